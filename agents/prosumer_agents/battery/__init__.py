@@ -1,0 +1,1 @@
+"""The battery: its physics, its planners, its agents and its mean field."""

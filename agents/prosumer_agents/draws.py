@@ -1,0 +1,81 @@
+"""Random numbers addressed by time step, so that no generator's state needs keeping.
+
+A draw depends on the seed, the stream's name, the step and the agent, and on nothing else: not
+on the thread count, on the other streams, or on where a run was resumed.
+"""
+
+import zlib
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import kernel
+
+_HALF_WORD = 0xFFFF
+_WORD = 0xFFFF_FFFF
+
+
+class Stream:
+    """One source of randomness, descended from a run's seed."""
+
+    def __init__(self, seed: int, *path: int) -> None:
+        self._lineage = (seed, *path)
+        self._key = np.random.SeedSequence(seed, spawn_key=path).generate_state(2, np.uint64)
+        self._words = [int(word) for word in self._key.view(np.uint32)]
+
+    def child(self, name: str | int) -> "Stream":
+        """An independent stream."""
+        return Stream(*self._lineage, zlib.crc32(str(name).encode()))
+
+    def at(self, step: int = 0) -> np.random.Generator:
+        """A generator of this step's own."""
+        return np.random.Generator(np.random.Philox(key=self._key, counter=[0, 0, 0, step]))
+
+    def triangular(self, step: int, agents: int) -> Array:
+        """Each agent's draw from the triangular distribution on [-1, 1]."""
+        return _draw_each(*self._words, step & _WORD, agents)
+
+    def triangular_means(self, step: int, groups: int, size: int) -> Array:
+        """The means of those same draws over consecutive groups, without storing them."""
+        return _draw_means(*self._words, step & _WORD, groups, size)
+
+
+@kernel
+def _scramble(word: np.uint32) -> np.uint32:
+    """A 32-bit hash with the multipliers of Wellons' `lowbias32`. It fits SIMD lanes."""
+    word = np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(0x7FEB352D))
+    word = np.uint32(np.uint32(word ^ (word >> np.uint32(15))) * np.uint32(0x846CA68B))
+    return np.uint32(word ^ (word >> np.uint32(16)))
+
+
+@kernel
+def _step_key(first: int, second: int, step: int) -> np.uint32:
+    return _scramble(np.uint32(_scramble(np.uint32(first ^ step)) + np.uint32(second)))
+
+
+@kernel
+def _two_dice(outer: np.uint32, inner: np.uint32, agent: int) -> np.uint32:
+    """The sum of a hash's two uniform halves, which is triangular."""
+    word = _scramble(np.uint32(_scramble(np.uint32(np.uint32(agent) ^ inner)) + outer))
+    return np.uint32((word & np.uint32(_HALF_WORD)) + (word >> np.uint32(16)))
+
+
+@kernel
+def _draw_each(a: int, b: int, c: int, d: int, step: int, agents: int) -> Array:
+    outer, inner = _step_key(a, b, step), _step_key(c, d, step)
+    draws = np.empty(agents)
+    for agent in range(agents):
+        draws[agent] = np.int32(_two_dice(outer, inner, agent)) * (1.0 / _HALF_WORD) - 1.0
+    return draws
+
+
+@kernel
+def _draw_means(a: int, b: int, c: int, d: int, step: int, groups: int, size: int) -> Array:
+    outer, inner = _step_key(a, b, step), _step_key(c, d, step)
+    means = np.empty(groups)
+    for group in range(groups):
+        total = 0
+        for member in range(size):
+            total += int(_two_dice(outer, inner, group * size + member))
+        means[group] = total / (size * _HALF_WORD) - 1.0
+    return means

@@ -1,0 +1,73 @@
+"""Compiling hot loops, and running them on every core."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+from prosumer_agents.contracts import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordering sums is left out: it would tie results to the width of the vector unit.
+_FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, and keep the machine code on disk."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def in_parallel(work: Callable[[int, int], object], count: int, grain: int = 1) -> None:
+    """Call `work(start, stop)` over `range(count)`, cut at multiples of `grain`.
+
+    Plain threads serve because kernels release the GIL. Numba's own thread pools abort the
+    process when it forks or when two threads enter them, as vector environments and Dask do.
+    """
+    grains = -(-count // grain)
+    threads = max(1, min(numba.config.NUMBA_NUM_THREADS, grains))
+    cuts = [min(count, grains * part // threads * grain) for part in range(threads + 1)]
+    others = [_pool().submit(work, cuts[part], cuts[part + 1]) for part in range(1, threads)]
+    work(cuts[0], cuts[1])
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(1, numba.config.NUMBA_NUM_THREADS - 1))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+@kernel
+def locate(share: float, points: int) -> tuple[int, float]:
+    """The cell that holds `share` on an even grid over [0, 1], and how far into it that is."""
+    position = min(max(share, 0.0), 1.0) * (points - 1)
+    cell = min(int(position), points - 2)
+    return cell, position - cell
+
+
+@kernel
+def interpolate(values: Array, share: float) -> float:
+    """Read a function tabulated on an even grid over [0, 1]."""
+    cell, weight = locate(share, len(values))
+    value: float = values[cell] + weight * (values[cell + 1] - values[cell])
+    return value
+
+
+@kernel
+def deposit(density: Array, share: float, mass: float) -> None:
+    """Split mass between the two nearest points, which keeps both its total and its mean."""
+    cell, weight = locate(share, len(density))
+    density[cell] += mass * (1.0 - weight)
+    density[cell + 1] += mass * weight
