@@ -1,0 +1,85 @@
+"""What one hour hands to the next: the binding lines, their prices and the marginal offers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.dense import add_multiple
+from prosumer_grids.nodal.network import Network, shift_factors
+from prosumer_grids.nodal.problem import HIGH
+
+MOST_BINDING_LINES = 400  # beyond this, dense algebra loses to an interior-point method
+
+
+class ActiveSet(NamedTuple):
+    """Constraints `rows @ injection = target_mw`, with their multipliers.
+
+    Row 0 is the island's balance. Each further row holds one line at its limit, signed so that its
+    multiplier is not negative. Prices by node are `multiplier @ rows`.
+    """
+
+    size: Ints  # one entry, so that kernels can change it: the rows in use
+    rows: Floats
+    target_mw: Floats
+    multiplier: Floats
+    line: Ints
+    side: Floats  # the sign of that line's flow
+    status: Ints  # by offer, for steps: LOW, MARGINAL or HIGH
+
+
+def allocate(nodes: int, lines: int, offers: int) -> ActiveSet:
+    room = min(lines, MOST_BINDING_LINES) + 1
+    active = ActiveSet(
+        size=np.zeros(1, dtype=np.int64),
+        rows=np.zeros((room, nodes)),
+        target_mw=np.zeros(room),
+        multiplier=np.zeros(room),
+        line=np.zeros(room, dtype=np.int64),
+        side=np.zeros(room),
+        status=np.zeros(offers, dtype=np.int64),
+    )
+    active.rows[0] = 1
+    forget(active)
+    return active
+
+
+def forget(active: ActiveSet) -> None:
+    """Start again from a price of 0 and no binding line."""
+    active.size[0] = 1
+    active.multiplier[0] = 0
+    active.status[:] = HIGH
+
+
+@inner
+def bind(active: ActiveSet, network: Network, line: int, side: float) -> None:
+    row = active.size[0]
+    factors = shift_factors(network, line)
+    for node in range(len(factors)):
+        active.rows[row, node] = -side * factors[node]
+    active.target_mw[row] = side * network.loop_flow_mw[line] - network.limit_mw[line]
+    active.multiplier[row] = 0.0
+    active.line[row] = line
+    active.side[row] = side
+    active.size[0] = row + 1
+
+
+@inner
+def unbind(active: ActiveSet, row: int) -> None:
+    last = active.size[0] - 1
+    for node in range(active.rows.shape[1]):
+        active.rows[row, node] = active.rows[last, node]
+    active.target_mw[row] = active.target_mw[last]
+    active.multiplier[row] = active.multiplier[last]
+    active.line[row] = active.line[last]
+    active.side[row] = active.side[last]
+    active.size[0] = last
+
+
+@inner
+def node_prices(active: ActiveSet) -> Floats:
+    price = np.zeros(active.rows.shape[1])
+    for row in range(active.size[0]):
+        add_multiple(price, active.multiplier[row], active.rows[row])
+    return price

@@ -1,0 +1,85 @@
+"""The conditions for optimality, checked apart from any solver."""
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats
+from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.network import Network, angles
+from prosumer_grids.nodal.problem import Offers, Solution, injections, rounding_mw
+
+
+@inner
+def is_optimal(
+    network: Network, offers: Offers, demand_mw: Floats, solution: Solution, tolerance: float
+) -> bool:
+    """Check the Karush-Kuhn-Tucker conditions, in MW and in price. A NaN fails them."""
+    slack_mw = tolerance + 100 * rounding_mw(demand_mw)
+    return (
+        _nodes_balance(
+            network, injections(offers, solution.supply_mw, demand_mw), solution, slack_mw
+        )
+        and _offers_follow_prices(offers, solution, slack_mw, tolerance)
+        and _only_full_lines_are_priced(network, solution, slack_mw, tolerance)
+        and _congestion_explains_prices(network, solution, tolerance)
+    )
+
+
+@inner
+def _nodes_balance(
+    network: Network, injection_mw: Floats, solution: Solution, slack_mw: float
+) -> bool:
+    for line in range(len(solution.flow_mw)):
+        injection_mw[network.from_node[line]] -= solution.flow_mw[line]
+        injection_mw[network.to_node[line]] += solution.flow_mw[line]
+    holds = True
+    for node in range(len(injection_mw)):
+        holds &= abs(injection_mw[node]) <= slack_mw
+    return holds
+
+
+@inner
+def _offers_follow_prices(
+    offers: Offers, solution: Solution, slack_mw: float, tolerance: float
+) -> bool:
+    holds = True
+    for offer in range(len(offers.node)):
+        supply_mw, price = solution.supply_mw[offer], solution.price[offers.node[offer]]
+        margin = price - offers.price[offer]
+        if offers.slope_mw[offer] > 0:
+            margin -= supply_mw / offers.slope_mw[offer]
+        slack = tolerance + 1e-10 * abs(price)
+        above_low_mw = supply_mw - offers.low_mw[offer]
+        below_high_mw = offers.high_mw[offer] - supply_mw
+        holds &= (above_low_mw >= -slack_mw) & (below_high_mw >= -slack_mw)
+        holds &= (margin <= slack) | (below_high_mw <= slack_mw)
+        holds &= (margin >= -slack) | (above_low_mw <= slack_mw)
+    return holds
+
+
+@inner
+def _only_full_lines_are_priced(
+    network: Network, solution: Solution, slack_mw: float, tolerance: float
+) -> bool:
+    holds = True
+    for line in range(len(solution.flow_mw)):
+        flow_mw, full_mw = solution.flow_mw[line], network.limit_mw[line] - slack_mw
+        holds &= abs(flow_mw) <= network.limit_mw[line] + slack_mw
+        holds &= (solution.congestion_price[line] <= tolerance) | (flow_mw >= full_mw)
+        holds &= (solution.congestion_price[line] >= -tolerance) | (-flow_mw >= full_mw)
+    return holds
+
+
+@inner
+def _congestion_explains_prices(network: Network, solution: Solution, tolerance: float) -> bool:
+    dipoles = np.zeros(len(solution.price))
+    slack = tolerance
+    for line in range(len(solution.flow_mw)):
+        strength = network.susceptance_mw[line] * solution.congestion_price[line]
+        dipoles[network.from_node[line]] += strength
+        dipoles[network.to_node[line]] -= strength
+        slack += 1e-9 * abs(solution.congestion_price[line])
+    discount = angles(network.factors, dipoles)
+    holds = True
+    for node in range(len(discount)):
+        holds &= abs(solution.price[0] - discount[node] - solution.price[node]) <= slack
+    return holds

@@ -1,0 +1,92 @@
+"""The last resort: the whole hour as one sparse program for Clarabel."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.errors import ClearingError
+from prosumer_grids.nodal.certificate import is_optimal
+from prosumer_grids.nodal.network import Network, line_flows
+from prosumer_grids.nodal.problem import Offers, Solution, injections
+
+TOLERANCE = 1e-3  # an interior point nears its bounds and never meets them
+
+
+def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Floats) -> Solution:
+    """Solve in supplies, flows and angles, and check the answer."""
+    moving = np.flatnonzero(offers.low_mw < offers.high_mw)
+    supply_mw = np.where(offers.low_mw < offers.high_mw, 0.0, offers.low_mw)
+    equations, right = _equations(network, offers, moving, injections(offers, supply_mw, demand_mw))
+    unknowns, nodes, lines = equations.shape[1], len(demand_mw), len(network.limit_mw)
+
+    high = np.concatenate([offers.high_mw[moving], network.limit_mw])
+    low = np.concatenate([offers.low_mw[moving], -network.limit_mw])
+    picker = sparse.eye_array(len(high), unknowns, format="csr")
+    bounds = np.concatenate([high, -low])
+    finite = np.flatnonzero(np.isfinite(bounds))
+
+    linear, curvature = np.zeros((2, unknowns))
+    slope_mw = offers.slope_mw[moving]
+    linear[: len(moving)] = offers.price[moving]
+    np.divide(1, slope_mw, out=curvature[: len(moving)], where=slope_mw > 0)
+    result = clarabel.DefaultSolver(
+        sparse.diags_array(curvature, format="csc"),
+        linear,
+        sparse.vstack([equations, sparse.vstack([picker, -picker]).tocsr()[finite]], format="csc"),
+        np.concatenate([right, bounds[finite]]),
+        [clarabel.ZeroConeT(len(right)), clarabel.NonnegativeConeT(len(finite))],
+        _settings(),
+    ).solve()
+
+    dual, bound_dual = np.array(result.z), np.zeros(len(bounds))
+    bound_dual[finite] = dual[len(right) :]
+    supply_mw[moving] = result.x[: len(moving)]
+    congestion_price = (bound_dual[: len(high)] - bound_dual[len(high) :])[len(high) - lines :]
+    flow_mw = line_flows(network, injections(offers, supply_mw, demand_mw))
+    solution = Solution(supply_mw, -dual[:nodes], flow_mw, congestion_price)
+    if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
+        raise ClearingError(_failure(name, network, str(result.status)))
+    congestion_price[np.abs(congestion_price) <= TOLERANCE] = 0
+    return solution
+
+
+def _equations(
+    network: Network, offers: Offers, moving: Ints, fixed_injection_mw: Floats
+) -> tuple[Any, Floats]:
+    """Each node's balance, then each line's flow as set by the angles of all nodes but 0."""
+    nodes, lines = len(fixed_injection_mw), len(network.limit_mw)
+    at_node = sparse.eye_array(nodes, format="csc")
+    leaving = at_node[:, network.from_node] - at_node[:, network.to_node]
+    # Angles are scaled to the size of flows.
+    strength = network.susceptance_mw / (np.median(np.abs(network.susceptance_mw)) if lines else 1)
+    driven = sparse.diags_array(strength, shape=(lines, lines)) @ leaving.T.tocsc()[:, 1:]
+    matrix = sparse.block_array(
+        [
+            [at_node[:, offers.node[moving]], -leaving, None],
+            [None, sparse.eye_array(lines), -driven],
+        ]
+    )
+    return matrix, np.concatenate([-fixed_injection_mw, network.loop_flow_mw])
+
+
+def _settings() -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-14
+    return settings
+
+
+def _failure(name: str, network: Network, status: str) -> str:
+    if (np.abs(network.loop_flow_mw) > network.limit_mw).any():
+        return (
+            f"{name}: no dispatch keeps the flow that phase shifters drive within the line limits. "
+            "Raise the limits or reduce the shifts."
+        )
+    return (
+        f"{name}: no solver reached an optimum that passes the checks (Clarabel: {status}). "
+        "Look for extreme reactances, costs or demands."
+    )

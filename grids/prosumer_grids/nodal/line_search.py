@@ -1,0 +1,142 @@
+"""How far to move the multipliers: a walk up the merit order, as far as the dual rises."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.nodal import dense
+from prosumer_grids.nodal.active_set import ActiveSet, unbind
+from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.problem import HIGH, LOW, MARGINAL, Offers
+
+TIE = 1e-10  # prices this close are equal
+
+
+class Crossings(NamedTuple):
+    """The offers whose supply changes along a direction, and between which distances."""
+
+    size: int
+    offer: Ints
+    start: Floats
+    end: Floats
+    price_rate: Floats  # of the offer's node, per unit of distance
+
+
+@inner
+def advance(
+    active: ActiveSet,
+    offers: Offers,
+    price: Floats,
+    direction: Floats,
+    ascent: float,
+    slack_mw: float,
+) -> bool:
+    """Move to the dual's maximum along a direction. False if it has none."""
+    reach, blocking_row = np.inf, 0
+    length = math.sqrt(dense.dot(direction, direction))
+    for row in range(1, len(direction)):
+        if direction[row] < -dense.DEPENDENT * length:
+            distance = active.multiplier[row] / -direction[row]
+            if distance < reach:
+                reach, blocking_row = distance, row
+    price_rate = dense.combine(direction, active.rows)
+    crossings = _crossings(active, offers, price, price_rate, dense.DEPENDENT * length)
+    distance = _walk(active, offers, crossings, ascent, slack_mw * length, reach)
+    blocked = not distance < reach
+    if blocked:
+        distance = reach
+    if not distance < np.inf:
+        return False
+    shift_multipliers(active, distance, direction)
+    if blocked:
+        unbind(active, blocking_row)
+    return True
+
+
+@inner
+def shift_multipliers(active: ActiveSet, distance: float, direction: Floats) -> None:
+    for row in range(len(direction)):
+        active.multiplier[row] += distance * direction[row]
+        if row > 0 and active.multiplier[row] < 0:  # by rounding alone
+            active.multiplier[row] = 0.0
+
+
+@inner
+def _crossings(
+    active: ActiveSet, offers: Offers, price: Floats, price_rate: Floats, least_rate: float
+) -> Crossings:
+    room = len(offers.node)
+    chosen = np.zeros(room, np.int64)
+    starts, ends, rates = np.zeros(room), np.zeros(room), np.zeros(room)
+    size = 0
+    for offer in range(room):
+        rate, slope_mw = price_rate[offers.node[offer]], offers.slope_mw[offer]
+        if rate == 0 or offers.low_mw[offer] == offers.high_mw[offer]:
+            continue
+        gap = offers.price[offer] - price[offers.node[offer]]
+        if slope_mw > 0:
+            start = (gap + offers.low_mw[offer] / slope_mw) / rate
+            end = (gap + offers.high_mw[offer] / slope_mw) / rate
+            if rate < 0:
+                start, end = end, start
+        elif active.status[offer] * rate < -least_rate:
+            start = end = gap / rate if abs(gap) > TIE and gap * rate > 0 else 0.0
+        else:
+            continue
+        if end >= 0:
+            chosen[size], starts[size], ends[size], rates[size] = offer, start, end, rate
+            size += 1
+    return Crossings(size, chosen, starts, ends, rates)
+
+
+@inner
+def _walk(
+    active: ActiveSet,
+    offers: Offers,
+    crossings: Crossings,
+    ascent: float,
+    level: float,
+    reach: float,
+) -> float:
+    """Switch each step that is passed, and return where the ascent ends, or inf if past `reach`."""
+    distance = 0.0
+    while True:
+        curvature, corner, step = _piece(offers, crossings, distance)
+        if curvature == 0 and ascent <= level and corner > distance:
+            return distance
+        if curvature > 0 and ascent <= curvature * (corner - distance):
+            return distance + ascent / curvature
+        if not corner < reach:
+            return np.inf
+        ascent -= curvature * (corner - distance)
+        distance = corner
+        if step >= 0:
+            offer, rate = crossings.offer[step], crossings.price_rate[step]
+            ascent -= abs(rate) * (offers.high_mw[offer] - offers.low_mw[offer])
+            if ascent <= level:
+                active.status[offer] = MARGINAL
+                return distance
+            active.status[offer] = HIGH if rate > 0 else LOW
+            crossings.start[step] = np.inf
+
+
+@inner
+def _piece(offers: Offers, crossings: Crossings, distance: float) -> tuple[float, float, int]:
+    """The dual's curvature just past `distance`, its next corner, and the step there or -1."""
+    curvature, corner, step, step_rate = 0.0, np.inf, -1, 0.0
+    for i in range(crossings.size):
+        slope_mw, rate = offers.slope_mw[crossings.offer[i]], abs(crossings.price_rate[i])
+        at = crossings.start[i]
+        if slope_mw > 0:
+            if at <= distance:
+                at = crossings.end[i]
+                if at <= distance:
+                    continue
+                curvature += slope_mw * rate * rate
+            if at < corner:
+                corner, step, step_rate = at, -1, 0.0
+        elif at < corner or (at == corner and rate > step_rate):  # the steadiest pivot of a tie
+            corner, step, step_rate = at, i, rate
+    return curvature, corner, step

@@ -1,0 +1,51 @@
+"""One island's hour as the solvers see it, and their answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.nodal.compiling import inner
+
+LOW, MARGINAL, HIGH = -1, 0, 1
+
+
+class Offers(NamedTuple):
+    """Everything that can move, each as a supply curve at a node.
+
+    A *ramp* supplies `slope_mw * (node's price - price)` within its bounds. A *step*, marked by a
+    slope of 0, supplies its low bound below `price`, its high bound above, and any amount at it.
+    """
+
+    node: Ints
+    price: Floats
+    slope_mw: Floats
+    low_mw: Floats
+    high_mw: Floats
+
+
+class Solution(NamedTuple):
+    supply_mw: Floats  # by offer
+    price: Floats  # by node
+    flow_mw: Floats  # by line
+    congestion_price: Floats  # by line, with the sign of the flow that it holds back
+
+
+@inner
+def injections(offers: Offers, supply_mw: Floats, demand_mw: Floats) -> Floats:
+    """Supply less demand, by node."""
+    injection_mw = np.zeros(len(demand_mw))
+    for node in range(len(demand_mw)):
+        injection_mw[node] = -demand_mw[node]
+    for offer in range(len(supply_mw)):
+        injection_mw[offers.node[offer]] += supply_mw[offer]
+    return injection_mw
+
+
+@inner
+def rounding_mw(demand_mw: Floats) -> float:
+    """The power below which an imbalance or an overload is rounding error."""
+    total_mw = 0.0
+    for node in range(len(demand_mw)):
+        total_mw += abs(demand_mw[node])
+    return 1e-8 + 1e-12 * total_mw

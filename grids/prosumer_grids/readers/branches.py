@@ -1,0 +1,29 @@
+"""MATPOWER's DC model of a branch, which pandapower shares."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats
+from prosumer_grids.errors import GridError
+
+FROM, TO, RESISTANCE, REACTANCE, CHARGING, RATING, _, _, TAP, SHIFT, STATUS = range(11)
+
+
+def dc_parameters(
+    where: Sequence[str], branch: Floats, base_mva: float
+) -> tuple[Floats, Floats, Floats]:
+    """Susceptance in MW per radian, shift in radians and limit in MW. `where` names each row."""
+    reactance, rating, tap, shift = branch[:, [REACTANCE, RATING, TAP, SHIFT]].T
+    size = np.abs(reactance) / base_mva
+    checks = (
+        ("reactance", reactance, (size > 1e-14) & (size < 1e9), "a finite one that is not 0"),
+        ("rating", rating, rating >= 0, "a positive one, or 0 for no limit"),
+        ("tap ratio", tap, (tap == 0) | ((tap > 1e-3) & (tap < 1e3)), "a positive one, near 1"),
+        ("phase shift", shift, np.abs(shift) <= 720, "an angle in degrees"),
+    )
+    for field, values, valid, remedy in checks:
+        for row in np.flatnonzero(~valid):
+            raise GridError(f"{where[row]}: the {field} is {values[row]:g}. Give {remedy}.")
+    susceptance_mw = base_mva / (reactance * np.where(tap == 0, 1, tap))
+    return susceptance_mw, np.radians(shift), np.where(rating == 0, np.inf, rating)

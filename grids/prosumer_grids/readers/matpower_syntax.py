@@ -1,0 +1,123 @@
+"""Read the literal assignments of a MATPOWER case file. Nothing in it is run."""
+
+import re
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from prosumer_grids.arrays import Floats
+from prosumer_grids.errors import GridError
+
+_STRING = r"""'[^'\n]*+'|"[^"\n]*+\""""
+_NUMBER = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?|[iI]nf|NaN|nan)"
+_STRING_OR_REMARK = re.compile(rf"({_STRING})|[%#].*|(\.\.\.).*\n?")
+_CONTINUED = "\v"  # stands for a continued line's end: it separates numbers and not rows
+_GAP = re.compile(r"[\s;,]*+")
+_HEADER = re.compile(r"function\b[ \t]*+(?:\[?[ \t]*+(\w++)[ \t]*+\]?[ \t]*+=)?[^\n;]*+")
+_FOOTER = re.compile(r"(?:(?:return|endfunction|end)\b[\s;]*+)*+\Z")
+_ASSIGNMENT = re.compile(
+    rf"""(?P<target>[A-Za-z][\w.]*+) [^\S\n]*+ = [^\S\n]*+
+    (?: \[ (?P<matrix>[^\[\]=]*+) \] | (?P<scalar>{_NUMBER}) | (?:{_STRING})++
+      | \{{ (?:{_STRING}|[^{{}}'"=])*+ \}} )
+    [^\S\n]*+ (?=[;,\n]|\Z)""",
+    re.VERBOSE | re.ASCII,
+)
+_OPENING = re.compile(r"([\w.]++)\s*+=\s*+[\[{][^\]}=]*+(?:=|\Z)")
+_ROW = re.compile(rf"(?:[\s,]*+{_NUMBER}(?![^\s,]))*+[\s,]*+", re.ASCII)
+_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A case file's numeric tables, and the names of all its fields that are not empty."""
+
+    tables: dict[str, Floats]
+    fields: frozenset[str]
+
+
+def parse_case(name: str, text: str) -> Case:
+    code = _without_comments(text)
+    header = _HEADER.match(code, _skip_gap(code, 0))
+    prefix = f"{header[1] if header and header[1] else 'mpc'}."
+    position = _skip_gap(code, header.end() if header else 0)
+    tables, fields = {}, set()
+    while not _FOOTER.match(code, position):
+        assignment = _ASSIGNMENT.match(code, position)
+        if assignment is None:
+            _refuse(name, code, position)
+        numbers = assignment["scalar"] or assignment["matrix"]
+        field = assignment["target"].removeprefix(prefix)
+        # Version 1 of the format returns bare variables in place of a structure.
+        if field != assignment["target"] or not (header and header[1]):
+            if field in _TABLES:
+                tables[field] = _parse_table(f"{name}: {field}", numbers or "", field == "gencost")
+            if numbers and numbers.strip():
+                fields.add(field)
+        position = _skip_gap(code, assignment.end())
+    return Case(tables, frozenset(fields))
+
+
+def _without_comments(text: str) -> str:
+    """Blank the comments and keep the count of lines."""
+    lines, depth = [], 0
+    for line in text.replace(_CONTINUED, " ").split("\n"):
+        depth += line.strip() == "%{"
+        lines.append("" if depth else line)
+        depth -= depth > 0 and line.strip() == "%}"
+    return _STRING_OR_REMARK.sub(
+        lambda found: found[1] or (_CONTINUED if found[2] else ""), "\n".join(lines)
+    )
+
+
+def _skip_gap(code: str, position: int) -> int:
+    gap = _GAP.match(code, position)
+    return gap.end() if gap else position
+
+
+def _refuse(name: str, code: str, position: int) -> NoReturn:
+    line = 1 + code.count("\n", 0, position) + code.count(_CONTINUED, 0, position)
+    if opening := _OPENING.match(code, position):
+        raise GridError(
+            f"{name}, line {line}: the bracket after {opening[1]} never closes. "
+            "The file may be truncated: copy it again."
+        )
+    statement = code[position : position + 60].split("\n")[0].strip()
+    raise GridError(
+        f"{name}, line {line}: the statement {statement!r} is not a plain assignment of numbers, "
+        "and no code in a case file is run. Load the case in MATPOWER and write it with savecase."
+    )
+
+
+def _parse_table(where: str, body: str, may_be_ragged: bool) -> Floats:
+    texts = [text for text in re.split(r"[;\n]", body) if text.replace(",", " ").strip()]
+    rows = [_parse_row(f"{where} row {number}", text) for number, text in enumerate(texts, 1)]
+    width = max(map(len, rows), default=0)
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]) and not may_be_ragged:
+            raise GridError(
+                f"{where} row {number} has {len(row)} columns and row 1 has {len(rows[0])}. "
+                "Give every row the same columns."
+            )
+    if width * len(rows) > 100 * len(body):  # padding would take far more memory than the file
+        raise GridError(f"{where} has rows of very different lengths. Give them the same columns.")
+    table = np.full((len(rows), width), np.nan)
+    for padded, row in zip(table, rows, strict=True):
+        padded[: len(row)] = row
+    return table
+
+
+def _parse_row(where: str, text: str) -> list[float]:
+    if re.search(r"\d,\d", text) and re.search(r"\d\s+[-+]?\d", text):
+        raise GridError(
+            f"{where} separates numbers both by commas and by spaces. "
+            "Write decimals with a point, and no separator of thousands."
+        )
+    words = text.replace(",", " ").split()
+    if not _ROW.fullmatch(text):
+        odd = next((word for word in words if not _ROW.fullmatch(word)), text.strip())
+        raise GridError(
+            f"{where}: {odd[:40]!r} is not a number, and no expression or statement in a case "
+            "file is run. Write its value."
+        )
+    return [float(word.lower().replace("d", "e")) for word in words]

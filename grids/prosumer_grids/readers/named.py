@@ -1,0 +1,39 @@
+"""The networks that ship with pandapower."""
+
+import difflib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import pandapower.networks
+
+from prosumer_grids.errors import GridError
+from prosumer_grids.quiet import quiet_pandapower
+
+
+def build_named(name: str) -> Any:
+    builders = network_builders()
+    if name not in builders:
+        by_lower_case = {known.lower(): known for known in builders}
+        close = difflib.get_close_matches(name.lower(), by_lower_case)
+        hint = f" Did you mean {' or '.join(by_lower_case[c] for c in close)}?" if close else ""
+        raise GridError(
+            f"pandapower.networks has no network named {name}.{hint} Give a name such as case14, "
+            "or the path of a .m or .json file."
+        )
+    with quiet_pandapower():
+        return builders[name]()
+
+
+def network_builders() -> dict[str, Callable[[], Any]]:
+    """The package's own public functions that need no argument. It also exports many others."""
+    return {
+        name: function
+        for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if function.__module__.startswith("pandapower.networks.")
+        and not name.startswith("_")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }

@@ -1,0 +1,70 @@
+"""Checked access to the tables of a pandapower network."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from prosumer_grids.arrays import Bools, Floats, Ints
+from prosumer_grids.errors import GridError
+from prosumer_grids.readers.limits import LARGEST_VALUE
+
+
+class Table:
+    """One kind of element. Errors name the source, the table and the element's index."""
+
+    def __init__(self, name: str, net: Any, element: str) -> None:
+        self.element = element
+        self._name, self._net = name, net
+        self.frame = net.get(element, pd.DataFrame())
+        if not isinstance(self.frame, pd.DataFrame):
+            raise GridError(f"{name}: {element} is not a table. Save the network again.")
+        if not self.frame.index.is_unique:
+            raise GridError(f"{name}: {element} repeats an index. Give each element its own.")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def where(self, row: int | np.integer[Any]) -> str:
+        return f"{self._name}: {self.element} {self.frame.index[row]}"
+
+    def flags(self, column: str, default: bool) -> Bools:
+        values = self.optional(column, float(default))
+        for row in np.flatnonzero(~np.isin(values, (0, 1))):
+            raise GridError(f"{self.where(row)}: {column} is {values[row]:g}. Give true or false.")
+        return values.astype(bool)
+
+    def optional(self, column: str, default: float) -> Floats:
+        """A column of numbers, with a default for those that are missing."""
+        if column not in self.frame:
+            return np.full(len(self), default)
+        cells = self.frame[column]
+        values: Floats = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        for row in np.flatnonzero(np.isnan(values) & cells.notna().to_numpy()):
+            raise GridError(f"{self.where(row)}: {column} is {cells.iloc[row]!r}. Give a number.")
+        return np.where(np.isnan(values), default, values)
+
+    def numbers(self, column: str, used: Bools, least: float = -LARGEST_VALUE) -> Floats:
+        """A column that must be finite in the rows that are used. It is 0 in the others."""
+        values = self.optional(column, np.nan)
+        for row in np.flatnonzero(used & ~((values >= least) & (values <= LARGEST_VALUE))):
+            raise GridError(
+                f"{self.where(row)}: {column} is {values[row]:g}. "
+                f"Give a finite number{' that is not negative' if least == 0 else ''}."
+            )
+        return np.where(used, values, 0.0)
+
+    def buses(self, column: str = "bus") -> Ints:
+        """The position of each element's bus."""
+        wanted = self.optional(column, np.nan)
+        position: Ints = self._net.bus.index.get_indexer(wanted).astype(np.int64)
+        for row in np.flatnonzero(position < 0):
+            raise GridError(
+                f"{self.where(row)}: {column} is {wanted[row]:g}. Give the index of a bus."
+            )
+        return position
+
+    def live(self) -> Bools:
+        """Which elements are in service, at a bus that is too."""
+        bus_in_service = Table(self._name, self._net, "bus").flags("in_service", True)
+        return self.flags("in_service", True) & bus_in_service[self.buses()]
