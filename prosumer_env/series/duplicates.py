@@ -1,0 +1,56 @@
+"""Explain a table that has several values for one time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.numbers import is_missing, is_number
+from prosumer_env.series.options import where_setting
+from prosumer_env.series.stamps import WEEKDAY
+from prosumer_env.series.table import Table
+
+
+def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
+    """The error for `rows`, which share a time. It names the columns that tell them apart."""
+    first, second = sorted(table.row_numbers[rows])[:2]
+    clash = f"rows {first} and {second} give different values for {time}"
+    labels = [
+        index
+        for index in range(len(table.names))
+        if index not in ignored
+        and len(set(table.cells[rows, index])) > 1
+        and len(table.distinct(index)) <= min(3 * len(rows), len(table) / 2)
+    ]
+    if not labels:
+        return InputError(f"{clash}, and no clock change explains it. Delete or correct one.")
+    return _mixed_series(table, labels, clash)
+
+
+def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored: set[int]) -> None:
+    """Without dates, one series below another would pass for one day after another."""
+    for index in set(range(len(table.names))) - ignored:
+        cells = table.cells[:, index]
+        changes = np.flatnonzero(cells[1:] != cells[:-1])
+        if not len(changes) or all(WEEKDAY.fullmatch(cell) for cell in table.sample(index)):
+            continue
+        if days is None:
+            distinct = table.distinct(index)
+            is_label = all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / 24
+        else:
+            is_label = bool((np.diff(days)[changes] > 0).all())
+        if is_label:
+            raise _mixed_series(table, [index], "the rows have no dates and come in groups")
+
+
+def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
+    choices = {index: table.distinct(index) or [""] for index in labels}
+    labels = sorted(labels, key=lambda index: is_number(choices[index][0]))[:5]
+    listed = "; ".join(f"{table.names[i]} ({_first_few(choices[i])})" for i in labels)
+    return InputError(
+        f"{symptom}, so the file holds several series. They differ in: {listed}. "
+        f"Select one, as with {where_setting(table.names[labels[0]], choices[labels[0]][0])}."
+    )
+
+
+def _first_few(cells: list[str]) -> str:
+    return ", ".join(cells[:8]) + (", …" if len(cells) > 8 else "")

@@ -1,0 +1,67 @@
+"""Fill short gaps, and refuse long ones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.limits import MAX_FILLED_SHARE, MAX_GAP_HOURS, MAX_LINEAR_GAP_HOURS
+from prosumer_env.series.options import Remarks
+from prosumer_env.series.resampling import Grid
+from prosumer_env.series.stamps import DAY, HOUR, format_time
+
+
+def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[np.float64]:
+    """A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days."""
+    missing = np.isnan(grid.values)
+    if not missing.any():
+        return grid.values
+    starts, ends = np.flatnonzero(np.diff(missing, prepend=False)).reshape(-1, 2).T
+    hours = (ends - starts) * step / HOUR
+
+    def described(gap: np.intp) -> str:
+        time = format_time(grid.wall[starts[gap]], dated=dated)
+        return f"{hours[gap]:,.4g} h from {time}, after row {grid.row_numbers[starts[gap]]}"
+
+    longest = described(hours.argmax())
+    if hours.max() > MAX_GAP_HOURS:
+        raise InputError(
+            f"values are missing for {longest}, and only gaps of up to {MAX_GAP_HOURS} h are "
+            "filled. Supply the values, or keep only the rows on one side of the gap."
+        )
+    if missing.mean() > MAX_FILLED_SHARE:
+        raise InputError(
+            f"{missing.mean():.0%} of the values are missing, and at most {MAX_FILLED_SHARE:.0%} "
+            f"are filled. The longest gap is {longest}. Supply the values, zeros included."
+        )
+    filled = interpolate(grid.values)
+    in_long_gap = np.flatnonzero(missing)[np.repeat(hours > MAX_LINEAR_GAP_HOURS, ends - starts)]
+    filled[in_long_gap] = _from_nearby_days(grid.values, DAY // step)[in_long_gap]
+    if np.isnan(filled).any():
+        gap = np.searchsorted(starts, np.isnan(filled).argmax(), side="right") - 1
+        raise InputError(
+            f"values are missing for {described(gap)}, and no other day has these hours. "
+            "Supply the values."
+        )
+    remarks.warnings.append(
+        f"Filled {_counted(missing.sum(), 'missing value')} in {_counted(len(starts), 'gap')}. "
+        f"The longest gap is {longest}."
+    )
+    return filled
+
+
+def interpolate(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The values with each NaN put on the line between its neighbours."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known])
+
+
+def _from_nearby_days(values: NDArray[np.float64], per_day: int) -> NDArray[np.float64]:
+    filled = values.copy()
+    for time_of_day in range(min(per_day, len(values))):
+        if not np.isnan(daily := values[time_of_day::per_day]).all():
+            filled[time_of_day::per_day] = interpolate(daily)
+    return filled
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,106 @@
+"""Compare names as people do, and tell what a column's name says about time."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from enum import Enum
+
+from prosumer_env.series.options import StampSide
+
+
+class Role(Enum):
+    """What a column contributes to a row's time."""
+
+    MOMENT = "date and time"
+    DATE = "date"
+    CLOCK = "time of day"
+    YEAR = "year"
+    MONTH = "month"
+    DAY = "day"
+    HOUR = "hour"
+    MINUTE = "minute"
+    PERIOD = "period"
+
+
+# Finer units come first, so that "hour of day" is an hour.
+_ROLE_WORDS = {
+    Role.PERIOD: r"(settlement|trading)?(period[eo]?|interval)(id)?|sp|tp|ptu|isp|slot|block|hh"
+    r"|(time)?step|half ?hour|quarter ?hour|viertelstunde",
+    Role.MINUTE: r"min|mi|minut(e|es|en|o)?",
+    Role.HOUR: r"hour(s|ending|beginning)?|hrs?|h[eb]?|heures?|stunde|horas?|ora|uur|timme|tunti"
+    r"|godz(ina)?|hodina|saat",
+    Role.DAY: r"day|dd|dy|doy|tag|jour|dia|giorno|dag",
+    Role.MONTH: r"month|mm|mon?|monat|mois|mes|mese|maand",
+    Role.YEAR: r"year|yyyy|yr|jahr|annee|ann?o|jaar",
+}
+_OTHER_TIME_WORDS = (
+    r"time|date|datum|zeit|fecha|tijd|epoch|unix|utc|gmt|\b(t|ts|dt|data|tid|temps|tiempo)\b"
+)
+_NOT_TIME_WORDS = r"\b(per|week|[kmg]?wh?|temp|price|load|type)\b"
+_START_WORDS = r"start|begin|anfang|debut|inicio|inizio|\b(from|von|van|fra|desde|hb)\b"
+_END_WORDS = (
+    r"(\b|hour|period|interval|time)end(e|s|ed|ing|time|date)?\b"
+    r"|\b(he|to|until|bis|tot|til|fin|fine|hasta|eind\w*)\b"
+)
+
+
+def fold(name: str) -> str:
+    """The name without case, accents, spaces and underscores."""
+    return re.sub(r"[\s_]+", "", _unaccented(name).casefold())
+
+
+def words(name: str) -> str:
+    """The name as lower-case words: `HourEnding_UTC` gives `hour ending utc`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _unaccented(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def matches(name: str, choices: Sequence[str]) -> list[int]:
+    """Where `name` is among `choices`, by the strictest comparison that finds it."""
+    for spelling in (str.strip, fold):
+        wanted = spelling(name)
+        if found := [i for i, choice in enumerate(choices) if spelling(choice) == wanted]:
+            return found
+    return [i for i, choice in enumerate(choices) if fold(_without_unit(choice)) == fold(name)]
+
+
+def named_role(name: str) -> Role | None:
+    """The unit of time that a column of numbers counts, going by its name."""
+    text = words(name)
+    if re.search(_NOT_TIME_WORDS, text):
+        return None
+    found = (role for role, known in _ROLE_WORDS.items() if re.search(rf"\b({known})\b", text))
+    return next(found, None)
+
+
+def suggests_time(name: str) -> bool:
+    text = words(name)
+    if re.search(_NOT_TIME_WORDS, text):
+        return False
+    return bool(named_role(name) or re.search(_OTHER_TIME_WORDS, text))
+
+
+def named_side(name: str) -> StampSide | None:
+    """Whether the name says that its times start or end their intervals."""
+    text = words(name)
+    if re.search(_START_WORDS, text):
+        return "start"
+    return "end" if re.search(_END_WORDS, text) else None
+
+
+def names_utc(name: str) -> bool:
+    shifted = re.search(r"[+-]\s*\d|bst|local", name, re.IGNORECASE)
+    return bool(re.search(r"utc|gmt", words(name))) and not shifted
+
+
+def names_bookkeeping(name: str) -> bool:
+    """Whether the column says when a row was written, and not what time it is about."""
+    return bool(re.search(r"publi|creat|updat|modif|issued|evaluat|export|changed", words(name)))
+
+
+def _unaccented(name: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name)

@@ -1,0 +1,135 @@
+"""Put readings on an even grid of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.clock_changes import Seconds
+from prosumer_env.series.limits import MAX_VALUES, MAX_YEARS
+from prosumer_env.series.options import STEPS_MINUTES, Remarks, StampSide, setting
+from prosumer_env.series.stamps import DAY, HOUR, MINUTE
+
+_STEADY_RUN = 12  # so many equal intervals in a row are a step, and no chance pattern of gaps
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Values in time order, each at an instant of its own."""
+
+    instants: Seconds
+    offsets: Seconds  # added to an instant, they give the file's clock
+    values: NDArray[np.float64]
+    row_numbers: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One entry a step. A step with no reading has NaN, and the row of the reading before it."""
+
+    wall: Seconds
+    values: NDArray[np.float64]
+    row_numbers: NDArray[np.int64]
+
+
+def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
+    if (years := np.ptp(wall) / (365.25 * DAY)) > MAX_YEARS:
+        raise InputError(
+            f"rows {row_numbers[wall.argmin()]} and {row_numbers[wall.argmax()]} are {years:,.0f} "
+            f"years apart, and the limit is {MAX_YEARS}. Correct their times, or shorten the file."
+        )
+
+
+def find_step(wall: Seconds) -> int:
+    """The finest interval that the times keep up, or else the commonest."""
+    intervals = _whole_minutes(np.diff(np.unique(wall)).astype(np.int64))
+    if not len(intervals):
+        raise InputError("there is a value for only one time. A series needs at least two.")
+    steady = intervals[_is_steady(intervals)]
+    step = int(steady.min()) if len(steady) else _commonest(intervals)
+    if step > HOUR:
+        raise InputError(
+            f"the values are {step / HOUR:g} hours apart. Use data with steps of an hour or less."
+        )
+    if step // MINUTE not in STEPS_MINUTES or (intervals % step == 0).mean() < 0.6:
+        raise InputError(
+            "the times keep no step of whole minutes that divides an hour. To average them over "
+            f"one, give it, as with {setting('step_minutes', 15)}."
+        )
+    return step
+
+
+def resample(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> Grid:
+    """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
+    slots, origin = _slots(readings, step, side, remarks)
+    slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
+    means = np.bincount(members, readings.values) / np.bincount(members)
+    if merged := len(members) - len(slots):
+        remarks.warnings.append(
+            f"Readings between the {step // MINUTE}-minute steps are averaged in: {merged:,}."
+        )
+    widths = _widths(slots, step, side, remarks)
+    starts = slots - (widths - 1) * (side == "end")
+    if (count := starts[-1] + widths[-1] - starts[0]) > MAX_VALUES:
+        raise InputError(
+            f"the series has {count:,} steps, and the limit is {MAX_VALUES:,}. Shorten the file, "
+            f"or average it with {setting('step_minutes', 60)}."
+        )
+    grid = starts[0] + np.arange(count)
+    latest = np.searchsorted(starts, grid, side="right") - 1
+    wall = origin + grid * step + readings.offsets[first_reading][latest]
+    return Grid(
+        wall=wall // step * step,
+        values=np.where(grid < (starts + widths)[latest], means[latest], np.nan),
+        row_numbers=readings.row_numbers[first_reading][latest],
+    )
+
+
+def _slots(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> tuple[Seconds, int]:
+    """The step in which each reading falls, and the instant at which step 0 starts."""
+    origin = int(-readings.offsets[0] % step)  # an hour in India starts at half past in UTC
+    times = readings.instants - origin
+    rounded = _whole_minutes(times)
+    lag = _commonest(rounded % step)
+    if lag and (rounded % step == lag).mean() > 0.6:
+        remarks.warnings.append(
+            f"Times lie {lag // MINUTE} minutes into their {step // MINUTE}-minute steps. "
+            "Each value is given to the step in which its time falls."
+        )
+        return times // step, origin
+    # A meter may stamp a reading a little early or late, but dense readings are where they say.
+    is_dense = len(times) > 1.5 * (np.ptp(times) / step + 1)
+    slack = 0 if is_dense else step // 10
+    if side == "end":
+        return (times - slack - 1) // step, origin
+    return (times + slack) // step, origin
+
+
+def _widths(slots: Seconds, step: int, side: StampSide, remarks: Remarks) -> Seconds:
+    """How many steps each reading lasts: more than one where the file is coarser for a while."""
+    intervals = np.diff(slots)
+    coarse = _is_steady(intervals) & (intervals > 1) & (intervals * step <= HOUR)
+    if not coarse.any():
+        return np.ones_like(slots)
+    remarks.warnings.append(
+        f"The step changes within the file, so {coarse.sum():,} coarser values are each held for "
+        "several steps. That is right for power or price, but not for energy per step."
+    )
+    widths = np.where(coarse, intervals, 1)
+    return np.r_[widths[0], widths] if side == "end" else np.r_[widths, widths[-1]]
+
+
+def _is_steady(intervals: Seconds) -> NDArray[np.bool_]:
+    runs = np.cumsum(np.diff(intervals, prepend=0) != 0)
+    steady: NDArray[np.bool_] = np.bincount(runs)[runs] >= _STEADY_RUN
+    return steady
+
+
+def _whole_minutes(seconds: Seconds) -> Seconds:
+    return np.round(seconds / MINUTE).astype(np.int64) * MINUTE
+
+
+def _commonest(numbers: Seconds) -> int:
+    distinct, counts = np.unique(numbers, return_counts=True)
+    return int(distinct[counts.argmax()])

@@ -1,0 +1,97 @@
+"""A time series as read from a file, and the days that it makes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.gaps import interpolate
+
+_DAY_MINUTES = 1440
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values in time order at an even step, with no gaps.
+
+    `clock_minutes` gives the start of each value's interval on the file's clock, counted from the
+    midnight before the first. It jumps where the clocks change.
+    """
+
+    path: Path
+    values: NDArray[np.float64]
+    step_minutes: int
+    clock_minutes: NDArray[np.int64]
+    notes: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    @property
+    def hours(self) -> int:
+        """The time that the values cover, to the nearest hour."""
+        return (len(self.values) * self.step_minutes + 30) // 60
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    def mean_day(self, steps: int = 24) -> NDArray[np.float64]:
+        """The mean over each of `steps` equal parts of the day, from midnight."""
+        if steps < 1:
+            raise InputError(f"A day cannot have {steps} steps. Give at least 1.")
+        per_day = _DAY_MINUTES // self.step_minutes
+        day = _means(self.clock_minutes // self.step_minutes % per_day, self.values, per_day)
+        if np.isnan(day).any():  # on a lone spring day, the skipped hour has no value of its own
+            day = np.where(np.isnan(day), self._one_day(), day)
+        parts = np.lcm(per_day, steps)
+        means: NDArray[np.float64] = (
+            np.repeat(day, parts // per_day).reshape(steps, -1).mean(axis=1)
+        )
+        return means
+
+    def whole_days(self) -> NDArray[np.float64]:
+        """Hourly means as [day, hour], for days that all run 24 hours from midnight.
+
+        The hour that spring skips is interpolated, and the two that autumn repeats are averaged.
+        Partial days at either end are dropped, unless there is nothing else.
+        """
+        first, values = self._on_clock()
+        per_day = _DAY_MINUTES // self.step_minutes
+        from_midnight = values[-first % per_day :]
+        days = from_midnight[: len(from_midnight) // per_day * per_day]
+        if not len(days):
+            days = self._one_day()
+        hourly: NDArray[np.float64] = days.reshape(-1, 24, per_day // 24).mean(axis=2)
+        return hourly
+
+    def _on_clock(self) -> tuple[int, NDArray[np.float64]]:
+        """The first step of the clock that has a value, and one value for each step from there."""
+        steps = self.clock_minutes // self.step_minutes
+        first = int(steps.min())
+        return first, interpolate(_means(steps - first, self.values, 0))
+
+    def _one_day(self) -> NDArray[np.float64]:
+        """The first 24 hours, turned to start at midnight."""
+        first, values = self._on_clock()
+        per_day = _DAY_MINUTES // self.step_minutes
+        if len(values) < per_day:
+            start, end = (self._time_of_day(step) for step in (first + len(values), first))
+            raise InputError(
+                f"{self.path} does not cover a whole day: there are no values from {start} to "
+                f"{'24:00' if end == '00:00' else end}. Supply at least 24 hours."
+            )
+        return np.roll(values[:per_day], first)
+
+    def _time_of_day(self, step: int) -> str:
+        hour, minute = divmod(step * self.step_minutes % _DAY_MINUTES, 60)
+        return f"{hour:02}:{minute:02}"
+
+
+def _means(
+    groups: NDArray[np.int64], values: NDArray[np.float64], size: int
+) -> NDArray[np.float64]:
+    """Each group's mean, or NaN if it is empty."""
+    counts = np.bincount(groups, minlength=size)
+    return np.bincount(groups, values, minlength=size) / np.where(counts, counts, np.nan)

@@ -1,0 +1,271 @@
+"""Give each value its time on the file's clock."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.clock_changes import Seconds, elapsed_to_wall
+from prosumer_env.series.counters import (
+    hours_as_seconds,
+    list_minutes,
+    marks_second_pass,
+    parse_count,
+    period_minutes,
+)
+from prosumer_env.series.dates import day_numbers
+from prosumer_env.series.duplicates import refuse_stacked_series
+from prosumer_env.series.names import Role, named_side, names_utc
+from prosumer_env.series.options import Options, Remarks, StampSide, setting
+from prosumer_env.series.stamps import DAY, HOUR, MINUTE, Clock, Date, Stamp, month_number
+from prosumer_env.series.table import Table
+from prosumer_env.series.time_columns import TimeColumns, stamp_parser
+
+_Side = tuple[StampSide, str]  # and the reason for it
+_TITLE_SAYS_ENDING = re.compile(r"(hour|interval|period)[- ]ending", re.I)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One entry for each row of the table."""
+
+    wall: Seconds  # since 1970 if `dated`, and otherwise since the first midnight
+    second_pass: NDArray[np.bool_]
+    utc_offsets: Seconds | None = None
+    dated: bool = False
+    side: _Side | None = None
+
+    def take(self, rows: NDArray[np.int64]) -> Self:
+        offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
+        return replace(
+            self, wall=self.wall[rows], second_pass=self.second_pass[rows], utc_offsets=offsets
+        )
+
+
+@dataclass(frozen=True)
+class TimeReader:
+    """Reads the chosen time columns of rows that are known to have a time."""
+
+    table: Table
+    columns: TimeColumns
+    has_value: NDArray[np.bool_]
+    options: Options
+    remarks: Remarks
+
+    def timeline(self) -> Timeline:
+        if not self.columns:
+            return self._from_row_order()
+        if Role.MOMENT in self.columns:
+            stamps = self._stamps(Role.MOMENT)
+            days, dated = self._days(stamps)
+            times = self._from_clocks(stamps, Role.MOMENT)
+        else:
+            days, dated = self._days(self._stamps(Role.DATE))
+            times = self._times_of_day(days, dated)
+        times = _close_days_at_24(times, days)
+        if not {Role.MOMENT, Role.DATE, Role.DAY} & set(self.columns):
+            days = self._days_from_order(times.wall)
+        times = replace(times, wall=days * DAY + times.wall, dated=dated)
+        if times.utc_offsets is None and any(map(names_utc, self._names())):
+            times = replace(times, utc_offsets=np.zeros_like(times.wall))
+        return times
+
+    def _names(self) -> list[str]:
+        return [self.table.names[index] for index in self.columns.values()]
+
+    def _stamps(self, role: Role) -> list[Stamp]:
+        if role not in self.columns:
+            return []
+        cells, parse = self._cells(role), stamp_parser(self.table, self.columns[role])
+        parsed = {cell: stamp for cell in set(cells) if (stamp := parse(cell))}
+        return [parsed[cell] for cell in cells]
+
+    def _cells(self, role: Role) -> list[str]:
+        return self.table.column(self.columns[role])
+
+    def _counts(self, role: Role) -> NDArray[np.float64]:
+        cells, parse = self._cells(role), month_number if role is Role.MONTH else parse_count
+        parsed = {cell: parse(cell) for cell in set(cells)}
+        return np.array([parsed[cell] for cell in cells], dtype=np.float64)
+
+    def _days(self, stamps: list[Stamp]) -> tuple[Seconds, bool]:
+        if stamps:
+            dates = [stamp.date for stamp in stamps if stamp.date]
+        elif Role.MONTH in self.columns and self._counts(Role.DAY).max() <= 31:
+            has_year = Role.YEAR in self.columns
+            years = map(int, self._counts(Role.YEAR)) if has_year else [None] * len(self.table)
+            months, days = (map(int, self._counts(role)) for role in (Role.MONTH, Role.DAY))
+            dates = list(map(Date, years, months, days))
+        elif Role.DAY in self.columns:
+            return self._numbered_days()
+        else:
+            return np.zeros(len(self.table), dtype=np.int64), False
+        rows = self.table.row_numbers.tolist()
+        return day_numbers(dates, rows, self.options.date_order, self.remarks)
+
+    def _numbered_days(self) -> tuple[Seconds, bool]:
+        days = self._counts(Role.DAY).astype(np.int64)
+        if Role.YEAR in self.columns:
+            years = np.clip(self._counts(Role.YEAR), 1900, 2199).astype(np.int64) - 1970
+            days += years.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
+        return days - days.min(), False
+
+    def _times_of_day(self, days: Seconds, dated: bool) -> Timeline:
+        if Role.CLOCK in self.columns:
+            return self._from_clocks(self._stamps(Role.CLOCK), Role.CLOCK)
+        if Role.HOUR in self.columns:
+            return self._from_hours(days, dated)
+        if Role.PERIOD in self.columns:
+            return self._from_periods(days, dated)
+        if Role.MINUTE in self.columns:
+            return _unmarked(np.round(self._counts(Role.MINUTE) * MINUTE), None)
+        raise InputError(
+            f"column '{self._names()[0]}' gives days, but no column gives a time of day. Use data "
+            "with steps of an hour or less, or name the column with "
+            f"{setting('time_column', 'NAME')}."
+        )
+
+    def _from_clocks(self, stamps: list[Stamp], role: Role) -> Timeline:
+        clocks = [stamp.clock or Clock(0) for stamp in stamps]  # spreadsheets drop "00:00"
+        seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
+        offsets = [clock.utc_offset for clock in clocks]
+        # "13:00-14:00" reads like a UTC offset, but no clock has so many.
+        are_ends = len(set(offsets)) > 6
+        are_intervals = are_ends or any(clock.starts_interval for clock in clocks)
+        return Timeline(
+            wall=seconds,
+            second_pass=np.array([clock.second_pass for clock in clocks], dtype=bool),
+            utc_offsets=None if are_ends or None in offsets else np.array(offsets, dtype=np.int64),
+            side=("start", "each is a range") if are_intervals else self._stated_side(role),
+        )
+
+    def _stated_side(self, role: Role) -> _Side | None:
+        if self.options.stamps:
+            return self.options.stamps, "as set"
+        if side := named_side(self.table.names[self.columns[role]]):
+            return side, "as the column's name says"
+        return ("end", "as the title says") if _TITLE_SAYS_ENDING.search(self.table.title) else None
+
+    def _from_hours(self, days: Seconds, dated: bool) -> Timeline:
+        seconds = hours_as_seconds(self._counts(Role.HOUR))
+        from_one = seconds.min() == HOUR and not (seconds % HOUR).any()
+        side = self._stated_side(Role.HOUR)
+        if Role.MINUTE in self.columns or Role.PERIOD in self.columns:
+            return self._within_hours(seconds - HOUR * from_one, side)
+        side = side or (("end", "hours count from 1") if from_one else None)
+        marked = np.array([*map(marks_second_pass, self._cells(Role.HOUR))], dtype=bool)
+        if dated and not (seconds % HOUR).any():
+            lead = HOUR if from_one else 0
+            seconds, counted_on = self._through_clock_changes(days, seconds - lead, HOUR)
+            seconds, marked = seconds + lead, marked | counted_on
+        return Timeline(seconds, marked, side=side)
+
+    def _within_hours(self, hour_starts: Seconds, side: _Side | None) -> Timeline:
+        if Role.MINUTE in self.columns:
+            minutes = self._counts(Role.MINUTE)
+            # The hour's name says nothing about the minutes, so only the option can overrule them.
+            side = (
+                side
+                if self.options.stamps
+                else ("end", "minutes run to 60")
+                if minutes.max() == 60
+                else None
+            )
+            return _unmarked(hour_starts + minutes * MINUTE, side)
+        periods = self._counts(Role.PERIOD)
+        periods -= periods.min()
+        return _unmarked(hour_starts + periods * HOUR / (periods.max() + 1), _NUMBERED)
+
+    def _from_periods(self, days: Seconds, dated: bool) -> Timeline:
+        periods = self._counts(Role.PERIOD)
+        rungs = np.unique(periods)
+        if len(rungs) > 1 and (rise := np.median(np.diff(rungs))) > 1:
+            periods = periods / rise  # elapsed minutes or seconds
+        index = np.round(periods - min(periods.min(), 1)).astype(np.int64)
+        step = self.options.step_minutes
+        if step is None and (
+            {Role.DATE, Role.DAY} & set(self.columns) or index.max() + 1 in (48, 96, 288)
+        ):
+            step = period_minutes(periods[self.has_value], days[self.has_value])
+        step = (step or list_minutes(int(index.max()) + 1, self.remarks)) * MINUTE
+        if not dated:
+            return _unmarked(index * step, _NUMBERED)
+        return Timeline(*self._through_clock_changes(days, index * step, step), side=_NUMBERED)
+
+    def _through_clock_changes(
+        self, days: Seconds, elapsed: Seconds, step: int
+    ) -> tuple[Seconds, NDArray[np.bool_]]:
+        """Only rows with a value count, since wide tables leave a blank hour 25 on every day."""
+        wall, second_pass = elapsed.copy(), np.zeros(len(elapsed), dtype=bool)
+        rows = self.has_value
+        wall[rows], second_pass[rows] = elapsed_to_wall(days[rows], elapsed[rows], step)
+        return wall, second_pass
+
+    def _from_row_order(self) -> Timeline:
+        refuse_stacked_series(self.table, None, set())
+        places = np.arange(len(self.table))
+        by_line = self.table.row_numbers - self.table.row_numbers[0]
+        count = (
+            len(places) if len(places) % 24 == 0 else int(np.flatnonzero(self.has_value)[-1]) + 1
+        )
+        # In a list, a blank line is a missing value, unless the days are whole without it.
+        if count % 24 and by_line[-1]:
+            places, count = by_line, int(by_line[count - 1]) + 1
+        step = self.options.step_minutes or list_minutes(count, self.remarks)
+        return _unmarked(places * step * MINUTE, ("start", "the first value is at midnight"))
+
+    def _days_from_order(self, seconds: Seconds) -> Seconds:
+        """With times of day alone, a new day starts whenever the clock starts over."""
+        if len(np.unique(seconds)) == len(seconds):
+            return np.zeros_like(seconds)
+        days: Seconds = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY // 2)
+        refuse_stacked_series(self.table, days, set(self.columns.values()))
+        return days
+
+
+_NUMBERED: _Side = ("start", "periods are numbered from midnight")
+
+
+def find_side(times: Timeline, step: int, options: Options, remarks: Remarks) -> StampSide:
+    """Whether a time marks the start or the end of its interval."""
+    first, last = times.wall.min(), times.wall.max()
+    if times.side:
+        side, reason = times.side
+    elif options.stamps:
+        side, reason = options.stamps, "as set"
+    elif first % DAY == step and last % DAY == 0:
+        side, reason = "end", "the first is one step after midnight, and the last is midnight"
+        remarks.warnings.append(
+            f"Times are read as the ends of their intervals, because {reason}. "
+            f"If they are the starts, use {setting('stamps', 'start')}."
+        )
+    else:
+        side, reason = (
+            "start",
+            f"nothing says otherwise; if they end it, use {setting('stamps', 'end')}",
+        )
+    remarks.notes["stamps"] = f"each time {side}s its interval: {reason}"
+    return side
+
+
+def _unmarked(seconds: NDArray[np.float64] | Seconds, side: _Side | None) -> Timeline:
+    wall = np.round(seconds).astype(np.int64)
+    return Timeline(wall, np.zeros(len(wall), dtype=bool), side=side)
+
+
+def _close_days_at_24(times: Timeline, days: Seconds) -> Timeline:
+    """Some files write the midnight that ends a day as 00:00, under that day's date."""
+    seconds = times.wall
+    midnights = np.flatnonzero(seconds == 0)
+    if len(midnights) and midnights[0] > 0:
+        before = midnights - 1
+        follow_evening = (days[before] == days[midnights]) & (seconds[before] >= DAY - HOUR)
+        starts_after_midnight = seconds[0] == seconds[seconds > 0].min()
+        if follow_evening.all() and starts_after_midnight and (np.diff(seconds) > 0).mean() > 0.9:
+            seconds = np.where(seconds == 0, DAY, seconds)
+    if seconds.max() == DAY and seconds.min() > 0:
+        return replace(times, wall=seconds, side=times.side or ("end", "days run to 24:00"))
+    return times
