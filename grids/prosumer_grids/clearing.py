@@ -10,7 +10,8 @@ from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 
 DEMAND, CURTAILABLE, SLOPE, PRICE = range(4)  # the rows of a table of bids
-GENERATION, INJECTION, LMP, SHED, SPILLED, CURTAILED = range(6)  # the rows of a table of results
+RESULT_ROWS = 6
+GENERATION, INJECTION, LMP, SHED, SPILLED, CURTAILED = range(RESULT_ROWS)  # of a table of results
 
 _BID_NAMES = ("demand_mw", "curtailable_mw", "the elastic slope_mw", "the elastic price")
 _MOST = 1e12
@@ -46,26 +47,37 @@ def tabulate_bids(grid: Grid, *rows: ArrayLike | None) -> Floats:
     """Check an hour's arrays, given in the order of the table's rows, and stack them."""
     bids = np.zeros((len(_BID_NAMES), len(grid.buses)))
     for row, values in enumerate(rows):
-        if values is None and row != DEMAND:
-            continue
-        try:
-            array = np.asarray(values, dtype=np.float64)
-        except (TypeError, ValueError):
-            raise GridError(f"{_BID_NAMES[row]} must be an array of numbers, by bus.") from None
-        if array.shape != grid.buses.shape:
-            raise GridError(
-                f"{_BID_NAMES[row]} has shape {array.shape}, but {grid.name} has "
-                f"{len(grid.buses)} buses. Give one number a bus, in the case's order."
-            )
-        bids[row] = array
+        if values is not None or row == DEMAND:
+            bids[row] = _shaped(grid, _BID_NAMES[row], values)
     valid = (bids >= _LEAST) & (bids <= _MOST)
     if np.count_nonzero(valid) < valid.size:
-        row, bus = np.argwhere(~valid)[0]
-        raise GridError(
-            f"{_BID_NAMES[row]} is {bids[row, bus]} at bus {grid.buses[bus]} of {grid.name}. "
-            f"Give a number from {_LEAST[row, 0]:g} to {_MOST:g}."
-        )
+        for name, values, least in zip(_BID_NAMES, bids, _LEAST[:, 0], strict=True):
+            checked_by_bus(grid, name, values, least)
     return bids
+
+
+def checked_by_bus(grid: Grid, name: str, values: ArrayLike, least: float = -_MOST) -> Floats:
+    """One finite number for each bus."""
+    array = _shaped(grid, name, values)
+    for bus in np.flatnonzero(~((array >= least) & (array <= _MOST))):
+        raise GridError(
+            f"{name} is {array[bus]} at bus {grid.buses[bus]} of {grid.name}. "
+            f"Give a number from {least:g} to {_MOST:g}."
+        )
+    return array
+
+
+def _shaped(grid: Grid, name: str, values: ArrayLike | None) -> Floats:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise GridError(f"{name} is not an array of numbers. Give one number a bus.") from None
+    if array.shape != grid.buses.shape:
+        raise GridError(
+            f"{name} has shape {array.shape}, but {grid.name} has {len(grid.buses)} buses. "
+            "Give one number a bus, in the case's order."
+        )
+    return array
 
 
 def settle_dead_buses(grid: Grid, bids: Floats, by_bus: Floats) -> None:

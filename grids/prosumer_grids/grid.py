@@ -130,7 +130,7 @@ class Grid:
     ) -> Self:
         """The same grid with these plants in place of all its generation, static or not."""
         bus = np.array([self._live_position(n) for n in np.ravel(buses).tolist()], dtype=np.int64)
-        plants = {
+        plants: dict[str, NDArray[Any]] = {
             "bus": bus,
             "kind": np.full(len(bus), Kind.PLANT, dtype=np.int64),
             "min_mw": np.zeros(len(bus)),

@@ -33,6 +33,8 @@ from prosumer_grids.nodal.problem import (
     rounding_mw,
 )
 
+MOST_STALLS = 200  # moves in a row that change no price: offers that tie can make a cycle
+
 
 @inner
 def ascend(
@@ -43,7 +45,7 @@ def ascend(
     price = node_prices(active)
     _sort_steps(active, offers, price)
     supply_mw, flow_mw = np.zeros(len(offers.node)), np.zeros(len(network.limit_mw))
-    polished = False
+    polished, stalls = False, 0
     for _ in range(most_moves):
         margin = find_margin(active, offers, node_prices(active))
         if margin.rank < margin.steps:
@@ -65,8 +67,11 @@ def ascend(
             if not _activate_worst(active, network, offers, supply_mw, flow_mw, slack_mw):
                 break
             close = False
-        elif not advance(active, offers, price, direction, ascent, slack_mw):
-            break
+        else:
+            moved = advance(active, offers, price, direction, ascent, slack_mw)
+            stalls = stalls + 1 if moved < TIE else 0
+            if moved == np.inf or stalls > MOST_STALLS:
+                break
         polished = close
     return Solution(supply_mw, node_prices(active), flow_mw, _congestion(active, len(flow_mw)))
 

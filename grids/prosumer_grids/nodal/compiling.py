@@ -19,3 +19,8 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It needs no wrapper, which compiles slowly."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def reduction(function: Function) -> Function:
+    """As `inner`, for a sum whose terms may be regrouped into SIMD lanes."""
+    return cast(Function, register_jitable(fastmath={"reassoc"}, **_OPTIONS)(function))

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from prosumer_grids.arrays import Floats
-from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.compiling import inner, reduction
 
 DEPENDENT = 1e-9  # a vector this close to the span of others lies in it
 
 
-@inner
+@reduction
 def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):

@@ -79,12 +79,13 @@ def newton_direction(margin: Margin, shortfall_mw: Floats) -> tuple[Floats, floa
     """
     steps, size = margin.steps, margin.rank - margin.steps
     curvature, part_mw, move = np.zeros((size, size)), np.zeros(size), np.zeros(size)
+    weighted = np.zeros(len(margin.slope_mw))
     for row in range(size):
         part_mw[row] = move[row] = dense.dot(margin.basis[steps + row], shortfall_mw)
+        for i in range(len(weighted)):
+            weighted[i] = margin.slope_mw[i] * margin.coordinates[steps + row, i]
         for column in range(row, size):
-            for i in range(steps, len(margin.slope_mw)):
-                product = margin.coordinates[steps + row, i] * margin.coordinates[steps + column, i]
-                curvature[row, column] += margin.slope_mw[i] * product
+            curvature[row, column] = dense.dot(weighted, margin.coordinates[steps + column])
     dense.solve_positive(curvature, move)
     direction = np.zeros(len(shortfall_mw))
     for row in range(size):

@@ -13,6 +13,7 @@ from prosumer_grids.nodal.network import Network, line_flows
 from prosumer_grids.nodal.problem import Offers, Solution, injections
 
 TOLERANCE = 1e-3  # an interior point nears its bounds and never meets them
+_FAR_MW = 1e7  # bounds beyond this only spoil the scaling, and the check still covers them
 
 
 def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Floats) -> Solution:
@@ -26,7 +27,7 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     low = np.concatenate([offers.low_mw[moving], -network.limit_mw])
     picker = sparse.eye_array(len(high), unknowns, format="csr")
     bounds = np.concatenate([high, -low])
-    finite = np.flatnonzero(np.isfinite(bounds))
+    near = np.flatnonzero(np.abs(bounds) < _FAR_MW)
 
     linear, curvature = np.zeros((2, unknowns))
     slope_mw = offers.slope_mw[moving]
@@ -35,14 +36,14 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     result = clarabel.DefaultSolver(
         sparse.diags_array(curvature, format="csc"),
         linear,
-        sparse.vstack([equations, sparse.vstack([picker, -picker]).tocsr()[finite]], format="csc"),
-        np.concatenate([right, bounds[finite]]),
-        [clarabel.ZeroConeT(len(right)), clarabel.NonnegativeConeT(len(finite))],
+        sparse.vstack([equations, sparse.vstack([picker, -picker]).tocsr()[near]], format="csc"),
+        np.concatenate([right, bounds[near]]),
+        [clarabel.ZeroConeT(len(right)), clarabel.NonnegativeConeT(len(near))],
         _settings(),
     ).solve()
 
     dual, bound_dual = np.array(result.z), np.zeros(len(bounds))
-    bound_dual[finite] = dual[len(right) :]
+    bound_dual[near] = dual[len(right) :]
     supply_mw[moving] = result.x[: len(moving)]
     congestion_price = (bound_dual[: len(high)] - bound_dual[len(high) :])[len(high) - lines :]
     flow_mw = line_flows(network, injections(offers, supply_mw, demand_mw))

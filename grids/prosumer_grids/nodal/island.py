@@ -43,9 +43,8 @@ class Island:
 
     def clear(self, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
         """Fill in this island's part of the results, and return its cost of generation."""
-        cost = self._ascend(bids, by_bus, by_line)
+        cost = self._ascend(self._offers, bids, by_bus, by_line)
         if math.isnan(cost):
-            self.reset()
             cost = self._solve_afresh(bids, by_bus, by_line)
         if self._has_unlimited_unit and np.abs(by_bus[GENERATION]).max() > UNLIMITED_MW / 2:
             raise ClearingError(
@@ -57,11 +56,11 @@ class Island:
     def reset(self) -> None:
         active_set.forget(self._active)
 
-    def _ascend(self, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
+    def _ascend(self, offers: Offers, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
         return hour.clear_hour(
             self._layout,
             self._network,
-            self._offers,
+            offers,
             self._active,
             self._most_moves,
             bids,
@@ -70,7 +69,8 @@ class Island:
         )
 
     def _solve_afresh(self, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
-        cost = self._ascend(bids, by_bus, by_line)
+        self.reset()
+        cost = self._ascend(_without_ties(self._offers), bids, by_bus, by_line)
         if not math.isnan(cost):
             return cost
         from prosumer_grids.nodal.interior import solve_interior
@@ -79,6 +79,13 @@ class Island:
         demand_mw = hour.post_bids(self._layout, self._offers, bids)
         solution = solve_interior(self._name, self._network, self._offers, demand_mw)
         return float(hour.record(self._layout, self._offers, solution, bids, by_bus, by_line))
+
+
+def _without_ties(offers: Offers) -> Offers:
+    """Move each price away from 0 by its own amount, within the tolerance for optimality."""
+    share = np.random.default_rng(0).random(len(offers.price))
+    most = 0.1 * hour.TOLERANCE * np.where(offers.price > 0, 1, -1) + 5e-11 * offers.price
+    return offers._replace(price=offers.price + share * most)
 
 
 def _network(grid: Grid, line: Ints, local_node: Ints, nodes: int) -> Network:

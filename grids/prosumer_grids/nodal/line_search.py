@@ -32,8 +32,8 @@ def advance(
     direction: Floats,
     ascent: float,
     slack_mw: float,
-) -> bool:
-    """Move to the dual's maximum along a direction. False if it has none."""
+) -> float:
+    """Move to the dual's maximum along a direction, and return how far, or inf if it has none."""
     reach, blocking_row = np.inf, 0
     length = math.sqrt(dense.dot(direction, direction))
     for row in range(1, len(direction)):
@@ -48,11 +48,11 @@ def advance(
     if blocked:
         distance = reach
     if not distance < np.inf:
-        return False
+        return np.inf
     shift_multipliers(active, distance, direction)
     if blocked:
         unbind(active, blocking_row)
-    return True
+    return distance * length
 
 
 @inner

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosumer_grids.clearing import (
+    RESULT_ROWS,
     Clearing,
     check_market,
     settle_dead_buses,
@@ -44,7 +45,7 @@ class NodalMarket:
         """
         slope_mw, price = (None, None) if elastic is None else elastic
         bids = tabulate_bids(self.grid, demand_mw, curtailable_mw, slope_mw, price)
-        by_bus = np.zeros((6, bids.shape[1]))
+        by_bus = np.zeros((RESULT_ROWS, bids.shape[1]))
         by_line = np.zeros((2, len(self.grid.lines.names)))
         cost = 0.0
         for island in self._islands:

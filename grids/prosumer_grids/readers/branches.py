@@ -23,7 +23,7 @@ def dc_parameters(
         ("phase shift", shift, np.abs(shift) <= 720, "an angle in degrees"),
     )
     for field, values, valid, remedy in checks:
-        for row in np.flatnonzero(~valid):
+        for row in np.flatnonzero(~valid).tolist():
             raise GridError(f"{where[row]}: the {field} is {values[row]:g}. Give {remedy}.")
     susceptance_mw = base_mva / (reactance * np.where(tap == 0, 1, tap))
     return susceptance_mw, np.radians(shift), np.where(rating == 0, np.inf, rating)

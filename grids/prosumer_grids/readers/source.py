@@ -18,10 +18,10 @@ GridSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]  # a pandapow
 def load_grid(source: GridSource) -> Grid:
     """Read a network in `pandapower.networks`, a `.m` or `.json` file, or a `pandapowerNet`."""
     if not (isinstance(source, str) and source.isidentifier()):
-        return _convert(*open_source(source))
+        return convert(*open_source(source))
     grid = cache.fetch(source)
     if grid is None:
-        grid = _convert(*open_source(source))
+        grid = convert(*open_source(source))
         cache.store(grid)
     return grid
 
@@ -56,7 +56,8 @@ def _open_file(path: Path) -> Any:
     )
 
 
-def _convert(name: str, opened: Any) -> Grid:
+def convert(name: str, opened: Any) -> Grid:
+    """Make a grid of what `open_source` returns."""
     if isinstance(opened, Case):
         return convert_case(name, opened)
     from prosumer_grids.readers.pandapower_net import convert_net

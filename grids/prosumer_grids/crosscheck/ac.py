@@ -1,0 +1,102 @@
+"""What a DC dispatch does to the AC network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandapower
+from numpy.typing import ArrayLike
+from pandapower.pypower.idx_brch import PF, PT, QF, QT
+
+from prosumer_grids.arrays import Floats, sum_by
+from prosumer_grids.clearing import checked_by_bus
+from prosumer_grids.crosscheck.ac_model import AcModel, read_ac_model
+from prosumer_grids.crosscheck.per_unit import branch_results
+from prosumer_grids.grid import Grid, Kind
+from prosumer_grids.quiet import quiet_pandapower
+from prosumer_grids.readers import GridSource
+
+
+@dataclass(frozen=True, eq=False)
+class AcCheck:
+    """An AC power flow's results. Its numbers are NaN if it did not converge."""
+
+    converged: bool
+    voltage_pu: Floats  # by bus; NaN at a bus that no generator reaches
+    losses_mw: float
+    loading: Floats  # by line: MVA at its busier end over its limit, and 0 if it has no limit
+    overloaded: tuple[str, ...]  # the lines whose loading is above 1
+
+
+def ac_check(
+    source: GridSource, grid: Grid, demand_mw: ArrayLike, injection_mw: ArrayLike
+) -> AcCheck:
+    """Run pandapower's AC power flow at an hour's demand and its `Clearing.injection_mw`.
+
+    `grid` was loaded from `source`, and its generators or limits may since have been replaced.
+    """
+    demand = checked_by_bus(grid, "demand_mw", demand_mw)
+    injection = checked_by_bus(grid, "injection_mw", injection_mw)
+    with quiet_pandapower():
+        model = read_ac_model(source, grid)
+        _add_injections(model, grid, demand, injection)
+        _add_voltage_control(model, grid)
+        converged = len(model.net.gen) > 0 and any(_flows(model, init) for init in ("dc", "flat"))
+    if not converged:
+        unknown = np.full(len(grid.buses), np.nan), np.nan, np.full(len(grid.lines), np.nan)
+        return AcCheck(False, *unknown, overloaded=())
+
+    from_mw, from_mvar, to_mw, to_mvar = (
+        np.nan_to_num(branch_results(model.net, model.branch_rows, column))
+        for column in (PF, QF, PT, QT)
+    )
+    busier_mva = np.maximum(np.hypot(from_mw, from_mvar), np.hypot(to_mw, to_mvar))
+    loading = busier_mva / grid.lines.limit_mw
+    return AcCheck(
+        converged=True,
+        voltage_pu=model.net.res_bus["vm_pu"].loc[model.net.bus.index].to_numpy(),
+        losses_mw=float((from_mw + to_mw).sum()),
+        loading=loading,
+        overloaded=tuple(grid.lines.names[line] for line in np.flatnonzero(loading > 1 + 1e-6)),
+    )
+
+
+def _add_injections(model: AcModel, grid: Grid, demand_mw: Floats, injection_mw: Floats) -> None:
+    """Demand keeps the power factor of the case's load at its bus, or 1 where there is none."""
+    has_load = grid.load_mw > 0
+    scale = np.divide(demand_mw, grid.load_mw, out=np.ones(len(demand_mw)), where=has_load)
+    pandapower.create_loads(
+        model.net,
+        model.net.bus.index,
+        p_mw=-injection_mw - grid.shunt_mw,  # the network draws its shunts' power itself
+        q_mvar=np.maximum(scale, 0) * model.load_mvar + model.fixed_mvar,
+    )
+
+
+def _add_voltage_control(model: AcModel, grid: Grid) -> None:
+    """Hold the voltage at each plant, and let one in each island make up the losses.
+
+    That one is at the case's reference bus if it still has a plant, and otherwise the largest.
+    """
+    units = grid.generators
+    plants = units.kind == Kind.PLANT
+    capacity_mw = sum_by(units.bus[plants], units.max_mw[plants], len(grid.buses))
+    bus = np.unique(units.bus[plants])
+    bus = bus[np.lexsort((-capacity_mw[bus], ~model.is_reference[bus]))]
+    bus = bus[np.sort(np.unique(grid.node[bus], return_index=True)[1])]  # one a node
+    if not bus.size:
+        return
+    is_slack = np.zeros(len(bus), dtype=bool)
+    is_slack[np.unique(grid.islands()[grid.node[bus]], return_index=True)[1]] = True
+    setpoint_pu = np.nan_to_num(model.setpoint_pu[bus], nan=1.0)
+    pandapower.create_gens(model.net, model.net.bus.index[bus], 0.0, setpoint_pu, slack=is_slack)
+
+
+def _flows(model: AcModel, init: str) -> bool:
+    try:
+        # Compiling pandapower's Numba kernels takes far longer than a few flows without them.
+        pandapower.runpp(
+            model.net, init=init, calculate_voltage_angles=True, max_iteration=30, numba=False
+        )
+    except (pandapower.LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
+        return False
+    return True

@@ -1,0 +1,81 @@
+"""A source's AC network, stripped of its loads and generators."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandapower
+
+from prosumer_grids.arrays import Bools, Floats, Ints, sum_by
+from prosumer_grids.crosscheck.per_unit import build_net
+from prosumer_grids.errors import GridError
+from prosumer_grids.grid import Grid
+from prosumer_grids.readers import branches, matpower
+from prosumer_grids.readers.matpower_syntax import Case
+from prosumer_grids.readers.pandapower_tables import Table
+from prosumer_grids.readers.pandapower_wiring import INJECTORS, without
+from prosumer_grids.readers.source import GridSource, convert, open_source
+
+
+class AcModel(NamedTuple):
+    """The network, and by bus what its own loads and generators said."""
+
+    net: Any
+    branch_rows: Ints  # by line of the grid
+    load_mvar: Floats
+    fixed_mvar: Floats
+    setpoint_pu: Floats  # NaN where no generator holds the voltage
+    is_reference: Bools
+
+
+def read_ac_model(source: GridSource, grid: Grid) -> AcModel:
+    name, opened = open_source(source)
+    original = convert(name, opened)
+    if not np.array_equal(original.buses, grid.buses) or original.lines.names != grid.lines.names:
+        raise GridError(
+            f"{name} does not have the buses and lines of {grid.name}. "
+            "Give the source that the grid was loaded from."
+        )
+    return (_from_case if isinstance(opened, Case) else _from_net)(name, opened, grid)
+
+
+def _from_case(name: str, case: Case, grid: Grid) -> AcModel:
+    bus, gen = matpower.table(name, case, "bus"), matpower.table(name, case, "gen")
+    branch = matpower.table(name, case, "branch")[grid.lines.source_row]
+    branch[:, branches.FROM], branch[:, branches.TO] = grid.lines.from_bus, grid.lines.to_bus
+    net, rows = build_net(len(bus), branch, matpower.base_mva(name, case))
+    net.bus["in_service"] = grid.in_service
+    pandapower.create_shunts(
+        net, net.bus.index, p_mw=grid.shunt_mw, q_mvar=-bus[:, matpower.SHUNT_MVAR]
+    )
+    setpoint_pu = np.full(len(bus), np.nan)
+    for unit in gen[(gen[:, matpower.GEN_STATUS] > 0) & (gen[:, matpower.GEN_VOLTAGE] > 0)]:
+        setpoint_pu[grid.position(unit[matpower.GEN_BUS])] = unit[matpower.GEN_VOLTAGE]
+    is_reference = bus[:, matpower.BUS_TYPE] == matpower.REFERENCE
+    return AcModel(
+        net, rows, bus[:, matpower.LOAD_MVAR], np.zeros(len(bus)), setpoint_pu, is_reference
+    )
+
+
+def _from_net(name: str, net: Any, grid: Grid) -> AcModel:
+    buses = len(grid.buses)
+
+    def total_mvar(element: str) -> Floats:
+        table = Table(name, net, element)
+        mvar = table.optional("q_mvar", 0.0) * table.optional("scaling", 1.0) * table.live()
+        return sum_by(table.buses(), mvar, buses)
+
+    setpoint_pu, is_reference = np.full(buses, np.nan), np.zeros(buses, dtype=bool)
+    for element in ("gen", "ext_grid"):
+        table = Table(name, net, element)
+        bus, live = table.buses(), table.live()
+        setpoint_pu[bus[live]] = table.optional("vm_pu", 1.0)[live]
+        is_reference[bus[live & table.flags("slack", element == "ext_grid")]] = True
+    static_mvar = total_mvar("sgen") * (grid.fixed_generation_mw != 0)
+
+    model = without(net, INJECTORS)
+    model.ward["ps_mw"] = model.xward["ps_mw"] = 0.0  # the cleared injections hold these
+    model.user_pf_options = {}
+    fixed_mvar = total_mvar("storage") - static_mvar
+    return AcModel(
+        model, grid.lines.source_row, total_mvar("load"), fixed_mvar, setpoint_pu, is_reference
+    )

@@ -1,0 +1,123 @@
+"""The nodal market again, cleared by `pandapower.rundcopp`."""
+
+from dataclasses import astuple
+
+import numpy as np
+import pandapower
+from numpy.typing import ArrayLike
+from pandapower.pypower.idx_brch import MU_SF, MU_ST, PF
+
+from prosumer_grids import clearing
+from prosumer_grids.arrays import Floats, Ints, sum_by
+from prosumer_grids.crosscheck.export import export_wiring, set_generators
+from prosumer_grids.crosscheck.per_unit import branch_results
+from prosumer_grids.errors import ClearingError
+from prosumer_grids.grid import Generators, Grid, Kind
+from prosumer_grids.quiet import quiet_pandapower
+
+_ZERO = 1e-4  # an interior point nears its bounds and never meets them
+
+Offers = dict[int, Generators]  # by the row of the results that they fill
+
+
+class PandapowerMarket:
+    """Gives `NodalMarket`'s prices from an independent solver, far more slowly."""
+
+    def __init__(self, grid: Grid, lost_load_price: float = 10_000.0) -> None:
+        clearing.check_market(grid, lost_load_price)
+        self.grid = grid
+        self.lost_load_price = float(lost_load_price)
+        with quiet_pandapower():
+            self._net, self._branch_rows = export_wiring(grid)
+
+    def clear(
+        self, demand_mw: ArrayLike, curtailable_mw: ArrayLike | None = None
+    ) -> clearing.Clearing:
+        """Clear one hour, as `NodalMarket.clear` does."""
+        bids = clearing.tabulate_bids(self.grid, demand_mw, curtailable_mw)
+        demand, curtailable = bids[[clearing.DEMAND, clearing.CURTAILABLE]] * self.grid.in_service
+        self._net.load["p_mw"] = demand
+        usual = {
+            clearing.GENERATION: self.grid.generators,
+            clearing.CURTAILED: _steps(-curtailable, price=0.0),
+        }
+        # Prices as far apart as these slow the solver, so they enter only when they must.
+        for offers in (usual, usual | self._last_resorts(demand)):
+            if self._solve(offers) and (len(offers) > len(usual) or self._prices_are_usual()):
+                return self._results(bids, offers)
+        raise ClearingError(
+            f"{self.grid.name}: pandapower's rundcopp did not converge. Use the fast engine."
+        )
+
+    def reset(self) -> None:
+        """Do nothing, since every hour is solved from a flat start."""
+
+    def _last_resorts(self, demand_mw: Floats) -> Offers:
+        grid = self.grid
+        must_run_mw = np.maximum(grid.generators.min_mw, 0).sum()
+        surplus_mw = np.abs(demand_mw + grid.fixed_demand_mw).sum() + must_run_mw + 1
+        sheddable_mw = np.maximum(demand_mw, 0) + grid.fixed_draw_mw
+        return {
+            clearing.SHED: _steps(sheddable_mw, self.lost_load_price),
+            clearing.SPILLED: _steps(-surplus_mw * grid.in_service, -self.lost_load_price),
+        }
+
+    def _solve(self, offers: Offers) -> bool:
+        columns = zip(*map(astuple, offers.values()), strict=True)
+        with quiet_pandapower():
+            set_generators(self._net, self.grid, Generators(*map(np.concatenate, columns)))
+            try:
+                pandapower.rundcopp(self._net)
+            except (
+                Exception
+            ):  # a singular or empty program fails in many ways besides the named one
+                return False
+        return True
+
+    def _prices(self) -> Floats:
+        price: Floats = self._net.res_bus["lam_p"].to_numpy()[self.grid.node]
+        return np.where(self.grid.in_service, price, 0.0)
+
+    def _prices_are_usual(self) -> bool:
+        """Whether every bus was served, at a price that nobody would shed or spill at."""
+        served = self._net.res_bus["va_degree"].notna().to_numpy()[self.grid.node]
+        usual = served & (np.abs(self._prices()) <= self.lost_load_price)
+        return bool(usual[self.grid.in_service].all())
+
+    def _results(self, bids: Floats, offers: Offers) -> clearing.Clearing:
+        grid, net, buses = self.grid, self._net, len(self.grid.buses)
+        by_bus = np.zeros((clearing.RESULT_ROWS, buses))
+        by_bus[clearing.LMP] = np.clip(self._prices(), -self.lost_load_price, self.lost_load_price)
+        by_bus[clearing.INJECTION] = -net.load["p_mw"].to_numpy() - grid.fixed_demand_mw
+        ends = np.cumsum([len(units) for units in offers.values()])
+        outputs_mw = np.split(net.res_gen["p_mw"].to_numpy(), ends[:-1])
+        for (row, units), output_mw in zip(offers.items(), outputs_mw, strict=True):
+            supply_mw = sum_by(units.bus, output_mw, buses)
+            by_bus[clearing.INJECTION] += supply_mw
+            by_bus[row] = supply_mw if row == clearing.GENERATION else _size(supply_mw)
+        clearing.settle_dead_buses(grid, bids, by_bus)
+
+        units, output_mw = grid.generators, outputs_mw[0]
+        cost = (units.quadratic * output_mw + units.linear) @ output_mw + units.constant.sum()
+        flow_mw, forward, backward = (
+            branch_results(net, self._branch_rows, column) for column in (PF, MU_SF, MU_ST)
+        )
+        return clearing.summarise(by_bus, float(cost), flow_mw, _size(forward - backward))
+
+
+def _steps(reach_mw: Floats, price: float) -> Generators:
+    """One offer at each bus, from 0 to `reach_mw`, which may be negative."""
+    bus: Ints = np.flatnonzero(reach_mw)
+    return Generators(
+        bus=bus,
+        kind=np.full(len(bus), Kind.STATIC),
+        min_mw=np.minimum(reach_mw[bus], 0),
+        max_mw=np.maximum(reach_mw[bus], 0),
+        quadratic=np.zeros(len(bus)),
+        linear=np.full(len(bus), price),
+        constant=np.zeros(len(bus)),
+    )
+
+
+def _size(values: Floats) -> Floats:
+    return np.where(np.abs(values) > _ZERO, np.abs(values), 0.0)
