@@ -64,7 +64,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
         raise InputError(
             f"{path}: '{encoding}' is not a text encoding. Try utf-8, utf-16 or cp1252."
         ) from error
-    if _CONTROL_CHARACTER.search(text):
+    sample = text[:_SAMPLE_BYTES]
+    if len(_CONTROL_CHARACTER.findall(sample)) > len(sample) / 100:
         raise InputError(f"{path} is a binary file, not text. Save or export it as UTF-8 text.")
     # Joining files leaves marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")

@@ -1,9 +1,12 @@
 """Explain a table that has several values for one time."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.names import words
 from prosumer_env.series.numbers import is_missing, is_number
 from prosumer_env.series.options import where_setting
 from prosumer_env.series.stamps import WEEKDAY
@@ -33,6 +36,8 @@ def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored:
         changes = np.flatnonzero(cells[1:] != cells[:-1])
         if not len(changes) or all(WEEKDAY.fullmatch(cell) for cell in table.sample(index)):
             continue
+        if len(table) > 31 * 24 and re.search(r"\b(day|month)", words(table.names[index])):
+            continue  # the calendar of a long series, and no label
         if days is None:
             distinct = table.distinct(index)
             is_label = all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / 24

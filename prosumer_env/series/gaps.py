@@ -4,10 +4,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.clock_changes import Seconds
 from prosumer_env.series.limits import MAX_FILLED_SHARE, MAX_GAP_HOURS, MAX_LINEAR_GAP_HOURS
 from prosumer_env.series.options import Remarks
 from prosumer_env.series.resampling import Grid
 from prosumer_env.series.stamps import DAY, HOUR, format_time
+
+
+def with_blank_ends(
+    grid: Grid, wall: Seconds, has_value: NDArray[np.bool_], step: int, remarks: Remarks
+) -> Grid:
+    """Blank rows at either end are left out, unless a few of them complete a day."""
+    blank = (
+        (wall[has_value].min() - wall.min()) // step,
+        (wall.max() - wall[has_value].max()) // step,
+    )
+    to_midnight = grid.wall[0] % DAY // step, -(grid.wall[-1] + step) % DAY // step
+    before, after = (
+        int(needed) if needed <= min(available, MAX_LINEAR_GAP_HOURS * HOUR // step) else 0
+        for needed, available in zip(to_midnight, blank, strict=True)
+    )
+    if left_out := sum(blank) - before - after:
+        remarks.warnings.append(
+            f"The series starts or ends with {_counted(left_out, 'blank step')}, left out."
+        )
+    earlier = grid.wall[0] - step * np.arange(before, 0, -1)
+    later = grid.wall[-1] + step * np.arange(1, after + 1)
+    return Grid(
+        wall=np.concatenate([earlier, grid.wall, later]),
+        values=np.pad(grid.values, (before, after), constant_values=np.nan),
+        row_numbers=np.pad(grid.row_numbers, (before, after), mode="edge"),
+    )
 
 
 def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[np.float64]:
@@ -15,12 +42,12 @@ def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[n
     missing = np.isnan(grid.values)
     if not missing.any():
         return grid.values
-    starts, ends = np.flatnonzero(np.diff(missing, prepend=False)).reshape(-1, 2).T
+    starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
     hours = (ends - starts) * step / HOUR
 
     def described(gap: np.intp) -> str:
         time = format_time(grid.wall[starts[gap]], dated=dated)
-        return f"{hours[gap]:,.4g} h from {time}, after row {grid.row_numbers[starts[gap]]}"
+        return f"{hours[gap]:,.4g} h from {time}, next to row {grid.row_numbers[starts[gap]]}"
 
     longest = described(hours.argmax())
     if hours.max() > MAX_GAP_HOURS:

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.names import matches
-from prosumer_env.series.numbers import is_missing, is_number
+from prosumer_env.series.numbers import is_number
 from prosumer_env.series.options import Remarks
 from prosumer_env.series.sheet import Sheet
 from prosumer_env.series.stamps import parse_stamp
@@ -16,6 +16,7 @@ from prosumer_env.series.table import Table, sample_rows
 MAX_TITLE_ROWS = 500
 _MAX_HEADER_ROWS = 6
 _COLUMNS_TO_JUDGE = 40
+_PLACEHOLDER = re.compile(r"#[A-Z/0]+[!?]?|\W|n\W?[ae]|nan|null|none|missing", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(wh?|var?h?)|\S*[%°$€£/]\S*|-|utc|h|he|number|string", re.I)
 
 
@@ -29,8 +30,10 @@ class _Kind(Enum):
 def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
     """The table whose columns are series and whose rows are times."""
     kinds = _data_columns(sheet.rows)
-    start = _first_data_row(sheet.rows, kinds)
+    start = _first_data_row(sheet.rows, kinds, column)
     header = _header_row(sheet.rows, start, kinds, column)
+    while header is not None and not _is_header(sheet.rows[start - 1], kinds):
+        start -= 1  # a damaged first row is reported like any other
     body, row_numbers = sheet.rows[start:], sheet.row_numbers[start:]
     check_last_row(sheet, start)
     width = max(len(body[i]) for i in sample_rows(len(body)))
@@ -41,9 +44,9 @@ def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
         remarks.notes["header"] = f"row {sheet.row_numbers[header]}"
         if sheet.separator:
             check_widths(sheet, header, start)
-        names = _names(sheet.rows, header, start, width)
+        names = _names(sheet.rows, header, start, width, kinds)
     names = [name or f"column {index + 1}" for index, name in enumerate(names)]
-    title = " ".join(cell for row in sheet.rows[:start] for cell in row if cell)
+    title = " ".join(cell for row in sheet.rows[: header or 0] for cell in row if cell)
     return Table.from_rows(names, body, row_numbers, title)
 
 
@@ -119,14 +122,20 @@ def _is_data(row: list[str], kinds: dict[int, _Kind]) -> bool:
     if _Kind.STAMP in kinds.values():
         stamps = [found for found, usual in pairs if usual is _Kind.STAMP]
         return _Kind.STAMP in stamps and _Kind.TEXT not in stamps
-    return pairs[0][0] is _Kind.NUMBER
+    is_missing_from_list = len(row) == 1 == len(kinds) and bool(_PLACEHOLDER.fullmatch(row[0]))
+    return pairs[0][0] is _Kind.NUMBER or is_missing_from_list
 
 
-def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind]) -> int:
+def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
     """The first row of data that is not a lone date or number among the titles."""
     for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        following = rows[index + 1 : index + 4]
-        if _is_data(row, kinds) and not any(_is_header(later, kinds) for later in following):
+        if not _is_data(row, kinds):
+            continue
+        above = rows[index - 1] if index else []
+        following = rows[index + 1 : index + (4 if len(kinds) > 1 else 2)]
+        headers = [later for later in following if _is_header(later, kinds) and later != above]
+        is_named = column and len(above) > max(kinds) and matches(column, above)
+        if not headers or (is_named and not matches(column or "", headers[0])):
             return index
     raise InputError(
         f"no table starts in the first {MAX_TITLE_ROWS} rows. Delete what stands above the header."
@@ -134,15 +143,13 @@ def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind]) -> int:
 
 
 def _is_header(row: list[str], kinds: dict[int, _Kind]) -> bool:
-    if _is_data(row, kinds):
+    """Whether the row has words over most columns of data, and is no damaged row of data."""
+    cells = [row[index] for index in kinds if index < len(row)]
+    names = [cell for cell in cells if cell and not _PLACEHOLDER.fullmatch(cell)]
+    if _is_data(row, kinds) or len(names) < len(kinds) / 2:
         return False
-    named = [row[index] for index in kinds if index < len(row) and row[index]]
-    placeholders = all(
-        is_missing(cell) and re.fullmatch(r"#.*|\W*|n\W?an?|null", cell, re.I) for cell in named
-    )
-    worded = any(_kind(cell) is _Kind.TEXT or len(kinds) > 1 for cell in named)
-    has_stamp_first = bool(named) and named[0][0].isdigit() and row[min(kinds)] == named[0]
-    return len(named) >= len(kinds) / 2 and worded and not placeholders and not has_stamp_first
+    leading = next((index for index, kind in kinds.items() if kind is _Kind.STAMP), min(kinds))
+    return leading >= len(row) or not row[leading][:1].isdigit()
 
 
 def _header_row(
@@ -166,14 +173,20 @@ def _is_units(row: list[str]) -> bool:
     return sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) / 2
 
 
-def _names(rows: list[list[str]], header: int, start: int, width: int) -> list[str]:
+def _names(
+    rows: list[list[str]], header: int, start: int, width: int, kinds: dict[int, _Kind]
+) -> list[str]:
     """The header's cells. Blank and repeated ones borrow from the rows next to it."""
+
+    def is_values(index: int) -> bool:
+        return kinds.get(index) is _Kind.NUMBER
+
     width = max(width, len(rows[header]))
     names = [" ".join(name.split()) for name in (rows[header] + [""] * width)[:width]]
     names[0] = names[0].removeprefix("# ")
     above = [header - 1] if header and sum(map(bool, rows[header - 1])) > 1 else []
     for neighbour in [*range(header + 1, start), *above]:
-        counts, group = Counter(names), ""
+        counts, group = Counter(n for i, n in enumerate(names) if is_values(i)), ""
         for index, cell in enumerate(rows[neighbour][:width]):
             group = cell or group  # a merged cell fills only its first column
             if not names[index]:

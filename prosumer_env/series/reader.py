@@ -9,7 +9,7 @@ import numpy as np
 from prosumer_env.errors import InputError
 from prosumer_env.series import review
 from prosumer_env.series.delimited import read_delimited
-from prosumer_env.series.gaps import fill_gaps
+from prosumer_env.series.gaps import fill_gaps, with_blank_ends
 from prosumer_env.series.header import find_table
 from prosumer_env.series.limits import MAX_FILE_BYTES
 from prosumer_env.series.names import Role
@@ -95,10 +95,10 @@ def _interpret(path: Path, sheet: Sheet, options: Options, remarks: Remarks) -> 
     used_columns = {value_column, *time_columns.values()}
     readings = in_time_order(table, times, values, step, used_columns, remarks)
     grid = resample(readings, step, side, remarks)
+    grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
     filled = fill_gaps(grid, step, times.dated, remarks)
 
     review.note_times(grid, times, step, remarks)
-    review.warn_of_blank_ends(times, values, step, remarks)
     review.warn_of_odd_values(filled, step, remarks)
     clock_minutes = (grid.wall - grid.wall.min() // DAY * DAY) // MINUTE
     return Series(

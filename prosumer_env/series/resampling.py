@@ -127,7 +127,8 @@ def _is_steady(intervals: Seconds) -> NDArray[np.bool_]:
 
 
 def _whole_minutes(seconds: Seconds) -> Seconds:
-    return np.round(seconds / MINUTE).astype(np.int64) * MINUTE
+    rounded: Seconds = (seconds + MINUTE // 2) // MINUTE * MINUTE
+    return rounded
 
 
 def _commonest(numbers: Seconds) -> int:

@@ -31,17 +31,6 @@ def note_times(grid: Grid, times: Timeline, step: int, remarks: Remarks) -> None
     }
 
 
-def warn_of_blank_ends(
-    times: Timeline, values: NDArray[np.float64], step: int, remarks: Remarks
-) -> None:
-    covered = times.wall[~np.isnan(values)]
-    outside = (times.wall <= covered.min() - step) | (times.wall >= covered.max() + step)
-    if count := len(np.unique(times.wall[outside])):
-        remarks.warnings.append(
-            f"Times with no value at the start or end of the series are left out: {count:,}."
-        )
-
-
 def warn_of_odd_values(values: NDArray[np.float64], step: int, remarks: Remarks) -> None:
     suspect = np.isin(values, _PLACEHOLDERS)
     if suspect.any() and abs(values[suspect][0]) > 2 * np.abs(values[~suspect]).max(initial=0):

@@ -36,16 +36,19 @@ def named_value_column(table: Table, name: str) -> int:
                     f"'{name}' is not a column, but a value in column '{label}'. Name the column "
                     f"of numbers, and select the rows with {where_setting(label, name)}."
                 )
-    return table.find(name)
+    found = matches(name, table.names)
+    numeric = [index for index in found if any(map(is_number, table.sample(index)))]
+    return numeric[0] if len(numeric) == 1 else table.find(name)
 
 
 def only_value_column(table: Table, times: set[int]) -> int:
-    """The one column of numbers that is neither a time nor a constant such as a meter's number."""
+    """The one column of numbers that is no time, row number or constant."""
     samples = {
         index: table.sample(index) for index in range(len(table.names)) if index not in times
     }
     numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
-    candidates = [index for index in numeric if len(set(samples[index])) > 1] or numeric
+    varying = [index for index in numeric if len(set(samples[index])) > 1]
+    candidates = [i for i in varying if not _numbers_rows(table.column(i))] or varying or numeric
     if len(candidates) == 1:
         return candidates[0]
     if not candidates:
@@ -103,6 +106,10 @@ def read_values(
             "the file looks cut short. Download it again; if the value is right, end its line."
         )
     return values
+
+
+def _numbers_rows(cells: list[str]) -> bool:
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
 def _lost_digits(values: NDArray[np.float64]) -> bool:

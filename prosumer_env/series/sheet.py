@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from prosumer_env.errors import InputError
-from prosumer_env.series.limits import MAX_CELLS, MAX_ROWS
+from prosumer_env.series.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 
 class TypedNumber(str):
@@ -29,10 +29,10 @@ def collect_rows(numbered: Iterable[tuple[int, list[str]]]) -> tuple[list[list[s
             rows.append(row)
             row_numbers.append(number)
             widest = max(widest, len(row))
-        if number > MAX_ROWS or widest * len(rows) > MAX_CELLS:
+        if number > MAX_ROWS or widest > MAX_COLUMNS or widest * len(rows) > MAX_CELLS:
             raise InputError(
-                f"the table is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
-                "Keep only the rows and columns that are needed."
+                f"the table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+                f"{MAX_CELLS:,} cells. Keep only the rows and columns that are needed."
             )
     if not rows:
         raise InputError("every cell is empty. Save or download the file again.")

@@ -47,6 +47,7 @@ _MONTHS = (
     "dec|dez|dic",
 )
 WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b\.?,?\s*", re.I)
+_SHORT_WEEKDAY = re.compile(r"[a-z]{2,3}\.?,? (?=\d+[-/.]\d+[-/.]\d)")  # in any language
 _NAME = r"(?P<month>[^\W\d_]{3,10})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d(?![\d:]| ?[ap]\.?m))"
@@ -73,8 +74,11 @@ _CLOCK = re.compile(
     r"(?: ?\[[\w/]+\]| \(?[a-z]{3,4}\)?$)?"
     r"(?P<until> ?(?:[-–—/~]|to|bis) ?\w.*)?"
 )
-_TIME_THEN_DATE = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)")
-# ERCOT marks the second pass "DST"; others give it the name of winter time, or a sign.
+_TIME_BEFORE_YEAR = re.compile(
+    r"(?P<before>[a-z]{3} \d\d? |)(?P<time>\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (?:[a-z]{3,4} )?"
+    r"(?P<after>\d+[-/.]\w+[-/.]\d+|\d{4})"
+)
+# The second pass of autumn's hour is marked "DST", with a sign, or with winter time's name.
 _SECOND_PASS = re.compile(r"dst|[x*b]|a?[ecmp]st|[cew]et|mez|gmt")
 _LONGEST_STAMP = 100
 
@@ -83,11 +87,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     """The date and time that the cell spells, or None. A bare number spells neither."""
     if len(cell) > _LONGEST_STAMP:
         return None
-    text = " ".join(cell.lower().removeprefix("'").split())
-    if weekday := WEEKDAY.match(text):
-        text = text[weekday.end() :]
-    if swapped := _TIME_THEN_DATE.fullmatch(text):
-        text = f"{swapped[2]} {swapped[1]}"
+    text = _date_first(cell)
     for pattern, order_known in _DATES:
         if (found := pattern.match(text)) and (date := _date(found, order_known)):
             rest = text[found.end() :].removeprefix(" at ").lstrip(" t,:_-").removeprefix("he")
@@ -122,6 +122,18 @@ def format_time(seconds: int, *, dated: bool) -> str:
     day, minutes = int(seconds // DAY), int(seconds % DAY // MINUTE)
     date = (datetime(1970, 1, 1) + timedelta(days=day)).date() if dated else f"day {day + 1}"
     return f"{date} {minutes // 60:02}:{minutes % 60:02}"
+
+
+def _date_first(cell: str) -> str:
+    """The stamp in lower case, without weekday or remark, and with its date before its time."""
+    text = " ".join(cell.lower().removeprefix("'").split())
+    if weekday := WEEKDAY.match(text) or _SHORT_WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    if text.endswith(" time)"):
+        text = text.rpartition(" (")[0]
+    if found := _TIME_BEFORE_YEAR.fullmatch(text):
+        return f"{found['before']}{found['after']} {found['time']}"
+    return text
 
 
 def _stamp_of(origin: datetime, seconds: int, utc_offset: int | None) -> Stamp:

@@ -28,7 +28,11 @@ _TIME_OF_DAY = (Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD)
 
 def column_roles(table: Table, value_column: int | None) -> dict[int, Role]:
     """Every column that says something about time."""
-    others = (index for index in range(len(table.names)) if index != value_column)
+    # Tables set side by side repeat their time columns, and each serves the values on its right.
+    own = {name: index for index, name in enumerate(table.names[: value_column or 0])}
+    others = (
+        i for i, name in enumerate(table.names) if i != value_column and own.get(name, i) == i
+    )
     roles = {index: role for index in others if (role := _role(table, index))}
     if not {Role.MOMENT, *_TIME_OF_DAY} & set(roles.values()):
         roles |= _unnamed_counter(table, {*roles, value_column}, dated=bool(roles))

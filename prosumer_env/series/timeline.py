@@ -18,13 +18,14 @@ from prosumer_env.series.counters import (
 )
 from prosumer_env.series.dates import day_numbers
 from prosumer_env.series.duplicates import refuse_stacked_series
-from prosumer_env.series.names import Role, named_side, names_utc
+from prosumer_env.series.names import Role, named_role, named_side, names_utc
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
 from prosumer_env.series.stamps import DAY, HOUR, MINUTE, Clock, Date, Stamp, month_number
 from prosumer_env.series.table import Table
 from prosumer_env.series.time_columns import TimeColumns, stamp_parser
 
 _Side = tuple[StampSide, str]  # and the reason for it
+_NUMBERED: _Side = ("start", "periods are numbered from midnight")
 _TITLE_SAYS_ENDING = re.compile(r"(hour|interval|period)[- ]ending", re.I)
 
 
@@ -62,12 +63,15 @@ class TimeReader:
             stamps = self._stamps(Role.MOMENT)
             days, dated = self._days(stamps)
             times = self._from_clocks(stamps, Role.MOMENT)
+            times = replace(times, side=times.side or self._side_by_hour_numbers(times.wall))
         else:
             days, dated = self._days(self._stamps(Role.DATE))
             times = self._times_of_day(days, dated)
         times = _close_days_at_24(times, days)
         if not {Role.MOMENT, Role.DATE, Role.DAY} & set(self.columns):
             days = self._days_from_order(times.wall)
+        else:
+            self._refuse_overlong_days(times.wall)
         times = replace(times, wall=days * DAY + times.wall, dated=dated)
         if times.utc_offsets is None and any(map(names_utc, self._names())):
             times = replace(times, utc_offsets=np.zeros_like(times.wall))
@@ -149,13 +153,31 @@ class TimeReader:
             return side, "as the column's name says"
         return ("end", "as the title says") if _TITLE_SAYS_ENDING.search(self.table.title) else None
 
+    def _side_by_hour_numbers(self, seconds: Seconds) -> _Side | None:
+        """If hours are also numbered 1 to 24, and hour 1 is stamped 01:00, stamps are ends."""
+        for index, name in enumerate(self.table.names):
+            if named_role(name) is Role.HOUR and index not in self.columns.values():
+                hours = np.array([parse_count(cell) or 0 for cell in self.table.column(index)])
+                if hours.max() >= 24 and (hours % 24 * HOUR == seconds % DAY).mean() > 0.9:
+                    return "end", f"hour 1 in column '{name}' is stamped 01:00"
+        return None
+
+    def _refuse_overlong_days(self, seconds: Seconds) -> None:
+        if (late := (seconds > DAY + HOUR) & self.has_value).any():
+            raise InputError(
+                f"row {self.table.row_numbers[late.argmax()]} has an hour or period beyond the end "
+                "of its day. Correct it, or check the length of a period."
+            )
+
     def _from_hours(self, days: Seconds, dated: bool) -> Timeline:
         seconds = hours_as_seconds(self._counts(Role.HOUR))
         from_one = seconds.min() == HOUR and not (seconds % HOUR).any()
-        side = self._stated_side(Role.HOUR)
+        since_first_day = seconds - (days - days.min()) * DAY
+        if np.ptp(days) and 0 <= since_first_day.min() <= since_first_day.max() <= DAY:
+            seconds = since_first_day  # the hours count on through the days
         if Role.MINUTE in self.columns or Role.PERIOD in self.columns:
-            return self._within_hours(seconds - HOUR * from_one, side)
-        side = side or (("end", "hours count from 1") if from_one else None)
+            return self._within_hours(seconds - HOUR * from_one)
+        side = self._stated_side(Role.HOUR) or (("end", "hours count from 1") if from_one else None)
         marked = np.array([*map(marks_second_pass, self._cells(Role.HOUR))], dtype=bool)
         if dated and not (seconds % HOUR).any():
             lead = HOUR if from_one else 0
@@ -163,17 +185,12 @@ class TimeReader:
             seconds, marked = seconds + lead, marked | counted_on
         return Timeline(seconds, marked, side=side)
 
-    def _within_hours(self, hour_starts: Seconds, side: _Side | None) -> Timeline:
+    def _within_hours(self, hour_starts: Seconds) -> Timeline:
         if Role.MINUTE in self.columns:
             minutes = self._counts(Role.MINUTE)
-            # The hour's name says nothing about the minutes, so only the option can overrule them.
-            side = (
-                side
-                if self.options.stamps
-                else ("end", "minutes run to 60")
-                if minutes.max() == 60
-                else None
-            )
+            # "Hour ending" says nothing about the minutes within that hour.
+            to_60 = minutes.max() == 60 and not self.options.stamps
+            side: _Side | None = ("end", "minutes run to 60") if to_60 else None
             return _unmarked(hour_starts + minutes * MINUTE, side)
         periods = self._counts(Role.PERIOD)
         periods -= periods.min()
@@ -224,9 +241,6 @@ class TimeReader:
         days: Seconds = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY // 2)
         refuse_stacked_series(self.table, days, set(self.columns.values()))
         return days
-
-
-_NUMBERED: _Side = ("start", "periods are numbered from midnight")
 
 
 def find_side(times: Timeline, step: int, options: Options, remarks: Remarks) -> StampSide:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from prosumer_env.series.names import Role, fold, matches, named_role, named_sid
 from prosumer_env.series.numbers import is_number
 from prosumer_env.series.options import Remarks
 from prosumer_env.series.sheet import Sheet
-from prosumer_env.series.stamps import parse_stamp
+from prosumer_env.series.stamps import parse_numeric_stamp, parse_stamp
 from prosumer_env.series.table import Table
 
 VALUE = "value"
@@ -30,7 +31,7 @@ def unfold_times(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | 
         if len(row) >= _FEWEST_TIMES and (found := _time_headings(row)):
             time_name, headings = found
             names = [name or f"column {index + 1}" for index, name in enumerate(row)]
-            title = " ".join(cell for above in sheet.rows[: header + 1] for cell in above if cell)
+            title = " ".join(cell for above in sheet.rows[:header] for cell in above if cell)
             body = slice(header + 1, None)
             table = Table.from_rows(names, sheet.rows[body], sheet.row_numbers[body], title)
             if _rows_have_times(table, headings):
@@ -42,7 +43,7 @@ def unfold_times(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | 
             remarks.notes["layout"] = "times run across the columns"
             table = _rows_named(table, headings, column, remarks)
             return _unfold(table, headings, time_name)
-    return None
+    return _days_without_header(sheet, column, remarks)
 
 
 def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | None:
@@ -61,6 +62,30 @@ def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
     remarks.notes["layout"] = "one row of values"
     cells = [[cell] for cell in sheet.rows[0] if cell == "" or is_number(cell)]
     return Table.from_rows([VALUE], cells, sheet.row_numbers * len(cells), "")
+
+
+def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
+    """Rows that hold a date and then exactly one day's worth of numbers."""
+    row = sheet.rows[len(sheet.rows) // 2]
+    at = next((index for index, cell in enumerate(row[:5]) if _is_bare_date(cell)), None)
+    count = 0 if at is None else len(list(takewhile(is_number, row[at + 1 :])))
+    if at is None or count not in (24, 48, 96, 288):
+        return None
+    long = [i for i, cells in enumerate(sheet.rows) if len(cells) > at + count / 2]
+    if not _is_bare_date(sheet.rows[long[0]][at]):
+        return None  # there is a header, and it does not give times
+    check_last_row(sheet, long[0])
+    names = [*(f"column {i + 1}" for i in range(at)), "date", *map(str, range(1, count + 1))]
+    rows, row_numbers = [sheet.rows[i] for i in long], [sheet.row_numbers[i] for i in long]
+    table = Table.from_rows(names, rows, row_numbers, "")
+    headings = dict(enumerate(names[at + 1 :], start=at + 1))
+    remarks.notes["layout"] = f"no header; each row is a date and its {count} values"
+    return _unfold(_rows_named(table, headings, column, remarks), headings, "period")
+
+
+def _is_bare_date(cell: str) -> bool:
+    stamp = parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=False)
+    return bool(stamp and stamp.date and not stamp.clock)
 
 
 def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
@@ -110,7 +135,7 @@ def _rows_named(
             return table.keep(np.array([cell in wanted for cell in table.column(index)]))
         if not any(map(parse_stamp, cells[:5])):
             labels += [cell for cell in cells if not is_number(cell)]
-    if fold(column) in fold(table.title) and not matches(column, table.names):
+    if fold(column) in fold(table.title):
         return table
     if labels:
         raise InputError(f"no row is named '{column}'. {suggest(column, [*labels, VALUE])}")
