@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,6 +13,11 @@ class InputError(ValueError):
 class ConvergenceError(RuntimeError):
     """A solver stopped short of its tolerance. The message gives the residual."""
 
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+        """The `Result` that the solver had reached, if the job makes one."""
+
 
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that leads from a wrong name to the right ones."""
@@ -19,3 +26,41 @@ def suggest(name: str, choices: Iterable[str]) -> str:
         return f"Did you mean '{close[0]}'?"
     more = ", …" if len(known) > 20 else ""
     return f"Choose from: {', '.join(known[:20])}{more}."
+
+
+def count_of(number: int, noun: str) -> str:
+    """Such as "1 day" or "2,400 days"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def require_known_format(what: object, found: object, known: int) -> None:
+    """Refuse a stored file that a later release wrote."""
+    if not str(found).isdecimal():
+        raise InputError(f"{what} has format version {found!r}. It should be {known}.")
+    if int(str(found)) > known:
+        raise InputError(
+            f"{what} has format version {found}, newer than the {known} that this release "
+            "reads. Upgrade prosumer-env to open it."
+        )
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Say how to install an optional part, if it is missing."""
+    for module in modules:
+        try:
+            import_module(module)
+        except ImportError:
+            raise InputError(
+                f"{purpose} needs the '{extra}' extra, and {module} is not installed. "
+                f'In the project\'s folder, run: pip install ".[{extra}]"'
+            ) from None
+
+
+def exit_status(error: BaseException) -> int:
+    """2 for bad input, 3 for a solver that failed, and 1 for what no user could have caused."""
+    from prosumer_agents import DeviceError
+    from prosumer_grids import ClearingError, GridError
+
+    if isinstance(error, InputError | GridError | DeviceError):
+        return 2
+    return 3 if isinstance(error, ConvergenceError | ClearingError) else 1

@@ -45,6 +45,8 @@ class Beliefs(Policy):
         self._shocks_seen = np.zeros((len(learning.shock_hours), agents), np.int32)
         self._worth = np.empty(agents, np.float32)
         self._any_negative = np.array(False)
+        self.total_error = 0.0
+        """By how much the agents together missed the latest price."""
         generator = stream.child("beliefs").at()
         for first in range(0, agents, 1 << 16):
             self._forget(np.arange(first, min(first + (1 << 16), agents)), generator, 0)
@@ -79,7 +81,9 @@ class Beliefs(Policy):
         else:
             row, experience = 24 + belief, self._shocks_seen[belief].copy()
             self._shocks_seen[belief] += 1
-        _move_toward(self.prices[row], prices, self._learning.step, experience)
+        misses = prices.astype(np.float32)[:, None] - self.prices[row].reshape(len(prices), -1)
+        self.total_error = float(np.abs(misses).sum())
+        _move_toward(self.prices[row], misses.ravel(), self._learning.step, experience)
         self._any_negative |= prices.min() < _NEGATIVE
         generator, agents = self._regeneration.at(step), len(self._born)
         if leaving := generator.binomial(agents, self._learning.regeneration):
@@ -108,10 +112,7 @@ class Beliefs(Policy):
 
 
 @kernel
-def _move_toward(beliefs: Array, prices: Array, step: float, experience: Array) -> None:
-    per_bus = len(beliefs) // len(prices)
-    for bus in range(len(prices)):
-        held, seen = beliefs[bus * per_bus :], experience[bus * per_bus :]
-        price, gain = np.float32(prices[bus]), np.float32(step)
-        for agent in range(per_bus):
-            held[agent] += gain / np.sqrt(np.float32(seen[agent] + 1)) * (price - held[agent])
+def _move_toward(beliefs: Array, misses: Array, step: float, experience: Array) -> None:
+    for agent in range(len(beliefs)):
+        gain = np.float32(step) / np.sqrt(np.float32(experience[agent] + 1))
+        beliefs[agent] += gain * misses[agent]

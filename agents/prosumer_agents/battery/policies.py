@@ -1,8 +1,10 @@
 """The policies that hold no beliefs."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.bellman import plan_periodic
 from prosumer_agents.battery.physics import Physics
@@ -74,10 +76,31 @@ class CohortPolicy(Policy):
         return steps
 
 
-def steps_from_actions(view: View, actions: object) -> Array:
-    """Check a user's actions, clip them to [-1, 1], and turn them from power into steps."""
-    power_share = view.battery.power_kw / view.battery.capacity_kwh
-    return checked_actions(actions, view.charge.shape) * power_share
+class Agent(Protocol):
+    """Your own agent. One object decides for all the batteries of a population.
+
+    To make its runs resumable, also give it `state()`, which returns a dictionary of the NumPy
+    arrays that it changes in place.
+    """
+
+    def act(self, view: View) -> ArrayLike:
+        """One action for each battery, from -1 (discharge at full power) to 1 (charge)."""
+
+
+class UsersAgent(Policy):
+    """Runs an `Agent`, and checks what it returns."""
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self.resumable = callable(getattr(agent, "state", None))
+
+    def steps(self, view: View) -> Array:
+        actions = checked_actions(self._agent.act(view), view.charge.shape)
+        return actions * (view.battery.power_kw / view.battery.capacity_kwh)
+
+    def state(self) -> State:
+        state: State = getattr(self._agent, "state", dict)()
+        return state
 
 
 def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:

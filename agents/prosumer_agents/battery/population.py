@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from prosumer_agents.battery.physics import Battery, Physics, draw, feasible
 from prosumer_agents.contracts import Array, State, nest
+from prosumer_agents.draws import Stream
 from prosumer_agents.kernels import in_parallel, kernel
 
 _BLOCK = 4096
@@ -28,6 +30,7 @@ class View:
     past_prices: Array
     """The latest price for each hour of the day, as [hour, bus]."""
     _net_load_kw: Callable[[int], Array] = field(repr=False)
+    _stream: Stream = field(repr=False)
 
     @property
     def hour(self) -> int:
@@ -39,9 +42,17 @@ class View:
         """Each owner's load less its solar, in this hour."""
         return self._net_load_kw(self.step)
 
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers of this hour's own, which follow from the run's seed."""
+        return self._stream.at(self.step)
+
 
 class Policy(ABC):
     """How a population's batteries choose their steps."""
+
+    resumable = True
+    """Whether `state` holds all that it remembers."""
 
     @abstractmethod
     def steps(self, view: View) -> Array:
@@ -66,6 +77,7 @@ class Batteries:
     past_prices: Array
     """What agents take for the day before the first. It also sets the steps in a day."""
     net_load_kw: Callable[[int], Array] | None = None
+    stream: Stream = field(default_factory=lambda: Stream(0))
     stands_for: float = 1.0
     """How many real batteries each of these represents."""
     count_from: int = 0
@@ -90,8 +102,8 @@ class Batteries:
     def view(self, step: int) -> View:
         """What the agent knows before `step` clears."""
         net_load_kw = self.net_load_kw or (lambda _: np.zeros_like(self.charge))
-        known = (_read_only(array) for array in (self.charge, self.bus, self.past_prices))
-        return View(step, self.battery, next(known), next(known), next(known), net_load_kw)
+        charge, bus, past_prices = map(_read_only, (self.charge, self.bus, self.past_prices))
+        return View(step, self.battery, charge, bus, past_prices, net_load_kw, self.stream)
 
     def act(self, step: int) -> Array:
         if step == self.count_from:
@@ -116,6 +128,10 @@ class Batteries:
         """Replace some batteries by new ones, whose earnings no longer count."""
         self.charge[agents] = charge
         self.restarted[agents] = True
+
+    def histogram(self, bins: int) -> Array:
+        """The share of each bus's batteries in even bins of charge."""
+        return _count(self.charge.reshape(len(self.channels), -1), bins) / self.per_bus
 
     def state(self) -> State:
         names = "charge", "past_prices", "earnings", "first_charge", "restarted"
@@ -149,6 +165,15 @@ def _move(
             levels[agent] = min(levels[agent] + step, 1.0)
             drawn[agent] = draw(physics, step)
         sums[block] = drawn.sum()
+
+
+@kernel
+def _count(charge: Array, bins: int) -> Array:
+    counts = np.zeros((len(charge), bins), np.int64)
+    for bus in range(len(charge)):
+        for level in charge[bus]:
+            counts[bus, min(int(level * bins), bins - 1)] += 1
+    return counts
 
 
 @kernel

@@ -1,0 +1,66 @@
+"""The `prosumer-env` command. Each command imports its work late, so that `--help` is quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import prosumer_env
+from prosumer_env.cli import inspecting, running
+
+app = typer.Typer(
+    help="Many small batteries trading at nodal prices, scored against the mean-field equilibrium."
+    "\n\nStart with: prosumer-env compare --out results",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    running.compare,
+    running.simulate,
+    running.solve,
+    running.train,
+    running.sweep,
+    inspecting.report,
+    inspecting.scenarios,
+    inspecting.clear,
+    inspecting.profile,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"prosumer-env {prosumer_env.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None: ...
+
+
+def main() -> None:
+    """Run a command, and turn what a user can mend into one message and an exit status."""
+    # The agents already use every core, and the matrices here are too small to share out.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"  # type: ignore[assignment]
+    try:
+        app(prog_name="prosumer-env")
+    except Exception as error:
+        from prosumer_env.errors import exit_status
+
+        if exit_status(error) == 1:
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(exit_status(error))

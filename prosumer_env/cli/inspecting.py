@@ -1,0 +1,139 @@
+"""The commands that show a result, a scenario, a grid or a time series."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from prosumer_env.cli.options import Json, pairs
+from prosumer_env.errors import InputError, suggest
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that --out has written.")],
+    as_json: Json = False,
+) -> None:
+    """Rebuild DIR/report.html from the saved results."""
+    from prosumer_env.cli.terminal import print_json
+    from prosumer_env.results.folder import rebuild_report
+
+    page = rebuild_report(folder).absolute()
+    if as_json:
+        print_json({"report": str(page)})
+    else:
+        print(f"Report: {page}")
+
+
+def scenarios(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to print.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the built-in scenarios, or print one as TOML to edit."""
+    from prosumer_env.cli.terminal import print_json, print_tables
+    from prosumer_env.report.tables import Table
+    from prosumer_env.scenarios.loading import built_in_scenarios
+
+    texts = built_in_scenarios()
+    summaries = {key: text.partition("\n")[0].lstrip("# ") for key, text in texts.items()}
+    if name is not None and name not in texts:
+        raise InputError(f"No built-in scenario is named '{name}'. {suggest(name, texts)}")
+    if as_json:
+        print_json({"name": name, "toml": texts[name]} if name else {"scenarios": summaries})
+    elif name:
+        sys.stdout.buffer.write(texts[name].encode())
+    else:
+        rows = [list(pair) for pair in summaries.items()]
+        print_tables([Table("Built-in scenarios", ["", ""], rows)], numeric=False)
+
+
+def clear(
+    grid: Annotated[
+        str,
+        Argument(help="A MATPOWER .m file, a pandapower .json file, or a name such as case14."),
+    ],
+    lost_load_price: Annotated[
+        float, Option(metavar="PRICE", help="The price at which load is shed.")
+    ] = 10_000.0,
+    as_json: Json = False,
+) -> None:
+    """Clear one hour at a grid's own load.
+
+    Prints each bus's price, and the binding lines with their shadow prices.
+    """
+    from prosumer_env.cli.terminal import print_json, print_tables
+    from prosumer_env.network.one_hour import clear_own_load, tables
+
+    summary = clear_own_load(grid, lost_load_price)
+    if as_json:
+        print_json(summary)
+    else:
+        print_tables(tables(summary))
+
+
+def _settles(what: str, metavar: str) -> Any:
+    return Option(metavar=metavar, help=f"{what}, if the file leaves it open.")
+
+
+def profile(
+    file: Annotated[Path, Argument(help="A CSV or Excel file.")],
+    column: Annotated[str | None, _settles("The column of values", "NAME")] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="Keep only these rows. Can be repeated."),
+    ] = None,
+    sheet: Annotated[str | None, _settles("The workbook's sheet", "NAME")] = None,
+    time_column: Annotated[str | None, _settles("The column of time stamps", "NAME")] = None,
+    date_order: Annotated[
+        str | None, _settles("The order of dates", "day-first|month-first")
+    ] = None,
+    decimal: Annotated[str | None, _settles("The decimal mark", ".|,")] = None,
+    stamps: Annotated[
+        str | None, _settles("The end of its interval that a stamp marks", "start|end")
+    ] = None,
+    step_minutes: Annotated[int | None, _settles("The time between values", "N")] = None,
+    encoding: Annotated[str | None, _settles("The text encoding", "NAME")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a time series is read.
+
+    Each option is also a field of a scenario's profile, with _ in place of -.
+    """
+    from prosumer_env.cli.terminal import print_json, print_tables
+    from prosumer_env.report.tables import Table
+    from prosumer_env.scenarios.profiles import SeriesFile
+
+    # The reader checks its own options, and names them as flags too.
+    series = SeriesFile.model_construct(
+        file=file,
+        column=column,
+        where=pairs("--where", where),
+        sheet=sheet,
+        time_column=time_column,
+        date_order=date_order,
+        decimal=decimal,
+        stamps=stamps,
+        step_minutes=step_minutes,
+        encoding=encoding,
+    ).series
+    day = series.mean_day().tolist()
+    if as_json:
+        read = {"read_as": dict(series.notes), "warnings": list(series.warnings)}
+        print_json({"hours": series.hours, "mean": series.mean, "mean_day": day} | read)
+        return
+    notes = [
+        *map(list, series.notes.items()),
+        ["Hours", f"{series.hours:,}"],
+        ["Mean", f"{series.mean:,.6g}"],
+    ]
+    top = max(max(day), 1e-300)
+    hours = [
+        [f"{h:02}:00", f"{v:,.6g}", "█" * round(30 * max(v, 0) / top)] for h, v in enumerate(day)
+    ]
+    print_tables(
+        [
+            Table(f"How {file.name} was read", ["", ""], notes),
+            Table("The mean day", [""] * 3, hours),
+        ],
+        numeric=False,
+    )

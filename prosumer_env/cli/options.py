@@ -1,0 +1,88 @@
+"""The options that several commands share, and what their text means."""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from prosumer_env.errors import InputError
+
+if TYPE_CHECKING:
+    from prosumer_env.scenarios.fields import Scenario
+
+ScenarioName = Annotated[
+    str, Argument(metavar="[SCENARIO]", help="A built-in name (see `scenarios`) or a TOML file.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Save results.nc, CSV files and report.html here.")
+]
+Days = Annotated[int | None, Option(metavar="N", help="Simulate this many days.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Use this seed.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a field, as in population.prosumers.battery.power_kw=20. Can be repeated.",
+    ),
+]
+AcCheck = Annotated[
+    str | None,
+    Option(
+        metavar="HOURS", help="Check these hours of the run, as in 18,42, with an AC power flow."
+    ),
+]
+Force = Annotated[bool, Option("--force", help="Replace what the --out folder already holds.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def scenario_from(
+    name: str,
+    settings: list[str] | None,
+    days: int | None,
+    seed: int | None,
+    ac_check: str | None = None,
+) -> "Scenario":
+    from prosumer_env.scenarios.loading import load_scenario
+    from prosumer_env.scenarios.overrides import parse_value
+
+    overrides = {key: parse_value(text) for key, text in pairs("--set", settings).items()}
+    hours = parse_list(ac_check) if ac_check else None
+    flags = {"days": days, "seed": seed, "grid.ac_check": hours}
+    return load_scenario(name, overrides | {k: v for k, v in flags.items() if v is not None})
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """Repeated KEY=VALUE options. A key may hold '=' just after a dot, as a name may start so."""
+    found = {}
+    for text in texts or []:
+        cuts = (i for i in range(1, len(text)) if text[i] == "=" and text[i - 1] != ".")
+        if (cut := next(cuts, None)) is None:
+            raise InputError(f"{flag} {text} has no value. Write it as {flag} KEY=VALUE.")
+        found[text[:cut].strip()] = text[cut + 1 :]
+    return found
+
+
+def parse_list(text: str) -> list[Any]:
+    """Values with commas between them. A value may itself be a TOML list or table."""
+    from prosumer_env.scenarios.overrides import parse_value
+
+    values = parse_value(f"[{text}]")
+    return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
+
+
+def agent_from(text: str) -> Any:
+    """A kind's name or a policy's path as it is, and `module:Class` as that class."""
+    module, colon, name = text.partition(":")
+    if not (colon and name.isidentifier() and all(map(str.isidentifier, module.split(".")))):
+        return text
+    sys.path.insert(0, str(Path.cwd()))
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise InputError(
+            f"Cannot load --agents {text}: {error}. Name a class in a module that is installed "
+            "or in this folder."
+        ) from None

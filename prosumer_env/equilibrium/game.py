@@ -1,0 +1,90 @@
+"""A day's game between one market and some fleets. Arrays are [step, channel]."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, Fleet, Mixture, Response
+
+
+class Elastic(NamedTuple):
+    """Makes a bid give way: it falls by `slope_mw` for each unit of price above `price`."""
+
+    slope_mw: Array
+    price: Array
+
+
+@dataclass(frozen=True)
+class Player:
+    """A fleet, and the market's channels that it trades on."""
+
+    fleet: Fleet
+    channels: list[int]
+
+    def respond(self, prices: Array) -> Response:
+        return self.fleet.respond(prices[:, self.channels])
+
+
+@dataclass(frozen=True)
+class Game:
+    """Everything that the solver knows of a study."""
+
+    clear: Callable[[Array, Elastic | None], Array]
+    """The day's prices, given the players' demand."""
+    players: Sequence[Player]
+    base_prices: Array
+    """The prices when no device answers them."""
+    step_hours: float
+    tolerance: float
+    max_iterations: int
+
+    @cached_property
+    def power_mw(self) -> Array:
+        """The players' power on each channel."""
+        power_mw = np.zeros(self.base_prices.shape[1])
+        for player in self.players:
+            power_mw[player.channels] += player.fleet.power_mw
+        return power_mw
+
+    @cached_property
+    def typical_price(self) -> float:
+        """A positive price of the right order, even if most are zero or a few are spikes."""
+        sizes = np.abs(self.base_prices)
+        return float(np.median(sizes[sizes > 1e-6])) if sizes.max() > 1e-6 else 1.0
+
+    def demand_mw(self, mixtures: Sequence[Mixture]) -> Array:
+        """What the players ask for in all."""
+        demand_mw = np.zeros_like(self.base_prices)
+        for player, mixture in zip(self.players, mixtures, strict=True):
+            for share, response in mixture:
+                demand_mw[:, player.channels] += share * response.demand_mw
+        return demand_mw
+
+    def regret(self, mixture: Mixture, best: Response) -> float:
+        """How much more a day under `mixture` costs than under `best`, at the latter's prices."""
+
+        def cost(response: Response) -> float:
+            bill = float(np.vdot(best.prices, response.demand_mw)) * self.step_hours
+            return bill + response.cost_beside(best)
+
+        return sum(share * cost(response) for share, response in mixture) - cost(best)
+
+    def exploitability(self, mixtures: Sequence[Mixture], prices: Array) -> float:
+        """What a device could gain in a day, on average, by leaving its plan at these prices."""
+        pairs = zip(self.players, mixtures, strict=True)
+        gain = sum(max(self.regret(plans, player.respond(prices)), 0.0) for player, plans in pairs)
+        return gain / max(sum(player.fleet.count for player in self.players), 1)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What the players bring to the market in one round."""
+
+    mixtures: list[Mixture]
+    elastic: Elastic
+    answered: Array
+    """The prices to which the mixtures are best, or within `regret` of best."""
+    regret: float = 0.0

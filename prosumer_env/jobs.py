@@ -1,0 +1,207 @@
+"""The three main jobs, the same for every study."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prosumer_env.errors import InputError
+from prosumer_env.progress import Progress, silent
+from prosumer_env.results.checkpoint import Checkpoint
+from prosumer_env.results.findings import Findings, Variable
+from prosumer_env.results.folder import Folder, OutputFolder, output_folder
+from prosumer_env.results.result import Result, result_of
+from prosumer_env.scenarios.loading import ScenarioLike, load_scenario
+from prosumer_env.simulation import Simulation
+from prosumer_env.studies import study_named
+from prosumer_env.studies.study import Study
+
+
+def solve(
+    scenario: ScenarioLike = "ieee14",
+    *,
+    out: Folder | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Find the mean-field equilibrium.
+
+    If the solver does not converge, this raises `ConvergenceError`, whose `result` holds the last
+    round. `out` names a folder for the results and the report, which `force` may overwrite.
+    """
+    study = open_study(scenario, progress)
+    with output_folder(out, force=force) as folder:
+        result = result_of("solve", study.scenario, _axes(study) | equilibrium_findings(study))
+        if folder:
+            folder.save(result)
+    study.equilibrium.require_converged(result)
+    return result
+
+
+def simulate(
+    scenario: ScenarioLike = "ieee14",
+    agents: Any = None,
+    *,
+    out: Folder | None = None,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Run the market step by step, with individual agents.
+
+    `agents` replaces the scenario's own: a kind's name, a policy's path, or an `Agent` class or
+    object. With `out`, the run saves checkpoints there, and `resume` continues from the last.
+    """
+    if resume and out is None:
+        raise InputError("--resume needs the folder of the run to continue. Add --out DIR.")
+    study = open_study(scenario, progress)
+    study.check_agents(agents)
+    label, identity = _label(agents), _identity(study, agents) if out is not None else ""
+    with output_folder(out, force=force, resume=resume) as folder:
+        unfinished = folder and folder.checkpoint_path.exists()
+        if folder and not unfinished and (finished := folder.require_same_job(identity)):
+            return finished
+        run = study.simulation(agents)
+        with _checkpoints(folder, run, identity, resume) as keep:
+            _run(run, label, progress, keep)
+        findings = study.describe_run(run)
+        findings = Findings(findings.summary) | _axes(study) | _side_by_side({label: findings})
+        result = result_of("simulate", study.scenario, findings, identity)
+        if folder:
+            folder.save(result)
+    return result
+
+
+def compare(
+    scenario: ScenarioLike = "ieee14",
+    agents: Sequence[Any] | Mapping[str, Any] | None = None,
+    *,
+    out: Folder | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Solve the equilibrium, simulate each kind of agent on the same days, and score them.
+
+    `agents` lists kinds as `simulate` takes them, or maps names of your choice to kinds.
+    """
+    study = open_study(scenario, progress)
+    rivals = _by_label(study.rivals() if agents is None else agents)
+    for rival in rivals.values():
+        study.check_agents(rival)
+    with output_folder(out, force=force) as folder:
+        equilibrium, runs = equilibrium_findings(study), {}
+        for label, rival in rivals.items() if study.equilibrium.converged else ():
+            run = study.simulation(rival)
+            _run(run, label, progress)
+            runs[label] = study.describe_run(run) | study.score(run)
+            del run  # A million agents should not sit in memory beside the next million.
+        scores = {label: findings.summary for label, findings in runs.items()}
+        summary = {"equilibrium": equilibrium.summary, "results": scores}
+        findings = Findings(summary, equilibrium.variables) | _axes(study) | _side_by_side(runs)
+        result = result_of("compare", study.scenario, findings)
+        if folder:
+            folder.save(result)
+    study.equilibrium.require_converged(result)
+    return result
+
+
+def open_study(scenario: ScenarioLike, progress: Progress = silent) -> Study[Any]:
+    loaded = load_scenario(scenario)
+    return study_named(loaded.study)(loaded, progress)
+
+
+def equilibrium_findings(study: Study[Any]) -> Findings:
+    """The certificate, which is the same for every study, and then the study's own account."""
+    equilibrium, price_unit = study.equilibrium, study.presentation.price_unit
+    rounds = equilibrium.rounds
+    summary = {
+        "converged": equilibrium.converged,
+        "iterations": len(rounds),
+        "price_residual": rounds[-1].price_residual,
+        "residual_mw": rounds[-1].residual_mw,
+        "exploitability": equilibrium.exploitability,
+    }
+    price_residuals = [each.price_residual for each in rounds]
+    demand_residuals = [each.residual_mw for each in rounds]
+    variables = {
+        "round": Variable("round", np.arange(1, len(rounds) + 1), "1", "Round of the solver"),
+        "price_residual": Variable("round", price_residuals, price_unit, "Price residual"),
+        "demand_residual": Variable("round", demand_residuals, "MW", "Demand residual"),
+    }
+    return Findings(summary, variables) | study.describe_equilibrium()
+
+
+def _axes(study: Study[Any]) -> Findings:
+    return Findings(variables=study.axes())
+
+
+def _run(
+    run: Simulation[Any], label: str, progress: Progress, keep: Callable[[], None] = lambda: None
+) -> None:
+    def after_step() -> None:
+        progress(label, run.time, len(run.prices))
+        keep()
+
+    progress(label, run.time, len(run.prices))
+    run.run(after_step)
+
+
+def _checkpoints(
+    folder: OutputFolder | None, run: Simulation[Any], identity: str, resume: bool
+) -> AbstractContextManager[Callable[[], None]]:
+    if folder and not run.resumable:
+        warnings.warn(
+            "These agents have no state() method, so no checkpoint is kept.", stacklevel=3
+        )
+    if not (folder and run.resumable):
+        return nullcontext(lambda: None)
+    checkpoint = Checkpoint(folder.checkpoint_path, run, identity)
+    if resume and folder.checkpoint_path.exists():
+        checkpoint.restore()
+    return checkpoint.keeping()
+
+
+def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
+    """Stack the runs' arrays along a new first dimension."""
+    if not runs:
+        return Findings()
+    variables = {"agents": Variable("agents", list(runs), "1", "Kind of agent")}
+    for name, first in next(iter(runs.values())).variables.items():
+        values = np.stack([np.asarray(run.variables[name].values) for run in runs.values()])
+        variables[name] = first._replace(dims=f"agents {first.dims}", values=values)
+    return Findings(variables=variables)
+
+
+def _by_label(agents: Any) -> dict[str, Any]:
+    if isinstance(agents, Mapping):
+        rivals = dict(agents)
+    else:
+        listed = agents if isinstance(agents, list | tuple) else [agents]
+        rivals = {_label(kind): kind for kind in listed}
+        if len(rivals) < len(listed):
+            raise InputError("Two of the agents have the same name. List each once, or name them.")
+    if not rivals:
+        raise InputError("There are no agents to compare. Name at least one kind.")
+    return rivals
+
+
+def _label(agents: Any) -> str:
+    if agents is None:
+        return "scenario"
+    if isinstance(agents, str | os.PathLike):
+        return str(os.fspath(agents))
+    return str(getattr(agents, "__name__", type(agents).__name__))
+
+
+def _identity(study: Study[Any], agents: Any) -> str:
+    """What a checkpoint must share with the run that resumes it."""
+    label = _label(agents)
+    kind = (
+        Path(label).read_bytes() if Path(label).suffix and Path(label).is_file() else label.encode()
+    )
+    return hashlib.sha256(study.scenario.fingerprint().encode() + kind).hexdigest()

@@ -1,0 +1,1 @@
+"""The grid side of a scenario: its network, weather, households and shocks."""

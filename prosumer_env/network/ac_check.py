@@ -1,0 +1,34 @@
+"""pandapower's AC power flow at some hours of a run."""
+
+from typing import Any
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_env.network.fields import GridFields
+
+
+def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[dict[str, Any]]:
+    """One summary for each of `grid.ac_check`'s hours, whose rows the two arrays hold."""
+    from prosumer_grids.crosscheck import ac_check
+
+    network, checks = grid.network, []
+    for hour, load, injection in zip(
+        sorted(set(grid.ac_check)), load_mw, injection_mw, strict=True
+    ):
+        flow = ac_check(grid.case, network, load, injection)
+        check: dict[str, Any] = {"hour": hour, "converged": flow.converged}
+        if flow.converged:
+            live = np.flatnonzero(np.isfinite(flow.voltage_pu))
+            check |= {
+                "voltage_pu": {
+                    str(network.buses[bus]): float(flow.voltage_pu[bus]) for bus in live
+                },
+                "losses_mw": flow.losses_mw,
+                "overloads": {
+                    name: float(flow.loading[network.lines.names.index(name)])
+                    for name in flow.overloaded
+                },
+            }
+        checks.append(check)
+    return checks

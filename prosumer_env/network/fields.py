@@ -1,0 +1,193 @@
+"""The fields that describe a grid and those who live on it."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    ValidationInfo,
+)
+
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError
+from prosumer_env.scenarios.fields import (
+    Name,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Size,
+    beside_scenario,
+    blaming,
+)
+from prosumer_env.scenarios.profiles import Profile, check_profile
+from prosumer_grids import Grid, load_grid
+
+Hour = Annotated[int, Field(ge=0, le=23)]
+Bus = Annotated[int, Field(ge=-(2**62), le=2**62)]
+
+
+def distinct(values: list[int]) -> list[int]:
+    if len(set(values)) < len(values):
+        twice = next(value for value in values if values.count(value) > 1)
+        raise ValueError(f"{twice} is listed twice. List each once.")
+    return values
+
+
+Buses = Annotated[
+    Annotated[Literal["all"], Tag("<all>")]
+    | Annotated[list[Bus], Field(min_length=1), AfterValidator(distinct), Tag("<list>")],
+    Discriminator(lambda value: "<all>" if isinstance(value, str) else "<list>"),
+]
+
+
+def _case(source: Any, info: ValidationInfo) -> str | Path | Grid:
+    if isinstance(source, str | Path):
+        is_name = isinstance(source, str) and source.isidentifier()
+        return source if is_name else beside_scenario(source, info)
+    return source if isinstance(source, Grid) else load_grid(source)
+
+
+class CaseLoad(Section):
+    """The case's own loads."""
+
+    scale: Size = Field(1.0, description="Factor on every load")
+    profile: Profile = Field([1.0], description="Their shape in time")
+
+
+class Generator(Section):
+    """A plant whose hourly cost is quadratic·g² + linear·g."""
+
+    bus: Bus = Field(description="The bus's own number")
+    capacity_mw: Size = Field(description="Largest output")
+    linear: Number = Field(0.0, description="$/MWh")
+    quadratic: Size = Field(0.0, description="$/MW²h")
+
+
+class Wind(Section):
+    """A wind farm, which is free and can be curtailed."""
+
+    bus: Bus = Field(description="The bus's own number")
+    profile: Profile = Field([1.0], description="Its shape in time")
+    peak_mw: Size = Field(description="Output at the profile's peak")
+    noise: Share = Field(0.0, description="Half-width of each hour's triangular factor")
+
+
+class GridFields(Section):
+    """The network, its plants and its market."""
+
+    case: Annotated[str | Path | Grid, PlainValidator(_case)] = Field(
+        description="A name in `pandapower.networks`, a MATPOWER `.m` or a pandapower `.json` file"
+    )
+    load: CaseLoad = Field(default_factory=CaseLoad, description="The case's own loads")
+    line_limit_mw: Positive | None = Field(None, description="One limit for every branch")
+    generators: list[Generator] | None = Field(None, description="Plants to replace the case's")
+    wind: list[Wind] = Field([], description="Wind farms")
+    engine: Literal["fast", "pandapower"] = Field(
+        "fast", description="`pandapower` clears each simulated hour with `rundcopp`"
+    )
+    lost_load_price: float = Field(
+        10_000.0, gt=0, le=1e7, description="$/MWh at which load is shed"
+    )
+    ac_check: list[Annotated[int, Field(ge=0)]] = Field(
+        [], description="Hours of the run, from 0, to check with an AC power flow"
+    )
+
+    @cached_property
+    def network(self) -> Grid:
+        """The case, with this section's limits and plants."""
+        with blaming("grid.case"):
+            grid = self.case if isinstance(self.case, Grid) else load_grid(self.case)
+        if self.line_limit_mw is not None:
+            grid = grid.with_line_limit(self.line_limit_mw)
+        if self.generators is not None:
+            keys = "bus", "capacity_mw", "linear", "quadratic"
+            columns = ([getattr(plant, key) for plant in self.generators] for key in keys)
+            with blaming("grid.generators"):
+                grid = grid.with_generators(*columns)
+        return grid
+
+    def positions(self, buses: Literal["all"] | list[int]) -> Array:
+        """Where buses stand in the case's order."""
+        grid = self.network
+        if buses == "all":
+            return np.flatnonzero(grid.in_service)
+        positions = np.array([grid.position(bus) for bus in buses], int)
+        for bus in grid.buses[positions[~grid.in_service[positions]]]:
+            raise InputError(f"bus {bus} is out of service. Choose another.")
+        return positions
+
+    def check(self) -> None:
+        self.positions("all")
+        if self.ac_check and isinstance(self.case, Grid):
+            raise InputError("grid.ac_check needs the grid's file or name. Give one as grid.case.")
+        with blaming("grid.load.profile"):
+            check_profile(self.load.profile)
+        for index, farm in enumerate(self.wind):
+            with blaming(f"grid.wind.{index}"):
+                self.positions([farm.bus])
+                check_profile(farm.profile, generation=True)
+
+
+class Power(Section):
+    """One agent's load or solar."""
+
+    profile: Profile = Field([1.0], description="Its shape in time")
+    peak_kw: Size = Field(description="Power at the profile's peak")
+    noise: Share = Field(0.0, description="Half-width of each agent's hourly triangular factor")
+
+
+class Residents(Section):
+    """Like agents at some buses."""
+
+    name: Name = Field(description="What `--set` and the results call it")
+    buses: Buses = Field("all", description='A list of bus numbers, or `"all"`')
+    agents: int = Field(ge=1, le=10**18, description="Agents at each bus")
+    scale: Annotated[
+        Annotated[Size, Tag("<one>")] | Annotated[list[Size], Tag("<list>")],
+        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
+    ] = Field(1.0, description="Factor on load and solar: one in all, or one for each bus")
+    load: Power | None = Field(None, description="Each agent's load")
+    solar: Power | None = Field(None, description="Each agent's solar")
+
+    def check(self, grid: GridFields) -> None:
+        key = f"population.{self.name}"
+        with blaming(f"{key}.buses"):
+            buses = len(grid.positions(self.buses))
+        if isinstance(self.scale, list) and len(self.scale) != buses:
+            raise InputError(
+                f"{key}.scale has {len(self.scale)} factors for {buses} buses. "
+                "Give one for each bus, or a single number."
+            )
+        for name, power in ("load", self.load), ("solar", self.solar):
+            with blaming(f"{key}.{name}.profile"):
+                if power:
+                    check_profile(power.profile, generation=name == "solar")
+
+
+def _ordered(size: list[float]) -> list[float]:
+    if size != sorted(size):
+        raise ValueError(f"{size} is out of order. Give it from low to high.")
+    return size
+
+
+Ordered = AfterValidator(_ordered)
+
+
+class Shock(Section):
+    """A rise that strikes on random days."""
+
+    target: Literal["load", "wind"] = Field(description="What rises")
+    hours: Annotated[list[Hour], AfterValidator(distinct)] = Field(
+        min_length=1, description="Every hour of the day that it covers"
+    )
+    size: Annotated[list[Annotated[float, Field(ge=-1, le=10)]], Ordered] = Field(
+        min_length=3, max_length=3, description="Low, mode and high of the rise: 0.3 is 30%"
+    )
+    per_day: Share = Field(description="Its chance on each day")

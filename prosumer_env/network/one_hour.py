@@ -1,0 +1,54 @@
+"""One hour at a grid's own load, for `clear`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from prosumer_env.network.variables import by_bus
+from prosumer_env.report.tables import Table
+from prosumer_grids import NodalMarket, load_grid
+
+
+def clear_own_load(source: str, lost_load_price: float) -> dict[str, Any]:
+    grid = load_grid(source)
+    hour, lines = NodalMarket(grid, lost_load_price).clear(grid.load_mw), grid.lines
+    binding = [
+        {
+            "line": lines.names[line],
+            "from_bus": int(grid.buses[lines.from_bus[line]]),
+            "to_bus": int(grid.buses[lines.to_bus[line]]),
+            "flow_mw": float(hour.flow_mw[line]),
+            "limit_mw": float(lines.limit_mw[line]),
+            "shadow_price": float(hour.shadow_price[line]),
+        }
+        for line in np.flatnonzero(hour.shadow_price > 1e-7)
+    ]
+    return {
+        "cost": float(hour.cost),
+        "lmp": by_bus(grid, hour.lmp),
+        "binding_lines": binding,
+        "shed_mw": hour.shed_mw,
+        "spilled_mw": hour.spilled_mw,
+    }
+
+
+def tables(summary: Mapping[str, Any]) -> Iterator[Table]:
+    prices = [[bus, f"{price:,.4f}"] for bus, price in summary["lmp"].items()]
+    yield Table("Prices", ["Bus", "LMP ($/MWh)"], prices)
+    if binding := summary["binding_lines"]:
+        rows = [
+            [str(line[key]) for key in ("line", "from_bus", "to_bus")]
+            + [f"{line['flow_mw']:,.1f}", f"{line['shadow_price']:,.4f}"]
+            for line in binding
+        ]
+        yield Table(
+            "Binding lines", ["Line", "From", "To", "Flow (MW)", "Shadow price ($/MWh)"], rows
+        )
+    totals = [
+        ["Generation cost ($/h)", f"{summary['cost']:,.2f}"],
+        ["Load shed (MW)", f"{summary['shed_mw']:,.2f}"],
+        ["Surplus spilled (MW)", f"{summary['spilled_mw']:,.2f}"],
+        ["Binding lines", str(len(binding))],
+    ]
+    yield Table("The hour", ["", ""], totals)

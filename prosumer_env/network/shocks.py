@@ -1,0 +1,47 @@
+"""Which days a shock strikes, how hard, and when agents hear of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.draws import Stream
+from prosumer_env.network.fields import Shock
+
+
+class ShockCalendar:
+    """Drawn in advance. A day's draw does not depend on the length of the run."""
+
+    def __init__(self, shocks: Sequence[Shock], days: int, stream: Stream) -> None:
+        self._shocks = shocks
+        self.struck = np.zeros((len(shocks), days + 1), bool)
+        self.factors = {target: np.ones((days + 1, 24)) for target in ("load", "wind")}
+        for index, shock in enumerate(shocks):
+            draws = stream.child(index).at().random((days + 1, 2))
+            self.struck[index] = draws[:, 0] < shock.per_day
+            rise = _triangular_quantile(draws[:, 1], *shock.size) * self.struck[index]
+            self.factors[shock.target][:, shock.hours] *= 1 + rise[:, None]
+        self.hours = [hour for shock in shocks for hour in shock.hours]
+        """The hour of the day that each separate belief is about."""
+
+    def factor(self, target: str, step: int) -> float:
+        return float(self.factors[target][divmod(step, 24)])
+
+    def announced(self, step: int) -> dict[int, int]:
+        """The coming hours of the day that are known to be shocked, and each one's belief."""
+        known: dict[int, int] = {}
+        first_belief = 0
+        for shock, struck in zip(self._shocks, self.struck, strict=True):
+            for day in step // 24, (step + 1) // 24:
+                if struck[day] and step >= 24 * day + min(shock.hours) - 1:
+                    for belief, hour in enumerate(shock.hours, first_belief):
+                        if step <= 24 * day + hour < step + 24:
+                            known.setdefault(hour, belief)
+            first_belief += len(shock.hours)
+        return known
+
+
+def _triangular_quantile(share: Array, low: float, mode: float, high: float) -> Array:
+    rising = low + np.sqrt(share * (high - low) * (mode - low))
+    falling = high - np.sqrt((1 - share) * (high - low) * (high - mode))
+    return np.where(share * (high - low) < mode - low, rising, falling)

@@ -1,0 +1,24 @@
+"""A grid's part of a result."""
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_env.results.findings import Variable, Variables
+from prosumer_grids import Grid
+
+
+def by_bus(grid: Grid, values: Array) -> dict[str, object]:
+    """An array whose last axis is the buses, keyed by the numbers of those in service."""
+    live = np.flatnonzero(grid.in_service)
+    return {str(grid.buses[bus]): values[..., bus].tolist() for bus in live}
+
+
+def grid_axes(grid: Grid) -> Variables:
+    lines = grid.lines
+    return {
+        "bus": Variable("bus", grid.buses, "1", "The bus's own number"),
+        "in_service": Variable("bus", grid.in_service, "1", "Whether the bus is in service"),
+        "line_name": Variable("line", np.array(lines.names, str), "1", "The line's name"),
+        "line_from": Variable("line", grid.buses[lines.from_bus], "1", "Bus at its start"),
+        "line_to": Variable("line", grid.buses[lines.to_bus], "1", "Bus at its end"),
+    }

@@ -1,0 +1,14 @@
+"""The Gymnasium ids."""
+
+import gymnasium
+
+ENVIRONMENTS = {
+    "Market-v0": "MarketEnv",
+    "Prosumer-v0": "ProsumerEnv",
+    "Aggregator-v0": "AggregatorEnv",
+}
+
+
+def register_environments() -> None:
+    for name, class_name in ENVIRONMENTS.items():
+        gymnasium.register(f"prosumer_env/{name}", f"prosumer_env.rl.envs:{class_name}")

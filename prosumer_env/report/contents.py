@@ -1,0 +1,81 @@
+"""Which charts a result gets: its command's, its study's, and the solver's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from prosumer_env.report.charts import (
+    Chart,
+    axes,
+    bar_axes,
+    colour,
+    error_bars,
+    line,
+    plain,
+    single,
+)
+from prosumer_env.report.tables import scores_of
+from prosumer_env.results.result import Result, presentation_of
+
+
+def charts(result: Result) -> Iterator[Chart]:
+    if result.command == "sweep":
+        yield from _sweep(result)
+        return
+    if "learning_curve" in result.data:
+        yield _learning_curve(result)
+    if "agents" in result.data.dims or "round" in result.data.dims:
+        yield from presentation_of(result).charts(result.data)
+    if "round" in result.data.dims:
+        yield _convergence(result)
+
+
+def _learning_curve(result: Result) -> Chart:
+    shares = result.data["learning_curve"]
+    lowest = max(float(np.fmin.reduce(shares.values, initial=0)), -0.5)
+    return Chart(
+        "learning_curve",
+        "Learning curve",
+        "The policy without exploration, over ten days from charges that it never trained on.",
+        single(line("profit share", shares["steps"], shares, colour(0), mode="lines+markers")),
+        axes(
+            "Training (steps)",
+            "Profit share (1 is optimal)",
+            yaxis={"range": [lowest - 0.05, 1.05]},
+        ),
+    )
+
+
+def _convergence(result: Result) -> Chart:
+    data, traces = result.data, []
+    for index, name in enumerate(("price_residual", "demand_residual")):
+        label = f"{data[name].attrs['long_name']} ({data[name].attrs['units']})"
+        floored = np.maximum(data[name], 1e-12)
+        traces.append(line(label, data["round"], floored, colour(index), mode="lines+markers"))
+    rounds = {"dtick": 1} if data.sizes["round"] < 12 else {}
+    scale = {"type": "log", "exponentformat": "power"}
+    return Chart(
+        "convergence",
+        "The solver's convergence",
+        "In each round the fleets answer a price, and the market clears their answer. "
+        "A residual of zero is drawn at 10⁻¹².",
+        single(*traces),
+        axes("Round", "Largest residual (units in the legend)", xaxis=rounds, yaxis=scale),
+    )
+
+
+def _sweep(result: Result) -> Iterator[Chart]:
+    groups = result.summary["by_setting"]
+    for key, score in scores_of(result).items():
+        if not groups or key not in groups[0]["mean"] or key in ("days", "agents"):
+            continue
+        trace = {
+            "type": "scatter",
+            "mode": "markers",
+            "x": [plain(group["label"]) for group in groups],
+            "y": np.array([group["mean"].get(key) for group in groups], float),
+            "error_y": error_bars([group["half_width"].get(key) or 0 for group in groups]),
+            "marker": {"color": colour(0)["color"], "size": 10},
+        }
+        caption = "The mean over seeds, with its 95% confidence interval."
+        yield Chart(key, score.label, caption, single(trace), bar_axes("Setting", score.label))

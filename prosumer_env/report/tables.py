@@ -1,0 +1,141 @@
+"""A result's answer and tables as plain text, for both the terminal and the page."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from prosumer_env.errors import count_of
+from prosumer_env.results.result import Result, presentation_of
+from prosumer_env.studies.study import Score
+
+_COMMON = {
+    "converged": Score("Converged", "{}"),
+    "iterations": Score("Rounds", "{:,}"),
+    "price_residual": Score("Price residual ({price})", "{:.2g}"),
+    "residual_mw": Score("Demand residual (MW)", "{:.2g}"),
+    "days": Score("Days", "{:,.0f}"),
+    "agents": Score("Agents", "{:,.0f}"),
+    "price_gap": Score("Price gap", "{:.3f}"),
+    "demand_gap": Score("Demand gap (share of power)", "{:.2%}"),
+    "profit_share": Score("Profit share", "{:.3f}"),
+    "exploitability": Score("Exploitability ({money}/day)", "{:.2g}"),
+    "untrained_profit_share": Score("Profit share before training", "{:.3f}"),
+    "steps": Score("Steps", "{:,}"),
+    "seconds": Score("Time (s)", "{:,.0f}"),
+}
+
+
+class Table(NamedTuple):
+    """Rows of text. The first cell of each names it."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def verdict(result: Result) -> str:
+    """The answer, in a sentence or a few."""
+    summary = result.summary
+    if not summary.get("equilibrium", summary).get("converged", True):
+        return "The solver did not converge, so these prices are not an equilibrium."
+    match result.command:
+        case "solve":
+            return f"The equilibrium converged in {count_of(summary['iterations'], 'round')}."
+        case "simulate":
+            return f"{count_of(summary['agents'], 'agent')} ran for {count_of(summary['days'], 'day')}."
+        case "train":
+            return _training_verdict(summary)
+        case "sweep":
+            failed = f", and {len(summary['failed'])} failed" if summary["failed"] else ""
+            return f"{count_of(len(summary['runs']), 'run')} finished{failed}."
+    return presentation_of(result).verdict(summary["results"])
+
+
+def tables(result: Result) -> Iterator[Table]:
+    summary, scores = result.summary, scores_of(result)
+    if result.command == "compare":
+        if summary["results"]:
+            yield side_by_side("Scores", summary["results"], scores)
+        yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, scores)
+    elif result.command == "sweep":
+        yield from _sweep_tables(summary, scores)
+    else:
+        yield side_by_side("Summary", {"": summary}, scores)
+    for label, run in summary.get("results", {"": summary}).items():
+        if "ac_check" in run:
+            yield _ac_table(label, run["ac_check"])
+
+
+def scores_of(result: Result) -> dict[str, Score]:
+    """Each number that is shown, with its units filled in."""
+    presentation = presentation_of(result)
+    units = {"price": presentation.price_unit, "money": presentation.money_unit}
+    scores = {**_COMMON, **presentation.scores}
+    return {key: score._replace(label=score.label.format(**units)) for key, score in scores.items()}
+
+
+def side_by_side(
+    title: str, summaries: Mapping[str, Mapping[str, Any]], scores: Mapping[str, Score]
+) -> Table:
+    """A row for each score, or for each entry of a score that is given by name."""
+    rows, first = [], next(iter(summaries.values()))
+    for key, score in scores.items():
+        values = [summary.get(key) for summary in summaries.values()]
+        if isinstance(first.get(key), dict):
+            for name in first[key]:
+                cells = (_cell((value or {}).get(name), score) for value in values)
+                rows.append([f"{score.label}: {name}", *cells])
+        elif key in first:
+            rows.append([score.label, *(_cell(value, score) for value in values)])
+    return Table(title, ["", *summaries], rows)
+
+
+def _cell(value: object, score: Score) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(_cell(item, score) for item in value)
+    return "–" if value is None else score.format.format(value)
+
+
+def _training_verdict(summary: Mapping[str, Any]) -> str:
+    share, where = summary["profit_share"], "live market's" if summary["live"] else "equilibrium's"
+    stopped = "Training was stopped early. " if summary["interrupted"] else ""
+    if share is None:
+        return f"{stopped}At the {where} prices, a battery has nothing to earn."
+    return (
+        f"{stopped}After {count_of(summary['steps'], 'step')}, the best {summary['algorithm'].upper()}"
+        f" policy earns {share:.1%} of the most that it could at the {where} prices."
+    )
+
+
+def _sweep_tables(summary: Mapping[str, Any], scores: Mapping[str, Score]) -> Iterator[Table]:
+    if groups := summary["by_setting"]:
+        rows = [["Runs", *(str(group["runs"]) for group in groups)]]
+        for key, score in scores.items():
+            if key in groups[0]["mean"]:
+                rows.append([score.label, *(_interval(group, key, score) for group in groups)])
+        yield Table(
+            "Means, with 95% confidence intervals", ["", *(g["label"] for g in groups)], rows
+        )
+    if failures := summary["failed"]:
+        rows = [[each["label"], str(each["seed"]), each["error"]] for each in failures]
+        yield Table("Failed runs", ["Setting", "Seed", "Cause"], rows)
+
+
+def _interval(group: Mapping[str, Any], key: str, score: Score) -> str:
+    mean, half_width = group["mean"].get(key), group["half_width"].get(key)
+    return _cell(mean, score) + (f" ± {_cell(half_width, score)}" if half_width else "")
+
+
+def _ac_table(label: str, checks: list[dict[str, Any]]) -> Table:
+    rows = []
+    for check in checks:
+        cells = ["did not converge", "–", "–"]
+        if check["converged"]:
+            voltages = check["voltage_pu"].values()
+            overloads = (f"{name} at {share:.0%}" for name, share in check["overloads"].items())
+            span = f"{min(voltages):.3f} to {max(voltages):.3f}"
+            cells = [span, f"{check['losses_mw']:,.1f}", ", ".join(overloads) or "none"]
+        rows.append([str(check["hour"]), *cells])
+    header = ["Hour", "Voltage (pu)", "Losses (MW)", "Overloads"]
+    return Table(f"AC power flow{': ' if label else ''}{label}", header, rows)

@@ -1,0 +1,65 @@
+"""Writing files so that a crash or a full disk leaves the earlier ones whole."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prosumer_agents.contracts import State
+from prosumer_env.errors import InputError, require_known_format
+
+_MOST_UNPACKED_BYTES = 16 << 30
+
+
+def write_together(contents: Mapping[Path, bytes | memoryview]) -> None:
+    """Write every file beside its place, and only then rename them all, in order."""
+    drafts = {path: path.with_name(f".{path.name}.partial") for path in contents}
+    try:
+        for path, content in contents.items():
+            with drafts[path].open("wb") as draft:
+                draft.write(content)
+                draft.flush()
+                os.fsync(draft.fileno())
+        for path, draft_path in drafts.items():
+            draft_path.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Earlier files there are whole. "
+            "Free some disk space, or choose another folder."
+        ) from None
+    finally:
+        for draft_path in filter(os.path.lexists, drafts.values()):
+            draft_path.unlink()
+
+
+def pack(header: Mapping[str, Any], arrays: State) -> memoryview:
+    """An `.npz` archive of arrays and a JSON header. It needs no pickle, and has checksums."""
+    archive = io.BytesIO()
+    text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(archive, allow_pickle=False, header=text, **arrays)
+    return archive.getbuffer()
+
+
+def unpack(path: Path, kind: str, version: int, remedy: str) -> tuple[dict[str, Any], State]:
+    """Open what `pack` wrote, provided that it is whole, of this kind, and not too new."""
+    try:
+        with zipfile.ZipFile(path) as listing:
+            if sum(entry.file_size for entry in listing.infolist()) > _MOST_UNPACKED_BYTES:
+                raise ValueError
+        with np.load(path, allow_pickle=False) as archive:
+            arrays = {name: np.asarray(archive[name]) for name in archive.files}
+        header = json.loads(arrays.pop("header").tobytes())
+        found_kind, found_version = header["kind"], header["format_version"]
+    except FileNotFoundError:
+        raise InputError(f"There is no {kind} at {path}. {remedy}") from None
+    except Exception:  # A damaged archive raises many kinds.
+        raise InputError(f"{path} is damaged, or is not a {kind}. {remedy}") from None
+    if found_kind != kind:
+        raise InputError(f"{path} is a {found_kind}, not a {kind}. {remedy}")
+    require_known_format(path, found_version, version)
+    return header, arrays

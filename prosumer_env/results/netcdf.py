@@ -1,0 +1,55 @@
+"""`results.nc`: a whole result in one file."""
+
+import json
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+from prosumer_env.errors import InputError, require_known_format
+from prosumer_env.results.result import Result
+
+FILE_NAME = "results.nc"
+FORMAT_VERSION = 1
+
+
+def to_netcdf(result: Result) -> bytes:
+    """Built in memory, because HDF5 does not recover cleanly from a full disk."""
+    data = result.data.copy()
+    data["summary"] = (), json.dumps(result.summary), {"units": "JSON", "long_name": "Summary"}
+    data.attrs = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"prosumer-env {version('prosumer-env')}",
+        "command": result.command,
+        "study": result.study,
+        "scenario": result.scenario_toml,
+        "seed": result.seed,
+        "identity": result._identity,
+    }
+    arrays = (name for name, array in data.items() if array.ndim and array.dtype.kind == "f")
+    encoding = {name: {"zlib": True, "complevel": 1} for name in arrays}
+    return bytes(data.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the result that `--out` saved in a folder."""
+    import xarray as xr
+
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {FILE_NAME}. Name a folder that --out has written.")
+    damaged = f"{path} is damaged, or is not a prosumer-env result. Run its command again."
+    try:
+        data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        found = data.attrs["format_version"]
+    except Exception:  # HDF5 raises many kinds.
+        raise InputError(damaged) from None
+    require_known_format(path, found, FORMAT_VERSION)
+    try:
+        labels = (str(data.attrs[key]) for key in ("command", "study", "scenario"))
+        summary, arrays = json.loads(data["summary"].item()), data.drop_vars("summary")
+        seed, identity = int(data.attrs["seed"]), str(data.attrs["identity"])
+        return Result(
+            next(labels), next(labels), next(labels), seed, summary, identity, arrays.copy
+        )
+    except (KeyError, TypeError, ValueError):
+        raise InputError(damaged) from None

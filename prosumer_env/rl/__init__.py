@@ -1,0 +1,1 @@
+"""Reinforcement learning on the prosumer study: environments, training and saved policies."""

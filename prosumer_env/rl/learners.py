@@ -1,0 +1,61 @@
+"""The Stable-Baselines3 baselines, with the settings that `train` uses."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv
+
+
+def ppo(env: VecEnv, **common: Any) -> BaseAlgorithm:
+    rollout = 48
+    return PPO(
+        "MlpPolicy",
+        env,
+        learning_rate=lambda remaining: 1e-3 * remaining,
+        n_steps=rollout,
+        batch_size=rollout * env.num_envs // 12,
+        n_epochs=8,
+        gamma=0.995,
+        gae_lambda=0.8,
+        # With wider exploration, noise costs more in losses than arbitrage earns, and the policy
+        # parks the battery at a bound for good.
+        policy_kwargs={"log_std_init": -2.3, "net_arch": {"pi": [32, 32], "vf": [64, 64]}},
+        **common,
+    )
+
+
+def sac(env: VecEnv, **common: Any) -> BaseAlgorithm:
+    return SAC(
+        "MlpPolicy",
+        env,
+        learning_rate=1e-3,
+        buffer_size=200_000,
+        learning_starts=5_000,
+        batch_size=256,
+        gamma=0.995,
+        tau=0.02,
+        gradient_steps=4,
+        ent_coef="auto_0.01",
+        target_entropy=-2.0,
+        policy_kwargs={"net_arch": {"pi": [32, 32], "qf": [64, 64]}},
+        **common,
+    )
+
+
+def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:
+    """Train, and ask `keep_going` with the count of steps as they pass."""
+
+    class Watcher(BaseCallback):
+        def _on_step(self) -> bool:
+            return keep_going(self.num_timesteps)
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # Networks this small gain nothing, and results would vary with it.
+    try:
+        model.learn(steps, callback=Watcher())
+    finally:
+        torch.set_num_threads(threads)

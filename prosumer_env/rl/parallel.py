@@ -1,0 +1,86 @@
+"""Every prosumer as an agent of one PettingZoo environment."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError
+from prosumer_env.rl import envs
+from prosumer_env.rl.episode import Episode, Stage
+from prosumer_env.rl.observation import BOUNDS
+from prosumer_env.scenarios.loading import ScenarioLike
+
+
+class ProsumersParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """Agents are named as in `prosumers_bus3_0`."""
+
+    metadata: ClassVar[dict[str, Any]] = {**envs.METADATA, "name": "prosumers_v0"}
+
+    def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
+        self.render_mode = envs.checked_render_mode(render_mode)
+        self._stage = Stage(scenario)
+        self._seeds = envs.Seeds(self._stage.scenario.seed)
+        self._episode: Episode | None = None
+        model = self._stage.study.model
+        self.possible_agents = [
+            f"{owners.fields.name}_bus{bus}_{index}"
+            for owners in model.owners
+            for bus in model.grid.buses[owners.homes.channels]
+            for index in range(owners.homes.agents_per_bus)
+        ]
+        self.agents: list[str] = []
+        self._spaces: dict[str, tuple[Box, Box]] = {}
+
+    def observation_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[0]
+
+    def action_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[1]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        self._episode = self._stage.market(self._seeds.take(seed))
+        self.agents = list(self.possible_agents)
+        return self._by_agent(self._episode.observations()), {agent: {} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Array]) -> tuple[dict[str, Any], ...]:
+        episode = self._episode
+        if episode is None or not self.agents:
+            raise InputError(
+                "The episode has ended or has not begun. Call reset() before you step."
+            )
+        for agent in sorted(set(self.agents) ^ set(actions), key=str):
+            raise InputError(
+                f"'{agent}' has no action or is no agent. Give one to each of `agents`."
+            )
+        outcome = episode.step([checked_actions(actions[agent], (1,))[0] for agent in self.agents])
+        count, ended = episode.count, episode.run.finished
+        if ended:
+            self.agents = []
+        infos = [envs.info_of(outcome, index) for index in range(count)]
+        columns = episode.observations(), outcome.reward.tolist(), [False] * count, [ended] * count
+        return tuple(map(self._by_agent, (*columns, infos)))
+
+    def render(self) -> Any:
+        return envs.picture(self._episode, self.render_mode)
+
+    def _by_agent(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def _spaces_of(self, agent: str) -> tuple[Box, Box]:
+        """Made on demand, since each agent's must be its own and there may be thousands."""
+        if agent not in self._spaces:
+            self._spaces[agent] = envs.box(list(BOUNDS.values())), envs.action_box()
+        return self._spaces[agent]
+
+
+def parallel_env(
+    scenario: ScenarioLike = "ieee14", render_mode: str | None = None
+) -> ProsumersParallelEnv:
+    """A PettingZoo `ParallelEnv` in which each prosumer of one market is an agent."""
+    return ProsumersParallelEnv(scenario, render_mode)

@@ -1,0 +1,1 @@
+"""Scenario files: the fields that all studies share, and reading, changing and writing them."""

@@ -1,0 +1,101 @@
+"""From a name or a TOML file to a checked `Scenario`."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from prosumer_env.errors import InputError, require_known_format, suggest
+from prosumer_env.scenarios.fields import FORMAT_VERSION, Scenario
+from prosumer_env.scenarios.overrides import with_overrides
+from prosumer_env.studies import DEFAULT_STUDY, study_named
+from prosumer_env.text import read_text
+
+MOST_BYTES = 10_000_000
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(
+    scenario: ScenarioLike = "ieee14", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a built-in scenario or a TOML file, and change the fields that `overrides` names.
+
+    Keys are dotted, as in `{"population.prosumers.battery.power_kw": 20}`. A `Scenario` may be
+    given too. Anything wrong raises `InputError`, with the field and the remedy.
+    """
+    if isinstance(scenario, Scenario):
+        if not overrides:
+            return scenario
+        label, table, folder = "scenario", scenario.to_table(), Path()
+    else:
+        label = os.fspath(scenario)
+        text, folder = _source(label)
+        table = _parse(label, text)
+    try:
+        table = with_overrides(table, overrides or {})
+        require_known_format("this file", table.get("format_version", 1), FORMAT_VERSION)
+        schema = study_named(str(table.setdefault("study", DEFAULT_STUDY))).schema
+        return schema.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(f"{label}: {_explain(error, table)}") from None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def built_in_scenarios() -> dict[str, str]:
+    """Each built-in's TOML, by name."""
+    entries = (files("prosumer_env.scenarios") / "builtin").iterdir()
+    texts = {entry.name.removesuffix(".toml"): entry.read_text("utf-8") for entry in entries}
+    return dict(sorted(texts.items()))
+
+
+def _source(name: str) -> tuple[str, Path]:
+    built_ins, path = built_in_scenarios(), Path(name)
+    if name in built_ins:
+        return built_ins[name], Path()
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(name):  # noqa: PTH113
+        raise InputError(f"No scenario or file is named '{name}'. {suggest(name, built_ins)}")
+    return read_text(path, max_bytes=MOST_BYTES), path.parent
+
+
+def _parse(label: str, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{label} is not valid TOML: {error}. Correct it, or start from the example that "
+            "`prosumer-env scenarios ieee14` prints."
+        ) from None
+
+
+def _explain(failure: ValidationError, table: dict[str, Any]) -> str:
+    error = failure.errors()[0]
+    if error["type"] == "value_error":
+        problem = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        problem = "this key is required. Add it."
+    else:
+        shown = repr(error["input"])
+        shown = shown if len(shown) <= 60 else f"{shown[:57]}…"
+        rule = "should be a table" if error["type"] == "model_type" else error["msg"]
+        problem = f"{shown} will not do. It {rule[rule.find('should') :]}."
+    key = _dotted(error["loc"], table)
+    return f"{key}: {problem}" if key else problem
+
+
+def _dotted(location: tuple[int | str, ...], table: Any) -> str:
+    """A location as `--set` would spell it, with entries by name where they have one."""
+    parts = []
+    for part in location:
+        if str(part).startswith("<"):  # The tag of a union's branch.
+            continue
+        inside = isinstance(table, list) and isinstance(part, int)
+        table = table[part] if inside else table.get(part) if isinstance(table, dict) else None
+        name = table.get("name") if inside and isinstance(table, dict) else None
+        parts.append(name if isinstance(name, str) and name.isprintable() and name else str(part))
+    return ".".join(parts)

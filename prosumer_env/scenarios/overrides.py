@@ -1,0 +1,78 @@
+"""Changing a scenario's fields by dotted key, as `--set` does."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prosumer_env.errors import InputError, suggest
+
+_PATH_KEYS = {"file", "case", "agent"}
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or the text itself if it is none, so that names need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def with_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario's table, changed. An entry of a list is picked by name or position."""
+    table = copy.deepcopy(table)
+    for key, value in overrides.items():
+        try:
+            _assign(table, key, as_toml_value(key, value))
+        except InputError as error:
+            raise InputError(f"cannot set {key}: {error}") from None
+    return table
+
+
+def _assign(parent: Any, key: str, value: Any) -> None:
+    if isinstance(parent, list):
+        slot, rest = _find_entry(parent, key)
+    elif isinstance(parent, dict):
+        slot, _, rest = key.partition(".")
+        if rest:
+            parent.setdefault(slot, {})
+    else:
+        raise InputError(f"{parent!r} is a single value, with no '{key}' in it. Set it whole.")
+    if rest:
+        _assign(parent[slot], rest, value)
+    else:
+        parent[slot] = value
+
+
+def _find_entry(entries: list[Any], key: str) -> tuple[Any, str]:
+    names = {
+        str(entry["name"]): index
+        for index, entry in enumerate(entries)
+        if isinstance(entry, dict) and "name" in entry
+    }
+    labels = {str(index): index for index in range(len(entries))} | names
+    for label in sorted(labels, key=len, reverse=True):  # A name may itself hold dots.
+        if key == label or key.startswith(f"{label}."):
+            return labels[label], key[len(label) + 1 :]
+    wanted = key.partition(".")[0]
+    raise InputError(f"the list has no entry '{wanted}'. {suggest(wanted, names or labels)}")
+
+
+def as_toml_value(key: str, value: Any) -> Any:
+    """The value as TOML would give it. A path is taken from where the user is, if it is there."""
+    if type(value) is dict:
+        return {name: as_toml_value(name, item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [as_toml_value(key, item) for item in value]
+    if isinstance(value, str | Path):
+        is_path = (
+            key.rpartition(".")[2] in _PATH_KEYS and Path(value).suffix and os.path.isfile(value)
+        )  # noqa: PTH113
+        return str(Path(value).absolute() if is_path else value)
+    return value

@@ -1,0 +1,52 @@
+"""How the prosumer study's results read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from prosumer_env.studies.prosumers.charts import charts
+from prosumer_env.studies.prosumers.scores import REACHED
+from prosumer_env.studies.study import Presentation, Score
+
+
+def verdict(results: Mapping[str, Any]) -> str:
+    """Who reached the equilibrium, how close, and how soon."""
+    gaps = {name: run["price_gap"] for name, run in results.items() if run["price_gap"] is not None}
+    if not gaps:
+        return (
+            "There is no price gap to score: storage changes no price here, or every scored "
+            "day had a shock."
+        )
+    reached = [
+        f"{name} (gap {gap:.3f}{_since(results[name]['reached_on_day'])})"
+        for name, gap in gaps.items()
+        if gap <= REACHED
+    ]
+    missed = [f"{name} (gap {gap:.2f})" for name, gap in gaps.items() if gap > REACHED]
+    return (
+        f"Reached the equilibrium: {', '.join(reached) or 'none'}. "
+        + (f"Did not: {', '.join(missed)}. " if missed else "")
+        + f"A price gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
+    )
+
+
+def _since(day: int | None) -> str:
+    return f", from day {day}" if day else ""
+
+
+PRESENTATION = Presentation(
+    title="Battery prosumers on a nodal market",
+    price_unit="$/MWh",
+    money_unit="$",
+    scores={
+        "reached_on_day": Score("Reached on day", "{}"),
+        "largest_effect": Score("Storage's largest price effect ($/MWh)", "{:.4g}"),
+        "mean_volatility": Score("Mean volatility ($/MWh)", "{:.3f}"),
+        "daily_generation_cost": Score("Generation ($/day)", "{:,.0f}"),
+        "peak_demand_mw": Score("Peak demand (MW)", "{:,.1f}"),
+        "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
+        "daily_bill": Score("Bill ($/day)", "{:,.2f}"),
+    },
+    verdict=verdict,
+    charts=charts,
+    exports={"prices.csv": ["lmp", "equilibrium_lmp"], "bills.csv": ["daily_bill"]},
+)

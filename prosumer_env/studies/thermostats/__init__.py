@@ -1,0 +1,1 @@
+"""Study 3: refrigerators that sell frequency response, after De Paola and others."""

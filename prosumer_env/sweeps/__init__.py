@@ -1,0 +1,1 @@
+"""Many simulations on Dask."""
