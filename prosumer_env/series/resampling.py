@@ -117,7 +117,7 @@ def _widths(slots: Seconds, step: int, side: StampSide, remarks: Remarks) -> Sec
         "several steps. That is right for power or price, but not for energy per step."
     )
     widths = np.where(coarse, intervals, 1)
-    return np.r_[widths[0], widths] if side == "end" else np.r_[widths, widths[-1]]
+    return np.pad(widths, (1, 0) if side == "end" else (0, 1), mode="edge")
 
 
 def _is_steady(intervals: Seconds) -> NDArray[np.bool_]:
