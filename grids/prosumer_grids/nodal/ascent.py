@@ -60,7 +60,7 @@ def ascend(
         ascent, close = uncovered_mw * uncovered_mw, False
         if uncovered_mw <= noise_mw:
             direction, ascent, uncovered_mw = newton_direction(margin, shortfall_mw)
-            close = uncovered_mw <= noise_mw + _ramp_noise_mw(margin, offers, price)
+            close = uncovered_mw <= noise_mw + _ramp_noise_mw(active, margin)
         if close and (polished or dense.dot(direction, direction) < 1e-22):
             _settle(active, offers, margin, direction, demand_mw, supply_mw)
             flow_mw = line_flows(network, injections(offers, supply_mw, demand_mw))
@@ -113,14 +113,14 @@ def _shortfall(active: ActiveSet, injection_mw: Floats) -> Floats:
 
 
 @inner
-def _ramp_noise_mw(margin: Margin, offers: Offers, price: Floats) -> float:
-    """How much supply the last digits of the prices leave undetermined."""
-    noise_mw = 0.0
-    for i in range(margin.steps, len(margin.slope_mw)):
-        noise_mw += (
-            1e-14 * margin.slope_mw[i] * (abs(price[0]) + abs(price[offers.node[margin.offer[i]]]))
-        )
-    return noise_mw
+def _ramp_noise_mw(active: ActiveSet, margin: Margin) -> float:
+    """How much supply the last digits of the multipliers leave undetermined."""
+    scale, slope_mw = 0.0, 0.0
+    for row in range(active.size[0]):
+        scale += abs(active.multiplier[row])
+    for i in range(len(margin.slope_mw)):
+        slope_mw += margin.slope_mw[i]
+    return 1e-14 * scale * slope_mw
 
 
 @inner

@@ -74,12 +74,11 @@ def post_bids(layout: Layout, offers: Offers, bids: Floats) -> Floats:
 
         # An elastic bid falls until the lost-load price, where whatever is left of it is shed.
         slope_mw, price = bids[SLOPE, bus], bids[PRICE, bus]
-        # Its corner lies a hair above that price, lest rounding hop from side to side of it.
         most_flex_mw = slope_mw * (layout.lost_load_price - price)
         offers.price[first + FLEX] = price
         offers.slope_mw[first + FLEX] = slope_mw
         offers.low_mw[first + FLEX] = -np.inf if slope_mw > 0 else 0.0
-        offers.high_mw[first + FLEX] = most_flex_mw + slope_mw * 1e-10 * layout.lost_load_price
+        offers.high_mw[first + FLEX] = most_flex_mw
         left_mw = max(bids[DEMAND, bus] - most_flex_mw, 0.0)
         offers.high_mw[first + SHED_LOAD] = left_mw + layout.fixed_draw_mw[i]
     return demand_mw

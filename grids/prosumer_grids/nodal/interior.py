@@ -61,9 +61,9 @@ def _equations(
     nodes, lines = len(fixed_injection_mw), len(network.limit_mw)
     at_node = sparse.eye_array(nodes, format="csc")
     leaving = at_node[:, network.from_node] - at_node[:, network.to_node]
-    # Angles are scaled to the size of flows.
-    strength = network.susceptance_mw / (np.median(np.abs(network.susceptance_mw)) if lines else 1)
-    driven = sparse.diags_array(strength, shape=(lines, lines)) @ leaving.T.tocsc()[:, 1:]
+    driven = (
+        sparse.diags_array(network.susceptance_mw, shape=(lines, lines)) @ leaving.T.tocsc()[:, 1:]
+    )
     matrix = sparse.block_array(
         [
             [at_node[:, offers.node[moving]], -leaving, None],
