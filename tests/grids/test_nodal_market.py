@@ -190,6 +190,13 @@ def test_endless_trade_between_unlimited_units_is_named(tmp_path):
         NodalMarket(grid).clear(grid.load_mw)
 
 
+def test_a_jumper_joins_its_buses(tmp_path):
+    grid = load_text(tmp_path, PLAIN.replace("0.01\t0.15", "0\t1e-11"))
+    clearing = NodalMarket(grid).clear(grid.load_mw)
+    np.testing.assert_allclose(clearing.lmp, 20 + 0.04 * 240, atol=1e-5)
+    np.testing.assert_allclose(clearing.flow_mw, [160, 80, 110], atol=1e-4)
+
+
 def test_reactances_that_cancel_are_refused(tmp_path):
     text = PLAIN.replace("2\t3\t0.01\t0.15", "1\t3\t0.01\t-0.2")
     with pytest.raises(GridError, match=r"reactances cancel.*1-3 \(2\)"):

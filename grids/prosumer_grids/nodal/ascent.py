@@ -34,21 +34,21 @@ from prosumer_grids.nodal.problem import (
 )
 
 MOST_STALLS = 200  # moves in a row that change no price: offers that tie can make a cycle
+MOST_WORK = 2e10  # operations of dense algebra, past which an interior-point method is quicker
 
 
 @inner
-def ascend(
-    network: Network, offers: Offers, demand_mw: Floats, active: ActiveSet, most_moves: int
-) -> Solution:
+def ascend(network: Network, offers: Offers, demand_mw: Floats, active: ActiveSet) -> Solution:
     """Seek the optimum. The caller checks the result, since the search may stop short."""
     slack_mw = rounding_mw(demand_mw)
     price = node_prices(active)
     _sort_steps(active, offers, price)
     supply_mw, flow_mw = np.zeros(len(offers.node)), np.zeros(len(network.limit_mw))
-    polished, stalls = False, 0
-    for _ in range(most_moves):
+    polished, stalls, work = False, 0, 0.0
+    for _ in range(1000 + 20 * len(active.multiplier)):
         margin = find_margin(active, offers, node_prices(active))
-        if margin.rank < margin.steps:
+        work += margin.basis.size * (len(margin.slope_mw) + len(margin.basis))
+        if margin.rank < margin.steps or work > MOST_WORK:
             break
         shift_multipliers(active, 1.0, drift(margin, offers, node_prices(active)))
         price = node_prices(active)

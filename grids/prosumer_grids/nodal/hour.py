@@ -50,14 +50,13 @@ def clear_hour(
     network: Network,
     offers: Offers,
     active: ActiveSet,
-    most_moves: int,
     bids: Floats,
     by_bus: Floats,
     by_line: Floats,
 ) -> float:
     """Fill in the island's results and return its cost, or NaN if the optimum was not reached."""
     demand_mw = post_bids(layout, offers, bids)
-    solution = ascend(network, offers, demand_mw, active, most_moves)
+    solution = ascend(network, offers, demand_mw, active)
     if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
         return np.nan
     return record(layout, offers, solution, bids, by_bus, by_line)

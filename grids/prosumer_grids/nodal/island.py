@@ -13,6 +13,7 @@ from prosumer_grids.nodal.network import Network, build_network
 from prosumer_grids.nodal.problem import Offers
 
 UNLIMITED_MW = 1e8  # stands in for a generator's missing bound
+STIFFEST_MW = 1e9  # per radian. A stiffer jumper changes no flow, and drowns its own in rounding
 
 
 class Island:
@@ -37,7 +38,6 @@ class Island:
         self._network = _network(grid, line, local_node, self._layout.nodes)
         self._offers = _offers(grid, unit, bus, local_node[grid.node], lost_load_price)
         self._active = active_set.allocate(self._layout.nodes, len(line), len(self._offers.node))
-        self._most_moves = 200 + 20 * len(self._active.multiplier)
         bounds_mw = self._offers.low_mw[: len(unit)], self._offers.high_mw[: len(unit)]
         self._has_unlimited_unit = bool((np.abs(bounds_mw) == UNLIMITED_MW).any())
 
@@ -58,14 +58,7 @@ class Island:
 
     def _ascend(self, offers: Offers, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
         return hour.clear_hour(
-            self._layout,
-            self._network,
-            offers,
-            self._active,
-            self._most_moves,
-            bids,
-            by_bus,
-            by_line,
+            self._layout, self._network, offers, self._active, bids, by_bus, by_line
         )
 
     def _solve_afresh(self, bids: Floats, by_bus: Floats, by_line: Floats) -> float:
@@ -95,7 +88,7 @@ def _network(grid: Grid, line: Ints, local_node: Ints, nodes: int) -> Network:
             nodes,
             local_node[lines.from_node[line]],
             local_node[lines.to_node[line]],
-            lines.susceptance_mw[line],
+            np.clip(lines.susceptance_mw[line], -STIFFEST_MW, STIFFEST_MW),
             lines.shift_rad[line],
             lines.limit_mw[line],
         )

@@ -1,6 +1,7 @@
 """Convert a pandapower network, with the meaning that `rundcopp` gives it."""
 
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,8 @@ def _convert(name: str, net: Any) -> Grid:
     in_service = bus.flags("in_service", True)
     check_bus_count(name, in_service)
     _refuse_unmodelled(name, net)
-    if not 0 < net.sn_mva < LARGEST_VALUE:
-        raise GridError(f"{name}: sn_mva is {net.sn_mva}. Give a positive number.")
+    if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < LARGEST_VALUE):
+        raise GridError(f"{name}: sn_mva is {net.sn_mva!r}. Give a positive number.")
     numbers = _bus_numbers(bus)
     bus.numbers("vn_kv", in_service, least=0)
     generators, has_costs = read_units(name, net)
