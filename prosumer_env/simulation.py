@@ -89,6 +89,12 @@ class Simulation(Generic[Member]):
             total_mw[:, population.channels] += demand_mw
         return total_mw
 
+    def mean_day(self, by_step: Array) -> Array:
+        """The mean, for each step of the day, of a record of whole days."""
+        days = len(by_step) // self.steps_per_day
+        means: Array = by_step.reshape(days, self.steps_per_day, *by_step.shape[1:]).mean(axis=0)
+        return means
+
     def state(self) -> State:
         """Everything that has changed since it was built, as live arrays."""
         state = {"clock": self._clock, "prices": self.prices} | nest("log", self.logs)

@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from prosumer_agents.contracts import Array
 
@@ -71,3 +72,12 @@ def deposit(density: Array, share: float, mass: float) -> None:
     cell, weight = locate(share, len(density))
     density[cell] += mass * (1.0 - weight)
     density[cell + 1] += mass * weight
+
+
+@kernel
+def density_of(shares: Array, masses: Array, points: int) -> Array:
+    """Point masses as a density on an even grid over [0, 1]."""
+    density = np.zeros(points)
+    for index, share in enumerate(shares):
+        deposit(density, share, masses[index])
+    return density

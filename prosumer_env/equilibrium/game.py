@@ -40,6 +40,8 @@ class Game:
     step_hours: float
     tolerance: float
     max_iterations: int
+    searches: int = 2
+    """Where plans mix, how many best responses each fleet finds between two clearings."""
 
     @cached_property
     def power_mw(self) -> Array:

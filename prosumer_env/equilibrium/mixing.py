@@ -12,7 +12,6 @@ import numpy as np
 from prosumer_agents.contracts import Array, Mixture, Response
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
-_SEARCHES_A_ROUND = 2
 _ROUNDS_UNUSED = 6
 _REBALANCE_EVERY = 5
 
@@ -66,7 +65,7 @@ class Mixing:
 
     def offer(self) -> Offer:
         self._reshare()
-        for _ in range(_SEARCHES_A_ROUND):
+        for _ in range(self._game.searches):
             prices, regret = self._implied_prices(), 0.0
             for plans in self._plans:
                 best = plans.player.respond(prices)

@@ -17,7 +17,8 @@ _MOST_LABELLED = 60
 def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 450_000) -> list[int]:
     """As many buses as keep the page small, and first those that have devices."""
     live = data["bus"].values[data["in_service"].values.astype(bool)].tolist()
-    preferred = list(dict.fromkeys([*data["fleet_bus"].values.tolist(), *live]))
+    with_devices = data["fleet_bus"].values.tolist() if "fleet_bus" in data else []
+    preferred = list(dict.fromkeys([*with_devices, *live]))
     chosen = set(preferred[: max(1, min(budget // values_per_bus, 300))])
     return [bus for bus in live if bus in chosen]
 

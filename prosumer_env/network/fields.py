@@ -19,6 +19,7 @@ from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import (
     Name,
     Number,
+    OneOrMany,
     Positive,
     Section,
     Share,
@@ -149,10 +150,9 @@ class Residents(Section):
     name: Name = Field(description="What `--set` and the results call it")
     buses: Buses = Field("all", description='A list of bus numbers, or `"all"`')
     agents: int = Field(ge=1, le=10**18, description="Agents at each bus")
-    scale: Annotated[
-        Annotated[Size, Tag("<one>")] | Annotated[list[Size], Tag("<list>")],
-        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
-    ] = Field(1.0, description="Factor on load and solar: one in all, or one for each bus")
+    scale: OneOrMany = Field(
+        1.0, description="Factor on load and solar: one in all, or one for each bus"
+    )
     load: Power | None = Field(None, description="Each agent's load")
     solar: Power | None = Field(None, description="Each agent's solar")
 

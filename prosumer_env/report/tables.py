@@ -7,6 +7,7 @@ from prosumer_env.errors import count_of
 from prosumer_env.results.result import Result, presentation_of
 from prosumer_env.studies.study import Score
 
+_LONGEST_LIST = 6
 _COMMON = {
     "converged": Score("Converged", "{}"),
     "iterations": Score("Rounds", "{:,}"),
@@ -84,7 +85,9 @@ def side_by_side(
             for name in first[key]:
                 cells = (_cell((value or {}).get(name), score) for value in values)
                 rows.append([f"{score.label}: {name}", *cells])
-        elif key in first:
+        elif key in first and not (
+            isinstance(first[key], list) and len(first[key]) > _LONGEST_LIST
+        ):
             rows.append([score.label, *(_cell(value, score) for value in values)])
     return Table(title, ["", *summaries], rows)
 

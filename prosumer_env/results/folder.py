@@ -14,7 +14,7 @@ from prosumer_env.results.result import Result
 
 REPORT_NAME = "report.html"
 POLICY_NAME = "policy.npz"
-_CSV_NAMES = ("prices.csv", "bills.csv")
+_CSV_NAMES = ("prices.csv", "response-prices.csv", "bills.csv")
 _FINISHED_NAMES = (netcdf.FILE_NAME, REPORT_NAME, POLICY_NAME, *_CSV_NAMES)
 
 Folder = str | os.PathLike[str]

@@ -13,7 +13,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationInfo,
     model_validator,
 )
@@ -32,6 +34,10 @@ Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Size = Annotated[float, Field(ge=0, le=1e9)]
 Positive = Annotated[float, Field(ge=1e-9, le=1e9)]
 Share = Annotated[float, Field(ge=0, le=1)]
+OneOrMany = Annotated[
+    Annotated[Size, Tag("<one>")] | Annotated[list[Size], Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
+]
 
 
 def _printable(name: str) -> str:
@@ -160,3 +166,10 @@ def _digest(source: Any) -> str:
         return hashlib.sha256(source.read_bytes()).hexdigest()
     content = b"".join(array.tobytes() for array in source.to_arrays().values())
     return hashlib.sha256(content).hexdigest()
+
+
+def steps_in_day(key: str, step: float, day: float) -> int:
+    steps = round(day / step)
+    if abs(steps * step - day) > 1e-6 * day:
+        raise InputError(f"{key}: {step:g} does not divide a day evenly. Try {day / steps:.8g}.")
+    return steps

@@ -73,6 +73,6 @@ def as_toml_value(key: str, value: Any) -> Any:
     if isinstance(value, str | Path):
         is_path = (
             key.rpartition(".")[2] in _PATH_KEYS and Path(value).suffix and os.path.isfile(value)
-        )  # noqa: PTH113
+        )
         return str(Path(value).absolute() if is_path else value)
     return value

@@ -104,6 +104,11 @@ def mean_day(profile: Profile, steps: int) -> Array:
         values = np.array(
             built_in_shapes()[profile] if isinstance(profile, str) else profile, float
         )
+    return resample(values, steps)
+
+
+def resample(values: Array, steps: int) -> Array:
+    """Means over this many equal steps, of values that are each held for an equal time."""
     if len(values) == steps:
         return values
     energy = np.r_[0, np.cumsum(values)] / len(values)

@@ -13,7 +13,7 @@ from prosumer_agents.draws import Stream
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player, find_equilibrium
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.progress import Progress, silent
-from prosumer_env.results.findings import Findings, Variables
+from prosumer_env.results.findings import Findings, Variable, Variables
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.simulation import Simulation
 
@@ -111,6 +111,14 @@ class Study(ABC, Generic[Fields]):
         return Game(
             clear, players, base_prices, step_hours, solver.tolerance, solver.max_iterations
         )
+
+    def time_axes(self, steps_per_day: int) -> Variables:
+        """Each step by its start, over the whole run and over one day."""
+        times = np.arange(self.scenario.days * steps_per_day) * 24 / steps_per_day
+        return {
+            "time": Variable("time", times, "h", "Time since the run began"),
+            "hour": Variable("hour", times[:steps_per_day], "h", "Time of day"),
+        }
 
     def price_gap(self, prices: Array) -> float | None:
         """0 at the equilibrium's prices, 1 at those with no response, None if those are alike."""

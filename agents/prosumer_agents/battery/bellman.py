@@ -98,8 +98,8 @@ def sweep(
 ) -> None:
     """Fill `carried` and `steps` backward from the last row of `carried`.
 
-    `carried` needs a row more than there are prices, or just two if only the first is wanted;
-    then the sweep starts from row `len(prices) % 2`. Likewise `steps` may have one row.
+    `carried` has a row more than there are prices. If only its first row is wanted, it may be
+    two copies of the last, and `steps` may have one row.
     """
     scratch = np.empty(2 * carried.shape[1] + 1)
     for time in range(len(prices) - 1, -1, -1):

@@ -1,47 +1,19 @@
 """The mean field of batteries over one day, with a cost on where they end it.
 
-A cyclic cost pulls each battery back to its own starting charge. That charge never changes, so
-the fleet is a family of one-dimensional problems, one *cohort* for each start.
+Nothing is random, so the transport equation is solved along its characteristics too: each
+*parcel* of the starting density follows the policy, and keeps its mass.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from prosumer_agents.battery.bellman import is_convex, is_smooth, sweep
+from prosumer_agents.battery.characteristics import best_steps, plan_day
 from prosumer_agents.battery.periodic import steepest_slope_mw
-from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.transport import carry
-from prosumer_agents.contracts import Array, Response
-from prosumer_agents.kernels import deposit, in_parallel
-
-
-@dataclass(frozen=True)
-class Cohorts:
-    """Evenly spaced charges to end the day at, and the density, as [cohort, charge], of each."""
-
-    targets: Array
-    start: Array
-
-    @classmethod
-    def toward(cls, target: float, density: Array) -> "Cohorts":
-        """Every battery aims for the same charge."""
-        return cls(np.array([target]), density[None])
-
-    @classmethod
-    def cyclic(cls, density: Array, count: int) -> "Cohorts":
-        """Every battery aims for the charge that it starts with."""
-        charges = np.linspace(0, 1, len(density))
-        low, high = charges[density > 1e-9 * density.max()][[0, -1]]
-        if low == high:
-            return cls.toward(low, density)
-        targets, shares = np.linspace(low, high, count), np.zeros(count)
-        for charge, mass in zip(charges, density, strict=True):
-            deposit(shares, (charge - low) / (high - low), mass)
-        start = np.zeros((count, len(density)))
-        for row, target, share in zip(start, targets, shares, strict=True):
-            deposit(row, target, share)
-        return cls(targets, start)
+from prosumer_agents.battery.physics import Battery, Physics, draw
+from prosumer_agents.battery.population import Policy, View
+from prosumer_agents.contracts import Array, Response, State
+from prosumer_agents.kernels import density_of, in_parallel, kernel
 
 
 @dataclass(frozen=True)
@@ -51,8 +23,15 @@ class OneDayFleet:
     battery: Battery
     count: float
     step_hours: float
-    cohorts: Cohorts
+    start: Array
+    """The density on an even grid of charge, as the day starts."""
+    target: float | None
+    """None if each battery aims for its own starting charge."""
     end_cost: float
+
+    @property
+    def physics(self) -> Physics:
+        return self.battery.physics(self.step_hours)
 
     @property
     def capacity_mwh(self) -> float:
@@ -62,57 +41,78 @@ class OneDayFleet:
     def power_mw(self) -> float:
         return self.battery.power_kw * self.count / 1000
 
+    @property
+    def charges(self) -> Array:
+        return np.arange(len(self.start)) / (len(self.start) - 1)
+
+    def targets(self, starts: Array) -> Array:
+        return starts.copy() if self.target is None else np.full(len(starts), self.target)
+
     def slope_mw(self, price: Array) -> Array | None:
-        physics = self.battery.physics(self.step_hours)
-        return steepest_slope_mw(physics, self.capacity_mwh / self.step_hours, price)
+        return steepest_slope_mw(self.physics, self.capacity_mwh / self.step_hours, price)
+
+    def plan(self, prices: Array) -> Array:
+        """The HJB equation's solution, as `plan_day` gives it."""
+        return plan_day(self.physics, prices[:, 0], float(self.end_cost), len(self.start))
 
     def respond(self, prices: Array) -> Response:
-        physics = self.battery.physics(self.step_hours)
-        cohorts, points = self.cohorts.start.shape
-        draws, end_costs = np.empty((cohorts, len(prices))), np.empty(cohorts)
+        starts, masses = self.charges[self.start > 0], self.start[self.start > 0]
+        paths, draws = self.follow(prices, starts)
+        demand_mw = (draws @ masses)[:, None] * (self.capacity_mwh / self.step_hours)
+        misses = (paths[-1] - self.targets(starts)) ** 2 @ masses
+        return Response(prices, demand_mw, float(misses) * self.end_cost * self.capacity_mwh)
 
-        def solve(first: int, stop: int) -> None:
-            steps, density = np.empty((len(prices), points)), np.empty((2, points))
-            for cohort in range(first, stop):
-                self._plan(cohort, prices, steps)
-                density[0] = self.cohorts.start[cohort]
-                draws[cohort] = carry(physics, steps, density)
-                end_costs[cohort] = density[len(prices) % 2] @ self._miss(cohort) ** 2
-
-        in_parallel(solve, cohorts)
-        demand_mw = draws.sum(0)[:, None] * self.capacity_mwh / self.step_hours
-        return Response(prices, demand_mw, end_costs.sum() * self.end_cost * self.capacity_mwh)
-
-    def policy(self, prices: Array) -> Array:
-        """The best step, as [cohort, time, charge]."""
-        cohorts, points = self.cohorts.start.shape
-        policy = np.empty((cohorts, len(prices), points), np.float32)
-        steps = np.empty(policy.shape[1:])
-        for cohort in range(cohorts):
-            policy[cohort] = self._plan(cohort, prices, steps)
-        return policy
+    def follow(self, prices: Array, starts: Array) -> tuple[Array, Array]:
+        """Each start's charge to the day's end, and its draws, as [time, start]."""
+        return _follow(self.physics, self.plan(prices), self.targets(starts), starts)
 
     def density(self, prices: Array) -> Array:
-        """The whole fleet's density under that policy, as [time, charge], to the day's end."""
-        physics = self.battery.physics(self.step_hours)
-        total = np.zeros((len(prices) + 1, self.cohorts.start.shape[1]))
-        density, steps = np.empty_like(total), np.empty_like(total[1:])
-        for cohort, start in enumerate(self.cohorts.start):
-            density[0] = start
-            carry(physics, self._plan(cohort, prices, steps), density)
-            total += density
-        return total
+        """As [time, charge], to the day's end."""
+        paths, _ = self.follow(prices, self.charges)
+        return np.array([density_of(parcels, self.start, len(self.start)) for parcels in paths])
 
-    def _plan(self, cohort: int, prices: Array, steps: Array) -> Array:
-        physics = self.battery.physics(self.step_hours)
-        day, miss = np.ascontiguousarray(prices[:, 0]), self._miss(cohort)
-        smooth = is_smooth(physics, day)
-        carried = np.empty((2, len(miss)))
-        carried[:] = -self.end_cost * (2 * miss if smooth else miss**2)
-        sweep(physics, day, 1.0, smooth, is_convex(day), carried, steps)
+    def policy(self, prices: Array, start: float) -> Array:
+        """The best step, as [time, charge], of a battery that began the day at `start`."""
+        charges, plan = self.charges, self.plan(prices)
+        targets, cells = (
+            self.targets(np.full(len(charges), start)),
+            np.zeros(len(charges), np.int32),
+        )
+        steps = np.empty((len(prices), len(charges)))
+        for row, chosen in zip(plan, steps, strict=True):
+            best_steps(self.physics, row, targets, charges, cells, chosen)
         return steps
 
-    def _miss(self, cohort: int) -> Array:
-        points = self.cohorts.start.shape[1]
-        miss: Array = np.arange(points) / (points - 1) - self.cohorts.targets[cohort]
-        return miss
+
+class DayPolicy(Policy):
+    """Individual batteries, each of which answers a broadcast day of prices from its own charge."""
+
+    def __init__(self, fleet: OneDayFleet, prices: Array, starts: Array) -> None:
+        self._physics, self._plan = fleet.physics, fleet.plan(prices)
+        self._targets, self._cells = fleet.targets(starts), np.zeros(len(starts), np.int32)
+
+    def steps(self, view: View) -> Array:
+        row, steps = self._plan[view.hour], np.empty(len(view.charge))
+        arrays = self._targets, view.charge, self._cells, steps
+
+        def decide(first: int, stop: int) -> None:
+            best_steps(self._physics, row, *(array[first:stop] for array in arrays))
+
+        in_parallel(decide, len(steps), grain=1 << 15)
+        return steps
+
+    def state(self) -> State:
+        return {"cells": self._cells}
+
+
+@kernel
+def _follow(physics: Physics, plan: Array, targets: Array, starts: Array) -> tuple[Array, Array]:
+    paths, draws = np.empty((len(plan) + 1, len(starts))), np.empty((len(plan), len(starts)))
+    cells, steps = np.zeros(len(starts), np.int32), np.empty(len(starts))
+    paths[0] = starts
+    for time in range(len(plan)):
+        best_steps(physics, plan[time], targets, paths[time], cells, steps)
+        for parcel, step in enumerate(steps):
+            paths[time + 1, parcel] = paths[time, parcel] + step
+            draws[time, parcel] = draw(physics, step)
+    return paths, draws

@@ -34,7 +34,8 @@ class Battery:
     """A battery under one of two loss laws.
 
     Feng and Liu's efficiency falls from `efficiency` by a fade for each unit of hourly step.
-    De Paola's loss is quadratic in power, and is the share `quadratic_loss` at full power.
+    De Paola's loss is quadratic in power, and is the share `quadratic_loss` at full power,
+    which must be below a half.
     """
 
     capacity_kwh: float
@@ -49,7 +50,6 @@ class Battery:
         ceilings = {
             "charge_fade": self.efficiency / step,
             "discharge_fade": self.efficiency / (2 * step),
-            "quadratic_loss": 0.5,
         }
         for name, ceiling in ceilings.items():
             if getattr(self, name) >= ceiling:

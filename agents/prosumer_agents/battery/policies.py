@@ -1,6 +1,5 @@
 """The policies that hold no beliefs."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +10,7 @@ from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.population import Batteries, Policy, View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.kernels import in_parallel, interpolate, kernel, locate
+from prosumer_agents.kernels import interpolate, kernel
 
 
 class Idle(Policy):
@@ -55,25 +54,6 @@ class ValueIteration(Policy):
     def _plan(self, prices: Array) -> None:
         for table, day in zip(self._tables, prices.T, strict=True):
             table[:] = plan_periodic(self._physics, day, self._discount, table.shape[1]).steps
-
-
-@dataclass
-class CohortPolicy(Policy):
-    """Follows a one-day policy, given as [cohort, time, charge], toward each battery's target.
-
-    A battery between two cohorts asks each what to do at the same distance from the target.
-    """
-
-    tables: Array
-    cohort_targets: Array
-    targets: Array
-
-    def steps(self, view: View) -> Array:
-        steps = np.empty(len(view.charge))
-        table = np.ascontiguousarray(self.tables[:, view.hour])
-        arrays = table, self.cohort_targets, self.targets, view.charge, steps
-        in_parallel(lambda a, b: _look_up_by_cohort(*arrays, a, b), len(steps), grain=1 << 16)
-        return steps
 
 
 class Agent(Protocol):
@@ -138,23 +118,3 @@ def _look_up_by_bus(tables: Array, hour: int, charge: Array) -> Array:
         for agent in range(bus * per_bus, (bus + 1) * per_bus):
             steps[agent] = interpolate(table, charge[agent])
     return steps
-
-
-@kernel
-def _look_up_by_cohort(
-    table: Array, cohorts: Array, targets: Array, charge: Array, steps: Array, a: int, b: int
-) -> None:
-    count, points = table.shape
-    if count == 1:
-        only = table[0]
-        for agent in range(a, b):
-            steps[agent] = interpolate(only, charge[agent])
-        return
-    per_span = 1.0 / (cohorts[-1] - cohorts[0])
-    for agent in range(a, b):
-        below, weight = locate((targets[agent] - cohorts[0]) * per_span, count)
-        step = 0.0
-        for cohort, share in ((below, 1.0 - weight), (below + 1, weight)):
-            cell, part = locate(cohorts[cohort] + charge[agent] - targets[agent], points)
-            step += share * ((1.0 - part) * table[cohort, cell] + part * table[cohort, cell + 1])
-        steps[agent] = step

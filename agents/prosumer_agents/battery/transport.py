@@ -14,14 +14,11 @@ from prosumer_agents.kernels import deposit, kernel
 
 @kernel
 def carry(physics: Physics, steps: Array, density: Array) -> Array:
-    """Fill `density` forward from its first row, and return the mean draw at each step.
-
-    `density` needs a row more than `steps`, or just two if only the last is wanted.
-    """
+    """Fill `density` forward from its first row, and return the mean draw at each step."""
     spacing = 1.0 / (density.shape[1] - 1)
     draws = np.zeros(len(steps))
     for time in range(len(steps)):
-        now, later = density[time % len(density)], density[(time + 1) % len(density)]
+        now, later = density[time], density[time + 1]
         later[:] = 0.0
         total = 0.0
         for point in range(len(now)):

@@ -45,11 +45,6 @@ def profits(populations: Sequence[Batteries], prices: Array) -> Profits:
     return Profits(share, float((best - earned) / count / (len(prices) / 24)))
 
 
-def mean_day(hourly: Array) -> Array:
-    means: Array = hourly.reshape(len(hourly) // 24, 24, *hourly.shape[1:]).mean(axis=0)
-    return means
-
-
 def volatility(prices: Array) -> Array:
     """The mean absolute change from one hour to the next, by bus."""
     changes: Array = np.abs(np.diff(prices, axis=0)).mean(axis=0)

@@ -47,19 +47,26 @@ class ProsumerStudy(Study[ProsumerScenario]):
         populations = [group.name for group in self.scenario.population]
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
         shocked = model.shocks.struck[:, :days].any(axis=0)
-        return grid_axes(model.grid) | {
-            "time": Variable("time", np.arange(24 * days), "h", "Time since the run began"),
-            "day": Variable("day", np.arange(1, days + 1), "1", "Day of the run"),
-            "hour": Variable("hour", np.arange(24), "h", "Hour of the day, by its start"),
-            "charge_bin": Variable("charge_bin", bins, "1", "Middle of a bin of charge"),
-            "population": Variable("population", np.array(populations, str), "1", "Its name"),
-            "fleet_population": Variable("fleet", np.array(names, str), "1", "The fleet's owners"),
-            "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
-            "shocked": Variable("day", shocked, "1", "Whether a shock struck"),
-            "lmp_without_storage": Variable(
-                "hour bus", model.mean_day.base_prices, "$/MWh", "Mean-day price with no batteries"
-            ),
-        }
+        return (
+            self.time_axes(24)
+            | grid_axes(model.grid)
+            | {
+                "day": Variable("day", np.arange(1, days + 1), "1", "Day of the run"),
+                "charge_bin": Variable("charge_bin", bins, "1", "Middle of a bin of charge"),
+                "population": Variable("population", np.array(populations, str), "1", "Its name"),
+                "fleet_population": Variable(
+                    "fleet", np.array(names, str), "1", "The fleet's owners"
+                ),
+                "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
+                "shocked": Variable("day", shocked, "1", "Whether a shock struck"),
+                "lmp_without_storage": Variable(
+                    "hour bus",
+                    model.mean_day.base_prices,
+                    "$/MWh",
+                    "Mean-day price with no batteries",
+                ),
+            }
+        )
 
     def describe_equilibrium(self) -> Findings:
         equilibrium, grid = self.equilibrium, self.model.grid
@@ -108,7 +115,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         summary = {
             "days": run.days,
             "agents": sum(homes.agents_per_bus * len(homes.channels) for homes in model.households),
-            "lmp": by_bus(model.grid, scores.mean_day(prices)),
+            "lmp": by_bus(model.grid, run.mean_day(prices)),
             "volatility": by_bus(model.grid, volatility),
             "mean_volatility": float(volatility[model.grid.in_service].mean()),
             "generation_cost": float(logs["cost"].sum()),
@@ -123,7 +130,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             flows = logs["checked_load"], logs["checked_injection"]
             summary["ac_check"] = ac_checks(self.scenario.grid, *flows)
         # Charge is read as an hour ends, which is as the next one starts.
-        histogram = np.roll(scores.mean_day(logs["charge"]), 1, axis=0)
+        histogram = np.roll(run.mean_day(logs["charge"]), 1, axis=0)
         errors = logs["belief_error"].reshape(-1, 24).mean(axis=1)
         variables = {
             "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
@@ -132,11 +139,11 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "generation_cost": Variable("time", logs["cost"], "$/h", "Cost of generation"),
             "shed": Variable("time", logs["shed"], "MW", "Load shed"),
             "curtailed": Variable("time", logs["curtailed"], "MW", "Wind and solar curtailed"),
-            "mean_lmp": Variable("hour bus", scores.mean_day(prices), "$/MWh", "The mean day"),
+            "mean_lmp": Variable("hour bus", run.mean_day(prices), "$/MWh", "The mean day"),
             "volatility": Variable("bus", volatility, "$/MWh", "Mean hourly change of price"),
             "daily_bill": Variable("population", bills, "$", "One agent's bill for a day"),
             "shadow_price": Variable(
-                "hour line", scores.mean_day(logs["shadow_price"]), "$/MWh", "Of a limit, mean day"
+                "hour line", run.mean_day(logs["shadow_price"]), "$/MWh", "Of a limit, mean day"
             ),
             "charge_share": Variable("hour fleet charge_bin", histogram, "1", "Share of the fleet"),
             "belief": Variable("day hour fleet", logs["beliefs"], "$/MWh", "Mean at the day's end"),

@@ -1,0 +1,1 @@
+"""The thermostat: a cooled cabinet that is either on or off."""

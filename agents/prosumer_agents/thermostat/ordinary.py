@@ -1,0 +1,49 @@
+"""The ordinary thermostat, which cools from the top of its band to the bottom and then rests.
+
+Its cycle has a closed form, so a device is just its *phase*: seconds since it last switched on.
+"""
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.thermostat.physics import Appliance
+
+
+def _phases(appliance: Appliance, warmth: Array) -> tuple[Array, Array, Array]:
+    """The phase at which a device is this warm when on, and when off, and the chance of on."""
+    ambient, coldest = _asymptotes(appliance)
+    cooling_s = appliance.time_constant_s * np.log((1 - coldest) / (warmth - coldest))
+    warming_s = appliance.time_constant_s * np.log(ambient / (ambient - warmth))
+    return cooling_s, appliance.on_s + warming_s, (ambient - warmth) / (ambient - coldest)
+
+
+def warmth_at(appliance: Appliance, phase_s: Array) -> Array:
+    (ambient, coldest), phase_s = _asymptotes(appliance), phase_s % appliance.period_s
+    on = phase_s < appliance.on_s
+    retained = np.exp(-np.where(on, phase_s, phase_s - appliance.on_s) / appliance.time_constant_s)
+    return np.where(on, coldest + (1 - coldest) * retained, ambient * (1 - retained))
+
+
+def share_on(appliance: Appliance, phase_s: Array, step_s: float) -> Array:
+    """The share of the next step for which each device runs."""
+
+    def running_s(until_s: Array) -> Array:
+        cycles, rest_s = np.divmod(until_s, appliance.period_s)
+        seconds: Array = cycles * appliance.on_s + np.minimum(rest_s, appliance.on_s)
+        return seconds
+
+    return (running_s(phase_s + step_s) - running_s(phase_s)) / step_s
+
+
+def expected_power_w(appliance: Appliance, warmth: Array, steps: int) -> Array:
+    """A day's mean power from each start, whether that is on or off, as [step, start]."""
+    step_s = 86_400 / steps
+    times_s = step_s * np.arange(steps)[:, None]
+    on_s, off_s, chance_on = _phases(appliance, warmth)
+    on, off = (share_on(appliance, times_s + phase_s, step_s) for phase_s in (on_s, off_s))
+    power_w: Array = appliance.power_w * (chance_on * on + (1 - chance_on) * off)
+    return power_w
+
+
+def _asymptotes(appliance: Appliance) -> tuple[float, float]:
+    return appliance.warmth(appliance.ambient_c), appliance.warmth(appliance.cools_toward_c)

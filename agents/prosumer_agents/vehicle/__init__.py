@@ -1,0 +1,1 @@
+"""The electric vehicle: Wardrop charging, and a linear-quadratic mean field."""

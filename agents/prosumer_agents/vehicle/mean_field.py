@@ -1,0 +1,141 @@
+"""The linear-quadratic mean-field game of charging under noisy driving.
+
+The value is η·x²/2 + χ·x, so the HJB equation is a Riccati equation for η and a linear one for χ.
+The density stays Gaussian, so the transport equation is one for its mean and one for its variance.
+Time is counted in slices.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.special import ndtr
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.errors import DeviceError
+from prosumer_agents.vehicle.physics import Charging, VehicleFleet
+
+INSTANTS = np.linspace(0, 1, 101)
+"""Where each slice's solution is sampled."""
+
+
+class Feedback(NamedTuple):
+    """Charging is `offset` − `gain`·charge. All arrays are [slice, instant]."""
+
+    gain: Array
+    offset: Array
+    mean_kwh: Array
+    sd_kwh: Array
+    cost: float
+    """What the mean path costs besides its bill. Noise adds the same to every price's."""
+    charging_kwh: Array
+    """By slice."""
+
+
+@dataclass(frozen=True)
+class MeanFieldFleet(VehicleFleet):
+    """Each vehicle also pays `effort`·charging²/2, and `end_weight`·(charge − start)²/2 at the end."""
+
+    effort: float
+    end_weight: float
+    noise_kwh: float
+    start_sd_kwh: float
+
+    def slope_mw(self, price: Array) -> Array:
+        return np.full_like(price, self.mw_per_kwh / 1000 / self.effort)
+
+    def respond(self, prices: Array) -> Charging:
+        path = self.feedback(prices)
+        return self._response(prices, path.charging_kwh, path.mean_kwh[:, 0], path.cost)
+
+    def feedback(self, prices: Array) -> Feedback:
+        vehicle, effort, per_kwh = self.vehicle, self.effort, prices[:, 0] / 1000
+        start = vehicle.start_kwh or 0.0
+        value, values = np.array([self.end_weight, -self.end_weight * start]), []
+        for index in reversed(range(len(prices))):
+            values.insert(0, _integrate(self._value_rates(index, per_kwh[index]), value, (1, 0)))
+            value = values[0](0)
+        moments, paths = np.array([start, self.start_sd_kwh**2, 0.0]), []
+        for index, value_at in enumerate(values):
+            moments_at = _integrate(
+                self._moment_rates(index, per_kwh[index], value_at), moments, (0, 1)
+            )
+            moments = moments_at(1)
+            paths.append([*value_at(INSTANTS), *moments_at(INSTANTS)[:2]])
+        curvature, slope, mean, variance = np.swapaxes(paths, 0, 1)
+        return Feedback(
+            gain=curvature / effort,
+            offset=-(slope + per_kwh[:, None]) / effort,
+            mean_kwh=mean,
+            sd_kwh=np.sqrt(np.maximum(variance, 0)),
+            cost=float(moments[2] + self.end_weight * (moments[0] - start) ** 2 / 2),
+            charging_kwh=mean[:, -1] - mean[:, 0] + vehicle.driving_kwh,
+        )
+
+    @cached_property
+    def charging_sd_kwh(self) -> Array:
+        """The root of each slice's mean variance of charging, which no price changes."""
+        path = self.feedback(np.zeros((len(self.vehicle.driving_kwh), 1)))
+        deviation: Array = np.sqrt(over_slice((path.gain * path.sd_kwh) ** 2))
+        return deviation
+
+    def shares_out_of_bounds(self, path: Feedback) -> tuple[float, float]:
+        """The shares of the time with negative charging, and with a charge that is impossible."""
+        sd = np.maximum(path.sd_kwh, 1e-12)
+        negative = ndtr(
+            (path.gain * path.mean_kwh - path.offset) / np.maximum(path.gain * sd, 1e-12)
+        )
+        impossible = ndtr(-path.mean_kwh / sd) + ndtr(
+            (path.mean_kwh - self.vehicle.capacity_kwh) / sd
+        )
+        return float(over_slice(negative).mean()), float(over_slice(impossible).mean())
+
+    def _value_rates(self, index: int, price: float) -> Callable[[float, Array], list[float]]:
+        tracking, wish = 2 * self.vehicle.weight[index], self.vehicle.wish_kwh[index]
+        driving = self.vehicle.driving_kwh[index]
+
+        def rates(time: float, value: Array) -> list[float]:
+            curvature, slope = value
+            drift = (slope + price) / self.effort + driving
+            return [curvature**2 / self.effort - tracking, curvature * drift + tracking * wish]
+
+        return rates
+
+    def _moment_rates(
+        self, index: int, price: float, value_at: Callable[[float], Array]
+    ) -> Callable[[float, Array], list[float]]:
+        vehicle = self.vehicle
+
+        def rates(time: float, moments: Array) -> list[float]:
+            (curvature, slope), (mean, variance, _) = value_at(time), moments
+            charging = -(curvature * mean + slope + price) / self.effort
+            return [
+                charging - vehicle.driving_kwh[index],
+                self.noise_kwh**2 - 2 * curvature / self.effort * variance,
+                self.effort * charging**2 / 2
+                + vehicle.weight[index] * (mean - vehicle.wish_kwh[index]) ** 2,
+            ]
+
+        return rates
+
+
+def over_slice(samples: Array) -> Array:
+    """The mean over the instants on the last axis, by Simpson's rule."""
+    weights = np.r_[1, np.resize([4, 2], len(INSTANTS) - 2), 1]
+    means: Array = samples @ weights / weights.sum()
+    return means
+
+
+def _integrate(
+    rates: Callable[[float, Array], list[float]], first: Array, span: tuple[int, int]
+) -> Callable[[float | Array], Array]:
+    solution = solve_ivp(rates, span, first, "LSODA", dense_output=True, rtol=1e-10, atol=1e-10)
+    if not solution.success:
+        raise DeviceError(
+            "The Riccati equation could not be integrated. Raise effort, or lower end_weight."
+        )
+    dense: Callable[[float | Array], Array] = solution.sol
+    return dense

@@ -1,0 +1,110 @@
+"""A vehicle's day, in equal slices: charge rises by charging, and falls by driving."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, Response
+from prosumer_agents.errors import DeviceError
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """Arrays are by slice. Its owner pays `weight`·(charge − wish)² in each."""
+
+    driving_kwh: Array
+    most_charging_kwh: Array
+    """Zero while it is unplugged, and infinite if its power has no limit."""
+    wish_kwh: Array
+    weight: Array
+    capacity_kwh: float
+    start_kwh: float | None
+    """Where its day starts and ends, or None if it may choose."""
+
+    def __post_init__(self) -> None:
+        needed, most = self.driving_kwh.sum(), self.most_charging_kwh.sum()
+        if needed > most + 1e-9:
+            raise DeviceError(
+                f"driving takes {needed:g} kWh a day, but the hours plugged in give at most "
+                f"{most:g} kWh. Plug in for longer, raise power_kw, or drive less."
+            )
+        if self.start_kwh is not None and self.start_kwh > self.capacity_kwh:
+            raise DeviceError(
+                f"start_kwh is above the capacity of {self.capacity_kwh:g} kWh. Lower it."
+            )
+        self._require_range()
+
+    @property
+    def slice_hours(self) -> float:
+        return 24 / len(self.driving_kwh)
+
+    def on_arrival(self) -> tuple[float, Array]:
+        """Its first charge and its charging, if it tops up as soon as it can, whatever the price."""
+        full = self.wish_kwh.max() if self.start_kwh is None else self.start_kwh
+        charging, shortfalls = np.zeros_like(self.driving_kwh), np.zeros(len(self.driving_kwh) + 1)
+        for _ in range(2):  # The second day starts where the first ends, and so repeats.
+            shortfalls[0] = shortfalls[-1]
+            for index, driven in enumerate(self.driving_kwh):
+                charging[index] = min(self.most_charging_kwh[index], shortfalls[index] + driven)
+                shortfalls[index + 1] = shortfalls[index] + driven - charging[index]
+        full = min(max(full, shortfalls.max()), self.capacity_kwh)
+        return float(full - shortfalls[0]), charging
+
+    def _require_range(self) -> None:
+        """Follow the fullest path that there is, and say where even that runs out."""
+        free = self.start_kwh is None
+        charge = self.capacity_kwh if self.start_kwh is None else self.start_kwh
+        for index in list(range(len(self.driving_kwh))) * (2 if free else 1):
+            charge = min(
+                charge + self.most_charging_kwh[index] - self.driving_kwh[index], self.capacity_kwh
+            )
+            if charge < -1e-9:
+                raise DeviceError(
+                    f"driving empties the battery in slice {index}, {-charge:g} kWh short, however "
+                    "it charges while plugged in. Plug in for longer, raise capacity_kwh, or drive less."
+                )
+        if self.start_kwh is not None and charge < self.start_kwh - 1e-9:
+            raise DeviceError(
+                f"after its driving, the hours plugged in bring it back only to {charge:g} kWh, and "
+                f"not to start_kwh = {self.start_kwh:g}. Lower start_kwh, or plug in for longer."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Charging(Response):
+    """A response, with one vehicle's mean charging in each slice and charge at its start."""
+
+    charging_kwh: Array = field(repr=False)
+    charge_kwh: Array = field(repr=False)
+
+
+@dataclass(frozen=True)
+class VehicleFleet:
+    """What the two models share: like vehicles at one place."""
+
+    vehicle: Vehicle
+    count: float
+
+    @property
+    def mw_per_kwh(self) -> float:
+        """The fleet's demand if each vehicle charges 1 kWh in a slice."""
+        return self.count / 1000 / self.vehicle.slice_hours
+
+    @property
+    def power_mw(self) -> float:
+        """A day's driving charged in one slice, as far as the charger allows."""
+        vehicle = self.vehicle
+        return self.mw_per_kwh * max(
+            min(vehicle.driving_kwh.sum(), vehicle.most_charging_kwh.max()), 1.0
+        )
+
+    def _response(
+        self, prices: Array, charging_kwh: Array, charge_kwh: Array, cost: float
+    ) -> Charging:
+        return Charging(
+            prices=prices,
+            demand_mw=self.mw_per_kwh * charging_kwh[:, None],
+            own_cost=self.count * cost,
+            charging_kwh=charging_kwh,
+            charge_kwh=charge_kwh,
+        )

@@ -1,0 +1,73 @@
+"""Wardrop vehicles: identical, certain of their driving, and each too small to move the price."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.errors import DeviceError
+from prosumer_agents.vehicle.physics import Charging, VehicleFleet
+
+
+@dataclass(frozen=True)
+class WardropFleet(VehicleFleet):
+    """Its best response is a quadratic program in one vehicle's charge as each slice starts."""
+
+    def slope_mw(self, price: Array) -> Array | None:
+        least = self.vehicle.weight.min()
+        return np.full_like(price, self.mw_per_kwh / 1000 * 2 / least) if least > 0 else None
+
+    def respond(self, prices: Array) -> Charging:
+        vehicle, rise = self.vehicle, self._rise
+        linear = rise.T @ prices[:, 0] / 1000 - 2 * vehicle.weight * vehicle.wish_kwh
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel = False, 1e-11, 1e-11
+        curvature = sparse.csc_matrix(np.diag(2 * vehicle.weight))
+        solution = clarabel.DefaultSolver(curvature, linear, *self._constraints, settings).solve()
+        if "Solved" not in str(solution.status):
+            raise DeviceError(
+                f"A vehicle's charging could not be planned ({solution.status}). "
+                "Bring its weight and its sizes nearer to everyday values."
+            )
+        charge = np.maximum(solution.x, 0)
+        charging = np.clip(rise @ charge + vehicle.driving_kwh, 0, vehicle.most_charging_kwh)
+        return self._response(
+            prices, charging, charge, vehicle.weight @ (charge - vehicle.wish_kwh) ** 2
+        )
+
+    @cached_property
+    def _rise(self) -> Array:
+        """Takes charges to their rise over each slice, in a day that ends where it began."""
+        same = np.eye(len(self.vehicle.driving_kwh))
+        return np.roll(same, 1, axis=1) - same
+
+    @cached_property
+    def _constraints(self) -> tuple[Any, Array, list[Any]]:
+        vehicle, rise = self.vehicle, self._rise
+        same, driving, most = np.eye(len(rise)), vehicle.driving_kwh, vehicle.most_charging_kwh
+        fixed = [(rise[most == 0], -driving[most == 0])]
+        if vehicle.start_kwh is not None:
+            fixed.append((same[:1], np.array([vehicle.start_kwh])))
+        limited = (most > 0) & np.isfinite(most)
+        # No plan gains by holding more than this, and the bound keeps an indifferent one finite.
+        ceiling = min(
+            vehicle.capacity_kwh,
+            2 * driving.sum() + vehicle.wish_kwh.max() + (vehicle.start_kwh or 1),
+        )
+        at_most = [
+            (-rise[most > 0], driving[most > 0]),
+            (rise[limited], (most - driving)[limited]),
+            (-same, np.zeros(len(same))),
+            (same, np.full(len(same), ceiling)),
+        ]
+        rows, bounds = (np.concatenate(parts) for parts in zip(*fixed, *at_most, strict=True))
+        equalities = sum(len(values) for _, values in fixed)
+        cones = [
+            clarabel.ZeroConeT(equalities),
+            clarabel.NonnegativeConeT(len(bounds) - equalities),
+        ]
+        return sparse.csc_matrix(rows), bounds, cones

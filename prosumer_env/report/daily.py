@@ -1,0 +1,36 @@
+"""What the charts of one-day studies share."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from prosumer_agents.contracts import Array
+from prosumer_env.report.charts import Chart, Trace, lines
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_FLEETS = 8
+
+
+def mean_days(
+    data: "xr.Dataset", name: str, convert: Callable[[Array], Array] = lambda day: day, **style: Any
+) -> list[Trace]:
+    """A line for each kind of agent: its mean day of a variable that is [agents, time]."""
+    if name not in data:
+        return []
+    days = data[name].values.reshape(data.sizes["agents"], -1, data.sizes["hour"]).mean(axis=1)
+    return lines(data["agents"].values, data["hour"], map(convert, days), **style)
+
+
+def per_fleet(
+    data: "xr.Dataset",
+    name: str,
+    title: str,
+    caption: str,
+    traces: Callable[["xr.Dataset"], list[Trace]],
+    layout: Mapping[str, Any],
+) -> Chart:
+    """A chart with a frame for each of the first fleets."""
+    names = data["fleet"].values[:_MOST_FLEETS]
+    frames = {str(label): traces(data.isel(fleet=index)) for index, label in enumerate(names)}
+    return Chart(name, title, caption, frames, layout, "fleet")

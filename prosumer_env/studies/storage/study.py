@@ -1,0 +1,184 @@
+"""The micro-storage study, as the shared jobs see it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from prosumer_agents.battery.one_day import DayPolicy, OneDayFleet
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.contracts import Array
+from prosumer_env.equilibrium import Elastic, Game, Player
+from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.simulation import Simulation
+from prosumer_env.studies.storage import model
+from prosumer_env.studies.storage.fields import StorageScenario
+from prosumer_env.studies.storage.presentation import PRESENTATION
+from prosumer_env.studies.storage.receding import Forecaster, Replanning
+from prosumer_env.studies.study import Study
+
+_NAIVE = {"naive": 1, "naive-x10": 10}
+"""Devices that answer the price without storage, and how many times the fleet they are."""
+_STARTS = np.linspace(0, 1, 21)
+
+
+class StorageStudy(Study[StorageScenario]):
+    """Storage on one price curve, over a day with a cost at its end."""
+
+    schema = StorageScenario
+    presentation = PRESENTATION
+
+    @cached_property
+    def fleets(self) -> list[OneDayFleet]:
+        return [model.fleet_of(fields, self.scenario) for fields in self.scenario.fleet]
+
+    @cached_property
+    def demand_mw(self) -> Array:
+        """Inflexible demand, as [step, 1]."""
+        return self.scenario.market.demand_mw(self.scenario.steps)[:, None]
+
+    def game(self) -> Game:
+        curve = self.scenario.market.curve
+
+        def clear(storage_mw: Array, elastic: Elastic | None) -> Array:
+            return curve.clear(self.demand_mw + storage_mw, elastic)
+
+        players = [Player(fleet, [0]) for fleet in self.fleets]
+        return self.day_game(clear, players, curve.clear(self.demand_mw))
+
+    def axes(self) -> Variables:
+        curve, names = self.scenario.market.curve, [fleet.name for fleet in self.scenario.fleet]
+        return self.time_axes(self.scenario.steps) | {
+            "fleet": Variable("fleet", names, "1", "Its name"),
+            "inflexible_demand": Variable("hour", self.demand_mw[:, 0], "MW", "Without storage"),
+            "price_without_storage": Variable(
+                "hour", curve.clear(self.demand_mw[:, 0]), "£/MWh", "Price without storage"
+            ),
+        }
+
+    def describe_equilibrium(self) -> Findings:
+        equilibrium, prices = self.equilibrium, self.equilibrium.prices
+        storage_mw = equilibrium.demand_mw[:, 0]
+        summary = {
+            "peak_demand_mw": float((self.demand_mw[:, 0] + storage_mw).max()),
+            "peak_without_storage_mw": float(self.demand_mw.max()),
+            "price": prices[:, 0].tolist(),
+            "storage_mw": storage_mw.tolist(),
+            "price_without_storage": equilibrium.game.base_prices[:, 0].tolist(),
+        }
+        densities = [
+            sum(share * fleet.density(response.prices)[:-1] for share, response in mixture)
+            for fleet, mixture in zip(self.fleets, equilibrium.mixtures, strict=True)
+        ]
+        policies = [
+            fleet.policy(prices, 0.5) * fleet.battery.capacity_kwh / fleet.step_hours
+            for fleet in self.fleets
+        ]
+        paths, profits = [], []
+        for fleet in self.fleets:
+            charge, draws = fleet.follow(prices, _STARTS)
+            paths.append(charge[:-1])
+            profits.append(-prices[:, 0] @ draws * fleet.battery.capacity_kwh / 1000)
+        charges = np.linspace(0, 1, self.scenario.solver.charge_points)
+        by_round = [each.demand_mw[:, 0] for each in equilibrium.rounds]
+        cells = "fleet hour charge"
+        variables = {
+            "charge": Variable("charge", charges, "1", "Charge, as a share of capacity"),
+            "start": Variable("start", _STARTS, "1", "Starting charge"),
+            "equilibrium_price": Variable("hour", prices[:, 0], "£/MWh", "Equilibrium price"),
+            "equilibrium_storage": Variable("hour", storage_mw, "MW", "The devices' draw"),
+            "storage_by_round": Variable("round hour", by_round, "MW", "Their draw in each round"),
+            "density": Variable(cells, densities, "1", "Share of the fleet"),
+            "policy": Variable(cells, policies, "kW", "Best power; if cyclic, from half full"),
+            "path": Variable("fleet hour start", paths, "1", "Charge"),
+            "profit": Variable("fleet start", profits, "£", "For the day's trading"),
+        }
+        return Findings(summary, variables)
+
+    def rivals(self) -> Sequence[str]:
+        return list(self._errors_mw) or ["equilibrium", *_NAIVE]
+
+    def simulation(self, agents: Any) -> Simulation[Batteries]:
+        kind, game = (
+            agents or [*self._errors_mw, "equilibrium"][len(self._errors_mw) - 1],
+            self.game(),
+        )
+        starts = [
+            model.starting_charges(fields, self.stream.child(index).at())
+            for index, fields in enumerate(self.scenario.fleet)
+        ]
+        forecaster = self._forecaster(game, kind)
+
+        def policy(index: int) -> Policy:
+            if forecaster:
+                return Replanning(forecaster, index)
+            prices = (
+                game.base_prices if kind in _NAIVE else self.equilibrium.require_converged().prices
+            )
+            return DayPolicy(self.fleets[index], prices, starts[index])
+
+        populations = [
+            Batteries(
+                fleet.battery,
+                np.zeros(1, int),
+                starts[index],
+                policy(index),
+                game.base_prices,
+                stands_for=_NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
+            )
+            for index, fleet in enumerate(self.fleets)
+        ]
+        if forecaster:
+            forecaster.populations = populations
+        curve, steps = self.scenario.market.curve, self.scenario.steps
+
+        def market(step: int, storage_mw: Array) -> Array:
+            return curve.clear(self.demand_mw[step % steps] + storage_mw)
+
+        return Simulation(market, populations, self.scenario.days, steps, 1)
+
+    def describe_run(self, run: Simulation[Batteries]) -> Findings:
+        storage_mw, prices = run.total_demand_mw()[:, 0], run.prices[:, 0]
+        total_mw = np.tile(self.demand_mw[:, 0], run.days) + storage_mw
+        curve, profits = self.scenario.market.curve, []
+        for batteries in run.populations:
+            stored_mwh = (batteries.charge - batteries.first_charge).mean() * batteries.capacity_mwh
+            profits.append(float(batteries.earnings.mean() + stored_mwh * prices.mean()) / run.days)
+        pairs = zip(self.scenario.fleet, run.populations, strict=True)
+        misses = [np.abs(each.charge - each.first_charge).max() for f, each in pairs if f.cyclic]
+        saved = curve.cost(self.demand_mw).mean() - curve.cost(total_mw).mean()
+        summary = {
+            "days": run.days,
+            "agents": sum(len(batteries.charge) for batteries in run.populations),
+            "daily_profit": {f.name: p for f, p in zip(self.scenario.fleet, profits, strict=True)},
+            "daily_generation_saving": float(24 * saved),
+            "peak_demand_mw": float(total_mw.max()),
+            "price": run.mean_day(prices).tolist(),
+            "storage_mw": run.mean_day(storage_mw).tolist(),
+        } | ({"largest_cyclic_miss": float(max(misses))} if misses else {})
+        variables = {
+            "price": Variable("time", prices, "£/MWh", "Price"),
+            "storage": Variable("time", storage_mw, "MW", "The devices' draw"),
+            "daily_profit": Variable("fleet", profits, "£", "One device's mean profit for a day"),
+        }
+        return Findings(summary, variables)
+
+    def score(self, run: Simulation[Batteries]) -> Findings:
+        first_day = run.prices[: run.steps_per_day]
+        return Findings(
+            {"price_gap": self.price_gap(first_day), "demand_gap": self.demand_gap(run)}
+        )
+
+    @property
+    def _errors_mw(self) -> dict[str, float]:
+        """The receding-horizon agents, each with its forecast's error."""
+        receding = self.scenario.receding
+        return {f"receding-{mw:g}": mw for mw in receding.error_mw} if receding else {}
+
+    def _forecaster(self, game: Game, kind: str) -> Forecaster | None:
+        scenario = self.scenario
+        if not scenario.receding:
+            return None
+        forecast = self.demand_mw, self._errors_mw[kind], scenario.receding.fixed_end, scenario.days
+        return Forecaster(game, scenario.market.curve, *forecast, self.stream.child("forecast"))

@@ -1,0 +1,60 @@
+"""The unit commitment through a day. Bids and prices are [step, energy or response]."""
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_env.equilibrium import Elastic
+from prosumer_env.errors import InputError
+from prosumer_env.scenarios.profiles import mean_day
+from prosumer_env.studies.thermostats.fields import CommitmentFields
+from prosumer_grids import GridError
+from prosumer_grids.commitment import Commitment, CommitmentMarket, FrequencyLimits, Technology
+
+
+class CommitmentDay:
+    """The plants and the demand of every step."""
+
+    def __init__(self, fields: CommitmentFields, steps: int) -> None:
+        plants = [
+            Technology(*(getattr(t, key) for key in Technology._fields)) for t in fields.technology
+        ]
+        self._market = CommitmentMarket(plants, FrequencyLimits(**fields.frequency.model_dump()))
+        demand_mw = mean_day(fields.demand, steps) * fields.demand_scale
+        self.other_mw = np.column_stack([demand_mw, np.zeros(steps)])
+        available = [t.capacity_mw * mean_day(t.availability, steps) for t in fields.technology]
+        self._capacity_mw = np.transpose(available)
+
+    def clear_step(
+        self, step: int, bid_mw: Array, elastic: tuple[Array, Array] | None = None
+    ) -> Commitment:
+        step %= len(self.other_mw)
+        if step == 0:
+            self._market.reset()  # So a run resumed at midnight matches an unbroken one exactly.
+        try:
+            return self._market.clear(
+                self.other_mw[step] + bid_mw, self._capacity_mw[step], elastic
+            )
+        except GridError as error:
+            hour, minute = divmod(step * 24 * 60 // len(self.other_mw), 60)
+            raise InputError(f"At {hour:02}:{minute:02}, {error}") from None
+
+    def clear(self, bids_mw: Array, elastic: Elastic | None = None) -> list[Commitment]:
+        """Every step. One that repeats the last is not solved again."""
+        gives = elastic is not None and bool(elastic.slope_mw.any())
+        inputs = np.hstack([self.other_mw, self._capacity_mw, bids_mw, *(elastic or ())])
+        day: list[Commitment] = []
+        for step, bid_mw in enumerate(bids_mw):
+            if step and np.array_equal(inputs[step], inputs[step - 1]):
+                day.append(day[-1])
+            else:
+                own = (elastic.slope_mw[step], elastic.price[step]) if elastic and gives else None
+                day.append(self.clear_step(step, bid_mw, own))
+        return day
+
+
+def prices_of(day: list[Commitment]) -> Array:
+    return np.array([step.prices for step in day])
+
+
+def cost_of(day: list[Commitment]) -> float:
+    return 24 * float(np.mean([step.cost for step in day]))

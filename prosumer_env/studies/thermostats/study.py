@@ -1,0 +1,255 @@
+"""The thermostat study, as the shared jobs see it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.thermostat.mean_field import ThermostatFleet
+from prosumer_agents.thermostat.ordinary import expected_power_w
+from prosumer_agents.thermostat.population import (
+    FlexibleThermostats,
+    OrdinaryThermostats,
+    Thermostats,
+)
+from prosumer_env.equilibrium import Elastic, Game, Player
+from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.scenarios.profiles import resample
+from prosumer_env.simulation import Gauge, Simulation, fixed_prices
+from prosumer_env.studies.study import Study
+from prosumer_env.studies.thermostats.fields import ThermostatScenario
+from prosumer_env.studies.thermostats.market import CommitmentDay, cost_of, prices_of
+from prosumer_env.studies.thermostats.presentation import PRESENTATION
+from prosumer_grids.commitment import Commitment
+
+_PATHS = 3
+_SEARCHES = 10  # Clearing a day takes far longer than the fleets' response to it.
+
+
+class ThermostatStudy(Study[ThermostatScenario]):
+    """Cold appliances in a market for energy and frequency response."""
+
+    schema = ThermostatScenario
+    presentation = PRESENTATION
+
+    @cached_property
+    def market(self) -> CommitmentDay:
+        return CommitmentDay(self.scenario.market, self.scenario.steps)
+
+    @cached_property
+    def fleets(self) -> list[ThermostatFleet]:
+        """Those that take part, by appliance."""
+        scenario = self.scenario
+        return [scenario.fleet(each, scenario.participation) for each in scenario.appliance]
+
+    @cached_property
+    def ordinary_mw(self) -> Array:
+        """The bid of all the appliances as ordinary thermostats, out of step with each other."""
+        watts = sum(
+            each.devices * each.appliance().mean_power_w for each in self.scenario.appliance
+        )
+        return np.tile([watts / 1e6, 0.0], (self.scenario.steps, 1))
+
+    @cached_property
+    def baseline(self) -> list[Commitment]:
+        return self.market.clear(self.ordinary_mw)
+
+    def with_the_rest(self, flexible_mw: Array) -> Array:
+        """The flexible devices' bid, plus that of those that do not take part."""
+        return flexible_mw + (1 - self.scenario.participation) * self.ordinary_mw
+
+    def game(self) -> Game:
+        def clear(flexible_mw: Array, elastic: Elastic | None) -> Array:
+            return prices_of(self.market.clear(self.with_the_rest(flexible_mw), elastic))
+
+        players = [Player(fleet, [0, 1]) for fleet in self.fleets if fleet.count]
+        game = self.day_game(clear, players, prices_of(self.baseline))
+        return replace(game, searches=max(2, _SEARCHES // len(self.fleets)))
+
+    def axes(self) -> Variables:
+        scenario, prices = self.scenario, prices_of(self.baseline)
+        technologies = [each.name for each in scenario.market.technology]
+        return self.time_axes(scenario.steps) | {
+            "fleet": Variable("fleet", [each.name for each in scenario.appliance], "1", "Its name"),
+            "band": Variable(
+                "fleet edge", [each.band_c for each in scenario.appliance], "°C", "Band"
+            ),
+            "technology": Variable("technology", technologies, "1", "Its name"),
+            "inflexible_load": Variable(
+                "hour", self.ordinary_mw[:, 0], "MW", "Ordinary thermostats"
+            ),
+            "inflexible_price": Variable("hour", prices[:, 0], "£/MWh", "Their energy price"),
+            "inflexible_response_price": Variable(
+                "hour", prices[:, 1], "£/MWh", "Their response price"
+            ),
+        }
+
+    def describe_equilibrium(self) -> Findings:
+        prices, bids_mw = self.equilibrium.prices, self.with_the_rest(self.equilibrium.demand_mw)
+        day, load_mw, response_mw = self.market.clear(bids_mw), bids_mw[:, 0], 0 - bids_mw[:, 1]
+        summary = self._system_savings(cost_of(day), prices[:, 1], response_mw) | {
+            "price": prices[:, 0].tolist(),
+            "response_price": prices[:, 1].tolist(),
+            "load_mw": load_mw.tolist(),
+            "response_mw": response_mw.tolist(),
+            "inflexible_load_mw": self.ordinary_mw[:, 0].tolist(),
+        }
+        online_mw = [step.online_mw for step in day]
+        variables = {
+            "equilibrium_price": Variable("hour", prices[:, 0], "£/MWh", "Energy price"),
+            "equilibrium_response_price": Variable("hour", prices[:, 1], "£/MWh", "Response price"),
+            "equilibrium_load": Variable("hour", load_mw, "MW", "The appliances' load"),
+            "equilibrium_response": Variable("hour", response_mw, "MW", "Their response"),
+            "online": Variable("hour technology", online_mw, "MW", "Capacity committed"),
+            "output": Variable("hour technology", [step.output_mw for step in day], "MW", "Output"),
+        }
+        if not self.scenario.participation:
+            return Findings(
+                summary | {"device_saving": None, "exploitability_share": None}, variables
+            )
+        return self._device_savings() | Findings(summary, variables) | self._temperatures()
+
+    def rivals(self) -> Sequence[str]:
+        return "equilibrium", "ordinary"
+
+    def simulation(self, agents: Any) -> Simulation[Thermostats]:
+        scenario, populations = self.scenario, list[Thermostats]()
+        share = 0.0 if agents == "ordinary" else scenario.participation
+        for index, fields in enumerate(scenario.appliance):
+            sample, stream = min(fields.devices, fields.sample), self.stream.child(index)
+            flexible = max(round(share * sample), 1)
+            if share:
+                mixture = self.equilibrium.require_converged().mixtures[index]
+                populations.append(
+                    FlexibleThermostats(self.fleets[index], flexible, stream, mixture)
+                )
+            if share < 1:
+                rest = max(round((1 - share) * sample), 1)
+                populations.append(
+                    OrdinaryThermostats(scenario.fleet(fields, 1 - share), rest, stream)
+                )
+        latest: list[Commitment] = []
+
+        def market(step: int, bid_mw: Array) -> Array:
+            latest[:] = [self.market.clear_step(step, bid_mw)]
+            return latest[0].prices
+
+        gauges = {"cost": Gauge(lambda: latest[0].cost, range(scenario.days * scenario.steps))}
+        return Simulation(market, populations, scenario.days, scenario.steps, 2, gauges)
+
+    def describe_run(self, run: Simulation[Thermostats]) -> Findings:
+        bids_mw, prices = run.total_demand_mw(), run.prices
+        load_mw, response_mw = bids_mw[:, 0], 0 - bids_mw[:, 1]
+        outside = max(
+            max(-each.extremes[0], each.extremes[1] - 1, 0) * each.fleet.appliance.band_c
+            for each in run.populations
+        )
+        series = {
+            "price": prices[:, 0],
+            "response_price": prices[:, 1],
+            "load_mw": load_mw,
+            "response_mw": response_mw,
+        }
+        summary = {
+            "days": run.days,
+            "agents": sum(len(each.warmth) for each in run.populations),
+            "mean_load_mw": float(load_mw.mean()),
+            "outside_band_c": float(outside),
+            **self._system_savings(24 * float(run.logs["cost"].mean()), prices[:, 1], response_mw),
+            **{key: run.mean_day(values).tolist() for key, values in series.items()},
+        }
+        variables = {
+            "price": Variable("time", prices[:, 0], "£/MWh", "Energy price"),
+            "response_price": Variable("time", prices[:, 1], "£/MWh", "Response price"),
+            "load": Variable("time", load_mw, "MW", "The appliances' load"),
+            "response": Variable("time", response_mw, "MW", "Their response"),
+        }
+        return Findings(summary, variables)
+
+    def score(self, run: Simulation[Thermostats]) -> Findings:
+        theory_mw = resample(self.with_the_rest(self.equilibrium.demand_mw)[:, 0], 48)
+        sample_mw = resample(run.total_demand_mw()[: run.steps_per_day, 0], 48)
+        return Findings({"load_gap": float(np.abs(sample_mw - theory_mw).max() / theory_mw.max())})
+
+    def _system_savings(
+        self, cost: float, response_price: Array, response_mw: Array
+    ) -> dict[str, Any]:
+        before, payments = cost_of(self.baseline), 24 * float(np.mean(response_price * response_mw))
+        return {
+            "generation_cost": cost,
+            "inflexible_generation_cost": before,
+            "response_payments": payments,
+            "generation_saving": _saving(cost, before),
+            "net_generation_saving": _saving(cost + payments, before),
+        }
+
+    def _device_savings(self) -> Findings:
+        """A device's whole cost against an ordinary thermostat's bill, both at flexible prices."""
+        equilibrium, costs, bills, by_start = self.equilibrium, [], [], []
+        prices, hours = equilibrium.prices, equilibrium.game.step_hours
+        for fleet, mixture in zip(self.fleets, equilibrium.mixtures, strict=True):
+            costs.append(
+                sum(s * (np.vdot(prices, r.demand_mw) * hours + r.own_cost) for s, r in mixture)
+            )
+            bills.append(
+                fleet.count * fleet.appliance.mean_power_w / 1e6 * 24 * prices[:, 0].mean()
+            )
+            use, discomfort = fleet.outcomes(prices)
+            own = (use * prices * [1, -1]).sum(axis=(1, 2)) * fleet.appliance.power_w / 1e6 * hours
+            ordinary = prices[:, 0] @ expected_power_w(fleet.appliance, fleet.starts, len(prices))
+            by_start.append([own + discomfort, ordinary / 1e6 * hours])
+        names, devices = (
+            (each.name for each in self.scenario.appliance),
+            sum(f.count for f in self.fleets),
+        )
+        summary = {
+            "exploitability_share": equilibrium.exploitability * devices / sum(bills)
+            if sum(bills) > 0
+            else None,
+            "device_saving": _saving(sum(costs), sum(bills)),
+            "device_saving_by_appliance": dict(zip(names, map(_saving, costs, bills), strict=True)),
+        }
+        flexible, inflexible = np.swapaxes(by_start, 0, 1)
+        variables = {
+            "start": Variable("start", self.fleets[0].starts, "1", "Starting place in the band"),
+            "device_cost": Variable("fleet start", flexible, "£", "A flexible device's whole cost"),
+            "ordinary_bill": Variable("fleet start", inflexible, "£", "An ordinary thermostat's"),
+        }
+        return Findings(summary, variables)
+
+    def _temperatures(self) -> Findings:
+        equilibrium, steps = self.equilibrium, self.scenario.steps
+        pairs = list(zip(self.fleets, equilibrium.mixtures, strict=True))
+        few = [
+            FlexibleThermostats(f, _PATHS, self.stream.child("paths"), mixture)
+            for f, mixture in pairs
+        ]
+        gauges = {
+            "warmth": Gauge(lambda: [each.warmth for each in few], range(steps), (len(few), _PATHS))
+        }
+        run = Simulation(fixed_prices(equilibrium.prices), few, 1, steps, 2, gauges)
+        run.run()
+        warmths = np.linspace(0, 1, self.scenario.solver.temperature_points)
+        variables = {
+            "warmth": Variable("warmth", warmths, "1", "Place in the band, from its bottom"),
+            "density": Variable(
+                "fleet hour warmth", [_density(*pair) for pair in pairs], "1", "Share"
+            ),
+            "path": Variable("hour fleet sample", run.logs["warmth"], "1", "Warmth as a step ends"),
+        }
+        return Findings(variables=variables)
+
+
+def _density(fleet: ThermostatFleet, mixture: Mixture) -> Array:
+    total = np.zeros((len(fleet.comfort.swing_c), fleet.points))
+    for share, response in mixture:
+        for cohort in range(fleet.cohorts):
+            total += share / fleet.cohorts * fleet.solve(cohort, response.prices).density[:-1]
+    return total
+
+
+def _saving(cost: float, before: float) -> float | None:
+    return float(1 - cost / before) if before > 0 else None

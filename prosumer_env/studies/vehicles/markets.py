@@ -1,0 +1,188 @@
+"""The two markets that vehicles can charge in. Arrays are [slice, channel]."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.draws import Stream
+from prosumer_env.equilibrium import Elastic, Equilibrium
+from prosumer_env.network.fields import GridFields, Residents
+from prosumer_env.network.market import HourlyMarket, MeanDay, Surroundings, households_of
+from prosumer_env.network.variables import by_bus, grid_axes
+from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.simulation import Market
+from prosumer_env.studies.vehicles.fields import Dispatch, chosen
+from prosumer_grids import Clearing
+from prosumer_grids.dispatch import RobustDispatch, rule_price
+
+
+class ChargingMarket(ABC):
+    """What the study asks of either."""
+
+    channels: int
+    base_prices: Array
+    """The prices when vehicles charge on arrival."""
+
+    @abstractmethod
+    def clear(self, charging_mw: Array, elastic: Elastic | None) -> Array:
+        """One round of the coupling loop's dispatch."""
+
+    @abstractmethod
+    def live(self, equilibrium: Equilibrium) -> Market:
+        """The market of a simulation."""
+
+    @abstractmethod
+    def axes(self) -> Variables: ...
+
+    @abstractmethod
+    def describe_equilibrium(self, equilibrium: Equilibrium) -> Findings: ...
+
+    @abstractmethod
+    def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
+        """A simulation's mean day."""
+
+
+class PriceRuleMarket(ChargingMarket):
+    """Dispatch turns the fleet's answer into a target, and the rule prices departures from it."""
+
+    channels = 1
+
+    def __init__(
+        self, fields: Dispatch, mw_per_kwh: float, sd_kwh: Array, on_arrival_mw: Array
+    ) -> None:
+        self._fields, self._mw_per_kwh, self._cost = (
+            fields,
+            mw_per_kwh,
+            np.array(fields.marginal_cost),
+        )
+        barred = chosen("barred", fields.barred, len(sd_kwh))
+        self._robust = RobustDispatch(self._cost, sd_kwh, barred, fields.risk)
+        # The loop starts as the paper's does, with all charging planned in the last cheapest slice.
+        cheapest = len(sd_kwh) - 1 - self._cost[::-1].argmin()
+        first_target = (np.arange(len(sd_kwh)) == cheapest) * self._per_vehicle(on_arrival_mw).sum()
+        self.base_prices = self._price(on_arrival_mw, first_target)
+
+    def clear(self, charging_mw: Array, elastic: Elastic | None) -> Array:
+        prices = self._price(charging_mw, self._target(charging_mw))
+        if elastic is None:
+            return prices
+        give = (
+            elastic.slope_mw * (self._cost * self._fields.price_slope / self._mw_per_kwh)[:, None]
+        )
+        cleared: Array = (prices + give * elastic.price) / (1 + give)
+        return cleared
+
+    def live(self, equilibrium: Equilibrium) -> Market:
+        target = self._target(equilibrium.demand_mw)
+
+        def market(step: int, charging_mw: Array) -> Array:
+            price: Array = self._price(charging_mw[None], target)[step % len(target)]
+            return price
+
+        return market
+
+    def axes(self) -> Variables:
+        return {"marginal_cost": Variable("hour", self._cost, "$/MWh", "Marginal cost of supply")}
+
+    def describe_equilibrium(self, equilibrium: Equilibrium) -> Findings:
+        prices, target = equilibrium.prices[:, 0], self._target(equilibrium.demand_mw)
+        summary = {
+            "price": prices.tolist(),
+            "marginal_cost": self._cost.tolist(),
+            "target": target.tolist(),
+        }
+        variables = {
+            "equilibrium_price": Variable("hour", prices, "$/MWh", "Equilibrium price"),
+            "target": Variable("hour", target, "kWh", "The operator's plan for one vehicle"),
+        }
+        return Findings(summary, variables)
+
+    def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
+        cost = float(self._cost @ charging_mw[:, 0] * 24 / len(prices))
+        return Findings(
+            {"price": prices[:, 0].tolist(), "generation_cost": cost},
+            {"price": Variable("hour", prices[:, 0], "$/MWh", "Price on the mean day")},
+        )
+
+    def _per_vehicle(self, charging_mw: Array) -> Array:
+        return charging_mw[:, 0] / self._mw_per_kwh
+
+    def _target(self, charging_mw: Array) -> Array:
+        if self._fields.target_kwh:
+            return np.array(self._fields.target_kwh)
+        mean_kwh = self._per_vehicle(charging_mw)
+        return self._robust.target(mean_kwh) if self._fields.robust else mean_kwh
+
+    def _price(self, charging_mw: Array, target: Array) -> Array:
+        return rule_price(
+            self._cost, self._fields.price_slope, self._per_vehicle(charging_mw), target
+        )[:, None]
+
+
+class GridMarket(ChargingMarket):
+    """Plain dispatch on a grid. It takes the fleets' answer as its target, so price is the LMP."""
+
+    def __init__(self, grid: GridFields, population: list[Residents], on_arrival_mw: Array) -> None:
+        calm = Stream(0)  # At mean load and wind, nothing is drawn.
+        homes = [households_of(residents, grid, 1.0, calm) for residents in population]
+        self._surroundings, self._grid = Surroundings(grid, homes, calm), grid.network
+        self._day, self._on_arrival_mw = MeanDay(self._surroundings), on_arrival_mw
+        self.channels, self.base_prices = len(self._grid.buses), self._day.prices(on_arrival_mw)
+
+    def clear(self, charging_mw: Array, elastic: Elastic | None) -> Array:
+        return self._day.prices(charging_mw, elastic)
+
+    def live(self, equilibrium: Equilibrium) -> Market:
+        return HourlyMarket(self._surroundings, None)
+
+    def axes(self) -> Variables:
+        charging_mw = self._on_arrival_mw.sum(axis=1)
+        return grid_axes(self._grid) | {
+            "lmp_on_arrival": Variable(
+                "hour bus", self.base_prices, "$/MWh", "Uncoordinated price"
+            ),
+            "other_demand": Variable(
+                "hour", self._day.load_mw.sum(axis=1), "MW", "Load less solar"
+            ),
+            "demand_on_arrival": Variable("hour", charging_mw, "MW", "Uncoordinated charging"),
+        }
+
+    def describe_equilibrium(self, equilibrium: Equilibrium) -> Findings:
+        hours = self._day.clearings(equilibrium.demand_mw, equilibrium.elastic)
+        coordinated, on_arrival = (
+            self._totals(equilibrium.demand_mw, hours),
+            self._totals(self._on_arrival_mw),
+        )
+        summary = {f"{key}_on_arrival": value for key, value in on_arrival.items()} | coordinated
+        summary["saving"] = on_arrival["generation_cost"] - coordinated["generation_cost"]
+        shadow_prices = [hour.shadow_price for hour in hours]
+        variables = {
+            "equilibrium_lmp": Variable(
+                "hour bus", equilibrium.prices, "$/MWh", "Equilibrium price"
+            ),
+            "equilibrium_shadow_price": Variable("hour line", shadow_prices, "$/MWh", "Of a limit"),
+            "equilibrium_demand": Variable(
+                "hour", equilibrium.demand_mw.sum(axis=1), "MW", "Charging"
+            ),
+        }
+        return Findings({**summary, "lmp": by_bus(self._grid, equilibrium.prices)}, variables)
+
+    def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
+        return Findings(
+            {**self._totals(charging_mw), "lmp": by_bus(self._grid, prices)},
+            {"lmp": Variable("hour bus", prices, "$/MWh", "Price on the mean day")},
+        )
+
+    def _totals(self, charging_mw: Array, priced: list[Clearing] | None = None) -> dict[str, float]:
+        """Cost is that of exactly this charging. Congestion is that of the `priced` hours."""
+        hours = self._day.clearings(charging_mw)
+        return {
+            "generation_cost": float(sum(hour.cost for hour in hours)),
+            "peak_demand_mw": float((self._day.load_mw + charging_mw).sum(axis=1).max()),
+            "congestion_rent": float(
+                sum(h.shadow_price @ np.abs(h.flow_mw) for h in priced or hours)
+            ),
+            "binding_line_hours": sum(int((h.shadow_price > 1e-4).sum()) for h in priced or hours),
+            "shed_mwh": float(sum(hour.shed_mw for hour in hours)),
+        }

@@ -1,0 +1,205 @@
+"""The vehicle study, as the shared jobs see it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.vehicle.mean_field import MeanFieldFleet
+from prosumer_agents.vehicle.physics import Charging
+from prosumer_agents.vehicle.population import TALLIES, FeedbackVehicles, PlannedVehicles, Vehicles
+from prosumer_agents.vehicle.wardrop import WardropFleet
+from prosumer_env.equilibrium import Game, Player
+from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.simulation import Gauge, Simulation
+from prosumer_env.studies.study import Study
+from prosumer_env.studies.vehicles.fields import VehicleFleetFields, VehicleScenario
+from prosumer_env.studies.vehicles.markets import ChargingMarket, GridMarket, PriceRuleMarket
+from prosumer_env.studies.vehicles.presentation import PRESENTATION
+
+_BAND = 1.96
+"""Deviations either side of the mean that hold 95% of a Gaussian."""
+
+
+class Depot(NamedTuple):
+    """One fleet's vehicles at one bus."""
+
+    fields: VehicleFleetFields
+    fleet: WardropFleet | MeanFieldFleet
+    channel: int
+
+
+class VehicleStudy(Study[VehicleScenario]):
+    """Vehicles that charge over a day which ends where it began."""
+
+    schema = VehicleScenario
+    presentation = PRESENTATION
+
+    @cached_property
+    def depots(self) -> list[Depot]:
+        scenario = self.scenario
+        return [
+            Depot(fields, fleet, channel)
+            for fields in scenario.fleet
+            for fleet in [_fleet_of(fields, scenario.slices)]
+            for channel in scenario.channels(fields)
+        ]
+
+    @cached_property
+    def market(self) -> ChargingMarket:
+        scenario, grid = self.scenario, self.scenario.grid
+        on_arrival_mw = np.zeros((scenario.slices, len(grid.network.buses) if grid else 1))
+        for _, fleet, channel in self.depots:
+            on_arrival_mw[:, channel] += fleet.mw_per_kwh * fleet.vehicle.on_arrival()[1]
+        if grid:
+            return GridMarket(grid, scenario.population, on_arrival_mw)
+        assert scenario.dispatch
+        mw_per_kwh = sum(depot.fleet.mw_per_kwh for depot in self.depots)
+        return PriceRuleMarket(scenario.dispatch, mw_per_kwh, self._charging_sd_kwh, on_arrival_mw)
+
+    def game(self) -> Game:
+        players = [Player(depot.fleet, [depot.channel]) for depot in self.depots]
+        return self.day_game(self.market.clear, players, self.market.base_prices)
+
+    def axes(self) -> Variables:
+        names = [fields.name for fields in self.scenario.fleet]
+        wishes = [
+            np.where(d.fleet.vehicle.weight > 0, d.fleet.vehicle.wish_kwh, np.nan)
+            for d in self.depots
+        ]
+        own = {
+            "fleet": Variable("fleet", names, "1", "Its name"),
+            "wish": Variable("fleet hour", self._by_fleet(wishes), "kWh", "The wished charge"),
+        }
+        return self.time_axes(self.scenario.slices) | self.market.axes() | own
+
+    def describe_equilibrium(self) -> Findings:
+        mixtures, sd_kwh = self.equilibrium.mixtures, self._charging_sd_kwh
+        charging, charge, charge_sd, breaches = [], [], [], []
+        for depot, mixture in zip(self.depots, mixtures, strict=True):
+            plan = _mean_plan(mixture)
+            charging.append(plan.charging_kwh)
+            charge.append(plan.charge_kwh)
+            if isinstance(depot.fleet, MeanFieldFleet):
+                feedback = depot.fleet.feedback(plan.prices)
+                charge_sd.append(feedback.sd_kwh[:, 0])
+                breaches.append(depot.fleet.shares_out_of_bounds(feedback))
+            else:
+                charge_sd.append(np.zeros(self.scenario.slices))
+                breaches.append((0.0, 0.0))
+        mean_kwh, names = self._mean(charging), (fields.name for fields in self.scenario.fleet)
+        summary = {
+            "charging": mean_kwh.tolist(),
+            "charging_sd": sd_kwh.tolist(),
+            "charging_band": [(mean_kwh + side * _BAND * sd_kwh).tolist() for side in (-1, 1)],
+            "charging_by_fleet": dict(zip(names, self._by_fleet(charging).tolist(), strict=True)),
+        } | _breach_summary(self._mean(breaches))
+        variables = {
+            "equilibrium_charging": Variable("hour", mean_kwh, "kWh", "A vehicle's mean charging"),
+            "equilibrium_charging_sd": Variable("hour", sd_kwh, "kWh", "Its deviation"),
+            "equilibrium_charge": Variable(
+                "fleet hour", self._by_fleet(charge), "kWh", "Mean charge"
+            ),
+            "equilibrium_charge_sd": Variable(
+                "fleet hour", self._by_fleet(charge_sd), "kWh", "Its deviation"
+            ),
+        }
+        return Findings(summary, variables) | self.market.describe_equilibrium(self.equilibrium)
+
+    def rivals(self) -> Sequence[str]:
+        return "equilibrium", "on-arrival"
+
+    def simulation(self, agents: Any) -> Simulation[Vehicles]:
+        equilibrium, days, slices = (
+            self.equilibrium.require_converged(),
+            self.scenario.days,
+            self.scenario.slices,
+        )
+        populations = [
+            self._vehicles(index, None if agents == "on-arrival" else _mean_plan(mixture))
+            for index, mixture in enumerate(equilibrium.mixtures)
+        ]
+        shape = len(populations), len(TALLIES)
+        gauges = {
+            "tallies": Gauge(
+                lambda: [each.tallies for each in populations], range(days * slices), shape
+            )
+        }
+        return Simulation(
+            self.market.live(equilibrium), populations, days, slices, self.market.channels, gauges
+        )
+
+    def describe_run(self, run: Simulation[Vehicles]) -> Findings:
+        mean_kwh, variance, *breaches = self._mean(
+            run.mean_day(run.logs["tallies"]).swapaxes(0, 1)
+        ).T
+        summary = {
+            "days": run.days,
+            "agents": sum(len(each.charge_kwh) for each in run.populations),
+            "charging": mean_kwh.tolist(),
+            "charging_sd": np.sqrt(variance).tolist(),
+        } | _breach_summary(np.mean(breaches, axis=1))
+        variables = {
+            "charging": Variable("hour", mean_kwh, "kWh", "A vehicle's mean charging"),
+            "charging_sd": Variable("hour", np.sqrt(variance), "kWh", "Its deviation"),
+        }
+        day = self.market.describe_day(
+            run.mean_day(run.prices), run.mean_day(run.total_demand_mw())
+        )
+        return Findings(summary, variables) | day
+
+    def score(self, run: Simulation[Vehicles]) -> Findings:
+        return Findings({"demand_gap": self.demand_gap(run)})
+
+    @cached_property
+    def _charging_sd_kwh(self) -> Array:
+        none = np.zeros(self.scenario.slices)
+        fleets = (depot.fleet for depot in self.depots)
+        deviations = [f.charging_sd_kwh if isinstance(f, MeanFieldFleet) else none for f in fleets]
+        deviation: Array = np.sqrt(self._mean(np.square(deviations)))
+        return deviation
+
+    def _vehicles(self, index: int, plan: Charging | None) -> Vehicles:
+        """Those who follow the equilibrium's plan, or without one, charge on arrival."""
+        fields, fleet, channel = self.depots[index]
+        place = channel, min(fields.vehicles, fields.sample), self.stream.child(index)
+        if plan and isinstance(fleet, MeanFieldFleet):
+            return FeedbackVehicles(fleet, *place, fleet.feedback(plan.prices))
+        day = (plan.charge_kwh[0], plan.charging_kwh) if plan else fleet.vehicle.on_arrival()
+        return PlannedVehicles(fleet, *place, day, fields.driving_noise)
+
+    def _mean(self, by_depot: Any) -> Array:
+        """Over all vehicles."""
+        return np.average(by_depot, axis=0, weights=[depot.fleet.count for depot in self.depots])
+
+    def _by_fleet(self, by_depot: list[Array]) -> Array:
+        names = np.array([depot.fields.name for depot in self.depots])
+        return np.array(
+            [np.array(by_depot)[names == f.name].mean(axis=0) for f in self.scenario.fleet]
+        )
+
+
+def _fleet_of(fields: VehicleFleetFields, slices: int) -> WardropFleet | MeanFieldFleet:
+    if fields.model == "wardrop":
+        return WardropFleet(fields.vehicle(slices), fields.vehicles)
+    weights, noises = (fields.effort, fields.end_weight), (fields.noise_kwh, fields.start_sd_kwh)
+    return MeanFieldFleet(fields.vehicle(slices), fields.vehicles, *weights, *noises)
+
+
+def _mean_plan(mixture: Mixture) -> Charging:
+    """Both models are convex, so the mean of a mixture's plans is as good as they are."""
+    plans = [(share, cast(Charging, response)) for share, response in mixture]
+    names = "prices", "demand_mw", "charging_kwh", "charge_kwh"
+    means: dict[str, Any] = {
+        name: sum(s * getattr(plan, name) for s, plan in plans) for name in names
+    }
+    return Charging(**means)
+
+
+def _breach_summary(shares: Array) -> dict[str, Any]:
+    return {
+        "negative_charging_share": float(shares[0]),
+        "impossible_charge_share": float(shares[1]),
+    }
