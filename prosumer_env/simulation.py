@@ -92,8 +92,7 @@ class Simulation(Generic[Member]):
     def mean_day(self, by_step: Array) -> Array:
         """The mean, for each step of the day, of a record of whole days."""
         days = len(by_step) // self.steps_per_day
-        means: Array = by_step.reshape(days, self.steps_per_day, *by_step.shape[1:]).mean(axis=0)
-        return means
+        return by_step.reshape(days, self.steps_per_day, *by_step.shape[1:]).mean(axis=0)
 
     def state(self) -> State:
         """Everything that has changed since it was built, as live arrays."""

@@ -21,7 +21,8 @@ class Stream:
     def __init__(self, seed: int, *path: int) -> None:
         self._lineage = (seed, *path)
         self._key = np.random.SeedSequence(seed, spawn_key=path).generate_state(2, np.uint64)
-        self._words = [int(word) for word in self._key.view(np.uint32)]
+        a, b, c, d = self._key.view(np.uint32).tolist()
+        self._words: tuple[int, int, int, int] = a, b, c, d
 
     def child(self, name: str | int) -> "Stream":
         """An independent stream."""

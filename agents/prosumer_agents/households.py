@@ -19,8 +19,7 @@ class NoisyProfile:
     def by_agent_kw(self, step: int, agents: int) -> Array:
         """Every agent's power."""
         mean_kw = self.mean_kw[step % len(self.mean_kw)]
-        power_kw: Array = mean_kw * (1 + self.noise * self.stream.triangular(step, agents))
-        return power_kw
+        return mean_kw * (1 + self.noise * self.stream.triangular(step, agents))
 
     def by_bus_kw(self, step: int, buses: int, agents_per_bus: int) -> Array:
         """The same, summed over each bus."""
@@ -28,8 +27,7 @@ class NoisyProfile:
         if total_kw == 0 or self.noise == 0:
             return np.full(buses, total_kw)
         draws = self.stream.triangular_means(step, buses, agents_per_bus)
-        power_kw: Array = total_kw * (1 + self.noise * draws)
-        return power_kw
+        return total_kw * (1 + self.noise * draws)
 
 
 @dataclass(frozen=True)
@@ -54,8 +52,7 @@ class Households:
         """Each bus's load less its solar."""
         shape = len(self.channels), self.agents_per_bus
         load_kw = self.load.by_bus_kw(step, *shape) * load_factor
-        net_mw: Array = (load_kw - self.solar.by_bus_kw(step, *shape)) * self.scale / 1000
-        return net_mw
+        return (load_kw - self.solar.by_bus_kw(step, *shape)) * self.scale / 1000
 
     def mean_day_mw(self) -> Array:
         """The expected net load, as [hour, bus]."""

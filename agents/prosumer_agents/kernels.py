@@ -17,13 +17,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: bool) -> Function:
     """Compile a function on first use, and keep the machine code on disk."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": _FAST_MATH,
+        "no_cfunc_wrapper": True,
+        **more,
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(Function, numba.njit(**options)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its slices."""
+    return kernel(function, _nrt=False)
 
 
 def in_parallel(work: Callable[[int, int], object], count: int, grain: int = 1) -> None:
@@ -62,8 +73,7 @@ def locate(share: float, points: int) -> tuple[int, float]:
 def interpolate(values: Array, share: float) -> float:
     """Read a function tabulated on an even grid over [0, 1]."""
     cell, weight = locate(share, len(values))
-    value: float = values[cell] + weight * (values[cell + 1] - values[cell])
-    return value
+    return values[cell] + weight * (values[cell + 1] - values[cell])
 
 
 @kernel

@@ -49,8 +49,7 @@ class PriceCurve:
         piece = (excess_mw[..., 1:-1] > 0).sum(axis=-1)
         low, high = (np.take_along_axis(excess_mw, (piece + end)[..., None], -1) for end in (0, 1))
         along = (low / (low - high))[..., 0]
-        price: Floats = self.price[piece] + along * np.diff(self.price)[piece]
-        return price
+        return self.price[piece] + along * np.diff(self.price)[piece]
 
     def cost(self, demand_mw: Floats) -> Floats:
         """The area under the curve from its first point, per hour."""

@@ -54,7 +54,7 @@ def main() -> None:
     """Run a command, and turn what a user can mend into one message and an exit status."""
     # The agents already use every core, and the matrices here are too small to share out.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:
         app(prog_name="prosumer-env")
     except Exception as error:

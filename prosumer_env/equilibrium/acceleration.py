@@ -69,5 +69,4 @@ class Acceleration:
         ridge = 1e-6 * (latest @ latest) + 1e-12 * np.vdot(changes, changes) + 1e-300
         gram = changes @ changes.T + ridge * np.eye(len(changes))
         weights = np.linalg.solve(gram, changes @ latest)
-        correction: Array = weights @ np.diff(np.array(self._cleared), axis=0)
-        return correction
+        return weights @ np.diff(np.array(self._cleared), axis=0)

@@ -43,8 +43,7 @@ class Plans:
         gradient = moves @ prices.ravel() + (own_costs - self._shares @ own_costs) / step_hours
         shares = _minimise_on_simplex(moves / slope_mw.ravel() @ moves.T, gradient, self._shares)
         self._shares = shares
-        change_mw: Array = (shares @ moves).reshape(prices.shape)
-        return change_mw
+        return (shares @ moves).reshape(prices.shape)
 
 
 class Mixing:
@@ -96,8 +95,7 @@ class Mixing:
 
     def _implied_prices(self) -> Array:
         excess_mw = self._demand_mw - self._delivered_mw
-        implied: Array = self._prices + excess_mw / np.where(self._slope_mw > 0, self._slope_mw, 1)
-        return implied
+        return self._prices + excess_mw / np.where(self._slope_mw > 0, self._slope_mw, 1)
 
     def _reshare(self) -> None:
         for plans in self._plans:

@@ -6,12 +6,14 @@ import numpy as np
 
 from prosumer_agents.contracts import Array
 from prosumer_env.network.fields import GridFields
+from prosumer_grids import Grid
 
 
 def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[dict[str, Any]]:
     """One summary for each of `grid.ac_check`'s hours, whose rows the two arrays hold."""
     from prosumer_grids.crosscheck import ac_check
 
+    assert not isinstance(grid.case, Grid)  # The scenario has refused that.
     network, checks = grid.network, []
     for hour, load, injection in zip(
         sorted(set(grid.ac_check)), load_mw, injection_mw, strict=True

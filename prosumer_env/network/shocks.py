@@ -21,6 +21,7 @@ class ShockCalendar:
             self.struck[index] = draws[:, 0] < shock.per_day
             rise = _triangular_quantile(draws[:, 1], *shock.size) * self.struck[index]
             self.factors[shock.target][:, shock.hours] *= 1 + rise[:, None]
+        self.struck_days: Array = self.struck[:, :days].sum(axis=0) > 0
         self.hours = [hour for shock in shocks for hour in shock.hours]
         """The hour of the day that each separate belief is about."""
 

@@ -42,7 +42,8 @@ def verdict(result: Result) -> str:
         case "solve":
             return f"The equilibrium converged in {count_of(summary['iterations'], 'round')}."
         case "simulate":
-            return f"{count_of(summary['agents'], 'agent')} ran for {count_of(summary['days'], 'day')}."
+            agents, days = count_of(summary["agents"], "agent"), count_of(summary["days"], "day")
+            return f"{agents} ran for {days}."
         case "train":
             return _training_verdict(summary)
         case "sweep":
@@ -106,8 +107,9 @@ def _training_verdict(summary: Mapping[str, Any]) -> str:
     if share is None:
         return f"{stopped}At the {where} prices, a battery has nothing to earn."
     return (
-        f"{stopped}After {count_of(summary['steps'], 'step')}, the best {summary['algorithm'].upper()}"
-        f" policy earns {share:.1%} of the most that it could at the {where} prices."
+        f"{stopped}After {count_of(summary['steps'], 'step')}, the best "
+        f"{summary['algorithm'].upper()} policy earns {share:.1%} of the most that it could at "
+        f"the {where} prices."
     )
 
 

@@ -2,9 +2,9 @@
 
 import json
 import os
-from importlib.metadata import version
 from pathlib import Path
 
+from prosumer_env import __version__
 from prosumer_env.errors import InputError, require_known_format
 from prosumer_env.results.result import Result
 
@@ -18,7 +18,7 @@ def to_netcdf(result: Result) -> bytes:
     data["summary"] = (), json.dumps(result.summary), {"units": "JSON", "long_name": "Summary"}
     data.attrs = {
         "format_version": FORMAT_VERSION,
-        "written_by": f"prosumer-env {version('prosumer-env')}",
+        "written_by": f"prosumer-env {__version__}",
         "command": result.command,
         "study": result.study,
         "scenario": result.scenario_toml,

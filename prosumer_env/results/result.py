@@ -39,7 +39,7 @@ class Result:
         return self._build_data()
 
     def figures(self, **choices: object) -> dict[str, "Figure"]:
-        """The report's charts as Plotly figures, by name. Choose as in `figures(bus=3, hour=18)`."""
+        """The report's charts as Plotly figures by name. Choose as in `figures(bus=3, hour=18)`."""
         from prosumer_env.report.contents import charts
 
         return {chart.name: chart.figure(choices.get(chart.control)) for chart in charts(self)}

@@ -79,8 +79,7 @@ class _OneController(gymnasium.Env[Array, Array]):
     def _start(self, seed: int) -> Episode: ...
 
     def _observe(self, episode: Episode) -> Array:
-        mean: Array = episode.observations().mean(axis=0, dtype=float).astype(np.float32)
-        return mean
+        return episode.observations().mean(axis=0, dtype=float).astype(np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

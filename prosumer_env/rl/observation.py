@@ -38,8 +38,7 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
 def scaled_net_load(view: View) -> Array:
     """Net load as a share of the power limit, squashed so that no load is out of bounds."""
     share = view.net_load_kw / view.battery.power_kw
-    squashed: Array = share / (1 + np.abs(share))
-    return squashed
+    return share / (1 + np.abs(share))
 
 
 def clock(step: int) -> tuple[float, float]:

@@ -123,8 +123,7 @@ class Scenario(Section):
 
     def to_table(self) -> dict[str, Any]:
         """Its fields as nested dictionaries and lists."""
-        table: dict[str, Any] = _as_table(self)
-        return table
+        return _as_table(self)
 
 
 @contextmanager

@@ -1,9 +1,9 @@
 """Changing a scenario's fields by dotted key, as `--set` does."""
 
 import copy
-import os
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -71,8 +71,9 @@ def as_toml_value(key: str, value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [as_toml_value(key, item) for item in value]
     if isinstance(value, str | Path):
-        is_path = (
-            key.rpartition(".")[2] in _PATH_KEYS and Path(value).suffix and os.path.isfile(value)
-        )
-        return str(Path(value).absolute() if is_path else value)
+        path = Path(value)
+        with suppress(OSError):  # Text too long to be a file's name is no path.
+            if key.rpartition(".")[2] in _PATH_KEYS and path.suffix and path.is_file():
+                return str(path.absolute())
+        return str(value)
     return value

@@ -63,8 +63,7 @@ class SeriesFile(Section):
 
 @cache
 def built_in_shapes() -> dict[str, list[float]]:
-    shapes: dict[str, list[float]] = json.loads((files(__package__) / "shapes.json").read_bytes())
-    return shapes
+    return json.loads((files(__package__) / "shapes.json").read_bytes())
 
 
 def _known_shape(name: str) -> str:
@@ -122,5 +121,4 @@ def hourly_shape(profile: Profile) -> Array:
         hours = np.maximum(profile.series.whole_days().ravel(), 0.0)
     else:
         hours = mean_day(profile, 24)
-    shape: Array = hours / hours.max() if hours.any() else hours
-    return shape
+    return hours / hours.max() if hours.any() else hours

@@ -22,5 +22,4 @@ def study_named(name: str) -> "type[Study[Any]]":
     """Import a study. Each waits until it is needed, since some bring a solver of their own."""
     if name not in STUDIES:
         raise InputError(f"study: none is named '{name}'. {suggest(name, STUDIES)}")
-    study: type[Study[Any]] = getattr(import_module(f"{__name__}.{name}.study"), STUDIES[name])
-    return study
+    return getattr(import_module(f"{__name__}.{name}.study"), STUDIES[name])

@@ -125,5 +125,5 @@ def _findings(runs: list[Run], outcomes: Mapping[str, Outcome], skipped: int) ->
         for label, group in groups.items()
     ]
     summary = {"runs": finished, "failed": failed, "skipped": skipped, "by_setting": by_setting}
-    seeds = [run["seed"] for run in finished]
+    seeds = [run.seed for group in groups.values() for run in group]
     return Findings(summary, {"run_seed": Variable("run", seeds, "1", "Each finished run's seed")})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prosumer_agents.battery.lanes import TILE, plan_in_lanes
+from prosumer_agents.battery.lanes import plan_in_lanes
 from prosumer_agents.battery.planner import plan_each_by_table
 from prosumer_agents.battery.population import Batteries, Policy, View
 from prosumer_agents.contracts import Array, State
@@ -67,7 +67,7 @@ class Beliefs(Policy):
             by_table(np.arange(len(steps)), _PAPER_POINTS)
             return steps
         in_parallel(
-            lambda a, b: plan_in_lanes(*problem, self._worth, steps, a, b), len(steps), TILE
+            lambda a, b: plan_in_lanes(*problem, self._worth, steps, a, b), len(steps), grain=1024
         )
         if self._any_negative:
             # Being paid for losses breaks the convexity that the exact planner needs.

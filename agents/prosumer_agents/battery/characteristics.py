@@ -49,8 +49,7 @@ def plan_day(physics: Physics, prices: Array, end_cost: float, points: int) -> A
 @kernel
 def _origin(row: Array, point: int, target: float) -> float:
     """The charge from which this worth's step is best. It falls as the worth rises."""
-    charge: float = min(max(target - row[point, _SHIFT], row[point, _LOW]), row[point, _HIGH])
-    return charge
+    return min(max(target - row[point, _SHIFT], row[point, _LOW]), row[point, _HIGH])
 
 
 @kernel

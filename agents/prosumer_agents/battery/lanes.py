@@ -1,7 +1,8 @@
 """The exact planner of `planner.py`, with agents in SIMD lanes.
 
-Agents are taken a tile at a time, so that their beliefs stay in cache. Each starts from the worth
-that it found last hour, and two probes confirm most. The rest are packed together and bisect on.
+Agents are taken a block at a time, so that their beliefs stay in the first-level cache. Each
+starts from the worth that it found last hour, and two probes confirm most. The rest are gathered
+into a block of their own, and bisect on when it is full.
 """
 
 import numpy as np
@@ -9,20 +10,20 @@ import numpy as np
 from prosumer_agents.battery.physics import LOWEST_PRICE, Physics
 from prosumer_agents.battery.planner import LONGEST_LOOK_AHEAD
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel
+from prosumer_agents.kernels import kernel, lean_kernel
 
-TILE = 1024
 TOLERANCE = np.float32(1e-4)
 """The width, as a share of capacity, of the bracket that holds each agent's best step."""
 
 _LANES = 64
+_WARM_PROBES, _MOST_PROBES = 2, 40
 _NUDGE = np.float32(0.48 * TOLERANCE)
 _ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
 
-# A tile is one flat array of blocks. In a block, these rows of `_LANES` numbers each come first,
-# followed by the square roots and the reciprocals of each belief. Fixed offsets let the compiler
-# see that rows do not overlap, which it needs in order to vectorise.
-_CHARGE, _LOW, _HIGH, _GUESS, _STEP, _WORTH, _ROOT, _LEVEL, _BELIEFS = range(0, 9 * _LANES, _LANES)
+# A block is one flat array. These rows of `_LANES` numbers come first, and then the square roots
+# and the reciprocals of each belief. Fixed offsets show the compiler that rows do not overlap.
+_CHARGE, _LOW, _HIGH, _GUESS, _KEPT = range(0, 5 * _LANES, _LANES)
+_STEP, _WORTH, _ROOT, _LEVEL, _BELIEFS = range(5 * _LANES, 10 * _LANES, _LANES)
 
 
 @kernel
@@ -41,25 +42,26 @@ def plan_in_lanes(
 
     `beliefs` is [row, agent], and `rows` picks the row for each of the next 48 hours.
     """
-    law = _single_precision(physics)
-    tile = np.zeros((TILE // _LANES, _BELIEFS + 2 * _LANES * len(beliefs)), np.float32)
-    agents = np.empty(TILE, np.int64)
-    for first in range(start, stop, TILE):
-        count = min(TILE, stop - first)
-        for block in range(-(-count // _LANES)):
-            begin = first + block * _LANES
-            end = min(begin + _LANES, stop)
-            _load(law, tile[block], beliefs, rows[0], charge, worth, begin, end)
-        for lane in range(count):
-            agents[lane] = first + lane
-        probe = 0
-        while count:
-            undecided = 0
-            for block in range(-(-count // _LANES)):
-                undecided += _probe(law, tile[block], rows, np.float32(discount), probe)
-            probe += 1
-            if undecided <= count // 2 and (count > _LANES or not undecided) and probe >= 2:
-                count = _retire(law, tile, agents, count, rows[0], discount, worth, steps)
+    law, beta = _single_precision(physics), np.float32(discount)
+    size = _BELIEFS + 2 * _LANES * len(beliefs)
+    block, doubtful = np.ones(size, np.float32), np.ones(size, np.float32)
+    agents, count = np.empty(_LANES, np.int64), 0
+    for first in range(start, stop, _LANES):
+        last = min(first + _LANES, stop)
+        _load(law, block, beliefs, rows[0], charge, worth, first, last)
+        undecided = _search(law, block, rows, beta, 0, _WARM_PROBES)
+        chosen, worths = steps[first:last], worth[first:last]
+        for lane in range(last - first):
+            chosen[lane], worths[lane] = block[_STEP + lane], block[_WORTH + lane]
+        for lane in range(last - first if undecided else 0):
+            if block[_HIGH + lane] - block[_LOW + lane] > TOLERANCE:
+                for row in range(0, size, _LANES):
+                    doubtful[row + count] = block[row + lane]
+                agents[count], count = first + lane, count + 1
+                if count == _LANES:
+                    _finish(law, doubtful, rows, beta, agents, worth, steps)
+                    count = 0
+    _finish(law, doubtful, rows, beta, agents[:count], worth, steps)
 
 
 Law = tuple[np.float32, np.float32, np.float32, np.float32, np.float32, np.float32]
@@ -100,7 +102,7 @@ def _worth(law: Law, per_price: np.float32, step: np.float32) -> np.float32:
     return (efficiency + _TWO * discharge_fade * step) / per_price
 
 
-@kernel
+@lean_kernel
 def _load(
     law: Law, block: Array, beliefs: Array, now: int, charge: Array, worth: Array, a: int, b: int
 ) -> None:
@@ -109,9 +111,7 @@ def _load(
     for row in range(len(beliefs)):
         prices, pair = beliefs[row, a:b], block[_BELIEFS + 2 * _LANES * row :]
         for lane in range(b - a):
-            pair[lane] = max(prices[lane], np.float32(LOWEST_PRICE))
-        for lane in range(_LANES):
-            price = max(pair[lane], np.float32(LOWEST_PRICE))
+            price = max(prices[lane], np.float32(LOWEST_PRICE))
             pair[lane], pair[_LANES + lane] = np.sqrt(price), _ONE / price
     pair, charges, worths = block[_BELIEFS + 2 * _LANES * now :], charge[a:b], worth[a:b]
     block[:_STEP] = 0
@@ -120,13 +120,60 @@ def _load(
         low, high = max(-limit, -level), min(limit, _ONE - level)
         guess = _step(law, pair[lane], pair[_LANES + lane], worths[lane], root)
         block[_CHARGE + lane], block[_LOW + lane], block[_HIGH + lane] = level, low, high
-        block[_GUESS + lane] = min(max(guess, low), high)
+        block[_GUESS + lane], block[_KEPT + lane] = min(max(guess, low), high), worths[lane]
 
 
-@kernel
+@lean_kernel
+def _finish(
+    law: Law,
+    block: Array,
+    rows: Array,
+    discount: np.float32,
+    agents: Array,
+    worth: Array,
+    steps: Array,
+) -> None:
+    _search(law, block, rows, discount, _WARM_PROBES, _MOST_PROBES)
+    for lane, agent in enumerate(agents):
+        steps[agent], worth[agent] = block[_STEP + lane], block[_WORTH + lane]
+
+
+@lean_kernel
+def _search(
+    law: Law, block: Array, rows: Array, discount: np.float32, first: int, stop: int
+) -> int:
+    """Make these probes, write each lane's step and next worth, and count the undecided."""
+    undecided = 0
+    for probe in range(first, stop):
+        undecided = _probe(law, block, rows, discount, probe)
+        if not undecided:
+            break
+    per_price = block[_BELIEFS + (2 * rows[0] + 1) * _LANES :]
+    for lane in range(_LANES):
+        low, high, guess = block[_LOW + lane], block[_HIGH + lane], block[_GUESS + lane]
+        charge, confirmed = block[_CHARGE + lane], (low <= guess) & (guess <= high)
+        step = guess if confirmed else _HALF * (low + high)
+        idle = (low <= _ZERO) & (high >= _ZERO)
+        lowest, highest = low <= max(-law[0], -charge), high >= min(law[0], _ONE - charge)
+        # Only a step strictly between its limits reveals the worth.
+        hidden = confirmed | idle | lowest | highest
+        worth = block[_KEPT + lane] if hidden else _worth(law, per_price[lane], step)
+        block[_WORTH + lane] = min(worth / discount, np.float32(1e9))
+        # A whole step is clipped later, and then reaches the limit exactly.
+        block[_STEP + lane] = _ZERO if idle else -_ONE if lowest else _ONE if highest else step
+    return undecided
+
+
+@lean_kernel
 def _probe(law: Law, block: Array, rows: Array, discount: np.float32, probe: int) -> int:
     """Try one first step in each lane, and narrow its bracket. Return how many stay open."""
-    near = _NUDGE if probe < 2 else np.float32(12) * _NUDGE if probe < 3 else _TWO
+    near = (
+        _NUDGE
+        if probe < _WARM_PROBES
+        else np.float32(12) * _NUDGE
+        if probe == _WARM_PROBES
+        else _TWO
+    )
     pair = block[_BELIEFS + 2 * _LANES * rows[0] :]
     for lane in range(_LANES):
         low, high, guess = block[_LOW + lane], block[_HIGH + lane], block[_GUESS + lane]
@@ -154,7 +201,7 @@ def _probe(law: Law, block: Array, rows: Array, discount: np.float32, probe: int
     return undecided
 
 
-@kernel
+@lean_kernel
 def _walk(law: Law, block: Array, rows: Array, discount: np.float32) -> None:
     """Follow each lane forward until its level leaves [0, 1], and leave the level there."""
     growth, root_growth, root_discount = _ONE, _ONE, np.sqrt(discount)
@@ -171,45 +218,3 @@ def _walk(law: Law, block: Array, rows: Array, discount: np.float32) -> None:
             inside |= walking
         if not inside:
             return
-
-
-@kernel
-def _retire(
-    law: Law,
-    tile: Array,
-    agents: Array,
-    count: int,
-    now: int,
-    discount: float,
-    worth: Array,
-    steps: Array,
-) -> int:
-    """Write out the agents that have decided, pack the others forward, and count them."""
-    kept = 0
-    for slot in range(count):
-        block, lane, agent = slot // _LANES, slot % _LANES, agents[slot]
-        low, high = tile[block, _LOW + lane], tile[block, _HIGH + lane]
-        if high - low > TOLERANCE:
-            to_block, to_lane = kept // _LANES, kept % _LANES
-            for offset in range(0, tile.shape[1], _LANES):
-                tile[to_block, offset + to_lane] = tile[block, offset + lane]
-            agents[kept] = agent
-            kept += 1
-            continue
-        charge, guess = tile[block, _CHARGE + lane], tile[block, _GUESS + lane]
-        step = min(max(guess, low), high)
-        if low <= _ZERO <= high:
-            step = _ZERO
-        elif low <= max(-law[0], -charge):
-            step = -_ONE  # Clipping then reaches the bound exactly.
-        elif high >= min(law[0], _ONE - charge):
-            step = _ONE
-        elif step != guess:
-            step = _HALF * (low + high)
-            per_price = tile[block, _BELIEFS + (2 * now + 1) * _LANES + lane]
-            worth[agent] = _worth(law, per_price, step)
-        steps[agent] = step
-        worth[agent] = min(worth[agent] / discount, 1e9)
-    for slot in range(kept, min(-(-kept // _LANES) * _LANES, TILE)):
-        tile[slot // _LANES, _HIGH + slot % _LANES] = tile[slot // _LANES, _LOW + slot % _LANES]
-    return kept

@@ -59,8 +59,7 @@ def plan_by_table(
     if is_convex(ahead):
         return interpolate(steps[0], charge)
     # The policy may jump, and a step between two good ones can be a bad one.
-    nearest: float = steps[0, round(charge * (points - 1))]
-    return nearest
+    return steps[0, round(charge * (points - 1))]
 
 
 @kernel

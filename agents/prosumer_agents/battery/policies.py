@@ -79,8 +79,7 @@ class UsersAgent(Policy):
         return actions * (view.battery.power_kw / view.battery.capacity_kwh)
 
     def state(self) -> State:
-        state: State = getattr(self._agent, "state", dict)()
-        return state
+        return getattr(self._agent, "state", dict)()
 
 
 def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:
@@ -93,8 +92,7 @@ def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:
         raise DeviceError(f"The action has shape {numbers.shape}. Give one of shape {shape}.")
     if np.isnan(numbers).any():
         raise DeviceError("The action holds NaN. Give numbers from -1 (discharge) to 1 (charge).")
-    clipped: Array = np.clip(numbers, -1, 1)
-    return clipped
+    return np.clip(numbers, -1, 1)
 
 
 @kernel

@@ -115,8 +115,7 @@ class Batteries:
         arrays = self.charge, steps, self.draws, self.per_bus, sums
         in_parallel(lambda a, b: _move(self.physics, *arrays, a, b), len(sums), grain=32)
         scale = self.capacity_mwh * self.stands_for / self.step_hours
-        demand_mw: Array = sums.reshape(buses, blocks).sum(axis=1) * scale
-        return demand_mw
+        return sums.reshape(buses, blocks).sum(axis=1) * scale
 
     def settle(self, step: int, prices: Array) -> None:
         self.past_prices[step % len(self.past_prices)] = prices

@@ -118,8 +118,7 @@ def _landings(cooling: Cooling, points: int) -> tuple[Array, Array]:
 
 @kernel
 def _discomfort(weights: Array, target: float, wish: float, warmth: float) -> float:
-    cost: float = weights[0] * (warmth - target) ** 2 + weights[1] * (warmth - wish) ** 2
-    return cost
+    return weights[0] * (warmth - target) ** 2 + weights[1] * (warmth - wish) ** 2
 
 
 @kernel

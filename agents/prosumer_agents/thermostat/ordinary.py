@@ -29,8 +29,7 @@ def share_on(appliance: Appliance, phase_s: Array, step_s: float) -> Array:
 
     def running_s(until_s: Array) -> Array:
         cycles, rest_s = np.divmod(until_s, appliance.period_s)
-        seconds: Array = cycles * appliance.on_s + np.minimum(rest_s, appliance.on_s)
-        return seconds
+        return cycles * appliance.on_s + np.minimum(rest_s, appliance.on_s)
 
     return (running_s(phase_s + step_s) - running_s(phase_s)) / step_s
 
@@ -41,8 +40,7 @@ def expected_power_w(appliance: Appliance, warmth: Array, steps: int) -> Array:
     times_s = step_s * np.arange(steps)[:, None]
     on_s, off_s, chance_on = _phases(appliance, warmth)
     on, off = (share_on(appliance, times_s + phase_s, step_s) for phase_s in (on_s, off_s))
-    power_w: Array = appliance.power_w * (chance_on * on + (1 - chance_on) * off)
-    return power_w
+    return appliance.power_w * (chance_on * on + (1 - chance_on) * off)
 
 
 def _asymptotes(appliance: Appliance) -> tuple[float, float]:

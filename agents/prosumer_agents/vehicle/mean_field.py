@@ -37,7 +37,7 @@ class Feedback(NamedTuple):
 
 @dataclass(frozen=True)
 class MeanFieldFleet(VehicleFleet):
-    """Each vehicle also pays `effort`·charging²/2, and `end_weight`·(charge − start)²/2 at the end."""
+    """Each also pays `effort`·charging²/2, and `end_weight`·(charge − start)²/2 at the end."""
 
     effort: float
     end_weight: float
@@ -54,7 +54,8 @@ class MeanFieldFleet(VehicleFleet):
     def feedback(self, prices: Array) -> Feedback:
         vehicle, effort, per_kwh = self.vehicle, self.effort, prices[:, 0] / 1000
         start = vehicle.start_kwh or 0.0
-        value, values = np.array([self.end_weight, -self.end_weight * start]), []
+        value = np.array([self.end_weight, -self.end_weight * start])
+        values: list[Callable[[float | Array], Array]] = []
         for index in reversed(range(len(prices))):
             values.insert(0, _integrate(self._value_rates(index, per_kwh[index]), value, (1, 0)))
             value = values[0](0)
@@ -79,8 +80,7 @@ class MeanFieldFleet(VehicleFleet):
     def charging_sd_kwh(self) -> Array:
         """The root of each slice's mean variance of charging, which no price changes."""
         path = self.feedback(np.zeros((len(self.vehicle.driving_kwh), 1)))
-        deviation: Array = np.sqrt(over_slice((path.gain * path.sd_kwh) ** 2))
-        return deviation
+        return np.sqrt(over_slice((path.gain * path.sd_kwh) ** 2))
 
     def shares_out_of_bounds(self, path: Feedback) -> tuple[float, float]:
         """The shares of the time with negative charging, and with a charge that is impossible."""
@@ -125,8 +125,7 @@ class MeanFieldFleet(VehicleFleet):
 def over_slice(samples: Array) -> Array:
     """The mean over the instants on the last axis, by Simpson's rule."""
     weights = np.r_[1, np.resize([4, 2], len(INSTANTS) - 2), 1]
-    means: Array = samples @ weights / weights.sum()
-    return means
+    return samples @ weights / weights.sum()
 
 
 def _integrate(
@@ -137,5 +136,4 @@ def _integrate(
         raise DeviceError(
             "The Riccati equation could not be integrated. Raise effort, or lower end_weight."
         )
-    dense: Callable[[float | Array], Array] = solution.sol
-    return dense
+    return solution.sol

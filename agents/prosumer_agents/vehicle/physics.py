@@ -39,7 +39,7 @@ class Vehicle:
         return 24 / len(self.driving_kwh)
 
     def on_arrival(self) -> tuple[float, Array]:
-        """Its first charge and its charging, if it tops up as soon as it can, whatever the price."""
+        """Its first charge and its charging, if it tops up as soon as it can."""
         full = self.wish_kwh.max() if self.start_kwh is None else self.start_kwh
         charging, shortfalls = np.zeros_like(self.driving_kwh), np.zeros(len(self.driving_kwh) + 1)
         for _ in range(2):  # The second day starts where the first ends, and so repeats.
@@ -60,12 +60,13 @@ class Vehicle:
             )
             if charge < -1e-9:
                 raise DeviceError(
-                    f"driving empties the battery in slice {index}, {-charge:g} kWh short, however "
-                    "it charges while plugged in. Plug in for longer, raise capacity_kwh, or drive less."
+                    f"driving empties the battery in slice {index}, {-charge:g} kWh short, "
+                    "however it charges while plugged in. Plug in for longer, raise "
+                    "capacity_kwh, or drive less."
                 )
         if self.start_kwh is not None and charge < self.start_kwh - 1e-9:
             raise DeviceError(
-                f"after its driving, the hours plugged in bring it back only to {charge:g} kWh, and "
+                f"after driving, the hours plugged in bring it back only to {charge:g} kWh, and "
                 f"not to start_kwh = {self.start_kwh:g}. Lower start_kwh, or plug in for longer."
             )
 

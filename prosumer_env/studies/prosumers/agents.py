@@ -38,7 +38,7 @@ def policy_for(
     model: Model, owners: Owners, agents: Any, equilibrium_prices: Callable[[], Array]
 ) -> Policy:
     """A new policy of a resolved kind. Only `value-iteration` asks for the equilibrium."""
-    kind = owners.fields.own_agent if agents is None else agents
+    kind: Any = owners.fields.own_agent if agents is None else agents
     match kind:
         case "belief":
             return Beliefs(_learning(model, owners), owners.count, owners.stream)

@@ -52,8 +52,7 @@ def _fleets(data: "xr.Dataset") -> dict[str, int]:
 
 def _last_days(hourly: "xr.DataArray") -> Array:
     """[agents, time] as the mean day of the last ten, [agents, hour]."""
-    means: Array = hourly.values[:, -240:].reshape(len(hourly), -1, 24).mean(axis=1)
-    return means
+    return hourly.values[:, -240:].reshape(len(hourly), -1, 24).mean(axis=1)
 
 
 def _prices(data: "xr.Dataset") -> Chart:
@@ -142,8 +141,7 @@ def _binned_density(data: "xr.Dataset") -> Array:
     """The equilibrium's density in the agents' bins, as [fleet, hour, bin]."""
     bins = data.sizes["charge_bin"]
     which = np.minimum((data["charge"].values * bins).astype(int), bins - 1)
-    binned: Array = data["density"].values @ np.eye(bins)[which]
-    return binned
+    return data["density"].values @ np.eye(bins)[which]
 
 
 def _density(data: "xr.Dataset") -> Chart:

@@ -25,7 +25,7 @@ def verdict(results: Mapping[str, Any]) -> str:
     return (
         f"Reached the equilibrium: {', '.join(reached) or 'none'}. "
         + (f"Did not: {', '.join(missed)}. " if missed else "")
-        + f"A price gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
+        + f"A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
     )
 
 

@@ -26,13 +26,14 @@ def profits(populations: Sequence[Batteries], prices: Array) -> Profits:
     """`prices` is [hour, channel], over the hours in which the batteries' earnings counted."""
     earned, best, stored, count, turnover = 0.0, 0.0, 0.0, 0, 0.0
     for batteries in populations:
-        for bus, channel in enumerate(batteries.channels):
-            own = slice(bus * batteries.per_bus, (bus + 1) * batteries.per_bus)
-            stayed, at_bus = ~batteries.restarted[own], prices[:, channel]
-            first, last = batteries.first_charge[own][stayed], batteries.charge[own][stayed]
+        # Buses that no congestion separated have the same prices, and share one search.
+        days, zones = np.unique(prices[:, batteries.channels].round(8), axis=1, return_inverse=True)
+        for zone, at_bus in enumerate(days.T):
+            stayed = (zones.ravel()[batteries.bus] == zone) & ~batteries.restarted
+            first, last = batteries.first_charge[stayed], batteries.charge[stayed]
             if not stayed.any():
                 continue
-            earnings = batteries.earnings[own][stayed]
+            earnings = batteries.earnings[stayed]
             most = best_earnings(batteries.physics, at_bus, first, last) * batteries.capacity_mwh
             # The table's rounding may put its best just below what a battery really earned.
             earned, best = earned + earnings.sum(), best + np.maximum(most, earnings).sum()
@@ -47,8 +48,7 @@ def profits(populations: Sequence[Batteries], prices: Array) -> Profits:
 
 def volatility(prices: Array) -> Array:
     """The mean absolute change from one hour to the next, by bus."""
-    changes: Array = np.abs(np.diff(prices, axis=0)).mean(axis=0)
-    return changes
+    return np.abs(np.diff(prices, axis=0)).mean(axis=0)
 
 
 def daily_bills(model: Model, run: Simulation[Batteries]) -> list[float]:

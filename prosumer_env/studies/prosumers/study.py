@@ -46,7 +46,6 @@ class ProsumerStudy(Study[ProsumerScenario]):
         names = [each.fields.name for each in model.owners for _ in each.homes.channels]
         populations = [group.name for group in self.scenario.population]
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
-        shocked = model.shocks.struck[:, :days].any(axis=0)
         return (
             self.time_axes(24)
             | grid_axes(model.grid)
@@ -58,7 +57,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
                     "fleet", np.array(names, str), "1", "The fleet's owners"
                 ),
                 "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
-                "shocked": Variable("day", shocked, "1", "Whether a shock struck"),
+                "shocked": Variable("day", model.shocks.struck_days, "1", "Whether a shock struck"),
                 "lmp_without_storage": Variable(
                     "hour bus",
                     model.mean_day.base_prices,
@@ -154,7 +153,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
     def score(self, run: Simulation[Batteries]) -> Findings:
         model, first = self.model, self.model.scored.start
         days_mw = run.total_demand_mw().reshape(run.days, 24, -1)
-        calm = ~model.shocks.struck[:, : run.days].any(axis=0)
+        calm = ~model.shocks.struck_days
 
         def gap(chosen_mw: Array) -> float | None:
             if not len(chosen_mw):

@@ -23,5 +23,4 @@ def starting_charges(fields: StorageFleet, generator: np.random.Generator) -> Ar
 
     low, high = ndtr((np.array([0, 1]) - fields.start_mean) / fields.start_sd)
     shares = np.sort(generator.uniform(low, high, min(fields.devices, fields.sample)))
-    charges: Array = np.clip(fields.start_mean + fields.start_sd * ndtri(shares), 0, 1)
-    return charges
+    return np.clip(fields.start_mean + fields.start_sd * ndtri(shares), 0, 1)

@@ -90,7 +90,7 @@ def _solution(data: "xr.Dataset") -> Iterator[Chart]:
         density,
         layout,
     )
-    caption = "The HJB equation's best power. Charging is positive. If cyclic, it is for a start at half full."
+    caption = "The best power; charging is positive. If cyclic, it is for a start at half full."
     yield per_fleet(data, "policy", "The policy", caption, policy, layout)
     yield per_fleet(
         data, "paths", "Sample paths", "Devices that follow that policy.", paths, layout

@@ -68,7 +68,7 @@ class StorageStudy(Study[StorageScenario]):
             "price_without_storage": equilibrium.game.base_prices[:, 0].tolist(),
         }
         densities = [
-            sum(share * fleet.density(response.prices)[:-1] for share, response in mixture)
+            np.sum([share * fleet.density(plan.prices)[:-1] for share, plan in mixture], axis=0)
             for fleet, mixture in zip(self.fleets, equilibrium.mixtures, strict=True)
         ]
         policies = [

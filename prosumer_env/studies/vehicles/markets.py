@@ -70,15 +70,13 @@ class PriceRuleMarket(ChargingMarket):
         give = (
             elastic.slope_mw * (self._cost * self._fields.price_slope / self._mw_per_kwh)[:, None]
         )
-        cleared: Array = (prices + give * elastic.price) / (1 + give)
-        return cleared
+        return (prices + give * elastic.price) / (1 + give)
 
     def live(self, equilibrium: Equilibrium) -> Market:
         target = self._target(equilibrium.demand_mw)
 
         def market(step: int, charging_mw: Array) -> Array:
-            price: Array = self._price(charging_mw[None], target)[step % len(target)]
-            return price
+            return self._price(charging_mw[None], target)[step % len(target)]
 
         return market
 

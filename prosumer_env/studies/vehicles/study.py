@@ -158,8 +158,7 @@ class VehicleStudy(Study[VehicleScenario]):
         none = np.zeros(self.scenario.slices)
         fleets = (depot.fleet for depot in self.depots)
         deviations = [f.charging_sd_kwh if isinstance(f, MeanFieldFleet) else none for f in fleets]
-        deviation: Array = np.sqrt(self._mean(np.square(deviations)))
-        return deviation
+        return np.sqrt(self._mean(np.square(deviations)))
 
     def _vehicles(self, index: int, plan: Charging | None) -> Vehicles:
         """Those who follow the equilibrium's plan, or without one, charge on arrival."""
