@@ -20,8 +20,8 @@ class Stream:
 
     def __init__(self, seed: int, *path: int) -> None:
         self._lineage = (seed, *path)
-        self._key = np.random.SeedSequence(seed, spawn_key=path).generate_state(2, np.uint64)
-        a, b, c, d = self._key.view(np.uint32).tolist()
+        self._seeds = np.random.SeedSequence(seed, spawn_key=path)
+        a, b, c, d = self._seeds.generate_state(4).tolist()
         self._words: tuple[int, int, int, int] = a, b, c, d
 
     def child(self, name: str | int) -> "Stream":
@@ -30,7 +30,7 @@ class Stream:
 
     def at(self, step: int = 0) -> np.random.Generator:
         """A generator of this step's own."""
-        return np.random.Generator(np.random.Philox(key=self._key, counter=[0, 0, 0, step]))
+        return np.random.Generator(np.random.Philox(self._seeds, counter=step << 192))
 
     def triangular(self, step: int, agents: int) -> Array:
         """Each agent's draw from the triangular distribution on [-1, 1]."""

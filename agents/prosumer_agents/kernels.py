@@ -13,11 +13,10 @@ from prosumer_agents.contracts import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering sums is left out: it would tie results to the width of the vector unit.
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
 
 
-def kernel(function: Function, **more: bool) -> Function:
+def kernel(function: Function, **more: object) -> Function:
     """Compile a function on first use, and keep the machine code on disk."""
     options = {
         "nogil": True,
@@ -35,6 +34,11 @@ def kernel(function: Function, **more: bool) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to its slices."""
     return kernel(function, _nrt=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be regrouped into SIMD lanes."""
+    return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
 
 
 def in_parallel(work: Callable[[int, int], object], count: int, grain: int = 1) -> None:

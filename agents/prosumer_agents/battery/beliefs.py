@@ -10,7 +10,7 @@ from prosumer_agents.battery.planner import plan_each_by_table
 from prosumer_agents.battery.population import Batteries, Policy, View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
-from prosumer_agents.kernels import in_parallel, kernel
+from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
 
 _PAPER_POINTS = 100
 _FALLBACK_POINTS = 41
@@ -39,12 +39,12 @@ class Beliefs(Policy):
     def __init__(self, learning: Learning, agents: int, stream: Stream) -> None:
         self._learning, self._regeneration = learning, stream.child("regeneration")
         self._hours = np.r_[np.arange(24), learning.shock_hours].astype(int)
-        self._per_bus = agents // learning.initial[0].shape[1]
+        self._initial = learning.initial[0][self._hours], learning.initial[1][self._hours]
         self.prices = np.empty((len(self._hours), agents), np.float32)
         self._born = np.zeros(agents, np.int32)
         self._shocks_seen = np.zeros((len(learning.shock_hours), agents), np.int32)
         self._worth = np.empty(agents, np.float32)
-        self._any_negative = np.array(False)
+        self._any_negative = np.array(learning.initial[0].min() < _NEGATIVE)
         self.total_error = 0.0
         """By how much the agents together missed the latest price."""
         generator = stream.child("beliefs").at()
@@ -75,15 +75,13 @@ class Beliefs(Policy):
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
-        belief = self._learning.announced(step).get(step % 24)
+        belief, gain = self._learning.announced(step).get(step % 24), self._learning.step
         if belief is None:
-            row, experience = step % 24, (np.int32(step) - self._born) // np.int32(24)
+            self.total_error = _learn(self.prices[step % 24], prices, gain, self._born, step, 24)
         else:
-            row, experience = 24 + belief, self._shocks_seen[belief].copy()
-            self._shocks_seen[belief] += 1
-        misses = prices.astype(np.float32)[:, None] - self.prices[row].reshape(len(prices), -1)
-        self.total_error = float(np.abs(misses).sum())
-        _move_toward(self.prices[row], misses.ravel(), self._learning.step, experience)
+            seen = self._shocks_seen[belief]
+            self.total_error = _learn(self.prices[24 + belief], prices, gain, -seen, 0, 1)
+            seen += 1
         self._any_negative |= prices.min() < _NEGATIVE
         generator, agents = self._regeneration.at(step), len(self._born)
         if leaving := generator.binomial(agents, self._learning.regeneration):
@@ -101,18 +99,36 @@ class Beliefs(Policy):
         }
 
     def _forget(self, agents: Array, generator: np.random.Generator, step: int) -> None:
-        cells = np.ix_(self._hours, agents // self._per_bus)
-        low, high = (bound[cells] for bound in self._learning.initial)
-        beliefs = low + (high - low) * generator.random(low.shape)
-        self.prices[:, agents] = beliefs
+        draws = generator.random((len(self._hours), len(agents)))
+        _draw_beliefs(self.prices, self._worth, *self._initial, agents, draws)
         self._born[agents] = step
         self._shocks_seen[:, agents] = 0
-        self._worth[agents] = np.maximum(beliefs.mean(axis=0), 1e-3)
-        self._any_negative |= low.min() < _NEGATIVE
 
 
 @kernel
-def _move_toward(beliefs: Array, misses: Array, step: float, experience: Array) -> None:
-    for agent in range(len(beliefs)):
-        gain = np.float32(step) / np.sqrt(np.float32(experience[agent] + 1))
-        beliefs[agent] += gain * misses[agent]
+def _draw_beliefs(beliefs: Array, worth: Array, low: Array, high: Array, agents: Array, draws: Array) -> None:
+    per_bus = beliefs.shape[1] // low.shape[1]
+    for newcomer, agent in enumerate(agents):
+        bus, total = agent // per_bus, 0.0
+        for row in range(len(beliefs)):
+            span = high[row, bus] - low[row, bus]
+            beliefs[row, agent] = low[row, bus] + span * draws[row, newcomer]
+            total += beliefs[row, agent]
+        worth[agent] = max(total / len(beliefs), 1e-3)
+
+
+@summing_kernel
+def _learn(beliefs: Array, prices: Array, gain: float, since: Array, now: int, period: int) -> float:
+    """Move beliefs toward their bus's price, by less with each whole `period` of experience.
+
+    Return by how much they missed it in all.
+    """
+    per_bus, missed = len(beliefs) // len(prices), 0.0
+    for bus in range(len(prices)):
+        held, began = beliefs[bus * per_bus :], since[bus * per_bus :]
+        for agent in range(per_bus):
+            periods = np.floor((np.float32(now) - np.float32(began[agent]) + np.float32(0.5)) / np.float32(period))
+            miss = np.float32(prices[bus]) - held[agent]
+            held[agent] += np.float32(gain) / np.sqrt(periods + np.float32(1)) * miss
+            missed += abs(miss)
+    return missed

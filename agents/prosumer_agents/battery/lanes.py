@@ -22,8 +22,8 @@ _ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.flo
 
 # A block is one flat array. These rows of `_LANES` numbers come first, and then the square roots
 # and the reciprocals of each belief. Fixed offsets show the compiler that rows do not overlap.
-_CHARGE, _LOW, _HIGH, _GUESS, _KEPT = range(0, 5 * _LANES, _LANES)
-_STEP, _WORTH, _ROOT, _LEVEL, _BELIEFS = range(5 * _LANES, 10 * _LANES, _LANES)
+_CHARGE, _LOW, _HIGH, _GUESS, _WORTH = range(0, 5 * _LANES, _LANES)
+_STEP, _SELL, _BUY, _LEVEL, _BELIEFS = range(5 * _LANES, 10 * _LANES, _LANES)
 
 
 @kernel
@@ -76,20 +76,27 @@ def _single_precision(physics: Physics) -> Law:
         np.float32(physics.efficiency),
         np.float32(charge_fade),
         np.float32(discharge_fade),
-        np.float32(1 / max(charge_fade, 1e-12)),
-        np.float32(0.5 / max(discharge_fade, 1e-12)),
+        np.float32(1 / max(charge_fade, 1e-9)),
+        np.float32(0.5 / max(discharge_fade, 1e-9)),
     )
 
 
 @kernel
 def _step(
-    law: Law, root_price: np.float32, per_price: np.float32, worth: np.float32, root: np.float32
+    law: Law, root_price: np.float32, per_price: np.float32, sell: np.float32, buy: np.float32
 ) -> np.float32:
-    """`best_step` without a branch or a division. `root` is √(efficiency / worth)."""
+    """`best_step` without a branch or a division. `_margins` gives `sell` and `buy`."""
     limit, efficiency, _, _, charge_gain, discharge_gain = law
-    charging = min(max((efficiency - root_price * root) * charge_gain, _ZERO), limit)
-    discharging = max(min((worth * per_price - efficiency) * discharge_gain, _ZERO), -limit)
+    charging = min(max(efficiency * charge_gain - root_price * buy, _ZERO), limit)
+    discharging = max(min(per_price * sell - efficiency * discharge_gain, _ZERO), -limit)
     return charging + discharging
+
+
+@kernel
+def _margins(law: Law, worth: np.float32) -> tuple[np.float32, np.float32]:
+    """What `_step` needs of a worth. The first grows with it, and the second falls as its root."""
+    _, efficiency, _, _, charge_gain, discharge_gain = law
+    return worth * discharge_gain, np.sqrt(efficiency / worth) * charge_gain
 
 
 @kernel
@@ -107,7 +114,7 @@ def _load(
     law: Law, block: Array, beliefs: Array, now: int, charge: Array, worth: Array, a: int, b: int
 ) -> None:
     """Fill a block with agents `a` to `b`. Spare lanes get an empty bracket."""
-    limit, efficiency = law[0], law[1]
+    limit = law[0]
     for row in range(len(beliefs)):
         prices, pair = beliefs[row, a:b], block[_BELIEFS + 2 * _LANES * row :]
         for lane in range(b - a):
@@ -116,11 +123,11 @@ def _load(
     pair, charges, worths = block[_BELIEFS + 2 * _LANES * now :], charge[a:b], worth[a:b]
     block[:_STEP] = 0
     for lane in range(b - a):
-        level, root = np.float32(charges[lane]), np.sqrt(efficiency / worths[lane])
+        level, (sell, buy) = np.float32(charges[lane]), _margins(law, worths[lane])
         low, high = max(-limit, -level), min(limit, _ONE - level)
-        guess = _step(law, pair[lane], pair[_LANES + lane], worths[lane], root)
+        guess = _step(law, pair[lane], pair[_LANES + lane], sell, buy)
         block[_CHARGE + lane], block[_LOW + lane], block[_HIGH + lane] = level, low, high
-        block[_GUESS + lane], block[_KEPT + lane] = min(max(guess, low), high), worths[lane]
+        block[_GUESS + lane], block[_WORTH + lane] = min(max(guess, low), high), worths[lane]
 
 
 @lean_kernel
@@ -157,8 +164,9 @@ def _search(
         lowest, highest = low <= max(-law[0], -charge), high >= min(law[0], _ONE - charge)
         # Only a step strictly between its limits reveals the worth.
         hidden = confirmed | idle | lowest | highest
-        worth = block[_KEPT + lane] if hidden else _worth(law, per_price[lane], step)
-        block[_WORTH + lane] = min(worth / discount, np.float32(1e9))
+        worth = block[_WORTH + lane] if hidden else _worth(law, per_price[lane], step)
+        later = min(worth / discount, np.float32(1e9))
+        block[_WORTH + lane] = block[_WORTH + lane] if high - low > TOLERANCE else later
         # A whole step is clipped later, and then reaches the limit exactly.
         block[_STEP + lane] = _ZERO if idle else -_ONE if lowest else _ONE if highest else step
     return undecided
@@ -184,8 +192,8 @@ def _probe(law: Law, block: Array, rows: Array, discount: np.float32, probe: int
         step = guess - near if (low < guess - near) & (guess - near < high) else step
         step = guess + near if (low < guess + near) & (guess + near < high) else step
         worth = _worth(law, pair[_LANES + lane], step)
-        block[_STEP + lane], block[_WORTH + lane] = step, worth
-        block[_ROOT + lane] = np.sqrt(law[1] / worth)
+        block[_SELL + lane], block[_BUY + lane] = _margins(law, worth)
+        block[_STEP + lane] = step
         level = min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
         block[_LEVEL + lane] = level if high - low > TOLERANCE else _TWO
     _walk(law, block, rows, discount)
@@ -211,8 +219,8 @@ def _walk(law: Law, block: Array, rows: Array, discount: np.float32) -> None:
         inside = False
         for lane in range(_LANES):
             level = block[_LEVEL + lane]
-            worth, root = block[_WORTH + lane] * growth, block[_ROOT + lane] * root_growth
-            step = _step(law, pair[lane], pair[_LANES + lane], worth, root)
+            sell, buy = block[_SELL + lane] * growth, block[_BUY + lane] * root_growth
+            step = _step(law, pair[lane], pair[_LANES + lane], sell, buy)
             walking = (level >= _ZERO) & (level <= _ONE)
             block[_LEVEL + lane] = level + (step if walking else _ZERO)
             inside |= walking

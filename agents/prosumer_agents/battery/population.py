@@ -10,7 +10,7 @@ import numpy as np
 from prosumer_agents.battery.physics import Battery, Physics, draw, feasible
 from prosumer_agents.contracts import Array, State, nest
 from prosumer_agents.draws import Stream
-from prosumer_agents.kernels import in_parallel, kernel
+from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
 
 _BLOCK = 4096
 """Draws are summed in blocks of this many, so that the thread count cannot change a sum."""
@@ -143,7 +143,7 @@ def _read_only(array: Array) -> Array:
     return window
 
 
-@kernel
+@summing_kernel
 def _move(
     physics: Physics,
     charge: Array,
@@ -159,11 +159,13 @@ def _move(
         bus, offset = block // blocks, block % blocks * _BLOCK
         a, b = bus * per_bus + offset, bus * per_bus + min(offset + _BLOCK, per_bus)
         levels, wanted, drawn = charge[a:b], steps[a:b], draws[a:b]
+        total = 0.0
         for agent in range(b - a):
             step = feasible(physics, levels[agent], wanted[agent])
             levels[agent] = min(levels[agent] + step, 1.0)
             drawn[agent] = draw(physics, step)
-        sums[block] = drawn.sum()
+            total += drawn[agent]
+        sums[block] = total
 
 
 @kernel
