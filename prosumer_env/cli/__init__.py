@@ -51,12 +51,16 @@ def _options(
 
 
 def main() -> None:
+    run_app(app, "prosumer-env")
+
+
+def run_app(commands: typer.Typer, name: str) -> None:
     """Run a command, and turn what a user can mend into one message and an exit status."""
     # The agents already use every core, and the matrices here are too small to share out.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:
-        app(prog_name="prosumer-env")
+        commands(prog_name=name)
     except Exception as error:
         from prosumer_env.errors import exit_status
 

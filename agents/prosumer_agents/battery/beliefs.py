@@ -106,7 +106,9 @@ class Beliefs(Policy):
 
 
 @kernel
-def _draw_beliefs(beliefs: Array, worth: Array, low: Array, high: Array, agents: Array, draws: Array) -> None:
+def _draw_beliefs(
+    beliefs: Array, worth: Array, low: Array, high: Array, agents: Array, draws: Array
+) -> None:
     per_bus = beliefs.shape[1] // low.shape[1]
     for newcomer, agent in enumerate(agents):
         bus, total = agent // per_bus, 0.0
@@ -118,7 +120,9 @@ def _draw_beliefs(beliefs: Array, worth: Array, low: Array, high: Array, agents:
 
 
 @summing_kernel
-def _learn(beliefs: Array, prices: Array, gain: float, since: Array, now: int, period: int) -> float:
+def _learn(
+    beliefs: Array, prices: Array, gain: float, since: Array, now: int, period: int
+) -> float:
     """Move beliefs toward their bus's price, by less with each whole `period` of experience.
 
     Return by how much they missed it in all.
@@ -127,7 +131,9 @@ def _learn(beliefs: Array, prices: Array, gain: float, since: Array, now: int, p
     for bus in range(len(prices)):
         held, began = beliefs[bus * per_bus :], since[bus * per_bus :]
         for agent in range(per_bus):
-            periods = np.floor((np.float32(now) - np.float32(began[agent]) + np.float32(0.5)) / np.float32(period))
+            periods = np.floor(
+                (np.float32(now) - np.float32(began[agent]) + np.float32(0.5)) / np.float32(period)
+            )
             miss = np.float32(prices[bus]) - held[agent]
             held[agent] += np.float32(gain) / np.sqrt(periods + np.float32(1)) * miss
             missed += abs(miss)

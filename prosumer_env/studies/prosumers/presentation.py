@@ -16,21 +16,20 @@ def verdict(results: Mapping[str, Any]) -> str:
             "There is no price gap to score: storage changes no price here, or every scored "
             "day had a shock."
         )
-    reached = [
-        f"{name} (gap {gap:.3f}{_since(results[name]['reached_on_day'])})"
-        for name, gap in gaps.items()
-        if gap <= REACHED
-    ]
-    missed = [f"{name} (gap {gap:.2f})" for name, gap in gaps.items() if gap > REACHED]
-    return (
-        f"Reached the equilibrium: {', '.join(reached) or 'none'}. "
-        + (f"Did not: {', '.join(missed)}. " if missed else "")
-        + f"A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
-    )
-
-
-def _since(day: int | None) -> str:
-    return f", from day {day}" if day else ""
+    groups: dict[str, list[str]] = {
+        "Reached the equilibrium": [],
+        "Only on average": [],
+        "Did not": [],
+    }
+    reached, swinging, missed = groups.values()
+    for name, gap in gaps.items():
+        if day := results[name]["reached_on_day"]:
+            reached.append(f"{name} (gap {gap:.3f}, from day {day})")
+        else:
+            (swinging if gap <= REACHED else missed).append(f"{name} (gap {gap:.3f})")
+    reached += [] if reached else ["none"]
+    listed = " ".join(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)
+    return f"{listed} A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
 
 
 PRESENTATION = Presentation(

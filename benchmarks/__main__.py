@@ -1,0 +1,50 @@
+"""`scripts/benchmark`."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import parts
+
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (
+        parts.simulate,
+        parts.market,
+        parts.solve,
+        parts.start_up,
+        parts.environments,
+        parts.scaling,
+        parts.micro_storage,
+        parts.thermostats,
+        parts.vehicles,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", description="Times prosumer-env beside pandapower and CVXPY."
+    )
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
+    parser.add_argument("--repeats", type=int, default=3, help="measurements for each spread")
+    parser.add_argument(
+        "--peer-hours", type=int, default=240, help="hours that pandapower clears, scaled to 2,400"
+    )
+    parser.add_argument(
+        "--grids",
+        type=Path,
+        default=Path(__file__).parents[2] / "shared" / "grids",
+        help="a folder with the Power Grid Library's 118-bus and 1,354-bus cases",
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part is named {unknown.pop()}")
+    settings = parts.Settings(arguments.repeats, arguments.peer_hours, arguments.grids)
+    row = "{:<38}{:>26}{:>24}{:>26}{:>9}".format
+    print(row("Median (range)", "Ours", "Peer", "Ratio", "Target"))
+    for name in arguments.parts or PARTS:
+        for cells in PARTS[name](settings):
+            print(row(*cells), flush=True)
+
+
+main()

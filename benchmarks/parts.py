@@ -1,0 +1,202 @@
+"""Each part yields rows: what is measured, our figure, the peer's, their ratio, and the target."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import cvxpy
+import gymnasium
+import numpy as np
+import pandapower
+from oracles import prosumers, storage
+
+import prosumer_env
+from benchmarks.measure import command, python, ratios, seconds, spread
+from prosumer_env.jobs import open_study
+from prosumer_grids import Grid, NodalMarket, load_grid
+from prosumer_grids.crosscheck import to_pandapower
+
+Rows = Iterator[list[str]]
+_PUBLIC_GRIDS = "pglib_opf_case118_ieee.m", "pglib_opf_case1354_pegase.m"
+
+
+@dataclass(frozen=True)
+class Settings:
+    repeats: int
+    peer_hours: int
+    grids: Path
+
+
+def simulate(settings: Settings) -> Rows:
+    """The whole command, against pandapower's time for the 2,400 clears alone."""
+    command("simulate --days 1")
+    model = open_study("ieee14").model
+    hours = (model.surroundings.hour(step, 1.0, 1.0) for step in range(settings.peer_hours))
+    loads = np.array([load_mw - wind_mw for load_mw, wind_mw, _ in hours])
+    runs, peers = [], []
+    for _ in range(settings.repeats):
+        runs.append(command("simulate --json"))
+        peers.append(2400 * _rundcopp(model.grid, loads)[0])
+    ours = [run.seconds for run in runs]
+    yield [
+        "simulate ieee14, s",
+        spread(ours),
+        spread(peers),
+        spread(ratios(peers, ours)) + "×",
+        "≥ 5×",
+    ]
+    yield ["  its peak memory, MB", spread([run.peak_mb for run in runs], ".0f"), "", "", "< 1,000"]
+
+
+def market(settings: Settings) -> Rows:
+    """Each bus's load follows a daily wave, with noise of its own."""
+    grids = [(prosumer_env.load_scenario("ieee14").grid.network, 500)]
+    for path in (settings.grids / name for name in _PUBLIC_GRIDS):
+        if path.exists():
+            grids.append((load_grid(path), 100))
+        else:
+            yield [f"clear {path.name}", "not found: see --grids", "", "", ""]
+    for grid, target in grids:
+        base_mw = grid.load_mw if len(grid.buses) > 14 else np.full(14, 330.0)
+        wave = 0.9 + 0.08 * np.sin(np.arange(480) * np.pi / 12)
+        loads = np.outer(wave, base_mw) * np.random.default_rng(0).uniform(
+            0.98, 1.02, (480, len(base_mw))
+        )
+        ours, peers = [], []
+        for _ in range(settings.repeats):
+            took, prices = _clear(grid, loads)
+            peer, expected = _rundcopp(grid, loads[: 6 if len(base_mw) > 500 else 24])
+            ours.append(1e3 * took)
+            peers.append(1e3 * peer)
+        name, ratio = f"clear {len(grid.buses):,} buses, ms", spread(ratios(peers, ours), ",.0f")
+        yield [name, spread(ours), spread(peers), ratio + "×", f"≥ {target}×"]
+        error = np.abs(prices[: len(expected)] - expected).max()
+        yield ["  largest price difference, $/MWh", f"{error:.1g}", "", "", "< 0.01"]
+
+
+def scaling(settings: Settings) -> Rows:
+    """Here the peer is our own run at the scenario's size."""
+    command("simulate --days 1")
+    larger = {"10× the agents": "--set split=10", "10× the days": "--days 1000"}
+    for name, flags in larger.items():
+        pairs = [
+            (command(f"simulate {flags}"), command("simulate"))
+            for _ in range(min(settings.repeats, 2))
+        ]
+        large, small = ([pair[side].seconds for pair in pairs] for side in (0, 1))
+        yield [
+            f"{name}, s",
+            spread(large),
+            spread(small),
+            spread(ratios(large, small)) + "×",
+            "≤ 11×",
+        ]
+        yield ["  its peak memory, MB", *(f"{usage.peak_mb:.0f}" for usage in pairs[0]), "", ""]
+    million = command("simulate --set split=12")
+    yield ["1,008,000 agents for 100 days, s", f"{million.seconds:.3g}", "", "", ""]
+    yield ["  its peak memory, MB", f"{million.peak_mb:.0f}", "", "", "< 2,000"]
+
+
+def solve(settings: Settings) -> Rows:
+    """Against Clarabel's own time on the planner's program, with all compilation left out."""
+    prosumer_env.solve("ieee14-congested")
+    ours, peers = [], []
+    for repeat in range(settings.repeats):
+        # A hair's change of discount keeps our cache of responses from helping.
+        scenario = prosumer_env.load_scenario("ieee14", {"discount": 0.9999 - 1e-12 * repeat})
+        ours.append(seconds(lambda scenario=scenario: prosumer_env.solve(scenario)))
+        peers.append(_solver_seconds(prosumers.planner_problem(scenario, days=9)[0]))
+    yield [
+        "solve ieee14, s",
+        spread(ours),
+        spread(peers),
+        spread(ratios(peers, ours)) + "×",
+        "> 1×",
+    ]
+
+
+def start_up(settings: Settings) -> Rows:
+    """Against `import pandapower`."""
+    pairs = [
+        (command("--help"), python("-c", "import pandapower")) for _ in range(settings.repeats)
+    ]
+    ours, peers = ([pair[side].seconds for pair in pairs] for side in (0, 1))
+    yield ["--help, s", spread(ours), spread(peers), spread(ratios(peers, ours)) + "×", "> 5×"]
+
+
+def environments(settings: Settings) -> Rows:
+    for name in ("Prosumer-v0", "Aggregator-v0", "Market-v0"):
+        env = gymnasium.make(f"prosumer_env/{name}", scenario="ieee14")
+        rates = [_steps_a_second(env) for _ in range(settings.repeats + 1)][1:]
+        yield [f"{name}, steps a second", spread(rates, ",.0f"), "", "", ""]
+
+
+def micro_storage(settings: Settings) -> Rows:
+    """Against Clarabel's own time on the planner's program, with 21 starting charges a fleet."""
+    prosumer_env.solve("gb-storage")
+    for name in (
+        "gb-storage",
+        "gb-storage-cyclic",
+        "gb-storage-two-fleets",
+        "gb-storage-unequal-fleets",
+    ):
+        scenario = prosumer_env.load_scenario(name)
+        ours = [seconds(lambda s=scenario: prosumer_env.solve(s)) for _ in range(settings.repeats)]
+        peer = _solver_seconds(storage.planner_problem(scenario, starts=21)[0])
+        yield [
+            f"solve {name}, s",
+            spread(ours),
+            f"{peer:.3g}",
+            spread([peer / each for each in ours]) + "×",
+            "",
+        ]
+    yield from _whole_commands(
+        "< 2,000", "compare gb-storage-cyclic", "simulate gb-storage-receding"
+    )
+
+
+def thermostats(settings: Settings) -> Rows:
+    command("solve gb-fridges --set step_s=300 --set solver.tolerance=0.1")
+    yield from _whole_commands("< 2,000", "solve gb-fridges", "solve gb-appliances")
+
+
+def vehicles(settings: Settings) -> Rows:
+    names = "ev-wardrop", "ev-mean-field", "ev-robust", "ev-ieee14"
+    yield from _whole_commands("< 1,000", *(f"compare {name}" for name in names))
+
+
+def _whole_commands(memory_target: str, *lines: str) -> Rows:
+    for line in lines:
+        usage = command(line)
+        yield [f"{line}, s", f"{usage.seconds:.3g}", "", "", ""]
+        yield ["  its peak memory, MB", f"{usage.peak_mb:.0f}", "", "", memory_target]
+
+
+def _clear(grid: Grid, loads: np.ndarray) -> tuple[float, np.ndarray]:
+    """The mean time for an hour, and the prices."""
+    market, prices = NodalMarket(grid), []
+    market.clear(loads[-1])
+    took = seconds(lambda: prices.extend(market.clear(load).lmp for load in loads))
+    return took / len(loads), np.array(prices)
+
+
+def _rundcopp(grid: Grid, loads: np.ndarray) -> tuple[float, np.ndarray]:
+    """The median time for an hour, which leaves out the first one's set-up, and the prices."""
+    net, times, prices = to_pandapower(grid), [], []
+    for load in loads:
+        net.load["p_mw"] = load
+        times.append(seconds(lambda: pandapower.rundcopp(net)))
+        prices.append(net.res_bus.lam_p.to_numpy()[grid.node])
+    return median(times), np.array(prices)
+
+
+def _solver_seconds(problem: cvxpy.Problem) -> float:
+    problem.solve("CLARABEL")
+    return problem.solver_stats.solve_time
+
+
+def _steps_a_second(env: gymnasium.Env) -> float:
+    env.reset(seed=0)
+    action = env.action_space.sample()
+    return 480 / seconds(lambda: [env.step(action) for _ in range(480)])

@@ -1,0 +1,1 @@
+"""The four papers' figures and tables, redrawn from this package's results."""

@@ -1,0 +1,24 @@
+"""What each paper's module gives back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from prosumer_env.report.charts import Chart
+from prosumer_env.report.contents import charts
+from prosumer_env.report.tables import Table
+from prosumer_env.results.result import Result
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    answer: str
+    parts: list[Table | Chart]
+
+
+def borrowed(result: Result, **titles: str) -> Iterator[Chart]:
+    """Some of a report's own charts, retitled, and named after their new titles."""
+    by_name = {chart.name: chart for chart in charts(result)}
+    for name, title in titles.items():
+        slug = "".join(letter if letter.isalnum() else "_" for letter in title.lower())
+        yield replace(by_name[name], name=slug, title=title)

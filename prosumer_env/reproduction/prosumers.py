@@ -1,0 +1,138 @@
+"""Feng and Liu: prices, charging, beliefs and volatility, and two experiments of our own."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from prosumer_env.jobs import compare, simulate
+from prosumer_env.progress import Progress
+from prosumer_env.report.charts import Chart, axes, colour, error_bars, line, lines, single
+from prosumer_env.report.tables import Table
+from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.results.result import Result
+from prosumer_env.scenarios.loading import load_scenario
+from prosumer_env.sweeps.statistics import mean_and_half_width
+
+_BUS = 3
+_CASES = {
+    "With notice": ("belief", True, 0.348),
+    "Without notice": ("belief", False, 0.370),
+    "No storage": ("idle", True, 0.484),
+}
+"""The agents, whether they have notice, and the volatility that the paper reports."""
+_SIZES = (10, 30, 100, 300, 1000, 3000)
+
+
+def reproduce(quick: bool, progress: Progress) -> Page:
+    settings = {"split": 0.01, "days": 12} if quick else {}
+    shocks = compare(
+        load_scenario("ieee14-shocks", settings), ["belief", "idle"], progress=progress
+    )
+    kinds = ["belief", "value-iteration-yesterday", "idle"]
+    herding = compare(load_scenario("ieee14", settings), kinds, progress=progress)
+    volatility = _volatilities(settings, 2 if quick else 10, progress)
+    ratio = np.mean(volatility["With notice"]) / np.mean(volatility["No storage"])
+    herded = [
+        [
+            kind,
+            f"{run['price_gap']:.3f}",
+            f"{run['profit_share']:.3f}",
+            f"{run['volatility'][str(_BUS)]:.3f}",
+        ]
+        for kind, run in herding.results.items()
+    ]
+    parts: list[Table | Chart] = [
+        _volatility_table(volatility),
+        Table(
+            "Herding, on ieee14",
+            ["Agents", "Price gap", "Profit share", "Volatility ($/MWh)"],
+            herded,
+        ),
+        _ten_days(shocks, "first", slice(None, 240)),
+        _ten_days(shocks, "last", slice(-240, None)),
+        *borrowed(
+            shocks, storage="Charging and discharging by hour", belief_error="The error of beliefs"
+        ),
+        *borrowed(herding, mean_day="Herding: the mean day", price_gap="Herding: the price gap"),
+        _ten_days(herding, "last", slice(-240, None), "Herding: prices"),
+        *_by_size(settings, _SIZES[:2] if quick else _SIZES, 2 if quick else 5, progress),
+    ]
+    answer = (
+        f"With belief agents, volatility at bus {_BUS} is {ratio:.2f} of that without storage. "
+        "The paper has 0.72."
+    )
+    return Page("Feng and Liu, reproduced", answer, parts)
+
+
+def _ten_days(result: Result, which: str, hours: slice, what: str = "Prices") -> Chart:
+    prices = result.data["lmp"].sel(bus=_BUS).isel(time=hours)
+    return Chart(
+        f"{what[:4].lower()}_{which}_days",
+        f"{what} at bus {_BUS} over the {which} ten days",
+        "Every kind of agent meets the same load, wind and shocks.",
+        single(*lines(prices["agents"].values, prices["time"] / 24, prices.values, width=1.3)),
+        axes("Time (days)", "Price ($/MWh)"),
+        wide=True,
+    )
+
+
+def _volatilities(
+    settings: dict[str, Any], seeds: int, progress: Progress
+) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for case, (agents, notice, _) in _CASES.items():
+        for seed in range(seeds):
+            changes = settings | {"seed": seed, "population.prosumers.belief.notice": notice}
+            run = simulate(load_scenario("ieee14-shocks", changes), agents)
+            found.setdefault(case, []).append(run.volatility[str(_BUS)])
+            progress(case, seed + 1, seeds)
+    return found
+
+
+def _interval(values: list[float]) -> str:
+    mean, half_width = mean_and_half_width(values)
+    return f"{mean:.3f} ± {half_width:.3f}"
+
+
+def _volatility_table(found: dict[str, list[float]]) -> Table:
+    rows = [
+        [case, _interval(found[case]), f"{theirs:.3f}"] for case, (_, _, theirs) in _CASES.items()
+    ]
+    effect = np.subtract(found["With notice"], found["Without notice"]).tolist()
+    rows.append(["Effect of notice, seed by seed", _interval(effect), "-0.022"])
+    title = f"Volatility at bus {_BUS} over {len(effect)} seeds ($/MWh)"
+    return Table(title, ["", "Ours, with 95% interval", "The paper"], rows)
+
+
+def _by_size(
+    settings: dict[str, Any], sizes: tuple[int, ...], seeds: int, progress: Progress
+) -> Iterator[Table | Chart]:
+    gaps: dict[int, list[float]] = {}
+    for size in sizes:
+        for seed in range(seeds):
+            scenario = load_scenario("ieee14", settings | {"split": size / 3000, "seed": seed})
+            gaps.setdefault(size, []).append(
+                compare(scenario, ["belief"]).results["belief"]["price_gap"]
+            )
+            progress(f"{size} agents a bus", seed + 1, seeds)
+    rows = [[f"{size:,}", _interval(values)] for size, values in gaps.items()]
+    yield Table(
+        f"Price gap by size, over {seeds} seeds", ["Agents a bus", "Gap, with 95% interval"], rows
+    )
+    means, half_widths = zip(*map(mean_and_half_width, gaps.values()), strict=True)
+    trace = line(
+        "belief", sizes, means, colour(0), mode="lines+markers", error_y=error_bars(half_widths)
+    )
+    yield Chart(
+        "gap_by_size",
+        "The price gap against the number of agents",
+        "The market is the same at every size. Bars are 95% confidence intervals.",
+        single(trace),
+        axes(
+            "Prosumers at each bus",
+            "Price gap (share of storage's effect)",
+            xaxis={"type": "log", "tickvals": sizes},
+            yaxis={"rangemode": "tozero"},
+        ),
+    )

@@ -1,0 +1,108 @@
+"""De Paola, Trovato, Angeli and Strbac: their figures 2 to 6."""
+
+from typing import Any
+
+import numpy as np
+
+from prosumer_env.jobs import solve
+from prosumer_env.progress import Progress
+from prosumer_env.report.charts import Chart, axes, bar_axes, bars, lines, single
+from prosumer_env.report.tables import Table
+from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.results.result import Result
+from prosumer_env.scenarios.loading import load_scenario
+
+_MAIN = "fridge-freezer"
+_SHARES = (0.25, 0.5, 0.75)
+_COARSE = {"step_s": 120, "solver": {"temperature_points": 31, "cohorts": 2, "tolerance": 0.1}}
+
+
+def reproduce(quick: bool, progress: Progress) -> Page:
+    settings: dict[str, Any] = _COARSE if quick else {}
+    appliances = load_scenario("gb-appliances").to_table()["appliance"]
+    by_type = {}
+    for appliance in appliances[1:3] if quick else appliances:
+        alone = appliance | {"devices": appliance["devices"] * len(appliances)}
+        by_type[alone["name"]] = solve(
+            load_scenario("gb-fridges", settings | {"appliance": [alone]})
+        )
+        progress("appliances", len(by_type), len(appliances))
+    main, by_share = by_type[_MAIN], {}
+    for share in _SHARES[:1] if quick else _SHARES:
+        by_share[f"{share:.0%}"] = solve(
+            load_scenario("gb-fridges", settings | {"participation": share})
+        )
+        progress("shares taking part", len(by_share), len(_SHARES))
+    by_share["100%"] = main
+    parts: list[Table | Chart] = [
+        _savings_table("Savings by appliance, each solved alone", by_type),
+        _savings_table(f"Savings by the share of {_MAIN}s that take part", by_share),
+        *borrowed(
+            main,
+            load="Figure 2: load",
+            response="Figure 2: response",
+            price="Figure 3: the price of energy",
+            response_price="Figure 3: the price of response",
+        ),
+        _by_start(by_type),
+        _by_share(by_share),
+        _system_costs(by_type),
+    ]
+    answer = (
+        f"A {_MAIN} saves {main.device_saving:.0%}, and generation {main.generation_saving:.1%}. "
+        "The paper has about 30% and 3%."
+    )
+    return Page("De Paola, Trovato, Angeli and Strbac, reproduced", answer, parts)
+
+
+def _savings(result: Result) -> Any:
+    """By starting temperature, from cold to warm."""
+    return 1 - (result.data["device_cost"] / result.data["ordinary_bill"]).values[0]
+
+
+def _savings_table(title: str, results: dict[str, Result]) -> Table:
+    header = ["", "Device", "Coldest start", "Warmest start", "Generation", "After payments"]
+    rows = []
+    for name, each in results.items():
+        shares = each.device_saving, *_savings(each)[[0, -1]], each.generation_saving
+        rows.append([name, *(f"{share:.1%}" for share in (*shares, each.net_generation_saving))])
+    return Table(title, header, rows)
+
+
+def _by_start(by_type: dict[str, Result]) -> Chart:
+    starts, savings = (
+        by_type[_MAIN].data["start"],
+        (100 * _savings(each) for each in by_type.values()),
+    )
+    return Chart(
+        "figure_4",
+        "Figure 4: saving by starting temperature",
+        "A device's whole cost against an ordinary thermostat's bill.",
+        single(*lines(by_type, starts, savings)),
+        axes("Start (0 is the bottom of the band, 1 its top)", "Saving (%)"),
+    )
+
+
+def _by_share(by_share: dict[str, Result]) -> Chart:
+    trace = bars("saving", by_share, [100 * _savings(each)[0] for each in by_share.values()])
+    caption = f"For a {_MAIN} from the coldest start."
+    layout = bar_axes("Devices that take part", "Saving (%)")
+    return Chart(
+        "figure_5", "Figure 5: saving by the share taking part", caption, single(trace), layout
+    )
+
+
+def _system_costs(by_type: dict[str, Result]) -> Chart:
+    saved = np.array(
+        [[each.generation_saving, each.net_generation_saving] for each in by_type.values()]
+    )
+    millions = saved.T * by_type[_MAIN].inflexible_generation_cost / 1e6
+    names = "generation", "after response payments"
+    return Chart(
+        "figure_6",
+        "Figure 6: the system's saving",
+        f"Without flexibility, a day costs £{by_type[_MAIN].inflexible_generation_cost / 1e6:.1f} million.",
+        single(*(bars(name, by_type, millions[index], index) for index, name in enumerate(names))),
+        bar_axes("Appliance", "Saving (£ million a day)"),
+        wide=True,
+    )
