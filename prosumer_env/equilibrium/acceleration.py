@@ -31,6 +31,9 @@ def steepest_slopes(game: Game, prices: Array) -> Array | None:
 class Acceleration:
     """Anderson's method, which drops any leap that makes the residual much worse."""
 
+    # Where fleets barely respond, the error is many times the residual. Extra rounds cost little.
+    strictness = 20.0
+
     def __init__(self, game: Game, prices: Array, slope_mw: Array) -> None:
         self._game, self._trial, self._slope_mw = game, prices, slope_mw
         self._weight = np.sqrt(slope_mw).ravel()

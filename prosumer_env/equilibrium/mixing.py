@@ -49,7 +49,7 @@ class Plans:
 class Mixing:
     """The rule for all players together."""
 
-    stalled = False
+    stalled, strictness = False, 1.0
 
     def __init__(self, game: Game, prices: Array) -> None:
         self._game, self._prices, self._round = game, prices, 0

@@ -48,11 +48,13 @@ class Equilibrium:
     def require_converged(self, result: object = None) -> Self:
         """Itself, or a `ConvergenceError` that carries `result`."""
         if not self.converged:
-            last = self.rounds[-1]
+            last, remedy = self.rounds[-1], "Raise solver.max_iterations or solver.tolerance."
+            if not _is_settled(self.mixtures):
+                remedy = "The fleets' days do not come to repeat. Lower discount."
             raise ConvergenceError(
                 f"The equilibrium did not converge in {count_of(len(self.rounds), 'round')}: the "
                 f"price residual is {last.price_residual:.3g}, and the demand residual "
-                f"{last.residual_mw:.3g} MW. Raise solver.max_iterations or solver.tolerance.",
+                f"{last.residual_mw:.3g} MW. {remedy}",
                 result,
             )
         return self
@@ -74,7 +76,9 @@ def find_equilibrium(
         demand_gaps_mw = np.abs(prices - offer.elastic.price) * offer.elastic.slope_mw
         rounds.append(Round(demand_mw, float(price_gaps.max()), float(demand_gaps_mw.max())))
         on_round(len(rounds))
-        converged = _is_converged(game, offer, prices, price_gaps, demand_gaps_mw)
+        converged = _is_converged(
+            game, game.tolerance / rule.strictness, offer, prices, price_gaps, demand_gaps_mw
+        )
         if converged or len(rounds) >= game.max_iterations:
             return Equilibrium(game, prices, offer.mixtures, offer.elastic, rounds, converged)
         rule.learn(prices)
@@ -83,15 +87,24 @@ def find_equilibrium(
 
 
 def _is_converged(
-    game: Game, offer: Offer, prices: Array, price_gaps: Array, demand_gaps_mw: Array
+    game: Game,
+    tolerance: float,
+    offer: Offer,
+    prices: Array,
+    price_gaps: Array,
+    demand_gaps_mw: Array,
 ) -> bool:
     """Judge demand against the players' power, and prices against the players' effect on them."""
     effect = np.abs(prices - game.base_prices).max()
     price_unit = np.clip(effect, game.typical_price / 100, game.typical_price)
     power_mw = sum(player.fleet.power_mw for player in game.players)
     return bool(
-        price_gaps.max() <= game.tolerance * price_unit
-        and (demand_gaps_mw <= game.tolerance * game.power_mw).all()
-        and offer.regret <= game.tolerance * price_unit * power_mw
-        and all(response.settled for mixture in offer.mixtures for _, response in mixture)
+        price_gaps.max() <= tolerance * price_unit
+        and (demand_gaps_mw <= tolerance * game.power_mw).all()
+        and offer.regret <= tolerance * price_unit * power_mw
+        and _is_settled(offer.mixtures)
     )
+
+
+def _is_settled(mixtures: list[Mixture]) -> bool:
+    return all(response.settled for mixture in mixtures for _, response in mixture)

@@ -88,7 +88,8 @@ class Solver(Section):
         1e-4,
         ge=1e-12,
         le=0.1,
-        description="Largest residual, as a share of the fleets' power and of their price effect",
+        description="Largest residual, as a share of the fleets' power and of their price effect; "
+        "smooth fleets are held to a twentieth of it",
     )
     max_iterations: int = Field(1000, ge=1, le=100_000, description="Rounds before it gives up")
 

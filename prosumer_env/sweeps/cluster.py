@@ -51,7 +51,7 @@ def run_all(
             client.submit(run_one, scenario, with_files, pure=False): key
             for key, scenario in scenarios.items()
         }
-        for future in as_completed(list(keys)):
+        for future in as_completed(list(keys), loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:  # The run killed each worker that tried it, or was lost.

@@ -39,7 +39,7 @@ def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread)
     for _ in range(2):
         plan_in_lanes(physics, beliefs, rows, charge, 0.999, worth, steps, 0, agents)
         taken = [feasible(physics, *pair) for pair in zip(charge, steps, strict=True)]
-        assert taken == pytest.approx(expected, abs=TOLERANCE)
+        assert taken == pytest.approx(expected, abs=float(TOLERANCE))
 
 
 @each_battery

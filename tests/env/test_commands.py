@@ -88,7 +88,7 @@ def test_profile_shows_how_a_file_was_read(cli, tmp_path):
     printed = cli("profile", "load.csv", *options, "--json").json
     assert (printed["hours"], printed["mean"], printed["mean_day"][23]) == (24, 12, 23.5)
     assert "Last [MW]" in cli("profile", "load.csv", *options).out
-    assert cli("profile", "load.csv", *options, "--stamps", "middle").refused("--stamps")
+    assert cli("profile", "load.csv", *options, "--stamps", "middle").refused("stamps", "start")
 
 
 def test_unknown_names_get_a_suggestion(cli):

@@ -33,7 +33,12 @@ def test_without_noise_both_planning_agents_reach_the_equilibrium():
     assert max(run["price_gap"] for run in results.values()) <= 0.03
     expected = by_hour(reference("deep-storage")["lmp"])
     assert by_hour(results["value-iteration"]["lmp"]) == pytest.approx(expected, abs=0.1)
-    assert results["value-iteration"]["profit_share"] > 0.999
+
+
+def test_without_noise_or_impatience_value_iteration_earns_all_that_it_could():
+    patient = coarse("deep-storage", days=30, discount=0.999999)
+    (run,) = compare(patient, ["value-iteration"]).results.values()
+    assert run["profit_share"] > 0.999
 
 
 def test_agents_that_trust_yesterday_herd_and_lose_money():

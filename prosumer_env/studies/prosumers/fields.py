@@ -115,7 +115,12 @@ class ProsumerScenario(Scenario):
 
     days: int = Field(100, ge=1, le=MOST_DAYS, description="Length of a simulation")
     solver: ProsumerSolver = Field(default_factory=ProsumerSolver, description="Solver settings")
-    discount: float = Field(0.9999, ge=0.5, le=1, description="Discount factor per hour")
+    discount: float = Field(
+        0.9999,
+        ge=0.5,
+        le=0.999999,
+        description="Per hour; at 1, a roomy battery's level would be arbitrary",
+    )
     split: Positive = Field(
         1.0, description="Replaces each agent by this many; each bus keeps its totals"
     )
