@@ -20,7 +20,8 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7
 """After Okabe and Ito's palette, which colour-blind readers can tell apart."""
 THEORY: Style = {"color": "#000000", "dash": "dot", "width": 2.5}
 BASELINE: Style = {"color": "#888888", "dash": "dash", "width": 2}
-_MOST_POINTS = 600
+_MOST_CELLS = 150
+"""A heat map is averaged down to this many cells each way."""
 
 
 @dataclass(frozen=True)
@@ -127,14 +128,18 @@ def error_bars(half_widths: ArrayLike) -> dict[str, Any]:
 
 def heatmap(x: ArrayLike, y: ArrayLike, z: ArrayLike, unit: str, *, signed: bool = False) -> Trace:
     """`z` is [x, y]. A few tall peaks would hide the rest, so the scale stops short of them."""
-    x, y, z = (np.asarray(values, float) for values in (x, y, z))
-    across, down = (max(1, -(-len(axis) * 4 // _MOST_POINTS)) for axis in (x, y))
+    places, z = [np.asarray(x, float), np.asarray(y, float)], np.asarray(z, float)
+    for axis in range(2):
+        starts = np.arange(0, z.shape[axis], -(-z.shape[axis] // _MOST_CELLS))
+        sizes = np.diff(starts, append=z.shape[axis])
+        z = np.add.reduceat(z, starts, axis) / np.expand_dims(sizes, 1 - axis)
+        places[axis] = np.add.reduceat(places[axis], starts) / sizes
     top = float(np.quantile(np.abs(z), 0.99)) or float(np.abs(z).max()) or 1.0
     return {
         "type": "heatmap",
-        "x": x[::across],
-        "y": y[::down],
-        "z": z[::across, ::down].T,
+        "x": places[0],
+        "y": places[1],
+        "z": z.T,
         "zmin": -top if signed else 0.0,
         "zmax": top,
         "colorscale": [[0, COLOURS[5]], [0.5, "#FFFFFF"], [1, COLOURS[0]]] if signed else "Cividis",

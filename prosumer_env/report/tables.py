@@ -13,8 +13,6 @@ _COMMON = {
     "iterations": Score("Rounds", "{:,}"),
     "price_residual": Score("Price residual ({price})", "{:.2g}"),
     "residual_mw": Score("Demand residual (MW)", "{:.2g}"),
-    "days": Score("Days", "{:,.0f}"),
-    "agents": Score("Agents", "{:,.0f}"),
     "price_gap": Score("Price gap", "{:.3f}"),
     "demand_gap": Score("Demand gap (share of power)", "{:.2%}"),
     "profit_share": Score("Profit share", "{:.3f}"),
@@ -23,6 +21,7 @@ _COMMON = {
     "steps": Score("Steps", "{:,}"),
     "seconds": Score("Time (s)", "{:,.0f}"),
 }
+_SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")}
 
 
 class Table(NamedTuple):
@@ -71,7 +70,7 @@ def scores_of(result: Result) -> dict[str, Score]:
     """Each number that is shown, with its units filled in."""
     presentation = presentation_of(result)
     units = {"price": presentation.price_unit, "money": presentation.money_unit}
-    scores = {**_COMMON, **presentation.scores}
+    scores = {**_COMMON, **presentation.scores, **_SIZES}
     return {key: score._replace(label=score.label.format(**units)) for key, score in scores.items()}
 
 
@@ -98,7 +97,8 @@ def _cell(value: object, score: Score) -> str:
         return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(_cell(item, score) for item in value)
-    return "–" if value is None else score.format.format(value)
+    unsigned_zero = score.format.replace(":", ":z") if isinstance(value, float) else score.format
+    return "–" if value is None else unsigned_zero.format(value)
 
 
 def _training_verdict(summary: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """`results.nc`: a whole result in one file."""
 
+import io
 import json
 import os
 from pathlib import Path
@@ -14,6 +15,9 @@ FORMAT_VERSION = 1
 
 def to_netcdf(result: Result) -> bytes:
     """Built in memory, because HDF5 does not recover cleanly from a full disk."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
     data = result.data.copy()
     data["summary"] = (), json.dumps(result.summary), {"units": "JSON", "long_name": "Summary"}
     data.attrs = {
@@ -27,7 +31,11 @@ def to_netcdf(result: Result) -> bytes:
     }
     arrays = (name for name, array in data.items() if array.ndim and array.dtype.kind == "f")
     encoding = {name: {"zlib": True, "complevel": 1} for name in arrays}
-    return bytes(data.to_netcdf(engine="h5netcdf", encoding=encoding))
+    content = io.BytesIO()
+    # `to_netcdf` would ask any Dask cluster in sight for a lock on this buffer.
+    with h5netcdf.File(content, "w", decode_vlen_strings=True) as file:
+        data.dump_to_store(H5NetCDFStore(file), encoding=encoding)
+    return content.getvalue()
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -15,7 +15,7 @@ def ppo(env: VecEnv, **common: Any) -> BaseAlgorithm:
     return PPO(
         "MlpPolicy",
         env,
-        learning_rate=lambda remaining: 1e-3 * remaining,
+        learning_rate=lambda remaining: 1e-3 * max(remaining, 0),
         n_steps=rollout,
         batch_size=rollout * env.num_envs // 12,
         n_epochs=8,

@@ -67,7 +67,7 @@ def test_savings_fall_as_more_take_part_and_vanish_with_none():
         ),
         ("appliance.fridge-freezer.band_c=[-21, -20.8]", ["cannot hold its band", "60 s"]),
         ("market.frequency.nadir=1e9", ["nadir", "At 00:00"]),
-        ("market.technology.ocgt.capacity_mw=0", ["At 07:"]),
+        ("market.demand=[30000, 90000]", ["balance", "At 12:00"]),
     ],
 )
 def test_what_cannot_be_held_names_the_constraint_and_the_time(cli, setting, words):

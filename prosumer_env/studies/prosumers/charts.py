@@ -99,7 +99,7 @@ def _price_gap(data: "xr.Dataset") -> Chart:
         axes(
             "Time (days)",
             "Price gap (share of storage's effect)",
-            yaxis={"type": "log", "dtick": 1},
+            yaxis={"type": "log", "dtick": 1, "tickformat": "~g"},
         ),
     )
 

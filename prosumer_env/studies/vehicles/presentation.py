@@ -72,7 +72,7 @@ def _charging(data: "xr.Dataset") -> Chart:
         traces = [*(_band(*edges) if sd.any() else []), *traces, _stairs("theory", mean, THEORY)]
     if "target" in data:
         traces.append(_stairs("operator's target", data["target"], BASELINE))
-    caption = "One vehicle's mean. The linear-quadratic model lets charging be negative."
+    caption = "One vehicle's mean. Time runs from the start of the first slice."
     return Chart(
         "charging", "Charging", caption, single(*traces), day_axes("Charging (kWh a slice)")
     )
@@ -103,7 +103,7 @@ def _on_grid(data: "xr.Dataset") -> Iterator[Chart]:
         at_bus = data.sel(bus=bus)
         traces = [
             *_by_kind(at_bus, "lmp"),
-            _stairs("on arrival", at_bus["lmp_on_arrival"], BASELINE),
+            _stairs("on arrival, without noise", at_bus["lmp_on_arrival"], BASELINE),
         ]
         frames[str(bus)] = traces + (
             [_stairs("theory", at_bus["equilibrium_lmp"], THEORY)] if solved else []
