@@ -19,11 +19,11 @@ def ppo(env: VecEnv, **common: Any) -> BaseAlgorithm:
         n_steps=rollout,
         batch_size=rollout * env.num_envs // 12,
         n_epochs=8,
-        gamma=0.995,
-        gae_lambda=0.8,
+        gamma=0.999,
+        gae_lambda=0.95,
         # With wider exploration, noise costs more in losses than arbitrage earns, and the policy
         # parks the battery at a bound for good.
-        policy_kwargs={"log_std_init": -2.3, "net_arch": {"pi": [32, 32], "vf": [64, 64]}},
+        policy_kwargs={"log_std_init": -2.0, "net_arch": {"pi": [32, 32], "vf": [64, 64]}},
         **common,
     )
 

@@ -28,7 +28,7 @@ class Budget(NamedTuple):
     learners: int
 
 
-BUDGETS = {"ppo": Budget(1_900_000, 256), "sac": Budget(250_000, 56)}
+BUDGETS = {"ppo": Budget(1_200_000, 256), "sac": Budget(250_000, 56)}
 _EVALUATIONS = 25
 _DAYS = 10
 

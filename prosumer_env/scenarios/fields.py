@@ -119,8 +119,12 @@ class Scenario(Section):
         return tomli_w.dumps(json.loads(json.dumps(self.to_table(), default=_describe)))
 
     def fingerprint(self) -> str:
-        """A digest of its values and of its files' contents, wherever those files lie."""
-        return hashlib.sha256(json.dumps(self.to_table(), default=_digest).encode()).hexdigest()
+        """A digest of its values and of its files' contents, wherever those files lie.
+
+        Defaults are left out, so a field that a later release adds leaves the digest as it is.
+        """
+        fields = json.dumps(_as_table(self, defaults=False), default=_digest, sort_keys=True)
+        return hashlib.sha256(fields.encode()).hexdigest()
 
     def to_table(self) -> dict[str, Any]:
         """Its fields as nested dictionaries and lists."""
@@ -149,11 +153,15 @@ def require_at_most(number: float, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{number:,.0f} {what} are beyond the limit of {limit:,}. {remedy}")
 
 
-def _as_table(value: Any) -> Any:
+def _as_table(value: Any, defaults: bool = True) -> Any:
     if isinstance(value, Section):
-        fields = ((key, getattr(value, key)) for key in type(value).model_fields)
-        return {key: _as_table(field) for key, field in fields if field is not None}
-    return [_as_table(item) for item in value] if isinstance(value, list) else value
+        return {
+            key: _as_table(own, defaults)
+            for key, field in type(value).model_fields.items()
+            if (own := getattr(value, key)) is not None
+            and (defaults or own != field.get_default(call_default_factory=True))
+        }
+    return [_as_table(item, defaults) for item in value] if isinstance(value, list) else value
 
 
 def _describe(source: Any) -> str:

@@ -50,7 +50,7 @@ def read_series(
 
     `column` may be None if the file has only one column of values. `where` selects rows by the
     value in other columns. The remaining options settle what the file leaves open; see
-    docs/time-series.md. Every failure is an `InputError`.
+    docs/reference/time-series.md. Every failure is an `InputError`.
     """
     with _naming(path):
         options = Options(
