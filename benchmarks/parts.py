@@ -9,10 +9,10 @@ import cvxpy
 import gymnasium
 import numpy as np
 import pandapower
-from oracles import prosumers, storage
 
 import prosumer_env
 from benchmarks.measure import command, python, ratios, seconds, spread
+from oracles import prosumers, storage
 from prosumer_env.jobs import open_study
 from prosumer_grids import Grid, NodalMarket, load_grid
 from prosumer_grids.crosscheck import to_pandapower

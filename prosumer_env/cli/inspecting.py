@@ -103,18 +103,17 @@ def profile(
     from prosumer_env.report.tables import Table
     from prosumer_env.scenarios.profiles import SeriesFile
 
-    # The reader checks its own options, and names them as flags too.
+    # The reader checks the options' values, and names them as flags too.
+    choices: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "stamps": stamps}
     series = SeriesFile.model_construct(
         file=file,
         column=column,
         where=pairs("--where", where),
         sheet=sheet,
         time_column=time_column,
-        date_order=date_order,
-        decimal=decimal,
-        stamps=stamps,
         step_minutes=step_minutes,
         encoding=encoding,
+        **choices,
     ).series
     day = series.mean_day().tolist()
     if as_json:

@@ -44,7 +44,7 @@ class Acceleration:
     @property
     def stalled(self) -> bool:
         """Whether it has stopped gaining, as where prices at or below zero make fleets jump."""
-        return self._rounds_since_halving >= _PATIENCE
+        return self._rounds_since_halving >= _PATIENCE + len(self._game.players) // 2
 
     def offer(self) -> Offer:
         mixtures = [[(1.0, player.respond(self._trial))] for player in self._game.players]

@@ -14,7 +14,7 @@ MOST_BUSES_DRAWN = 3000
 _MOST_LABELLED = 60
 
 
-def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 450_000) -> list[int]:
+def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 300_000) -> list[int]:
     """As many buses as keep the page small, and first those that have devices."""
     live = data["bus"].values[data["in_service"].values.astype(bool)].tolist()
     with_devices = data["fleet_bus"].values.tolist() if "fleet_bus" in data else []

@@ -96,12 +96,13 @@ def _system_costs(by_type: dict[str, Result]) -> Chart:
     saved = np.array(
         [[each.generation_saving, each.net_generation_saving] for each in by_type.values()]
     )
-    millions = saved.T * by_type[_MAIN].inflexible_generation_cost / 1e6
+    whole = by_type[_MAIN].inflexible_generation_cost / 1e6
+    millions = saved.T * whole
     names = "generation", "after response payments"
     return Chart(
         "figure_6",
         "Figure 6: the system's saving",
-        f"Without flexibility, a day costs £{by_type[_MAIN].inflexible_generation_cost / 1e6:.1f} million.",
+        f"Without flexibility, a day costs £{whole:.1f} million.",
         single(*(bars(name, by_type, millions[index], index) for index, name in enumerate(names))),
         bar_axes("Appliance", "Saving (£ million a day)"),
         wide=True,

@@ -51,8 +51,8 @@ def reproduce(quick: bool, progress: Progress) -> Page:
         *borrowed(grid, demand="Demand on the 14-bus grid"),
     ]
     answer = (
-        f"Robust dispatch gives the paper's table 5 within {np.abs(target - _TABLE_5).max():.2f}, if "
-        "evening charging is barred. The paper's Léman dispatch data is unpublished."
+        f"Robust dispatch gives the paper's table 5 within {np.abs(target - _TABLE_5).max():.2f}, "
+        "if evening charging is barred. The paper's Léman dispatch data is unpublished."
     )
     return Page("Babonneau, Foguen, Haurie and Malhamé, reproduced", answer, parts)
 

@@ -128,7 +128,7 @@ def test_the_vector_environment_keeps_sb3s_contract():
     env.seed(3)
     first = env.reset()
     steps = [env.step(np.ones((420, 1))) for _ in range(24)]
-    observations, _, ended, infos = steps[-1]
+    observations, _, _, infos = steps[-1]
     assert [step[2].all() for step in steps] == [False] * 23 + [True]
     assert infos[7]["TimeLimit.truncated"]
     assert "terminal_observation" not in steps[0][3][7]

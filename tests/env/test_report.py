@@ -57,7 +57,7 @@ def folder(tmp_path_factory):
 
 def plotted(page, chart, name):
     return page.evaluate(
-        "([chart, name]) => document.querySelector(`#${chart} .plot`).data.find(t => t.name === name)",
+        "([id, name]) => document.querySelector(`#${id} .plot`).data.find(t => t.name === name)",
         [chart, name],
     )
 

@@ -18,7 +18,7 @@ load = { scale = 0.9, profile = { file = "charge été.csv", column = "Fuerza el
 name = "ménages"
 buses = [3]
 agents = 50
-battery = { capacity_kwh = 200, power_kw = 100, efficiency = 0.98, charge_fade = 0.1, discharge_fade = 0.1 }
+battery = { capacity_kwh = 200, power_kw = 100, charge_fade = 0.1, discharge_fade = 0.1 }
 """
 SERIES = "time,Fuerza eléctrica\n" + "".join(f"2024-05-20 {h:02}:00,{70 + h}\n" for h in range(24))
 GRID = next((ROOT / "tests" / "grids" / "cases").rglob("plain.m")).read_text()

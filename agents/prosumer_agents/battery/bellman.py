@@ -14,16 +14,17 @@ from prosumer_agents.battery.physics import (
     Physics,
     best_step,
     draw,
-    feasible,
     marginal_draw,
 )
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import interpolate, kernel
+from prosumer_agents.kernels import interpolate, kernel, lean_kernel
 
 MOST_DAYS = 3000
 """How many days a periodic solve may run before it reports that the days do not repeat."""
 
 _ROUNDING = 1e-7
+_SURCHARGE = 1e-3 * LOWEST_PRICE
+"""On each unit moved. It settles the table's ties in favour of doing less."""
 
 
 @dataclass(frozen=True)
@@ -158,26 +159,46 @@ def _table_step(
     """Take the best of the grid points in reach and of the two steps at full power."""
     last = len(later) - 1
     reach = int(physics.limit * last + 1e-9)
-    # The surcharge settles ties in favour of doing less, as `LOWEST_PRICE` does.
     for move in range(-reach, reach + 1):
         step = move / last
-        costs[reach + move] = price * draw(physics, step) + 1e-3 * LOWEST_PRICE * abs(step)
-    target = 0
+        costs[reach + move] = price * draw(physics, step) + _SURCHARGE * abs(step)
+    if convex:
+        _climb(later, discount, costs[: 2 * reach + 1], now, steps)
+    else:
+        _scan(later, discount, costs[: 2 * reach + 1], now, steps)
+    for step in (-physics.limit, physics.limit):
+        cost = price * draw(physics, step)
+        for point in range(last + 1 if physics.limit * last > reach + 1e-9 else 0):
+            if 0 <= point / last + step <= 1:
+                value = discount * interpolate(later, point / last + step) - cost
+                if value - _SURCHARGE * physics.limit > now[point]:
+                    now[point], steps[point] = value, step
+
+
+@lean_kernel
+def _climb(later: Array, discount: float, costs: Array, now: Array, steps: Array) -> None:
+    """In a convex problem, the best target has one peak, and never falls as charge rises."""
+    last, reach, target = len(later) - 1, len(costs) // 2, 0
     for point in range(last + 1):
-        low, high = max(point - reach, 0), min(point + reach, last)
-        # When the problem is convex, the target never falls as charge rises, and has one peak.
-        target = max(target, low) if convex else low
+        target = max(target, point - reach)
         best = discount * later[target] - costs[reach + target - point]
-        for candidate in range(target + 1, high + 1):
-            value = discount * later[candidate] - costs[reach + candidate - point]
-            if value > best:
-                best, target = value, candidate
-            elif convex:
+        while target < min(point + reach, last):
+            value = discount * later[target + 1] - costs[reach + target + 1 - point]
+            if value <= best:
                 break
-        charge, chosen = point / last, (target - point) / last
-        for step in (-physics.limit, physics.limit):
-            if feasible(physics, charge, step) == step:
-                value = discount * interpolate(later, charge + step) - price * draw(physics, step)
-                if value - 1e-3 * LOWEST_PRICE * physics.limit > best:
-                    best, chosen = value, step
-        now[point], steps[point] = best, chosen
+            best, target = value, target + 1
+        now[point], steps[point] = best, (target - point) / last
+
+
+@lean_kernel
+def _scan(later: Array, discount: float, costs: Array, now: Array, steps: Array) -> None:
+    """Try every move, from all the points that can make it at once."""
+    last, reach = len(later) - 1, len(costs) // 2
+    now[:] = -1e300
+    for move in range(-reach, reach + 1):
+        first, cost, step = max(-move, 0), costs[reach + move], move / last
+        targets, best, chosen = later[first + move :], now[first:], steps[first:]
+        for point in range(last + 1 - abs(move)):
+            value = discount * targets[point] - cost
+            chosen[point] = step if value > best[point] else chosen[point]
+            best[point] = max(value, best[point])

@@ -29,7 +29,8 @@ def verdict(results: Mapping[str, Any]) -> str:
             (swinging if gap <= REACHED else missed).append(f"{name} (gap {gap:.3f})")
     reached += [] if reached else ["none"]
     listed = " ".join(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)
-    return f"{listed} A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
+    scale = f"A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
+    return f"{listed} {scale}"
 
 
 PRESENTATION = Presentation(

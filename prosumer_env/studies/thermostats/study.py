@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.contracts import Array
 from prosumer_agents.thermostat.mean_field import ThermostatFleet
-from prosumer_agents.thermostat.ordinary import expected_power_w
 from prosumer_agents.thermostat.population import (
     FlexibleThermostats,
     OrdinaryThermostats,
@@ -18,14 +17,14 @@ from prosumer_agents.thermostat.population import (
 from prosumer_env.equilibrium import Elastic, Game, Player
 from prosumer_env.results.findings import Findings, Variable, Variables
 from prosumer_env.scenarios.profiles import resample
-from prosumer_env.simulation import Gauge, Simulation, fixed_prices
+from prosumer_env.simulation import Gauge, Simulation
 from prosumer_env.studies.study import Study
+from prosumer_env.studies.thermostats.devices import device_savings, saving, temperatures
 from prosumer_env.studies.thermostats.fields import ThermostatScenario
 from prosumer_env.studies.thermostats.market import CommitmentDay, cost_of, prices_of
 from prosumer_env.studies.thermostats.presentation import PRESENTATION
 from prosumer_grids.commitment import Commitment
 
-_PATHS = 3
 _SEARCHES = 10  # Clearing a day takes far longer than the fleets' response to it.
 
 
@@ -110,7 +109,10 @@ class ThermostatStudy(Study[ThermostatScenario]):
             return Findings(
                 summary | {"device_saving": None, "exploitability_share": None}, variables
             )
-        return self._device_savings() | Findings(summary, variables) | self._temperatures()
+        names = (each.name for each in self.scenario.appliance)
+        devices = self.equilibrium, dict(zip(names, self.fleets, strict=True))
+        found = device_savings(*devices) | Findings(summary, variables)
+        return found | temperatures(*devices, self.stream.child("paths"))
 
     def rivals(self) -> Sequence[str]:
         return "equilibrium", "ordinary"
@@ -182,74 +184,6 @@ class ThermostatStudy(Study[ThermostatScenario]):
             "generation_cost": cost,
             "inflexible_generation_cost": before,
             "response_payments": payments,
-            "generation_saving": _saving(cost, before),
-            "net_generation_saving": _saving(cost + payments, before),
+            "generation_saving": saving(cost, before),
+            "net_generation_saving": saving(cost + payments, before),
         }
-
-    def _device_savings(self) -> Findings:
-        """A device's whole cost against an ordinary thermostat's bill, both at flexible prices."""
-        equilibrium, costs, bills, by_start = self.equilibrium, [], [], []
-        prices, hours = equilibrium.prices, equilibrium.game.step_hours
-        for fleet, mixture in zip(self.fleets, equilibrium.mixtures, strict=True):
-            costs.append(
-                sum(s * (np.vdot(prices, r.demand_mw) * hours + r.own_cost) for s, r in mixture)
-            )
-            bills.append(
-                fleet.count * fleet.appliance.mean_power_w / 1e6 * 24 * prices[:, 0].mean()
-            )
-            use, discomfort = fleet.outcomes(prices)
-            own = (use * prices * [1, -1]).sum(axis=(1, 2)) * fleet.appliance.power_w / 1e6 * hours
-            ordinary = prices[:, 0] @ expected_power_w(fleet.appliance, fleet.starts, len(prices))
-            by_start.append([own + discomfort, ordinary / 1e6 * hours])
-        names, devices = (
-            (each.name for each in self.scenario.appliance),
-            sum(f.count for f in self.fleets),
-        )
-        summary = {
-            "exploitability_share": equilibrium.exploitability * devices / sum(bills)
-            if sum(bills) > 0
-            else None,
-            "device_saving": _saving(sum(costs), sum(bills)),
-            "device_saving_by_appliance": dict(zip(names, map(_saving, costs, bills), strict=True)),
-        }
-        flexible, inflexible = np.swapaxes(by_start, 0, 1)
-        variables = {
-            "start": Variable("start", self.fleets[0].starts, "1", "Starting place in the band"),
-            "device_cost": Variable("fleet start", flexible, "£", "A flexible device's whole cost"),
-            "ordinary_bill": Variable("fleet start", inflexible, "£", "An ordinary thermostat's"),
-        }
-        return Findings(summary, variables)
-
-    def _temperatures(self) -> Findings:
-        equilibrium, steps = self.equilibrium, self.scenario.steps
-        pairs = list(zip(self.fleets, equilibrium.mixtures, strict=True))
-        few = [
-            FlexibleThermostats(f, _PATHS, self.stream.child("paths"), mixture)
-            for f, mixture in pairs
-        ]
-        gauges = {
-            "warmth": Gauge(lambda: [each.warmth for each in few], range(steps), (len(few), _PATHS))
-        }
-        run = Simulation(fixed_prices(equilibrium.prices), few, 1, steps, 2, gauges)
-        run.run()
-        warmths = np.linspace(0, 1, self.scenario.solver.temperature_points)
-        variables = {
-            "warmth": Variable("warmth", warmths, "1", "Place in the band, from its bottom"),
-            "density": Variable(
-                "fleet hour warmth", [_density(*pair) for pair in pairs], "1", "Share"
-            ),
-            "path": Variable("hour fleet sample", run.logs["warmth"], "1", "Warmth as a step ends"),
-        }
-        return Findings(variables=variables)
-
-
-def _density(fleet: ThermostatFleet, mixture: Mixture) -> Array:
-    total = np.zeros((len(fleet.comfort.swing_c), fleet.points))
-    for share, response in mixture:
-        for cohort in range(fleet.cohorts):
-            total += share / fleet.cohorts * fleet.solve(cohort, response.prices).density[:-1]
-    return total
-
-
-def _saving(cost: float, before: float) -> float | None:
-    return float(1 - cost / before) if before > 0 else None

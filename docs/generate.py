@@ -1,0 +1,169 @@
+"""Writes the reference pages that follow from the code. Run it after changing a field or a flag."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import annotated_types
+import typer
+from pydantic.fields import FieldInfo
+
+from prosumer_env.cli import app
+from prosumer_env.scenarios.fields import Scenario, Section
+from prosumer_env.scenarios.loading import built_in_scenarios
+from prosumer_env.scenarios.profiles import SeriesFile
+from prosumer_env.studies import STUDIES, study_named
+
+NOTICE = "<!-- Written by docs/generate.py. -->"
+BOUNDS = {
+    annotated_types.Ge: "≥",
+    annotated_types.Gt: ">",
+    annotated_types.Le: "≤",
+    annotated_types.Lt: "<",
+}
+
+SCENARIOS = """# Scenario fields
+
+A scenario is a TOML file. `prosumer-env scenarios NAME` prints a built-in to start from. An unknown
+key is an error, and paths are relative to the file. `study` picks one of the four sets of fields
+below, and defaults to `prosumers`.
+
+`--set KEY=VALUE` and `load_scenario`'s overrides change a field by its dotted key. In a list, `*`
+below stands for an entry's name or its position from 0, as in `population.prosumers.agents` or
+`grid.wind.0.noise`. A value is read as TOML, or else as text. A path given this way is looked for
+in the current folder first.
+
+A *profile* is a built-in name, a list of numbers that spans a day, or a
+[file](#a-profile-from-a-file).
+The names are `caiso-load`, `caiso-solar`, `caiso-wind`, `gb-winter-load` and `gb-winter-wind`. On a
+grid, a profile is averaged to hours and divided by its largest hour. A file longer than a day plays
+in order and starts again at its end, and `solve` takes its mean day. `noise = 0.2` multiplies each
+value by its own triangular draw from 0.8 to 1.2.
+"""
+COMMANDS = """# Commands
+
+`scripts/run COMMAND` installs what the command needs and saves to a new folder under `runs/`. Once
+the package is installed, `prosumer-env COMMAND` does the same work and saves only with `--out`.
+`SCENARIO` is a built-in name or a TOML file, and defaults to `ieee14`.
+
+With `--json`, standard output is one JSON object, whose keys [Results](results.md) lists. Progress
+and warnings go to standard error.
+
+| Exit status | Meaning |
+|---|---|
+| 0 | Success |
+| 2 | Bad input. One message names the file, the field or row, and the remedy |
+| 3 | A solver did not converge. The last round is still printed and saved |
+| 130 | Stopped by Ctrl-C |
+
+A sweep in which some runs failed exits with the highest of their statuses.
+"""
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        f"| {' | '.join(cell.replace('|', ' or ') for cell in line)} |\n" for line in lines
+    )
+
+
+def field_rows(section: type[Section], prefix: str = "") -> Iterator[list[str]]:
+    for key, field in section.model_fields.items():
+        parts = list(_parts(field.annotation))
+        inner = [
+            p
+            for p in parts
+            if isinstance(p, type) and issubclass(p, Section) and p is not SeriesFile
+        ]
+        kind = ("tables" if list in parts else "table") if inner else _kind(parts, field)
+        yield [f"`{prefix}{key}`", kind, _default(field), field.description or ""]
+        for each in inner:
+            yield from field_rows(each, f"{prefix}{key}.{'*.' if list in parts else ''}")
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield get_origin(annotation) or annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _kind(parts: list[Any], field: FieldInfo) -> str:
+    if SeriesFile in parts:
+        return "profile"
+    if Literal in parts and list not in parts:
+        return ", ".join(f'`"{part}"`' for part in parts if isinstance(part, str))
+    if list in parts and float in parts and "<one>" in repr(field.annotation):
+        return "number or list"
+    names = {dict: "table", list: "list", bool: "true or false", int: "integer", float: "number"}
+    limits = [
+        f"{sign} {value:g}"
+        for rule in field.metadata
+        if (sign := BOUNDS.get(type(rule)))
+        and abs(value := getattr(rule, type(rule).__name__.lower())) < 1e9
+    ]
+    kind = next((name for python_type, name in names.items() if python_type in parts), "text")
+    return f"{kind} {', '.join(limits).replace('≥ 1e-09', '> 0')}".strip()
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return (
+        ""
+        if field.default_factory or field.default in (None, [], {})
+        else f"`{json.dumps(field.default)}`"
+    )
+
+
+def scenarios_page() -> str:
+    header = ["Key", "Type", "Default", "Meaning"]
+    built_ins = [
+        [f"`{name}`", text.partition("\n")[0].lstrip("# ")]
+        for name, text in built_in_scenarios().items()
+    ]
+    common = [row for row in field_rows(Scenario) if row[0] != "`study`"]
+    parts = [SCENARIOS, "## Built-ins\n", table(["Name", "What it is"], built_ins)]
+    parts += ["## Every study\n", table(header, common)]
+    for name in STUDIES:
+        rows = [row for row in field_rows(study_named(name).schema) if row not in common]
+        parts += [
+            f'## `study = "{name}"`\n',
+            table(header, [r for r in rows if r[0] not in ("`study`", "`solver`")]),
+        ]
+    parts += ["## A profile from a file\n", table(header, list(field_rows(SeriesFile)))]
+    return "\n".join([f"{NOTICE}\n", *parts])
+
+
+def commands_page() -> str:
+    parts, described = [COMMANDS], {}
+    for name, command in typer.main.get_command(app).commands.items():
+        rows, repeated = [], []
+        for option in command.params:
+            flag = option.opts[0] if option.opts[0].startswith("-") else ""
+            value = (
+                "" if getattr(option, "is_flag", False) else option.metavar or option.name.upper()
+            )
+            row = [f"`{' '.join(filter(None, (flag, value)))}`", option.help or ""]
+            (rows if described.setdefault(tuple(row), name) == name else repeated).append(row)
+        parts += [
+            f"## {name}\n",
+            f"{command.help}\n",
+            *([table(["Argument", "Meaning"], rows)] if rows else []),
+        ]
+        parts += (
+            [f"It also takes {', '.join(row[0] for row in repeated)}, as above.\n"]
+            if repeated
+            else []
+        )
+    return "\n".join([f"{NOTICE}\n", *parts])
+
+
+def pages() -> dict[Path, str]:
+    folder = Path(__file__).parent / "reference"
+    return {folder / "scenarios.md": scenarios_page(), folder / "commands.md": commands_page()}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, "utf-8")

@@ -1,0 +1,98 @@
+"""The commands and examples of the README and the manual, run as they are written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from docs.generate import pages
+from support import ROOT
+
+ALREADY_RUNNING = {"scripts/test"}
+SHORTER = {"prosumer-env train": " --steps 12000"}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """A folder like a fresh clone, whose .venv is this environment and counts as installed."""
+    for name in ("scripts", "examples"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / ".venv").mkdir()
+    (tmp_path / ".venv" / "bin").symlink_to(Path(sys.executable).parent)
+    stamp = "cat pyproject.toml constraints.txt | cksum | tee .venv/installed-{base,rl,cluster}"
+    subprocess.run(["bash", "-c", stamp], cwd=tmp_path, check=True, capture_output=True)
+    return tmp_path
+
+
+def follow(page, folder):
+    """Run a page's shell blocks, then its Python blocks as one script. Return their output."""
+    lines = [line for kind, code in blocks(page) if kind == "sh" for line in code.splitlines()]
+    commands = [
+        line + next((flags for start, flags in SHORTER.items() if line.startswith(start)), "")
+        for line in (line.partition("  #")[0].strip() for line in lines)
+        if line not in ALREADY_RUNNING
+    ]
+    script = "\n".join(code for kind, code in blocks(page) if kind == "python")
+    (folder / "page.py").write_text(script, "utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    finished = subprocess.run(
+        ["bash", "-ec", "\n".join([*commands, "python page.py"])],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+def test_the_readme(clone):
+    printed = follow("README.md", clone)
+    assert printed.startswith("Reached the equilibrium: belief")
+    assert Path(re.search(r"^Report: (.*)", printed, re.M)[1]).is_relative_to(clone / "runs")
+
+
+def test_the_tutorial(clone):
+    assert re.search(r"^\$0\.\d\d in ten days$", follow("docs/tutorial.md", clone), re.M)
+
+
+def test_the_page_on_own_data(clone):
+    shutil.copy(next((ROOT / "tests" / "grids" / "cases").rglob("plain.m")), clone / "grid.m")
+    hours = (
+        f"2024-05-{day} {hour:02}:00,{70 + hour + day}\n" for day in (20, 21) for hour in range(24)
+    )
+    (clone / "load.csv").write_text("Time,Load\n" + "".join(hours))
+    (clone / "study.toml").write_text(dict(blocks("docs/own-data.md"))["toml"], "utf-8")
+    follow("docs/own-data.md", clone)
+    assert (clone / "results" / "report.html").exists()
+
+
+def test_the_page_on_own_agents_shows_the_example(clone):
+    assert dict(blocks("docs/own-agent.md"))["python"] == (
+        ROOT / "examples" / "thrifty.py"
+    ).read_text("utf-8")
+    assert re.search(r"Thrifty: gap 0\.\d\d", follow("docs/own-agent.md", clone))
+
+
+def test_the_page_on_training(clone):
+    follow("docs/train.md", clone)
+    assert (clone / "runs" / "mine.npz").exists()
+
+
+def test_the_page_on_long_runs(clone):
+    assert "6 runs finished" in follow("docs/long-runs.md", clone)
+
+
+def test_the_generated_pages_are_current():
+    for path, text in pages().items():
+        assert path.read_text("utf-8") == text, "Run docs/generate.py."
