@@ -13,6 +13,7 @@ PARTS = {
         parts.solve,
         parts.start_up,
         parts.environments,
+        parts.vectors,
         parts.scaling,
         parts.micro_storage,
         parts.thermostats,

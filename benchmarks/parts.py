@@ -1,5 +1,6 @@
 """Each part yields rows: what is measured, our figure, the peer's, their ratio, and the target."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,12 +8,15 @@ from statistics import median
 
 import cvxpy
 import gymnasium
+import numba
 import numpy as np
 import pandapower
 
 import prosumer_env
 from benchmarks.measure import command, python, ratios, seconds, spread
 from oracles import prosumers, storage
+from prosumer_agents import draws
+from prosumer_agents.battery import lanes
 from prosumer_env.jobs import open_study
 from prosumer_grids import Grid, NodalMarket, load_grid
 from prosumer_grids.crosscheck import to_pandapower
@@ -130,6 +134,32 @@ def environments(settings: Settings) -> Rows:
         env = gymnasium.make(f"prosumer_env/{name}", scenario="ieee14")
         rates = [_steps_a_second(env) for _ in range(settings.repeats + 1)][1:]
         yield [f"{name}, steps a second", spread(rates, ",.0f"), "", "", ""]
+    env = gymnasium.make(
+        "prosumer_env/Market-v0", scenario=prosumer_env.load_scenario("ieee14", {"split": 0.01})
+    )
+    env.reset(seed=0)
+    action = env.action_space.sample()
+    days = [seconds(lambda: [env.step(action) for _ in range(24)]) for _ in range(100)]
+    late, early = median(days[-10:]), median(days[:10])
+    yield [
+        "420 prosumers, late and early day, ms",
+        f"{1e3 * late:.3g}",
+        f"{1e3 * early:.3g}",
+        f"{late / early:.2f}×",
+        "1×",
+    ]
+
+
+def vectors(settings: Settings) -> Rows:
+    """Packed x86 instructions in the hot loops, compiled afresh since a cache keeps no assembly."""
+    stream, block = (1, 2, 3, 4, 0), np.ones(8192, np.float32)
+    law, rows = (np.float32(1),) * 6, np.arange(48) % 24
+    calls = {lanes._walk: (law, block, rows, np.float32(0.5)), draws._draw_means: (*stream, 1, 64)}
+    for kernel, arguments in calls.items():
+        fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
+        fresh(*arguments)
+        packed = len(re.findall(r"%[yz]mm", "".join(fresh.inspect_asm().values())))
+        yield [f"wide operands in {kernel.__name__}", f"{packed:,}", "", "", "> 0"]
 
 
 def micro_storage(settings: Settings) -> Rows:
