@@ -74,7 +74,7 @@ def market(settings: Settings) -> Rows:
             ours.append(1e3 * took)
             peers.append(1e3 * peer)
         name, ratio = f"clear {len(grid.buses):,} buses, ms", spread(ratios(peers, ours), ",.0f")
-        yield [name, spread(ours), spread(peers), ratio + "×", f"≥ {target}×"]
+        yield [name, spread(ours), spread(peers, ",.0f"), ratio + "×", f"≥ {target}×"]
         error = np.abs(prices[: len(expected)] - expected).max()
         yield ["  largest price difference, $/MWh", f"{error:.1g}", "", "", "< 0.01"]
 
@@ -132,22 +132,22 @@ def start_up(settings: Settings) -> Rows:
 def environments(settings: Settings) -> Rows:
     for name in ("Prosumer-v0", "Aggregator-v0", "Market-v0"):
         env = gymnasium.make(f"prosumer_env/{name}", scenario="ieee14")
-        rates = [_steps_a_second(env) for _ in range(settings.repeats + 1)][1:]
+        env.reset(seed=0)
+        _step_for(env, 24)
+        rates = [
+            2000 // settings.repeats / _step_for(env, 2000 // settings.repeats)
+            for _ in range(settings.repeats)
+        ]
         yield [f"{name}, steps a second", spread(rates, ",.0f"), "", "", ""]
-    env = gymnasium.make(
-        "prosumer_env/Market-v0", scenario=prosumer_env.load_scenario("ieee14", {"split": 0.01})
-    )
-    env.reset(seed=0)
-    action = env.action_space.sample()
-    days = [seconds(lambda: [env.step(action) for _ in range(24)]) for _ in range(100)]
-    late, early = median(days[-10:]), median(days[:10])
-    yield [
-        "420 prosumers, late and early day, ms",
-        f"{1e3 * late:.3g}",
-        f"{1e3 * early:.3g}",
-        f"{late / early:.2f}×",
-        "1×",
-    ]
+    coarse = prosumer_env.load_scenario("ieee14", {"split": 0.01})
+    old, new = (gymnasium.make("prosumer_env/Market-v0", scenario=coarse) for _ in range(2))
+    for env, days in (old, 90), (new, 0):
+        env.reset(seed=0)
+        _step_for(env, 24 * days)
+    pairs = [(1e3 * _step_for(old, 24), 1e3 * _step_for(new, 24)) for _ in range(10)]
+    late, early = zip(*pairs, strict=True)
+    name = "420 prosumers, late and early day, ms"
+    yield [name, spread(late), spread(early), spread(ratios(late, early)) + "×", "1×"]
 
 
 def vectors(settings: Settings) -> Rows:
@@ -226,7 +226,6 @@ def _solver_seconds(problem: cvxpy.Problem) -> float:
     return problem.solver_stats.solve_time
 
 
-def _steps_a_second(env: gymnasium.Env) -> float:
-    env.reset(seed=0)
+def _step_for(env: gymnasium.Env, steps: int) -> float:
     action = env.action_space.sample()
-    return 480 / seconds(lambda: [env.step(action) for _ in range(480)])
+    return seconds(lambda: [env.step(action) for _ in range(steps)])
