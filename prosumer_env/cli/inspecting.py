@@ -26,7 +26,7 @@ def report(
 
 
 def scenarios(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to print.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="The one to print.")] = None,
     as_json: Json = False,
 ) -> None:
     """List the built-in scenarios, or print one as TOML to edit."""
@@ -50,7 +50,10 @@ def scenarios(
 def clear(
     grid: Annotated[
         str,
-        Argument(help="A MATPOWER .m file, a pandapower .json file, or a name such as case14."),
+        Argument(
+            metavar="GRID",
+            help="A MATPOWER .m file, a pandapower .json file, or a name such as case14.",
+        ),
     ],
     lost_load_price: Annotated[
         float, Option(metavar="PRICE", help="The price at which load is shed.")
@@ -76,7 +79,7 @@ def _settles(what: str, metavar: str) -> Any:
 
 
 def profile(
-    file: Annotated[Path, Argument(help="A CSV or Excel file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A CSV or Excel file.")],
     column: Annotated[str | None, _settles("The column of values", "NAME")] = None,
     where: Annotated[
         list[str] | None,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from prosumer_env.scenarios.fields import Scenario
 
 ScenarioName = Annotated[
-    str, Argument(metavar="[SCENARIO]", help="A built-in name (see `scenarios`) or a TOML file.")
+    str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Save results.nc, CSV files and report.html here.")

@@ -45,6 +45,14 @@ def _by_kind(data: "xr.Dataset", x: Array, rows: "xr.DataArray", **style: float)
     return lines(data["agents"].values, x, rows.values, **style)
 
 
+def _on_mean_day(data: "xr.Dataset", rows: Array) -> list[Trace]:
+    """Kinds often coincide, so every other line is wide enough to show from under the next."""
+    traces = lines(data["agents"].values, data["hour"], rows)
+    for trace in traces[::2]:
+        trace["line"]["width"] = 5
+    return traces
+
+
 def _fleets(data: "xr.Dataset") -> dict[str, int]:
     pairs = enumerate(zip(data["fleet_population"].values, data["fleet_bus"].values, strict=True))
     return {f"{name} at bus {bus}": index for index, (name, bus) in pairs if index < _MOST_FLEETS}
@@ -70,7 +78,7 @@ def _mean_day(data: "xr.Dataset") -> Chart:
     hours, frames = data["hour"].values, {}
     for bus in selectable_buses(data, 24 * (2 + data.sizes.get("agents", 0)), 60_000):
         at_bus = data.sel(bus=bus)
-        traces = _by_kind(data, hours, at_bus["mean_lmp"]) if "mean_lmp" in data else []
+        traces = _on_mean_day(data, at_bus["mean_lmp"].values) if "mean_lmp" in data else []
         traces.append(line("no storage", hours, at_bus["lmp_without_storage"], BASELINE))
         if "equilibrium_lmp" in data:
             traces.append(line("equilibrium", hours, at_bus["equilibrium_lmp"], THEORY))
@@ -129,7 +137,7 @@ def _beliefs(data: "xr.Dataset") -> Iterator[Chart]:
 def _storage(data: "xr.Dataset") -> Chart:
     hours, traces = data["hour"].values, []
     if "storage" in data:
-        traces += lines(data["agents"].values, hours, _last_days(data["storage"].sum("bus")))
+        traces += _on_mean_day(data, _last_days(data["storage"].sum("bus")))
     if "equilibrium_storage" in data:
         traces.append(line("equilibrium", hours, data["equilibrium_storage"].sum("bus"), THEORY))
     caption = "All batteries together on the mean day. Charging is positive."
@@ -175,7 +183,7 @@ def _charge(data: "xr.Dataset") -> Chart:
 
 
 def _demand(data: "xr.Dataset") -> Chart:
-    traces = lines(data["agents"].values, data["hour"].values, _last_days(data["demand"]))
+    traces = _on_mean_day(data, _last_days(data["demand"]))
     caption = "Load less solar, plus the batteries, on the mean day."
     return Chart("demand", "Demand", caption, draw.single(*traces), day_axes("Demand (MW)"))
 
