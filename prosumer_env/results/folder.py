@@ -82,8 +82,8 @@ class OutputFolder:
             return None
         if self._holds(checkpoint.FILE_NAME):
             return (
-                f"{self.path} holds an unfinished simulation. Add --resume to continue it, "
-                "or --force to start again."
+                f"{self.path} holds an unfinished simulation. Continue it with simulate --resume, "
+                "or add --force to drop it."
             )
         for name in filter(self._holds, _FINISHED_NAMES):
             return (

@@ -59,6 +59,11 @@ def sweep(
     with output_folder(out, force=force, resume=True) as folder:
         identity, store = f"sweep {base.fingerprint()}", folder.path / "runs" if folder else None
         if folder and store:
+            if folder.checkpoint_path.exists() and not force:
+                raise InputError(
+                    f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
+                    "--force to drop it."
+                )
             folder.require_same_job(identity)
             store.mkdir(exist_ok=True)
             outcomes |= {} if force else _saved(store, scenarios)

@@ -110,6 +110,13 @@ def test_a_damaged_or_foreign_checkpoint_is_refused_and_left_alone(tmp_path):
         assert path.read_bytes() == damaged
 
 
+@pytest.mark.parametrize("command", ["solve", "compare", "simulate", "train", "sweep"])
+def test_no_command_drops_an_unfinished_simulation(cli, tmp_path, command):
+    stop_midway(coarse(), None, tmp_path / "o")
+    assert cli(command, *COARSE, "--out", "o").refused("unfinished")
+    assert (tmp_path / "o" / "checkpoint.npz").exists()
+
+
 def test_a_finished_result_is_replaced_only_by_force(cli, tmp_path):
     job = "simulate", *COARSE, "--days", 1, "--out", "o", "--json"
     first = cli(*job).json
