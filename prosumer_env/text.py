@@ -1,4 +1,4 @@
-"""The one place that opens and decodes users' text files."""
+"""Opening and decoding users' scenarios and time series."""
 
 import codecs
 import re

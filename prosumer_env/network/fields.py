@@ -156,6 +156,9 @@ class Residents(Section):
     load: Power | None = Field(None, description="Each agent's load")
     solar: Power | None = Field(None, description="Each agent's solar")
 
+    def agents_per_bus(self, split: float) -> int:
+        return max(1, round(self.agents * split))
+
     def check(self, grid: GridFields) -> None:
         key = f"population.{self.name}"
         with blaming(f"{key}.buses"):

@@ -21,7 +21,7 @@ def households_of(
 ) -> Households:
     """A population after `split`, with each bus's totals kept."""
     channels = grid.positions(residents.buses)
-    agents_per_bus = max(1, round(residents.agents * split))
+    agents_per_bus = residents.agents_per_bus(split)
 
     def profile(power: Power | None, name: str) -> NoisyProfile:
         power = power or Power(peak_kw=0.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.battery.policies import checked_actions, steps_for
 from prosumer_agents.battery.population import Batteries, Policy, View
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
@@ -43,7 +43,7 @@ class Commanded(Policy):
 
     def steps(self, view: View) -> Array:
         steps = self.others.steps(view) if self.others else np.zeros(len(view.charge))
-        steps[self.chosen] = self.actions * (view.battery.power_kw / view.battery.capacity_kwh)
+        steps[self.chosen] = steps_for(view, self.actions)
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
@@ -77,10 +77,8 @@ class Episode:
             raise InputError("The episode has ended. Call reset() before you step again.")
         checked, first = checked_actions(actions, (self.count,)), 0
         for _, policy in self._commanded:
-            policy.actions, first = (
-                checked[first:][: len(policy.actions)],
-                first + len(policy.actions),
-            )
+            stop = first + len(policy.actions)
+            policy.actions, first = checked[first:stop], stop
         time, before = self.run.time, [each.charge[p.chosen].copy() for each, p in self._commanded]
         lmp, money, charges = self.run.step(), [], []
         for (batteries, policy), charge in zip(self._commanded, before, strict=True):

@@ -100,8 +100,8 @@ def train(
     if steps is not None and steps < 1:
         raise InputError(f"--steps is {steps}. Give 1 or more.")
     require_extra("rl", "train", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
-    scenario = Stage(scenario).scenario
-    arena = _arena(Stage(scenario), live, BUDGETS[algorithm].learners)
+    stage = Stage(scenario)
+    arena = _arena(stage, live, BUDGETS[algorithm].learners)
     with OutputFolder(Path(out) if out else new_run_folder(), force=force) as folder:
         started = perf_counter()
         steps = steps or BUDGETS[algorithm].steps
@@ -124,7 +124,7 @@ def train(
         if not live:
             study = arena.stage.study
             variables |= study.axes() | equilibrium_findings(study).variables
-        result = result_of("train", scenario, Findings(summary, variables))
+        result = result_of("train", stage.scenario, Findings(summary, variables))
         folder.save(result, {POLICY_NAME: record.best.to_bytes()})
     return result
 

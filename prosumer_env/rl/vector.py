@@ -12,7 +12,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl import envs
 from prosumer_env.rl.episode import Episode
-from prosumer_env.rl.observation import BOUNDS, FEATURES
+from prosumer_env.rl.observation import BOUNDS
 from prosumer_env.rl.shaping import shaped
 
 
@@ -24,25 +24,24 @@ class ProsumersVecEnv(VecEnv):
         start: Callable[[int], Episode],
         seed: int,
         render_mode: str | None = None,
-        features: Sequence[str] = FEATURES,
     ) -> None:
-        self._start, self._episode_seeds, self._features = start, envs.Seeds(seed), features
+        self._start, self._episode_seeds = start, envs.Seeds(seed)
         self._episode, self.render_mode = start(seed), envs.checked_render_mode(render_mode)
-        observations = envs.box([BOUNDS[name] for name in features])
+        observations = envs.box(list(BOUNDS.values()))
         super().__init__(self._episode.count, observations, envs.action_box())
 
     def reset(self) -> Array:
         self._episode = self._start(self._episode_seeds.take(self._seeds[0]))
         self._reset_seeds()
         self._reset_options()
-        return self._episode.observations(self._features)
+        return self._episode.observations()
 
     def step_async(self, actions: Array) -> None:
         self._actions = checked_actions(actions, (self.num_envs, 1))[:, 0]
 
     def step_wait(self) -> VecEnvStepReturn:
         outcome, ended = self._episode.step(self._actions), self._episode.run.finished
-        observations = self._episode.observations(self._features)
+        observations = self._episode.observations()
         infos = [
             {
                 "lmp": outcome.lmp,
@@ -56,7 +55,7 @@ class ProsumersVecEnv(VecEnv):
             for info, observation in zip(infos, observations, strict=True):
                 info["terminal_observation"] = observation
             self._episode = self._start(self._episode_seeds.take(None))
-            observations = self._episode.observations(self._features)
+            observations = self._episode.observations()
         return observations, outcome.reward.astype(np.float32), np.full(self.num_envs, ended), infos
 
     def render(self, mode: str | None = None) -> Any:

@@ -76,10 +76,15 @@ class UsersAgent(Policy):
 
     def steps(self, view: View) -> Array:
         actions = checked_actions(self._agent.act(view), view.charge.shape)
-        return actions * (view.battery.power_kw / view.battery.capacity_kwh)
+        return steps_for(view, actions)
 
     def state(self) -> State:
         return getattr(self._agent, "state", dict)()
+
+
+def steps_for(view: View, actions: Array) -> Array:
+    """Actions are shares of the power limit, and steps are shares of capacity."""
+    return actions * (view.battery.power_kw / view.battery.capacity_kwh)
 
 
 def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:

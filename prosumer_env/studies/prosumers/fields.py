@@ -130,7 +130,7 @@ class ProsumerScenario(Scenario):
 
     def check(self) -> None:
         require_unique_names("population", (group.name for group in self.population))
-        per_bus = [max(1, round(group.agents * self.split)) for group in self.population]
+        per_bus = [group.agents_per_bus(self.split) for group in self.population]
         too_many = "Lower population.agents, or set split below 1 to simulate fewer, larger agents."
         require_at_most(sum(per_bus), MOST_AGENTS, "agents at one bus", too_many)
         self.grid.check()

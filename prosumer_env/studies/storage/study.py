@@ -100,10 +100,8 @@ class StorageStudy(Study[StorageScenario]):
         return list(self._errors_mw) or ["equilibrium", *_NAIVE]
 
     def simulation(self, agents: Any) -> Simulation[Batteries]:
-        kind, game = (
-            agents or [*self._errors_mw, "equilibrium"][len(self._errors_mw) - 1],
-            self.game(),
-        )
+        own = list(self._errors_mw)[-1] if self.scenario.receding else "equilibrium"
+        kind, game = agents or own, self.game()
         starts = [
             model.starting_charges(fields, self.stream.child(index).at())
             for index, fields in enumerate(self.scenario.fleet)

@@ -24,6 +24,8 @@ from prosumer_env.studies.study import Presentation, Score
 if TYPE_CHECKING:
     import xarray as xr
 
+BAND = 1.96
+"""Deviations either side of the mean that hold 95% of a Gaussian."""
 _PRICE = "Price ($/MWh)"
 
 
@@ -68,7 +70,7 @@ def _charging(data: "xr.Dataset") -> Chart:
     traces = _by_kind(data, "charging")
     if "equilibrium_charging" in data:
         mean, sd = data["equilibrium_charging"], data["equilibrium_charging_sd"]
-        edges = (_stairs("95% band", mean + side * 1.96 * sd, {"width": 0}) for side in (-1, 1))
+        edges = (_stairs("95% band", mean + side * BAND * sd, {"width": 0}) for side in (-1, 1))
         traces = [*(_band(*edges) if sd.any() else []), *traces, _stairs("theory", mean, THEORY)]
     if "target" in data:
         traces.append(_stairs("operator's target", data["target"], BASELINE))
@@ -80,7 +82,7 @@ def _charging(data: "xr.Dataset") -> Chart:
 
 def _charge(fleet: "xr.Dataset") -> list[Trace]:
     hours, mean, sd = fleet["hour"], fleet["equilibrium_charge"], fleet["equilibrium_charge_sd"]
-    edges = (line("95% band", hours, mean + side * 1.96 * sd, {"width": 0}) for side in (-1, 1))
+    edges = (line("95% band", hours, mean + side * BAND * sd, {"width": 0}) for side in (-1, 1))
     marker = {"color": colour(1)["color"], "size": 10, "symbol": "diamond"}
     return [
         *(_band(*edges) if sd.any() else []),

@@ -17,10 +17,7 @@ from prosumer_env.simulation import Gauge, Simulation
 from prosumer_env.studies.study import Study
 from prosumer_env.studies.vehicles.fields import VehicleFleetFields, VehicleScenario
 from prosumer_env.studies.vehicles.markets import ChargingMarket, GridMarket, PriceRuleMarket
-from prosumer_env.studies.vehicles.presentation import PRESENTATION
-
-_BAND = 1.96
-"""Deviations either side of the mean that hold 95% of a Gaussian."""
+from prosumer_env.studies.vehicles.presentation import BAND, PRESENTATION
 
 
 class Depot(NamedTuple):
@@ -93,7 +90,7 @@ class VehicleStudy(Study[VehicleScenario]):
         summary = {
             "charging": mean_kwh.tolist(),
             "charging_sd": sd_kwh.tolist(),
-            "charging_band": [(mean_kwh + side * _BAND * sd_kwh).tolist() for side in (-1, 1)],
+            "charging_band": [(mean_kwh + side * BAND * sd_kwh).tolist() for side in (-1, 1)],
             "charging_by_fleet": dict(zip(names, self._by_fleet(charging).tolist(), strict=True)),
         } | _breach_summary(self._mean(breaches))
         variables = {
