@@ -1,0 +1,74 @@
+"""Time: steps, days, dates and the scored window. No other file knows how long a day is.
+
+It stands in this package because the devices need it as much as the loop does.
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+DAY_HOURS = 24
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A run of whole days in standard time, so that no clock change lengthens or shortens one."""
+
+    days: int
+    steps_per_day: int = DAY_HOURS
+    start: date | None = None
+    """The first day, if the run is dated."""
+    scored_days: int | None = None
+    """How many of the last days are scored. None, or more than there are, scores them all."""
+
+    @property
+    def steps(self) -> int:
+        return self.days * self.steps_per_day
+
+    @property
+    def step_hours(self) -> float:
+        return DAY_HOURS / self.steps_per_day
+
+    @property
+    def first_scored_day(self) -> int:
+        return max(self.days - (self.scored_days or self.days), 0)
+
+    @property
+    def scored(self) -> range:
+        """The scored steps."""
+        return range(self.first_scored_day * self.steps_per_day, self.steps)
+
+    @property
+    def day_ends(self) -> range:
+        """Each day's last step."""
+        return range(self.steps_per_day - 1, self.steps, self.steps_per_day)
+
+    def date_of(self, step: int) -> date | None:
+        return self.start and self.start + timedelta(days=step // self.steps_per_day)
+
+    def dates(self) -> NDArray[np.datetime64]:
+        """Each day's date. The run must be dated."""
+        return np.datetime64(self.start, "D") + np.arange(self.days)
+
+    def hours(self) -> NDArray[np.float64]:
+        """Each step's start, in hours since the run began."""
+        return np.arange(self.steps) * DAY_HOURS / self.steps_per_day
+
+    def by_day(self, by_step: NDArray[Any]) -> NDArray[Any]:
+        """A record of whole days, as [day, step of the day, …]."""
+        days = len(by_step) // self.steps_per_day
+        return by_step.reshape(days, self.steps_per_day, *by_step.shape[1:])
+
+    def mean_day(self, by_step: NDArray[Any]) -> NDArray[Any]:
+        """The mean, for each step of the day, of a record of whole days."""
+        return self.by_day(by_step).mean(axis=0)
+
+    def daily(self, by_step: NDArray[Any]) -> float:
+        """The sum for a mean day of something given for each step."""
+        return float(by_step.mean() * self.steps_per_day)
+
+
+ONE_DAY = Calendar(1)
