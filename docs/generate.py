@@ -13,7 +13,7 @@ from prosumer_env.cli import app
 from prosumer_env.scenarios.fields import Scenario, Section
 from prosumer_env.scenarios.loading import built_in_scenarios
 from prosumer_env.scenarios.profiles import SeriesFile
-from prosumer_env.studies import STUDIES, study_named
+from prosumer_env.studies.registry import STUDIES, study_named
 
 NOTICE = "<!-- Written by docs/generate.py. -->"
 BOUNDS = {

@@ -13,9 +13,9 @@ class InputError(ValueError):
 class ConvergenceError(RuntimeError):
     """A solver stopped short of its tolerance. The message gives the residual."""
 
-    def __init__(self, message: str, result: Any = None) -> None:
+    def __init__(self, message: str, result: object = None) -> None:
         super().__init__(message)
-        self.result = result
+        self.result: Any = result
         """The `Result` that the solver had reached, if the job makes one."""
 
 

@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array, Population, State, nest
 
 Market = Callable[[int, Array], Array]
@@ -18,9 +19,9 @@ Market = Callable[[int, Array], Array]
 Member = TypeVar("Member", bound=Population, covariant=True)
 
 
-def fixed_prices(day: Array) -> Market:
-    """A price-taker's market: this day of prices, as [step, channel], whatever the demand."""
-    return lambda step, demand_mw: day[step % len(day)]
+def fixed_prices(cycle: Array) -> Market:
+    """A price-taker's market: this cycle of prices, as [step, channel], whatever the demand."""
+    return lambda step, demand_mw: cycle[step % len(cycle)]
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,14 @@ class Simulation(Generic[Member]):
 
     market: Market
     populations: Sequence[Member]
-    days: int
-    steps_per_day: int
+    calendar: Calendar
     channels: int
     gauges: Mapping[str, Gauge] = field(default_factory=dict)
     resumable: bool = True
     """False if some part keeps state that a checkpoint cannot hold."""
 
     def __post_init__(self) -> None:
-        steps = self.days * self.steps_per_day
+        steps = self.calendar.steps
         self._clock = np.zeros((), int)
         self.prices = np.zeros((steps, self.channels))
         self.demand_mw = [np.zeros((steps, len(member.channels))) for member in self.populations]
@@ -88,11 +88,6 @@ class Simulation(Generic[Member]):
         for population, demand_mw in zip(self.populations, self.demand_mw, strict=True):
             total_mw[:, population.channels] += demand_mw
         return total_mw
-
-    def mean_day(self, by_step: Array) -> Array:
-        """The mean, for each step of the day, of a record of whole days."""
-        days = len(by_step) // self.steps_per_day
-        return by_step.reshape(days, self.steps_per_day, *by_step.shape[1:]).mean(axis=0)
 
     def state(self) -> State:
         """Everything that has changed since it was built, as live arrays."""

@@ -8,8 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from prosumer_agents.contracts import Array
+from prosumer_agents.freshness import drop_outdated, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,14 +27,27 @@ def kernel(function: Function, **more: object) -> Function:
         "no_cfunc_wrapper": True,
         **more,
     }
+    # Numba watches only the function's own file, but it names the cache after the function.
+    function.__qualname__ += f"_{source_digest(function.__module__)}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(compiled, "stats"):  # It is plain Python under NUMBA_DISABLE_JIT.
+        drop_outdated(function.__module__, compiled.stats.cache_path)
+    return cast(Function, compiled)
+
+
+def formula(function: Function) -> Function:
+    """Plain NumPy when Python calls it, and compiled in when a kernel does."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH)(function))
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to its slices."""
+    """A kernel that allocates nothing, and so need not count references to its slices.
+
+    Numba has no public name for this option. A test checks that it still takes effect.
+    """
     return kernel(function, _nrt=False)
 
 

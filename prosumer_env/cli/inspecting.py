@@ -16,7 +16,7 @@ def report(
 ) -> None:
     """Rebuild DIR/report.html from the saved results."""
     from prosumer_env.cli.terminal import print_json
-    from prosumer_env.results.folder import rebuild_report
+    from prosumer_env.jobs.result import rebuild_report
 
     page = rebuild_report(folder).absolute()
     if as_json:
@@ -65,7 +65,7 @@ def clear(
     Prints each bus's price, and the binding lines with their shadow prices.
     """
     from prosumer_env.cli.terminal import print_json, print_tables
-    from prosumer_env.network.one_hour import clear_own_load, tables
+    from prosumer_env.studies.network.one_hour import clear_own_load, tables
 
     summary = clear_own_load(grid, lost_load_price)
     if as_json:

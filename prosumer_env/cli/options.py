@@ -45,7 +45,7 @@ def scenario_from(
     seed: int | None,
     ac_check: str | None = None,
 ) -> "Scenario":
-    from prosumer_env.scenarios.loading import load_scenario
+    from prosumer_env.jobs import load_scenario
     from prosumer_env.scenarios.overrides import parse_value
 
     overrides = {key: parse_value(text) for key, text in pairs("--set", settings).items()}

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import rich.progress
 import rich.table
@@ -18,8 +18,8 @@ from prosumer_env.errors import ConvergenceError
 from prosumer_env.progress import Progress, silent
 
 if TYPE_CHECKING:
+    from prosumer_env.jobs.result import Result
     from prosumer_env.report.tables import Table
-    from prosumer_env.results.result import Result
 
 INTERRUPTED = 130
 
@@ -40,7 +40,7 @@ def run_and_show(job: Callable[[Progress], "Result"], out: Path | None, as_json:
     return result
 
 
-def print_json(summary: Mapping[str, Any]) -> None:
+def print_json(summary: Mapping[str, object]) -> None:
     print(json.dumps(summary, allow_nan=False))
 
 
@@ -94,13 +94,15 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def _show(result: "Result", out: Path | None, as_json: bool) -> None:
+    from prosumer_env.jobs.result import presentation_of
     from prosumer_env.report.tables import tables, verdict
     from prosumer_env.results.folder import REPORT_NAME
 
     if as_json:
         print_json(result.summary)
     else:
-        print_tables(tables(result), verdict(result))
+        presentation = presentation_of(result.study)
+        print_tables(tables(result, presentation), verdict(result, presentation))
     if out:
         where = sys.stderr if as_json else sys.stdout
         print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from prosumer_env.findings import Record
 from prosumer_env.report.charts import (
     Chart,
     axes,
@@ -14,23 +15,23 @@ from prosumer_env.report.charts import (
     plain,
     single,
 )
+from prosumer_env.report.presentation import Presentation
 from prosumer_env.report.tables import scores_of
-from prosumer_env.results.result import Result, presentation_of
 
 
-def charts(result: Result) -> Iterator[Chart]:
+def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
     if result.command == "sweep":
-        yield from _sweep(result)
+        yield from _sweep(result, presentation)
         return
     if "learning_curve" in result.data:
         yield _learning_curve(result)
     if "agents" in result.data.dims or "round" in result.data.dims:
-        yield from presentation_of(result).charts(result.data)
+        yield from presentation.charts(result.data)
     if "round" in result.data.dims:
         yield _convergence(result)
 
 
-def _learning_curve(result: Result) -> Chart:
+def _learning_curve(result: Record) -> Chart:
     shares = result.data["learning_curve"]
     lowest = max(float(np.fmin.reduce(shares.values, initial=0)), -0.5)
     return Chart(
@@ -46,7 +47,7 @@ def _learning_curve(result: Result) -> Chart:
     )
 
 
-def _convergence(result: Result) -> Chart:
+def _convergence(result: Record) -> Chart:
     data, traces = result.data, []
     for index, name in enumerate(("price_residual", "demand_residual")):
         label = f"{data[name].attrs['long_name']} ({data[name].attrs['units']})"
@@ -64,9 +65,9 @@ def _convergence(result: Result) -> Chart:
     )
 
 
-def _sweep(result: Result) -> Iterator[Chart]:
+def _sweep(result: Record, presentation: Presentation) -> Iterator[Chart]:
     groups = result.summary["by_setting"]
-    for key, score in scores_of(result).items():
+    for key, score in scores_of(presentation).items():
         if not groups or key not in groups[0]["mean"] or key in ("days", "agents"):
             continue
         trace = {

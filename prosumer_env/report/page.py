@@ -3,20 +3,21 @@
 import base64
 from collections.abc import Iterable
 from importlib.resources import files
-from typing import Any
 
 import jinja2
 import numpy as np
 
+from prosumer_env.findings import Record
 from prosumer_env.report.charts import Chart
 from prosumer_env.report.contents import charts
+from prosumer_env.report.presentation import Presentation
 from prosumer_env.report.tables import Table, tables, verdict
-from prosumer_env.results.result import Result, presentation_of
 
 
-def render(result: Result) -> str:
-    title = f"{presentation_of(result).title}: {result.command}"
-    return render_page(title, verdict(result), tables(result), charts(result), result.scenario_toml)
+def render(result: Record, presentation: Presentation) -> str:
+    title = f"{presentation.title}: {result.command}"
+    shown = result, presentation
+    return render_page(title, verdict(*shown), tables(*shown), charts(*shown), result.scenario_toml)
 
 
 def render_page(
@@ -43,7 +44,7 @@ def render_page(
     )
 
 
-def _packed(value: Any) -> Any:
+def _packed(value: object) -> object:
     """Arrays as single-precision base64, which `page.js` unpacks: a third of their size as text."""
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.astype("<f4").tobytes()).decode()

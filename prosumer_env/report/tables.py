@@ -1,11 +1,11 @@
 """A result's answer and tables as plain text, for both the terminal and the page."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from prosumer_env.errors import count_of
-from prosumer_env.results.result import Result, presentation_of
-from prosumer_env.studies.study import Score
+from prosumer_env.findings import Record, Summary
+from prosumer_env.report.presentation import Presentation, Score
 
 _LONGEST_LIST = 6
 _COMMON = {
@@ -32,7 +32,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Record, presentation: Presentation) -> str:
     """The answer, in a sentence or a few."""
     summary = result.summary
     if not summary.get("equilibrium", summary).get("converged", True):
@@ -48,14 +48,14 @@ def verdict(result: Result) -> str:
         case "sweep":
             failed = f", and {len(summary['failed'])} failed" if summary["failed"] else ""
             return f"{count_of(len(summary['runs']), 'run')} finished{failed}."
-    return presentation_of(result).verdict(summary["results"])
+    return presentation.verdict(summary)
 
 
-def tables(result: Result) -> Iterator[Table]:
-    summary, scores = result.summary, scores_of(result)
+def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
+    summary, scores = result.summary, scores_of(presentation)
     if result.command == "compare":
         if summary["results"]:
-            yield side_by_side("Scores", summary["results"], scores)
+            yield side_by_side("Scores", ranked(summary["results"], presentation), scores)
         yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, scores)
     elif result.command == "sweep":
         yield from _sweep_tables(summary, scores)
@@ -66,16 +66,21 @@ def tables(result: Result) -> Iterator[Table]:
             yield _ac_table(label, run["ac_check"])
 
 
-def scores_of(result: Result) -> dict[str, Score]:
+def scores_of(presentation: Presentation) -> dict[str, Score]:
     """Each number that is shown, with its units filled in."""
-    presentation = presentation_of(result)
     units = {"price": presentation.price_unit, "money": presentation.money_unit}
-    scores = {**_COMMON, **presentation.scores, **_SIZES}
+    scores = {**presentation.leading_scores, **_COMMON, **presentation.scores, **_SIZES}
     return {key: score._replace(label=score.label.format(**units)) for key, score in scores.items()}
 
 
+def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[str, Summary]:
+    """Best first, where the study has a score to rank by."""
+    key = next(iter(presentation.leading_scores), "")
+    return dict(sorted(results.items(), key=lambda pair: -(pair[1].get(key) or 0)))
+
+
 def side_by_side(
-    title: str, summaries: Mapping[str, Mapping[str, Any]], scores: Mapping[str, Score]
+    title: str, summaries: Mapping[str, Summary], scores: Mapping[str, Score]
 ) -> Table:
     """A row for each score, or for each entry of a score that is given by name."""
     rows, first = [], next(iter(summaries.values()))
@@ -101,7 +106,7 @@ def _cell(value: object, score: Score) -> str:
     return "–" if value is None else unsigned_zero.format(value)
 
 
-def _training_verdict(summary: Mapping[str, Any]) -> str:
+def _training_verdict(summary: Summary) -> str:
     share, where = summary["profit_share"], "live market's" if summary["live"] else "equilibrium's"
     stopped = "Training was stopped early. " if summary["interrupted"] else ""
     if share is None:
@@ -113,7 +118,7 @@ def _training_verdict(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _sweep_tables(summary: Mapping[str, Any], scores: Mapping[str, Score]) -> Iterator[Table]:
+def _sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Table]:
     if groups := summary["by_setting"]:
         rows = [["Runs", *(str(group["runs"]) for group in groups)]]
         for key, score in scores.items():
@@ -127,12 +132,12 @@ def _sweep_tables(summary: Mapping[str, Any], scores: Mapping[str, Score]) -> It
         yield Table("Failed runs", ["Setting", "Seed", "Cause"], rows)
 
 
-def _interval(group: Mapping[str, Any], key: str, score: Score) -> str:
+def _interval(group: Summary, key: str, score: Score) -> str:
     mean, half_width = group["mean"].get(key), group["half_width"].get(key)
     return _cell(mean, score) + (f" ± {_cell(half_width, score)}" if half_width else "")
 
 
-def _ac_table(label: str, checks: list[dict[str, Any]]) -> Table:
+def _ac_table(label: str, checks: Sequence[Summary]) -> Table:
     rows = []
     for check in checks:
         cells = ["did not converge", "–", "–"]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from prosumer_env.jobs import compare, simulate
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.jobs import compare, load_scenario, simulate
+from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart, axes, colour, error_bars, line, lines, single
 from prosumer_env.report.tables import Table
 from prosumer_env.reproduction.page import Page, borrowed
-from prosumer_env.results.result import Result
-from prosumer_env.scenarios.loading import load_scenario
 from prosumer_env.sweeps.statistics import mean_and_half_width
 
 _BUS = 3
@@ -49,13 +49,13 @@ def reproduce(quick: bool, progress: Progress) -> Page:
             ["Agents", "Price gap", "Profit share", "Volatility ($/MWh)"],
             herded,
         ),
-        _ten_days(shocks, "first", slice(None, 240)),
-        _ten_days(shocks, "last", slice(-240, None)),
+        _ten_days(shocks, "first", slice(None, 10 * DAY_HOURS)),
+        _ten_days(shocks, "last", slice(-10 * DAY_HOURS, None)),
         *borrowed(
             shocks, storage="Charging and discharging by hour", belief_error="The error of beliefs"
         ),
         *borrowed(herding, mean_day="Herding: the mean day", price_gap="Herding: the price gap"),
-        _ten_days(herding, "last", slice(-240, None), "Herding: prices"),
+        _ten_days(herding, "last", slice(-10 * DAY_HOURS, None), "Herding: prices"),
         *_by_size(settings, _SIZES[:2] if quick else _SIZES, 2 if quick else 5, progress),
     ]
     answer = (
@@ -71,7 +71,9 @@ def _ten_days(result: Result, which: str, hours: slice, what: str = "Prices") ->
         f"{what[:4].lower()}_{which}_days",
         f"{what} at bus {_BUS} over the {which} ten days",
         "Every kind of agent meets the same load, wind and shocks.",
-        single(*lines(prices["agents"].values, prices["time"] / 24, prices.values, width=1.3)),
+        single(
+            *lines(prices["agents"].values, prices["time"] / DAY_HOURS, prices.values, width=1.3)
+        ),
         axes("Time (days)", "Price ($/MWh)"),
         wide=True,
     )

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from prosumer_env.jobs import compare, solve
+from prosumer_env.jobs import compare, load_scenario, solve
+from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import BASELINE, Chart, axes, day_axes, line, lines, single
 from prosumer_env.report.tables import Table, scores_of, side_by_side
 from prosumer_env.reproduction.page import Page, borrowed
-from prosumer_env.results.result import Result
-from prosumer_env.scenarios.loading import load_scenario
+from prosumer_env.studies.storage.presentation import PRESENTATION
 
 _CASES = ("gb-storage", "gb-storage-cyclic", "gb-storage-two-fleets", "gb-storage-unequal-fleets")
 _CAPACITIES_KWH = (15, 20, 25, 30)
@@ -24,7 +24,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     receding = compare(
         load_scenario("gb-storage-receding", {"days": 1} if quick else {}), progress=progress
     )
-    scores = scores_of(plain)
+    scores = scores_of(PRESENTATION)
     parts: list[Table | Chart] = [
         side_by_side(
             "The four equilibria", {name: each.summary for name, each in solved.items()}, scores

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from prosumer_env.jobs import solve
+from prosumer_env.jobs import load_scenario, solve
+from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart, axes, bar_axes, bars, lines, single
 from prosumer_env.report.tables import Table
 from prosumer_env.reproduction.page import Page, borrowed
-from prosumer_env.results.result import Result
-from prosumer_env.scenarios.loading import load_scenario
 
 _MAIN = "fridge-freezer"
 _SHARES = (0.25, 0.5, 0.75)

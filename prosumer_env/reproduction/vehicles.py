@@ -9,6 +9,7 @@ from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart
 from prosumer_env.report.tables import Table, scores_of, side_by_side
 from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.studies.vehicles.presentation import PRESENTATION
 from prosumer_grids.dispatch import RobustDispatch
 
 _SLICES = ("Morning", "Afternoon", "Evening", "Night")
@@ -45,7 +46,9 @@ def reproduce(quick: bool, progress: Progress) -> Page:
             target=robust.target,
             price=robust.price,
         ),
-        side_by_side("Coordination on the 14-bus grid", {"": grid.summary}, scores_of(grid)),
+        side_by_side(
+            "Coordination on the 14-bus grid", {"": grid.summary}, scores_of(PRESENTATION)
+        ),
         *borrowed(mean_field, charging="Mean-field charging"),
         *borrowed(robust, price="Prices under robust dispatch", convergence="The robust loop"),
         *borrowed(grid, demand="Demand on the 14-bus grid"),

@@ -1,1 +1,1 @@
-"""What a job returns, and how it is stored."""
+"""Storing results and checkpoints. It knows datasets and files, and no study."""

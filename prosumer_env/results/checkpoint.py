@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from prosumer_agents.contracts import Population
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack, write_together
 from prosumer_env.simulation import Simulation
@@ -22,7 +22,7 @@ _REMEDY = "Use --force without --resume to start again, or choose another folder
 class Checkpoint:
     """One run's checkpoint. `identity` tells that run from those of other scenarios."""
 
-    def __init__(self, path: Path, run: Simulation[Any], identity: str) -> None:
+    def __init__(self, path: Path, run: Simulation[Population], identity: str) -> None:
         self._path, self._run, self._identity = path, run, identity
         self._due = 0.0
 
@@ -59,7 +59,7 @@ class Checkpoint:
         with deferred_interrupt() as interrupted:
 
             def after_step() -> None:
-                day, step = divmod(self._run.time, self._run.steps_per_day)
+                day, step = divmod(self._run.time, self._run.calendar.steps_per_day)
                 if step == 0 and (interrupted.is_set() or time.monotonic() >= self._due):
                     self.save()
                     if interrupted.is_set():

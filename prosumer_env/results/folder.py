@@ -2,31 +2,32 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
 from prosumer_env.errors import InputError
+from prosumer_env.findings import Record
 from prosumer_env.results import checkpoint, netcdf
 from prosumer_env.results.files import write_together
-from prosumer_env.results.result import Result
 
 REPORT_NAME = "report.html"
 POLICY_NAME = "policy.npz"
-_CSV_NAMES = ("prices.csv", "response-prices.csv", "bills.csv")
-_FINISHED_NAMES = (netcdf.FILE_NAME, REPORT_NAME, POLICY_NAME, *_CSV_NAMES)
+_FINISHED_NAMES = (netcdf.FILE_NAME, REPORT_NAME, POLICY_NAME)
 
 Folder = str | os.PathLike[str]
 
 
 class OutputFolder:
-    """Holds the folder's lock while it is entered."""
+    """Holds the folder's lock while it is entered. `exports` names the job's CSV files."""
 
-    def __init__(self, path: Path, *, force: bool = False, resume: bool = False) -> None:
+    def __init__(
+        self, path: Path, exports: Iterable[str] = (), *, force: bool = False, resume: bool = False
+    ) -> None:
         from filelock import FileLock
 
         self.path, self._force, self._resume = path, force, resume
+        self._finished_names = (*_FINISHED_NAMES, *exports)
         self.checkpoint_path = path / checkpoint.FILE_NAME
         self._lock = FileLock(path / ".lock", timeout=0)
 
@@ -50,28 +51,26 @@ class OutputFolder:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def require_same_job(self, identity: str) -> Result | None:
+    def require_same_job(self, identity: str) -> Record | None:
         """The finished result in the folder, if any. It must be this job's, unless forced out."""
         if self._force or not self._holds(netcdf.FILE_NAME):
             return None
-        result = netcdf.load_result(self.path)
-        if result._identity != identity:
+        record = netcdf.read_record(self.path)
+        if record._identity != identity:
             raise InputError(
                 f"{self.path} holds the finished result of another scenario or command. "
                 "Choose another folder, or add --force to replace it."
             )
-        return result
+        return record
 
-    def save(self, result: Result, extras: Mapping[str, bytes | memoryview] = {}) -> None:
+    def save(
+        self, record: Record, files: Mapping[str, bytes | memoryview], outdated: Iterable[str]
+    ) -> None:
         """Write everything. `results.nc` comes last, since it marks the job as finished."""
-        from prosumer_env.report.page import render
-        from prosumer_env.results.spreadsheet import csv_files
-
-        files = {**extras, **csv_files(result), REPORT_NAME: render(result).encode()}
-        files[netcdf.FILE_NAME] = netcdf.to_netcdf(result)
+        files = {**files, netcdf.FILE_NAME: netcdf.to_netcdf(record)}
         write_together({self.path / name: content for name, content in files.items()})
-        for outdated in {*_CSV_NAMES, checkpoint.FILE_NAME} - set(files):
-            (self.path / outdated).unlink(missing_ok=True)
+        for name in {*outdated, checkpoint.FILE_NAME} - set(files):
+            (self.path / name).unlink(missing_ok=True)
 
     def _holds(self, name: str) -> bool:
         return (self.path / name).exists()
@@ -85,7 +84,7 @@ class OutputFolder:
                 f"{self.path} holds an unfinished simulation. Continue it with simulate --resume, "
                 "or add --force to drop it."
             )
-        for name in filter(self._holds, _FINISHED_NAMES):
+        for name in filter(self._holds, self._finished_names):
             return (
                 f"{self.path} already holds {name}. Choose another folder, or add --force to "
                 "replace it."
@@ -93,28 +92,6 @@ class OutputFolder:
         return None
 
 
-@contextmanager
-def output_folder(
-    out: Folder | None, *, force: bool, resume: bool = False
-) -> Iterator[OutputFolder | None]:
-    """Claim the folder before any work is done, if there is one."""
-    if out is None:
-        yield None
-        return
-    with OutputFolder(Path(out), force=force, resume=resume) as folder:
-        yield folder
-
-
 def new_run_folder() -> Path:
     """A name under `runs/` that no other job has."""
     return Path("runs") / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
-
-
-def rebuild_report(folder: Path) -> Path:
-    """Write the page again from `results.nc`, and return its path."""
-    from prosumer_env.report.page import render
-
-    page = render(netcdf.load_result(folder)).encode()
-    path = (folder.parent if folder.is_file() else folder) / REPORT_NAME
-    write_together({path: page})
-    return path

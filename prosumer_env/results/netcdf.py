@@ -5,15 +5,15 @@ import json
 import os
 from pathlib import Path
 
-from prosumer_env import __version__
 from prosumer_env.errors import InputError, require_known_format
-from prosumer_env.results.result import Result
+from prosumer_env.findings import Record
+from prosumer_env.version import __version__
 
 FILE_NAME = "results.nc"
 FORMAT_VERSION = 1
 
 
-def to_netcdf(result: Result) -> bytes:
+def to_netcdf(result: Record) -> bytes:
     """Built in memory, because HDF5 does not recover cleanly from a full disk."""
     import h5netcdf
     from xarray.backends import H5NetCDFStore
@@ -38,8 +38,8 @@ def to_netcdf(result: Result) -> bytes:
     return content.getvalue()
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open the result that `--out` saved in a folder."""
+def read_record(folder: str | os.PathLike[str]) -> Record:
+    """Undo `to_netcdf`, given the file or its folder."""
     import xarray as xr
 
     path = Path(folder) if Path(folder).is_file() else Path(folder) / FILE_NAME
@@ -47,7 +47,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder} holds no {FILE_NAME}. Name a folder that --out has written.")
     damaged = f"{path} is damaged, or is not a prosumer-env result. Run its command again."
     try:
-        data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+        data = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
         found = data.attrs["format_version"]
     except Exception:  # HDF5 raises many kinds.
         raise InputError(damaged) from None
@@ -56,8 +56,19 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         labels = (str(data.attrs[key]) for key in ("command", "study", "scenario"))
         summary, arrays = json.loads(data["summary"].item()), data.drop_vars("summary")
         seed, identity = int(data.attrs["seed"]), str(data.attrs["identity"])
-        return Result(
+        return Record(
             next(labels), next(labels), next(labels), seed, summary, identity, arrays.copy
         )
     except (KeyError, TypeError, ValueError):
         raise InputError(damaged) from None
+
+
+def study_of(path: Path) -> str | None:
+    """The study that a stored result names, if there is one that can be read."""
+    import h5netcdf
+
+    try:
+        with h5netcdf.File(path, "r") as file:
+            return str(file.attrs["study"])
+    except (OSError, KeyError, ValueError):
+        return None

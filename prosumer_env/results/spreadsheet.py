@@ -1,8 +1,7 @@
 """A result's main arrays as CSV."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
-
-from prosumer_env.results.result import Result, presentation_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -10,25 +9,28 @@ if TYPE_CHECKING:
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def csv_files(result: Result) -> dict[str, bytes]:
-    """Each file's content, by name."""
+def csv_files(data: "xr.Dataset", exports: Mapping[str, Sequence[str]]) -> dict[str, bytes]:
+    """Each file's content, by name. A file holds the first of its variables that is present."""
     files = {}
-    for name, candidates in presentation_of(result).exports.items():
-        if variable := next((key for key in candidates if key in result.data), None):
-            files[name] = _to_csv(result.data[variable])
+    for name, candidates in exports.items():
+        if variable := next((key for key in candidates if key in data), None):
+            files[name] = _to_csv(data[variable])
     return files
 
 
 def _to_csv(array: "xr.DataArray") -> bytes:
-    """One row a value, except that buses run across the columns."""
+    """One row a value, except that buses run across the columns. Dates follow the other keys."""
+    import pandas as pd
+
     named = [dim for dim in array.dims if array[dim].dtype.kind in "OUT"]
     labelled = array.assign_coords({dim: list(map(_as_text, array[dim].values)) for dim in named})
-    heading = f"{array.name} ({array.attrs['units']})"
-    table = labelled.to_series().to_frame(heading)
-    if array.dims[-1] == "bus":
-        table = labelled.isel(bus=0).to_series().to_frame()[[]]
-        columns = [f"bus {bus} ({array.attrs['units']})" for bus in array["bus"].values]
-        table = type(table)(array.values.reshape(len(table), -1), table.index, columns)
+    units, wide = array.attrs["units"], array.dims[-1] == "bus"
+    rows = labelled.isel(bus=0, drop=True) if wide else labelled
+    dates = [name for name, coordinate in rows.coords.items() if coordinate.dtype.kind == "M"]
+    keys = rows.to_dataframe().set_index(dates, append=True).index
+    columns = [f"bus {bus}" for bus in array["bus"].values] if wide else [str(array.name)]
+    values = array.values.reshape(len(keys), len(columns))
+    table = pd.DataFrame(values, keys, [f"{column} ({units})" for column in columns])
     # The byte-order mark makes Excel read £ and accented names as UTF-8.
     return table.to_csv(float_format="%.8g", lineterminator="\n").encode("utf-8-sig")
 

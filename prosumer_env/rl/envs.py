@@ -7,11 +7,11 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
+from prosumer_agents.battery.observation import BOUNDS, clock, price_features, scaled_net_load
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.episode import Episode, Outcome, Stage
-from prosumer_env.rl.observation import BOUNDS, clock, price_features, scaled_net_load
 from prosumer_env.scenarios.loading import ScenarioLike
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 6}

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.battery.observation import FEATURES, observe
 from prosumer_agents.battery.policies import checked_actions, steps_for
 from prosumer_agents.battery.population import Batteries, Policy, View
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
-from prosumer_env.rl.observation import FEATURES, observe
-from prosumer_env.scenarios.loading import ScenarioLike, load_scenario
+from prosumer_env.jobs import load_scenario
+from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.agents import policy_for
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
@@ -89,7 +91,7 @@ class Episode:
             stored = stored_mwh * view.past_prices.mean(axis=0)[view.bus[chosen]]
             money.append([profit - price * view.net_load_kw[chosen] / 1000, profit, stored])
             charges.append((float(price[0]), float(view.charge[chosen].mean())))
-        self.today = [*self.today[: time % 24], charges[0]]
+        self.today = [*self.today[: time % DAY_HOURS], charges[0]]
         return Outcome(lmp, *np.hstack(money))
 
 
@@ -143,8 +145,9 @@ class Stage:
     def _at_equilibrium(self, model: Model, samples: list[Owners]) -> Episode:
         prices = self.study.equilibrium_prices()
         populations = [model.batteries(o, Commanded(slice(0, o.count)), prices) for o in samples]
-        days, buses = self.scenario.days, prices.shape[1]
-        return Episode(Simulation(fixed_prices(prices), populations, days, 24, buses))
+        return Episode(
+            Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
+        )
 
 
 def _sample(owners: Owners, buses: slice, per_bus: int) -> Owners:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from prosumer_agents.battery.observation import FEATURES
+from prosumer_agents.battery.trained import Layer, TrainedPolicy
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import write_together
-from prosumer_env.rl.observation import FEATURES
-from prosumer_env.rl.policy import Layer, TrainedPolicy
+from prosumer_env.studies.prosumers.policy_file import policy_bytes
 
 _ACTIVATIONS = {"Tanh": "tanh", "ReLU": "relu", "LeakyReLU": "leaky_relu", "ELU": "elu"}
 _UNSUPPORTED = (
@@ -26,7 +27,7 @@ def export_policy(model: Any, path: str | os.PathLike[str], *, force: bool = Fal
     """
     if Path(path).exists() and not force:
         raise InputError(f"{path} exists. Choose another path, or pass force=True to replace it.")
-    write_together({Path(path): policy_of(model).to_bytes()})
+    write_together({Path(path): policy_bytes(policy_of(model))})
     return Path(path)
 
 

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
+from prosumer_agents.battery.observation import BOUNDS
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl import envs
 from prosumer_env.rl.episode import Episode, Stage
-from prosumer_env.rl.observation import BOUNDS
 from prosumer_env.scenarios.loading import ScenarioLike
 
 

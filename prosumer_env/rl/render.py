@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT = 640, 400, 60, 620
@@ -18,7 +19,7 @@ def draw_day(today: Sequence[tuple[float, float]], time: int) -> Array:
     prices, charges = [price for price, _ in today], [charge for _, charge in today]
     low, high = min(prices, default=0.0), max(prices, default=0.0)
     margin = max(0.1 * (high - low), 0.01)
-    day = max(time - 1, 0) // 24 + 1
+    day = max(time - 1, 0) // DAY_HOURS + 1
     _panel(pen, f"Day {day}: price, $/MWh", prices, (low - margin, high + margin), 30, _BLUE)
     _panel(pen, "Charge, share of capacity", charges, (0.0, 1.0), 225, _ORANGE)
     return np.array(image)
@@ -32,7 +33,7 @@ def _panel(
     top: int,
     colour: str,
 ) -> None:
-    bottom, hour_width = top + 140, (_RIGHT - _LEFT) / 24
+    bottom, hour_width = top + 140, (_RIGHT - _LEFT) / DAY_HOURS
     pen.text((_LEFT, top - 18), title, fill="black")
     pen.rectangle((_LEFT, top, _RIGHT, bottom), outline=_GREY)
     for height, value in (bottom, span[0]), (top, span[1]):

@@ -7,19 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.battery.observation import FEATURES
+from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra, suggest
-from prosumer_env.jobs import equilibrium_findings
+from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.jobs import load_scenario
+from prosumer_env.jobs.result import Result, claim, result_of, store
+from prosumer_env.jobs.running import equilibrium_findings
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.checkpoint import deferred_interrupt
-from prosumer_env.results.findings import Findings, Variable
-from prosumer_env.results.folder import POLICY_NAME, Folder, OutputFolder, new_run_folder
-from prosumer_env.results.result import Result, result_of
+from prosumer_env.results.folder import POLICY_NAME, Folder, new_run_folder
 from prosumer_env.rl.episode import Episode, Stage
 from prosumer_env.rl.export import policy_of
-from prosumer_env.rl.observation import FEATURES
-from prosumer_env.rl.policy import TrainedPolicy
-from prosumer_env.scenarios.loading import ScenarioLike, load_scenario
+from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.studies.prosumers.policy_file import policy_bytes
 from prosumer_env.studies.prosumers.scores import profits
 
 
@@ -51,7 +54,7 @@ class Arena:
         episode = self.start(seed)
         while not episode.run.finished:
             episode.step(policy.actions(episode.observations(policy.features)))
-        return profits(episode.run.populations, episode.run.prices[-24 * _DAYS :]).share
+        return profits(episode.run.populations, episode.run.prices[-DAY_HOURS * _DAYS :]).share
 
     def reward_scale(self) -> Array:
         """For each learner, what brings a good hour's arbitrage near 1."""
@@ -102,12 +105,13 @@ def train(
     require_extra("rl", "train", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
     stage = Stage(scenario)
     arena = _arena(stage, live, BUDGETS[algorithm].learners)
-    with OutputFolder(Path(out) if out else new_run_folder(), force=force) as folder:
+    out = Path(out) if out else new_run_folder()
+    with claim(out, stage.scenario.study, force=force) as folder:
         started = perf_counter()
         steps = steps or BUDGETS[algorithm].steps
         record, interrupted = _learn(arena, algorithm, steps, tensorboard, progress)
         assert record.best is not None
-        summary = {
+        summary: Facts = {
             "algorithm": algorithm,
             "live": live,
             "profit_share": arena.profit_share(record.best, _seed(arena, "test")),
@@ -115,7 +119,7 @@ def train(
             "steps": record.steps[-1],
             "seconds": perf_counter() - started,
             "interrupted": interrupted,
-            "policy": str((folder.path / POLICY_NAME).absolute()),
+            "policy": str((out / POLICY_NAME).absolute()),
         }
         variables = {
             "steps": Variable("steps", record.steps, "1", "Steps of training"),
@@ -125,7 +129,7 @@ def train(
             study = arena.stage.study
             variables |= study.axes() | equilibrium_findings(study).variables
         result = result_of("train", stage.scenario, Findings(summary, variables))
-        folder.save(result, {POLICY_NAME: record.best.to_bytes()})
+        store(result, folder, {POLICY_NAME: policy_bytes(record.best)})
     return result
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from prosumer_agents.battery.observation import BOUNDS
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl import envs
 from prosumer_env.rl.episode import Episode
-from prosumer_env.rl.observation import BOUNDS
 from prosumer_env.rl.shaping import shaped
 
 

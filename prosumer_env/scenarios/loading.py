@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from pydantic import ValidationError
 from prosumer_env.errors import InputError, require_known_format, suggest
 from prosumer_env.scenarios.fields import FORMAT_VERSION, Scenario
 from prosumer_env.scenarios.overrides import with_overrides
-from prosumer_env.studies import DEFAULT_STUDY, study_named
 from prosumer_env.text import read_text
 
 MOST_BYTES = 10_000_000
@@ -20,14 +19,13 @@ MOST_BYTES = 10_000_000
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 
-def load_scenario(
-    scenario: ScenarioLike = "ieee14", overrides: Mapping[str, Any] | None = None
+def read_scenario(
+    scenario: ScenarioLike,
+    overrides: Mapping[str, object],
+    schema_of: Callable[[str], type[Scenario]],
+    default_study: str,
 ) -> Scenario:
-    """Read a built-in scenario or a TOML file, and change the fields that `overrides` names.
-
-    Keys are dotted, as in `{"population.prosumers.battery.power_kw": 20}`. A `Scenario` may be
-    given too. Anything wrong raises `InputError`, with the field and the remedy.
-    """
+    """Read a scenario, change it, and check it against the fields of the study that it names."""
     if isinstance(scenario, Scenario):
         if not overrides:
             return scenario
@@ -37,9 +35,9 @@ def load_scenario(
         text, folder = _source(label)
         table = _parse(label, text)
     try:
-        table = with_overrides(table, overrides or {})
+        table = with_overrides(table, overrides)
         require_known_format("this file", table.get("format_version", 1), FORMAT_VERSION)
-        schema = study_named(str(table.setdefault("study", DEFAULT_STUDY))).schema
+        schema = schema_of(str(table.setdefault("study", default_study)))
         return schema.model_validate(table, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{label}: {_explain(error, table)}") from None
@@ -50,7 +48,11 @@ def load_scenario(
 def built_in_scenarios() -> dict[str, str]:
     """Each built-in's TOML, by name."""
     entries = (files("prosumer_env.scenarios") / "builtin").iterdir()
-    texts = {entry.name.removesuffix(".toml"): entry.read_text("utf-8") for entry in entries}
+    texts = {
+        entry.name.removesuffix(".toml"): entry.read_text("utf-8")
+        for entry in entries
+        if entry.name.endswith(".toml")
+    }
     return dict(sorted(texts.items()))
 
 

@@ -1,50 +1,49 @@
 """What a study supplies, so that the shared solver, loop, commands and report can run it."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from prosumer_agents.contracts import Array
+from prosumer_agents.battery.policies import Agent
+from prosumer_agents.calendar import Calendar
+from prosumer_agents.contracts import Array, Population
 from prosumer_agents.draws import Stream
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player, find_equilibrium
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.progress import Progress, silent
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.report.presentation import Presentation
 from prosumer_env.scenarios.fields import Scenario
-from prosumer_env.simulation import Simulation
+from prosumer_env.simulation import Member, Simulation
 
-if TYPE_CHECKING:
-    import xarray as xr
+Fields = TypeVar("Fields", bound=Scenario, covariant=True)
 
-    from prosumer_env.report.charts import Chart
-
-Fields = TypeVar("Fields", bound=Scenario)
-
-
-class Score(NamedTuple):
-    """How a number in a summary is shown."""
-
-    label: str
-    format: str
+Agents: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | None
+"""A kind's name, a policy's path, a user's own agent, or None for the scenario's."""
 
 
 @dataclass(frozen=True)
-class Presentation:
-    """How a study's results read. It needs nothing but what was saved."""
+class Run:
+    """A simulation, and what its study can say of it once it has finished."""
 
-    title: str
-    price_unit: str
-    money_unit: str
-    scores: Mapping[str, Score]
-    verdict: Callable[[Mapping[str, Any]], str]
-    """The answer of a comparison, given each kind of agent's summary."""
-    charts: Callable[["xr.Dataset"], Iterator["Chart"]]
-    exports: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """For each CSV file, the variables that it may hold. The first one present is written."""
+    simulation: Simulation[Population]
+    describe: Callable[[], Findings]
+    """What it did."""
+    score: Callable[[], Findings]
+    """How near it came to the equilibrium."""
+
+
+def run_of(
+    simulation: Simulation[Member],
+    describe: Callable[[Simulation[Member]], Findings],
+    score: Callable[[Simulation[Member]], Findings],
+) -> Run:
+    return Run(simulation, partial(describe, simulation), partial(score, simulation))
 
 
 class Study(ABC, Generic[Fields]):
@@ -56,6 +55,11 @@ class Study(ABC, Generic[Fields]):
     def __init__(self, scenario: Fields, progress: Progress = silent) -> None:
         self.scenario, self._progress = scenario, progress
         self.stream = Stream(scenario.seed)
+
+    @property
+    @abstractmethod
+    def calendar(self) -> Calendar:
+        """The days and steps of a simulation."""
 
     @abstractmethod
     def game(self) -> Game:
@@ -74,18 +78,14 @@ class Study(ABC, Generic[Fields]):
         """The kinds of agent that `compare` runs unless told otherwise."""
 
     @abstractmethod
-    def simulation(self, agents: Any) -> Simulation[Any]:
-        """A new run with this kind of agent, or with the scenario's own if that is None."""
+    def start(self, agents: Agents) -> Run:
+        """A new run with this kind of agent."""
 
-    @abstractmethod
-    def describe_run(self, run: Simulation[Any]) -> Findings:
-        """What a finished run did."""
+    def describe_benchmark(self) -> Findings:
+        """What every run of a comparison is scored against, beyond the equilibrium."""
+        return Findings()
 
-    @abstractmethod
-    def score(self, run: Simulation[Any]) -> Findings:
-        """How near a finished run came to the equilibrium."""
-
-    def check_agents(self, agents: Any) -> None:
+    def check_agents(self, agents: Agents) -> None:
         """Refuse a kind of agent that it cannot run, before any work is done."""
         if agents is not None and agents not in self.rivals():
             hint = suggest(str(agents), self.rivals())
@@ -94,9 +94,11 @@ class Study(ABC, Generic[Fields]):
     @cached_property
     def equilibrium(self) -> Equilibrium:
         """Solved on first use."""
-        task = "equilibrium"
+        return self.solved(self.game(), "equilibrium")
+
+    def solved(self, game: Game, task: str) -> Equilibrium:
         self._progress(task, 0, None)
-        found = find_equilibrium(self.game(), on_round=lambda n: self._progress(task, n, None))
+        found = find_equilibrium(game, on_round=lambda n: self._progress(task, n, None))
         self._progress(task, len(found.rounds), len(found.rounds))
         return found
 
@@ -106,18 +108,18 @@ class Study(ABC, Generic[Fields]):
         players: Sequence[Player],
         base_prices: Array,
     ) -> Game:
-        """A game over 24 hours, under the scenario's solver settings."""
-        solver, step_hours = self.scenario.solver, 24 / len(base_prices)
+        """A game over one day, under the scenario's solver settings."""
+        solver, step_hours = self.scenario.solver, self.calendar.step_hours
         return Game(
             clear, players, base_prices, step_hours, solver.tolerance, solver.max_iterations
         )
 
-    def time_axes(self, steps_per_day: int) -> Variables:
+    def time_axes(self) -> Variables:
         """Each step by its start, over the whole run and over one day."""
-        times = np.arange(self.scenario.days * steps_per_day) * 24 / steps_per_day
+        times = self.calendar.hours()
         return {
             "time": Variable("time", times, "h", "Time since the run began"),
-            "hour": Variable("hour", times[:steps_per_day], "h", "Time of day"),
+            "hour": Variable("hour", times[: self.calendar.steps_per_day], "h", "Time of day"),
         }
 
     def price_gap(self, prices: Array) -> float | None:
@@ -128,8 +130,8 @@ class Study(ABC, Generic[Fields]):
             return None
         return float(np.linalg.norm(prices - target) / effect)
 
-    def demand_gap(self, run: Simulation[Any]) -> float:
+    def demand_gap(self, run: Simulation[Population]) -> float:
         """The first day's largest distance from the equilibrium's demand, as a share of power."""
-        gaps_mw = run.total_demand_mw()[: run.steps_per_day] - self.equilibrium.demand_mw
+        gaps_mw = run.total_demand_mw()[: run.calendar.steps_per_day] - self.equilibrium.demand_mw
         power_mw = sum(player.fleet.power_mw for player in self.equilibrium.game.players)
         return float(np.abs(gaps_mw).max() / power_mw)

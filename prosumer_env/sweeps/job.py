@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from prosumer_env.errors import InputError, require_extra
+from prosumer_env.findings import Facts, Findings, Summary, Variable
+from prosumer_env.jobs import load_scenario
+from prosumer_env.jobs.result import Result, claim, load_result, result_of, store
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.files import write_together
-from prosumer_env.results.findings import Findings, Variable
-from prosumer_env.results.folder import Folder, output_folder
-from prosumer_env.results.netcdf import load_result
-from prosumer_env.results.result import Result, result_of
+from prosumer_env.results.folder import Folder
 from prosumer_env.scenarios.fields import Scenario, require_at_most
-from prosumer_env.scenarios.loading import ScenarioLike, load_scenario
+from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.scenarios.overrides import as_toml_value
 from prosumer_env.sweeps.cluster import Outcome, run_all
 from prosumer_env.sweeps.statistics import over_seeds
@@ -56,29 +56,28 @@ def sweep(
     require_extra("cluster", "sweep", "distributed")
     base = load_scenario(scenario)
     runs, scenarios, outcomes = _plan(base, seeds, vary or {})
-    with output_folder(out, force=force, resume=True) as folder:
-        identity, store = f"sweep {base.fingerprint()}", folder.path / "runs" if folder else None
-        if folder and store:
+    with claim(out, base.study, force=force, resume=True) as folder:
+        identity, shelf = f"sweep {base.fingerprint()}", folder.path / "runs" if folder else None
+        if folder and shelf:
             if folder.checkpoint_path.exists() and not force:
                 raise InputError(
                     f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
                     "--force to drop it."
                 )
             folder.require_same_job(identity)
-            store.mkdir(exist_ok=True)
-            outcomes |= {} if force else _saved(store, scenarios)
+            shelf.mkdir(exist_ok=True)
+            outcomes |= {} if force else _saved(shelf, scenarios)
         waiting = {key: each for key, each in scenarios.items() if key not in outcomes}
         skipped = len(scenarios) - len(waiting)
         progress("runs", skipped, len(scenarios))
-        arrivals = run_all(waiting, scheduler, workers, store is not None) if waiting else ()
+        arrivals = run_all(waiting, scheduler, workers, shelf is not None) if waiting else ()
         for done, (key, outcome) in enumerate(arrivals, skipped + 1):
-            if store and outcome.netcdf:
-                write_together({store / f"{key}.nc": outcome.netcdf})
+            if shelf and outcome.netcdf:
+                write_together({shelf / f"{key}.nc": outcome.netcdf})
             outcomes[key] = Outcome(outcome.summary, b"", outcome.error, outcome.status)
             progress("runs", done, len(scenarios))
         result = result_of("sweep", base, _findings(runs, outcomes, skipped), identity)
-        if folder:
-            folder.save(result)
+        store(result, folder)
     return result
 
 
@@ -108,13 +107,14 @@ def _plan(
     return runs, scenarios, failures
 
 
-def _saved(store: Path, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
-    paths = {key: store / f"{key}.nc" for key in scenarios}
+def _saved(shelf: Path, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
+    paths = {key: shelf / f"{key}.nc" for key in scenarios}
     return {key: Outcome(load_result(path).summary) for key, path in paths.items() if path.exists()}
 
 
 def _findings(runs: list[Run], outcomes: Mapping[str, Outcome], skipped: int) -> Findings:
-    finished, failed = [], []
+    finished: list[Summary] = []
+    failed: list[Summary] = []
     groups: dict[str, list[Run]] = {}
     for run in runs:
         outcome, which = outcomes[run.key], {"seed": run.seed, "settings": run.settings}
@@ -124,11 +124,16 @@ def _findings(runs: list[Run], outcomes: Mapping[str, Outcome], skipped: int) ->
         else:
             finished.append(outcome.summary | which | {"key": run.key})
             groups.setdefault(run.label, []).append(run)
-    by_setting = [
+    by_setting: list[Summary] = [
         {"label": label, "settings": group[0].settings}
         | over_seeds([outcomes[run.key].summary for run in group])
         for label, group in groups.items()
     ]
-    summary = {"runs": finished, "failed": failed, "skipped": skipped, "by_setting": by_setting}
+    summary: Facts = {
+        "runs": finished,
+        "failed": failed,
+        "skipped": skipped,
+        "by_setting": by_setting,
+    }
     seeds = [run.seed for group in groups.values() for run in group]
     return Findings(summary, {"run_seed": Variable("run", seeds, "1", "Each finished run's seed")})

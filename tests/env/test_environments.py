@@ -7,8 +7,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common import env_checker
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
+from prosumer_agents.battery.observation import FEATURES
 from prosumer_env import InputError, parallel_env, shape_reward, simulate, solve, vec_env
-from prosumer_env.rl.observation import FEATURES
 from support import by_hour, coarse
 
 each_id = pytest.mark.parametrize("name", ["Market-v0", "Prosumer-v0", "Aggregator-v0"])

@@ -13,11 +13,11 @@ import xarray as xr
 import prosumer_agents
 import prosumer_env
 import prosumer_grids
+from prosumer_agents.battery.observation import FEATURES
 from prosumer_env import InputError, compare, load_result, load_scenario, simulate
 from prosumer_env.cli import app
 from prosumer_env.results.files import pack, unpack
-from prosumer_env.rl.observation import FEATURES
-from prosumer_env.studies import STUDIES, study_named
+from prosumer_env.studies.registry import STUDIES, study_named
 from support import ROOT, by_hour
 
 STORED = ROOT / "tests" / "stored" / "1"

@@ -7,8 +7,8 @@ import pytest
 from prosumer_agents.draws import Stream
 from prosumer_env import compare, load_scenario, simulate
 from prosumer_env.jobs import open_study
-from prosumer_env.network.fields import Shock
-from prosumer_env.network.shocks import ShockCalendar
+from prosumer_env.studies.network.fields import Shock
+from prosumer_env.studies.network.shocks import ShockCalendar
 from support import COMMAND, by_hour, coarse, reference
 
 

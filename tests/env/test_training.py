@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from prosumer_env import InputError, compare, export_policy, load_scenario, simulate, train, vec_env
 from prosumer_env.rl.episode import Stage
-from prosumer_env.rl.policy import load_policy
+from prosumer_env.studies.prosumers.policy_file import load_policy
 from prosumer_env.studies.prosumers.scores import profits
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from support import COARSE, coarse

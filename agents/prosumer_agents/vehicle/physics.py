@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Response
 from prosumer_agents.errors import DeviceError
 
@@ -36,7 +37,7 @@ class Vehicle:
 
     @property
     def slice_hours(self) -> float:
-        return 24 / len(self.driving_kwh)
+        return DAY_HOURS / len(self.driving_kwh)
 
     def on_arrival(self) -> tuple[float, Array]:
         """Its first charge and its charging, if it tops up as soon as it can."""

@@ -12,9 +12,9 @@ from prosumer_agents.battery.policies import Idle, SelfConsumption, UsersAgent, 
 from prosumer_agents.battery.population import Policy
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl.policy import load_policy
 from prosumer_env.studies.prosumers.fields import kind_or_path
 from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.policy_file import load_policy
 
 OWN_AGENTS = "scenario"
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, lines
+from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
 from prosumer_env.studies.prosumers.scores import REACHED
 
 if TYPE_CHECKING:

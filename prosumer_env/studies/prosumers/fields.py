@@ -7,9 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainValidator, ValidationInfo
 
 from prosumer_agents.battery.physics import Battery
+from prosumer_agents.battery.trained import TrainedPolicy
 from prosumer_env.errors import InputError, suggest
-from prosumer_env.network.fields import GridFields, Ordered, Residents, Shock
-from prosumer_env.rl.policy import TrainedPolicy, load_policy
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_DAYS,
@@ -26,6 +25,8 @@ from prosumer_env.scenarios.fields import (
     require_at_most,
     require_unique_names,
 )
+from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock
+from prosumer_env.studies.prosumers.policy_file import load_policy
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 KINDS = (*MAIN_KINDS, "value-iteration-yesterday")

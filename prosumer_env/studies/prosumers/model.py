@@ -9,12 +9,13 @@ import numpy as np
 from prosumer_agents.battery.beliefs import Beliefs
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.households import Households
-from prosumer_env.network.market import HourlyMarket, MeanDay, Surroundings, households_of
-from prosumer_env.network.shocks import ShockCalendar
 from prosumer_env.simulation import Gauge, Simulation
+from prosumer_env.studies.network.market import HourlyMarket, MeanDay, Surroundings, households_of
+from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_env.studies.prosumers.fields import Population, ProsumerScenario
 
 SCORED_DAYS = 10
@@ -56,6 +57,7 @@ class Model:
         ]
         self.surroundings = Surroundings(scenario.grid, self.households, weather)
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
+        self.calendar = Calendar(scenario.days, scored_days=SCORED_DAYS)
         self.scored = range(24 * max(scenario.days - SCORED_DAYS, 0), 24 * scenario.days)
 
     @cached_property
@@ -93,7 +95,7 @@ class Model:
         gauges = self._gauges(market, populations) if recorded else {}
         resumable = all(population.policy.resumable for population in populations)
         buses = len(self.grid.buses)
-        return Simulation(market, populations, self.scenario.days, 24, buses, gauges, resumable)
+        return Simulation(market, populations, self.calendar, buses, gauges, resumable)
 
     def _gauges(self, market: HourlyMarket, populations: list[Batteries]) -> dict[str, Gauge]:
         hours, midnights = range(self.scored.stop), range(23, self.scored.stop, 24)

@@ -1,15 +1,14 @@
 """How the prosumer study's results read."""
 
-from collections.abc import Mapping
-from typing import Any
-
+from prosumer_env.findings import Summary
+from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.studies.prosumers.charts import charts
 from prosumer_env.studies.prosumers.scores import REACHED
-from prosumer_env.studies.study import Presentation, Score
 
 
-def verdict(results: Mapping[str, Any]) -> str:
+def verdict(summary: Summary) -> str:
     """Who reached the equilibrium, how close, and how soon."""
+    results = summary["results"]
     gaps = {name: run["price_gap"] for name, run in results.items() if run["price_gap"] is not None}
     if not gaps:
         return (

@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from prosumer_agents.battery.periodic import PeriodicFleet, PeriodicResponse
 from prosumer_agents.battery.population import Batteries
+from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Game, Player
-from prosumer_env.network.ac_check import ac_checks
-from prosumer_env.network.variables import by_bus, grid_axes
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
+from prosumer_env.studies.network.ac_check import ac_checks
+from prosumer_env.studies.network.variables import by_bus, grid_axes
 from prosumer_env.studies.prosumers import scores
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
 from prosumer_env.studies.prosumers.fields import MAIN_KINDS, ProsumerScenario
 from prosumer_env.studies.prosumers.model import CHARGE_BINS, Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
-from prosumer_env.studies.study import Study
+from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 
 class ProsumerStudy(Study[ProsumerScenario]):
@@ -31,6 +32,13 @@ class ProsumerStudy(Study[ProsumerScenario]):
     @cached_property
     def model(self) -> Model:
         return Model(self.scenario, self.scenario.seed)
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.model.calendar
+
+    def start(self, agents: Agents) -> Run:
+        return run_of(self.simulation(agents), self.describe_run, self.score)
 
     def game(self) -> Game:
         settings = self.scenario.discount, self.scenario.solver.charge_points
@@ -47,7 +55,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         populations = [group.name for group in self.scenario.population]
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
         return (
-            self.time_axes(24)
+            self.time_axes()
             | grid_axes(model.grid)
             | {
                 "day": Variable("day", np.arange(1, days + 1), "1", "Day of the run"),
@@ -70,7 +78,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
     def describe_equilibrium(self) -> Findings:
         equilibrium, grid = self.equilibrium, self.model.grid
         prices, base = equilibrium.prices, equilibrium.game.base_prices
-        summary = {
+        summary: Facts = {
             "largest_effect": float(np.abs(prices - base).max()),
             "lmp": by_bus(grid, prices),
             "lmp_without_storage": by_bus(grid, base),
@@ -96,13 +104,13 @@ class ProsumerStudy(Study[ProsumerScenario]):
         own = {owners.fields.agent for owners in self.model.owners}
         return MAIN_KINDS if len(own) <= 1 and own <= {*MAIN_KINDS} else (*MAIN_KINDS, OWN_AGENTS)
 
-    def check_agents(self, agents: Any) -> None:
+    def check_agents(self, agents: Agents) -> None:
         resolve(agents)
 
     def equilibrium_prices(self) -> Array:
         return self.equilibrium.require_converged().prices
 
-    def simulation(self, agents: Any) -> Simulation[Batteries]:
+    def simulation(self, agents: Agents) -> Simulation[Batteries]:
         kind, model = resolve(agents), self.model
         return model.simulation(lambda each: policy_for(model, each, kind, self.equilibrium_prices))
 
@@ -111,10 +119,10 @@ class ProsumerStudy(Study[ProsumerScenario]):
         prices, storage_mw = run.prices[first:], run.total_demand_mw()
         volatility, bills = scores.volatility(prices), scores.daily_bills(model, run)
         names = (group.name for group in self.scenario.population)
-        summary = {
-            "days": run.days,
+        summary: Facts = {
+            "days": self.calendar.days,
             "agents": sum(homes.agents_per_bus * len(homes.channels) for homes in model.households),
-            "lmp": by_bus(model.grid, run.mean_day(prices)),
+            "lmp": by_bus(model.grid, self.calendar.mean_day(prices)),
             "volatility": by_bus(model.grid, volatility),
             "mean_volatility": float(volatility[model.grid.in_service].mean()),
             "generation_cost": float(logs["cost"].sum()),
@@ -129,7 +137,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             flows = logs["checked_load"], logs["checked_injection"]
             summary["ac_check"] = ac_checks(self.scenario.grid, *flows)
         # Charge is read as an hour ends, which is as the next one starts.
-        histogram = np.roll(run.mean_day(logs["charge"]), 1, axis=0)
+        histogram = np.roll(self.calendar.mean_day(logs["charge"]), 1, axis=0)
         errors = logs["belief_error"].reshape(-1, 24).mean(axis=1)
         variables = {
             "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
@@ -138,11 +146,16 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "generation_cost": Variable("time", logs["cost"], "$/h", "Cost of generation"),
             "shed": Variable("time", logs["shed"], "MW", "Load shed"),
             "curtailed": Variable("time", logs["curtailed"], "MW", "Wind and solar curtailed"),
-            "mean_lmp": Variable("hour bus", run.mean_day(prices), "$/MWh", "The mean day"),
+            "mean_lmp": Variable(
+                "hour bus", self.calendar.mean_day(prices), "$/MWh", "The mean day"
+            ),
             "volatility": Variable("bus", volatility, "$/MWh", "Mean hourly change of price"),
             "daily_bill": Variable("population", bills, "$", "One agent's bill for a day"),
             "shadow_price": Variable(
-                "hour line", run.mean_day(logs["shadow_price"]), "$/MWh", "Of a limit, mean day"
+                "hour line",
+                self.calendar.mean_day(logs["shadow_price"]),
+                "$/MWh",
+                "Of a limit, mean day",
             ),
             "charge_share": Variable("hour fleet charge_bin", histogram, "1", "Share of the fleet"),
             "belief": Variable("day hour fleet", logs["beliefs"], "$/MWh", "Mean at the day's end"),
@@ -152,7 +165,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     def score(self, run: Simulation[Batteries]) -> Findings:
         model, first = self.model, self.model.scored.start
-        days_mw = run.total_demand_mw().reshape(run.days, 24, -1)
+        days_mw = run.total_demand_mw().reshape(self.calendar.days, 24, -1)
         calm = ~model.shocks.struck_days
 
         def gap(chosen_mw: Array) -> float | None:
@@ -161,11 +174,13 @@ class ProsumerStudy(Study[ProsumerScenario]):
             return self.price_gap(model.mean_day.prices(chosen_mw.mean(axis=0)))
 
         last_gap = gap(days_mw[first // 24 :][calm[first // 24 :]])
-        each_day = (days_mw[day : day + 1][calm[day : day + 1]] for day in range(run.days))
+        each_day = (
+            days_mw[day : day + 1][calm[day : day + 1]] for day in range(self.calendar.days)
+        )
         daily_gaps = np.array([gap(day_mw) for day_mw in each_day], float)
         reached = last_gap is not None and last_gap <= scores.REACHED
         profits = scores.profits(run.populations, run.prices[first:])
-        summary = {
+        summary: Facts = {
             "price_gap": last_gap,
             "profit_share": profits.share,
             "exploitability": profits.exploitability,

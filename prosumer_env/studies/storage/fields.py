@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from prosumer_agents.battery.physics import Battery
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import (
@@ -104,7 +105,7 @@ class StorageScenario(Scenario):
 
     @property
     def steps(self) -> int:
-        return steps_in_day("step_hours", self.step_hours, 24)
+        return steps_in_day("step_hours", self.step_hours, DAY_HOURS)
 
     def check(self) -> None:
         require_unique_names("fleet", (fleet.name for fleet in self.fleet))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from prosumer_agents.battery.one_day import OneDayFleet
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.studies.storage.fields import StorageFleet, StorageScenario
 
@@ -13,7 +14,7 @@ def fleet_of(fields: StorageFleet, scenario: StorageScenario) -> OneDayFleet:
     density = np.exp(exponent.min() - exponent)
     density[[0, -1]] /= 2  # The end points hold half a cell each.
     density /= density.sum()
-    target, hours = None if fields.cyclic else fields.end_charge, 24 / scenario.steps
+    target, hours = None if fields.cyclic else fields.end_charge, DAY_HOURS / scenario.steps
     return OneDayFleet(fields.battery(), fields.devices, hours, density, target, fields.end_cost)
 
 

@@ -1,12 +1,13 @@
 """How the micro-storage study's results read."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
+from prosumer_env.findings import Summary
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
 from prosumer_env.report.daily import mean_days, per_fleet
-from prosumer_env.studies.study import Presentation, Score
+from prosumer_env.report.presentation import Presentation, Score
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 _CHARGE = "Charge (share of capacity)"
 
 
-def verdict(results: Mapping[str, Any]) -> str:
+def verdict(summary: Summary) -> str:
+    results = summary["results"]
     if all(name.startswith("receding") for name in results):
         profits = (
             f"£{sum(run['daily_profit'].values()) / len(run['daily_profit']):.3f} ({name})"

@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from prosumer_agents.battery.one_day import DayPolicy, OneDayFleet
 from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Elastic, Game, Player
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.storage import model
 from prosumer_env.studies.storage.fields import StorageScenario
 from prosumer_env.studies.storage.presentation import PRESENTATION
 from prosumer_env.studies.storage.receding import Forecaster, Replanning
-from prosumer_env.studies.study import Study
+from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 _NAIVE = {"naive": 1, "naive-x10": 10}
 """Devices that answer the price without storage, and how many times the fleet they are."""
@@ -28,6 +28,10 @@ class StorageStudy(Study[StorageScenario]):
 
     schema = StorageScenario
     presentation = PRESENTATION
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.scenario.days, self.scenario.steps)
 
     @cached_property
     def fleets(self) -> list[OneDayFleet]:
@@ -49,7 +53,7 @@ class StorageStudy(Study[StorageScenario]):
 
     def axes(self) -> Variables:
         curve, names = self.scenario.market.curve, [fleet.name for fleet in self.scenario.fleet]
-        return self.time_axes(self.scenario.steps) | {
+        return self.time_axes() | {
             "fleet": Variable("fleet", names, "1", "Its name"),
             "inflexible_demand": Variable("hour", self.demand_mw[:, 0], "MW", "Without storage"),
             "price_without_storage": Variable(
@@ -60,7 +64,7 @@ class StorageStudy(Study[StorageScenario]):
     def describe_equilibrium(self) -> Findings:
         equilibrium, prices = self.equilibrium, self.equilibrium.prices
         storage_mw = equilibrium.demand_mw[:, 0]
-        summary = {
+        summary: Facts = {
             "peak_demand_mw": float((self.demand_mw[:, 0] + storage_mw).max()),
             "peak_without_storage_mw": float(self.demand_mw.max()),
             "price": prices[:, 0].tolist(),
@@ -99,9 +103,12 @@ class StorageStudy(Study[StorageScenario]):
     def rivals(self) -> Sequence[str]:
         return list(self._errors_mw) or ["equilibrium", *_NAIVE]
 
-    def simulation(self, agents: Any) -> Simulation[Batteries]:
+    def start(self, agents: Agents) -> Run:
+        return run_of(self.simulation(agents), self.describe_run, self.score)
+
+    def simulation(self, agents: Agents) -> Simulation[Batteries]:
         own = list(self._errors_mw)[-1] if self.scenario.receding else "equilibrium"
-        kind, game = agents or own, self.game()
+        kind, game = str(agents or own), self.game()
         starts = [
             model.starting_charges(fields, self.stream.child(index).at())
             for index, fields in enumerate(self.scenario.fleet)
@@ -134,26 +141,28 @@ class StorageStudy(Study[StorageScenario]):
         def market(step: int, storage_mw: Array) -> Array:
             return curve.clear(self.demand_mw[step % steps] + storage_mw)
 
-        return Simulation(market, populations, self.scenario.days, steps, 1)
+        return Simulation(market, populations, self.calendar, 1)
 
     def describe_run(self, run: Simulation[Batteries]) -> Findings:
         storage_mw, prices = run.total_demand_mw()[:, 0], run.prices[:, 0]
-        total_mw = np.tile(self.demand_mw[:, 0], run.days) + storage_mw
+        total_mw = np.tile(self.demand_mw[:, 0], self.calendar.days) + storage_mw
         curve, profits = self.scenario.market.curve, []
         for batteries in run.populations:
             stored_mwh = (batteries.charge - batteries.first_charge).mean() * batteries.capacity_mwh
-            profits.append(float(batteries.earnings.mean() + stored_mwh * prices.mean()) / run.days)
+            profits.append(
+                float(batteries.earnings.mean() + stored_mwh * prices.mean()) / self.calendar.days
+            )
         pairs = zip(self.scenario.fleet, run.populations, strict=True)
         misses = [np.abs(each.charge - each.first_charge).max() for f, each in pairs if f.cyclic]
         saved = curve.cost(self.demand_mw).mean() - curve.cost(total_mw).mean()
-        summary = {
-            "days": run.days,
+        summary: Facts = {
+            "days": self.calendar.days,
             "agents": sum(len(batteries.charge) for batteries in run.populations),
             "daily_profit": {f.name: p for f, p in zip(self.scenario.fleet, profits, strict=True)},
-            "daily_generation_saving": float(24 * saved),
+            "daily_generation_saving": float(DAY_HOURS * saved),
             "peak_demand_mw": float(total_mw.max()),
-            "price": run.mean_day(prices).tolist(),
-            "storage_mw": run.mean_day(storage_mw).tolist(),
+            "price": self.calendar.mean_day(prices).tolist(),
+            "storage_mw": self.calendar.mean_day(storage_mw).tolist(),
         } | ({"largest_cyclic_miss": float(max(misses))} if misses else {})
         variables = {
             "price": Variable("time", prices, "£/MWh", "Price"),
@@ -163,7 +172,7 @@ class StorageStudy(Study[StorageScenario]):
         return Findings(summary, variables)
 
     def score(self, run: Simulation[Batteries]) -> Findings:
-        first_day = run.prices[: run.steps_per_day]
+        first_day = run.prices[: self.calendar.steps_per_day]
         return Findings(
             {"price_gap": self.price_gap(first_day), "demand_gap": self.demand_gap(run)}
         )

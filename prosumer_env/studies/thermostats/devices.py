@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.draws import Stream
 from prosumer_agents.thermostat.mean_field import ThermostatFleet
 from prosumer_agents.thermostat.ordinary import expected_power_w
 from prosumer_agents.thermostat.population import FlexibleThermostats
 from prosumer_env.equilibrium import Equilibrium
-from prosumer_env.results.findings import Findings, Variable
+from prosumer_env.findings import Findings, Variable
 from prosumer_env.simulation import Gauge, Simulation, fixed_prices
 
 _PATHS = 3
@@ -24,7 +25,9 @@ def device_savings(equilibrium: Equilibrium, fleets: Mapping[str, ThermostatFlee
         costs.append(
             sum(s * (np.vdot(prices, r.demand_mw) * hours + r.own_cost) for s, r in mixture)
         )
-        bills.append(fleet.count * fleet.appliance.mean_power_w / 1e6 * 24 * prices[:, 0].mean())
+        bills.append(
+            fleet.count * fleet.appliance.mean_power_w / 1e6 * DAY_HOURS * prices[:, 0].mean()
+        )
         use, discomfort = fleet.outcomes(prices)
         own = (use * prices * [1, -1]).sum(axis=(1, 2)) * fleet.appliance.power_w / 1e6 * hours
         ordinary = prices[:, 0] @ expected_power_w(fleet.appliance, fleet.starts, len(prices))
@@ -55,7 +58,7 @@ def temperatures(
     gauges = {
         "warmth": Gauge(lambda: [each.warmth for each in few], range(steps), (len(few), _PATHS))
     }
-    run = Simulation(fixed_prices(equilibrium.prices), few, 1, steps, 2, gauges)
+    run = Simulation(fixed_prices(equilibrium.prices), few, Calendar(1, steps), 2, gauges)
     run.run()
     warmths = np.linspace(0, 1, first.points)
     variables = {

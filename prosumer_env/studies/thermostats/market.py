@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Elastic
 from prosumer_env.errors import InputError
@@ -35,7 +36,7 @@ class CommitmentDay:
                 self.other_mw[step] + bid_mw, self._capacity_mw[step], elastic
             )
         except GridError as error:
-            hour, minute = divmod(step * 24 * 60 // len(self.other_mw), 60)
+            hour, minute = divmod(step * DAY_HOURS * 60 // len(self.other_mw), 60)
             raise InputError(f"At {hour:02}:{minute:02}, {error}") from None
 
     def clear(self, bids_mw: Array, elastic: Elastic | None = None) -> list[Commitment]:
@@ -57,4 +58,4 @@ def prices_of(day: list[Commitment]) -> Array:
 
 
 def cost_of(day: list[Commitment]) -> float:
-    return 24 * float(np.mean([step.cost for step in day]))
+    return DAY_HOURS * float(np.mean([step.cost for step in day]))

@@ -1,15 +1,16 @@
 """How the thermostat study's results read."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prosumer_agents.contracts import Array
+from prosumer_env.findings import Summary
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
 from prosumer_env.report.daily import mean_days, per_fleet
-from prosumer_env.studies.study import Presentation, Score
+from prosumer_env.report.presentation import Presentation, Score
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +23,8 @@ _SERIES = {
 }
 
 
-def verdict(results: Mapping[str, Any]) -> str:
+def verdict(summary: Summary) -> str:
+    results = summary["results"]
     gaps = (f"{run['load_gap']:.1%} ({name})" for name, run in results.items())
     return (
         "The devices' largest distance from the equilibrium's half-hourly load, as a share of its "

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.thermostat.mean_field import ThermostatFleet
 from prosumer_agents.thermostat.population import (
@@ -15,10 +15,10 @@ from prosumer_agents.thermostat.population import (
     Thermostats,
 )
 from prosumer_env.equilibrium import Elastic, Game, Player
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.scenarios.profiles import resample
 from prosumer_env.simulation import Gauge, Simulation
-from prosumer_env.studies.study import Study
+from prosumer_env.studies.study import Agents, Run, Study, run_of
 from prosumer_env.studies.thermostats.devices import device_savings, saving, temperatures
 from prosumer_env.studies.thermostats.fields import ThermostatScenario
 from prosumer_env.studies.thermostats.market import CommitmentDay, cost_of, prices_of
@@ -33,6 +33,10 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     schema = ThermostatScenario
     presentation = PRESENTATION
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.scenario.days, self.scenario.steps)
 
     @cached_property
     def market(self) -> CommitmentDay:
@@ -71,7 +75,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
     def axes(self) -> Variables:
         scenario, prices = self.scenario, prices_of(self.baseline)
         technologies = [each.name for each in scenario.market.technology]
-        return self.time_axes(scenario.steps) | {
+        return self.time_axes() | {
             "fleet": Variable("fleet", [each.name for each in scenario.appliance], "1", "Its name"),
             "band": Variable(
                 "fleet edge", [each.band_c for each in scenario.appliance], "°C", "Band"
@@ -117,7 +121,10 @@ class ThermostatStudy(Study[ThermostatScenario]):
     def rivals(self) -> Sequence[str]:
         return "equilibrium", "ordinary"
 
-    def simulation(self, agents: Any) -> Simulation[Thermostats]:
+    def start(self, agents: Agents) -> Run:
+        return run_of(self.simulation(agents), self.describe_run, self.score)
+
+    def simulation(self, agents: Agents) -> Simulation[Thermostats]:
         scenario, populations = self.scenario, list[Thermostats]()
         share = 0.0 if agents == "ordinary" else scenario.participation
         for index, fields in enumerate(scenario.appliance):
@@ -139,8 +146,8 @@ class ThermostatStudy(Study[ThermostatScenario]):
             latest[:] = [self.market.clear_step(step, bid_mw)]
             return latest[0].prices
 
-        gauges = {"cost": Gauge(lambda: latest[0].cost, range(scenario.days * scenario.steps))}
-        return Simulation(market, populations, scenario.days, scenario.steps, 2, gauges)
+        gauges = {"cost": Gauge(lambda: latest[0].cost, range(self.calendar.steps))}
+        return Simulation(market, populations, self.calendar, 2, gauges)
 
     def describe_run(self, run: Simulation[Thermostats]) -> Findings:
         bids_mw, prices = run.total_demand_mw(), run.prices
@@ -155,13 +162,15 @@ class ThermostatStudy(Study[ThermostatScenario]):
             "load_mw": load_mw,
             "response_mw": response_mw,
         }
-        summary = {
-            "days": run.days,
+        summary: Facts = {
+            "days": self.calendar.days,
             "agents": sum(len(each.warmth) for each in run.populations),
             "mean_load_mw": float(load_mw.mean()),
             "outside_band_c": float(outside),
-            **self._system_savings(24 * float(run.logs["cost"].mean()), prices[:, 1], response_mw),
-            **{key: run.mean_day(values).tolist() for key, values in series.items()},
+            **self._system_savings(
+                DAY_HOURS * float(run.logs["cost"].mean()), prices[:, 1], response_mw
+            ),
+            **{key: self.calendar.mean_day(values).tolist() for key, values in series.items()},
         }
         variables = {
             "price": Variable("time", prices[:, 0], "£/MWh", "Energy price"),
@@ -172,14 +181,15 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return Findings(summary, variables)
 
     def score(self, run: Simulation[Thermostats]) -> Findings:
-        theory_mw = resample(self.with_the_rest(self.equilibrium.demand_mw)[:, 0], 48)
-        sample_mw = resample(run.total_demand_mw()[: run.steps_per_day, 0], 48)
+        theory_mw = resample(self.with_the_rest(self.equilibrium.demand_mw)[:, 0], 2 * DAY_HOURS)
+        sample_mw = resample(run.total_demand_mw()[: self.calendar.steps_per_day, 0], 2 * DAY_HOURS)
         return Findings({"load_gap": float(np.abs(sample_mw - theory_mw).max() / theory_mw.max())})
 
-    def _system_savings(
-        self, cost: float, response_price: Array, response_mw: Array
-    ) -> dict[str, Any]:
-        before, payments = cost_of(self.baseline), 24 * float(np.mean(response_price * response_mw))
+    def _system_savings(self, cost: float, response_price: Array, response_mw: Array) -> Facts:
+        before, payments = (
+            cost_of(self.baseline),
+            DAY_HOURS * float(np.mean(response_price * response_mw)),
+        )
         return {
             "generation_cost": cost,
             "inflexible_generation_cost": before,

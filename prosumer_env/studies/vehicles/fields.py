@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.vehicle.physics import Vehicle
 from prosumer_env.errors import InputError
-from prosumer_env.network.fields import Buses, GridFields, Residents, distinct
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_RECORDED,
@@ -23,6 +23,7 @@ from prosumer_env.scenarios.fields import (
     require_at_most,
     require_unique_names,
 )
+from prosumer_env.studies.network.fields import Buses, GridFields, Residents, distinct
 
 Slices = Annotated[list[Annotated[int, Field(ge=0)]], AfterValidator(distinct)]
 
@@ -84,7 +85,7 @@ class VehicleFleetFields(Section):
                 "the mean-field model needs start_kwh, and cannot limit charging. Give start_kwh, "
                 'and drop plugged_in and power_kw, or use model = "wardrop".'
             )
-        most_kwh = (self.power_kw or np.inf) * 24 / slices
+        most_kwh = (self.power_kw or np.inf) * DAY_HOURS / slices
         return Vehicle(
             by_slice("driving_kwh", self.driving_kwh, slices),
             np.where(chosen("plugged_in", self.plugged_in, slices), most_kwh, 0.0),
@@ -120,7 +121,7 @@ class VehicleScenario(Scenario):
 
     @property
     def slices(self) -> int:
-        return len(self.dispatch.marginal_cost) if self.dispatch else 24
+        return len(self.dispatch.marginal_cost) if self.dispatch else DAY_HOURS
 
     def channels(self, fleet: VehicleFleetFields) -> list[int]:
         """Where a fleet's buses stand in the market's prices."""

@@ -4,14 +4,15 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_env.equilibrium import Elastic, Equilibrium
-from prosumer_env.network.fields import GridFields, Residents
-from prosumer_env.network.market import HourlyMarket, MeanDay, Surroundings, households_of
-from prosumer_env.network.variables import by_bus, grid_axes
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.simulation import Market
+from prosumer_env.studies.network.fields import GridFields, Residents
+from prosumer_env.studies.network.market import HourlyMarket, MeanDay, Surroundings, households_of
+from prosumer_env.studies.network.variables import by_bus, grid_axes
 from prosumer_env.studies.vehicles.fields import Dispatch, chosen
 from prosumer_grids import Clearing
 from prosumer_grids.dispatch import RobustDispatch, rule_price
@@ -97,7 +98,7 @@ class PriceRuleMarket(ChargingMarket):
         return Findings(summary, variables)
 
     def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
-        cost = float(self._cost @ charging_mw[:, 0] * 24 / len(prices))
+        cost = float(self._cost @ charging_mw[:, 0] * DAY_HOURS / len(prices))
         return Findings(
             {"price": prices[:, 0].tolist(), "generation_cost": cost},
             {"price": Variable("hour", prices[:, 0], "$/MWh", "Price on the mean day")},

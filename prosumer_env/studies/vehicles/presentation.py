@@ -1,12 +1,13 @@
 """How the vehicle study's results read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prosumer_env.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.findings import Summary
 from prosumer_env.report.charts import (
     BASELINE,
     THEORY,
@@ -19,7 +20,8 @@ from prosumer_env.report.charts import (
     single,
 )
 from prosumer_env.report.daily import per_fleet
-from prosumer_env.studies.study import Presentation, Score
+from prosumer_env.report.presentation import Presentation, Score
+from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +31,8 @@ BAND = 1.96
 _PRICE = "Price ($/MWh)"
 
 
-def verdict(results: Mapping[str, Any]) -> str:
+def verdict(summary: Summary) -> str:
+    results = summary["results"]
     gaps = (f"{run['demand_gap']:.1%} ({name})" for name, run in results.items())
     return (
         "The vehicles' largest distance from the equilibrium's charging, as a share of the "
@@ -50,7 +53,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
 def _stairs(name: object, values: ArrayLike, style: Style, **more: Any) -> Trace:
     """One level for each equal slice of the day."""
     levels = np.asarray(values)
-    edges = np.linspace(0, 24, len(levels) + 1)
+    edges = np.linspace(0, DAY_HOURS, len(levels) + 1)
     return line(name, edges, np.r_[levels, levels[-1]], {**style, "shape": "hv"}, **more)
 
 

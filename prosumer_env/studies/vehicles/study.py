@@ -5,16 +5,18 @@ from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.vehicle.mean_field import MeanFieldFleet
 from prosumer_agents.vehicle.physics import Charging
 from prosumer_agents.vehicle.population import TALLIES, FeedbackVehicles, PlannedVehicles, Vehicles
 from prosumer_agents.vehicle.wardrop import WardropFleet
 from prosumer_env.equilibrium import Game, Player
-from prosumer_env.results.findings import Findings, Variable, Variables
+from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Gauge, Simulation
-from prosumer_env.studies.study import Study
+from prosumer_env.studies.study import Agents, Run, Study, run_of
 from prosumer_env.studies.vehicles.fields import VehicleFleetFields, VehicleScenario
 from prosumer_env.studies.vehicles.markets import ChargingMarket, GridMarket, PriceRuleMarket
 from prosumer_env.studies.vehicles.presentation import BAND, PRESENTATION
@@ -33,6 +35,10 @@ class VehicleStudy(Study[VehicleScenario]):
 
     schema = VehicleScenario
     presentation = PRESENTATION
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.scenario.days, self.scenario.slices)
 
     @cached_property
     def depots(self) -> list[Depot]:
@@ -70,7 +76,7 @@ class VehicleStudy(Study[VehicleScenario]):
             "fleet": Variable("fleet", names, "1", "Its name"),
             "wish": Variable("fleet hour", self._by_fleet(wishes), "kWh", "The wished charge"),
         }
-        return self.time_axes(self.scenario.slices) | self.market.axes() | own
+        return self.time_axes() | self.market.axes() | own
 
     def describe_equilibrium(self) -> Findings:
         mixtures, sd_kwh = self.equilibrium.mixtures, self._charging_sd_kwh
@@ -87,7 +93,7 @@ class VehicleStudy(Study[VehicleScenario]):
                 charge_sd.append(np.zeros(self.scenario.slices))
                 breaches.append((0.0, 0.0))
         mean_kwh, names = self._mean(charging), (fields.name for fields in self.scenario.fleet)
-        summary = {
+        summary: Facts = {
             "charging": mean_kwh.tolist(),
             "charging_sd": sd_kwh.tolist(),
             "charging_band": [(mean_kwh + side * BAND * sd_kwh).tolist() for side in (-1, 1)],
@@ -108,12 +114,11 @@ class VehicleStudy(Study[VehicleScenario]):
     def rivals(self) -> Sequence[str]:
         return "equilibrium", "on-arrival"
 
-    def simulation(self, agents: Any) -> Simulation[Vehicles]:
-        equilibrium, days, slices = (
-            self.equilibrium.require_converged(),
-            self.scenario.days,
-            self.scenario.slices,
-        )
+    def start(self, agents: Agents) -> Run:
+        return run_of(self.simulation(agents), self.describe_run, self.score)
+
+    def simulation(self, agents: Agents) -> Simulation[Vehicles]:
+        equilibrium = self.equilibrium.require_converged()
         populations = [
             self._vehicles(index, None if agents == "on-arrival" else _mean_plan(mixture))
             for index, mixture in enumerate(equilibrium.mixtures)
@@ -121,19 +126,19 @@ class VehicleStudy(Study[VehicleScenario]):
         shape = len(populations), len(TALLIES)
         gauges = {
             "tallies": Gauge(
-                lambda: [each.tallies for each in populations], range(days * slices), shape
+                lambda: [each.tallies for each in populations], range(self.calendar.steps), shape
             )
         }
         return Simulation(
-            self.market.live(equilibrium), populations, days, slices, self.market.channels, gauges
+            self.market.live(equilibrium), populations, self.calendar, self.market.channels, gauges
         )
 
     def describe_run(self, run: Simulation[Vehicles]) -> Findings:
         mean_kwh, variance, *breaches = self._mean(
-            run.mean_day(run.logs["tallies"]).swapaxes(0, 1)
+            self.calendar.mean_day(run.logs["tallies"]).swapaxes(0, 1)
         ).T
-        summary = {
-            "days": run.days,
+        summary: Facts = {
+            "days": self.calendar.days,
             "agents": sum(len(each.charge_kwh) for each in run.populations),
             "charging": mean_kwh.tolist(),
             "charging_sd": np.sqrt(variance).tolist(),
@@ -143,7 +148,7 @@ class VehicleStudy(Study[VehicleScenario]):
             "charging_sd": Variable("hour", np.sqrt(variance), "kWh", "Its deviation"),
         }
         day = self.market.describe_day(
-            run.mean_day(run.prices), run.mean_day(run.total_demand_mw())
+            self.calendar.mean_day(run.prices), self.calendar.mean_day(run.total_demand_mw())
         )
         return Findings(summary, variables) | day
 
@@ -166,9 +171,11 @@ class VehicleStudy(Study[VehicleScenario]):
         day = (plan.charge_kwh[0], plan.charging_kwh) if plan else fleet.vehicle.on_arrival()
         return PlannedVehicles(fleet, *place, day, fields.driving_noise)
 
-    def _mean(self, by_depot: Any) -> Array:
+    def _mean(self, by_depot: ArrayLike) -> Array:
         """Over all vehicles."""
-        return np.average(by_depot, axis=0, weights=[depot.fleet.count for depot in self.depots])
+        return np.average(
+            np.asarray(by_depot), axis=0, weights=[depot.fleet.count for depot in self.depots]
+        )
 
     def _by_fleet(self, by_depot: list[Array]) -> Array:
         names = np.array([depot.fields.name for depot in self.depots])
@@ -194,7 +201,7 @@ def _mean_plan(mixture: Mixture) -> Charging:
     return Charging(**means)
 
 
-def _breach_summary(shares: Array) -> dict[str, Any]:
+def _breach_summary(shares: Array) -> Facts:
     return {
         "negative_charging_share": float(shares[0]),
         "impossible_charge_share": float(shares[1]),

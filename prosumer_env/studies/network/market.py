@@ -10,9 +10,9 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.households import Households, NoisyProfile
 from prosumer_env.equilibrium import Elastic
-from prosumer_env.network.fields import GridFields, Power, Residents
-from prosumer_env.network.shocks import ShockCalendar
 from prosumer_env.scenarios.profiles import hourly_shape
+from prosumer_env.studies.network.fields import GridFields, Power, Residents
+from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_grids import Clearing, NodalMarket
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from prosumer_agents.battery.physics import draw
 from prosumer_agents.battery.population import View
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 
 BOUNDS = {
@@ -16,7 +17,7 @@ BOUNDS = {
     "power_limit": (0.0, 1.0),
     "round_trip_loss": (0.0, 1.0),
     "price_spread": (0.0, 1.0),
-    **{f"price_{ahead}": (-5.0, 5.0) for ahead in range(24)},
+    **{f"price_{ahead}": (-5.0, 5.0) for ahead in range(DAY_HOURS)},
 }
 """Each feature, in order, with its range. The manual says what they mean."""
 
@@ -42,7 +43,7 @@ def scaled_net_load(view: View) -> Array:
 
 
 def clock(step: int) -> tuple[float, float]:
-    angle = 2 * np.pi * (step % 24) / 24
+    angle = 2 * np.pi * (step % DAY_HOURS) / DAY_HOURS
     return float(np.sin(angle)), float(np.cos(angle))
 
 

@@ -1,78 +1,31 @@
-"""A trained policy: a small network that runs on NumPy alone, and its file."""
+"""A trained policy's file."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.population import View
-from prosumer_agents.contracts import Array, State
+from prosumer_agents.battery.observation import FEATURES
+from prosumer_agents.battery.trained import ACTIVATIONS, Layer, TrainedPolicy
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack
-from prosumer_env.rl.observation import FEATURES, observe
 
 FORMAT_VERSION = 1
-ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
-    "identity": lambda x: x,
-    "tanh": lambda x: np.tanh(x, out=x),
-    "relu": lambda x: np.maximum(x, 0, out=x),
-    "leaky_relu": lambda x: np.maximum(x, 0.01 * x),
-    "elu": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
-}
-_BATCH = 2048  # Keeps each layer's output in cache.
 _REMEDY = "Name a file that `train` or `export_policy` wrote."
 
 
-class Layer(NamedTuple):
-    weights: Array
-    """As [input, output]."""
-    bias: Array
-    activation: str
-
-
-@dataclass(frozen=True)
-class TrainedPolicy:
-    """An `Agent` that standardises and clips its features, and passes them through layers."""
-
-    features: tuple[str, ...]
-    layers: tuple[Layer, ...]
-    mean: Array
-    scale: Array
-    clip: float
-
-    def act(self, view: View) -> Array:
-        return self.actions(observe(view, self.features))
-
-    def actions(self, observations: Array) -> Array:
-        actions = np.empty(len(observations))
-        for first in range(0, len(observations), _BATCH):
-            signal = (observations[first : first + _BATCH] - self.mean) / self.scale
-            np.clip(signal, -self.clip, self.clip, out=signal)
-            for weights, bias, activation in self.layers:
-                signal = signal @ weights
-                signal += bias
-                signal = ACTIVATIONS[activation](signal)
-            actions[first : first + _BATCH] = signal[:, 0]
-        return np.clip(actions, -1, 1)
-
-    def state(self) -> State:
-        return {}
-
-    def to_bytes(self) -> memoryview:
-        header = {
-            "kind": "policy",
-            "format_version": FORMAT_VERSION,
-            "features": self.features,
-            "activations": [layer.activation for layer in self.layers],
-            "clip": self.clip,
-        }
-        arrays = {"mean": self.mean, "scale": self.scale}
-        for index, layer in enumerate(self.layers):
-            arrays |= {f"weights{index}": layer.weights, f"bias{index}": layer.bias}
-        return pack(header, arrays)
+def policy_bytes(policy: TrainedPolicy) -> memoryview:
+    header = {
+        "kind": "policy",
+        "format_version": FORMAT_VERSION,
+        "features": policy.features,
+        "activations": [layer.activation for layer in policy.layers],
+        "clip": policy.clip,
+    }
+    arrays = {"mean": policy.mean, "scale": policy.scale}
+    for index, layer in enumerate(policy.layers):
+        arrays |= {f"weights{index}": layer.weights, f"bias{index}": layer.bias}
+    return pack(header, arrays)
 
 
 def load_policy(path: str | os.PathLike[str]) -> TrainedPolicy:

@@ -1,15 +1,14 @@
 """pandapower's AC power flow at some hours of a run."""
 
-from typing import Any
-
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.network.fields import GridFields
+from prosumer_env.findings import Facts
+from prosumer_env.studies.network.fields import GridFields
 from prosumer_grids import Grid
 
 
-def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[dict[str, Any]]:
+def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[Facts]:
     """One summary for each of `grid.ac_check`'s hours, whose rows the two arrays hold."""
     from prosumer_grids.crosscheck import ac_check
 
@@ -19,7 +18,7 @@ def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[dic
         sorted(set(grid.ac_check)), load_mw, injection_mw, strict=True
     ):
         flow = ac_check(grid.case, network, load, injection)
-        check: dict[str, Any] = {"hour": hour, "converged": flow.converged}
+        check: Facts = {"hour": hour, "converged": flow.converged}
         if flow.converged:
             live = np.flatnonzero(np.isfinite(flow.voltage_pu))
             check |= {

@@ -3,11 +3,11 @@
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.results.findings import Variable, Variables
+from prosumer_env.findings import Facts, Variable, Variables
 from prosumer_grids import Grid
 
 
-def by_bus(grid: Grid, values: Array) -> dict[str, object]:
+def by_bus(grid: Grid, values: Array) -> Facts:
     """An array whose last axis is the buses, keyed by the numbers of those in service."""
     live = np.flatnonzero(grid.in_service)
     return {str(grid.buses[bus]): values[..., bus].tolist() for bus in live}

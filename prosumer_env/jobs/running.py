@@ -6,20 +6,22 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from prosumer_agents.contracts import Population
 from prosumer_env.errors import InputError
+from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.jobs.opening import open_study
+from prosumer_env.jobs.result import Result, as_result, claim, result_of, store
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.checkpoint import Checkpoint
-from prosumer_env.results.findings import Findings, Variable
-from prosumer_env.results.folder import Folder, OutputFolder, output_folder
-from prosumer_env.results.result import Result, result_of
-from prosumer_env.scenarios.loading import ScenarioLike, load_scenario
+from prosumer_env.results.folder import Folder, OutputFolder
+from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.simulation import Simulation
-from prosumer_env.studies import study_named
-from prosumer_env.studies.study import Study
+from prosumer_env.studies.study import Agents, Study
 
 
 def solve(
@@ -35,17 +37,16 @@ def solve(
     round. `out` names a folder for the results and the report, which `force` may overwrite.
     """
     study = open_study(scenario, progress)
-    with output_folder(out, force=force) as folder:
+    with claim(out, study.scenario.study, force=force) as folder:
         result = result_of("solve", study.scenario, _axes(study) | equilibrium_findings(study))
-        if folder:
-            folder.save(result)
+        store(result, folder)
     study.equilibrium.require_converged(result)
     return result
 
 
 def simulate(
     scenario: ScenarioLike = "ieee14",
-    agents: Any = None,
+    agents: Agents = None,
     *,
     out: Folder | None = None,
     resume: bool = False,
@@ -62,24 +63,23 @@ def simulate(
     study = open_study(scenario, progress)
     study.check_agents(agents)
     label, identity = _label(agents), _identity(study, agents) if out is not None else ""
-    with output_folder(out, force=force, resume=resume) as folder:
+    with claim(out, study.scenario.study, force=force, resume=resume) as folder:
         unfinished = folder and folder.checkpoint_path.exists()
         if folder and not unfinished and (finished := folder.require_same_job(identity)):
-            return finished
-        run = study.simulation(agents)
-        with _checkpoints(folder, run, identity, resume) as keep:
-            _run(run, label, progress, keep)
-        findings = study.describe_run(run)
+            return as_result(finished)
+        run = study.start(agents)
+        with _checkpoints(folder, run.simulation, identity, resume) as keep:
+            _run(run.simulation, label, progress, keep)
+        findings = run.describe()
         findings = Findings(findings.summary) | _axes(study) | _side_by_side({label: findings})
         result = result_of("simulate", study.scenario, findings, identity)
-        if folder:
-            folder.save(result)
+        store(result, folder)
     return result
 
 
 def compare(
     scenario: ScenarioLike = "ieee14",
-    agents: Sequence[Any] | Mapping[str, Any] | None = None,
+    agents: Sequence[Agents] | Mapping[str, Agents] | None = None,
     *,
     out: Folder | None = None,
     force: bool = False,
@@ -93,29 +93,24 @@ def compare(
     rivals = _by_label(study.rivals() if agents is None else agents)
     for rival in rivals.values():
         study.check_agents(rival)
-    with output_folder(out, force=force) as folder:
+    with claim(out, study.scenario.study, force=force) as folder:
         equilibrium, runs = equilibrium_findings(study), {}
         for label, rival in rivals.items() if study.equilibrium.converged else ():
-            run = study.simulation(rival)
-            _run(run, label, progress)
-            runs[label] = study.describe_run(run) | study.score(run)
+            run = study.start(rival)
+            _run(run.simulation, label, progress)
+            runs[label] = run.describe() | run.score()
             del run  # A million agents should not sit in memory beside the next million.
         scores = {label: findings.summary for label, findings in runs.items()}
-        summary = {"equilibrium": equilibrium.summary, "results": scores}
+        summary: Facts = {"equilibrium": equilibrium.summary, "results": scores}
         findings = Findings(summary, equilibrium.variables) | _axes(study) | _side_by_side(runs)
+        findings |= study.describe_benchmark() if runs else Findings()
         result = result_of("compare", study.scenario, findings)
-        if folder:
-            folder.save(result)
+        store(result, folder)
     study.equilibrium.require_converged(result)
     return result
 
 
-def open_study(scenario: ScenarioLike, progress: Progress = silent) -> Study[Any]:
-    loaded = load_scenario(scenario)
-    return study_named(loaded.study)(loaded, progress)
-
-
-def equilibrium_findings(study: Study[Any]) -> Findings:
+def equilibrium_findings(study: Study[Scenario]) -> Findings:
     """The certificate, which is the same for every study, and then the study's own account."""
     equilibrium, price_unit = study.equilibrium, study.presentation.price_unit
     rounds = equilibrium.rounds
@@ -136,12 +131,15 @@ def equilibrium_findings(study: Study[Any]) -> Findings:
     return Findings(summary, variables) | study.describe_equilibrium()
 
 
-def _axes(study: Study[Any]) -> Findings:
+def _axes(study: Study[Scenario]) -> Findings:
     return Findings(variables=study.axes())
 
 
 def _run(
-    run: Simulation[Any], label: str, progress: Progress, keep: Callable[[], None] = lambda: None
+    run: Simulation[Population],
+    label: str,
+    progress: Progress,
+    keep: Callable[[], None] = lambda: None,
 ) -> None:
     def after_step() -> None:
         progress(label, run.time, len(run.prices))
@@ -152,7 +150,7 @@ def _run(
 
 
 def _checkpoints(
-    folder: OutputFolder | None, run: Simulation[Any], identity: str, resume: bool
+    folder: OutputFolder | None, run: Simulation[Population], identity: str, resume: bool
 ) -> AbstractContextManager[Callable[[], None]]:
     if folder and not run.resumable:
         warnings.warn(
@@ -177,11 +175,11 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
     return Findings(variables=variables)
 
 
-def _by_label(agents: Any) -> dict[str, Any]:
+def _by_label(agents: Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
     if isinstance(agents, Mapping):
         rivals = dict(agents)
     else:
-        listed = agents if isinstance(agents, list | tuple) else [agents]
+        listed = agents if isinstance(agents, list | tuple) else [cast(Agents, agents)]
         rivals = {_label(kind): kind for kind in listed}
         if len(rivals) < len(listed):
             raise InputError("Two of the agents have the same name. List each once, or name them.")
@@ -190,7 +188,7 @@ def _by_label(agents: Any) -> dict[str, Any]:
     return rivals
 
 
-def _label(agents: Any) -> str:
+def _label(agents: Agents) -> str:
     if agents is None:
         return "scenario"
     if isinstance(agents, str | os.PathLike):
@@ -198,7 +196,7 @@ def _label(agents: Any) -> str:
     return str(getattr(agents, "__name__", type(agents).__name__))
 
 
-def _identity(study: Study[Any], agents: Any) -> str:
+def _identity(study: Study[Scenario], agents: Agents) -> str:
     """What a checkpoint must share with the run that resumes it."""
     label = _label(agents)
     kind = (

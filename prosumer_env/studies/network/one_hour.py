@@ -1,19 +1,19 @@
 """One hour at a grid's own load, for `clear`."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from prosumer_env.network.variables import by_bus
+from prosumer_env.findings import Facts, Summary
 from prosumer_env.report.tables import Table
+from prosumer_env.studies.network.variables import by_bus
 from prosumer_grids import NodalMarket, load_grid
 
 
-def clear_own_load(source: str, lost_load_price: float) -> dict[str, Any]:
+def clear_own_load(source: str, lost_load_price: float) -> Facts:
     grid = load_grid(source)
     hour, lines = NodalMarket(grid, lost_load_price).clear(grid.load_mw), grid.lines
-    binding = [
+    binding: list[Facts] = [
         {
             "line": lines.names[line],
             "from_bus": int(grid.buses[lines.from_bus[line]]),
@@ -33,7 +33,7 @@ def clear_own_load(source: str, lost_load_price: float) -> dict[str, Any]:
     }
 
 
-def tables(summary: Mapping[str, Any]) -> Iterator[Table]:
+def tables(summary: Summary) -> Iterator[Table]:
     prices = [[bus, f"{price:,.4f}"] for bus, price in summary["lmp"].items()]
     yield Table("Prices", ["Bus", "LMP ($/MWh)"], prices)
     if binding := summary["binding_lines"]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_env.network.fields import Shock
+from prosumer_env.studies.network.fields import Shock
 
 
 class ShockCalendar:

@@ -1,0 +1,7 @@
+"""The jobs, which know which studies exist, and that a result can be saved and drawn."""
+
+from prosumer_env.jobs.opening import load_scenario, open_study
+from prosumer_env.jobs.result import Result, load_result
+from prosumer_env.jobs.running import compare, simulate, solve
+
+__all__ = ["Result", "compare", "load_result", "load_scenario", "open_study", "simulate", "solve"]

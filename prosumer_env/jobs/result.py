@@ -1,0 +1,117 @@
+"""The one kind of result, which every job returns, and its place on disk."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from prosumer_env.findings import Findings, Record, dataset_of
+from prosumer_env.report.contents import charts
+from prosumer_env.report.presentation import Presentation
+from prosumer_env.results import netcdf
+from prosumer_env.results.files import write_together
+from prosumer_env.results.folder import REPORT_NAME, Folder, OutputFolder
+from prosumer_env.results.spreadsheet import csv_files
+from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.studies.registry import STUDIES, study_named
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Result(Record):
+    """What a job found.
+
+    `summary` is what `--json` prints, and its keys are attributes too, as in `result.lmp`.
+    `data` holds every array, with its units.
+    """
+
+    def figures(self, **choices: object) -> dict[str, "Figure"]:
+        """The report's charts as Plotly figures by name. Choose as in `figures(bus=3, hour=18)`."""
+        shown = charts(self, presentation_of(self.study))
+        return {chart.name: chart.figure(choices.get(chart.control)) for chart in shown}
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write `results.nc`, `report.html` and the CSV files, as `--out` does."""
+        with claim(folder, self.study, force=force) as output:
+            store(self, output)
+
+    def __getattr__(self, key: str) -> Any:
+        summary = self.__dict__.get("summary", {})
+        if key not in summary:
+            raise AttributeError(f"This result has no '{key}'. It has: {', '.join(summary)}.")
+        return summary[key]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.summary]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.command}, with {', '.join(self.summary)}>"
+
+
+def result_of(command: str, scenario: Scenario, findings: Findings, identity: str = "") -> Result:
+    """Wrap what a job found. xarray is slow to import, so the dataset waits until it is wanted."""
+    return Result(
+        command,
+        scenario.study,
+        scenario.to_toml(),
+        scenario.seed,
+        dict(findings.summary),
+        identity,
+        partial(dataset_of, findings.variables),
+    )
+
+
+def as_result(record: Record) -> Result:
+    return Result(*(getattr(record, field.name) for field in fields(record)))
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the result that `--out` saved in a folder."""
+    return as_result(netcdf.read_record(folder))
+
+
+def presentation_of(study: str) -> Presentation:
+    return study_named(study).presentation
+
+
+@contextmanager
+def claim(
+    out: Folder | None, study: str, *, force: bool, resume: bool = False
+) -> Iterator[OutputFolder | None]:
+    """Take the folder, if there is one, before any work is done."""
+    if out is None:
+        yield None
+        return
+    exports = presentation_of(study).exports
+    with OutputFolder(Path(out), exports, force=force, resume=resume) as folder:
+        yield folder
+
+
+def store(
+    result: Result, folder: OutputFolder | None, extras: Mapping[str, bytes | memoryview] = {}
+) -> None:
+    """Save a result with its page and its CSV files, and drop those of the result it replaces."""
+    if folder is None:
+        return
+    replaced = netcdf.study_of(folder.path / netcdf.FILE_NAME)
+    outdated = presentation_of(replaced).exports if replaced in STUDIES else {}
+    tables = csv_files(result.data, presentation_of(result.study).exports)
+    folder.save(result, {**extras, **tables, REPORT_NAME: _page(result)}, outdated)
+
+
+def rebuild_report(folder: Path) -> Path:
+    """Write the page again from `results.nc`, and return its path."""
+    page = _page(load_result(folder))
+    path = (folder.parent if folder.is_file() else folder) / REPORT_NAME
+    write_together({path: page})
+    return path
+
+
+def _page(result: Result) -> bytes:
+    from prosumer_env.report.page import render  # Jinja is slow to import.
+
+    return render(result, presentation_of(result.study)).encode()
