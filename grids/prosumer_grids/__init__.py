@@ -1,9 +1,17 @@
 """Demand in, prices out: grids, their readers and the markets."""
 
-from prosumer_grids.clearing import Clearing
+from prosumer_grids.clearing import Clearing, Clearings
 from prosumer_grids.errors import ClearingError, GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.nodal import NodalMarket
 from prosumer_grids.readers import load_grid
 
-__all__ = ["Clearing", "ClearingError", "Grid", "GridError", "NodalMarket", "load_grid"]
+__all__ = [
+    "Clearing",
+    "ClearingError",
+    "Clearings",
+    "Grid",
+    "GridError",
+    "NodalMarket",
+    "load_grid",
+]

@@ -11,3 +11,18 @@ Bools = NDArray[np.bool_]
 def sum_by(position: Ints, values: Floats, size: int) -> Floats:
     """Total `values` by position."""
     return np.bincount(position, values, size).astype(np.float64)
+
+
+def no_floats() -> Floats:
+    return np.zeros(0)
+
+
+def no_ints() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+def fill_default(table: object, column: str, rows: int, default: float) -> None:
+    """Fill a frozen dataclass's optional column, unless it has a value for each row."""
+    values = getattr(table, column)
+    if len(values) != rows:
+        object.__setattr__(table, column, np.full(rows, default, dtype=values.dtype))

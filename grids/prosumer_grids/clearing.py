@@ -1,21 +1,17 @@
-"""What every market on a grid takes and returns."""
+"""What every market on a grid returns."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from prosumer_grids.arrays import Floats
+from prosumer_grids.bids import Bids
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 
-DEMAND, CURTAILABLE, SLOPE, PRICE = range(4)  # the rows of a table of bids
-RESULT_ROWS = 6
-GENERATION, INJECTION, LMP, SHED, SPILLED, CURTAILED = range(RESULT_ROWS)  # of a table of results
-
-_BID_NAMES = ("demand_mw", "curtailable_mw", "the elastic slope_mw", "the elastic price")
-_MOST = 1e12
-_LEAST = np.array([[-_MOST], [0.0], [0.0], [-_MOST]])
+GENERATION, INJECTION, LMP = range(3)
+FLOW, SHADOW_PRICE = range(2)
+COST, SHED, SPILLED, CURTAILED = range(4)
 
 
 class Clearing(NamedTuple):
@@ -27,9 +23,32 @@ class Clearing(NamedTuple):
     spilled_mw: float
     curtailed_mw: float
     generation_mw: Floats  # by bus, from dispatched units
-    injection_mw: Floats  # by bus: all that enters the lines there
+    injection_mw: Floats  # by bus: all that enters the AC lines there, DC lines' power included
     flow_mw: Floats  # by line, positive from its `from_bus`
     shadow_price: Floats  # by line: the saving per hour from one more MW of limit
+
+
+class Clearings(NamedTuple):
+    """Many hours' prices and dispatch: the fields of `Clearing`, each with the hour first."""
+
+    lmp: Floats
+    cost: Floats
+    shed_mw: Floats
+    spilled_mw: Floats
+    curtailed_mw: Floats
+    generation_mw: Floats
+    injection_mw: Floats
+    flow_mw: Floats
+    shadow_price: Floats
+
+
+class Results(NamedTuple):
+    """The tables that a market fills in."""
+
+    by_bus: Floats  # [GENERATION, INJECTION or LMP, hour, bus]
+    by_line: Floats  # [FLOW or SHADOW_PRICE, hour, line]
+    totals: Floats  # [COST, SHED, SPILLED or CURTAILED, hour]
+    dc_flow_mw: Floats  # [hour, DC line]
 
 
 def check_market(grid: Grid, lost_load_price: float) -> None:
@@ -43,63 +62,44 @@ def check_market(grid: Grid, lost_load_price: float) -> None:
         raise GridError(f"lost_load_price is {lost_load_price}. Give a positive price, up to 1e9.")
 
 
-def tabulate_bids(grid: Grid, *rows: ArrayLike | None) -> Floats:
-    """Check an hour's arrays, given in the order of the table's rows, and stack them."""
-    bids = np.zeros((len(_BID_NAMES), len(grid.buses)))
-    for row, values in enumerate(rows):
-        if values is not None or row == DEMAND:
-            bids[row] = _shaped(grid, _BID_NAMES[row], values)
-    valid = (bids >= _LEAST) & (bids <= _MOST)
-    if np.count_nonzero(valid) < valid.size:
-        for name, values, least in zip(_BID_NAMES, bids, _LEAST[:, 0], strict=True):
-            checked_by_bus(grid, name, values, least)
-    return bids
+def blank_results(grid: Grid, hours: int) -> Results:
+    return Results(
+        np.zeros((3, hours, len(grid.buses))),
+        np.zeros((2, hours, len(grid.lines))),
+        np.zeros((4, hours)),
+        np.zeros((hours, len(grid.dc_lines))),
+    )
 
 
-def checked_by_bus(grid: Grid, name: str, values: ArrayLike, least: float = -_MOST) -> Floats:
-    """One finite number for each bus."""
-    array = _shaped(grid, name, values)
-    for bus in np.flatnonzero(~((array >= least) & (array <= _MOST))):
-        raise GridError(
-            f"{name} is {array[bus]} at bus {grid.buses[bus]} of {grid.name}. "
-            f"Give a number from {least:g} to {_MOST:g}."
-        )
-    return array
-
-
-def _shaped(grid: Grid, name: str, values: ArrayLike | None) -> Floats:
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise GridError(f"{name} is not an array of numbers. Give one number a bus.") from None
-    if array.shape != grid.buses.shape:
-        raise GridError(
-            f"{name} has shape {array.shape}, but {grid.name} has {len(grid.buses)} buses. "
-            "Give one number a bus, in the case's order."
-        )
-    return array
-
-
-def settle_dead_buses(grid: Grid, bids: Floats, by_bus: Floats) -> None:
+def settle_dead_buses(grid: Grid, bids: Bids, results: Results) -> None:
     """Nothing reaches or leaves a bus that is out of service, and its price stays 0."""
-    dead = ~grid.in_service
-    surplus_mw = np.maximum(-bids[DEMAND, dead], 0)
-    by_bus[SHED, dead] = np.maximum(bids[DEMAND, dead], 0)
-    by_bus[CURTAILED, dead] = np.minimum(surplus_mw, bids[CURTAILABLE, dead])
-    by_bus[SPILLED, dead] = surplus_mw - by_bus[CURTAILED, dead]
+    for bus in np.flatnonzero(~grid.in_service):
+        surplus_mw = np.maximum(-bids.demand_mw[:, bus], 0)
+        curtailed_mw = np.minimum(surplus_mw, bids.curtailable_mw[:, bus])
+        results.totals[SHED] += np.maximum(bids.demand_mw[:, bus], 0)
+        results.totals[CURTAILED] += curtailed_mw
+        results.totals[SPILLED] += surplus_mw - curtailed_mw
 
 
-def summarise(by_bus: Floats, cost: float, flow_mw: Floats, shadow_price: Floats) -> Clearing:
-    """Make a `Clearing` of a table of results."""
-    shed_mw, spilled_mw, curtailed_mw = np.add.reduce(by_bus[SHED:], axis=1).tolist()
+def every_hour(results: Results) -> Clearings:
+    generation_mw, injection_mw, lmp = results.by_bus
+    cost, shed_mw, spilled_mw, curtailed_mw = results.totals
+    return Clearings(
+        lmp, cost, shed_mw, spilled_mw, curtailed_mw, generation_mw, injection_mw, *results.by_line
+    )
+
+
+def only_hour(results: Results) -> Clearing:
+    by_bus, by_line = results.by_bus, results.by_line
+    cost, shed_mw, spilled_mw, curtailed_mw = results.totals[:, 0].tolist()
     return Clearing(
-        by_bus[LMP],
+        by_bus[LMP, 0],
         cost,
         shed_mw,
         spilled_mw,
         curtailed_mw,
-        by_bus[GENERATION],
-        by_bus[INJECTION],
-        flow_mw,
-        shadow_price,
+        by_bus[GENERATION, 0],
+        by_bus[INJECTION, 0],
+        by_line[FLOW, 0],
+        by_line[SHADOW_PRICE, 0],
     )

@@ -1,60 +1,28 @@
 """A grid in the DC approximation, as plain arrays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from enum import IntEnum
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from prosumer_grids.arrays import Bools, Floats, Ints, sum_by
+from prosumer_grids.arrays import Bools, Floats, Ints, fill_default, no_ints, sum_by
+from prosumer_grids.elements import DcLines, Generators, Kind, Lines
 from prosumer_grids.errors import GridError
+from prosumer_grids.flattening import Arrays, flatten, unflatten
+from prosumer_grids.roster import Availability, Roster, with_whole_curves, without_minimum
 
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """The branches in service. Each carries susceptance · (angle difference - shift)."""
-
-    names: tuple[str, ...]
-    from_bus: Ints  # positions, for drawing: a star point is drawn at its high-voltage bus
-    to_bus: Ints
-    from_node: Ints
-    to_node: Ints
-    susceptance_mw: Floats  # per radian
-    shift_rad: Floats
-    limit_mw: Floats  # inf where there is none
-    source_row: Ints  # in the source's matrix of branches
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-
-class Kind(IntEnum):
-    """What a row of `Generators` stands for."""
-
-    PLANT = 0  # holds its bus's voltage in an AC power flow
-    STATIC = 1  # does not
-    LOAD = 2  # a dispatchable load, whose output is negative
-
-
-@dataclass(frozen=True, eq=False)
-class Generators:
-    """Blocks of output g, each costing quadratic·g² + linear·g + constant an hour.
-
-    A unit with a piecewise linear cost is one block for each piece.
-    """
-
-    bus: Ints  # positions
-    kind: Ints
-    min_mw: Floats
-    max_mw: Floats
-    quadratic: Floats
-    linear: Floats
-    constant: Floats
-
-    def __len__(self) -> int:
-        return len(self.bus)
+# Checkpoints hold digests, so these arrays and their order may never change.
+_ALWAYS_DIGESTED = (
+    *("name", "buses", "in_service", "node", "load_mw", "shunt_mw", "fixed_load_mw"),
+    *("fixed_generation_mw", "has_costs", "lines.names", "lines.from_bus", "lines.to_bus"),
+    *("lines.from_node", "lines.to_node", "lines.susceptance_mw", "lines.shift_rad"),
+    *("lines.limit_mw", "lines.source_row", "generators.bus", "generators.kind"),
+    *("generators.min_mw", "generators.max_mw", "generators.quadratic", "generators.linear"),
+    "generators.constant",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +44,13 @@ class Grid:
     lines: Lines
     generators: Generators
     has_costs: bool
+    area: Ints = field(default_factory=no_ints)  # each bus's area number
+    dc_lines: DcLines = field(default_factory=DcLines)
+    roster: Roster = field(default_factory=Roster)
+    availability: Availability = field(default_factory=Availability)
+
+    def __post_init__(self) -> None:
+        fill_default(self, "area", len(self.buses), 1)
 
     @property
     def node_count(self) -> int:
@@ -85,13 +60,16 @@ class Grid:
     @property
     def fixed_demand_mw(self) -> Floats:
         """What a market adds to the demand that it is given."""
-        return self.shunt_mw + self.fixed_load_mw - self.fixed_generation_mw
+        dc_loss_mw = sum_by(self.dc_lines.to_bus, self.dc_lines.loss_mw, len(self.buses))
+        return self.shunt_mw + self.fixed_load_mw - self.fixed_generation_mw + dc_loss_mw
 
     @property
     def fixed_draw_mw(self) -> Floats:
         """What can be shed at each bus besides the demand that a market is given."""
-        units = self.generators
-        must_consume_mw = sum_by(units.bus, np.maximum(-units.max_mw, 0), len(self.buses))
+        units, links = self.generators, self.dc_lines
+        bus = np.concatenate([units.bus, links.from_bus, links.to_bus])
+        least_mw = np.concatenate([-units.max_mw, links.min_mw, -links.efficiency * links.max_mw])
+        must_consume_mw = sum_by(bus, np.maximum(least_mw, 0), len(self.buses))
         return np.maximum(self.fixed_demand_mw, 0) + must_consume_mw
 
     def position(self, bus_number: int) -> int:
@@ -103,8 +81,12 @@ class Grid:
             )
         return int(found[0])
 
-    def islands(self) -> Ints:
+    def islands(self, *, across_dc_lines: bool = False) -> Ints:
         """Label each node with the lowest node that lines connect it to."""
+        start, end = self.lines.from_node, self.lines.to_node
+        if across_dc_lines:
+            start = np.append(start, self.node[self.dc_lines.from_bus])
+            end = np.append(end, self.node[self.dc_lines.to_bus])
         parent = list(range(self.node_count))
 
         def root(node: int) -> int:
@@ -113,13 +95,13 @@ class Grid:
                 node = parent[node]
             return node
 
-        for ends in zip(self.lines.from_node.tolist(), self.lines.to_node.tolist(), strict=True):
+        for ends in zip(start.tolist(), end.tolist(), strict=True):
             low, high = sorted(map(root, ends))
             parent[high] = low
         return np.array([root(node) for node in range(len(parent))], dtype=np.int64)
 
     def with_line_limit(self, mw: float) -> Self:
-        """The same grid with one limit on every branch."""
+        """The same grid with one limit on every branch. DC lines keep their own."""
         if not mw > 0:
             raise GridError(f"{self.name}: the line limit is {mw} MW. Give a positive limit.")
         limit_mw = np.full(len(self.lines), float(mw))
@@ -130,55 +112,67 @@ class Grid:
     ) -> Self:
         """The same grid with these plants in place of all its generation, static or not."""
         bus = np.array([self._live_position(n) for n in np.ravel(buses).tolist()], dtype=np.int64)
-        plants: dict[str, NDArray[Any]] = {
-            "bus": bus,
-            "kind": np.full(len(bus), Kind.PLANT, dtype=np.int64),
-            "min_mw": np.zeros(len(bus)),
-            "max_mw": self._by_plant("capacity_mw", capacity_mw, bus, least=0),
-            "quadratic": self._by_plant("quadratic", quadratic, bus, least=0),
-            "linear": self._by_plant("linear", linear, bus, least=-np.inf),
-            "constant": np.zeros(len(bus)),
-        }
-        is_load = self.generators.kind == Kind.LOAD
-        columns = {
-            name: np.concatenate([column, getattr(self.generators, name)[is_load]])
-            for name, column in plants.items()
-        }
+        plants = Generators(
+            bus=bus,
+            kind=np.full(len(bus), Kind.PLANT, dtype=np.int64),
+            min_mw=np.zeros(len(bus)),
+            max_mw=self._by_plant("capacity_mw", capacity_mw, bus, least=0),
+            quadratic=self._by_plant("quadratic", quadratic, bus, least=0),
+            linear=self._by_plant("linear", linear, bus, least=-np.inf),
+            constant=np.zeros(len(bus)),
+        )
+        loads = self.generators[self.generators.kind == Kind.LOAD]
         return replace(
             self,
-            generators=Generators(**columns),
+            generators=replace(plants + loads, unit=no_ints()),
             fixed_generation_mw=np.zeros(len(self.buses)),
             has_costs=True,
+            roster=Roster(),
+            availability=Availability(),
         )
+
+    def with_availability(self, names: Sequence[str]) -> Self:
+        """The same grid with these units in service, from 0 up to each hour's `available_mw`.
+
+        That array follows the order of `names`, after any names from an earlier call.
+        """
+        units = self.roster.find(self.name, names)
+        every_name = (*self.availability.names, *map(str, names))
+        curves = self.roster.curves
+        bus = curves.bus[np.searchsorted(curves.unit, units)]
+        was_fixed_mw = sum_by(bus, self.roster.fixed_mw[units], len(self.buses))
+        return replace(
+            self,
+            generators=with_whole_curves(self.generators, self.roster, units),
+            fixed_generation_mw=self.fixed_generation_mw - was_fixed_mw,
+            availability=Availability(every_name, self.roster.find(self.name, every_name)),
+        )
+
+    def without_minimum_output(self) -> Self:
+        """The same grid with each positive minimum at 0, down to which a cost's pieces reach."""
+        return replace(self, generators=without_minimum(self.generators, self.roster))
+
+    def digest(self, *, labels: bool = False) -> str:
+        """A SHA-256 of all that sets prices. `labels` adds areas, names and idle units."""
+        arrays = self.to_arrays()
+        keys = list(_ALWAYS_DIGESTED)
+        if labels:
+            keys += [key for key in arrays if key not in keys]
+        else:
+            keys += [key for key in arrays if key.startswith("dc_lines.")]
+        parts = [arrays[key] for key in keys]
+        if len(self.availability):
+            parts.append(self.availability.columns(self.generators))
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Flatten to arrays that NumPy saves without pickling."""
-        parts = {"": self, "lines.": self.lines, "generators.": self.generators}
-        arrays = {
-            prefix + field.name: np.asarray(getattr(part, field.name))
-            for prefix, part in parts.items()
-            for field in fields(part)  # type: ignore[arg-type]
-            if field.name not in ("lines", "generators")
-        }
-        return arrays | {"lines.names": np.array(self.lines.names, dtype=str)}
+        return flatten(self)
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
+    def from_arrays(cls, arrays: Arrays) -> Self:
         """Undo `to_arrays`."""
-
-        def part(prefix: str, kind: type[Any], **given: Any) -> Any:
-            wanted = [field.name for field in fields(kind) if field.name not in given]
-            return kind(**{name: np.array(arrays[prefix + name]) for name in wanted}, **given)
-
-        grid: Self = part(
-            "",
-            cls,
-            name=str(arrays["name"]),
-            has_costs=bool(arrays["has_costs"]),
-            lines=part("lines.", Lines, names=tuple(arrays["lines.names"].tolist())),
-            generators=part("generators.", Generators),
-        )
-        return grid
+        return unflatten(cls, arrays)
 
     def _live_position(self, bus_number: int) -> int:
         position = self.position(bus_number)
@@ -188,16 +182,16 @@ class Grid:
             )
         return position
 
-    def _by_plant(self, field: str, values: ArrayLike, bus: Ints, least: float) -> Floats:
+    def _by_plant(self, name: str, values: ArrayLike, bus: Ints, least: float) -> Floats:
         try:
             column = np.broadcast_to(np.asarray(values, dtype=np.float64), bus.shape)
         except (TypeError, ValueError):
             raise GridError(
-                f"{self.name}: give {field} as one number for each of the {len(bus)} generators."
+                f"{self.name}: give {name} as one number for each of the {len(bus)} generators."
             ) from None
         for plant in np.flatnonzero(~(np.isfinite(column) & (column >= least))):
             raise GridError(
-                f"{self.name}: the generator at bus {self.buses[bus[plant]]} has {field} = "
+                f"{self.name}: the generator at bus {self.buses[bus[plant]]} has {name} = "
                 f"{column[plant]}. Give a finite number{' of 0 or more' if least == 0 else ''}."
             )
         return column

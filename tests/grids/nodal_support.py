@@ -59,12 +59,62 @@ def random_case(rng, buses=12):
     return {"bus": bus, "gen": gen, "branch": branch, "gencost": cost}
 
 
+def with_dc_lines(rng, case):
+    """Cut the last three buses off, and add DC lines: two to them, and two elsewhere."""
+    mainland = len(case["bus"]) - 3
+    offshore = case["branch"][:, :2] > mainland
+    chain = np.tile(case["branch"][0], (2, 1))
+    chain[:, :2] = mainland + np.array([[1, 2], [2, 3]])
+    link = np.zeros((4, 17))
+    link[:, :2] = [rng.choice(mainland, 2, replace=False) + 1 for _ in link]
+    link[0, 1], link[1, 0] = mainland + rng.integers(1, 4, 2)
+    link[:, [2, 7, 8]] = 1
+    link[:, 9], link[:, 10] = rng.choice([0, -40, -90], 4), rng.uniform(30, 120, 4)
+    link[2, 9] = rng.choice([link[2, 9], 4])
+    one_way = link[:, 9] >= 0
+    link[:, 15], link[:, 16] = rng.choice([0, 0.5], 4), rng.choice([0, 0.03], 4) * one_way
+    cost = np.tile([2.0, 0, 0, 3, 0, 0, 0], (4, 1))
+    cost[:, 4], cost[:, 5] = rng.choice([0, 0, 0.02], 4), rng.choice([0, 0, 2], 4)
+    branch = np.vstack([case["branch"][~offshore.any(axis=1)], chain])
+    return case | {"branch": branch, "dcline": link, "dclinecost": cost}
+
+
+def with_piecewise_costs(rng, case):
+    """Give about half the units a cost through four points, whatever their limits."""
+    cost = np.pad(case["gencost"], ((0, 0), (0, 5)))
+    for row in np.flatnonzero(rng.random(len(cost)) < 0.5):
+        output_mw = np.cumsum(rng.uniform(3, [12, 25, 80, 80]))
+        total = np.cumsum(np.diff(output_mw, prepend=0) * np.sort(rng.uniform(10, 60, 4)))
+        cost[row] = 1, 0, 0, 4, *np.column_stack([output_mw, total + 50]).ravel()
+    return case | {"gencost": cost}
+
+
+def drawn_hour(rng, grid):
+    """From surplus to shortage, with most of the free supply curtailable."""
+    buses = len(grid.buses)
+    free_mw = rng.uniform(0, rng.choice([1, 100, 300]), buses) * (rng.random(buses) < 0.5)
+    load_mw = grid.load_mw * rng.uniform(0.2, 1.8) * rng.uniform(0.8, 1.2, buses)
+    return load_mw - free_mw, free_mw * rng.choice([1, 1, 0.3])
+
+
 def case_text(case):
     tables = [
         f"mpc.{field} = [\n" + "".join(" ".join(map(repr, r)) + ";\n" for r in rows.tolist()) + "];"
         for field, rows in case.items()
     ]
-    return "\n".join(["function mpc = drawn", "mpc.baseMVA = 100;", *tables])
+    names = "".join(f"'unit {row}' 'coal';\n" for row in range(len(case["gen"])))
+    head = ["function mpc = drawn", "mpc.baseMVA = 100;", f"mpc.gen_name = {{{names}}};"]
+    return "\n".join([*head, *tables])
+
+
+def _cost(cp, rows, power):
+    """MATPOWER's cost: a polynomial, or the highest of the lines through neighbouring points."""
+    smooth = rows * (rows[:, :1] == 2)
+    total = smooth[:, 4] @ power**2 + smooth[:, 5] @ power + smooth[:, 6].sum()
+    for row in np.flatnonzero(rows[:, 0] == 1):
+        x, y = rows[row, 4::2], rows[row, 5::2]
+        total += cp.max(y[:-1] + cp.multiply(np.diff(y) / np.diff(x), power[row] - x[:-1]))
+    return total
 
 
 def oracle(case, demand_mw, curtailable_mw, elastic=None):
@@ -82,9 +132,16 @@ def oracle(case, demand_mw, curtailable_mw, elastic=None):
     flow = cp.multiply(susceptance, incidence @ angle - np.radians(branch[:, 9]))
     relief = cp.multiply(np.sqrt(slope_mw), response)
     supply = at_bus[gen[:, 0].astype(int) - 1].T @ output + relief + shed - spilled - curtailed
+    generation_cost, sheddable_mw, limits = _cost(cp, cost, output), bus[:, 4], []
+    if "dcline" in case:
+        link, sent = case["dcline"], cp.Variable(len(case["dcline"]))
+        start, end = at_bus[link[:, 0].astype(int) - 1].T, at_bus[link[:, 1].astype(int) - 1].T
+        supply += end @ (sent - link[:, 15] - cp.multiply(link[:, 16], sent)) - start @ sent
+        generation_cost += _cost(cp, case["dclinecost"], sent)
+        sheddable_mw = sheddable_mw + end @ link[:, 15] + start @ np.maximum(link[:, 9], 0)
+        limits = [sent >= link[:, 9], sent <= link[:, 10]]
     balance = demand_mw + bus[:, 4] + incidence.T @ flow == supply
     rated = branch[:, 5] > 0
-    generation_cost = cost[:, 4] @ output**2 + cost[:, 5] @ output + cost[:, 6].sum()
     penalties = LOST_LOAD_PRICE * cp.sum(shed + spilled)
     cp.Problem(
         cp.Minimize(generation_cost + penalties + price @ relief + cp.sum_squares(response) / 2),
@@ -95,7 +152,8 @@ def oracle(case, demand_mw, curtailable_mw, elastic=None):
             output >= gen[:, 9],
             output <= gen[:, 8],
             curtailed <= curtailable_mw,
-            shed <= np.maximum(demand_mw, 0) + bus[:, 4],
+            shed <= np.maximum(demand_mw, 0) + sheddable_mw,
+            *limits,
         ],
     ).solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
     lmp = np.clip(balance.dual_value, -LOST_LOAD_PRICE, LOST_LOAD_PRICE)

@@ -7,7 +7,7 @@ import pytest
 
 from grids.nodal_support import CASES, PLAIN, assert_physical, case_text, load_text, random_case
 from prosumer_grids import GridError, NodalMarket, load_grid
-from prosumer_grids.readers import limits, text
+from prosumer_grids.readers import buses, text
 from support import SHARED, needs_public_files
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -120,7 +120,7 @@ def test_other_spellings_of_one_case(tmp_path, spelling):
         (PLAIN.replace("\t2\t0\t0\t3\t0.05\t35\t0;\n", ""), "gencost has 1 rows"),
         (PIECEWISE.replace("5750", "3000"), "gencost row 1.*not convex"),
         (PIECEWISE.replace("100\t2000", "300\t2000"), "gencost row 1.*rising order"),
-        (PLAIN + "mpc.dcline = [1 2 1 10 10];", "dcline row 1"),
+        (PLAIN + "mpc.dcline = [1 2 1 10 10];", "dcline has 5 columns"),
         (PLAIN + "mpc.if.map = [1 2];", "interface limits"),
         (PLAIN + "mpc.A = [1 0 0 1 1];", "extra constraints"),
     ],
@@ -158,7 +158,7 @@ def test_a_case_without_costs_loads_but_sets_no_prices(tmp_path):
 
 
 def test_limits_on_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_BUSES", 2)
+    monkeypatch.setattr(buses, "MOST_BUSES", 2)
     with pytest.raises(GridError, match="3 buses, and the limit is 2"):
         load_grid(CASES / "plain.m")
     with (tmp_path / "huge.m").open("wb") as file:

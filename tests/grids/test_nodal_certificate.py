@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from prosumer_grids.nodal.certificate import is_optimal
-from prosumer_grids.nodal.network import build_network
+from prosumer_grids.nodal.network import Links, build_network
 from prosumer_grids.nodal.problem import Offers, Solution
 
 # Plants at 20 and 30 on either end of one line of 50 MW, and 80 MW of demand at the dear end.
-NETWORK = build_network(2, *map(np.array, ([0], [1], [1000.0], [0.0], [50.0])))
+NETWORK = build_network(*map(np.array, ([0, 0], [0], [1], [1000.0], [0.0], [50.0])))
 OFFERS = Offers(np.array([0, 1]), np.array([20.0, 30]), np.zeros(2), np.zeros(2), np.full(2, 100.0))
 
 
@@ -35,3 +35,21 @@ def test_the_optimum_passes():
 )
 def test_anything_else_fails(solution):
     assert not passes(*solution)
+
+
+@pytest.mark.parametrize(
+    ("supply_mw", "price", "holds"),
+    [
+        pytest.param([50, 35, 50], [20, 30, 7], True, id="optimum"),
+        pytest.param([50, 30, 50], [20, 30, 7], False, id="losses forgotten"),
+        pytest.param([40, 44, 40], [20, 30, 7], False, id="held back at a profit"),
+        pytest.param([40, 44, 40], [20, 30, 0], False, id="wrong spread"),
+    ],
+)
+def test_a_dc_line_between_two_zones(supply_mw, price, holds):
+    no_nodes, no_numbers = np.zeros((2, 0), dtype=int), np.zeros((3, 0))
+    links = Links(np.array([0]), np.array([1]), np.array([0.9]))
+    network = build_network(np.arange(2), *no_nodes, *no_numbers, links)
+    offers = Offers(np.arange(3), *np.array([[20.0, 30, 0], [0, 0, 0], [0, 0, 0], [100, 100, 50]]))
+    solution = Solution(np.array(supply_mw, float), np.array(price, float), *no_numbers[:2])
+    assert is_optimal(network, offers, np.array([0.0, 80, 0]), solution, 1e-7) == holds

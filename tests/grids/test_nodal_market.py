@@ -8,6 +8,7 @@ from grids.nodal_support import (
     PLAIN,
     assert_physical,
     case_text,
+    drawn_hour,
     fourteen_plants,
     load_text,
     oracle,
@@ -15,22 +16,8 @@ from grids.nodal_support import (
     sunny_hours,
 )
 from prosumer_grids import ClearingError, GridError, NodalMarket, load_grid
-from prosumer_grids.nodal import active_set, interior
+from prosumer_grids.nodal import active_set
 from support import SHARED, needs_public_files
-
-
-@pytest.fixture
-def without_last_resort(monkeypatch):
-    """Fail if the active-set method gives up, which would otherwise only cost time."""
-    monkeypatch.setattr(interior, "solve_interior", lambda *_: pytest.fail("fell back"))
-
-
-def drawn_hour(rng, grid):
-    """From surplus to shortage, with most of the free supply curtailable."""
-    buses = len(grid.buses)
-    free_mw = rng.uniform(0, rng.choice([1, 100, 300]), buses) * (rng.random(buses) < 0.5)
-    load_mw = grid.load_mw * rng.uniform(0.2, 1.8) * rng.uniform(0.8, 1.2, buses)
-    return load_mw - free_mw, free_mw * rng.choice([1, 1, 0.3])
 
 
 @pytest.mark.usefixtures("without_last_resort")

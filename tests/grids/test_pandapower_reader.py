@@ -162,12 +162,39 @@ def test_faults_are_named(net, element, index, column, value, message):
         load_grid(net)
 
 
-def test_a_dc_line_is_refused_only_in_service(net):
-    pp.create_dcline(net, 10, 30, 5, 0, 0, 1, 1)
-    with pytest.raises(GridError, match="dcline 0 is in service"):
-        load_grid(net)
+@pytest.mark.parametrize(
+    ("ends", "p_mw", "loss_percent", "loss_mw"),
+    [((10, 30), 1, 4, 0.5), ((30, 10), 1, 4, 0.5), ((30, 10), -1, 0, 0.5), ((30, 10), 0, 0, 0)],
+)
+def test_a_dc_line_means_what_it_does_to_rundcopp(net, ends, p_mw, loss_percent, loss_mw):
+    net.sn_mva = 1  # rundcopp takes loss_mw to be in per unit
+    without = load_grid(net).digest()
+    pp.create_dcline(net, *ends, p_mw, loss_percent, loss_mw, 1, 1, max_p_mw=7)
+    pp.create_poly_cost(net, 0, "dcline", 1.5)
+    grid = load_grid(net)
+    clearing = NodalMarket(grid).clear(grid.load_mw)
+    pp.rundcopp(net)
+    assert clearing.cost == pytest.approx(net.res_cost, abs=1e-2)
+    np.testing.assert_allclose(clearing.lmp[:8], net.res_bus.lam_p[:8], atol=1e-3)
     net.dcline["in_service"] = False
-    assert load_grid(net).has_costs
+    assert load_grid(net).digest() == without
+
+
+def test_areas_are_the_zones_that_are_whole_numbers(net):
+    net.bus["zone"] = [2, 3.0, "4", 2.5, "north", None, np.nan, np.inf, 0]
+    assert load_grid(net).area.tolist() == [2, 3, 4, 1, 1, 1, 1, 1, 0]
+
+
+def test_fixed_and_idle_units_can_be_given_an_availability(net):
+    net.sgen["name"] = ["roof", None]
+    pp.create_gen(net, 70, 0, name=7, in_service=False, min_p_mw=4, max_p_mw=5)
+    pp.create_poly_cost(net, 2, "gen", 12)
+    grid = load_grid(net).with_availability(["7", "roof"])
+    clearing = NodalMarket(grid).clear(grid.load_mw, available_mw=[9, 6])
+    net.sgen.loc[0, ["controllable", "min_p_mw", "max_p_mw"]] = True, 0, 6
+    net.gen.loc[2, ["in_service", "controllable", "min_p_mw", "max_p_mw"]] = True, True, 0, 9
+    pp.rundcopp(net)
+    assert clearing.cost == pytest.approx(net.res_cost, abs=1e-2)
 
 
 def test_a_file_with_controllers_in_utf_16(tmp_path, net):

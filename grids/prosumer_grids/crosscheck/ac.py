@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from pandapower.pypower.idx_brch import PF, PT, QF, QT
 
 from prosumer_grids.arrays import Floats, sum_by
-from prosumer_grids.clearing import checked_by_bus
+from prosumer_grids.bids import checked_by_bus
 from prosumer_grids.crosscheck.ac_model import AcModel, read_ac_model
 from prosumer_grids.crosscheck.per_unit import branch_results
-from prosumer_grids.grid import Grid, Kind
+from prosumer_grids.elements import Kind
+from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers import GridSource
 
@@ -73,14 +74,16 @@ def _add_injections(model: AcModel, grid: Grid, demand_mw: Floats, injection_mw:
 
 
 def _add_voltage_control(model: AcModel, grid: Grid) -> None:
-    """Hold the voltage at each plant, and let one in each island make up the losses.
+    """Hold the voltage at each plant and DC terminal. One in each AC island makes up the losses.
 
-    That one is at the case's reference bus if it still has a plant, and otherwise the largest.
+    That one is at the case's reference bus if it still has one, and otherwise the largest plant.
     """
     units = grid.generators
     plants = units.kind == Kind.PLANT
     capacity_mw = sum_by(units.bus[plants], units.max_mw[plants], len(grid.buses))
-    bus = np.unique(units.bus[plants])
+    bus = np.unique(
+        np.concatenate([units.bus[plants], grid.dc_lines.from_bus, grid.dc_lines.to_bus])
+    )
     bus = bus[np.lexsort((-capacity_mw[bus], ~model.is_reference[bus]))]
     bus = bus[np.sort(np.unique(grid.node[bus], return_index=True)[1])]  # one a node
     if not bus.size:

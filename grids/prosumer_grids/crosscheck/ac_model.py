@@ -48,6 +48,11 @@ def _from_case(name: str, case: Case, grid: Grid) -> AcModel:
         net, net.bus.index, p_mw=grid.shunt_mw, q_mvar=-bus[:, matpower.SHUNT_MVAR]
     )
     setpoint_pu = np.full(len(bus), np.nan)
+    links = matpower.table(name, case, "dcline", required=False)
+    for link in links[links[:, matpower.DC_STATUS] > 0]:
+        ends = [grid.position(link[end]) for end in (matpower.DC_FROM, matpower.DC_TO)]
+        voltage_pu = link[[matpower.DC_FROM_VOLTAGE, matpower.DC_TO_VOLTAGE]]
+        setpoint_pu[ends] = np.where(voltage_pu > 0, voltage_pu, np.nan)
     for unit in gen[(gen[:, matpower.GEN_STATUS] > 0) & (gen[:, matpower.GEN_VOLTAGE] > 0)]:
         setpoint_pu[grid.position(unit[matpower.GEN_BUS])] = unit[matpower.GEN_VOLTAGE]
     is_reference = bus[:, matpower.BUS_TYPE] == matpower.REFERENCE
@@ -65,6 +70,10 @@ def _from_net(name: str, net: Any, grid: Grid) -> AcModel:
         return sum_by(table.buses(), mvar, buses)
 
     setpoint_pu, is_reference = np.full(buses, np.nan), np.zeros(buses, dtype=bool)
+    links = Table(name, net, "dcline")
+    for end in ("from", "to") if len(grid.dc_lines) else ():
+        live = links.live("from_bus", "to_bus")
+        setpoint_pu[links.buses(f"{end}_bus")[live]] = links.optional(f"vm_{end}_pu", 1.0)[live]
     for element in ("gen", "ext_grid"):
         table = Table(name, net, element)
         bus, live = table.buses(), table.live()

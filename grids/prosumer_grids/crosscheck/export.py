@@ -4,23 +4,28 @@ from typing import Any
 
 import numpy as np
 import pandapower
+from numpy.typing import ArrayLike
 
-from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.arrays import Floats, Ints, sum_by
+from prosumer_grids.bids import checked_available
 from prosumer_grids.crosscheck.per_unit import build_net
-from prosumer_grids.grid import Generators, Grid
+from prosumer_grids.elements import Generators
+from prosumer_grids.grid import Grid
 from prosumer_grids.readers import branches
 
 _BASE_MVA = 100.0
+_WIDEST_DC_LINE_MW = 1e6  # pandapower needs a limit
 
 
-def to_pandapower(grid: Grid) -> Any:
+def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> Any:
     """The grid's dispatch at its own load, without curtailment or shedding.
 
     Row i of `net.load` is bus i's demand, to be changed at will. The network's buses are the
     grid's nodes, so bus i's price is `net.res_bus.lam_p[grid.node[i]]`.
     """
     net, _ = export_wiring(grid)
-    set_generators(net, grid, grid.generators)
+    available = checked_available(grid, available_mw)
+    set_generators(net, grid, grid.availability.applied(grid.generators, available))
     return net
 
 
@@ -35,17 +40,61 @@ def export_wiring(grid: Grid) -> tuple[Any, Ints]:
     branch[:, branches.SHIFT] = np.degrees(lines.shift_rad)
     net, rows = build_net(grid.node_count, branch, _BASE_MVA)
     pandapower.create_loads(net, grid.node, grid.load_mw, controllable=False)
-    fixed = np.flatnonzero(grid.fixed_demand_mw)
+    fixed_mw = dc_injection_mw(grid, _least_flow_mw(grid)) - grid.fixed_demand_mw
+    fixed = np.flatnonzero(fixed_mw)
     if fixed.size:
-        pandapower.create_sgens(
-            net, grid.node[fixed], -grid.fixed_demand_mw[fixed], controllable=False
-        )
+        pandapower.create_sgens(net, grid.node[fixed], fixed_mw[fixed], controllable=False)
+    _add_dc_lines(net, grid)
     return net, rows
+
+
+def dc_flow_mw(net: Any, grid: Grid) -> Floats:
+    """Each DC line's flow in the last solution."""
+    line, extra_mw = net.dcline["name"].to_numpy(np.int64), net.res_dcline["p_from_mw"].to_numpy()
+    return _least_flow_mw(grid) + sum_by(line, extra_mw, len(grid.dc_lines))
+
+
+def dc_injection_mw(grid: Grid, flow_mw: Floats) -> Floats:
+    """What these flows on the DC lines bring to each bus."""
+    dc, buses = grid.dc_lines, len(grid.buses)
+    return sum_by(dc.to_bus, dc.efficiency * flow_mw, buses) - sum_by(dc.from_bus, flow_mw, buses)
+
+
+def _least_flow_mw(grid: Grid) -> Floats:
+    return np.clip(0.0, grid.dc_lines.min_mw, grid.dc_lines.max_mw)
+
+
+def _add_dc_lines(net: Any, grid: Grid) -> None:
+    """pandapower's DC lines run one way from 0, so each of ours is its least flow and up to two."""
+    dc = grid.dc_lines
+    for line, least_mw in enumerate(_least_flow_mw(grid)):
+        for reach_mw in (dc.max_mw[line] - least_mw, dc.min_mw[line] - least_mw):
+            if reach_mw == 0:
+                continue
+            index = pandapower.create_dcline(
+                net,
+                grid.node[dc.from_bus[line]],
+                grid.node[dc.to_bus[line]],
+                p_mw=np.copysign(1e-6, reach_mw),
+                loss_percent=100 * (1 / dc.efficiency[line] - 1),
+                loss_mw=0.0,
+                vm_from_pu=1.0,
+                vm_to_pu=1.0,
+                name=line,
+                max_p_mw=min(abs(reach_mw), _WIDEST_DC_LINE_MW),
+            )
+            pandapower.create_poly_cost(
+                net,
+                index,
+                "dcline",
+                cp1_eur_per_mw=dc.linear[line] + 2 * dc.quadratic[line] * least_mw,
+                cp2_eur_per_mw2=-dc.quadratic[line],  # pandapower turns the sign of every term
+            )
 
 
 def set_generators(net: Any, grid: Grid, units: Generators) -> None:
     """Replace the network's generators. The first in each island is its slack."""
-    net.gen, net.poly_cost = net.gen.iloc[:0].copy(), net.poly_cost.iloc[:0].copy()
+    net.gen, net.poly_cost = net.gen.iloc[:0].copy(), net.poly_cost.query("et != 'gen'").copy()
     if not len(units):
         return
     node = grid.node[units.bus]

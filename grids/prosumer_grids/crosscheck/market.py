@@ -1,50 +1,78 @@
 """The nodal market again, cleared by `pandapower.rundcopp`."""
 
-from dataclasses import astuple
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pandapower
 from numpy.typing import ArrayLike
 from pandapower.pypower.idx_brch import MU_SF, MU_ST, PF
 
-from prosumer_grids import clearing
 from prosumer_grids.arrays import Floats, Ints, sum_by
-from prosumer_grids.crosscheck.export import export_wiring, set_generators
+from prosumer_grids.bids import Bids, bids_of_hour
+from prosumer_grids.clearing import (
+    COST,
+    CURTAILED,
+    FLOW,
+    GENERATION,
+    INJECTION,
+    LMP,
+    SHADOW_PRICE,
+    SHED,
+    SPILLED,
+    Clearing,
+    Results,
+    blank_results,
+    check_market,
+    only_hour,
+    settle_dead_buses,
+)
+from prosumer_grids.crosscheck.export import (
+    dc_flow_mw,
+    dc_injection_mw,
+    export_wiring,
+    set_generators,
+)
 from prosumer_grids.crosscheck.per_unit import branch_results
+from prosumer_grids.elements import DcLines, Generators, Kind
 from prosumer_grids.errors import ClearingError
-from prosumer_grids.grid import Generators, Grid, Kind
+from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 
 _ZERO = 1e-4  # an interior point nears its bounds and never meets them
 
-Offers = dict[int, Generators]  # by the row of the results that they fill
+Offers = dict[int, Generators]  # by the total that they add to
 
 
 class PandapowerMarket:
     """Gives `NodalMarket`'s prices from an independent solver, far more slowly."""
 
     def __init__(self, grid: Grid, lost_load_price: float = 10_000.0) -> None:
-        clearing.check_market(grid, lost_load_price)
+        check_market(grid, lost_load_price)
         self.grid = grid
         self.lost_load_price = float(lost_load_price)
         with quiet_pandapower():
             self._net, self._branch_rows = export_wiring(grid)
 
     def clear(
-        self, demand_mw: ArrayLike, curtailable_mw: ArrayLike | None = None
-    ) -> clearing.Clearing:
+        self,
+        demand_mw: ArrayLike,
+        curtailable_mw: ArrayLike | None = None,
+        *,
+        available_mw: ArrayLike | None = None,
+    ) -> Clearing:
         """Clear one hour, as `NodalMarket.clear` does."""
-        bids = clearing.tabulate_bids(self.grid, demand_mw, curtailable_mw)
-        demand, curtailable = bids[[clearing.DEMAND, clearing.CURTAILABLE]] * self.grid.in_service
-        self._net.load["p_mw"] = demand
+        grid = self.grid
+        bids = bids_of_hour(grid, demand_mw, curtailable_mw, None, available_mw)
+        demand = self._net.load["p_mw"] = bids.demand_mw[0] * grid.in_service
         usual = {
-            clearing.GENERATION: self.grid.generators,
-            clearing.CURTAILED: _steps(-curtailable, price=0.0),
+            COST: grid.availability.applied(grid.generators, bids.available_mw[0]),
+            CURTAILED: _steps(-bids.curtailable_mw[0] * grid.in_service, price=0.0),
         }
         # Prices as far apart as these slow the solver, so they enter only when they must.
         for offers in (usual, usual | self._last_resorts(demand)):
             if self._solve(offers) and (len(offers) > len(usual) or self._prices_are_usual()):
-                return self._results(bids, offers)
+                return only_hour(self._results(bids, offers))
         raise ClearingError(
             f"{self.grid.name}: pandapower's rundcopp did not converge. Use the fast engine."
         )
@@ -54,18 +82,18 @@ class PandapowerMarket:
 
     def _last_resorts(self, demand_mw: Floats) -> Offers:
         grid = self.grid
-        must_run_mw = np.maximum(grid.generators.min_mw, 0).sum()
+        least_mw = [grid.generators.min_mw, grid.dc_lines.min_mw, -grid.dc_lines.max_mw]
+        must_run_mw = np.maximum(np.concatenate(least_mw), 0).sum()
         surplus_mw = np.abs(demand_mw + grid.fixed_demand_mw).sum() + must_run_mw + 1
         sheddable_mw = np.maximum(demand_mw, 0) + grid.fixed_draw_mw
         return {
-            clearing.SHED: _steps(sheddable_mw, self.lost_load_price),
-            clearing.SPILLED: _steps(-surplus_mw * grid.in_service, -self.lost_load_price),
+            SHED: _steps(sheddable_mw, self.lost_load_price),
+            SPILLED: _steps(-surplus_mw * grid.in_service, -self.lost_load_price),
         }
 
     def _solve(self, offers: Offers) -> bool:
-        columns = zip(*map(astuple, offers.values()), strict=True)
         with quiet_pandapower():
-            set_generators(self._net, self.grid, Generators(*map(np.concatenate, columns)))
+            set_generators(self._net, self.grid, reduce(add, offers.values()))
             try:
                 pandapower.rundcopp(self._net)
             except (
@@ -84,25 +112,34 @@ class PandapowerMarket:
         usual = served & (np.abs(self._prices()) <= self.lost_load_price)
         return bool(usual[self.grid.in_service].all())
 
-    def _results(self, bids: Floats, offers: Offers) -> clearing.Clearing:
+    def _results(self, bids: Bids, offers: Offers) -> Results:
         grid, net, buses = self.grid, self._net, len(self.grid.buses)
-        by_bus = np.zeros((clearing.RESULT_ROWS, buses))
-        by_bus[clearing.LMP] = np.clip(self._prices(), -self.lost_load_price, self.lost_load_price)
-        by_bus[clearing.INJECTION] = -net.load["p_mw"].to_numpy() - grid.fixed_demand_mw
+        results = blank_results(grid, 1)
+        by_bus, by_line, totals = results.by_bus[:, 0], results.by_line[:, 0], results.totals[:, 0]
+        by_bus[LMP] = np.clip(self._prices(), -self.lost_load_price, self.lost_load_price)
+        flow_mw = results.dc_flow_mw[0] = dc_flow_mw(net, grid)
+        by_bus[INJECTION] = dc_injection_mw(grid, flow_mw) - grid.fixed_demand_mw
+        by_bus[INJECTION] -= net.load["p_mw"].to_numpy()
         ends = np.cumsum([len(units) for units in offers.values()])
         outputs_mw = np.split(net.res_gen["p_mw"].to_numpy(), ends[:-1])
         for (row, units), output_mw in zip(offers.items(), outputs_mw, strict=True):
             supply_mw = sum_by(units.bus, output_mw, buses)
-            by_bus[clearing.INJECTION] += supply_mw
-            by_bus[row] = supply_mw if row == clearing.GENERATION else _size(supply_mw)
-        clearing.settle_dead_buses(grid, bids, by_bus)
-
-        units, output_mw = grid.generators, outputs_mw[0]
-        cost = (units.quadratic * output_mw + units.linear) @ output_mw + units.constant.sum()
-        flow_mw, forward, backward = (
+            by_bus[INJECTION] += supply_mw
+            if row == COST:
+                by_bus[GENERATION] = supply_mw
+                totals[COST] = _cost(units, output_mw) + _cost(grid.dc_lines, flow_mw)
+            else:
+                totals[row] = _size(supply_mw).sum()
+        settle_dead_buses(grid, bids, results)
+        by_line[FLOW], forward, backward = (
             branch_results(net, self._branch_rows, column) for column in (PF, MU_SF, MU_ST)
         )
-        return clearing.summarise(by_bus, float(cost), flow_mw, _size(forward - backward))
+        by_line[SHADOW_PRICE] = _size(forward - backward)
+        return results
+
+
+def _cost(table: Generators | DcLines, power_mw: Floats) -> float:
+    return float((table.quadratic * power_mw + table.linear) @ power_mw + table.constant.sum())
 
 
 def _steps(reach_mw: Floats, price: float) -> Generators:

@@ -7,7 +7,7 @@ import numpy as np
 from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.nodal.compiling import inner
 from prosumer_grids.nodal.dense import add_multiple
-from prosumer_grids.nodal.network import Network, shift_factors
+from prosumer_grids.nodal.network import Network, shift_factors, value_links
 from prosumer_grids.nodal.problem import HIGH
 
 MOST_BINDING_LINES = 400  # beyond this, dense algebra loses to an interior-point method
@@ -16,11 +16,12 @@ MOST_BINDING_LINES = 400  # beyond this, dense algebra loses to an interior-poin
 class ActiveSet(NamedTuple):
     """Constraints `rows @ injection = target_mw`, with their multipliers.
 
-    Row 0 is the island's balance. Each further row holds one line at its limit, signed so that its
-    multiplier is not negative. Prices by node are `multiplier @ rows`.
+    The first rows are the zones' balances. Each further row holds one line at its limit, signed so
+    that its multiplier is not negative. Prices by node are `multiplier @ rows`.
     """
 
     size: Ints  # one entry, so that kernels can change it: the rows in use
+    zones: int
     rows: Floats
     target_mw: Floats
     multiplier: Floats
@@ -29,27 +30,34 @@ class ActiveSet(NamedTuple):
     status: Ints  # by offer, for steps: LOW, MARGINAL or HIGH
 
 
-def allocate(nodes: int, lines: int, offers: int) -> ActiveSet:
-    room = min(lines, MOST_BINDING_LINES) + 1
+def allocate(network: Network, offers: int) -> ActiveSet:
+    references, real_nodes = np.unique(network.reference), len(network.reference)
+    room = min(len(network.limit_mw), MOST_BINDING_LINES) + len(references)
     active = ActiveSet(
         size=np.zeros(1, dtype=np.int64),
-        rows=np.zeros((room, nodes)),
+        zones=len(references),
+        rows=np.zeros((room, real_nodes + len(network.links.efficiency))),
         target_mw=np.zeros(room),
         multiplier=np.zeros(room),
         line=np.zeros(room, dtype=np.int64),
         side=np.zeros(room),
         status=np.zeros(offers, dtype=np.int64),
     )
-    active.rows[0] = 1
+    for row, reference in zip(active.rows, references, strict=False):
+        row[:real_nodes] = network.reference == reference
+        value_links(network.links, row)
     forget(active)
     return active
 
 
+@inner
 def forget(active: ActiveSet) -> None:
     """Start again from a price of 0 and no binding line."""
-    active.size[0] = 1
-    active.multiplier[0] = 0
-    active.status[:] = HIGH
+    active.size[0] = active.zones
+    for row in range(active.zones):
+        active.multiplier[row] = 0.0
+    for offer in range(len(active.status)):
+        active.status[offer] = HIGH
 
 
 @inner

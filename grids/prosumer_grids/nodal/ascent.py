@@ -1,6 +1,6 @@
 """A dual active-set method that starts from the last hour's prices.
 
-Prices determine supply, so the unknowns are only the island's energy price and one shadow price for
+Prices determine supply, so the unknowns are only each zone's energy price and one shadow price for
 each binding line. Each round makes the active constraints hold, then activates the worst one that
 is broken. With linear costs this is the dual simplex method, and with quadratic costs Newton's.
 """
@@ -181,7 +181,7 @@ def _most_overdrawn(active: ActiveSet, offers: Offers, supply_mw: Floats) -> tup
 @inner
 def _most_overloaded(active: ActiveSet, network: Network, flow_mw: Floats) -> tuple[int, float]:
     is_bound = np.zeros(len(flow_mw), np.int64)
-    for row in range(1, active.size[0]):
+    for row in range(active.zones, active.size[0]):
         is_bound[active.line[row]] = 1
     worst, worst_mw = -1, 0.0
     for line in range(len(flow_mw)):
@@ -194,6 +194,6 @@ def _most_overloaded(active: ActiveSet, network: Network, flow_mw: Floats) -> tu
 @inner
 def _congestion(active: ActiveSet, lines: int) -> Floats:
     congestion_price = np.zeros(lines)
-    for row in range(1, active.size[0]):
+    for row in range(active.zones, active.size[0]):
         congestion_price[active.line[row]] = active.side[row] * active.multiplier[row]
     return congestion_price

@@ -4,7 +4,7 @@ import numpy as np
 
 from prosumer_grids.arrays import Floats
 from prosumer_grids.nodal.compiling import inner
-from prosumer_grids.nodal.network import Network, angles
+from prosumer_grids.nodal.network import Network, angles, deliver
 from prosumer_grids.nodal.problem import Offers, Solution, injections, rounding_mw
 
 
@@ -28,6 +28,7 @@ def is_optimal(
 def _nodes_balance(
     network: Network, injection_mw: Floats, solution: Solution, slack_mw: float
 ) -> bool:
+    deliver(network.links, injection_mw)
     for line in range(len(solution.flow_mw)):
         injection_mw[network.from_node[line]] -= solution.flow_mw[line]
         injection_mw[network.to_node[line]] += solution.flow_mw[line]
@@ -78,8 +79,12 @@ def _congestion_explains_prices(network: Network, solution: Solution, tolerance:
         dipoles[network.from_node[line]] += strength
         dipoles[network.to_node[line]] -= strength
         slack += 1e-9 * abs(solution.congestion_price[line])
-    discount = angles(network.factors, dipoles)
+    discount, price = angles(network, dipoles), solution.price
+    nodes, links = len(network.reference), network.links
     holds = True
-    for node in range(len(discount)):
-        holds &= abs(solution.price[0] - discount[node] - solution.price[node]) <= slack
+    for node in range(nodes):
+        holds &= abs(price[network.reference[node]] - discount[node] - price[node]) <= slack
+    for link in range(len(links.efficiency)):
+        spread = links.efficiency[link] * price[links.to_node[link]] - price[links.from_node[link]]
+        holds &= abs(spread - price[nodes + link]) <= slack
     return holds

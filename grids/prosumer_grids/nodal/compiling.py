@@ -14,9 +14,9 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so each process compiles for itself
-        return cast(Function, njit(**_OPTIONS)(function))
+        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:

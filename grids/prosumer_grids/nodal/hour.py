@@ -5,30 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.bids import Bids
 from prosumer_grids.clearing import (
-    CURTAILABLE,
+    COST,
     CURTAILED,
-    DEMAND,
+    FLOW,
     GENERATION,
     INJECTION,
     LMP,
-    PRICE,
+    SHADOW_PRICE,
     SHED,
-    SLOPE,
     SPILLED,
+    Results,
 )
-from prosumer_grids.nodal.active_set import ActiveSet
+from prosumer_grids.nodal.active_set import ActiveSet, forget
 from prosumer_grids.nodal.ascent import ascend
 from prosumer_grids.nodal.certificate import is_optimal
 from prosumer_grids.nodal.compiling import inner, kernel
 from prosumer_grids.nodal.network import Network
 from prosumer_grids.nodal.problem import Offers, Solution
 
-# The generators' offers come first. Then each bus has these four.
+# The offers of generators come first, and those of DC lines next. Then each bus has these four.
 CURTAIL, FLEX, SHED_LOAD, SPILL = range(4)
 OFFERS_PER_BUS = 4
 
 TOLERANCE = 1e-7
+BLOCK_HOURS = 24  # of many hours, each such block starts cold, so that threads can share them
+
+
+class Caps(NamedTuple):
+    """The offers that end where their unit's availability does."""
+
+    offer: Ints
+    column: Ints  # of `available_mw`
+    start_mw: Floats  # the unit's output where this offer begins
+    width_mw: Floats
 
 
 class Layout(NamedTuple):
@@ -36,7 +47,12 @@ class Layout(NamedTuple):
 
     bus: Ints
     line: Ints
-    generator_bus: Ints
+    generator_bus: Ints  # by offer of a generator
+    dc_line: Ints  # by offer of a DC line, as are the next three
+    dc_from_bus: Ints
+    dc_to_bus: Ints
+    dc_efficiency: Floats
+    caps: Caps
     fixed_demand_mw: Floats  # by the island's bus
     fixed_draw_mw: Floats
     nodes: int
@@ -45,78 +61,93 @@ class Layout(NamedTuple):
 
 
 @kernel
-def clear_hour(
+def clear_hours(
     layout: Layout,
     network: Network,
     offers: Offers,
     active: ActiveSet,
-    bids: Floats,
-    by_bus: Floats,
-    by_line: Floats,
-) -> float:
-    """Fill in the island's results and return its cost, or NaN if the optimum was not reached."""
-    demand_mw = post_bids(layout, offers, bids)
-    solution = ascend(network, offers, demand_mw, active)
-    if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
-        return np.nan
-    return record(layout, offers, solution, bids, by_bus, by_line)
+    bids: Bids,
+    results: Results,
+    first: int,
+    end: int,
+    in_blocks: bool,
+) -> int:
+    """Add the island's part to the results. Return the first hour that fails, or else `end`."""
+    for hour in range(first, end):
+        if in_blocks and hour % BLOCK_HOURS == 0:
+            forget(active)
+        demand_mw = post_bids(layout, offers, bids, hour)
+        solution = ascend(network, offers, demand_mw, active)
+        if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
+            return hour
+        record(layout, offers, solution, bids, results, hour)
+    return end
 
 
 @inner
-def post_bids(layout: Layout, offers: Offers, bids: Floats) -> Floats:
-    """Write the hour's bids into the buses' offers, and return demand by node."""
+def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int) -> Floats:
+    """Write the hour's bids into the offers, and return demand by node."""
+    caps = layout.caps
+    for i in range(len(caps.offer)):
+        left_mw = bids.available_mw[hour, caps.column[i]] - caps.start_mw[i]
+        offers.high_mw[caps.offer[i]] = min(max(left_mw, 0.0), caps.width_mw[i])
     demand_mw = np.zeros(layout.nodes)
+    priced = len(layout.generator_bus) + len(layout.dc_line)
     for i in range(len(layout.bus)):
-        bus, first = layout.bus[i], len(layout.generator_bus) + OFFERS_PER_BUS * i
-        demand_mw[offers.node[first]] += bids[DEMAND, bus] + layout.fixed_demand_mw[i]
-        offers.low_mw[first + CURTAIL] = -bids[CURTAILABLE, bus]
+        bus, first = layout.bus[i], priced + OFFERS_PER_BUS * i
+        demand_mw[offers.node[first]] += bids.demand_mw[hour, bus] + layout.fixed_demand_mw[i]
+        offers.low_mw[first + CURTAIL] = -bids.curtailable_mw[hour, bus]
 
         # An elastic bid falls until the lost-load price, where whatever is left of it is shed.
-        slope_mw, price = bids[SLOPE, bus], bids[PRICE, bus]
+        slope_mw, price = bids.slope_mw[hour, bus], bids.price[hour, bus]
         most_flex_mw = slope_mw * (layout.lost_load_price - price)
         offers.price[first + FLEX] = price
         offers.slope_mw[first + FLEX] = slope_mw
         offers.low_mw[first + FLEX] = -np.inf if slope_mw > 0 else 0.0
         offers.high_mw[first + FLEX] = most_flex_mw
-        left_mw = max(bids[DEMAND, bus] - most_flex_mw, 0.0)
+        left_mw = max(bids.demand_mw[hour, bus] - most_flex_mw, 0.0)
         offers.high_mw[first + SHED_LOAD] = left_mw + layout.fixed_draw_mw[i]
     return demand_mw
 
 
 @inner
 def record(
-    layout: Layout,
-    offers: Offers,
-    solution: Solution,
-    bids: Floats,
-    by_bus: Floats,
-    by_line: Floats,
-) -> float:
-    """Copy a solution into the grid's tables of results, and return its cost of generation."""
-    supply_mw = solution.supply_mw
+    layout: Layout, offers: Offers, solution: Solution, bids: Bids, results: Results, hour: int
+) -> None:
+    """Add a solution to the grid's tables of results."""
+    supply_mw, by_bus, totals = solution.supply_mw, results.by_bus, results.totals
     for offer in range(len(supply_mw)):
         supply_mw[offer] = min(max(supply_mw[offer], offers.low_mw[offer]), offers.high_mw[offer])
-    cost = layout.constant_cost
-    for offer in range(len(layout.generator_bus)):
-        by_bus[GENERATION, layout.generator_bus[offer]] += supply_mw[offer]
+    generators = len(layout.generator_bus)
+    priced, cost = generators + len(layout.dc_line), layout.constant_cost
+    for offer in range(priced):
         cost += offers.price[offer] * supply_mw[offer]
         if offers.slope_mw[offer] > 0:
             cost += supply_mw[offer] * supply_mw[offer] / (2 * offers.slope_mw[offer])
+    totals[COST, hour] += cost
+    for offer in range(generators):
+        by_bus[GENERATION, hour, layout.generator_bus[offer]] += supply_mw[offer]
+    for i in range(len(layout.dc_line)):
+        flow_mw = supply_mw[generators + i]
+        results.dc_flow_mw[hour, layout.dc_line[i]] += flow_mw
+        by_bus[INJECTION, hour, layout.dc_from_bus[i]] -= flow_mw
+        by_bus[INJECTION, hour, layout.dc_to_bus[i]] += layout.dc_efficiency[i] * flow_mw
     for i in range(len(layout.bus)):
-        bus, first = layout.bus[i], len(layout.generator_bus) + OFFERS_PER_BUS * i
-        by_bus[LMP, bus] = _lmp(solution.price[offers.node[first]], layout.lost_load_price)
-        by_bus[CURTAILED, bus] = abs(supply_mw[first + CURTAIL])
-        by_bus[SHED, bus] = supply_mw[first + SHED_LOAD]
-        by_bus[SPILLED, bus] = abs(supply_mw[first + SPILL])
-        injection_mw = by_bus[GENERATION, bus] - bids[DEMAND, bus] - layout.fixed_demand_mw[i]
+        bus, first = layout.bus[i], priced + OFFERS_PER_BUS * i
+        by_bus[LMP, hour, bus] = _lmp(solution.price[offers.node[first]], layout.lost_load_price)
+        totals[CURTAILED, hour] -= supply_mw[first + CURTAIL]
+        totals[SHED, hour] += supply_mw[first + SHED_LOAD]
+        totals[SPILLED, hour] -= supply_mw[first + SPILL]
+        injection_mw = by_bus[GENERATION, hour, bus] - bids.demand_mw[hour, bus]
+        injection_mw -= layout.fixed_demand_mw[i]
         for offer in range(first, first + OFFERS_PER_BUS):
             injection_mw += supply_mw[offer]
-        by_bus[INJECTION, bus] = injection_mw
+        by_bus[INJECTION, hour, bus] += injection_mw
     for i in range(len(layout.line)):
         shadow_price = abs(solution.congestion_price[i])
-        by_line[0, layout.line[i]] = solution.flow_mw[i]
-        by_line[1, layout.line[i]] = shadow_price if shadow_price > 10 * TOLERANCE else 0.0
-    return cost
+        results.by_line[FLOW, hour, layout.line[i]] = solution.flow_mw[i]
+        if shadow_price > 10 * TOLERANCE:
+            results.by_line[SHADOW_PRICE, hour, layout.line[i]] = shadow_price
 
 
 @inner

@@ -1,7 +1,5 @@
 """The last resort: the whole hour as one sparse program for Clarabel."""
 
-from typing import Any
-
 import clarabel
 import numpy as np
 from scipy import sparse
@@ -9,7 +7,7 @@ from scipy import sparse
 from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.nodal.certificate import is_optimal
-from prosumer_grids.nodal.network import Network, line_flows
+from prosumer_grids.nodal.network import Network, deliver, line_flows, value_links
 from prosumer_grids.nodal.problem import Offers, Solution, injections
 
 TOLERANCE = 1e-3  # an interior point nears its bounds and never meets them
@@ -21,7 +19,7 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     moving = np.flatnonzero(offers.low_mw < offers.high_mw)
     supply_mw = np.where(offers.low_mw < offers.high_mw, 0.0, offers.low_mw)
     equations, right = _equations(network, offers, moving, injections(offers, supply_mw, demand_mw))
-    unknowns, nodes, lines = equations.shape[1], len(demand_mw), len(network.limit_mw)
+    unknowns, nodes, lines = equations.shape[1], len(network.reference), len(network.limit_mw)
 
     high = np.concatenate([offers.high_mw[moving], network.limit_mw])
     low = np.concatenate([offers.low_mw[moving], -network.limit_mw])
@@ -47,7 +45,9 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     supply_mw[moving] = result.x[: len(moving)]
     congestion_price = (bound_dual[: len(high)] - bound_dual[len(high) :])[len(high) - lines :]
     flow_mw = line_flows(network, injections(offers, supply_mw, demand_mw))
-    solution = Solution(supply_mw, -dual[:nodes], flow_mw, congestion_price)
+    price = np.append(-dual[:nodes], np.zeros(len(demand_mw) - nodes))
+    value_links(network.links, price)
+    solution = Solution(supply_mw, price, flow_mw, congestion_price)
     if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
         raise ClearingError(_failure(name, network, str(result.status)))
     congestion_price[np.abs(congestion_price) <= TOLERANCE] = 0
@@ -56,24 +56,26 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
 
 def _equations(
     network: Network, offers: Offers, moving: Ints, fixed_injection_mw: Floats
-) -> tuple[Any, Floats]:
-    """Each node's balance, then each line's flow as set by the angles of all nodes but 0."""
-    nodes, lines = len(fixed_injection_mw), len(network.limit_mw)
-    at_node = sparse.eye_array(nodes, format="csc")
-    leaving = at_node[:, network.from_node] - at_node[:, network.to_node]
-    driven = (
-        sparse.diags_array(network.susceptance_mw, shape=(lines, lines)) @ leaving.T.tocsc()[:, 1:]
-    )
+) -> tuple[sparse.coo_array, Floats]:
+    """Each node's balance, then each line's flow as set by the angles of all but the references."""
+    nodes, lines, links = len(network.reference), len(network.limit_mw), network.links
+    real = sparse.eye_array(nodes, format="csc")
+    arriving = real[:, links.to_node].multiply(links.efficiency) - real[:, links.from_node]
+    at_node = sparse.hstack([real, arriving], format="csc")
+    leaving = real[:, network.from_node] - real[:, network.to_node]
+    across = leaving.T.tocsc()[:, np.flatnonzero(network.reference != np.arange(nodes))]
+    driven = sparse.diags_array(network.susceptance_mw, shape=(lines, lines)) @ across
+    deliver(links, fixed_injection_mw)
     matrix = sparse.block_array(
         [
             [at_node[:, offers.node[moving]], -leaving, None],
             [None, sparse.eye_array(lines), -driven],
         ]
     )
-    return matrix, np.concatenate([-fixed_injection_mw, network.loop_flow_mw])
+    return matrix, np.concatenate([-fixed_injection_mw[:nodes], network.loop_flow_mw])
 
 
-def _settings() -> Any:
+def _settings() -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1

@@ -36,7 +36,7 @@ def advance(
     """Move to the dual's maximum along a direction, and return how far, or inf if it has none."""
     reach, blocking_row = np.inf, 0
     length = math.sqrt(dense.dot(direction, direction))
-    for row in range(1, len(direction)):
+    for row in range(active.zones, len(direction)):
         if direction[row] < -dense.DEPENDENT * length:
             distance = active.multiplier[row] / -direction[row]
             if distance < reach:
@@ -59,7 +59,7 @@ def advance(
 def shift_multipliers(active: ActiveSet, distance: float, direction: Floats) -> None:
     for row in range(len(direction)):
         active.multiplier[row] += distance * direction[row]
-        if row > 0 and active.multiplier[row] < 0:  # by rounding alone
+        if row >= active.zones and active.multiplier[row] < 0:  # by rounding alone
             active.multiplier[row] = 0.0
 
 

@@ -1,4 +1,8 @@
-"""One island's lines: the flows that injections cause, by a sparse factorisation."""
+"""One island's lines: the flows that injections cause, by a sparse factorisation.
+
+An island is all that lines and DC lines connect. The parts that AC lines alone connect are its
+*zones*, each with its own balance and its own reference for angles.
+"""
 
 from typing import NamedTuple
 
@@ -26,8 +30,22 @@ class Factors(NamedTuple):
     column_order: Ints
 
 
+class Links(NamedTuple):
+    """The DC lines. Each is a further node, after the real ones, where its flow is offered.
+
+    A MW injected there leaves `from_node`, and `efficiency` of it reaches `to_node`.
+    """
+
+    from_node: Ints
+    to_node: Ints
+    efficiency: Floats
+
+
+NO_LINKS = Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
 class Network(NamedTuple):
-    """Nodes are numbered within the island. Node 0 is the reference for angles."""
+    """Nodes are numbered within the island."""
 
     from_node: Ints
     to_node: Ints
@@ -35,30 +53,41 @@ class Network(NamedTuple):
     limit_mw: Floats
     loop_flow_mw: Floats  # what phase shifters drive when nothing is injected
     factors: Factors
+    reference: Ints  # by real node: the lowest node of its zone
+    links: Links
 
 
 def build_network(
-    nodes: int,
+    reference: Ints,
     from_node: Ints,
     to_node: Ints,
     susceptance_mw: Floats,
     shift_rad: Floats,
     limit_mw: Floats,
+    links: Links = NO_LINKS,
 ) -> Network:
     """Factorise an island. Raises `LinAlgError` if its reactances cancel."""
     rows = np.concatenate([from_node, to_node, from_node, to_node])
     columns = np.concatenate([from_node, to_node, to_node, from_node])
     values = np.concatenate([susceptance_mw, susceptance_mw, -susceptance_mw, -susceptance_mw])
-    free = (rows > 0) & (columns > 0)
-    entries = np.append(values[free], 1.0), np.append(rows[free], 0), np.append(columns[free], 0)
+    nodes, fixed = len(reference), np.unique(reference)
+    free = (reference[rows] != rows) & (reference[columns] != columns)
+    entries = (
+        np.append(values[free], np.ones(len(fixed))),
+        np.append(rows[free], fixed),
+        np.append(columns[free], fixed),
+    )
     dense = nodes <= _DENSE_NODES and (susceptance_mw > 0).all()
     factors = (_factorise_dense if dense else _factorise_sparse)(nodes, *entries)
 
     shifted_mw = susceptance_mw * shift_rad
-    network = Network(from_node, to_node, susceptance_mw, limit_mw, -shifted_mw, factors)
+    network = Network(
+        from_node, to_node, susceptance_mw, limit_mw, -shifted_mw, factors, reference, links
+    )
     if not shifted_mw.any():
         return network
     injection_mw = sum_by(from_node, shifted_mw, nodes) - sum_by(to_node, shifted_mw, nodes)
+    injection_mw = np.append(injection_mw, np.zeros(len(links.efficiency)))
     return network._replace(loop_flow_mw=line_flows(network, injection_mw))
 
 
@@ -102,20 +131,40 @@ def _factorise_sparse(nodes: int, values: Floats, rows: Ints, columns: Ints) -> 
 
 
 @inner
-def angles(factors: Factors, injection_mw: Floats) -> Floats:
-    """Each node's angle in radians, with node 0 taking up any imbalance."""
-    target, source, multiplier, lower_count, diagonal, row_order, column_order = factors
+def deliver(links: Links, injection_mw: Floats) -> None:
+    """Move what is injected at each link's node to the link's two ends."""
+    first = len(injection_mw) - len(links.efficiency)
+    for link in range(len(links.efficiency)):
+        injection_mw[links.from_node[link]] -= injection_mw[first + link]
+        injection_mw[links.to_node[link]] += links.efficiency[link] * injection_mw[first + link]
+        injection_mw[first + link] = 0.0
+
+
+@inner
+def value_links(links: Links, per_mw: Floats) -> None:
+    """Given what a MW does at each real node, fill in what it does at each link's node."""
+    first = len(per_mw) - len(links.efficiency)
+    for link in range(len(links.efficiency)):
+        delivered = links.efficiency[link] * per_mw[links.to_node[link]]
+        per_mw[first + link] = delivered - per_mw[links.from_node[link]]
+
+
+@inner
+def angles(network: Network, injection_mw: Floats) -> Floats:
+    """Each real node's angle in radians, with the references taking up any imbalance."""
+    target, source, multiplier, lower_count, diagonal, row_order, column_order = network.factors
     nodes = len(diagonal)
     work = np.zeros(nodes)
-    for node in range(1, nodes):
-        work[row_order[node]] = injection_mw[node]
+    for node in range(nodes):
+        if network.reference[node] != node:
+            work[row_order[node]] = injection_mw[node]
     for i in range(lower_count):
         work[target[i]] -= multiplier[i] * work[source[i]]
     for node in range(nodes):
         work[node] /= diagonal[node]
     for i in range(lower_count, len(multiplier)):
         work[target[i]] -= multiplier[i] * work[source[i]]
-    angle = np.zeros(nodes)
+    angle = np.zeros(len(injection_mw))
     for node in range(nodes):
         angle[node] = work[column_order[node]]
     return angle
@@ -123,7 +172,9 @@ def angles(factors: Factors, injection_mw: Floats) -> Floats:
 
 @inner
 def line_flows(network: Network, injection_mw: Floats) -> Floats:
-    angle = angles(network.factors, injection_mw)
+    """The flows that injections cause. Those at links are delivered in place."""
+    deliver(network.links, injection_mw)
+    angle = angles(network, injection_mw)
     flow_mw = np.zeros(len(network.limit_mw))
     for line in range(len(flow_mw)):
         across = angle[network.from_node[line]] - angle[network.to_node[line]]
@@ -134,7 +185,9 @@ def line_flows(network: Network, injection_mw: Floats) -> Floats:
 @inner
 def shift_factors(network: Network, line: int) -> Floats:
     """The flow on a line per MW injected at each node. By symmetry, one solve gives them all."""
-    dipole = np.zeros(len(network.factors.diagonal))
+    dipole = np.zeros(len(network.reference) + len(network.links.efficiency))
     dipole[network.from_node[line]] += network.susceptance_mw[line]
     dipole[network.to_node[line]] -= network.susceptance_mw[line]
-    return angles(network.factors, dipole)
+    factors = angles(network, dipole)
+    value_links(network.links, factors)
+    return factors

@@ -1,24 +1,37 @@
 """Give a MATPOWER case's tables their meaning."""
 
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from prosumer_grids.arrays import Bools, Floats, Ints
+from prosumer_grids.elements import DcLines, Kind, Lines
 from prosumer_grids.errors import GridError
-from prosumer_grids.grid import Generators, Grid, Kind, Lines
-from prosumer_grids.readers import branches, units
-from prosumer_grids.readers.limits import LARGEST_VALUE, check_bus_count
+from prosumer_grids.grid import Grid
+from prosumer_grids.readers import branches, dc_lines, units
+from prosumer_grids.readers.buses import area_numbers, check_bus_count
+from prosumer_grids.readers.limits import LARGEST_VALUE
 from prosumer_grids.readers.matpower_syntax import Case
 
-BUS_NUMBER, BUS_TYPE, LOAD_MW, LOAD_MVAR, SHUNT_MW, SHUNT_MVAR = range(6)
+BUS_NUMBER, BUS_TYPE, LOAD_MW, LOAD_MVAR, SHUNT_MW, SHUNT_MVAR, AREA = range(7)
 REFERENCE, ISOLATED = 3, 4
 GEN_BUS, GEN_VOLTAGE, GEN_STATUS, GEN_MAX, GEN_MIN = 0, 5, 7, 8, 9
 COST_MODEL, COST_COUNT, COST_FIRST = 0, 3, 4
 PIECEWISE, POLYNOMIAL = 1, 2
-DC_LINE_STATUS = 2
+DC_FROM, DC_TO, DC_STATUS, DC_FROM_VOLTAGE, DC_TO_VOLTAGE = 0, 1, 2, 7, 8
+DC_MIN, DC_MAX, DC_LOSS_MW, DC_LOSS_SHARE = 9, 10, 15, 16
 
-_LEAST_COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
+_LEAST_COLUMNS = {
+    "baseMVA": 1,
+    "bus": 13,
+    "gen": 10,
+    "branch": 11,
+    "gencost": 4,
+    "dcline": 3,
+    "dclinecost": 4,
+}
 _NOT_MODELLED = {
     "A": "extra constraints",
     "N": "extra costs",
@@ -39,6 +52,7 @@ def convert_case(name: str, case: Case) -> Grid:
     _require(name, "bus", "type", bus_type, np.isin(bus_type, (1, 2, 3, 4)), "1, 2, 3 or 4")
     in_service = bus_type != ISOLATED
     check_bus_count(name, in_service)
+    generators, roster = units.enrol(_listings(name, case, numbers, in_service))
     return Grid(
         name=name,
         buses=numbers,
@@ -49,8 +63,11 @@ def convert_case(name: str, case: Case) -> Grid:
         fixed_load_mw=np.zeros(len(bus)),
         fixed_generation_mw=np.zeros(len(bus)),
         lines=_lines(name, case, numbers, in_service),
-        generators=_generators(name, case, numbers, in_service),
+        generators=generators,
         has_costs="gencost" in case.fields,
+        area=area_numbers(bus[:, AREA]),
+        dc_lines=_dc_lines(name, case, numbers, in_service),
+        roster=roster,
     )
 
 
@@ -84,11 +101,6 @@ def _refuse_extensions(name: str, case: Case) -> None:
                 f"{name}: mpc.{field} holds {what}, which would change the prices and is not "
                 "modelled. Remove the field."
             )
-    for row in np.flatnonzero(table(name, case, "dcline", required=False)[:, DC_LINE_STATUS]):
-        raise GridError(
-            f"{name}: dcline row {row + 1} is in service, and DC lines are not modelled. "
-            "Set its status to 0, and put its flow into the loads at its ends."
-        )
 
 
 def _require(name: str, field: str, column: str, values: Floats, valid: Bools, remedy: str) -> None:
@@ -146,7 +158,43 @@ def _line_names(start: Ints, end: Ints) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _generators(name: str, case: Case, numbers: Ints, in_service: Bools) -> Generators:
+def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLines:
+    link = table(name, case, "dcline", required=False)
+    running = _finite(name, "dcline", "status", link[:, DC_STATUS]) > 0
+    if not running.any():
+        return DcLines()
+    if link.shape[1] <= DC_LOSS_SHARE:
+        raise GridError(
+            f"{name}: dcline has {link.shape[1]} columns. Give the 17 of MATPOWER's format."
+        )
+    costs = table(name, case, "dclinecost", required=False)
+    if len(costs) not in (0, len(link)):
+        raise GridError(
+            f"{name}: dclinecost has {len(costs)} rows and dcline has {len(link)}. "
+            "Give one cost for each DC line."
+        )
+    start, end = (_positions(name, "dcline", link[:, c], numbers) for c in (DC_FROM, DC_TO))
+    rows = np.flatnonzero(running & in_service[start] & in_service[end])
+    names = _line_names(numbers[start[rows]], numbers[end[rows]])
+    return dc_lines.stack(
+        [
+            dc_lines.DcLine(
+                where=f"{name}: dcline row {row + 1}",
+                name=f"{ends} (DC)",
+                from_bus=start[row],
+                to_bus=end[row],
+                min_mw=link[row, DC_MIN],
+                max_mw=link[row, DC_MAX],
+                efficiency=1 - link[row, DC_LOSS_SHARE],
+                loss_mw=link[row, DC_LOSS_MW],
+                priced=_pricing(f"{name}: dclinecost", costs, row),
+            )
+            for row, ends in zip(rows.tolist(), names, strict=True)
+        ]
+    )
+
+
+def _listings(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterator[units.Listing]:
     gen, costs = table(name, case, "gen"), table(name, case, "gencost", required=False)
     if len(costs) not in (0, len(gen), 2 * len(gen)):  # a second half prices reactive power
         raise GridError(
@@ -155,17 +203,24 @@ def _generators(name: str, case: Case, numbers: Ints, in_service: Bools) -> Gene
         )
     bus = _positions(name, "gen", gen[:, GEN_BUS], numbers)
     running = _finite(name, "gen", "status", gen[:, GEN_STATUS]) > 0
-    blocks = []
-    for row in np.flatnonzero(running & in_service[bus]):
-        min_mw, max_mw = gen[row, GEN_MIN], gen[row, GEN_MAX]
-        kind = Kind.LOAD if min_mw < 0 and max_mw == 0 else Kind.PLANT
-        unit = units.unit(f"{name}: gen row {row + 1}", bus[row], kind, min_mw, max_mw)
-        where = f"{name}: gencost row {row + 1}"
-        blocks += _priced(where, unit, costs[row]) if len(costs) else [unit]
-    return units.stack(blocks)
+    is_named = len(case.generator_names) == len(gen)
+    for row, (min_mw, max_mw) in enumerate(gen[:, [GEN_MIN, GEN_MAX]].tolist()):
+        yield units.Listing(
+            where=f"{name}: gen row {row + 1}",
+            name=case.generator_names[row] if is_named else "",
+            bus=bus[row],
+            bus_in_service=in_service[bus[row]],
+            kind=Kind.LOAD if min_mw < 0 and max_mw == 0 else Kind.PLANT,
+            limits_mw=(min_mw, max_mw) if running[row] and in_service[bus[row]] else None,
+            priced=_pricing(f"{name}: gencost", costs, row),
+        )
 
 
-def _priced(where: str, unit: units.Block, cost: Floats) -> list[units.Block]:
+def _pricing(where: str, costs: Floats, row: int) -> units.Pricing:
+    return partial(_priced, f"{where} row {row + 1}", costs[row]) if len(costs) else units.free
+
+
+def _priced(where: str, cost: Floats, unit: units.Block) -> list[units.Block]:
     model, count, terms = cost[COST_MODEL], cost[COST_COUNT], cost[COST_FIRST:]
     if model not in (PIECEWISE, POLYNOMIAL):
         raise GridError(f"{where}: the model is {model:g}. Give 1 (piecewise) or 2 (polynomial).")

@@ -19,13 +19,14 @@ _FOOTER = re.compile(r"(?:(?:return|endfunction|end)\b[\s;]*+)*+\Z")
 _ASSIGNMENT = re.compile(
     rf"""(?P<target>[A-Za-z][\w.]*+) [^\S\n]*+ = [^\S\n]*+
     (?: \[ (?P<matrix>[^\[\]=]*+) \] | (?P<scalar>{_NUMBER}) | (?:{_STRING})++
-      | \{{ (?:{_STRING}|[^{{}}'"=])*+ \}} )
+      | \{{ (?P<cells>(?:{_STRING}|[^{{}}'"=])*+) \}} )
     [^\S\n]*+ (?=[;,\n]|\Z)""",
     re.VERBOSE | re.ASCII,
 )
 _OPENING = re.compile(r"([\w.]++)\s*+=\s*+[\[{][^\]}=]*+(?:=|\Z)")
 _ROW = re.compile(rf"(?:[\s,]*+{_NUMBER}(?![^\s,]))*+[\s,]*+", re.ASCII)
-_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+_CELL = re.compile(r"""(?:'[^'\n]*+')++|(?:"[^"\n]*+")++|[;\n]|[^\s,;'"]++""")
+_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Case:
 
     tables: dict[str, Floats]
     fields: frozenset[str]
+    generator_names: tuple[str, ...]
 
 
 def parse_case(name: str, text: str) -> Case:
@@ -42,6 +44,7 @@ def parse_case(name: str, text: str) -> Case:
     prefix = f"{header[1] if header and header[1] else 'mpc'}."
     position = _skip_gap(code, header.end() if header else 0)
     tables, fields = {}, set()
+    names: tuple[str, ...] = ()
     while not _FOOTER.match(code, position):
         assignment = _ASSIGNMENT.match(code, position)
         if assignment is None:
@@ -51,11 +54,26 @@ def parse_case(name: str, text: str) -> Case:
         # Version 1 of the format returns bare variables in place of a structure.
         if field != assignment["target"] or not (header and header[1]):
             if field in _TABLES:
-                tables[field] = _parse_table(f"{name}: {field}", numbers or "", field == "gencost")
+                tables[field] = _parse_table(
+                    f"{name}: {field}", numbers or "", field.endswith("cost")
+                )
+            if field == "gen_name":
+                names = _first_cells(assignment["cells"] or "")
             if numbers and numbers.strip():
                 fields.add(field)
         position = _skip_gap(code, assignment.end())
-    return Case(tables, frozenset(fields))
+    return Case(tables, frozenset(fields), names)
+
+
+def _first_cells(body: str) -> tuple[str, ...]:
+    """The text that starts each row of a cell array."""
+    first, starts_row = [], True
+    for cell in _CELL.findall(body):
+        if starts_row and cell not in ";\n":
+            quote = cell[0]
+            first.append(cell[1:-1].replace(2 * quote, quote).strip() if quote in "'\"" else cell)
+        starts_row = cell in ";\n"
+    return tuple(first)
 
 
 def _without_comments(text: str) -> str:

@@ -5,18 +5,21 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from prosumer_grids.arrays import Floats, Ints, sum_by
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
-from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX, check_bus_count
+from prosumer_grids.readers import units
+from prosumer_grids.readers.buses import area_numbers, check_bus_count
+from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX
 from prosumer_grids.readers.pandapower_tables import Table
-from prosumer_grids.readers.pandapower_units import read_units
+from prosumer_grids.readers.pandapower_units import list_units, read_costs, read_dc_lines
 from prosumer_grids.readers.pandapower_wiring import read_wiring
 
 _NOT_MODELLED = (
-    *("dcline", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
+    *("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
     *("line_dc", "source_dc", "load_dc"),
 )
 
@@ -44,7 +47,10 @@ def _convert(name: str, net: Any) -> Grid:
         raise GridError(f"{name}: sn_mva is {net.sn_mva!r}. Give a positive number.")
     numbers = _bus_numbers(bus)
     bus.numbers("vn_kv", in_service, least=0)
-    generators, has_costs = read_units(name, net)
+    costs = read_costs(name, net)
+    static_mw = _fixed_mw(Table(name, net, "sgen"))
+    generators, roster = units.enrol(list_units(name, net, costs, static_mw))
+    zone = pd.to_numeric(bus.frame.reindex(columns=["zone"])["zone"], errors="coerce")
     wiring = read_wiring(name, net, numbers, in_service)
 
     def total_mw(*elements: str) -> Floats:
@@ -63,7 +69,10 @@ def _convert(name: str, net: Any) -> Grid:
         fixed_generation_mw=total_mw("sgen", "asymmetric_sgen"),
         lines=wiring.lines,
         generators=generators,
-        has_costs=has_costs,
+        has_costs=bool(costs),
+        area=area_numbers(zone.to_numpy(float, na_value=np.nan)),
+        dc_lines=read_dc_lines(Table(name, net, "dcline"), costs, numbers),
+        roster=roster,
     )
 
 

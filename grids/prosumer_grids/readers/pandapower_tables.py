@@ -64,7 +64,18 @@ class Table:
             )
         return position
 
-    def live(self) -> Bools:
-        """Which elements are in service, at a bus that is too."""
-        bus_in_service = Table(self._name, self._net, "bus").flags("in_service", True)
-        return self.flags("in_service", True) & bus_in_service[self.buses()]
+    def live(self, *bus_columns: str) -> Bools:
+        """Which elements are in service, at buses that are too."""
+        live = self.flags("in_service", True)
+        for column in bus_columns or ("bus",):
+            live &= self.bus_in_service(column)
+        return live
+
+    def bus_in_service(self, column: str = "bus") -> Bools:
+        return Table(self._name, self._net, "bus").flags("in_service", True)[self.buses(column)]
+
+    def names(self) -> list[str]:
+        """Each element's name as text, or "" if it has none."""
+        cells = self.frame.reindex(columns=["name"])["name"]
+        whole = [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells]
+        return [str(c).strip() if has else "" for c, has in zip(whole, cells.notna(), strict=True)]

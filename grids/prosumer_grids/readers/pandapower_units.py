@@ -1,12 +1,16 @@
 """The dispatchable elements of a pandapower network, with their costs."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.elements import DcLines, Kind
 from prosumer_grids.errors import GridError
-from prosumer_grids.grid import Generators, Kind
-from prosumer_grids.readers import units
+from prosumer_grids.readers import dc_lines, units
 from prosumer_grids.readers.pandapower_tables import Table
 
 _KINDS = {
@@ -22,18 +26,45 @@ _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 Costs = dict[tuple[str, int], tuple[Table, int]]
 
 
-def read_units(name: str, net: Any) -> tuple[Generators, bool]:
-    """The units, and whether the network has any costs. A unit without one is free."""
-    costs = _cost_rows(name, net)
-    blocks = []
+def list_units(name: str, net: Any, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
+    """The generators, and the loads and storage that are dispatched."""
     for element in _KINDS:
-        for index, unit in _units(Table(name, net, element)).items():
-            cost = costs.get((element, index))
-            blocks += _priced(unit, *cost, element in _CONSUMERS) if cost else [unit]
-    return units.stack(blocks), bool(costs)
+        table = Table(name, net, element)
+        yield from _listings(table, costs, static_mw if element == "sgen" else np.zeros(len(table)))
 
 
-def _units(table: Table) -> dict[int, units.Block]:
+def read_dc_lines(table: Table, costs: Costs, numbers: Ints) -> DcLines:
+    """As in `rundcopp`: a line runs one way, set by the sign of `p_mw`, and both ends are limited.
+
+    What leaves its `from_bus` is `loss_mw` and `loss_percent` more than what reaches its `to_bus`.
+    """
+    if not table.flags("in_service", True).any():
+        return DcLines()
+    live = table.live("from_bus", "to_bus")
+    start, end = table.buses("from_bus"), table.buses("to_bus")
+    ratio = 1 + table.numbers("loss_percent", live, least=0) / 100
+    loss_mw, most_mw = table.numbers("loss_mw", live, least=0), table.optional("max_p_mw", np.inf)
+    backward_mw = np.minimum(most_mw, most_mw * ratio - loss_mw)
+    is_forward = table.numbers("p_mw", live) > 0
+    return dc_lines.stack(
+        [
+            dc_lines.DcLine(
+                where=table.where(row),
+                name=f"{numbers[start[row]]}-{numbers[end[row]]} (dcline {table.frame.index[row]})",
+                from_bus=start[row],
+                to_bus=end[row],
+                min_mw=loss_mw[row] if is_forward[row] else -backward_mw[row],
+                max_mw=most_mw[row] if is_forward[row] else 0.0,
+                efficiency=1 / ratio[row],
+                loss_mw=loss_mw[row] / ratio[row],
+                priced=_pricing(costs, table, row),
+            )
+            for row in np.flatnonzero(live).tolist()
+        ]
+    )
+
+
+def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
     kind, live, bus = _KINDS[table.element], table.live(), table.buses()
     min_mw, max_mw = table.optional("min_p_mw", -np.inf), table.optional("max_p_mw", np.inf)
     if table.element == "gen":
@@ -42,16 +73,25 @@ def _units(table: Table) -> dict[int, units.Block]:
         min_mw, max_mw = np.where(fixed, fixed_mw, min_mw), np.where(fixed, fixed_mw, max_mw)
     elif table.element != "ext_grid":
         live &= table.flags("controllable", False)
-    found = {}
-    for row in np.flatnonzero(live):
-        unit = units.unit(table.where(row), bus[row], kind, min_mw[row], max_mw[row])
-        if table.element in _CONSUMERS:
-            unit = unit._replace(min_mw=-unit.max_mw, max_mw=-unit.min_mw)
-        found[table.frame.index[row]] = unit
-    return found
+    consumes = table.element in _CONSUMERS
+    if consumes:
+        min_mw, max_mw = -max_mw, -min_mw
+    names, bus_in_service = table.names(), table.bus_in_service()
+    for row in np.flatnonzero(live | (not consumes)).tolist():
+        yield units.Listing(
+            where=table.where(row),
+            name="" if consumes else names[row],
+            bus=bus[row],
+            bus_in_service=bus_in_service[row],
+            kind=kind,
+            limits_mw=(min_mw[row], max_mw[row]) if live[row] else None,
+            priced=_pricing(costs, table, row),
+            fixed_mw=static_mw[row],
+        )
 
 
-def _cost_rows(name: str, net: Any) -> Costs:
+def read_costs(name: str, net: Any) -> Costs:
+    """The row that holds each element's cost."""
     costs: Costs = {}
     for table in (Table(name, net, "poly_cost"), Table(name, net, "pwl_cost")):
         for row, cost in enumerate(table.frame.to_dict("records")):
@@ -66,10 +106,17 @@ def _cost_rows(name: str, net: Any) -> Costs:
     return costs
 
 
-def _priced(unit: units.Block, table: Table, row: int, consumes: bool) -> list[units.Block]:
+def _pricing(costs: Costs, table: Table, row: int) -> units.Pricing:
+    """An element without a cost is free."""
+    cost = costs.get((table.element, table.frame.index[row]))
+    return partial(_priced, *cost, table.element in _CONSUMERS) if cost else units.free
+
+
+def _priced(table: Table, row: int, consumes: bool, unit: units.Block) -> list[units.Block]:
     where = table.where(row)
     if table.element == "poly_cost":
-        terms = np.array([table.frame[term].iloc[row] for term in _TERMS], dtype=np.float64)
+        cells = pd.Series([table.frame[term].iloc[row] for term in _TERMS])
+        terms = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         if not consumes:
             return units.with_polynomial_cost(where, unit, terms)
         if terms[2] == 0:

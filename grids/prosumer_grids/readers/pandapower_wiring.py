@@ -10,8 +10,8 @@ from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower.idx_bus import GS
 
 from prosumer_grids.arrays import Bools, Floats, Ints
+from prosumer_grids.elements import Lines
 from prosumer_grids.errors import GridError
-from prosumer_grids.grid import Lines
 from prosumer_grids.readers import branches
 from prosumer_grids.readers.pandapower_tables import Table
 

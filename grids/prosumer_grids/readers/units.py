@@ -1,20 +1,21 @@
 """Turn units and their cost curves, from either format, into blocks of output."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from prosumer_grids.arrays import Floats
+from prosumer_grids.elements import Generators, Kind
 from prosumer_grids.errors import GridError
-from prosumer_grids.grid import Generators, Kind
 from prosumer_grids.readers.limits import LARGEST_VALUE
+from prosumer_grids.roster import Roster
 
 _ROUNDED_SLOPE = 1e-3  # rounding a straight line's points can lower its slope by this, per MWh
 
 
 class Block(NamedTuple):
-    """A row of `Generators`."""
+    """A row of `Generators`, while it is being read."""
 
     bus: int
     kind: Kind
@@ -23,6 +24,63 @@ class Block(NamedTuple):
     quadratic: float = 0.0
     linear: float = 0.0
     constant: float = 0.0
+    unit: int = -1
+    first_point_mw: float = -np.inf  # below this, the case does not say what it costs
+
+
+Pricing = Callable[[Block], list[Block]]
+
+
+class Listing(NamedTuple):
+    """A unit of the case, whether or not it is dispatched."""
+
+    where: str
+    name: str
+    bus: int
+    bus_in_service: bool
+    kind: Kind
+    limits_mw: tuple[float, float] | None  # None if it is not dispatched
+    priced: Pricing
+    fixed_mw: float = 0.0
+
+
+def free(block: Block) -> list[Block]:
+    return [block]
+
+
+def enrol(listings: Iterable[Listing]) -> tuple[Generators, Roster]:
+    """The blocks that are dispatched, and the roster of all units."""
+    blocks, curves, faults, listed = [], [], [], list(listings)
+    for number, entry in enumerate(listed):
+        if entry.limits_mw:
+            running = unit(entry.where, entry.bus, entry.kind, *entry.limits_mw)
+            blocks += entry.priced(running._replace(unit=number))
+        try:
+            curves += _whole_curve(entry, number)
+            faults.append("")
+        except GridError as error:  # a fault of an idle unit matters only if it is called on
+            faults.append(str(error))
+    names, fixed_mw = tuple(e.name for e in listed), np.array([e.fixed_mw for e in listed], float)
+    return _stack(blocks), Roster(names, tuple(faults), fixed_mw, _stack(curves))
+
+
+def _whole_curve(entry: Listing, number: int) -> list[Block]:
+    """A unit's cost from 0 without end. Pieces at one price are joined, which clears faster.
+
+    A unit whose points begin above 0 is off at 0, so it does not pay for running at no load.
+    """
+    if not entry.bus_in_service:
+        raise GridError(f"{entry.where}: its bus is out of service. Put the bus in service.")
+    if entry.kind == Kind.LOAD:
+        raise GridError(f"{entry.where} is a dispatchable load. Name only generators.")
+    first, *rest = entry.priced(Block(entry.bus, entry.kind, 0.0, np.inf, unit=number))
+    curve = [first._replace(constant=0.0) if first.first_point_mw > 0 else first]
+    for piece in rest:
+        if piece.linear == curve[-1].linear:
+            curve[-1] = curve[-1]._replace(max_mw=curve[-1].max_mw + piece.max_mw)
+        else:
+            curve.append(piece)
+    return curve
 
 
 def unit(where: str, bus: int, kind: Kind, min_mw: float, max_mw: float) -> Block:
@@ -59,6 +117,7 @@ def with_piecewise_cost(where: str, block: Block, output_mw: Floats, cost: Float
     first = int(np.searchsorted(corners_mw, block.min_mw, side="right"))
     inside_mw = corners_mw[(corners_mw > block.min_mw) & (corners_mw < block.max_mw)]
     ends_mw = np.append(inside_mw, block.max_mw)
+    block = block._replace(first_point_mw=output_mw[0])
     constant = cost[first] - slope[first] * output_mw[first]
     return [block._replace(max_mw=ends_mw[0], linear=slope[first], constant=constant)] + [
         block._replace(min_mw=0.0, max_mw=width_mw, linear=linear)
@@ -66,10 +125,11 @@ def with_piecewise_cost(where: str, block: Block, output_mw: Floats, cost: Float
     ]
 
 
-def stack(blocks: Sequence[Block]) -> Generators:
+def _stack(blocks: Sequence[Block]) -> Generators:
     table = np.array(blocks, dtype=np.float64).reshape(-1, len(Block._fields))
-    bus, kind, *numbers = table.T.copy()
-    return Generators(bus.astype(np.int64), kind.astype(np.int64), *numbers)
+    bus, kind, min_mw, max_mw, quadratic, linear, constant, number, _ = table.T.copy()
+    bus, kind, number = np.array([bus, kind, number], dtype=np.int64)
+    return Generators(bus, kind, min_mw, max_mw, quadratic, linear, constant, number)
 
 
 def _slopes(where: str, output_mw: Floats, cost: Floats) -> Floats:

@@ -1,0 +1,131 @@
+"""Cut one island out of a grid, in the arrays that the kernels take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from prosumer_grids.arrays import Bools, Floats, Ints
+from prosumer_grids.elements import Generators, Kind
+from prosumer_grids.errors import GridError
+from prosumer_grids.grid import Grid
+from prosumer_grids.nodal import hour
+from prosumer_grids.nodal.network import Links, Network, build_network
+from prosumer_grids.nodal.problem import Offers
+from prosumer_grids.roster import starts_mw
+
+UNLIMITED_MW = 1e8  # stands in for a missing bound
+STIFFEST_MW = 1e9  # per radian. A stiffer jumper changes no flow, and drowns its own in rounding
+RELUCTANCE = 2e-9  # per MWh: enough to settle a tie, and far within the tolerance for optimality
+
+
+def assemble(
+    grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float
+) -> tuple[hour.Layout, Network, Offers]:
+    """`reference` gives the lowest node of each node's zone."""
+    local_node, dc = np.cumsum(has_node) - 1, grid.dc_lines
+    bus_node, has_bus = local_node[grid.node], has_node[grid.node]
+    bus, line = np.flatnonzero(has_bus), np.flatnonzero(has_node[grid.lines.from_node])
+    link, real_nodes = np.flatnonzero(has_bus[dc.from_bus]), int(has_node.sum())
+    links = Links(bus_node[dc.from_bus[link]], bus_node[dc.to_bus[link]], dc.efficiency[link])
+
+    units = _sparing_exports(grid.generators[has_bus[grid.generators.bus]])
+    flows = _flows(grid, link)
+    column = grid.availability.columns(units)
+    capped, flow_link = np.flatnonzero(column >= 0), link[flows.bus]
+    layout = hour.Layout(
+        bus=bus,
+        line=line,
+        generator_bus=units.bus,
+        dc_line=flow_link,
+        dc_from_bus=dc.from_bus[flow_link],
+        dc_to_bus=dc.to_bus[flow_link],
+        dc_efficiency=dc.efficiency[flow_link],
+        caps=hour.Caps(capped, column[capped], starts_mw(units)[capped], units.max_mw[capped]),
+        fixed_demand_mw=grid.fixed_demand_mw[bus],
+        fixed_draw_mw=grid.fixed_draw_mw[bus],
+        nodes=real_nodes + len(link),
+        constant_cost=float(units.constant.sum() + flows.constant.sum()),
+        lost_load_price=lost_load_price,
+    )
+    node = np.append(bus_node[units.bus], real_nodes + flows.bus)
+    return (
+        layout,
+        _network(grid, line, local_node, local_node[reference[has_node]], links),
+        _offers(units + flows, node, bus_node[bus], lost_load_price),
+    )
+
+
+def _sparing_exports(units: Generators) -> Generators:
+    """Keep units without limits from trading with each other for no gain."""
+    is_step = _slope_mw(units) == 0
+    sells, buys = units.max_mw >= UNLIMITED_MW, units.min_mw <= -UNLIMITED_MW
+    other_sellers = np.count_nonzero(is_step & sells) - sells
+    return _parted(units, is_step & buys & (other_sellers > 0))
+
+
+def _flows(grid: Grid, link: Ints) -> Generators:
+    """The DC lines' offers, by link. Of equally good flows, the smallest is chosen."""
+    dc = grid.dc_lines
+    position, kind = np.arange(len(dc)), np.full(len(dc), Kind.STATIC)
+    flows = Generators(position, kind, dc.min_mw, dc.max_mw, dc.quadratic, dc.linear, dc.constant)
+    flows = replace(flows[link], bus=np.arange(len(link)))
+    is_step = _slope_mw(flows) == 0
+    parted = _parted(flows, is_step & (flows.min_mw < 0))
+    return replace(parted, linear=parted.linear + RELUCTANCE * (parted.max_mw > 0))
+
+
+def _parted(blocks: Generators, chosen: Bools) -> Generators:
+    """Give the negative output of chosen blocks to further blocks, which ask a little less."""
+    corner_mw = np.minimum(blocks.max_mw, 0)
+    zero = np.zeros(len(blocks))
+    below = replace(
+        blocks,
+        min_mw=blocks.min_mw - corner_mw,
+        max_mw=zero,
+        linear=blocks.linear - RELUCTANCE,
+        constant=zero,
+        unit=np.full(len(blocks), -1),
+    )
+    return replace(blocks, min_mw=np.where(chosen, corner_mw, blocks.min_mw)) + below[chosen]
+
+
+def _slope_mw(blocks: Generators) -> Floats:
+    """MW per unit of price, or 0 for a block too flat to move the price."""
+    curvature = 2 * blocks.quadratic
+    reach_mw = np.minimum(np.maximum(np.abs(blocks.min_mw), np.abs(blocks.max_mw)), UNLIMITED_MW)
+    return np.divide(1, curvature, out=np.zeros(len(blocks)), where=curvature * reach_mw > 1e-8)
+
+
+def _offers(blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float) -> Offers:
+    """The blocks' offers, then room for those that each bus makes hour by hour."""
+    bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), hour.OFFERS_PER_BUS))
+    bus_price[:, hour.SHED_LOAD] = lost_load_price
+    bus_price[:, hour.SPILL] = -lost_load_price
+    bus_low_mw[:, hour.SPILL] = -np.inf
+    return Offers(
+        node=np.append(node, np.repeat(bus_node, hour.OFFERS_PER_BUS)),
+        price=np.append(blocks.linear, bus_price),
+        slope_mw=np.append(_slope_mw(blocks), blank),
+        low_mw=np.append(np.clip(blocks.min_mw, -UNLIMITED_MW, UNLIMITED_MW), bus_low_mw),
+        high_mw=np.append(np.clip(blocks.max_mw, -UNLIMITED_MW, UNLIMITED_MW), blank),
+    )
+
+
+def _network(grid: Grid, line: Ints, local_node: Ints, reference: Ints, links: Links) -> Network:
+    lines = grid.lines
+    try:
+        return build_network(
+            reference,
+            local_node[lines.from_node[line]],
+            local_node[lines.to_node[line]],
+            np.clip(lines.susceptance_mw[line], -STIFFEST_MW, STIFFEST_MW),
+            lines.shift_rad[line],
+            lines.limit_mw[line],
+            links,
+        )
+    except np.linalg.LinAlgError:
+        suspect = lines.names[line[np.argmin(lines.susceptance_mw[line])]]
+        raise GridError(
+            f"{grid.name}: the reactances cancel, so the flows are undetermined. "
+            f"Check the branches around {suspect}."
+        ) from None
