@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import prosumer_env
-from prosumer_env.cli import inspecting, running
+from prosumer_env.cli import inspecting, profiling, running
 
 app = typer.Typer(
     help="Many small batteries trading at nodal prices, scored against the mean-field equilibrium."
@@ -28,7 +28,7 @@ for command in (
     inspecting.report,
     inspecting.scenarios,
     inspecting.clear,
-    inspecting.profile,
+    profiling.profile,
 ):
     app.command()(command)
 

@@ -1,12 +1,12 @@
-"""The commands that show a result, a scenario, a grid or a time series."""
+"""The commands that show a result, a scenario or a grid."""
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from prosumer_env.cli.options import Json, pairs
+from prosumer_env.cli.options import Json
 from prosumer_env.errors import InputError, suggest
 
 
@@ -72,70 +72,3 @@ def clear(
         print_json(summary)
     else:
         print_tables(tables(summary))
-
-
-def _settles(what: str, metavar: str) -> Any:
-    return Option(metavar=metavar, help=f"{what}, if the file leaves it open.")
-
-
-def profile(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV or Excel file.")],
-    column: Annotated[str | None, _settles("The column of values", "NAME")] = None,
-    where: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN=VALUE", help="Keep only these rows. Can be repeated."),
-    ] = None,
-    sheet: Annotated[str | None, _settles("The workbook's sheet", "NAME")] = None,
-    time_column: Annotated[str | None, _settles("The column of time stamps", "NAME")] = None,
-    date_order: Annotated[
-        str | None, _settles("The order of dates", "day-first|month-first")
-    ] = None,
-    decimal: Annotated[str | None, _settles("The decimal mark", ".|,")] = None,
-    stamps: Annotated[
-        str | None, _settles("The end of its interval that a stamp marks", "start|end")
-    ] = None,
-    step_minutes: Annotated[int | None, _settles("The time between values", "N")] = None,
-    encoding: Annotated[str | None, _settles("The text encoding", "NAME")] = None,
-    as_json: Json = False,
-) -> None:
-    """Show how a time series is read.
-
-    Each option is also a field of a scenario's profile, with _ in place of -.
-    """
-    from prosumer_env.cli.terminal import print_json, print_tables
-    from prosumer_env.report.tables import Table
-    from prosumer_env.scenarios.profiles import SeriesFile
-
-    # The reader checks the options' values, and names them as flags too.
-    choices: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "stamps": stamps}
-    series = SeriesFile.model_construct(
-        file=file,
-        column=column,
-        where=pairs("--where", where),
-        sheet=sheet,
-        time_column=time_column,
-        step_minutes=step_minutes,
-        encoding=encoding,
-        **choices,
-    ).series
-    day = series.mean_day().tolist()
-    if as_json:
-        read = {"read_as": dict(series.notes), "warnings": list(series.warnings)}
-        print_json({"hours": series.hours, "mean": series.mean, "mean_day": day} | read)
-        return
-    notes = [
-        *map(list, series.notes.items()),
-        ["Hours", f"{series.hours:,}"],
-        ["Mean", f"{series.mean:,.6g}"],
-    ]
-    top = max(max(day), 1e-300)
-    hours = [
-        [f"{h:02}:00", f"{v:,.6g}", "█" * round(30 * max(v, 0) / top)] for h, v in enumerate(day)
-    ]
-    print_tables(
-        [
-            Table(f"How {file.name} was read", ["", ""], notes),
-            Table("The mean day", [""] * 3, hours),
-        ],
-        numeric=False,
-    )
