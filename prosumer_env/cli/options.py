@@ -56,13 +56,23 @@ def scenario_from(
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
     """Repeated KEY=VALUE options. A key may hold '=' just after a dot, as a name may start so."""
-    found = {}
-    for text in texts or []:
-        cuts = (i for i in range(1, len(text)) if text[i] == "=" and text[i - 1] != ".")
-        if (cut := next(cuts, None)) is None:
-            raise InputError(f"{flag} {text} has no value. Write it as {flag} KEY=VALUE.")
-        found[text[:cut].strip()] = text[cut + 1 :]
+    return dict(_pair(flag, text) for text in texts or [])
+
+
+def grouped_pairs(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
+    """The same, with every value that each key was given."""
+    found: dict[str, list[str]] = {}
+    for key, value in (_pair(flag, text) for text in texts or []):
+        found.setdefault(key, []).append(value)
     return found
+
+
+def _pair(flag: str, text: str) -> tuple[str, str]:
+    cuts = [index for index in range(1, len(text)) if text[index] == "="]
+    if not cuts:
+        raise InputError(f"{flag} {text} has no value. Write it as {flag} KEY=VALUE.")
+    cut = next((index for index in cuts if text[index - 1] != "."), cuts[0])
+    return text[:cut].strip(), text[cut + 1 :]
 
 
 def parse_list(text: str) -> list[Any]:

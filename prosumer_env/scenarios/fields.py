@@ -3,8 +3,11 @@
 import hashlib
 import json
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, time
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -50,10 +53,66 @@ def _printable(name: str) -> str:
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable)]
 
 
+def _day(value: object) -> date:
+    day = value
+    if isinstance(value, str):
+        with suppress(ValueError):
+            day = datetime.fromisoformat(value.strip())
+    if isinstance(day, datetime) and day == day:  # pandas' NaT is a datetime, unequal to itself
+        if day.time() != time():
+            raise ValueError(f"a run begins at midnight. Give only the day, as {day.date()}.")
+        day = day.date()
+    if not isinstance(day, date) or isinstance(day, datetime):
+        raise ValueError(f"{str(value)[:60]!r} is not a date. Write year-month-day, as 2023-04-10.")
+    if not 1900 <= day.year < 2200:
+        raise ValueError(f"{day} is out of range. Give a date from 1900 to 2199.")
+    return day
+
+
+def _zone(value: object) -> str:
+    from prosumer_env.series.zones import zone_name
+
+    # On a command line, an offset of whole hours is parsed as a number.
+    return zone_name(f"{value:+}" if type(value) is int else str(value))
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+Zone = Annotated[str, BeforeValidator(_zone)]
+
+_PLACEHOLDER_START = "<from Python: "
+
+
+class Input(ABC):
+    """A field's value that stands for a file or an object, and keeps what it read."""
+
+    @abstractmethod
+    def digest(self) -> str:
+        """The SHA-256 of what was read."""
+
+    @abstractmethod
+    def in_toml(self) -> str: ...
+
+
+def placeholder(what: str, digest: str) -> str:
+    """What a saved scenario says in place of an object that no file holds."""
+    return f"{_PLACEHOLDER_START}{what}, SHA-256 {digest}>"
+
+
+def refuse_placeholder(text: object) -> None:
+    """Raise `InputError` if this is what `to_toml` wrote in place of an object."""
+    if isinstance(text, str) and text.startswith(_PLACEHOLDER_START):
+        what = text.removeprefix(_PLACEHOLDER_START).rpartition(", SHA-256")[0]
+        raise InputError(
+            f"this was a {what} passed from Python, which a saved scenario names but does not "
+            "hold. Pass it again in `overrides`, or save it to a file and name that file here."
+        )
+
+
 def beside_scenario(value: object, info: ValidationInfo) -> Path:
     """A path, taken from the folder of the scenario's file."""
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise ValueError(f"{value!r} is not a path. Give one in quotes.")
+    refuse_placeholder(value)
     folder: Path = (info.context or {}).get("folder", Path())
     return (folder / Path(value).expanduser()).absolute()
 
@@ -110,6 +169,10 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self.check()
+        for source in _inputs(self.to_table()):
+            if isinstance(source, Path):
+                with suppress(OSError):  # Whoever needs the file says what is wrong with it.
+                    self._digest(source)
         return self
 
     def check(self) -> None:
@@ -117,19 +180,36 @@ class Scenario(Section):
 
     def to_toml(self) -> str:
         """The scenario with every default filled in."""
-        return tomli_w.dumps(json.loads(json.dumps(self.to_table(), default=_describe)))
+        return tomli_w.dumps(_map_inputs(self.to_table(), _in_toml))
 
     def fingerprint(self) -> str:
         """A digest of its values and of its files' contents, wherever those files lie.
 
         Defaults are left out, so a field that a later release adds leaves the digest as it is.
         """
-        fields = json.dumps(_as_table(self, defaults=False), default=_digest, sort_keys=True)
+        table = _map_inputs(_as_table(self, defaults=False), self._digest)
+        fields = json.dumps(table, default=date.isoformat, sort_keys=True)
         return hashlib.sha256(fields.encode()).hexdigest()
+
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file or object as it was loaded, by the name that `to_toml` gives."""
+        return {_in_toml(source): self._digest(source) for source in _inputs(self.to_table())}
 
     def to_table(self) -> dict[str, Any]:
         """Its fields as nested dictionaries and lists."""
         return _as_table(self)
+
+    @cached_property
+    def _file_digests(self) -> dict[Path, str]:
+        """Taken on loading, since a file may change or go while a run lasts."""
+        return {}
+
+    def _digest(self, source: Any) -> str:
+        if not isinstance(source, Path):
+            return _digest(source)
+        if source not in self._file_digests:
+            self._file_digests[source] = _digest(source)
+        return self._file_digests[source]
 
 
 @contextmanager
@@ -162,15 +242,38 @@ def _as_table(value: Any, defaults: bool = True) -> Any:
             if (own := getattr(value, key)) is not None
             and (defaults or own != field.get_default(call_default_factory=True))
         }
+    if isinstance(value, dict):
+        return {key: _as_table(item, defaults) for key, item in value.items()}
     return [_as_table(item, defaults) for item in value] if isinstance(value, list) else value
 
 
-def _describe(source: Any) -> str:
-    return str(source) if isinstance(source, Path) else str(source.name)
+def _map_inputs(value: Any, change: Callable[[Any], object]) -> Any:
+    """A copy of a table, with each file and each object from Python changed."""
+    if isinstance(value, dict):
+        return {key: _map_inputs(item, change) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_map_inputs(item, change) for item in value]
+    return value if isinstance(value, str | int | float | date | None) else change(value)
+
+
+def _inputs(table: dict[str, Any]) -> list[Any]:
+    found: list[Any] = []
+    _map_inputs(table, found.append)
+    return found
+
+
+def _in_toml(source: Any) -> str:
+    if isinstance(source, Input):
+        return source.in_toml()
+    if isinstance(source, Path):
+        return str(source)
+    return placeholder(f"grid {str(source.name)!r}", _digest(source))
 
 
 def _digest(source: Any) -> str:
-    """Of a file, or of a grid that was passed from Python."""
+    """Of a series, of a file, or of a grid that was passed from Python."""
+    if isinstance(source, Input):
+        return source.digest()
     if isinstance(source, Path):
         return hashlib.sha256(source.read_bytes()).hexdigest()
     content = b"".join(array.tobytes() for array in source.to_arrays().values())

@@ -4,6 +4,7 @@ import copy
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,9 @@ def as_toml_value(key: str, value: Any) -> Any:
     if type(value) is dict:
         return {name: as_toml_value(name, item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return (value.astype(str) if value.dtype.kind == "M" else value).tolist()
+    if isinstance(value, date | time):
+        return value.isoformat()  # A sweep saves its settings as JSON, which has no dates.
     if isinstance(value, list | tuple | range):
         return [as_toml_value(key, item) for item in value]
     if isinstance(value, str | Path):

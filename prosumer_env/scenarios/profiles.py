@@ -2,63 +2,36 @@
 
 import json
 import warnings
-from functools import cache, cached_property
+from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, suggest
-from prosumer_env.scenarios.fields import Section, Size, UserFile
+from prosumer_env.errors import suggest
+from prosumer_env.scenarios.fields import Size
+from prosumer_env.scenarios.files import Column, Columns, SeriesFile, TableFile
 
-if TYPE_CHECKING:
-    from prosumer_env.series import Series
+__all__ = [
+    "Column",
+    "Columns",
+    "Profile",
+    "SeriesFile",
+    "TableFile",
+    "built_in_shapes",
+    "check_profile",
+    "hourly_shape",
+    "mean_day",
+    "resample",
+]
 
 _STANDBY_SHARE = 0.02
 """Idle panels and turbines draw a little power, so their meters may dip this far below zero."""
-
-
-class SeriesFile(Section):
-    """A column of a CSV or Excel file. The options settle what the file leaves ambiguous."""
-
-    file: UserFile = Field(description="The file, relative to the scenario")
-    column: str | None = Field(None, description="Its column of values, if it has several")
-    where: dict[str, str] = Field({}, description="Keep only rows with these values")
-    sheet: str | None = Field(None, description="The workbook's sheet")
-    time_column: str | None = Field(None, description="The column of time stamps")
-    date_order: Literal["day-first", "month-first"] | None = Field(
-        None, description="How to read 01/02/2024"
-    )
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
-    stamps: Literal["start", "end"] | None = Field(
-        None, description="Which end of its interval a stamp marks"
-    )
-    step_minutes: int | None = Field(None, ge=1, description="The step of a file without stamps")
-    encoding: str | None = Field(None, description="The text encoding")
-
-    @cached_property
-    def series(self) -> "Series":
-        from prosumer_env.series import read_series
-
-        options = {key: getattr(self, key) for key in type(self).model_fields if key != "file"}
-        series = read_series(self.file, **options)
-        for warning in series.warnings:
-            warnings.warn(warning, stacklevel=1)
-        return series
-
-    def require_not_negative(self, standby_share: float) -> None:
-        values = self.series.values
-        if values.min() < -standby_share * max(values.max(), 0):
-            raise InputError(
-                f"{self.file}: value {values.argmin() + 1} in time order is {values.min():g}, "
-                "and this profile cannot be negative. Correct it, or choose another column."
-            )
-        if negative := int((values < 0).sum()):
-            warnings.warn(
-                f"{self.file}: {negative} slightly negative values count as 0.", stacklevel=1
-            )
+_USUAL_STEPS_SECONDS = (300, 60, 30, 15, 10, 5, 2, 1)
+"""A list that fills a day at one of these steps is taken to be meant as a day."""
 
 
 @cache
@@ -75,13 +48,32 @@ def _known_shape(name: str) -> str:
     return name
 
 
+def _warn_if_many_days(values: list[float]) -> list[float]:
+    days, spare_hours = divmod(len(values), DAY_HOURS)
+    is_fine_day = DAY_HOURS * 3600 / len(values) in _USUAL_STEPS_SECONDS
+    if (days >= 7 and not spare_hours and not is_fine_day) or 364 <= days <= 366:
+        warnings.warn(
+            f"A profile's list always spans one day, so these {len(values):,} values are squeezed "
+            f"into one. If they are the hours of {days:,} days, save them one to a line and write "
+            'profile = { file = "hours.csv", step_minutes = 60 }, or pass a pandas.Series with a '
+            "time index.",
+            stacklevel=1,
+        )
+    return values
+
+
 def _form(value: object) -> str:
     return "<list>" if isinstance(value, list) else "<name>" if isinstance(value, str) else "<file>"
 
 
 Profile = Annotated[
     Annotated[str, AfterValidator(_known_shape), Tag("<name>")]
-    | Annotated[list[Size], Field(min_length=1, max_length=86_400), Tag("<list>")]
+    | Annotated[
+        list[Size],
+        Field(min_length=1, max_length=86_400),
+        AfterValidator(_warn_if_many_days),
+        Tag("<list>"),
+    ]
     | Annotated[SeriesFile, Tag("<file>")],
     Discriminator(_form),
 ]
@@ -97,7 +89,7 @@ def check_profile(profile: Profile, *, generation: bool = False) -> None:
 def mean_day(profile: Profile, steps: int) -> Array:
     """Its mean day in its own units, over this many equal steps."""
     if isinstance(profile, SeriesFile):
-        own_steps = 24 * 60 // np.gcd(profile.series.step_minutes, 60)
+        own_steps = DAY_HOURS * 60 // np.gcd(profile.series.step_minutes, 60)
         values = np.maximum(profile.series.mean_day(int(own_steps)), 0.0)
     else:
         values = np.array(
@@ -120,5 +112,5 @@ def hourly_shape(profile: Profile) -> Array:
     if isinstance(profile, SeriesFile):
         hours = np.maximum(profile.series.whole_days().ravel(), 0.0)
     else:
-        hours = mean_day(profile, 24)
+        hours = mean_day(profile, DAY_HOURS)
     return hours / hours.max() if hours.any() else hours

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.series.stamps import DAY, HOUR, MINUTE
+from prosumer_env.series.zones import find_zone, standard_minutes
 
 # One zone for each rule in wide use, now or in recent decades.
-_ZONES = (
+_ZONES: tuple[str, ...] = (
     "Europe/Berlin",
     "Europe/London",
     "Europe/Helsinki",
@@ -43,10 +43,12 @@ class Change(NamedTuple):
     forward: bool
 
 
-def infer_offsets(wall: Seconds, second_pass: NDArray[np.bool_], step: int) -> Seconds:
+def infer_offsets(
+    wall: Seconds, second_pass: NDArray[np.bool_], step: int, zone: str | None
+) -> Seconds:
     """How far the clock has moved at each time, which is in the order the file gives it."""
     offsets = np.zeros_like(wall)
-    for change in _changes_shown(np.sort(wall), step):
+    for change in _changes_shown(np.sort(wall), step, (zone,) if zone else _ZONES):
         after = wall >= change.start + HOUR
         if change.forward:
             offsets[after] += HOUR
@@ -56,7 +58,7 @@ def infer_offsets(wall: Seconds, second_pass: NDArray[np.bool_], step: int) -> S
 
 
 def elapsed_to_wall(
-    days: Seconds, elapsed: Seconds, step: int
+    days: Seconds, elapsed: Seconds, step: int, stated_zone: str | None
 ) -> tuple[Seconds, NDArray[np.bool_]]:
     """Times of day, and the second pass, from periods that count on through a clock change.
 
@@ -65,8 +67,9 @@ def elapsed_to_wall(
     wall, second_pass = elapsed.copy(), np.zeros(len(days), dtype=bool)
     # Half-hour settlement periods are the British and Irish custom.
     zones = ("Europe/London", *_ZONES) if step == 30 * MINUTE else _ZONES
+    zones = (stated_zone,) if stated_zone else zones
     span = int(days.min()) * DAY, int(days.max() + 1) * DAY
-    changes = {c.start // DAY: c for zone in reversed(zones) for c in _changes(zone, *span)}
+    changes = {c.start // DAY: c for zone in reversed(zones) for c in changes_between(zone, *span)}
     for day, change in changes.items():
         today, hour = days == day, change.start % DAY
         length = elapsed[today].max(initial=0) + step
@@ -83,6 +86,31 @@ def elapsed_to_wall(
     return wall, second_pass
 
 
+def offsets_before(
+    instants: Seconds, offsets: Seconds, stated_zone: str | None, *, from_utc: bool
+) -> Seconds:
+    """The clock's offset just before each instant, where the intervals that end there lie.
+
+    The moment of a change has two names. Some publishers write it on the old clock, as 02:00, and
+    others on the new one, as 03:00. The interval that ends then was on the old clock either way.
+    """
+    before = offsets.copy()
+    for new in np.flatnonzero(np.diff(offsets)) + 1:
+        winter = int(offsets[new - 1 : new + 1].min())
+        earlier, later = (int(instant) + winter for instant in instants[new - 1 : new + 1])
+        year = (_EPOCH + timedelta(seconds=later)).year
+        likely = [z for z in _ZONES if from_utc and standard_minutes(z, year) * MINUTE == winter]
+        starts = (
+            change.start
+            for zone in ([stated_zone] if stated_zone else [*likely, *_ZONES])
+            for change in changes_between(zone, earlier, later)
+            if change.start in (earlier, later)
+        )
+        if later - earlier <= HOUR and next(starts, earlier if later % HOUR else later) == later:
+            before[new] = offsets[new - 1]
+    return before
+
+
 def _is_slotted_in(elapsed: Seconds, hour: int) -> bool:
     """Whether hour 25 is the repeated one, as the order 1, 2, 25, 3 shows."""
     extra = elapsed >= DAY
@@ -91,13 +119,15 @@ def _is_slotted_in(elapsed: Seconds, hour: int) -> bool:
     return bool(in_order and len(before) and hour <= before[-1] < hour + HOUR)
 
 
-def _changes_shown(ordered: Seconds, step: int) -> list[Change]:
+def _changes_shown(ordered: Seconds, step: int, zones: tuple[str, ...]) -> list[Change]:
     """The changes of the zone that explains most of the file's missing and doubled hours."""
     span = int(ordered[0]), int(ordered[-1])
     best: list[Change] = []
     best_score = (0, 0)
-    for zone in _ZONES:
-        shown = {change: _as_shown(change, ordered, step) for change in _changes(zone, *span)}
+    for zone in zones:
+        shown = {
+            change: _as_shown(change, ordered, step) for change in changes_between(zone, *span)
+        }
         score = sum(map(bool, shown.values())), sum(c == found for c, found in shown.items())
         if score > best_score:
             # A file that skips every spring hour has lost the repeats that it does not show.
@@ -136,7 +166,7 @@ def _is_second_pass(wall: Seconds, marked: NDArray[np.bool_], change: Change) ->
     return second
 
 
-def _changes(zone: str, first: int, last: int) -> Iterator[Change]:
+def changes_between(zone: str, first: int, last: int) -> Iterator[Change]:
     years = [(_EPOCH + timedelta(seconds=seconds)).year for seconds in (first, last)]
     for year in range(years[0], years[1] + 1):
         yield from (c for c in _changes_in_year(zone, year) if first - HOUR < c.start <= last)
@@ -145,7 +175,7 @@ def _changes(zone: str, first: int, last: int) -> Iterator[Change]:
 @cache
 def _changes_in_year(zone: str, year: int) -> list[Change]:
     def offset(instant: int) -> int:
-        local = (_EPOCH + timedelta(seconds=instant)).astimezone(ZoneInfo(zone))
+        local = (_EPOCH + timedelta(seconds=instant)).astimezone(find_zone(zone))
         return int((local.utcoffset() or timedelta()).total_seconds())
 
     new_year = int((datetime(year, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds())

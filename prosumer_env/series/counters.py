@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.options import STEPS_MINUTES, Remarks, setting
-from prosumer_env.series.stamps import DAY, HOUR, MINUTE
+from prosumer_env.series.stamps import DAY, DAY_MINUTES, HOUR, MINUTE
 
 _COUNT = re.compile(
     r"(?:h[ebr]?|hour(?: ending)?|s?p|period)? ?(\d{1,7}(?:[.,]\d+)?) ?(a|[bx*]|dst)?", re.I
@@ -41,7 +42,7 @@ def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
     """Hours written as 13.5, as 1330, as 13.30 or as a fraction of the day."""
     hundredths = np.round(counts * 100) % 100
     if counts.max() <= 1 and len(np.unique(counts)) > 12:
-        hours = counts * 24
+        hours = counts * DAY_HOURS
     elif 2300 <= counts.max() <= 2400 and (counts % 100 < 60).all():
         hours = counts // 100 + counts % 100 / 60
     elif (hundredths == 30).any() and (hundredths < 60).all():
@@ -68,16 +69,16 @@ def period_minutes(periods: NDArray[np.float64], days: NDArray[np.int64]) -> int
 
 def list_minutes(count: int, remarks: Remarks) -> int:
     """The step of values that carry no times, where their number leaves little doubt."""
-    whole_days = [step for step in (60, 30, 15, 5) if count * step % 1440 == 0]
-    whole_year = [step for step in _USUAL_STEPS if count * step / 1440 in (365, 366)]
+    whole_days = [step for step in (60, 30, 15, 5) if count * step % DAY_MINUTES == 0]
+    whole_year = [step for step in _USUAL_STEPS if count * step / DAY_MINUTES in (365, 366)]
     steps = whole_year or whole_days
     if len(steps) != 1:
-        example = next((step for step in _USUAL_STEPS if count * step == 1440), 60)
+        example = next((step for step in _USUAL_STEPS if count * step == DAY_MINUTES), 60)
         raise InputError(
             f"the {count:,} values have no times, so their step is ambiguous. "
             f"Give it, as with {setting('step_minutes', example)}."
         )
-    if count != 24:
+    if count != DAY_HOURS:
         other = 30 if steps[0] == 60 else 60
         remarks.warnings.append(
             f"The {count:,} values have no times, and are read as {steps[0]} minutes each from "

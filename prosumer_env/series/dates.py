@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.options import DateOrder, Remarks, setting
-from prosumer_env.series.stamps import Date
+from prosumer_env.series.stamps import EPOCH, Date
 
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_EPOCH = EPOCH.toordinal()
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _YEARS = range(1900, 2200)
 
@@ -20,8 +20,8 @@ _Days = dict[Date, int]
 
 def day_numbers(
     dates: Sequence[Date], row_numbers: Sequence[int], order: DateOrder | None, remarks: Remarks
-) -> tuple[NDArray[np.int64], bool]:
-    """Each date's day, and whether the dates have years. Days count from 1970, or the first."""
+) -> tuple[NDArray[np.int64], datetime.date]:
+    """Each date's day, and the date of day 0: `EPOCH`, or the first if the dates have no years."""
     rows = dict(zip(reversed(dates), reversed(row_numbers), strict=True))
     first_rows = {date: rows[date] for date in dict.fromkeys(dates)}
     if any(not date.order_known for date in first_rows):
@@ -35,8 +35,9 @@ def day_numbers(
         remarks.notes["years"] = "ignored: the months of this typical year come from several"
         return day_numbers([d._replace(year=None) for d in dates], row_numbers, order, remarks)
     numbers = np.array([days[date] for date in dates], dtype=np.int64)
-    dated = all(date.year is not None for date in days)
-    return (numbers if dated else numbers - numbers.min()), dated
+    if all(date.year is not None for date in days):
+        return numbers, EPOCH
+    return numbers - numbers.min(), _calendar_date(int(numbers.min()))
 
 
 def _find_order(first_rows: dict[Date, int], remarks: Remarks) -> DateOrder:

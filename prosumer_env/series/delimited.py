@@ -33,6 +33,11 @@ def read_delimited(text: str, remarks: Remarks) -> Sheet:
     return Sheet(rows, row_numbers, separator, ends_mid_line=not text.endswith("\n"))
 
 
+def read_plain_csv(text: str) -> Sheet:
+    """Text that is known to be separated by commas."""
+    return Sheet(*collect_rows(_split(text.split("\n"), ",")), separator=",")
+
+
 def _find_separator(lines: list[str]) -> str | None:
     filled = [line for line in lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
     sample = [re.sub(r'"[^"]*"', "0", line) for line in filled]

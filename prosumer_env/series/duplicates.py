@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.names import words
 from prosumer_env.series.numbers import is_missing, is_number
@@ -36,11 +37,13 @@ def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored:
         changes = np.flatnonzero(cells[1:] != cells[:-1])
         if not len(changes) or all(WEEKDAY.fullmatch(cell) for cell in table.sample(index)):
             continue
-        if len(table) > 31 * 24 and re.search(r"\b(day|month)", words(table.names[index])):
+        if len(table) > 31 * DAY_HOURS and re.search(r"\b(day|month)", words(table.names[index])):
             continue  # the calendar of a long series, and no label
         if days is None:
             distinct = table.distinct(index)
-            is_label = all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / 24
+            is_label = (
+                all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / DAY_HOURS
+            )
         else:
             is_label = bool((np.diff(days)[changes] > 0).all())
         if is_label:

@@ -1,5 +1,7 @@
 """Fill short gaps, and refuse long ones."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,7 +32,8 @@ def with_blank_ends(
         )
     earlier = grid.wall[0] - step * np.arange(before, 0, -1)
     later = grid.wall[-1] + step * np.arange(1, after + 1)
-    return Grid(
+    return replace(
+        grid,
         wall=np.concatenate([earlier, grid.wall, later]),
         values=np.pad(grid.values, (before, after), constant_values=np.nan),
         row_numbers=np.pad(grid.row_numbers, (before, after), mode="edge"),

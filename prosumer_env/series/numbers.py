@@ -24,6 +24,7 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([^\d.]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([^\d,]\d{3})+)(,\d+)?"),
 }
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-[0-9]{1,3})?")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -33,7 +34,7 @@ class _Number(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return _parse(cell) is not None
+    return bool(_PLAIN.fullmatch(cell)) or _parse(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -45,6 +46,9 @@ def read_numbers(
     cells: Sequence[str], row_numbers: Sequence[int], mark: DecimalMark
 ) -> NDArray[np.float64]:
     """The cells' values, with NaN where one is missing."""
+    if mark == "." and all(map(_PLAIN.fullmatch, distinct := set(cells) - {""})):
+        known = {cell: float(cell) for cell in distinct} | {"": math.nan}
+        return np.array([known[cell] for cell in cells])
     values = np.full(len(cells), np.nan)
     first_with_unit: dict[str, str] = {}
     for index, (cell, row) in enumerate(zip(cells, row_numbers, strict=True)):
@@ -104,13 +108,13 @@ def mark_name(mark: DecimalMark) -> str:
 def _proven_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The mark of the first cell that can be read in only one way."""
     for cell in cells:
-        if (number := _parse(cell)) and len(number.readings) == 1:
+        if not cell.isdecimal() and (number := _parse(cell)) and len(number.readings) == 1:
             return next(iter(number.readings))
     return None
 
 
 def _depends_on_mark(cell: str) -> bool:
-    number = _parse(cell)
+    number = None if cell.isdecimal() else _parse(cell)
     return number is not None and len(set(number.readings.values())) > 1
 
 

@@ -1,14 +1,18 @@
 """What the user may say about a file, and what the reader says back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.zones import zone_name
 
 DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal[".", ","]
 StampSide = Literal["start", "end"]
+Unit = Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh"]
+ValueKind = Literal["counter", "held"]
+MissingRule = Literal["zero"]
 
 STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
@@ -17,14 +21,19 @@ STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 class Options:
     """The arguments of `read_series`. None leaves the choice to the reader."""
 
-    column: str | None
-    where: Mapping[str, str]
-    sheet: str | None
-    date_order: DateOrder | None
-    decimal: DecimalMark | None
-    stamps: StampSide | None
-    time_column: str | None
-    step_minutes: int | None
+    column: str | None = None
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    sheet: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    stamps: StampSide | None = None
+    time_column: str | None = None
+    step_minutes: int | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    unit: Unit | None = None
+    values: ValueKind | None = None
+    missing: MissingRule | None = None
 
     def __post_init__(self) -> None:
         allowed = {
@@ -32,11 +41,16 @@ class Options:
             "decimal": get_args(DecimalMark),
             "stamps": get_args(StampSide),
             "step_minutes": STEPS_MINUTES,
+            "unit": get_args(Unit),
+            "values": get_args(ValueKind),
+            "missing": get_args(MissingRule),
         }
         for name, choices in allowed.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise InputError(f"{name} cannot be {value!r}. Choose from: {listed}.")
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", zone_name(self.timezone))
 
 
 @dataclass

@@ -18,6 +18,7 @@ def in_time_order(
     values: NDArray[np.float64],
     step: int,
     used_columns: set[int],
+    zone: str | None,
     remarks: Remarks,
 ) -> Readings:
     """The rows that have a value. Copies are dropped, and rows that disagree are refused."""
@@ -25,7 +26,7 @@ def in_time_order(
     # File order tells autumn's two passes apart, so a file that runs backwards is turned round.
     if np.sign(np.diff(times.wall[rows])).sum() < 0:
         rows = rows[::-1]
-    offsets = _offsets(times.take(rows), values[rows], step)
+    offsets = _offsets(times.take(rows), values[rows], step, zone)
     instants = times.wall[rows] - offsets
     order = np.argsort(instants, kind="stable")
     rows, instants, offsets = rows[order], instants[order], offsets[order]
@@ -45,17 +46,21 @@ def in_time_order(
     return Readings(instants[~repeats], offsets[~repeats], values[rows], table.row_numbers[rows])
 
 
-def _offsets(times: Timeline, values: NDArray[np.float64], step: int) -> NDArray[np.int64]:
+def _offsets(
+    times: Timeline, values: NDArray[np.float64], step: int, zone: str | None
+) -> NDArray[np.int64]:
     if times.utc_offsets is not None:
         return times.utc_offsets
     if not times.dated:
         return np.zeros_like(times.wall)
+    if (np.diff(times.wall) > 0).all():
+        return infer_offsets(times.wall, times.second_pass, step, zone)
     pairs = np.column_stack([times.wall, values])
     _, originals, copies = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
     # Autumn explains an hour of equal values a year. More are copies, which would hide the change.
     if (len(pairs) - len(originals)) * step > HOUR * (1 + np.ptp(times.wall) // (365 * DAY)):
         kept = np.sort(originals)
         offsets = np.zeros_like(times.wall)
-        offsets[kept] = infer_offsets(times.wall[kept], times.second_pass[kept], step)
+        offsets[kept] = infer_offsets(times.wall[kept], times.second_pass[kept], step, zone)
         return offsets[originals][copies]
-    return infer_offsets(times.wall, times.second_pass, step)
+    return infer_offsets(times.wall, times.second_pass, step, zone)

@@ -31,6 +31,8 @@ class Grid:
     wall: Seconds
     values: NDArray[np.float64]
     row_numbers: NDArray[np.int64]
+    first_offset: int
+    lag: int = 0  # from the start of each step to that of the interval which was given to it
 
 
 def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
@@ -62,7 +64,7 @@ def find_step(wall: Seconds) -> int:
 
 def resample(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> Grid:
     """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
-    slots, origin = _slots(readings, step, side, remarks)
+    slots, origin, lag = _slots(readings, step, side, remarks)
     slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
     means = np.bincount(members, readings.values) / np.bincount(members)
     if merged := len(members) - len(slots):
@@ -83,11 +85,23 @@ def resample(readings: Readings, step: int, side: StampSide, remarks: Remarks) -
         wall=wall // step * step,
         values=np.where(grid < (starts + widths)[latest], means[latest], np.nan),
         row_numbers=readings.row_numbers[first_reading][latest],
+        first_offset=int(readings.offsets[0]),
+        lag=lag,
     )
 
 
-def _slots(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> tuple[Seconds, int]:
-    """The step in which each reading falls, and the instant at which step 0 starts."""
+def durations(readings: Readings, step: int, side: StampSide) -> Seconds:
+    """How long each reading lasts, at the file's own step, which may change or be finer."""
+    intervals = _whole_minutes(np.diff(readings.instants))
+    own_step = min(find_step(readings.instants), step) if (intervals < step).any() else step
+    slots = _whole_minutes(readings.instants - readings.instants[0]) // own_step
+    return own_step * _widths(slots, own_step, side, Remarks())
+
+
+def _slots(
+    readings: Readings, step: int, side: StampSide, remarks: Remarks
+) -> tuple[Seconds, int, int]:
+    """The step in which each reading falls, the instant at which step 0 starts, and the lag."""
     origin = int(-readings.offsets[0] % step)  # an hour in India starts at half past in UTC
     times = readings.instants - origin
     rounded = _whole_minutes(times)
@@ -97,13 +111,13 @@ def _slots(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> 
             f"Times lie {lag // MINUTE} minutes into their {step // MINUTE}-minute steps. "
             "Each value is given to the step in which its time falls."
         )
-        return times // step, origin
+        return times // step, origin, lag - step * (side == "end")
     # A meter may stamp a reading a little early or late, but dense readings are where they say.
     is_dense = len(times) > 1.5 * (np.ptp(times) / step + 1)
     slack = 0 if is_dense else step // 10
     if side == "end":
-        return (times - slack - 1) // step, origin
-    return (times + slack) // step, origin
+        return (times - slack - 1) // step, origin, 0
+    return (times + slack) // step, origin, 0
 
 
 def _widths(slots: Seconds, step: int, side: StampSide, remarks: Remarks) -> Seconds:

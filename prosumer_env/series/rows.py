@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.counters import parse_count
-from prosumer_env.series.names import Role, matches
+from prosumer_env.series.names import Role
 from prosumer_env.series.numbers import (
     find_decimal_mark,
     is_missing,
@@ -17,7 +17,7 @@ from prosumer_env.series.numbers import (
     mark_name,
     read_numbers,
 )
-from prosumer_env.series.options import Options, Remarks, setting, where_setting
+from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.sheet import Sheet
 from prosumer_env.series.stamps import month_number
 from prosumer_env.series.table import Table
@@ -25,39 +25,6 @@ from prosumer_env.series.time_columns import TimeColumns, stamp_parser
 
 _SUMMARY = re.compile(r"\b(totale?|sum|summe|mean|average|avg|max\w*|min\w*|peak)\b", re.I)
 _DATE_ROLES = (Role.DATE, Role.YEAR, Role.MONTH, Role.DAY)
-
-
-def named_value_column(table: Table, name: str) -> int:
-    """The column of that name. In a long table the name may be a cell, which `where` selects."""
-    if not matches(name, table.names):
-        for index, label in enumerate(table.names):
-            if not is_number(name) and matches(name, list(set(table.sample(index)))):
-                raise InputError(
-                    f"'{name}' is not a column, but a value in column '{label}'. Name the column "
-                    f"of numbers, and select the rows with {where_setting(label, name)}."
-                )
-    found = matches(name, table.names)
-    numeric = [index for index in found if any(map(is_number, table.sample(index)))]
-    return numeric[0] if len(numeric) == 1 else table.find(name)
-
-
-def only_value_column(table: Table, times: set[int]) -> int:
-    """The one column of numbers that is no time, row number or constant."""
-    samples = {
-        index: table.sample(index) for index in range(len(table.names)) if index not in times
-    }
-    numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
-    varying = [index for index in numeric if len(set(samples[index])) > 1]
-    candidates = [i for i in varying if not _numbers_rows(table.column(i))] or varying or numeric
-    if len(candidates) == 1:
-        return candidates[0]
-    if not candidates:
-        raise InputError("no column of values was found. Check that this is the data file.")
-    listed = ", ".join(f"'{table.names[index]}'" for index in candidates[:20])
-    raise InputError(
-        f"several columns hold numbers: {listed}. "
-        f"Choose one, as with {setting('column', table.names[candidates[0]])}."
-    )
 
 
 def timed_rows(table: Table, columns: TimeColumns, value_column: int, remarks: Remarks) -> Table:
@@ -106,10 +73,6 @@ def read_values(
             "the file looks cut short. Download it again; if the value is right, end its line."
         )
     return values
-
-
-def _numbers_rows(cells: list[str]) -> bool:
-    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
 def _lost_digits(values: NDArray[np.float64]) -> bool:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.gaps import interpolate
-
-_DAY_MINUTES = 1440
+from prosumer_env.series.stamps import DAY_MINUTES
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,17 @@ class Series:
     clock_minutes: NDArray[np.int64]
     notes: Mapping[str, str]
     warnings: tuple[str, ...]
+    measured: NDArray[np.bool_]
+    """False where a gap was filled."""
+    first_day: date | None
+    """The day from which the clock counts. Without `has_year`, its year only stands in."""
+    has_year: bool
+    utc_offset_minutes: int | None
+    """That of the first value, if the stamps state one."""
+    zone: str | None
+    """The zone of stamps that state no offset, if it is known."""
+    lag_minutes: int
+    """How much later than `clock_minutes` the intervals start, if the stamps are taken exactly."""
 
     @property
     def hours(self) -> int:
@@ -37,11 +49,11 @@ class Series:
     def mean(self) -> float:
         return float(self.values.mean())
 
-    def mean_day(self, steps: int = 24) -> NDArray[np.float64]:
+    def mean_day(self, steps: int = DAY_HOURS) -> NDArray[np.float64]:
         """The mean over each of `steps` equal parts of the day, from midnight."""
         if steps < 1:
             raise InputError(f"A day cannot have {steps} steps. Give at least 1.")
-        per_day = _DAY_MINUTES // self.step_minutes
+        per_day = DAY_MINUTES // self.step_minutes
         day = _means(self.clock_minutes // self.step_minutes % per_day, self.values, per_day)
         if np.isnan(day).any():  # on a lone spring day, the skipped hour has no value of its own
             day = np.where(np.isnan(day), self._one_day(), day)
@@ -58,13 +70,21 @@ class Series:
         Partial days at either end are dropped, unless there is nothing else.
         """
         first, values = self._on_clock()
-        per_day = _DAY_MINUTES // self.step_minutes
+        per_day = DAY_MINUTES // self.step_minutes
         from_midnight = values[-first % per_day :]
         days = from_midnight[: len(from_midnight) // per_day * per_day]
         if not len(days):
             days = self._one_day()
-        hourly: NDArray[np.float64] = days.reshape(-1, 24, per_day // 24).mean(axis=2)
+        hourly: NDArray[np.float64] = days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
         return hourly
+
+    def touched_days(self) -> tuple[int, NDArray[np.float64]]:
+        """The first day with a value, and [day, hour] from there, with NaN for partial hours."""
+        first, values = self._on_clock()
+        per_day = DAY_MINUTES // self.step_minutes
+        spare = first % per_day, -(first + len(values)) % per_day
+        days = np.pad(values, spare, constant_values=np.nan)
+        return first // per_day, days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
 
     def _on_clock(self) -> tuple[int, NDArray[np.float64]]:
         """The first step of the clock that has a value, and one value for each step from there."""
@@ -75,7 +95,7 @@ class Series:
     def _one_day(self) -> NDArray[np.float64]:
         """The first 24 hours, turned to start at midnight."""
         first, values = self._on_clock()
-        per_day = _DAY_MINUTES // self.step_minutes
+        per_day = DAY_MINUTES // self.step_minutes
         if len(values) < per_day:
             start, end = (self._time_of_day(step) for step in (first + len(values), first))
             raise InputError(
@@ -85,7 +105,7 @@ class Series:
         return np.roll(values[:per_day], first)
 
     def _time_of_day(self, step: int) -> str:
-        hour, minute = divmod(step * self.step_minutes % _DAY_MINUTES, 60)
+        hour, minute = divmod(step * self.step_minutes % DAY_MINUTES, 60)
         return f"{hour:02}:{minute:02}"
 
 

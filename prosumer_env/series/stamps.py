@@ -1,13 +1,18 @@
 """Take apart one cell that spells a date, a time of day or both."""
 
 import re
+from datetime import date as calendar_date
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.series.names import fold
 
-MINUTE, HOUR, DAY = 60, 3600, 86_400  # times are whole seconds
+MINUTE, HOUR = 60, 3600  # times are whole seconds
+DAY = DAY_HOURS * HOUR
+DAY_MINUTES = DAY // MINUTE
+EPOCH = calendar_date(1970, 1, 1)
 
 
 class Date(NamedTuple):
@@ -81,12 +86,22 @@ _TIME_BEFORE_YEAR = re.compile(
 # The second pass of autumn's hour is marked "DST", with a sign, or with winter time's name.
 _SECOND_PASS = re.compile(r"dst|[x*b]|a?[ecmp]st|[cew]et|mez|gmt")
 _LONGEST_STAMP = 100
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_ISO_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?)")
 
 
 def parse_stamp(cell: str) -> Stamp | None:
     """The date and time that the cell spells, or None. A bare number spells neither."""
-    if len(cell) > _LONGEST_STAMP:
+    if len(cell) > _LONGEST_STAMP or _PLAIN_NUMBER.fullmatch(cell):
         return None
+    if iso := _ISO_STAMP.fullmatch(cell):  # the usual form, whose halves recur and are cached
+        day, clock = _spelled_stamp(iso[1]), _clock(iso[2].lower())
+        return Stamp(day.date, clock) if day and clock else None
+    return _spelled_stamp(cell)
+
+
+@lru_cache(maxsize=16_384)
+def _spelled_stamp(cell: str) -> Stamp | None:
     text = _date_first(cell)
     for pattern, order_known in _DATES:
         if (found := pattern.match(text)) and (date := _date(found, order_known)):
@@ -161,7 +176,7 @@ def _clock(text: str) -> Clock | None:
         hour = hour % 12 + (12 if found["half"] == "p" else 0)
     seconds = hour * HOUR + int(found["minute"] or 0) * MINUTE + int(found["second"] or 0)
     seconds += round(float((found["fraction"] or "0").replace(",", ".")))
-    if hour > 25:
+    if hour > DAY_HOURS + 1:
         return None
     mark = found["letter"] or found["zone"] or ""
     return Clock(seconds, _utc_offset(found), bool(found["until"]), bool(_SECOND_PASS.match(mark)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -34,7 +35,7 @@ class Table:
         return len(self.cells)
 
     def column(self, index: int) -> list[str]:
-        return list(self.cells[:, index])
+        return self.cells[:, index].tolist()
 
     def distinct(self, index: int) -> list[str]:
         return [cell for cell in dict.fromkeys(self.column(index)) if cell]
@@ -59,19 +60,27 @@ class Table:
             raise InputError(f"several columns are named '{name}'. Ask for one by place: {listed}.")
         return found[0]
 
-    def where(self, conditions: Mapping[str, str]) -> Self:
-        """The rows in which each named column holds the given value."""
+    def where(self, conditions: Mapping[str, str | Sequence[str]]) -> Self:
+        """The rows in which each named column holds the given value, or one of several."""
+        by_column: dict[int, list[str]] = {}
+        for name, values in conditions.items():
+            listed = values if isinstance(values, list | tuple) else [values]
+            by_column.setdefault(self.find(name), []).extend(map(str, listed))
         table = self
-        for name, value in conditions.items():
-            index = table.find(name)
-            choices = table.distinct(index)
-            wanted = {choices[i] for i in matches(str(value), choices)}
-            if not wanted:
-                raise InputError(f"no row has {name} = '{value}'. {suggest(str(value), choices)}")
+        for index, values in by_column.items():
+            choices, wanted = table.distinct(index), set()
+            for value in values:
+                found = [choices[i] for i in matches(value, choices)] if value else [""]
+                if not found or (not value and "" not in table.column(index)):
+                    raise InputError(
+                        f"no row has {self.names[index]} = '{value}'. {suggest(value, choices)}"
+                    )
+                wanted.update(found)
             table = table.keep(np.array([cell in wanted for cell in table.column(index)]))
         return table
 
 
+@lru_cache(maxsize=8)
 def sample_rows(count: int) -> NDArray[np.int64]:
     """Rows drawn at random, because an even stride could land on midnight every time."""
     drawn = np.random.default_rng(0).choice(count, min(count, _SAMPLE_ROWS), replace=False)

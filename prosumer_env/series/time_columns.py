@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.counters import counts_evenly, parse_count
 from prosumer_env.series.names import (
@@ -63,12 +64,12 @@ def stamp_parser(table: Table, index: int) -> Callable[[str], Stamp | None]:
     return lambda cell: parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=named)
 
 
-def refuse_unread_times(table: Table, value_column: int) -> None:
+def refuse_unread_times(table: Table, value_columns: list[int]) -> None:
     """Rows are taken as a plain list only if no column might be a time in an unknown form."""
     for index, name in enumerate(table.names):
         cells = [cell for cell in table.sample(index) if not is_missing(cell)]
         coded = sum(not is_number(cell) for cell in cells) > len(cells) / 2
-        if index != value_column and len(set(cells)) > 1 and (coded or suggests_time(name)):
+        if index not in value_columns and len(set(cells)) > 1 and (coded or suggests_time(name)):
             raise InputError(
                 f"column '{name}' holds '{cells[0][:60]}', which is not a known form of time. "
                 "Write times like 2024-01-31 13:00, or name the column that has them with "
@@ -110,14 +111,19 @@ def _counter_role(cells: list[str]) -> Role:
     """What numbers count when their column's name does not say."""
     counts = {count for cell in cells if (count := parse_count(cell)) is not None}
     is_military = 2300 <= max(counts) <= 2400 and all(count % 100 < 60 for count in counts)
-    return Role.HOUR if max(counts) <= 25 or is_military else Role.PERIOD
+    return Role.HOUR if max(counts) <= DAY_HOURS + 1 or is_military else Role.PERIOD
 
 
 def _unnamed_counter(table: Table, taken: set[int | None], *, dated: bool) -> dict[int, Role]:
     """A column that counts from 0 or 1: within each day, or through a table that has no dates."""
     for index in range(min(len(table.names), 8) if dated else 1):
         cells = [cell for cell in table.distinct(index) if cell.isdecimal()]
-        if index in taken or len(cells) < 23 or len(table.names) == 1 or not counts_evenly(cells):
+        if (
+            index in taken
+            or len(cells) < DAY_HOURS - 1
+            or len(table.names) == 1
+            or not counts_evenly(cells)
+        ):
             continue
         counts = sorted(parse_count(cell) or 0 for cell in cells)
         if counts[0] <= 1 and counts[-1] <= (300 if dated else 1.2 * len(counts)):

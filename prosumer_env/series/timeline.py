@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.clock_changes import Seconds, elapsed_to_wall
 from prosumer_env.series.counters import (
@@ -20,7 +22,7 @@ from prosumer_env.series.dates import day_numbers
 from prosumer_env.series.duplicates import refuse_stacked_series
 from prosumer_env.series.names import Role, named_role, named_side, names_utc
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
-from prosumer_env.series.stamps import DAY, HOUR, MINUTE, Clock, Date, Stamp, month_number
+from prosumer_env.series.stamps import DAY, EPOCH, HOUR, MINUTE, Clock, Date, Stamp, month_number
 from prosumer_env.series.table import Table
 from prosumer_env.series.time_columns import TimeColumns, stamp_parser
 
@@ -36,8 +38,12 @@ class Timeline:
     wall: Seconds  # since 1970 if `dated`, and otherwise since the first midnight
     second_pass: NDArray[np.bool_]
     utc_offsets: Seconds | None = None
-    dated: bool = False
+    day_zero: date | None = None  # in a year that only stands in, unless `dated`
     side: _Side | None = None
+
+    @property
+    def dated(self) -> bool:
+        return self.day_zero == EPOCH
 
     def take(self, rows: NDArray[np.int64]) -> Self:
         offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
@@ -61,18 +67,18 @@ class TimeReader:
             return self._from_row_order()
         if Role.MOMENT in self.columns:
             stamps = self._stamps(Role.MOMENT)
-            days, dated = self._days(stamps)
+            days, day_zero = self._days(stamps)
             times = self._from_clocks(stamps, Role.MOMENT)
             times = replace(times, side=times.side or self._side_by_hour_numbers(times.wall))
         else:
-            days, dated = self._days(self._stamps(Role.DATE))
-            times = self._times_of_day(days, dated)
+            days, day_zero = self._days(self._stamps(Role.DATE))
+            times = self._times_of_day(days, day_zero == EPOCH)
         times = _close_days_at_24(times, days)
         if not {Role.MOMENT, Role.DATE, Role.DAY} & set(self.columns):
             days = self._days_from_order(times.wall)
         else:
             self._refuse_overlong_days(times.wall)
-        times = replace(times, wall=days * DAY + times.wall, dated=dated)
+        times = replace(times, wall=days * DAY + times.wall, day_zero=day_zero)
         if times.utc_offsets is None and any(map(names_utc, self._names())):
             times = replace(times, utc_offsets=np.zeros_like(times.wall))
         return times
@@ -95,7 +101,7 @@ class TimeReader:
         parsed = {cell: parse(cell) for cell in set(cells)}
         return np.array([parsed[cell] for cell in cells], dtype=np.float64)
 
-    def _days(self, stamps: list[Stamp]) -> tuple[Seconds, bool]:
+    def _days(self, stamps: list[Stamp]) -> tuple[Seconds, date | None]:
         if stamps:
             dates = [stamp.date for stamp in stamps if stamp.date]
         elif Role.MONTH in self.columns and self._counts(Role.DAY).max() <= 31:
@@ -106,16 +112,19 @@ class TimeReader:
         elif Role.DAY in self.columns:
             return self._numbered_days()
         else:
-            return np.zeros(len(self.table), dtype=np.int64), False
+            return np.zeros(len(self.table), dtype=np.int64), None
         rows = self.table.row_numbers.tolist()
         return day_numbers(dates, rows, self.options.date_order, self.remarks)
 
-    def _numbered_days(self) -> tuple[Seconds, bool]:
+    def _numbered_days(self) -> tuple[Seconds, date | None]:
         days = self._counts(Role.DAY).astype(np.int64)
         if Role.YEAR in self.columns:
+            is_day_of_year = days.min() >= 1 and days.max() <= 366
             years = np.clip(self._counts(Role.YEAR), 1900, 2199).astype(np.int64) - 1970
             days += years.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
-        return days - days.min(), False
+            if is_day_of_year:
+                return days - 1, EPOCH
+        return days - days.min(), None
 
     def _times_of_day(self, days: Seconds, dated: bool) -> Timeline:
         if Role.CLOCK in self.columns:
@@ -158,7 +167,10 @@ class TimeReader:
         for index, name in enumerate(self.table.names):
             if named_role(name) is Role.HOUR and index not in self.columns.values():
                 hours = np.array([parse_count(cell) or 0 for cell in self.table.column(index)])
-                if hours.max() >= 24 and (hours % 24 * HOUR == seconds % DAY).mean() > 0.9:
+                if (
+                    hours.max() >= DAY_HOURS
+                    and (hours % DAY_HOURS * HOUR == seconds % DAY).mean() > 0.9
+                ):
                     return "end", f"hour 1 in column '{name}' is stamped 01:00"
         return None
 
@@ -218,7 +230,9 @@ class TimeReader:
         """Only rows with a value count, since wide tables leave a blank hour 25 on every day."""
         wall, second_pass = elapsed.copy(), np.zeros(len(elapsed), dtype=bool)
         rows = self.has_value
-        wall[rows], second_pass[rows] = elapsed_to_wall(days[rows], elapsed[rows], step)
+        wall[rows], second_pass[rows] = elapsed_to_wall(
+            days[rows], elapsed[rows], step, self.options.timezone
+        )
         return wall, second_pass
 
     def _from_row_order(self) -> Timeline:
@@ -226,10 +240,12 @@ class TimeReader:
         places = np.arange(len(self.table))
         by_line = self.table.row_numbers - self.table.row_numbers[0]
         count = (
-            len(places) if len(places) % 24 == 0 else int(np.flatnonzero(self.has_value)[-1]) + 1
+            len(places)
+            if len(places) % DAY_HOURS == 0
+            else int(np.flatnonzero(self.has_value)[-1]) + 1
         )
         # In a list, a blank line is a missing value, unless the days are whole without it.
-        if count % 24 and by_line[-1]:
+        if count % DAY_HOURS and by_line[-1]:
             places, count = by_line, int(by_line[count - 1]) + 1
         step = self.options.step_minutes or list_minutes(count, self.remarks)
         return _unmarked(places * step * MINUTE, ("start", "the first value is at midnight"))

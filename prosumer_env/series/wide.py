@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.series.header import MAX_TITLE_ROWS, check_last_row, check_widths
 from prosumer_env.series.names import Role, fold, matches, named_role, named_side
@@ -17,7 +18,7 @@ from prosumer_env.series.table import Table
 
 VALUE = "value"
 _FEWEST_TIMES = 12
-_SLOTS_IN_A_DAY = (23, 24, 25, 26, 48, 50, 96, 100, 144, 288)
+_SLOTS_IN_A_DAY = (*range(DAY_HOURS - 1, DAY_HOURS + 3), 48, 50, 96, 100, 144, 288)
 _NUMBERED = re.compile(
     r"(?P<prefix>[^\d]{0,20}?)[ _.]*(?P<number>\d{1,3})(?P<mark> ?[abx*]| ?dst)?", re.I
 )
@@ -69,7 +70,7 @@ def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> 
     row = sheet.rows[len(sheet.rows) // 2]
     at = next((index for index, cell in enumerate(row[:5]) if _is_bare_date(cell)), None)
     count = 0 if at is None else len(list(takewhile(is_number, row[at + 1 :])))
-    if at is None or count not in (24, 48, 96, 288):
+    if at is None or count not in (DAY_HOURS, 48, 96, 288):
         return None
     long = [i for i, cells in enumerate(sheet.rows) if len(cells) > at + count / 2]
     if not _is_bare_date(sheet.rows[long[0]][at]):
@@ -107,7 +108,7 @@ def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
                 named_side(prefix)
             ]
             headings = {i: found["number"] + (found["mark"] or "") for i, found in run.items()}
-            return (name if len(numbers) <= 26 else "period"), headings
+            return (name if len(numbers) <= DAY_HOURS + 2 else "period"), headings
     return None
 
 

@@ -16,7 +16,7 @@ from env.series.layouts import (
     write_workbook,
 )
 from prosumer_env.errors import InputError
-from prosumer_env.series import read_series, reader, resampling, sheet, workbook
+from prosumer_env.series import read_series, resampling, sheet, source, workbook
 
 TRUTH = make_truth()
 
@@ -134,7 +134,7 @@ def test_formulas_are_not_run(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit"),
     [
-        (reader, "MAX_FILE_BYTES"),
+        (source, "MAX_FILE_BYTES"),
         (workbook, "MAX_UNPACKED_BYTES"),
         (sheet, "MAX_ROWS"),
         (sheet, "MAX_COLUMNS"),

@@ -1,0 +1,193 @@
+"""The fields that name a file of series, with the options that say how to read it."""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from prosumer_env.errors import InputError, count_of, suggest
+from prosumer_env.scenarios.fields import Section, Zone
+from prosumer_env.scenarios.sources import SeriesInput, is_in_memory
+
+if TYPE_CHECKING:
+    from prosumer_env.series import Series
+    from prosumer_env.series.options import Options
+
+_MOST_COLUMN_WARNINGS = 5
+
+_Wanted = Annotated[
+    Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
+]
+
+
+class DataFile(Section):
+    """A CSV or Excel file. The options settle what the file leaves ambiguous."""
+
+    file: SeriesInput = Field(description="The file, relative to the scenario")
+    where: dict[str, _Wanted] = Field(
+        {}, description="Keep only rows with these values, or with any in a list"
+    )
+    sheet: str | None = Field(None, description="The workbook's sheet")
+    time_column: str | None = Field(None, description="The column of time stamps")
+    date_order: Literal["day-first", "month-first"] | None = Field(
+        None, description="How to read 01/02/2024"
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark")
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a stamp marks"
+    )
+    step_minutes: int | None = Field(None, ge=1, description="The step of a file without stamps")
+    encoding: str | None = Field(None, description="The text encoding")
+    timezone: Zone | None = Field(None, description="The zone of stamps that state none")
+    repeat: bool = Field(False, description="Lay it on the run by month and day, whatever its year")
+    unit: Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh"] | None = Field(
+        None, description="Of a home's power, of its energy in each step, or of a price"
+    )
+    values: Literal["counter", "held"] | None = Field(
+        None, description="A running total, or a log whose values hold until the next stamp"
+    )
+    missing: Literal["zero"] | None = Field(None, description="What a missing value stands for")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_pandas(cls, table: object) -> object:
+        return {"file": table} if is_in_memory(table) else table
+
+    @cached_property
+    def options(self) -> "Options":
+        from prosumer_env.series.options import Options
+        from prosumer_env.series.reader import naming
+
+        keys = type(self).model_fields.keys() - {"file", "repeat"}
+        with naming(self.file.path):
+            return Options(**{key: getattr(self, key) for key in keys})
+
+    def require_unit(self, kind: Literal["power", "price", None]) -> None:
+        """Refuse a `unit` that does not measure this. With None, the field takes no unit."""
+        from prosumer_env.series.units import UNITS
+
+        if self.unit is None:
+            if kind == "power" and self.values == "counter":
+                self._warn(
+                    "a counter gives the energy of each step, which is read as kW. That is right "
+                    'only for hourly kWh. Set unit = "kWh" or "Wh".'
+                )
+        elif kind is None:
+            raise InputError(
+                f'{self.file}: unit = "{self.unit}" has no meaning here. Only the files of homes '
+                "and of prices take a unit. Remove it."
+            )
+        elif self.unit not in UNITS[kind]:
+            listed = ", ".join(f'"{unit}"' for unit in UNITS[kind])
+            raise InputError(
+                f'{self.file}: "{self.unit}" is no unit of {kind}. Choose from: {listed}.'
+            )
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self.file.name}: {message}", stacklevel=1)
+
+
+class SeriesFile(DataFile):
+    """A column of a CSV or Excel file. The options settle what the file leaves ambiguous."""
+
+    column: str | None = Field(None, description="Its column of values, if it has several")
+
+    @cached_property
+    def series(self) -> "Series":
+        from prosumer_env.series.reader import parse_series
+
+        key, contents = repr(self.options), self.file.contents
+        if key not in contents.series:
+            contents.series[key] = parse_series(contents.source, self.options)
+        for warning in contents.series[key].warnings:
+            self._warn(warning)
+        return contents.series[key]
+
+    def require_not_negative(self, standby_share: float) -> None:
+        values = self.series.values
+        if values.min() < -standby_share * max(values.max(), 0):
+            raise InputError(
+                f"{self.file}: value {values.argmin() + 1} in time order is {values.min():g}, "
+                "and this profile cannot be negative. Correct it, or choose another column."
+            )
+        if negative := int((values < 0).sum()):
+            warnings.warn(
+                f"{self.file}: {negative} slightly negative values count as 0.", stacklevel=1
+            )
+
+
+class TableFile(DataFile):
+    """Every column of values in a CSV or Excel file. A bad column matters once it is asked for."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._columns)
+
+    def read(self, names: Sequence[str] | None = None) -> "dict[str, Series]":
+        """These columns, or all, under the names by which they were asked for."""
+        found = {name: self._column(name) for name in (self.names if names is None else names)}
+        self._pass_on_warnings(found)
+        return found
+
+    def longest(self) -> "Series":
+        """The sound column that covers most time, which gives the table its span."""
+        sound = [each for each in self._columns.values() if not isinstance(each, str)]
+        return max(sound or [self._column(self.names[0])], key=lambda series: series.hours)
+
+    @cached_property
+    def _columns(self) -> "dict[str, Series | str]":
+        from prosumer_env.series.reader import parse_columns
+
+        key, contents = repr(self.options), self.file.contents
+        if key not in contents.columns:
+            contents.columns[key] = parse_columns(contents.source, self.options)
+        return contents.columns[key]
+
+    @cached_property
+    def _warned_of(self) -> set[tuple[str, str]]:
+        return set()
+
+    def _column(self, name: str) -> "Series":
+        from prosumer_env.series.names import matches
+
+        names = self.names
+        found = [name] if name in self._columns else [names[i] for i in matches(name, names)]
+        if len(found) != 1:
+            raise InputError(
+                f"{self.file} has no column of values named '{name}'. {suggest(name, names)}"
+            )
+        if isinstance(column := self._columns[found[0]], str):
+            raise InputError(f"{self.file}, column '{found[0]}': {column}")
+        return column
+
+    def _pass_on_warnings(self, columns: "dict[str, Series]") -> None:
+        """Each is given once, and hundreds of meters with gaps do not flood the screen."""
+        about: dict[str, list[str]] = {}
+        for name, series in columns.items():
+            for warning in series.warnings:
+                if (name, warning) not in self._warned_of:
+                    self._warned_of.add((name, warning))
+                    about.setdefault(warning, []).append(name)
+        found = list(about.items())
+        for warning, names in found[:_MOST_COLUMN_WARNINGS]:
+            others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
+            self._warn(f"column '{names[0]}'{others}: {warning}")
+        if rest := found[_MOST_COLUMN_WARNINGS:]:
+            self._warn(
+                f"{count_of(len(rest), 'more warning')} left out, from column '{rest[0][1][0]}' "
+                "on. `prosumer-env profile` shows those of any column."
+            )
+
+
+def _require_table(value: object) -> object:
+    """Say what a file looks like, where a bare name or a number was given."""
+    if isinstance(value, dict | Section) or is_in_memory(value):
+        return value
+    raise ValueError(f'{str(value)[:60]!r} is not a table. Name a file as {{ file = "…" }}.')
+
+
+Column = Annotated[SeriesFile, BeforeValidator(_require_table)]
+Columns = Annotated[TableFile, BeforeValidator(_require_table)]

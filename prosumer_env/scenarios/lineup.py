@@ -1,0 +1,255 @@
+"""Line a scenario's files up by date, and give each as the hours of the run."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError, count_of
+from prosumer_env.scenarios import placing
+from prosumer_env.scenarios.fields import blaming
+from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile
+from prosumer_env.scenarios.profiles import Profile, hourly_shape
+
+if TYPE_CHECKING:
+    from prosumer_env.series import Series
+    from prosumer_env.series.days import Days
+
+_Lining = Literal["by date", "by month and day", "apart"]
+_NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    key: str
+    file: SeriesFile | TableFile
+    days: "Days"
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it belongs to particular years."""
+        return self.days.has_year and not self.file.repeat
+
+    @property
+    def described(self) -> str:
+        return f"{self.file.file.name} ({self.days.span})"
+
+
+class LineUp:
+    """The files of a run, each placed on the run's days. Bad input raises `InputError`.
+
+    Every array is an hourly cycle of whole days that begins at the run's first hour. A cycle of
+    several days is as long as the run if `window` is true, or if a date, a zone or `repeat` had a
+    say in it. Otherwise it is the whole file.
+    """
+
+    start: date | None
+    """The run's first day, if anything dates it."""
+
+    def __init__(
+        self,
+        sources: Mapping[str, Profile | SeriesFile | TableFile],
+        *,
+        days: int,
+        start: date | None = None,
+        timezone: str | None = None,
+        window: bool = False,
+    ) -> None:
+        self._days, self._timezone, self._has_start = days, timezone, start is not None
+        self._warned: set[str] = set()
+        files = {
+            key: each for key, each in sources.items() if isinstance(each, SeriesFile | TableFile)
+        }
+        series = {key: _spanning_series(key, file) for key, file in files.items()}
+        years = [
+            each.first_day.year for each in series.values() if each.first_day and each.has_year
+        ]
+        # Zones have changed their standard time, so one year's holds for all the files.
+        self._year = start.year if start else max(years, default=date.max.year - 1)
+        self._entries: dict[str, _Entry] = {}
+        for key, file in files.items():
+            with blaming(key):
+                entry = _Entry(key, file, self._as_days(series[key], file))
+            self._entries.setdefault(_identity(file), entry)
+            for doubt in entry.days.doubts:
+                self._warn(f"{file.file.name}: {doubt}")
+        self._lining: _Lining = "by date"
+        self.start = start or self._first_shared_day()
+        if self.start and (date.max - self.start).days < days:
+            raise InputError(f"{days:,} days from {self.start} pass the year 9999. Start earlier.")
+        self._rows = {name: self._place(entry) for name, entry in self._entries.items()}
+        self._is_window = bool(window or start or timezone) or any(
+            entry.file.repeat or (self._rows[name] != placing.in_turn(len(entry.days), days)).any()
+            for name, entry in self._entries.items()
+        )
+        self._warn_of_restarts(window)
+        self._warn_of_mixed_clocks()
+
+    def shape(self, profile: Profile) -> Array:
+        """Its hours, divided by the largest hour of the whole file, and never below 0."""
+        if not isinstance(profile, SeriesFile):
+            return hourly_shape(profile)
+        hours, peak = np.maximum(self.values(profile), 0.0), self._entry(profile).days.peak
+        return hours / peak if peak > 0 else hours
+
+    def values(self, file: SeriesFile) -> Array:
+        """Its hours as the file gives them, in kW or per MWh if it has a `unit`."""
+        return self._entry(file).days.hours[self._cycle(file)].ravel()
+
+    def table(self, file: TableFile, names: Sequence[str] | None = None) -> dict[str, Array]:
+        """The `values` of these columns, or of all."""
+        whole, rows = self._entry(file).days, self._cycle(file)
+        found = {}
+        for name, series in file.read(names).items():
+            days = self._as_days(series, file)
+            own = rows - ((days.first - whole.first).days if days.first and whole.first else 0)
+            if own.min() < 0 or own.max() >= len(days) or bool(days.first) != bool(whole.first):
+                raise InputError(
+                    f"{file.file}: column '{name}' covers {days.span}, and the table covers "
+                    f"{whole.span}. Keep `start` and `days` within the column, leave it out, or "
+                    'set missing = "zero" if its blanks are zeros.'
+                )
+            found[name] = days.hours[own].ravel()
+        return found
+
+    def _entry(self, file: DataFile) -> _Entry:
+        if _identity(file) not in self._entries:
+            raise KeyError(f"{file.file} was not among the sources that were lined up")
+        return self._entries[_identity(file)]
+
+    def _cycle(self, file: DataFile) -> placing.Rows:
+        length = len(self._entry(file).days)
+        return self._rows[_identity(file)] if self._is_window and length > 1 else np.arange(length)
+
+    def _as_days(self, series: "Series", file: DataFile) -> "Days":
+        from prosumer_env.series.days import Days
+
+        if self._timezone:
+            days = Days.in_zone(series, self._timezone, self._year, repeats=file.repeat)
+        else:
+            days = Days.on_own_clock(series, self._year)
+        if days.first is None and (self._has_start or file.repeat):
+            return replace(days, first=_NEW_YEAR_BY_LENGTH.get(len(days)))
+        return days
+
+    def _first_shared_day(self) -> date | None:
+        dated = [entry for entry in self._entries.values() if entry.is_dated]
+        if not dated:
+            repeated = [each.days.dates for each in self._entries.values() if each.days.has_year]
+            return (
+                (placing.first_shared_month_and_day(repeated) or repeated[0][0])
+                if repeated
+                else None
+            )
+        spans = [entry.days.dates for entry in dated]
+        if first := placing.first_shared_date(spans):
+            return first
+        listed = ", ".join(dict.fromkeys(entry.described for entry in dated))
+        if first := placing.first_shared_month_and_day(spans):
+            self._warn(
+                f"These files share no date, so they are lined up by month and day, from {first}: "
+                f"{listed}. If that is meant, set repeat = true on those of other years."
+            )
+            self._lining = "by month and day"
+            return first
+        self._warn(
+            "These files share no date, nor any month and day, so each plays from its own first "
+            f"day and their seasons differ: {listed}. Use files of the same days."
+        )
+        self._lining = "apart"
+        return spans[0][0]
+
+    def _place(self, entry: _Entry) -> placing.Rows:
+        days = entry.days
+        if days.first is None or (self._lining == "apart" and entry.is_dated):
+            return placing.in_turn(len(days), self._days)
+        if self.start is None:
+            return placing.in_turn(len(days), self._days, self._first_row_without_years(entry))
+        if entry.is_dated and self._lining == "by date":
+            first_row = (self.start - days.first).days
+            if self._has_start and not 0 <= first_row <= len(days) - self._days:
+                raise InputError(
+                    f"{entry.key}: {entry.file.file} covers {days.span}"
+                    f"{f' in the standard time of {self._timezone}' if self._timezone else ''}, "
+                    f"but the run is {self.start} to {self.start + timedelta(self._days - 1)}. "
+                    "Change `start` or `days`, or set repeat = true beside the file to lay it on "
+                    "the run by month and day."
+                )
+            return placing.in_turn(len(days), self._days, first_row)
+        rows, lacking = placing.by_month_and_day(days.dates, self.start, self._days)
+        if lacking:
+            self._warn(
+                f"{entry.described} has no {lacking.day} {lacking:%B}, so from {lacking} it plays "
+                "its own days in turn, out of their season. Use a file that covers the run."
+            )
+        return rows
+
+    def _first_row_without_years(self, entry: _Entry) -> int:
+        """Where no file has a year, those that have months and days still begin together."""
+        files = [each for each in self._entries.values() if each.days.first]
+        first = placing.first_shared_month_and_day([each.days.dates for each in files])
+        if first is None:
+            self._warn(
+                "These files share no month and day, so each plays from its own first day: "
+                f"{', '.join(each.described for each in files)}. Use files of the same days."
+            )
+            return 0
+        return int(placing.by_month_and_day(entry.days.dates, first, 1)[0][0])
+
+    def _warn_of_restarts(self, window: bool) -> None:
+        if self._has_start or self.start is None or self._lining == "by month and day":
+            return
+        dated = {name: entry for name, entry in self._entries.items() if entry.is_dated}
+        for name, entry in dated.items():
+            left = len(entry.days) - int(self._rows[name][0])
+            parts = any(
+                other.days.first and other.days.span != entry.days.span
+                for other in self._entries.values()
+                if other.is_dated or len(entry.days) not in _NEW_YEAR_BY_LENGTH
+            )
+            if left < self._days and (window or parts):
+                self._warn(
+                    f"{entry.described} ends after {count_of(left, 'day')} of the run's "
+                    f"{self._days:,} and starts again from its first day"
+                    f"{', out of step with the other files' if parts else ''}. "
+                    f"Set days = {left} or fewer, or use a longer file."
+                )
+
+    def _warn_of_mixed_clocks(self) -> None:
+        stated = [
+            (entry, offsets[self._rows[name]])
+            for name, entry in self._entries.items()
+            if (offsets := entry.days.utc_offsets) is not None
+        ]
+        for entry, offsets in stated[1:]:
+            first, first_offsets = stated[0]
+            if (differ := offsets != first_offsets).any():
+                from prosumer_env.series.zones import spelled_offset
+
+                one, other = (spelled_offset(o[differ.argmax()]) for o in (first_offsets, offsets))
+                local = other if one == "+00:00" else one
+                self._warn(
+                    f"{first.file.file.name} is at UTC{one} and {entry.file.file.name} at "
+                    f"UTC{other}, and each plays on its own clock. To put them on one, set the "
+                    f'scenario\'s timezone, as with timezone = "{local}".'
+                )
+                return
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, stacklevel=1)
+
+
+def _spanning_series(key: str, file: SeriesFile | TableFile) -> "Series":
+    with blaming(key):
+        return file.series if isinstance(file, SeriesFile) else file.longest()
+
+
+def _identity(file: DataFile) -> str:
+    """Equal for two fields that read the same bytes in the same way."""
+    return f"{type(file).__name__} {file.file.digest()} {file.repeat} {file.options!r}"

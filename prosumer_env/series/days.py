@@ -1,0 +1,84 @@
+"""A series as whole days of hourly means, with their dates."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.series.series import Series
+from prosumer_env.series.stamps import DAY_MINUTES
+from prosumer_env.series.standard_time import in_standard_time, stated_offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    hours: NDArray[np.float64]
+    """[day, hour]"""
+    peak: float
+    """The largest hour of the whole file."""
+    first: date | None
+    """None if there is one day, or no date. Without `has_year`, only its month and day count."""
+    has_year: bool
+    utc_offsets: NDArray[np.int64] | None = None
+    """Each day's, in minutes, if the days are on a clock of their own that the file states."""
+    doubts: list[str] = field(default_factory=list)
+
+    @classmethod
+    def on_own_clock(cls, series: Series, year: int) -> Self:
+        hours = series.whole_days()
+        skipped = -(-int(series.clock_minutes.min()) // DAY_MINUTES)
+        offsets = stated_offsets(series, year)
+        if offsets is not None:
+            noons = (skipped + np.arange(len(hours)) + 0.5) * DAY_MINUTES
+            offsets = offsets[
+                np.searchsorted(series.clock_minutes, noons).clip(max=len(offsets) - 1)
+            ]
+        first = _day(series, skipped) if len(hours) > 1 else None
+        return cls(hours, float(hours.max()), first, series.has_year and bool(first), offsets)
+
+    @classmethod
+    def in_zone(cls, series: Series, zone: str, year: int, *, repeats: bool) -> Self:
+        """In the zone's standard time. A file that repeats joins its two ends into one day."""
+        moved, doubts = in_standard_time(series, zone, year)
+        skipped, hours = moved.touched_days()
+        peak = float(np.nanmax(hours)) if series.hours >= DAY_HOURS else 0.0
+        if series.hours < 2 * DAY_HOURS - 1:
+            day = moved.whole_days()
+            return cls(day, max(peak, float(day.max())), None, False, doubts=doubts)
+        first, last = _day(series, skipped), _day(series, skipped + len(hours) - 1)
+        is_year = first and last and (first.month, first.day) == (last.month, last.day)
+        if not series.has_year or (repeats and is_year):
+            _join_ends(hours)
+        whole = np.flatnonzero(~np.isnan(hours).any(axis=1))
+        first = _day(series, skipped + int(whole[0])) if len(whole) else None
+        days = hours[whole] if len(whole) else moved.whole_days()
+        return cls(days, peak, first, series.has_year and bool(first), doubts=doubts)
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @property
+    def dates(self) -> list[date]:
+        return [self.first + timedelta(day) for day in range(len(self))] if self.first else []
+
+    @property
+    def span(self) -> str:
+        if not (dates := self.dates):
+            return f"{len(self):,} days"
+        form = "%Y-%m-%d" if self.has_year else "%d %B"
+        return f"{dates[0]:{form}} to {dates[-1]:{form}}"
+
+
+def _day(series: Series, later: int) -> date | None:
+    return series.first_day and series.first_day + timedelta(later)
+
+
+def _join_ends(hours: NDArray[np.float64]) -> None:
+    """Complete the fuller of two partial days from the other."""
+    first, last = hours[0], hours[-1]
+    if (np.isnan(first) != np.isnan(last)).all():
+        fuller, other = sorted((first, last), key=lambda day: np.isnan(day).sum())
+        np.copyto(fuller, other, where=np.isnan(fuller))

@@ -1,0 +1,69 @@
+"""The bytes that a series is read from: a file's, or those of a pandas object written as CSV."""
+
+import csv
+import io
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.limits import MAX_CELLS, MAX_FILE_BYTES
+from prosumer_env.text import read_bytes
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    """What messages call it."""
+    data: bytes
+    from_pandas: bool = False
+    """If so, its layout is known: one header, the times first, and decimal points."""
+
+    @classmethod
+    def of_file(cls, path: Path) -> Self:
+        return cls(path, read_bytes(path, max_bytes=MAX_FILE_BYTES))
+
+    @classmethod
+    def of_pandas(cls, data: Any) -> Self:
+        """A copy of a `Series` or `DataFrame`, so that later changes to it change no run."""
+        is_series = data.ndim == 1
+        named = is_series and data.name is not None
+        frame = data.to_frame(data.name if named else "value") if is_series else data
+        label = "pandas.Series" if is_series else "pandas.DataFrame"
+        if not 0 < frame.size <= MAX_CELLS:
+            raise InputError(f"the {label} has {frame.size:,} values. Give 1 to {MAX_CELLS:,}.")
+        columns = [_cells(frame.iloc[:, index]) for index in range(frame.shape[1])]
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["", *map(str, frame.columns)])
+        writer.writerows(zip(_stamps(frame.index, label), *columns, strict=True))
+        name = f"{label} {str(data.name)[:60]!r}" if named else label
+        return cls(Path(name), text.getvalue().encode(errors="replace"), from_pandas=True)
+
+
+def is_pandas(value: object) -> bool:
+    """Whoever holds such an object has imported pandas, so nobody else need wait for it."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def _stamps(index: Any, label: str) -> list[str]:
+    import pandas as pd
+
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.inferred_type not in ("datetime64", "datetime") or index.hasnans:
+        raise InputError(
+            f"the {label} needs a time for each row as its index. Set one, as with "
+            'data.index = pandas.date_range("2024-01-01", periods=len(data), freq="h").'
+        )
+    return [time.isoformat(" ", "seconds") for time in index]
+
+
+def _cells(column: Any) -> list[Any]:
+    if column.dtype.kind in "fb":
+        column = column.astype("Float64").astype(np.float64)
+    return column.astype(object).where(column.notna(), "").tolist()
