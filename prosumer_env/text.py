@@ -2,8 +2,12 @@
 
 import codecs
 import re
+import warnings
+from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
+from prosumer_env import code_pages
 from prosumer_env.errors import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
@@ -17,13 +21,23 @@ _BYTE_ORDER_MARKS = (
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{4}")
 _NON_LATIN_ENCODINGS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_LATIN_ENCODINGS = ["cp1252", "cp1250", "cp1254", "cp1257"]
 _SAMPLE_BYTES = 65_536
+_STRING_OR_COMMENT = re.compile(
+    rb"""("{3}(?s:.*?)"{3}|'{3}(?s:.*?)'{3}|"(?:\\.|[^"\\\r\n])*"|'[^'\r\n]*')|#[^\r\n]*"""
+)
 
 
 def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str:
-    """The file's text, with no byte-order mark and with `\\n` ending its lines."""
-    text, _ = decode(read_bytes(path, max_bytes=max_bytes), path, encoding)
-    return text
+    """A scenario's text, with no byte-order mark and with `\\n` ending its lines.
+
+    Its names end up in results, so an encoding that stays in doubt is refused.
+    """
+    data = read_bytes(path, max_bytes=max_bytes)
+    text, used = decode(data, path, encoding)
+    if encoding or used.startswith("utf"):
+        return text
+    return decode(data, path, _certain_encoding(data, path) or used)[0]
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
@@ -50,9 +64,14 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text in `data`, which came from `path`, and the encoding that it was read in."""
-    encoding = encoding or _detect_encoding(data)
+def decode(
+    data: bytes, path: Path, encoding: str | None = None, expected: Sequence[str] = ()
+) -> tuple[str, str]:
+    """The text in `data`, which came from `path`, and the encoding that it was read in.
+
+    Words that are `expected` in it show which legacy encoding it has.
+    """
+    encoding = encoding or _detect_encoding(data, expected)
     try:
         text = data.decode(encoding)
     except UnicodeError as error:
@@ -74,7 +93,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def _detect_encoding(data: bytes) -> str:
+def _detect_encoding(data: bytes, expected: Sequence[str]) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -83,20 +102,75 @@ def _detect_encoding(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
-    if _decodes(data, "utf-8"):
+    if data.isascii():
         return "utf-8"
-    if _NON_LATIN_WORD.search(sample) and (guess := _guess_non_latin_encoding(sample)):
-        return guess
-    return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+    foreign = _foreign_lines(data)
+    if _decodes(data, "utf-8"):
+        is_chinese = code_pages.is_chance_utf8(foreign) and _decodes(data, "gb18030")
+        return "gb18030" if is_chinese else "utf-8"
+    western = ["cp1252"] if code_pages.is_western(foreign) else []
+    credible = western + code_pages.credible_encodings(foreign)
+    known = [*credible, *_LATIN_ENCODINGS, *_NON_LATIN_ENCODINGS]
+    words = [word for word in expected if not word.isascii()]
+    ranked = [name for name in known if words and _holds(data, name, words)]
+    if len(credible) != 1 and not ranked and _NON_LATIN_WORD.search(foreign):
+        ranked = _guess_non_latin_encoding(foreign, credible)
+    return next(name for name in [*ranked, *credible, "cp1252", "latin-1"] if _decodes(data, name))
 
 
-def _guess_non_latin_encoding(sample: bytes) -> str | None:
+def _certain_encoding(data: bytes, path: Path) -> str | None:
+    """None if only comments depend on the encoding."""
+    values = _foreign_lines(_STRING_OR_COMMENT.sub(lambda found: found[1] or b"", data))
+    if not values:
+        return None
+    credible = code_pages.credible_encodings(_foreign_lines(data))
+    if code_pages.is_western(values):
+        credible.append("cp1252" if _decodes(data, "cp1252") else "latin-1")
+    if len(credible) != 1:
+        readings = (f"{name} gives '{_first_word(values, name)}'" for name in credible[:3])
+        raise InputError(
+            f"{path} is not UTF-8, and its encoding cannot be told from its few words"
+            f"{f' ({listed})' if (listed := ', '.join(readings)) else ''}. "
+            "Save it again as UTF-8, which editors offer under Save As."
+        )
+    if credible == ["cp1252"]:
+        _warn_of_other_alphabets(values, path)
+    return credible[0]
+
+
+def _warn_of_other_alphabets(values: bytes, path: Path) -> None:
+    """Czech and Turkish code pages put their own letters where Windows-1252 has others."""
+    for word in re.findall(rb"[A-Za-z\x80-\xff]+", values):
+        if len({word.decode(name, "replace") for name in _LATIN_ENCODINGS[:3]}) > 1:
+            warnings.warn(
+                f"{path} is not UTF-8, and is read as Windows-1252, which gives "
+                f"'{word.decode('cp1252')}'. If that is wrong, save it again as UTF-8.",
+                stacklevel=1,
+            )
+            return
+
+
+def _foreign_lines(data: bytes) -> bytes:
+    lines = (found[0] for found in re.finditer(rb"[^\r\n]+", data) if not found[0].isascii())
+    return b"\n".join(islice(lines, 200))[:_SAMPLE_BYTES]
+
+
+def _first_word(data: bytes, encoding: str) -> str:
+    found = re.search(r"[^\x00-\x7f]+", data.decode(encoding, "replace"))
+    return found[0][:20] if found else ""
+
+
+def _holds(data: bytes, encoding: str, words: Sequence[str]) -> bool:
+    text = data.decode(encoding, "replace").casefold()
+    return all(word.casefold() in text for word in words)
+
+
+def _guess_non_latin_encoding(words: bytes, among: list[str]) -> list[str]:
     """Statistics tell scripts apart well, but mistake a few accents for any code page."""
     from charset_normalizer import from_bytes
 
-    words = b"\n".join(line for line in sample.splitlines()[:200] if not line.isascii())
-    best = from_bytes(words, cp_isolation=_NON_LATIN_ENCODINGS).best()
-    return best.encoding if best else None
+    best = from_bytes(words, cp_isolation=among or _NON_LATIN_ENCODINGS).best()
+    return [best.encoding] if best else []
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -1,5 +1,6 @@
 """The options that several commands share, and what their text means."""
 
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -56,23 +57,21 @@ def scenario_from(
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
     """Repeated KEY=VALUE options. A key may hold '=' just after a dot, as a name may start so."""
-    return dict(_pair(flag, text) for text in texts or [])
+    return dict(_pair(flag, text, r"(?<=[^.])=") for text in texts or [])
 
 
 def grouped_pairs(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
-    """The same, with every value that each key was given."""
+    """Repeated KEY=VALUE options whose keys hold no '=', with all the values of each key."""
     found: dict[str, list[str]] = {}
-    for key, value in (_pair(flag, text) for text in texts or []):
+    for key, value in (_pair(flag, text, r"(?<=.)=") for text in texts or []):
         found.setdefault(key, []).append(value)
     return found
 
 
-def _pair(flag: str, text: str) -> tuple[str, str]:
-    cuts = [index for index in range(1, len(text)) if text[index] == "="]
-    if not cuts:
+def _pair(flag: str, text: str, equals_sign: str) -> tuple[str, str]:
+    if not (cut := re.search(equals_sign, text)):
         raise InputError(f"{flag} {text} has no value. Write it as {flag} KEY=VALUE.")
-    cut = next((index for index in cuts if text[index - 1] != "."), cuts[0])
-    return text[:cut].strip(), text[cut + 1 :]
+    return text[: cut.start()].strip(), text[cut.end() :]
 
 
 def parse_list(text: str) -> list[Any]:

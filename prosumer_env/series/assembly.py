@@ -1,67 +1,144 @@
 """From a column's numbers and their times to a series at an even step."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from prosumer_env.series import review
+from prosumer_env.errors import InputError
+from prosumer_env.series import logs, review
 from prosumer_env.series.clock_changes import offsets_before
-from prosumer_env.series.gaps import fill_gaps, with_blank_ends
+from prosumer_env.series.duplicates import refuse_overlapping_series
+from prosumer_env.series.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.ordering import in_time_order
-from prosumer_env.series.resampling import check_span, find_step, resample
+from prosumer_env.series.resampling import Grid, Readings, check_span, find_step, resample
 from prosumer_env.series.series import Series
+from prosumer_env.series.sides import find_side
 from prosumer_env.series.source import Source
 from prosumer_env.series.stamps import DAY, MINUTE
 from prosumer_env.series.table import Table
-from prosumer_env.series.timeline import Timeline, find_side
-from prosumer_env.series.units import converted
+from prosumer_env.series.timeline import FROM_MIDNIGHT, Timeline
+from prosumer_env.series.units import ENERGY_UNITS, as_power, in_run_units, readings_as_power
+from prosumer_env.series.zone_hints import named_zone
+
+Values = NDArray[np.float64]
 
 
-def assemble(
-    source: Source,
-    table: Table,
-    times: Timeline,
-    values: NDArray[np.float64],
-    used_columns: set[int],
-    options: Options,
-    remarks: Remarks,
-) -> Series:
-    has_value = ~np.isnan(values)
-    check_span(times.wall, table.row_numbers)
-    step = (options.step_minutes or 0) * MINUTE or find_step(times.wall[has_value])
-    if source.from_pandas and times.utc_offsets is not None and not options.stamps:
-        times = replace(times, side=("start", "that is pandas' custom"))
-    side = find_side(times, step, options, remarks)
-    readings = in_time_order(table, times, values, step, used_columns, options.timezone, remarks)
-    if side == "end":
-        offsets = offsets_before(
-            readings.instants,
-            readings.offsets,
-            options.timezone,
-            from_utc=times.utc_offsets is not None,
+@dataclass(frozen=True)
+class Assembler:
+    """What all the columns of one table share."""
+
+    source: Source
+    table: Table
+    times: Timeline
+    time_columns: list[int]
+    value_columns: list[int]
+    options: Options
+
+    def __post_init__(self) -> None:
+        check_span(self.times.wall, self.table.row_numbers)
+        if self.options.values or self.options.step_minutes:
+            selected = map(self.table.find, self.options.where)
+            refuse_overlapping_series(self.table, self.times.wall, {*self._used, *selected})
+
+    def series(self, column: int, values: Values, remarks: Remarks) -> Series:
+        options, times = self.options, self.times
+        has_value = ~np.isnan(values)
+        own_step = logs.log_step if options.values else find_step
+        step = (options.step_minutes or 0) * MINUTE or own_step(times.wall[has_value])
+        if options.values == "counter":
+            grid = self._counted(values, step, remarks)
+        elif options.values == "held":
+            grid = self._held(column, values, step, remarks)
+        else:
+            grid = self._averaged(values, step, remarks)
+        if options.missing == "zero":
+            grid = with_idle_ends(grid, times.wall, step)
+            filled = np.nan_to_num(grid.values)
+        else:
+            if not options.values:
+                grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
+            filled = fill_gaps(grid, step, times.dated, options, remarks)
+
+        measured = ~np.isnan(grid.values)
+        jumps = (np.diff(grid.wall) != step) & measured[1:] & measured[:-1]
+        zone = options.timezone or self._named_zones[bool(jumps.any())]
+        review.note_times(grid, times, zone, step, remarks)
+        first_day = int(grid.wall.min() // DAY)
+        return Series(
+            path=self.source.path,
+            values=in_run_units(filled, options.unit),
+            step_minutes=step // MINUTE,
+            clock_minutes=(grid.wall - first_day * DAY) // MINUTE,
+            notes=remarks.notes,
+            warnings=tuple(remarks.warnings),
+            measured=measured,
+            first_day=times.day_zero and times.day_zero + timedelta(first_day),
+            has_year=times.dated,
+            utc_offset_minutes=None if times.utc_offsets is None else grid.first_offset // MINUTE,
+            zone=zone,
+            lag_minutes=grid.lag // MINUTE,
         )
-        readings = replace(readings, offsets=offsets)
-    grid = resample(converted(readings, options.unit, step, side), step, side, remarks)
-    grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
-    filled = fill_gaps(grid, step, times.dated, remarks)
 
-    review.note_times(grid, times, step, remarks)
-    review.warn_of_odd_values(filled, step, remarks)
-    first_day = int(grid.wall.min() // DAY)
-    return Series(
-        path=source.path,
-        values=filled,
-        step_minutes=step // MINUTE,
-        clock_minutes=(grid.wall - first_day * DAY) // MINUTE,
-        notes=remarks.notes,
-        warnings=tuple(remarks.warnings),
-        measured=~np.isnan(grid.values),
-        first_day=times.day_zero and times.day_zero + timedelta(first_day),
-        has_year=times.dated,
-        utc_offset_minutes=None if times.utc_offsets is None else grid.first_offset // MINUTE,
-        zone=options.timezone,
-        lag_minutes=grid.lag // MINUTE,
-    )
+    @cached_property
+    def _used(self) -> set[int]:
+        return {*self.time_columns, *self.value_columns}
+
+    @cached_property
+    def _named_zones(self) -> dict[bool, str | None]:
+        """By whether the stamps show a clock change."""
+        return {
+            changes: named_zone(self.table, self.time_columns, changes_clocks=changes)
+            for changes in (False, True)
+        }
+
+    def _ordered(self, values: Values, step: int, remarks: Remarks) -> Readings:
+        table, times = self.table, self.times
+        return in_time_order(table, times, values, step, self._used, self.options, remarks)
+
+    def _averaged(self, values: Values, step: int, remarks: Remarks) -> Grid:
+        options, times = self.options, self.times
+        has_offsets = times.utc_offsets is not None
+        if self.source.from_pandas and has_offsets and not options.stamps:
+            times = replace(times, side=("start", "that is pandas' custom"))
+        side = find_side(times, step, options, remarks)
+        readings = self._ordered(values, step, remarks)
+        if side == "end":
+            offsets = offsets_before(
+                readings.instants, readings.offsets, options.timezone, from_utc=has_offsets
+            )
+            readings = replace(readings, offsets=offsets)
+        review.warn_of_logs(readings, step, remarks)
+        readings = readings_as_power(readings, options.unit, step, side)
+        return resample(readings, step, side, remarks, absent_is_zero=options.missing == "zero")
+
+    def _counted(self, values: Values, step: int, remarks: Remarks) -> Grid:
+        readings = self._ordered(values, step, remarks)
+        side = self.times.side
+        if side and side[0] == "start" and side != FROM_MIDNIGHT:
+            remarks.notes["stamps"] = (
+                f"each total includes the interval that starts then: {side[1]}"
+            )
+            later = logs.log_step(readings.instants)
+            readings = replace(readings, instants=readings.instants + later)
+        idle_in_gaps = self.options.missing == "zero"
+        grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
+        return replace(grid, values=as_power(grid.values, self.options.unit, step))
+
+    def _held(self, column: int, values: Values, step: int, remarks: Remarks) -> Grid:
+        if self.options.unit in ENERGY_UNITS:
+            raise InputError(
+                f"a value that holds is a power or a price, and no {self.options.unit}. "
+                "Give kW or W as the unit."
+            )
+        # A blank cell only says that another column changed, where a word says "unavailable".
+        is_unknown = np.isnan(values) & (self.table.cells[:, column] != "")
+        readings = self._ordered(np.where(is_unknown, logs.UNKNOWN, values), step, remarks)
+        remarks.notes["stamps"] = "each value holds from its time until the next"
+        grid = logs.held_means(readings, step)
+        if np.isnan(grid.values).all():
+            raise InputError("no value holds for any time. Check that this is the right column.")
+        return grid

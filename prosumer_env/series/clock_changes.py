@@ -4,7 +4,7 @@ Files seldom name their time zone. A missing or doubled hour counts as a clock c
 night when the clocks of some zone did change; anything else is a gap or a duplicate.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import NamedTuple
@@ -44,17 +44,59 @@ class Change(NamedTuple):
 
 
 def infer_offsets(
-    wall: Seconds, second_pass: NDArray[np.bool_], step: int, zone: str | None
+    wall: Seconds,
+    second_pass: NDArray[np.bool_],
+    *,
+    step: int,
+    zone: str | None,
+    gaps_are_usual: bool,
 ) -> Seconds:
     """How far the clock has moved at each time, which is in the order the file gives it."""
+    ordered = np.sort(wall)
+    changes = _changes_shown(ordered, step, (zone,) if zone else _ZONES)
+    if gaps_are_usual and not any(_is_plain_to_see(c, ordered, step) for c in changes):
+        return np.zeros_like(wall)
+    return _moved(wall, changes, lambda change: _is_second_pass(wall, second_pass, change))
+
+
+def log_offsets(wall: Seconds, stated_zone: str | None) -> Seconds:
+    """The same for uneven times. A missing hour shows nothing there, but times that run back do."""
+    runs_back = np.r_[False, wall[1:] < np.maximum.accumulate(wall)[:-1]]
+
+    def within(change: Change) -> NDArray[np.bool_]:
+        return (wall >= change.start) & (wall < change.start + HOUR)
+
+    def second_pass(change: Change) -> NDArray[np.bool_]:
+        return np.logical_or.accumulate(runs_back & within(change)) & within(change)
+
+    for zone in (stated_zone,) if stated_zone else _ZONES:
+        changes = list(changes_between(zone, int(wall.min()), int(wall.max())))
+        is_shown = any(second_pass(change).any() for change in changes if not change.forward)
+        is_denied = any(within(change).any() for change in changes if change.forward)
+        if (stated_zone or is_shown) and not is_denied:
+            return _moved(wall, changes, second_pass)
+    return np.zeros_like(wall)
+
+
+def _moved(
+    wall: Seconds, changes: list[Change], second_pass: Callable[[Change], NDArray[np.bool_]]
+) -> Seconds:
     offsets = np.zeros_like(wall)
-    for change in _changes_shown(np.sort(wall), step, (zone,) if zone else _ZONES):
+    for change in changes:
         after = wall >= change.start + HOUR
         if change.forward:
             offsets[after] += HOUR
         else:
-            offsets[after | _is_second_pass(wall, second_pass, change)] -= HOUR
+            offsets[after | second_pass(change)] -= HOUR
     return offsets
+
+
+def _is_plain_to_see(change: Change, ordered: Seconds, step: int) -> bool:
+    """Whether an hour is doubled, or that one hour is all that is missing."""
+    first, last = np.searchsorted(ordered, [change.start, change.start + HOUR])
+    if not change.forward:
+        return _doubled(ordered[first:last]) > 0
+    return bool(0 < first < len(ordered) and ordered[first] - ordered[first - 1] <= HOUR + step)
 
 
 def elapsed_to_wall(

@@ -10,8 +10,10 @@ from prosumer_env.errors import InputError
 from prosumer_env.series.names import words
 from prosumer_env.series.numbers import is_missing, is_number
 from prosumer_env.series.options import where_setting
-from prosumer_env.series.stamps import WEEKDAY
+from prosumer_env.series.stamps import HOUR, WEEKDAY
 from prosumer_env.series.table import Table
+
+_NAMES_A_SERIES = re.compile(r"^(entity|sensor|device|meter|topic|tag|series)( id| name| no)?$")
 
 
 def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
@@ -50,13 +52,30 @@ def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored:
             raise _mixed_series(table, [index], "the rows have no dates and come in groups")
 
 
+def refuse_overlapping_series(table: Table, wall: NDArray[np.int64], ignored: set[int]) -> None:
+    """Sensors that each keep their own times never clash, and would be read as one."""
+    for index in sorted(set(range(len(table.names))) - ignored):
+        cells = table.cells[:, index]
+        labels = table.distinct(index)
+        if not 1 < len(labels) <= len(table) / 4:
+            continue
+        changes = cells[1:] != cells[:-1]
+        is_stacked = changes.sum() == len(labels) - 1
+        if not (is_stacked or _NAMES_A_SERIES.search(words(table.names[index]))):
+            continue
+        first, second = (wall[cells == label] for label in labels[:2])
+        shared = min(first.max(), second.max()) - max(first.min(), second.min())
+        if shared > max(HOUR, min(np.ptp(first), np.ptp(second)) / 2):
+            raise _mixed_series(table, [index], "groups of rows cover the same time")
+
+
 def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
     choices = {index: table.distinct(index) or [""] for index in labels}
     labels = sorted(labels, key=lambda index: is_number(choices[index][0]))[:5]
     listed = "; ".join(f"{table.names[i]} ({_first_few(choices[i])})" for i in labels)
     return InputError(
         f"{symptom}, so the file holds several series. They differ in: {listed}. "
-        f"Select one, as with {where_setting(table.names[labels[0]], choices[labels[0]][0])}."
+        f"Select one, as with {where_setting(table.label(labels[0]), choices[labels[0]][0])}."
     )
 
 

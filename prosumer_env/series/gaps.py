@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, count_of
 from prosumer_env.series.clock_changes import Seconds
 from prosumer_env.series.limits import MAX_FILLED_SHARE, MAX_GAP_HOURS, MAX_LINEAR_GAP_HOURS
-from prosumer_env.series.options import Remarks
-from prosumer_env.series.resampling import Grid
+from prosumer_env.series.options import Options, Remarks, setting
+from prosumer_env.series.resampling import Grid, check_count
 from prosumer_env.series.stamps import DAY, HOUR, format_time
 
 
@@ -28,8 +28,32 @@ def with_blank_ends(
     )
     if left_out := sum(blank) - before - after:
         remarks.warnings.append(
-            f"The series starts or ends with {_counted(left_out, 'blank step')}, left out."
+            f"The series starts or ends with {count_of(left_out, 'blank step')}, left out. "
+            f"If blanks stand for 0, use {setting('missing', 'zero')}."
         )
+    return _padded(grid, before, after, step)
+
+
+def with_idle_ends(grid: Grid, wall: Seconds, step: int) -> Grid:
+    """Reach out to the midnights, if rows say so or if the other days are idle in those hours."""
+    time_of_day, is_idle = grid.wall % DAY, np.nan_to_num(grid.values) == 0
+
+    def is_night(hours: NDArray[np.bool_]) -> bool:
+        return not hours.any() or bool(is_idle[hours].mean() >= 0.75)
+
+    before, after = int(time_of_day[0] // step), int(-(time_of_day[-1] + step) % DAY // step)
+    days_before = max(int(grid.wall[0] // DAY - wall.min() // DAY), 0)
+    days_after = max(int((wall.max() - step) // DAY - grid.wall[-1] // DAY), 0)
+    if not (days_before or is_night(time_of_day < time_of_day[0])):
+        before = max(int(grid.wall[0] - wall.min()) // step, 0)
+    if not (days_after or is_night(time_of_day > time_of_day[-1])):
+        after = min(max(int(wall.max() - grid.wall[-1]) // step - 1, 0), after)
+    per_day = DAY // step
+    check_count(len(grid.wall) + (days_before + days_after) * per_day)
+    return _padded(grid, before + days_before * per_day, after + days_after * per_day, step)
+
+
+def _padded(grid: Grid, before: int, after: int, step: int) -> Grid:
     earlier = grid.wall[0] - step * np.arange(before, 0, -1)
     later = grid.wall[-1] + step * np.arange(1, after + 1)
     return replace(
@@ -40,7 +64,9 @@ def with_blank_ends(
     )
 
 
-def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[np.float64]:
+def fill_gaps(
+    grid: Grid, step: int, dated: bool, options: Options, remarks: Remarks
+) -> NDArray[np.float64]:
     """A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days."""
     missing = np.isnan(grid.values)
     if not missing.any():
@@ -53,15 +79,18 @@ def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[n
         return f"{hours[gap]:,.4g} h from {time}, next to row {grid.row_numbers[starts[gap]]}"
 
     longest = described(hours.argmax())
+    causes = f" If they stand for 0, use {setting('missing', 'zero')}."
+    if not options.values:
+        causes += f" If only changes are logged, use {setting('values', 'held')}."
     if hours.max() > MAX_GAP_HOURS:
         raise InputError(
             f"values are missing for {longest}, and only gaps of up to {MAX_GAP_HOURS} h are "
-            "filled. Supply the values, or keep only the rows on one side of the gap."
+            "filled. Supply the values, or keep only the rows on one side of the gap." + causes
         )
     if missing.mean() > MAX_FILLED_SHARE:
         raise InputError(
             f"{missing.mean():.0%} of the values are missing, and at most {MAX_FILLED_SHARE:.0%} "
-            f"are filled. The longest gap is {longest}. Supply the values, zeros included."
+            f"are filled. The longest gap is {longest}. Supply the values, zeros included." + causes
         )
     filled = interpolate(grid.values)
     in_long_gap = np.flatnonzero(missing)[np.repeat(hours > MAX_LINEAR_GAP_HOURS, ends - starts)]
@@ -70,11 +99,11 @@ def fill_gaps(grid: Grid, step: int, dated: bool, remarks: Remarks) -> NDArray[n
         gap = np.searchsorted(starts, np.isnan(filled).argmax(), side="right") - 1
         raise InputError(
             f"values are missing for {described(gap)}, and no other day has these hours. "
-            "Supply the values."
+            "Supply the values." + causes
         )
     remarks.warnings.append(
-        f"Filled {_counted(missing.sum(), 'missing value')} in {_counted(len(starts), 'gap')}. "
-        f"The longest gap is {longest}."
+        f"Filled {count_of(missing.sum(), 'missing value')} in {count_of(len(starts), 'gap')}. "
+        f"The longest gap is {longest}.{causes if missing.sum() > 2 else ''}"
     )
     return filled
 
@@ -91,7 +120,3 @@ def _from_nearby_days(values: NDArray[np.float64], per_day: int) -> NDArray[np.f
         if not np.isnan(daily := values[time_of_day::per_day]).all():
             filled[time_of_day::per_day] = interpolate(daily)
     return filled
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

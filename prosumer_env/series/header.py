@@ -128,8 +128,9 @@ def _is_data(row: list[str], kinds: dict[int, _Kind]) -> bool:
 
 def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
     """The first row of data that is not a lone date or number among the titles."""
+    preamble = _preamble_rows(rows, kinds, column)
     for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        if not _is_data(row, kinds):
+        if index < preamble or not _is_data(row, kinds):
             continue
         above = rows[index - 1] if index else []
         following = rows[index + 1 : index + (4 if len(kinds) > 1 else 2)]
@@ -139,6 +140,35 @@ def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str 
             return index
     raise InputError(
         f"no table starts in the first {MAX_TITLE_ROWS} rows. Delete what stands above the header."
+    )
+
+
+def _preamble_rows(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
+    """How many rows stand above the header, where some of them hold dates or numbers."""
+    later = rows[len(rows) // 2 :]
+    usual = {_outline(later[i], kinds) for i in sample_rows(len(later))}
+    preamble, alike = 0, 0
+    for index, row in enumerate(rows[: min(MAX_TITLE_ROWS, len(rows) // 2 + _MAX_HEADER_ROWS)]):
+        if _is_data(row, kinds):
+            alike += _outline(row, kinds) in usual
+            continue
+        is_full = _is_header(row, kinds) and set(_kinds_in(row, kinds)) == {_Kind.TEXT}
+        if not is_full or row in rows[:index] or not any(_is_data(r, kinds) for r in rows[:index]):
+            continue
+        named = [bool(column and matches(column, each)) for each in rows[: index + 1]]
+        if (named[-1] and not any(named[preamble:-1])) or (
+            not alike and (named[-1] or not any(named))
+        ):
+            preamble = index
+    return preamble
+
+
+def _outline(row: list[str], kinds: dict[int, _Kind]) -> tuple[object, ...]:
+    """How a row spells its stamps, and which of its other cells hold numbers."""
+    cells = [row[index] if index < len(row) else "" for index in kinds]
+    return tuple(
+        re.sub(r"[^\W\d]+", "a", _shape(cell)) if usual is _Kind.STAMP else is_number(cell)
+        for cell, usual in zip(cells, kinds.values(), strict=True)
     )
 
 

@@ -25,6 +25,7 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([^\d,]\d{3})+)(,\d+)?"),
 }
 _PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-[0-9]{1,3})?")
+_BLANK = re.compile(r"\W*|#.*|n\W?[ae]|nan|null|none|unavailable|unknown", re.I)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -40,6 +41,11 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Publishers mark a missing value in many ways: `-`, `n/e`, `?`, `#DIV/0!`."""
     return cell.startswith("#") or not (re.search(r"\d", cell) or _INFINITY.fullmatch(cell))
+
+
+def is_blank(cell: str) -> bool:
+    """Whether it is one of the usual marks of a missing value, and no other word."""
+    return bool(_BLANK.fullmatch(cell))
 
 
 def read_numbers(

@@ -1,5 +1,7 @@
 """What the user may say about a file, and what the reader says back."""
 
+import json
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
@@ -63,15 +65,22 @@ class Remarks:
 
 def setting(name: str, value: str | int) -> str:
     """An option spelled both ways: as a flag of `profile`, and as a field of a scenario."""
-    in_toml = f'"{value}"' if isinstance(value, str) else value
-    return f"--{name.replace('_', '-')} {_in_shell(str(value))} (in a scenario, {name} = {in_toml})"
+    flag = f"--{name.replace('_', '-')} {_in_shell(str(value))}"
+    return f"{flag} (in a scenario, {name} = {_in_toml(value)})"
 
 
 def where_setting(column: str, value: str) -> str:
     """A row filter spelled both ways."""
     flag = _in_shell(f"{column}={value}")
-    return f'--where {flag} (in a scenario, where = {{ "{column}" = "{value}" }})'
+    return f"--where {flag} (in a scenario, where = {{ {_in_toml(column)} = {_in_toml(value)} }})"
+
+
+def _in_toml(value: str | int) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _in_shell(word: str) -> str:
-    return word if all(letter.isalnum() or letter in "-_=" for letter in word) else f'"{word}"'
+    if all(letter.isalnum() or letter in "-_=" for letter in word):
+        return word
+    # Every shell takes double quotes, but most still expand these inside them.
+    return shlex.quote(word) if set(word) & set('"$`\\!') else f'"{word}"'

@@ -1,16 +1,19 @@
 """The steps from a file to a series, or to one for each of its columns."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from prosumer_env.errors import InputError
-from prosumer_env.series.assembly import assemble
+from prosumer_env.series.assembly import Assembler, Values
+from prosumer_env.series.companions import with_companions
 from prosumer_env.series.delimited import read_delimited, read_plain_csv
-from prosumer_env.series.header import find_table
+from prosumer_env.series.layouts import find_layout, pandas_layout
 from prosumer_env.series.names import Role
 from prosumer_env.series.options import (
     DateOrder,
@@ -40,7 +43,6 @@ from prosumer_env.series.value_columns import (
     named_value_column,
     only_value_column,
 )
-from prosumer_env.series.wide import unfold_dates, unfold_times
 from prosumer_env.series.workbook import is_workbook, read_workbook
 from prosumer_env.text import decode
 
@@ -92,55 +94,53 @@ def read_series(
 
 def parse_series(source: Source, options: Options) -> Series:
     found = _Found.of(source, options)
-    table, options, remarks = found.table, found.options, found.remarks
     with naming(source.path):
-        roles, time_columns = found.time_columns()
         column = found.value_column
         if column is None:
-            column = only_value_column(table, {*roles, *time_columns.values()})
-        remarks.notes["values"] = table.names[column]
-        table = found.timed(roles, time_columns, [column])
-        values = read_values(table, column, found.sheet, options, remarks)
-        times = TimeReader(table, time_columns, ~np.isnan(values), options, remarks).timeline()
-        used = {column, *time_columns.values()}
-        return assemble(source, table, times, values, used, options, remarks)
+            column = only_value_column(found.table, {*found.roles, *found.time_columns.values()})
+        found.remarks.notes["values"] = found.table.names[column]
+        found = found.timed([column])
+        values = found.values(column, found.remarks)
+        return found.assembler({column: values}).series(column, values, found.remarks)
 
 
 def parse_columns(source: Source, options: Options) -> Columns:
     """Every column of values. What is wrong with one column does not touch the others."""
     found = _Found.of(source, options)
-    options, shared = found.options, found.remarks
     with naming(source.path):
-        roles, time_columns = found.time_columns()
+        times = {*found.time_columns.values()}
         indices = (
-            all_value_columns(found.table, roles, {*time_columns.values()}, options.where)
+            all_value_columns(found.table, found.roles, times, options.where)
             if found.value_column is None
             else [found.value_column]
         )
-        table = found.timed(roles, time_columns, indices)
-        names = [table.names[index] for index in indices]
-        columns: Columns = dict.fromkeys(names, "")
+        found = found.timed(indices)
+        names = {index: found.table.names[index] for index in indices}
+        counts = Counter(names.values())
+        columns: Columns = dict.fromkeys(counts, "several columns have this name. Rename them.")
+        own = {
+            index: Remarks({"values": name}) for index, name in names.items() if counts[name] == 1
+        }
         numbers = {}
-        for index, name in zip(indices, names, strict=True):
-            remarks = Remarks({"values": name})
-            try:
-                if names.count(name) > 1:
-                    raise InputError("several columns have this name. Give each its own.")
-                numbers[name] = read_values(table, index, found.sheet, options, remarks), remarks
-            except InputError as error:
-                columns[name] = str(error)
+        for index, remarks in own.items():
+            with _kept_in(columns, names[index]):
+                numbers[index] = found.values(index, remarks)
         if not numbers:
-            raise InputError(f"column '{names[0]}': {columns[names[0]]}")
-        has_value = np.any([~np.isnan(values) for values, _ in numbers.values()], axis=0)
-        times = TimeReader(table, time_columns, has_value, options, shared).timeline()
-    used = {*indices, *time_columns.values()}
-    for name, (values, own) in numbers.items():
-        remarks = Remarks(shared.notes | own.notes, shared.warnings + own.warnings)
-        try:
-            columns[name] = assemble(source, table, times, values, used, options, remarks)
-        except InputError as error:
-            columns[name] = str(error)
+            raise InputError("column '{}': {}".format(*next(iter(columns.items()))))
+        assembler, shared = found.assembler(numbers), found.remarks
+    for index, values in numbers.items():
+        remarks = Remarks(shared.notes | own[index].notes, shared.warnings + own[index].warnings)
+        with _kept_in(columns, names[index]):
+            columns[names[index]] = assembler.series(index, values, remarks)
     return columns
+
+
+@contextmanager
+def _kept_in(columns: Columns, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        columns[name] = str(error)
 
 
 @contextmanager
@@ -154,49 +154,69 @@ def naming(path: Path) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _Found:
-    """The wanted rows of a file, one for each time, and the column of values if it is known."""
+    """The wanted rows of a file, one for each time, and what is known of its columns."""
 
+    source: Source
     sheet: Sheet
     table: Table
+    is_unfolded: bool
     value_column: int | None
+    roles: dict[int, Role]
+    time_columns: TimeColumns
     options: Options
     remarks: Remarks
 
     @classmethod
-    def of(cls, source: Source, options: Options) -> "_Found":
+    def of(cls, source: Source, options: Options) -> Self:
         remarks = Remarks()
         sheet = _load(source, options, remarks)
         with naming(source.path):
             if source.from_pandas:
+                layout = pandas_layout(sheet)
                 options = replace(options, decimal=options.decimal or ".", time_column="column 1")
-                names = ["time index", *sheet.rows[0][1:]]
-                table = Table.from_rows(names, sheet.rows[1:], range(1, len(sheet.rows)), "")
-                column = None
             else:
-                table, column = _lay_out(sheet, options.column, remarks)
+                layout = find_layout(sheet, options.column, remarks)
+                options = replace(options, timezone=options.timezone or layout.zone)
+            column = layout.value_column
             if column is None and options.column is not None:
-                column = named_value_column(table, options.column)
-            return cls(sheet, table.where(options.where), column, options, remarks)
+                column = named_value_column(layout.table, options.column)
+            table = layout.table.where(options.where)
+            roles = column_roles(table, column)
+            times = choose_time_columns(table, roles, options.time_column)
+        return cls(source, sheet, table, layout.is_unfolded, column, roles, times, options, remarks)
 
-    def time_columns(self) -> tuple[dict[int, Role], TimeColumns]:
-        """Every column that says something about time, and those that are used."""
-        roles = column_roles(self.table, self.value_column)
-        return roles, choose_time_columns(self.table, roles, self.options.time_column)
-
-    def timed(self, roles: dict[int, Role], columns: TimeColumns, values: list[int]) -> Table:
-        names, notes = self.table.names, self.remarks.notes
+    def timed(self, value_columns: list[int]) -> Self:
+        """Without the rows that have no time."""
+        table, columns, notes = self.table, self.time_columns, self.remarks.notes
         if not columns:
-            refuse_unread_times(self.table, values)
+            refuse_unread_times(table, value_columns)
         notes["times"] = (
-            ", ".join(f"{names[index]} ({role.value})" for role, index in columns.items())
+            ", ".join(f"{table.names[index]} ({role.value})" for role, index in columns.items())
             or "the order of the rows"
         )
-        unused = (index for index in roles if index not in columns.values())
-        if others := [names[i] for i in unused if roles[i] in (Role.MOMENT, Role.DATE)]:
-            notes["other times"] = (
-                f"{', '.join(others)}; choose one with {setting('time_column', others[0])}"
-            )
-        return timed_rows(self.table, columns, values[0], self.remarks)
+        if others := self._unused(Role.MOMENT, Role.DATE):
+            listed, example = ", ".join(table.names[i] for i in others), table.label(others[0])
+            notes["other times"] = f"{listed}; choose one as with {setting('time_column', example)}"
+        return replace(self, table=timed_rows(table, columns, value_columns[0], self.remarks))
+
+    def values(self, column: int, remarks: Remarks) -> Values:
+        values = read_values(self.table, column, self.sheet, self.options, remarks)
+        # A blank in a row of 25 hours may be no hour at all, and a blank counter has not reset.
+        keeps_blanks = self.is_unfolded or self.options.values == "counter"
+        if self.options.missing == "zero" and (not keeps_blanks or np.isnan(values).all()):
+            return np.nan_to_num(values)
+        return values
+
+    def assembler(self, numbers: dict[int, Values]) -> Assembler:
+        has_value = np.any([~np.isnan(values) for values in numbers.values()], axis=0)
+        reader = TimeReader(self.table, self.time_columns, has_value, self.options, self.remarks)
+        times = with_companions(reader, self._unused(Role.MOMENT))
+        time_columns = list(self.time_columns.values())
+        return Assembler(self.source, self.table, times, time_columns, [*numbers], self.options)
+
+    def _unused(self, *roles: Role) -> list[int]:
+        used = self.time_columns.values()
+        return [index for index, role in self.roles.items() if role in roles and index not in used]
 
 
 def _load(source: Source, options: Options, remarks: Remarks) -> Sheet:
@@ -206,17 +226,7 @@ def _load(source: Source, options: Options, remarks: Remarks) -> Sheet:
     if is_workbook(source.path, source.data):
         with naming(source.path):
             return read_workbook(source.data, options, remarks)
-    text, remarks.notes["encoding"] = decode(source.data, source.path, options.encoding)
+    named = [options.column or "", options.time_column or "", *options.where]
+    text, remarks.notes["encoding"] = decode(source.data, source.path, options.encoding, named)
     with naming(source.path):
         return read_delimited(text, remarks)
-
-
-def _lay_out(sheet: Sheet, column: str | None, remarks: Remarks) -> tuple[Table, int | None]:
-    """A table with one row for each time, and its column of values if the layout implies one."""
-    unfolded = unfold_times(sheet, column, remarks)
-    if unfolded is None:
-        table = find_table(sheet, column, remarks)
-        unfolded = unfold_dates(table, column, remarks)
-        if unfolded is None:
-            return table, None
-    return unfolded, len(unfolded.names) - 1

@@ -23,6 +23,11 @@ class Readings:
     values: NDArray[np.float64]
     row_numbers: NDArray[np.int64]
 
+    def take(self, kept: NDArray[np.bool_]) -> "Readings":
+        return Readings(
+            self.instants[kept], self.offsets[kept], self.values[kept], self.row_numbers[kept]
+        )
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -52,32 +57,56 @@ def find_step(wall: Seconds) -> int:
     step = int(steady.min()) if len(steady) else _commonest(intervals)
     if step > HOUR:
         raise InputError(
-            f"the values are {step / HOUR:g} hours apart. Use data with steps of an hour or less."
+            f"the values are {step / HOUR:g} hours apart. Use data with steps of an hour or less. "
+            f"If each holds until the next, use {setting('values', 'held')}."
         )
     if step // MINUTE not in STEPS_MINUTES or (intervals % step == 0).mean() < 0.6:
         raise InputError(
-            "the times keep no step of whole minutes that divides an hour. To average them over "
-            f"one, give it, as with {setting('step_minutes', 15)}."
+            "the times keep no step of whole minutes that divides an hour. If each value holds "
+            f"until the next, use {setting('values', 'held')}, and for a running total "
+            f"{setting('values', 'counter')}. To average the rows, give a step, as with "
+            f"{setting('step_minutes', 15 if intervals.max() <= 15 * MINUTE else 60)}."
         )
     return step
 
 
-def resample(readings: Readings, step: int, side: StampSide, remarks: Remarks) -> Grid:
+def regular_step(wall: Seconds) -> int | None:
+    """The interval between nearly all the times, if there is one."""
+    intervals = np.diff(np.unique(wall))
+    if len(intervals) and np.median(intervals) >= MINUTE - 5:
+        intervals = _whole_minutes(intervals)
+    if not len(intervals) or not (step := _commonest(intervals)):
+        return None
+    kept = intervals == step
+    # A burst of changes fills many rows, but little of the time.
+    is_usual = kept.mean() > 0.6 and kept.sum() * step > intervals.sum() / 4
+    return step if is_usual and (intervals % step == 0).mean() > 0.98 else None
+
+
+def check_count(steps: int) -> None:
+    if steps > MAX_VALUES:
+        raise InputError(
+            f"the series has {steps:,} steps, and the limit is {MAX_VALUES:,}. Shorten the file, "
+            f"or average it with {setting('step_minutes', 60)}."
+        )
+
+
+def resample(
+    readings: Readings, step: int, side: StampSide, remarks: Remarks, *, absent_is_zero: bool
+) -> Grid:
     """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
     slots, origin, lag = _slots(readings, step, side, remarks)
     slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
     means = np.bincount(members, readings.values) / np.bincount(members)
+    if absent_is_zero and (seconds := durations(readings, step, side)) is not None:
+        means *= np.minimum(np.bincount(members, seconds) / step, 1)
     if merged := len(members) - len(slots):
         remarks.warnings.append(
             f"Readings between the {step // MINUTE}-minute steps are averaged in: {merged:,}."
         )
     widths = _widths(slots, step, side, remarks)
     starts = slots - (widths - 1) * (side == "end")
-    if (count := starts[-1] + widths[-1] - starts[0]) > MAX_VALUES:
-        raise InputError(
-            f"the series has {count:,} steps, and the limit is {MAX_VALUES:,}. Shorten the file, "
-            f"or average it with {setting('step_minutes', 60)}."
-        )
+    check_count(count := starts[-1] + widths[-1] - starts[0])
     grid = starts[0] + np.arange(count)
     latest = np.searchsorted(starts, grid, side="right") - 1
     wall = origin + grid * step + readings.offsets[first_reading][latest]
@@ -90,10 +119,19 @@ def resample(readings: Readings, step: int, side: StampSide, remarks: Remarks) -
     )
 
 
-def durations(readings: Readings, step: int, side: StampSide) -> Seconds:
-    """How long each reading lasts, at the file's own step, which may change or be finer."""
-    intervals = _whole_minutes(np.diff(readings.instants))
-    own_step = min(find_step(readings.instants), step) if (intervals < step).any() else step
+def durations(readings: Readings, step: int, side: StampSide) -> Seconds | None:
+    """How long each reading lasts, if the file keeps a step. It may change, or be a finer one."""
+    intervals = np.diff(readings.instants)
+    own_step = step
+    if (_whole_minutes(intervals) < step).any():
+        try:
+            own_step = min(find_step(readings.instants), step)
+        except InputError:
+            return (
+                None
+                if (even := regular_step(readings.instants)) is None
+                else np.full(len(intervals) + 1, even)
+            )
     slots = _whole_minutes(readings.instants - readings.instants[0]) // own_step
     return own_step * _widths(slots, own_step, side, Remarks())
 
@@ -128,7 +166,8 @@ def _widths(slots: Seconds, step: int, side: StampSide, remarks: Remarks) -> Sec
         return np.ones_like(slots)
     remarks.warnings.append(
         f"The step changes within the file, so {coarse.sum():,} coarser values are each held for "
-        "several steps. That is right for power or price, but not for energy per step."
+        "several steps. That is right for power or price. For energy per step, use "
+        f"{setting('unit', 'kWh')}, or the like."
     )
     widths = np.where(coarse, intervals, 1)
     return np.pad(widths, (1, 0) if side == "end" else (0, 1), mode="edge")

@@ -1,21 +1,20 @@
 """Say what was read, and point out what looks wrong but may be right."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prosumer_env.series.options import Remarks
-from prosumer_env.series.resampling import Grid
-from prosumer_env.series.stamps import HOUR, MINUTE, format_time
+from prosumer_env.series.logs import looks_like_counter
+from prosumer_env.series.options import Remarks, setting
+from prosumer_env.series.resampling import Grid, Readings, regular_step
+from prosumer_env.series.stamps import MINUTE, format_time
 from prosumer_env.series.timeline import Timeline
 
-_PLACEHOLDERS = (-999, -999.9, -9999, -9999.9, -99999, 99999, 999999)
 
-
-def note_times(grid: Grid, times: Timeline, step: int, remarks: Remarks) -> None:
+def note_times(grid: Grid, times: Timeline, zone: str | None, step: int, remarks: Remarks) -> None:
     def spelled(seconds: int) -> str:
         return format_time(seconds, dated=times.dated)
 
     in_utc = times.utc_offsets is not None and not times.utc_offsets.any()
+    in_zone = f", in {zone}" if zone and times.utc_offsets is None else ""
     jumps = np.diff(grid.wall) - step
     changes = [
         f"{'forward' if jumps[i] > 0 else 'back'} at {spelled(grid.wall[i] + step)}"
@@ -24,22 +23,22 @@ def note_times(grid: Grid, times: Timeline, step: int, remarks: Remarks) -> None
     if len(changes) == 5:
         changes[-1] = f"{np.count_nonzero(jumps) - 4} more"
     remarks.notes |= {
-        "clock": "UTC" if in_utc else "as written in the file",
+        "clock": "UTC" if in_utc else f"as written in the file{in_zone}",
         "step": f"{step // MINUTE} minutes",
         "span": f"{spelled(grid.wall[0])} to {spelled(grid.wall[-1] + step)}",
         "clock changes": ", ".join(changes) or "none",
     }
 
 
-def warn_of_odd_values(values: NDArray[np.float64], step: int, remarks: Remarks) -> None:
-    suspect = np.isin(values, _PLACEHOLDERS)
-    if suspect.any() and abs(values[suspect][0]) > 2 * np.abs(values[~suspect]).max(initial=0):
+def warn_of_logs(readings: Readings, step: int, remarks: Remarks) -> None:
+    """Name the option that a running total, or a log of changes, would need."""
+    if looks_like_counter(readings.values, step):
         remarks.warnings.append(
-            f"{values[suspect][0]:g} is read as a value ({suspect.sum():,} in all). "
-            "If it stands for a missing one, leave those cells blank."
+            "The values only rise, or start again from a low value, like a meter's running total. "
+            f"If they are one, use {setting('values', 'counter')}."
         )
-    if len(values) * step >= 48 * HOUR and (np.diff(values) >= 0).all() and np.ptp(values) > 0:
+    if (np.diff(readings.instants) < step / 2).any() and not regular_step(readings.instants):
         remarks.warnings.append(
-            "The values never fall, like a meter's running total. If they are one, use the "
-            "differences between readings."
+            "The times are uneven, and each row counts the same however long it lasted. If each "
+            f"value holds until the next, use {setting('values', 'held')}."
         )

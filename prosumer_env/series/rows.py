@@ -12,12 +12,14 @@ from prosumer_env.series.counters import parse_count
 from prosumer_env.series.names import Role
 from prosumer_env.series.numbers import (
     find_decimal_mark,
+    is_blank,
     is_missing,
     is_number,
     mark_name,
     read_numbers,
 )
 from prosumer_env.series.options import Options, Remarks
+from prosumer_env.series.placeholders import without_placeholders
 from prosumer_env.series.sheet import Sheet
 from prosumer_env.series.stamps import month_number
 from prosumer_env.series.table import Table
@@ -58,8 +60,8 @@ def read_values(
     others = (cell for other in range(len(table.names)) for cell in table.sample(other))
     mark = options.decimal or find_decimal_mark(cells, others, sheet.separator, remarks)
     remarks.notes["decimal mark"] = mark_name(mark)
-    values = read_numbers(cells, table.row_numbers.tolist(), mark)
-    if np.isnan(values).all():
+    values = without_placeholders(read_numbers(cells, table.row_numbers.tolist(), mark), remarks)
+    if np.isnan(values).all() and not (options.missing and all(map(is_blank, cells))):
         raise InputError(
             f"column '{table.names[index]}' holds no numbers. Choose another column; if it holds "
             "formulas, open and save the workbook so that their results are stored."

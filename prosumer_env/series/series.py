@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.gaps import interpolate
-from prosumer_env.series.stamps import DAY_MINUTES
+from prosumer_env.series.options import setting
+from prosumer_env.series.stamps import DAY_MINUTES, format_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +101,13 @@ class Series:
             start, end = (self._time_of_day(step) for step in (first + len(values), first))
             raise InputError(
                 f"{self.path} does not cover a whole day: there are no values from {start} to "
-                f"{'24:00' if end == '00:00' else end}. Supply at least 24 hours."
+                f"{'24:00' if end == '00:00' else end}. Supply at least 24 hours. If the rest "
+                f"is idle, as solar is at night, use {setting('missing', 'zero')}."
             )
         return np.roll(values[:per_day], first)
 
     def _time_of_day(self, step: int) -> str:
-        hour, minute = divmod(step * self.step_minutes % DAY_MINUTES, 60)
-        return f"{hour:02}:{minute:02}"
+        return format_clock(step * self.step_minutes % DAY_MINUTES)
 
 
 def _means(

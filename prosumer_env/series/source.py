@@ -38,7 +38,7 @@ class Source:
         columns = [_cells(frame.iloc[:, index]) for index in range(frame.shape[1])]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["", *map(str, frame.columns)])
+        writer.writerow(["time index", *map(str, frame.columns)])
         writer.writerows(zip(_stamps(frame.index, label), *columns, strict=True))
         name = f"{label} {str(data.name)[:60]!r}" if named else label
         return cls(Path(name), text.getvalue().encode(errors="replace"), from_pandas=True)

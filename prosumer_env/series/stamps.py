@@ -136,7 +136,11 @@ def format_time(seconds: int, *, dated: bool) -> str:
     """A time for a message. Where the file gives no year, days are counted from the first."""
     day, minutes = int(seconds // DAY), int(seconds % DAY // MINUTE)
     date = (datetime(1970, 1, 1) + timedelta(days=day)).date() if dated else f"day {day + 1}"
-    return f"{date} {minutes // 60:02}:{minutes % 60:02}"
+    return f"{date} {format_clock(minutes)}"
+
+
+def format_clock(minutes: int) -> str:
+    return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
 def _date_first(cell: str) -> str:

@@ -60,6 +60,12 @@ class Table:
             raise InputError(f"several columns are named '{name}'. Ask for one by place: {listed}.")
         return found[0]
 
+    def label(self, index: int) -> str:
+        """A name by which any option finds this column."""
+        name = self.names[index]
+        is_usable = "=" not in name and name.isprintable() and matches(name, self.names) == [index]
+        return name if is_usable else f"column {index + 1}"
+
     def where(self, conditions: Mapping[str, str | Sequence[str]]) -> Self:
         """The rows in which each named column holds the given value, or one of several."""
         by_column: dict[int, list[str]] = {}
@@ -78,6 +84,16 @@ class Table:
                 wanted.update(found)
             table = table.keep(np.array([cell in wanted for cell in table.column(index)]))
         return table
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table with one row for each time, and what its kind of file says about it."""
+
+    table: Table
+    value_column: int | None = None
+    zone: str | None = None
+    is_unfolded: bool = False
 
 
 @lru_cache(maxsize=8)

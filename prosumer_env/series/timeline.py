@@ -28,7 +28,23 @@ from prosumer_env.series.time_columns import TimeColumns, stamp_parser
 
 _Side = tuple[StampSide, str]  # and the reason for it
 _NUMBERED: _Side = ("start", "periods are numbered from midnight")
-_TITLE_SAYS_ENDING = re.compile(r"(hour|interval|period)[- ]ending", re.I)
+FROM_MIDNIGHT: _Side = ("start", "the first value is at midnight")
+_TITLE_SAYS: dict[StampSide, re.Pattern[str]] = {
+    "end": re.compile(r"(hour|interval|period)[- ]ending|end of (the |each )(hour|interval)", re.I),
+    "start": re.compile(
+        r"(hour|interval)[- ]beginning|(start|beginning) of (the |each )(hour|interval)", re.I
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Companion:
+    """A further column of stamps, such as UTC beside local time, or ends beside starts."""
+
+    name: str
+    wall: Seconds
+    side: StampSide | None
+    in_utc: bool
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,7 @@ class Timeline:
     utc_offsets: Seconds | None = None
     day_zero: date | None = None  # in a year that only stands in, unless `dated`
     side: _Side | None = None
+    companions: tuple[Companion, ...] = ()
 
     @property
     def dated(self) -> bool:
@@ -160,7 +177,8 @@ class TimeReader:
             return self.options.stamps, "as set"
         if side := named_side(self.table.names[self.columns[role]]):
             return side, "as the column's name says"
-        return ("end", "as the title says") if _TITLE_SAYS_ENDING.search(self.table.title) else None
+        said = (side for side, words in _TITLE_SAYS.items() if words.search(self.table.title))
+        return next(((side, "as the title says") for side in said), None)
 
     def _side_by_hour_numbers(self, seconds: Seconds) -> _Side | None:
         """If hours are also numbered 1 to 24, and hour 1 is stamped 01:00, stamps are ends."""
@@ -248,7 +266,7 @@ class TimeReader:
         if count % DAY_HOURS and by_line[-1]:
             places, count = by_line, int(by_line[count - 1]) + 1
         step = self.options.step_minutes or list_minutes(count, self.remarks)
-        return _unmarked(places * step * MINUTE, ("start", "the first value is at midnight"))
+        return _unmarked(places * step * MINUTE, FROM_MIDNIGHT)
 
     def _days_from_order(self, seconds: Seconds) -> Seconds:
         """With times of day alone, a new day starts whenever the clock starts over."""
@@ -257,28 +275,6 @@ class TimeReader:
         days: Seconds = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY // 2)
         refuse_stacked_series(self.table, days, set(self.columns.values()))
         return days
-
-
-def find_side(times: Timeline, step: int, options: Options, remarks: Remarks) -> StampSide:
-    """Whether a time marks the start or the end of its interval."""
-    first, last = times.wall.min(), times.wall.max()
-    if times.side:
-        side, reason = times.side
-    elif options.stamps:
-        side, reason = options.stamps, "as set"
-    elif first % DAY == step and last % DAY == 0:
-        side, reason = "end", "the first is one step after midnight, and the last is midnight"
-        remarks.warnings.append(
-            f"Times are read as the ends of their intervals, because {reason}. "
-            f"If they are the starts, use {setting('stamps', 'start')}."
-        )
-    else:
-        side, reason = (
-            "start",
-            f"nothing says otherwise; if they end it, use {setting('stamps', 'end')}",
-        )
-    remarks.notes["stamps"] = f"each time {side}s its interval: {reason}"
-    return side
 
 
 def _unmarked(seconds: NDArray[np.float64] | Seconds, side: _Side | None) -> Timeline:

@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable
 
 from prosumer_env.errors import InputError
-from prosumer_env.series.names import Role, matches
-from prosumer_env.series.numbers import is_number
+from prosumer_env.series.names import Role, matches, words
+from prosumer_env.series.numbers import is_blank, is_number
 from prosumer_env.series.options import setting, where_setting
 from prosumer_env.series.table import Table
 
 _NO_VALUES = "no column of values was found. Check that this is the data file."
-_BLANK = re.compile(r"|\W|#.*|n\W?[ae]|nan|null|none", re.I)
+_IDENTIFIER = re.compile(r"nmi|mpan|ean( code)?|id|(meter|account|customer|site) (id|no|number)")
 
 
 def named_value_column(table: Table, name: str) -> int:
@@ -18,9 +18,10 @@ def named_value_column(table: Table, name: str) -> int:
     if not matches(name, table.names):
         for index, label in enumerate(table.names):
             if not is_number(name) and matches(name, list(set(table.sample(index)))):
+                remedy = where_setting(table.label(index), name)
                 raise InputError(
                     f"'{name}' is not a column, but a value in column '{label}'. Name the column "
-                    f"of numbers, and select the rows with {where_setting(label, name)}."
+                    f"of numbers, and select the rows with {remedy}."
                 )
     found = matches(name, table.names)
     numeric = [index for index in found if any(map(is_number, table.sample(index)))]
@@ -33,6 +34,7 @@ def only_value_column(table: Table, times: set[int]) -> int:
         index: table.sample(index) for index in range(len(table.names)) if index not in times
     }
     numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
+    numeric = [i for i in numeric if not _IDENTIFIER.fullmatch(words(table.names[i]))] or numeric
     varying = [index for index in numeric if len(set(samples[index])) > 1]
     candidates = [i for i in varying if not _numbers_rows(table.column(i))] or varying or numeric
     if len(candidates) == 1:
@@ -42,7 +44,7 @@ def only_value_column(table: Table, times: set[int]) -> int:
     listed = ", ".join(f"'{table.names[index]}'" for index in candidates[:20])
     raise InputError(
         f"several columns hold numbers: {listed}. "
-        f"Choose one, as with {setting('column', table.names[candidates[0]])}."
+        f"Choose one, as with {setting('column', table.label(candidates[0]))}."
     )
 
 
@@ -58,10 +60,10 @@ def all_value_columns(
         is_time = role in (Role.MOMENT, Role.DATE, Role.CLOCK) or (
             role and not re.search(r"\d", name)
         )
-        if index in taken or is_time:
+        if index in taken or is_time or _IDENTIFIER.fullmatch(words(name)):
             continue
         is_named = name != f"column {index + 1}"
-        cells = [cell for cell in table.sample(index) if not _BLANK.fullmatch(cell)]
+        cells = [cell for cell in table.sample(index) if not is_blank(cell)]
         holds_numbers = any(map(is_number, cells)) if cells else is_named
         if holds_numbers and (index or not _numbers_rows(table.column(index))):
             found.append(index)

@@ -68,12 +68,12 @@ def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
 def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
     """Rows that hold a date and then exactly one day's worth of numbers."""
     row = sheet.rows[len(sheet.rows) // 2]
-    at = next((index for index, cell in enumerate(row[:5]) if _is_bare_date(cell)), None)
+    at = next((index for index, cell in enumerate(row[:5]) if is_bare_date(cell)), None)
     count = 0 if at is None else len(list(takewhile(is_number, row[at + 1 :])))
     if at is None or count not in (DAY_HOURS, 48, 96, 288):
         return None
     long = [i for i, cells in enumerate(sheet.rows) if len(cells) > at + count / 2]
-    if not _is_bare_date(sheet.rows[long[0]][at]):
+    if not is_bare_date(sheet.rows[long[0]][at]):
         return None  # there is a header, and it does not give times
     check_last_row(sheet, long[0])
     names = [*(f"column {i + 1}" for i in range(at)), "date", *map(str, range(1, count + 1))]
@@ -84,7 +84,7 @@ def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> 
     return _unfold(_rows_named(table, headings, column, remarks), headings, "period")
 
 
-def _is_bare_date(cell: str) -> bool:
+def is_bare_date(cell: str) -> bool:
     stamp = parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=False)
     return bool(stamp and stamp.date and not stamp.clock)
 

@@ -156,7 +156,10 @@ def test_real_numbers_in_a_workbook_are_never_ambiguous(tmp_path):
 
 @pytest.mark.parametrize(
     ("values", "warning"),
-    [(np.cumsum(TRUTH.values), "running total"), (np.r_[-9999, np.ones(71)], "-9999 is read as")],
+    [
+        (np.cumsum(TRUTH.values), "running total"),
+        (np.r_[-999, -600, np.ones(70)], "-999 is read as a value"),
+    ],
 )
 def test_suspect_values_are_kept_with_a_warning(read, values, warning):
     series = read([["Hour", "Load"], *enumerate(values)])
