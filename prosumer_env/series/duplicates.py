@@ -5,12 +5,15 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
 from prosumer_env.series.names import words
 from prosumer_env.series.numbers import is_missing, is_number
 from prosumer_env.series.options import where_setting
-from prosumer_env.series.stamps import WEEKDAY
+from prosumer_env.series.stamps import HOUR, WEEKDAY
 from prosumer_env.series.table import Table
+
+_NAMES_A_SERIES = re.compile(r"^(entity|sensor|device|meter|topic|tag|series)( id| name| no)?$")
 
 
 def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
@@ -36,15 +39,34 @@ def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored:
         changes = np.flatnonzero(cells[1:] != cells[:-1])
         if not len(changes) or all(WEEKDAY.fullmatch(cell) for cell in table.sample(index)):
             continue
-        if len(table) > 31 * 24 and re.search(r"\b(day|month)", words(table.names[index])):
+        if len(table) > 31 * DAY_HOURS and re.search(r"\b(day|month)", words(table.names[index])):
             continue  # the calendar of a long series, and no label
         if days is None:
             distinct = table.distinct(index)
-            is_label = all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / 24
+            is_label = (
+                all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / DAY_HOURS
+            )
         else:
             is_label = bool((np.diff(days)[changes] > 0).all())
         if is_label:
             raise _mixed_series(table, [index], "the rows have no dates and come in groups")
+
+
+def refuse_overlapping_series(table: Table, wall: NDArray[np.int64], ignored: set[int]) -> None:
+    """Sensors that each keep their own times never clash, and would be read as one."""
+    for index in sorted(set(range(len(table.names))) - ignored):
+        cells = table.cells[:, index]
+        labels = table.distinct(index)
+        if not 1 < len(labels) <= len(table) / 4:
+            continue
+        changes = cells[1:] != cells[:-1]
+        is_stacked = changes.sum() == len(labels) - 1
+        if not (is_stacked or _NAMES_A_SERIES.search(words(table.names[index]))):
+            continue
+        first, second = (wall[cells == label] for label in labels[:2])
+        shared = min(first.max(), second.max()) - max(first.min(), second.min())
+        if shared > max(HOUR, min(np.ptp(first), np.ptp(second)) / 2):
+            raise _mixed_series(table, [index], "groups of rows cover the same time")
 
 
 def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
@@ -53,7 +75,7 @@ def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
     listed = "; ".join(f"{table.names[i]} ({_first_few(choices[i])})" for i in labels)
     return InputError(
         f"{symptom}, so the file holds several series. They differ in: {listed}. "
-        f"Select one, as with {where_setting(table.names[labels[0]], choices[labels[0]][0])}."
+        f"Select one, as with {where_setting(table.label(labels[0]), choices[labels[0]][0])}."
     )
 
 
