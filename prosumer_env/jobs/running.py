@@ -1,11 +1,8 @@
 """The three main jobs, the same for every study."""
 
-import hashlib
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -13,10 +10,11 @@ import numpy as np
 from prosumer_agents.contracts import Population
 from prosumer_env.errors import InputError
 from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.jobs.identity import Identity, fingerprint_findings, label_of
 from prosumer_env.jobs.opening import open_study
 from prosumer_env.jobs.result import Result, as_result, claim, result_of, store
 from prosumer_env.progress import Progress, silent
-from prosumer_env.results.checkpoint import Checkpoint
+from prosumer_env.results.checkpoint import Checkpoint, require_identity
 from prosumer_env.results.folder import Folder, OutputFolder
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.scenarios.loading import ScenarioLike
@@ -62,17 +60,22 @@ def simulate(
         raise InputError("--resume needs the folder of the run to continue. Add --out DIR.")
     study = open_study(scenario, progress)
     study.check_agents(agents)
-    label, identity = _label(agents), _identity(study, agents) if out is not None else ""
+    identity = Identity(study.scenario, agents)
     with claim(out, study.scenario.study, force=force, resume=resume) as folder:
         unfinished = folder and folder.checkpoint_path.exists()
-        if folder and not unfinished and (finished := folder.require_same_job(identity)):
+        continues = resume and (unfinished or not force)
+        expected = identity.expected_in(folder) if folder and continues else ""
+        if folder and unfinished and continues:
+            require_identity(folder.checkpoint_path, expected)
+        elif folder and (finished := folder.require_same_job(expected)):
             return as_result(finished)
+        label, digest = identity.label, identity.digest() if folder else ""
         run = study.start(agents)
-        with _checkpoints(folder, run.simulation, identity, resume) as keep:
+        with identity.running(), _checkpoints(folder, run.simulation, digest, resume) as keep:
             _run(run.simulation, label, progress, keep)
-        findings = run.describe()
+        findings = run.describe() | fingerprint_findings(identity.fingerprint)
         findings = Findings(findings.summary) | _axes(study) | _side_by_side({label: findings})
-        result = result_of("simulate", study.scenario, findings, identity)
+        result = result_of("simulate", study.scenario, findings, digest)
         store(result, folder)
     return result
 
@@ -94,8 +97,9 @@ def compare(
     for rival in rivals.values():
         study.check_agents(rival)
     with claim(out, study.scenario.study, force=force) as folder:
-        equilibrium, runs = equilibrium_findings(study), {}
+        equilibrium, runs, fingerprints = equilibrium_findings(study), {}, {}
         for label, rival in rivals.items() if study.equilibrium.converged else ():
+            fingerprints[label] = Identity(study.scenario, rival).fingerprint
             run = study.start(rival)
             _run(run.simulation, label, progress)
             runs[label] = run.describe() | run.score()
@@ -104,7 +108,7 @@ def compare(
         summary: Facts = {"equilibrium": equilibrium.summary, "results": scores}
         findings = Findings(summary, equilibrium.variables) | _axes(study) | _side_by_side(runs)
         findings |= study.describe_benchmark() if runs else Findings()
-        result = result_of("compare", study.scenario, findings)
+        result = result_of("compare", study.scenario, findings | fingerprint_findings(fingerprints))
         store(result, folder)
     study.equilibrium.require_converged(result)
     return result
@@ -180,26 +184,9 @@ def _by_label(agents: Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agen
         rivals = dict(agents)
     else:
         listed = agents if isinstance(agents, list | tuple) else [cast(Agents, agents)]
-        rivals = {_label(kind): kind for kind in listed}
+        rivals = {label_of(kind): kind for kind in listed}
         if len(rivals) < len(listed):
             raise InputError("Two of the agents have the same name. List each once, or name them.")
     if not rivals:
         raise InputError("There are no agents to compare. Name at least one kind.")
     return rivals
-
-
-def _label(agents: Agents) -> str:
-    if agents is None:
-        return "scenario"
-    if isinstance(agents, str | os.PathLike):
-        return str(os.fspath(agents))
-    return str(getattr(agents, "__name__", type(agents).__name__))
-
-
-def _identity(study: Study[Scenario], agents: Agents) -> str:
-    """What a checkpoint must share with the run that resumes it."""
-    label = _label(agents)
-    kind = (
-        Path(label).read_bytes() if Path(label).suffix and Path(label).is_file() else label.encode()
-    )
-    return hashlib.sha256(study.scenario.fingerprint().encode() + kind).hexdigest()

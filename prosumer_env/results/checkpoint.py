@@ -19,21 +19,29 @@ FORMAT_VERSION = 1
 _REMEDY = "Use --force without --resume to start again, or choose another folder."
 
 
+def identity_in(path: Path) -> str:
+    """Of the run that saved a checkpoint."""
+    return str(unpack(path, "checkpoint", FORMAT_VERSION, _REMEDY)[0].get("identity"))
+
+
+def require_identity(path: Path, identity: str) -> None:
+    if identity_in(path) != identity:
+        raise InputError(
+            f"{path} is from another scenario, seed or agent. Resume with the same ones: your own "
+            f"agent needs the same code, parameters and starting state. Or: {_REMEDY}"
+        )
+
+
 class Checkpoint:
-    """One run's checkpoint. `identity` tells that run from those of other scenarios."""
+    """One run's checkpoint. `identity` tells that run from all others."""
 
     def __init__(self, path: Path, run: Simulation[Population], identity: str) -> None:
         self._path, self._run, self._identity = path, run, identity
         self._due = 0.0
 
     def restore(self) -> None:
-        """Put the run back where it was saved."""
-        header, saved = unpack(self._path, "checkpoint", FORMAT_VERSION, _REMEDY)
-        if header.get("identity") != self._identity:
-            raise InputError(
-                f"{self._path} is from another scenario, seed or kind of agent. "
-                f"Resume with the same ones. Or: {_REMEDY}"
-            )
+        """Put the run back where it was saved. `require_identity` tells whether it is this one."""
+        _, saved = unpack(self._path, "checkpoint", FORMAT_VERSION, _REMEDY)
         for name, live in self._run.state().items():
             if name not in saved or (saved[name].shape, saved[name].dtype) != (
                 live.shape,
