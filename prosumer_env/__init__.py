@@ -11,7 +11,7 @@ from prosumer_env.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from prosumer_agents.battery.policies import Agent
-    from prosumer_agents.battery.population import View
+    from prosumer_agents.battery.view import View
     from prosumer_env.errors import ConvergenceError, InputError
     from prosumer_env.jobs import Result, compare, load_result, load_scenario, simulate, solve
     from prosumer_env.rl.export import export_policy
@@ -42,7 +42,7 @@ __all__ = [
 ]
 _HOMES = {
     "prosumer_agents.battery.policies": ["Agent"],
-    "prosumer_agents.battery.population": ["View"],
+    "prosumer_agents.battery.view": ["View"],
     "prosumer_env.errors": ["ConvergenceError", "InputError"],
     "prosumer_env.jobs": ["Result", "compare", "load_result", "load_scenario", "simulate", "solve"],
     "prosumer_env.rl.export": ["export_policy"],

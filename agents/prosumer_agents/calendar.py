@@ -53,6 +53,14 @@ class Calendar:
         """Each day's date. The run must be dated."""
         return np.datetime64(self.start, "D") + np.arange(self.days)
 
+    def months(self) -> NDArray[np.int64]:
+        """Each day's month, from 1."""
+        return self.dates().astype("datetime64[M]").astype(np.int64) % 12 + 1
+
+    def weekdays(self) -> NDArray[np.int64]:
+        """Each day's place in the week, from 0 for Monday."""
+        return (self.dates() - np.datetime64("1970-01-05")).astype(np.int64) % 7
+
     def hours(self) -> NDArray[np.float64]:
         """Each step's start, in hours since the run began."""
         return np.arange(self.steps) * DAY_HOURS / self.steps_per_day

@@ -4,7 +4,7 @@ Both trade on *channels*, the columns of a market's prices: buses, or energy and
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -15,7 +15,7 @@ State = dict[str, Array]
 
 @dataclass(frozen=True)
 class Response:
-    """A fleet's best plan for one day of prices. Arrays are [step, channel]."""
+    """A fleet's best plan for one cycle of prices. Arrays are [step, channel]."""
 
     prices: Array
     demand_mw: Array
@@ -49,6 +49,19 @@ class Fleet(Protocol):
 
     def respond(self, prices: Array) -> Response:
         """Solve for the best policy, and carry the density forward under it."""
+
+
+@runtime_checkable
+class PliantFleet(Fleet, Protocol):
+    """A fleet on one channel that can also weigh its bill against staying near a target."""
+
+    def give_mw(self, typical_price: float) -> float:
+        """A good slope for its bid, in MW per unit of price. It is 0 if no price moves it."""
+
+    def approach(
+        self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
+    ) -> Response:
+        """The proximal step: minimise its cost plus Σ(demand − target)²/(2·slope)."""
 
 
 class Population(Protocol):

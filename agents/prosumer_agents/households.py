@@ -1,60 +1,141 @@
 """Load and rooftop solar: what agents consume and produce whatever the price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
+from prosumer_agents.meter import WHOLESALE, Tariff, floor_of, reading
+
+_SAMPLES = 16
+_QUANTILES = (np.arange(64) + 0.5) / 64
+_TRIANGULAR = np.sign(_QUANTILES - 0.5) * (1 - np.sqrt(1 - np.abs(2 * _QUANTILES - 1)))
 
 
 @dataclass(frozen=True)
 class NoisyProfile:
-    """Each agent's power by hour, played in a cycle, times a triangular draw of its own."""
+    """Each home's power, as a cycle of [hour, home], times each agent's own triangular draw."""
 
     mean_kw: Array
     noise: float
     stream: Stream
 
-    def by_agent_kw(self, step: int, agents: int) -> Array:
-        """Every agent's power."""
-        mean_kw = self.mean_kw[step % len(self.mean_kw)]
-        return mean_kw * (1 + self.noise * self.stream.triangular(step, agents))
+    def at(self, steps: int | Array) -> Array:
+        return self.mean_kw[steps % len(self.mean_kw)]
 
-    def by_bus_kw(self, step: int, buses: int, agents_per_bus: int) -> Array:
-        """The same, summed over each bus."""
-        total_kw = self.mean_kw[step % len(self.mean_kw)] * agents_per_bus
-        if total_kw == 0 or self.noise == 0:
-            return np.full(buses, total_kw)
-        draws = self.stream.triangular_means(step, buses, agents_per_bus)
-        return total_kw * (1 + self.noise * draws)
+    def by_agent_kw(self, step: int, buses: int, per_home: int) -> Array:
+        """As [bus, home, agent], or what broadcasts to that."""
+        mean_kw = self.at(step)[None, :, None]
+        if not (self.noise and mean_kw.any()):
+            return mean_kw
+        draws = self.stream.triangular(step, buses * mean_kw.size * per_home)
+        return mean_kw * (1 + self.noise * draws.reshape(buses, -1, per_home))
+
+    def by_home_kw(self, step: int, buses: int, per_home: int) -> Array:
+        """The same, summed over each home's agents, as [bus, home]."""
+        total_kw = self.at(step) * per_home
+        if not (self.noise and total_kw.any()):
+            return np.tile(total_kw, (buses, 1))
+        draws = self.stream.triangular_means(step, buses * len(total_kw), per_home)
+        return total_kw * (1 + self.noise * draws.reshape(buses, -1))
 
 
 @dataclass(frozen=True)
 class Households:
-    """One population's load and solar. Agents are ordered bus by bus."""
+    """One population's load, solar and tariff. Agents are ordered by bus, and then by home."""
 
     channels: Array
     agents_per_bus: int
     scale: Array
     load: NoisyProfile
     solar: NoisyProfile
+    tariff: Tariff = WHOLESALE
+    export_limit_kw: float | None = None
+
+    @property
+    def homes(self) -> int:
+        """How many different homes each bus has."""
+        return int(self.load.mean_kw.shape[1])
+
+    @property
+    def per_home(self) -> int:
+        return self.agents_per_bus // self.homes
+
+    @cached_property
+    def is_noisy(self) -> bool:
+        return any(part.noise and part.mean_kw.any() for part in (self.load, self.solar))
+
+    @property
+    def floor_kw(self) -> float:
+        return floor_of(self.export_limit_kw)
+
+    @property
+    def feels_own_load(self) -> bool:
+        return self.tariff.feels_own_load(self.export_limit_kw)
+
+    def first_agent(self) -> Self:
+        """Its first agent alone, with the same draws."""
+        load, solar = (replace(p, mean_kw=p.mean_kw[:, :1]) for p in (self.load, self.solar))
+        return replace(
+            self,
+            agents_per_bus=1,
+            load=load,
+            solar=solar,
+            channels=self.channels[:1],
+            scale=self.scale[:1],
+        )
 
     def net_load_kw(self, step: int, load_factor: float = 1.0) -> Array:
         """Each agent's load less its solar."""
-        agents = len(self.channels) * self.agents_per_bus
-        load_kw = self.load.by_agent_kw(step, agents) * load_factor
-        net_kw = load_kw - self.solar.by_agent_kw(step, agents)
-        net_kw *= np.repeat(self.scale, self.agents_per_bus)
-        return net_kw
+        shape = len(self.channels), self.per_home
+        load_kw = self.load.by_agent_kw(step, *shape) * load_factor
+        net_kw = (load_kw - self.solar.by_agent_kw(step, *shape)) * self.scale[:, None, None]
+        return np.broadcast_to(net_kw, (shape[0], self.homes, shape[1])).flatten()
 
-    def net_load_mw(self, step: int, load_factor: float = 1.0) -> Array:
-        """Each bus's load less its solar."""
-        shape = len(self.channels), self.agents_per_bus
-        load_kw = self.load.by_bus_kw(step, *shape) * load_factor
-        return (load_kw - self.solar.by_bus_kw(step, *shape)) * self.scale / 1000
+    def metered_kw(self, step: int, load_factor: float = 1.0) -> Array:
+        """What the meters read with no batteries, as [bus, part of its agents].
 
-    def mean_day_mw(self) -> Array:
-        """The expected net load, as [hour, bus]."""
-        load_kw, solar_kw = (p.mean_kw.reshape(-1, 24).mean(0) for p in (self.load, self.solar))
-        return np.outer(load_kw - solar_kw, self.scale) * self.agents_per_bus / 1000
+        A part is one agent where their noise and their meters set them apart, and else one home.
+        """
+        buses = len(self.channels)
+        if self.is_noisy and self.feels_own_load:
+            return reading(self.net_load_kw(step, load_factor), self.floor_kw).reshape(buses, -1)
+        load_kw = self.load.by_home_kw(step, buses, self.per_home) * load_factor
+        net_kw = (load_kw - self.solar.by_home_kw(step, buses, self.per_home)) * self.scale[:, None]
+        return reading(net_kw, self.floor_kw * self.per_home)
+
+    def foreseen_kw(self, steps: Array | None, load_factor: Array | float = 1.0) -> Array:
+        """The net load that an equilibrium plans for, as [hour, bus, home, sample].
+
+        For some steps of the run, that leaves noise out. For None it is the mean day, with a few
+        equally likely samples of the noise wherever that matters.
+        """
+        if steps is not None:
+            net_kw = self.load.at(steps) * np.reshape(load_factor, (-1, 1)) - self.solar.at(steps)
+            samples_kw = net_kw[..., None]
+        else:
+            load_kw, solar_kw = (ONE_DAY.mean_day(p.mean_kw) for p in (self.load, self.solar))
+            samples_kw = (load_kw - solar_kw)[..., None]
+            if self.is_noisy and self.feels_own_load:
+                samples_kw = samples_kw + _noise_kw(
+                    load_kw * self.load.noise, solar_kw * self.solar.noise
+                )
+        return samples_kw[:, None] * self.scale[:, None, None]
+
+    def foreseen_mw(self, steps: Array | None) -> Array:
+        """What the meters then read in all, as [hour, bus]."""
+        read_kw = reading(self.foreseen_kw(steps), self.floor_kw)
+        return read_kw.mean(axis=3).sum(axis=2) * self.per_home / 1000
+
+
+def _noise_kw(load_kw: Array, solar_kw: Array) -> Array:
+    """The sum of two triangular draws of these half-widths, as the means of equal shares of it."""
+    pairs = (
+        load_kw[..., None, None] * _TRIANGULAR[:, None] + solar_kw[..., None, None] * _TRIANGULAR
+    )
+    ordered = np.sort(pairs.reshape(*load_kw.shape, -1))
+    return ordered.reshape(*load_kw.shape, _SAMPLES, -1).mean(axis=-1)

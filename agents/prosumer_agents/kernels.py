@@ -43,6 +43,10 @@ def formula(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH)(function))
 
 
+single = cast(Callable[[float], float], np.float32)
+"""A number in single precision, which type checks take for a `float`."""
+
+
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to its slices.
 

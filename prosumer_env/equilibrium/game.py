@@ -1,4 +1,4 @@
-"""A day's game between one market and some fleets. Arrays are [step, channel]."""
+"""A cycle's game between one market and some fleets. Arrays are [step, channel]."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Fleet, Mixture, Response
+from prosumer_agents.kernels import in_parallel
 
 
 class Elastic(NamedTuple):
@@ -33,7 +35,7 @@ class Game:
     """Everything that the solver knows of a study."""
 
     clear: Callable[[Array, Elastic | None], Array]
-    """The day's prices, given the players' demand."""
+    """The cycle's prices, given the players' demand."""
     players: Sequence[Player]
     base_prices: Array
     """The prices when no device answers them."""
@@ -43,6 +45,15 @@ class Game:
     searches: int = 2
     """Where plans mix, how many best responses each fleet finds between two clearings."""
 
+    @property
+    def days(self) -> int:
+        return max(round(len(self.base_prices) * self.step_hours / DAY_HOURS), 1)
+
+    @property
+    def grain(self) -> int:
+        """How many players make a thread worth starting."""
+        return 1 if self.days > 1 else max(len(self.players), 1)
+
     @cached_property
     def power_mw(self) -> Array:
         """The players' power on each channel."""
@@ -50,6 +61,10 @@ class Game:
         for player in self.players:
             power_mw[player.channels] += player.fleet.power_mw
         return power_mw
+
+    @cached_property
+    def devices(self) -> float:
+        return sum(player.fleet.count for player in self.players)
 
     @cached_property
     def typical_price(self) -> float:
@@ -65,8 +80,17 @@ class Game:
                 demand_mw[:, player.channels] += share * response.demand_mw
         return demand_mw
 
+    def best_responses(self, prices: Array, players: Sequence[int]) -> list[Response]:
+        found: dict[int, Response] = {}
+
+        def respond(first: int, stop: int) -> None:
+            found.update({i: self.players[i].respond(prices) for i in players[first:stop]})
+
+        in_parallel(respond, len(players), self.grain)
+        return [found[i] for i in players]
+
     def regret(self, mixture: Mixture, best: Response) -> float:
-        """How much more a day under `mixture` costs than under `best`, at the latter's prices."""
+        """How much more a cycle under `mixture` costs than under `best`, at the latter's prices."""
 
         def cost(response: Response) -> float:
             bill = float(np.vdot(best.prices, response.demand_mw)) * self.step_hours
@@ -76,9 +100,9 @@ class Game:
 
     def exploitability(self, mixtures: Sequence[Mixture], prices: Array) -> float:
         """What a device could gain in a day, on average, by leaving its plan at these prices."""
-        pairs = zip(self.players, mixtures, strict=True)
-        gain = sum(max(self.regret(plans, player.respond(prices)), 0.0) for player, plans in pairs)
-        return gain / max(sum(player.fleet.count for player in self.players), 1)
+        pairs = zip(mixtures, self.best_responses(prices, range(len(mixtures))), strict=True)
+        gain = sum(max(self.regret(plans, best), 0.0) for plans, best in pairs)
+        return gain / self.days / max(self.devices, 1)
 
 
 @dataclass(frozen=True)
@@ -90,3 +114,5 @@ class Offer:
     answered: Array
     """The prices to which the mixtures are best, or within `regret` of best."""
     regret: float = 0.0
+    moved: Array | None = None
+    """The channels on which some player answers prices, if not all that they trade on."""

@@ -1,24 +1,15 @@
 """The one fixed-point loop, and the certificate that it returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
-
-import numpy as np
-
-from prosumer_agents.contracts import Array, Mixture
-from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
-from prosumer_env.equilibrium.game import Elastic, Game, Offer
-from prosumer_env.equilibrium.mixing import Mixing
-from prosumer_env.errors import ConvergenceError, count_of
+_LONG_CYCLE_SLACK = 5.0
+_ROUNDS_BETWEEN_CHECKS = 10
 
 
 @dataclass(frozen=True)
 class Round:
     """One clearing of the players' offer, and how far it is from a fixed point."""
 
-    demand_mw: Array
+    demand_mw: Array | None
+    """Kept only for a day, since a year's rounds would fill the memory."""
     price_residual: float
     """The largest gap between the prices that cleared and those that the players answered."""
     residual_mw: float
@@ -31,15 +22,12 @@ class Equilibrium:
 
     game: Game
     prices: Array
+    demand_mw: Array
     mixtures: list[Mixture]
     elastic: Elastic
     """The last bid's slope, under which `demand_mw` clears at exactly `prices`."""
     rounds: list[Round]
     converged: bool
-
-    @property
-    def demand_mw(self) -> Array:
-        return self.rounds[-1].demand_mw
 
     @cached_property
     def exploitability(self) -> float:
@@ -64,46 +52,87 @@ def find_equilibrium(
     game: Game, start: Array | None = None, on_round: Callable[[int], None] = lambda count: None
 ) -> Equilibrium:
     """Alternate the players' offers with the market's clearing until the two agree."""
-    prices = game.base_prices if start is None else start
-    slope_mw = steepest_slopes(game, prices)
-    rule = Mixing(game, prices) if slope_mw is None else Acceleration(game, prices, slope_mw)
+    rule = _first_rule(game, game.base_prices if start is None else start)
     rounds: list[Round] = []
+    next_check = 0
     while True:
         offer = rule.offer()
         demand_mw = game.demand_mw(offer.mixtures)
         prices = game.clear(demand_mw, offer.elastic)
-        price_gaps = np.abs(prices - offer.answered) * (game.power_mw > 0)
+        moved = game.power_mw > 0 if offer.moved is None else offer.moved
+        price_gaps = np.abs(prices - offer.answered) * moved
         demand_gaps_mw = np.abs(prices - offer.elastic.price) * offer.elastic.slope_mw
-        rounds.append(Round(demand_mw, float(price_gaps.max()), float(demand_gaps_mw.max())))
+        kept_mw = demand_mw if game.days == 1 else None
+        rounds.append(Round(kept_mw, float(price_gaps.max()), float(demand_gaps_mw.max())))
         on_round(len(rounds))
-        converged = _is_converged(
-            game, game.tolerance / rule.strictness, offer, prices, price_gaps, demand_gaps_mw
-        )
-        if converged or len(rounds) >= game.max_iterations:
-            return Equilibrium(game, prices, offer.mixtures, offer.elastic, rounds, converged)
+        found = Equilibrium(game, prices, demand_mw, offer.mixtures, offer.elastic, rounds, True)
+        last = len(rounds) >= game.max_iterations
+        if game.days == 1:
+            tolerance = game.tolerance / rule.strictness
+            if _each_step_agrees(found, tolerance, offer.regret, price_gaps, demand_gaps_mw):
+                return found
+        elif _steps_agree_in_rms(found, price_gaps, demand_gaps_mw) and (
+            last or len(rounds) >= next_check
+        ):
+            if _leaves_little_to_gain(found):
+                return found
+            next_check = len(rounds) + _ROUNDS_BETWEEN_CHECKS
+        if last:
+            return replace(found, converged=False)
         rule.learn(prices)
         if rule.stalled:
             rule = Mixing(game, prices)
 
 
-def _is_converged(
-    game: Game,
-    tolerance: float,
-    offer: Offer,
-    prices: Array,
-    price_gaps: Array,
-    demand_gaps_mw: Array,
+def _first_rule(game: Game, prices: Array) -> Proximal | Acceleration | Mixing:
+    if are_pliant(game.players):
+        return Proximal(game, prices)
+    slope_mw = steepest_slopes(game, prices)
+    return Mixing(game, prices) if slope_mw is None else Acceleration(game, prices, slope_mw)
+
+
+def _each_step_agrees(
+    found: Equilibrium, tolerance: float, regret: float, price_gaps: Array, demand_gaps_mw: Array
 ) -> bool:
     """Judge demand against the players' power, and prices against the players' effect on them."""
-    effect = np.abs(prices - game.base_prices).max()
-    price_unit = np.clip(effect, game.typical_price / 100, game.typical_price)
+    game = found.game
+    price_unit = _price_unit(game, np.abs(found.prices - game.base_prices).max())
     power_mw = sum(player.fleet.power_mw for player in game.players)
     return bool(
         price_gaps.max() <= tolerance * price_unit
         and (demand_gaps_mw <= tolerance * game.power_mw).all()
-        and offer.regret <= tolerance * price_unit * power_mw
-        and _is_settled(offer.mixtures)
+        and regret <= tolerance * price_unit * power_mw
+        and _is_settled(found.mixtures)
     )
+
+
+def _steps_agree_in_rms(found: Equilibrium, price_gaps: Array, demand_gaps_mw: Array) -> bool:
+    """The same for a long cycle, in which one hard hour can lag long after all else is right."""
+    game, traded = found.game, found.game.power_mw > 0
+    if not traded.any():
+        return True
+    tolerance = _LONG_CYCLE_SLACK * game.tolerance
+    price_unit = _price_unit(game, _rms((found.prices - game.base_prices)[:, traded]))
+    return (
+        _rms(price_gaps[:, traded]) <= tolerance * price_unit
+        and _rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) <= tolerance
+        and _is_settled(found.mixtures)
+    )
+
+
+def _leaves_little_to_gain(found: Equilibrium) -> bool:
+    """Judge exploitability against an hour's trade at full power and a typical price."""
+    game = found.game
+    stake = game.typical_price * game.power_mw.sum() / max(game.devices, 1)
+    return bool(found.exploitability <= _LONG_CYCLE_SLACK * game.tolerance * stake)
+
+
+def _price_unit(game: Game, effect: float) -> float:
+    return float(np.clip(effect, game.typical_price / 100, game.typical_price))
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.vdot(values, values) / values.size))
 
 
 def _is_settled(mixtures: list[Mixture]) -> bool:

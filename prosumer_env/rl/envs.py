@@ -126,7 +126,7 @@ class MarketEnv(_OneController):
             *(view.charge for view in views),
             *map(scaled_net_load, views),
             np.array(clock(episode.run.time)),
-            *(price_features(view.past_prices, view.step).ravel() for view in views),
+            *(price_features(view.buy_prices, view.step).ravel() for view in views),
         ]
         return np.concatenate(parts, dtype=np.float32)
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from prosumer_agents.battery.observation import FEATURES, observe
 from prosumer_agents.battery.policies import checked_actions, steps_for
-from prosumer_agents.battery.population import Batteries, Policy, View
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.meter import cost, floor_of, reading
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.jobs import load_scenario
 from prosumer_env.scenarios.loading import ScenarioLike
@@ -26,7 +28,7 @@ class Outcome(NamedTuple):
 
     lmp: Array
     reward: Array
-    """Minus the price times the bid, which is net load plus the battery's draw."""
+    """Minus the hour's bill, and minus the battery's wear."""
     battery_profit: Array
     """The part of the reward that the battery made."""
     stored_value: Array
@@ -85,12 +87,17 @@ class Episode:
         lmp, money, charges = self.run.step(), [], []
         for (batteries, policy), charge in zip(self._commanded, before, strict=True):
             view, chosen = batteries.view(time), policy.chosen
-            price = lmp[batteries.channels][view.bus[chosen]]
-            profit = -price * batteries.draws[chosen] * batteries.capacity_mwh
+            at_buses, tariff = lmp[batteries.channels], batteries.tariff
+            buy, sell = (price[view.bus[chosen]] for price in tariff.prices(time, at_buses))
+            read_kw = reading(view.net_load_kw[chosen], floor_of(batteries.export_limit_kw))
+            idle_bill = cost(buy, sell, read_kw) / 1000 + tariff.daily_charge / DAY_HOURS
+            earned, worn = np.zeros((2, len(batteries.charge)))
+            batteries.add_earnings(earned, time, at_buses)
+            batteries.add_wear(worn)
+            profit, worth = (earned - worn)[chosen], (view.buy_prices + view.sell_prices) / 2
             stored_mwh = (view.charge[chosen] - charge) * batteries.capacity_mwh
-            stored = stored_mwh * view.past_prices.mean(axis=0)[view.bus[chosen]]
-            money.append([profit - price * view.net_load_kw[chosen] / 1000, profit, stored])
-            charges.append((float(price[0]), float(view.charge[chosen].mean())))
+            money.append([profit - idle_bill, profit, stored_mwh * worth.mean(0)[view.bus[chosen]]])
+            charges.append((float(buy[0]), float(view.charge[chosen].mean())))
         self.today = [*self.today[: time % DAY_HOURS], charges[0]]
         return Outcome(lmp, *np.hstack(money))
 
@@ -123,7 +130,7 @@ class Stage:
         size = owners.homes.agents_per_bus
 
         def policy(each: Owners) -> Policy:
-            own = policy_for(model, each, None, self.study.equilibrium_prices)
+            own = policy_for(model, each, None, self.study.converged_equilibrium)
             return (
                 Commanded(slice(place * size, (place + 1) * size), own) if each is owners else own
             )
@@ -134,17 +141,21 @@ class Stage:
         """One battery, at the equilibrium's prices."""
         model = Model(self.scenario, seed)
         owners, place = _find(model, population, bus)
-        return self._at_equilibrium(model, [_sample(owners, slice(place, place + 1), 1)])
+        one = _sample(owners, slice(place, place + 1), 1)
+        return self._at_equilibrium(model, [replace(one, homes=one.homes.first_agent())])
 
     def price_takers(self, seed: int, count: int) -> Episode:
         """About `count` batteries, spread over every fleet, at the equilibrium's prices."""
         model = Model(self.scenario, seed)
-        per_bus = max(1, round(count / len(model.fleet_buses)))
+        per_bus = max(
+            1, round(count / sum(len(o.homes.channels) * o.homes.homes for o in model.owners))
+        )
         return self._at_equilibrium(model, [_sample(o, slice(None), per_bus) for o in model.owners])
 
     def _at_equilibrium(self, model: Model, samples: list[Owners]) -> Episode:
-        prices = self.study.equilibrium_prices()
-        populations = [model.batteries(o, Commanded(slice(0, o.count)), prices) for o in samples]
+        prices = self.study.converged_equilibrium().prices
+        before = prices if model.cycle_steps is None else model.mean_day.base_prices
+        populations = [model.batteries(o, Commanded(slice(0, o.count)), before) for o in samples]
         return Episode(
             Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
         )
@@ -153,7 +164,10 @@ class Stage:
 def _sample(owners: Owners, buses: slice, per_bus: int) -> Owners:
     homes = owners.homes
     fewer = replace(
-        homes, channels=homes.channels[buses], scale=homes.scale[buses], agents_per_bus=per_bus
+        homes,
+        channels=homes.channels[buses],
+        scale=homes.scale[buses],
+        agents_per_bus=per_bus * homes.homes,
     )
     return replace(owners, homes=fewer)
 

@@ -144,7 +144,7 @@ def _arena(stage: Stage, live: bool, learners: int) -> Arena:
 
 
 def _short_run(days: int) -> dict[str, object]:
-    return {"days": days, "grid.ac_check": []}
+    return {"days": days, "scored_days": _DAYS, "grid.ac_check": []}
 
 
 def _learn(

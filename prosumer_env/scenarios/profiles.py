@@ -2,18 +2,22 @@
 
 import json
 import warnings
+from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import suggest
+from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import Size
 from prosumer_env.scenarios.files import Column, Columns, SeriesFile, TableFile
+
+if TYPE_CHECKING:
+    from prosumer_env.series import Series
 
 __all__ = [
     "Column",
@@ -22,6 +26,7 @@ __all__ = [
     "SeriesFile",
     "TableFile",
     "built_in_shapes",
+    "check_generation",
     "check_profile",
     "hourly_shape",
     "mean_day",
@@ -82,8 +87,19 @@ Profile = Annotated[
 def check_profile(profile: Profile, *, generation: bool = False) -> None:
     """Read it if it is a file, and refuse values that it cannot hold."""
     if isinstance(profile, SeriesFile):
+        profile.require_unit(None)
         profile.require_not_negative(_STANDBY_SHARE if generation else 0.0)
         profile.series.whole_days()
+
+
+def check_generation(file: TableFile, columns: "Mapping[str, Series]") -> None:
+    """Refuse a column of output that is more negative than standby explains."""
+    for name, series in columns.items():
+        if series.values.min() < -_STANDBY_SHARE * max(series.values.max(), 0):
+            raise InputError(
+                f"{file.file}: column '{name}' falls to {series.values.min():g}, and output cannot "
+                "be negative. Correct it, or change the column's sign."
+            )
 
 
 def mean_day(profile: Profile, steps: int) -> Array:

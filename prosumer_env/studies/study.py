@@ -116,19 +116,26 @@ class Study(ABC, Generic[Fields]):
 
     def time_axes(self) -> Variables:
         """Each step by its start, over the whole run and over one day."""
-        times = self.calendar.hours()
-        return {
+        times, dates = self.calendar.hours(), {}
+        if self.calendar.start:
+            days = self.calendar.dates().astype("datetime64[s]")
+            stamps = days[0] + np.round(3600 * times).astype("timedelta64[s]")
+            dates = {
+                "date": Variable("day", days, None, "The day's date"),
+                "datetime": Variable("time", stamps, None, "The step's start, in standard time"),
+            }
+        return dates | {
             "time": Variable("time", times, "h", "Time since the run began"),
             "hour": Variable("hour", times[: self.calendar.steps_per_day], "h", "Time of day"),
         }
 
-    def price_gap(self, prices: Array) -> float | None:
+    def price_gap(self, prices: Array, steps: Array | slice = slice(None)) -> float | None:
         """0 at the equilibrium's prices, 1 at those with no response, None if those are alike."""
-        game, target = self.equilibrium.game, self.equilibrium.prices
-        effect = np.linalg.norm(game.base_prices - target)
+        game, target = self.equilibrium.game, self.equilibrium.prices[steps]
+        effect = np.linalg.norm(game.base_prices[steps] - target)
         if effect <= 1e-6 * game.typical_price * np.sqrt(target.size):
             return None
-        return float(np.linalg.norm(prices - target) / effect)
+        return float(np.linalg.norm(prices[steps] - target) / effect)
 
     def demand_gap(self, run: Simulation[Population]) -> float:
         """The first day's largest distance from the equilibrium's demand, as a share of power."""

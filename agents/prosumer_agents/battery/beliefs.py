@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosumer_agents.battery.lanes import plan_in_lanes
-from prosumer_agents.battery.planner import plan_each_by_table
-from prosumer_agents.battery.population import Batteries, Policy, View
+from prosumer_agents.battery.planner import Metering, plan_each_by_table
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.view import View
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
-from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
+from prosumer_agents.kernels import in_parallel, kernel, single, summing_kernel
+from prosumer_agents.meter import floor_of
 
 _PAPER_POINTS = 100
 _FALLBACK_POINTS = 41
@@ -31,16 +34,22 @@ class Learning:
     """The hour of the day that each separate belief, for use under a shock, is about."""
     announced: Callable[[int], dict[int, int]] = lambda step: {}
     """For a step, the hours of the day known to be under a shock, and the belief for each."""
+    usual_net: Array | None = None
+    """Where a home's own net load matters, its mean day as [hour, home], in shares of capacity."""
 
 
 class Beliefs(Policy):
-    """Holds beliefs as [row, agent]: 24 ordinary rows, and then those for shocks."""
+    """Holds beliefs as [row, agent]: a row for each hour of the day, and then those for shocks."""
+
+    learns = True
 
     def __init__(self, learning: Learning, agents: int, stream: Stream) -> None:
         self._learning, self._regeneration = learning, stream.child("regeneration")
-        self._hours = np.r_[np.arange(24), learning.shock_hours].astype(int)
+        self._hours = np.r_[np.arange(DAY_HOURS), learning.shock_hours].astype(int)
         self._initial = learning.initial[0][self._hours], learning.initial[1][self._hours]
         self.prices = np.empty((len(self._hours), agents), np.float32)
+        self.net = np.empty((0 if learning.usual_net is None else DAY_HOURS, agents), np.float32)
+        """Beliefs about each home's own net load."""
         self._born = np.zeros(agents, np.int32)
         self._shocks_seen = np.zeros((len(learning.shock_hours), agents), np.int32)
         self._worth = np.empty(agents, np.float32)
@@ -52,42 +61,51 @@ class Beliefs(Policy):
             self._forget(np.arange(first, min(first + (1 << 16), agents)), generator, 0)
 
     def steps(self, view: View) -> Array:
-        rows = (view.hour + np.arange(48)) % 24
+        rows = (view.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
         for hour, belief in self._learning.announced(view.step).items():
-            rows[(hour - view.hour) % 24] = 24 + belief
-        steps = np.empty(len(view.charge))
-        problem = view.battery.physics(), self.prices, rows, view.charge, self._learning.discount
+            rows[(hour - view.hour) % DAY_HOURS] = DAY_HOURS + belief
+        steps, physics, metering = (
+            np.empty(len(view.charge)),
+            view.battery.physics(),
+            self._metering(view),
+        )
+        problem = self.prices, metering, rows, view.charge, self._learning.discount
 
         def by_table(agents: Array, points: int) -> None:
             in_parallel(
-                lambda a, b: plan_each_by_table(*problem, points, agents[a:b], steps), len(agents)
+                lambda a, b: plan_each_by_table(physics, *problem, points, agents[a:b], steps),
+                len(agents),
             )
 
         if self._learning.tabular:
             by_table(np.arange(len(steps)), _PAPER_POINTS)
             return steps
+        law = physics.in_single_precision()
         in_parallel(
-            lambda a, b: plan_in_lanes(*problem, self._worth, steps, a, b), len(steps), grain=1024
+            lambda a, b: plan_in_lanes(law, *problem, self._worth, steps, a, b), len(steps), 1024
         )
-        if self._any_negative:
-            # Being paid for losses breaks the convexity that the exact planner needs.
-            by_table(np.flatnonzero(self.prices.min(axis=0) < _NEGATIVE), _FALLBACK_POINTS)
+        # Being paid for losses breaks the convexity that the exact planner needs.
+        if len(paid := self._expecting_negative_prices(metering)):
+            by_table(paid, _FALLBACK_POINTS)
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
-        belief, gain = self._learning.announced(step).get(step % 24), self._learning.step
+        hour, gain = step % DAY_HOURS, self._learning.step
+        belief, age = self._learning.announced(step).get(hour), (self._born, step, DAY_HOURS)
         if belief is None:
-            self.total_error = _learn(self.prices[step % 24], prices, gain, self._born, step, 24)
+            self.total_error = _learn(self.prices[hour], prices, gain, *age)
         else:
             seen = self._shocks_seen[belief]
-            self.total_error = _learn(self.prices[24 + belief], prices, gain, -seen, 0, 1)
+            self.total_error = _learn(self.prices[DAY_HOURS + belief], prices, gain, -seen, 0, 1)
             seen += 1
+        if len(self.net):
+            _learn_each(self.net[hour], batteries.net(step), gain, *age)
         self._any_negative |= prices.min() < _NEGATIVE
         generator, agents = self._regeneration.at(step), len(self._born)
         if leaving := generator.binomial(agents, self._learning.regeneration):
             newcomers = generator.choice(agents, leaving, replace=False)
             self._forget(newcomers, generator, step + 1)
-            batteries.restart(newcomers, generator.random(leaving))
+            batteries.restart(step, newcomers, generator.random(leaving))
 
     def state(self) -> State:
         return {
@@ -96,11 +114,42 @@ class Beliefs(Policy):
             "shocks_seen": self._shocks_seen,
             "worth": self._worth,
             "any_negative": self._any_negative,
-        }
+        } | ({"net": self.net} if len(self.net) else {})
+
+    def _metering(self, view: View) -> Metering | None:
+        tariff, capacity_kwh = view._tariff, view.battery.capacity_kwh
+        if self._learning.usual_net is None:
+            return None
+        coming = view.step + (self._hours - view.hour) % DAY_HOURS
+        rates = tariff.buy, tariff.sell
+        buy, sell = (rate.at(coming, np.zeros(len(coming))).astype(np.float32) for rate in rates)
+        now = (view.net_load_kw / capacity_kwh).astype(np.float32)
+        shares, floor = (
+            (single(rate.lmp) for rate in rates),
+            single(floor_of(view.export_limit_kw, capacity_kwh)),
+        )
+        return Metering(next(shares), next(shares), buy, sell, self._hours, self.net, now, floor)
+
+    def _expecting_negative_prices(self, metering: Metering | None) -> Array:
+        rates = [(1.0, np.zeros(len(self.prices)))]
+        if metering:
+            rates = [
+                (metering.buy_lmp, metering.buy_fixed),
+                (metering.sell_lmp, metering.sell_fixed),
+            ]
+        expecting = np.zeros(self.prices.shape[1], bool)
+        for share, fixed in rates:
+            if fixed.min() < _NEGATIVE or (share and self._any_negative):
+                for row in np.flatnonzero(share * self.prices.min(axis=1) + fixed < _NEGATIVE):
+                    expecting |= share * self.prices[row] + fixed[row] < _NEGATIVE
+        return np.flatnonzero(expecting)
 
     def _forget(self, agents: Array, generator: np.random.Generator, step: int) -> None:
         draws = generator.random((len(self._hours), len(agents)))
         _draw_beliefs(self.prices, self._worth, *self._initial, agents, draws)
+        if (usual := self._learning.usual_net) is not None:
+            factors = generator.uniform(0.75, 1.25, (DAY_HOURS, len(agents)))
+            self.net[:, agents] = factors * usual[:, agents * usual.shape[1] // len(self._born)]
         self._born[agents] = step
         self._shocks_seen[:, agents] = 0
 
@@ -119,22 +168,33 @@ def _draw_beliefs(
         worth[agent] = max(total / len(beliefs), 1e-3)
 
 
+@kernel
+def _weight(gain: float, since: int, now: int, period: int) -> float:
+    """The share of the way that a belief moves: less with each whole `period` of experience."""
+    periods = np.floor((single(now) - single(since) + single(0.5)) / single(period))
+    return single(gain) / np.sqrt(periods + single(1))
+
+
 @summing_kernel
 def _learn(
     beliefs: Array, prices: Array, gain: float, since: Array, now: int, period: int
 ) -> float:
-    """Move beliefs toward their bus's price, by less with each whole `period` of experience.
-
-    Return by how much they missed it in all.
-    """
+    """Move beliefs toward their bus's price, and return by how much they missed it in all."""
     per_bus, missed = len(beliefs) // len(prices), 0.0
     for bus in range(len(prices)):
         held, began = beliefs[bus * per_bus :], since[bus * per_bus :]
         for agent in range(per_bus):
-            periods = np.floor(
-                (np.float32(now) - np.float32(began[agent]) + np.float32(0.5)) / np.float32(period)
-            )
-            miss = np.float32(prices[bus]) - held[agent]
-            held[agent] += np.float32(gain) / np.sqrt(periods + np.float32(1)) * miss
+            miss = single(prices[bus]) - held[agent]
+            held[agent] += _weight(gain, began[agent], now, period) * miss
             missed += abs(miss)
     return missed
+
+
+@kernel
+def _learn_each(
+    beliefs: Array, seen: Array, gain: float, since: Array, now: int, period: int
+) -> None:
+    """The same rule, where each agent sees a value of its own."""
+    for agent in range(len(beliefs)):
+        miss = single(seen[agent]) - beliefs[agent]
+        beliefs[agent] += _weight(gain, since[agent], now, period) * miss

@@ -1,5 +1,10 @@
 """The Hamilton-Jacobi-Bellman equation, solved backward on an even grid of charge.
 
+    V_t(e) = E max_a [ −c_t(a, x) + β·V_{t+1}(e + a) ]
+
+where the expectation is over the hour's net load x, which the battery sees before it steps. The
+grid serves where `cycle.py` cannot: when x is random, or when the cost c is not convex.
+
 There are two semi-Lagrangian steps. The *marginal* step carries the derivative of the value,
 which interpolates far better, but needs a unique best step: fade both ways, and no negative
 price. The *table* step carries the value itself and needs nothing.
@@ -9,15 +14,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from prosumer_agents.battery.hour import Outlook, metered_step, step_cost
 from prosumer_agents.battery.physics import (
     LOWEST_PRICE,
     Physics,
     best_step,
-    draw,
-    marginal_draw,
+    marginal_cost,
+    step_that_draws,
 )
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import interpolate, kernel, lean_kernel
+from prosumer_agents.meter import NO_FLOOR
 
 MOST_DAYS = 3000
 """How many days a periodic solve may run before it reports that the days do not repeat."""
@@ -29,16 +36,37 @@ _SURCHARGE = 1e-3 * LOWEST_PRICE
 
 @dataclass(frozen=True)
 class Plan:
-    """A solution, as [step, charge]. The value is per unit of capacity, and zero when empty."""
+    """A periodic solution. Each array starts with the hour, and ends with the charge."""
 
-    value: Array
+    physics: Physics
+    outlook: Outlook
+    discount: float
+    carried: Array
+    """The value or, if `is_smooth`, its derivative. Its last row is the next day's first."""
     steps: Array
+    """For each sample of the net load."""
     settled: bool
 
+    @property
+    def value(self) -> Array:
+        """Per unit of capacity, and zero when empty."""
+        value = self.carried[:-1]
+        return integral(value) if is_smooth(self.physics, self.outlook) else value - value[:, :1]
 
-def is_smooth(physics: Physics, prices: Array) -> bool:
+    def steps_by_price(self) -> Array:
+        """The three best steps that `metered_step` chooses among, whatever the net load."""
+        smooth = is_smooth(self.physics, self.outlook)
+        return _steps_by_price(self.physics, self.outlook, self.discount, smooth, self.carried)
+
+
+def integral(worth: Array) -> Array:
+    """The value, from its derivative along the last axis."""
+    return (np.cumsum(worth, axis=-1) - (worth + worth[..., :1]) / 2) / (worth.shape[-1] - 1)
+
+
+def is_smooth(physics: Physics, outlook: Outlook) -> bool:
     """Whether the marginal step applies."""
-    return physics.fades and is_convex(prices)
+    return physics.fades and is_convex(outlook.sell)
 
 
 @kernel
@@ -47,22 +75,20 @@ def is_convex(prices: Array) -> bool:
     return bool(prices.min() > -_ROUNDING)
 
 
-def plan_periodic(physics: Physics, prices: Array, discount: float, points: int) -> Plan:
-    """Solve for a day of prices that repeats for ever."""
-    carried, steps = np.zeros((len(prices) + 1, points)), np.empty((len(prices), points))
-    smooth = is_smooth(physics, prices)
-    prices = np.ascontiguousarray(prices)
-    settled = sweep_until_periodic(physics, prices, discount, smooth, 1e-9, carried, steps)
-    value = carried[:-1]
-    if smooth:
-        value = (np.cumsum(value, axis=1) - (value + value[:, :1]) / 2) / (points - 1)
-    return Plan(value - value[:, :1], steps, settled)
+def plan_periodic(
+    physics: Physics, outlook: Outlook, discount: float, points: int, tolerance: float = 1e-9
+) -> Plan:
+    """Solve for a day that repeats for ever."""
+    carried = np.zeros((len(outlook.buy) + 1, points))
+    steps, smooth = np.empty((*outlook.net.shape, points)), is_smooth(physics, outlook)
+    settled = sweep_until_periodic(physics, outlook, discount, smooth, tolerance, carried, steps)
+    return Plan(physics, outlook, discount, carried, steps, settled)
 
 
 @kernel
 def sweep_until_periodic(
     physics: Physics,
-    prices: Array,
+    outlook: Outlook,
     discount: float,
     smooth: bool,
     tolerance: float,
@@ -70,10 +96,10 @@ def sweep_until_periodic(
     steps: Array,
 ) -> bool:
     """Value iteration: sweep the day backward until its first hour repeats."""
-    scale = max(prices.max(), -prices.min(), LOWEST_PRICE)
-    convex = is_convex(prices)
+    scale = max(outlook.buy.max(), -outlook.sell.min(), LOWEST_PRICE)
+    convex = is_convex(outlook.sell)
     for day in range(MOST_DAYS):
-        sweep(physics, prices, discount, smooth, convex, carried, steps)
+        sweep(physics, outlook, discount, smooth, convex, carried, steps)
         level = 0.0 if smooth else carried[0, 0]
         # Halving the update breaks the cycles of several days that negative prices can cause.
         weight = 1.0 if convex or day < 5 else 0.5
@@ -90,7 +116,7 @@ def sweep_until_periodic(
 @kernel
 def sweep(
     physics: Physics,
-    prices: Array,
+    outlook: Outlook,
     discount: float,
     smooth: bool,
     convex: bool,
@@ -99,21 +125,92 @@ def sweep(
 ) -> None:
     """Fill `carried` and `steps` backward from the last row of `carried`.
 
-    `carried` has a row more than there are prices. If only its first row is wanted, it may be
+    `carried` has a row more than there are hours. If only its first row is wanted, it may be
     two copies of the last, and `steps` may have one row.
     """
-    scratch = np.empty(2 * carried.shape[1] + 1)
-    for time in range(len(prices) - 1, -1, -1):
+    work, floor = np.empty((8, carried.shape[1])), outlook.floor
+    costs = np.empty(2 * carried.shape[1] + 1)
+    for time in range(len(outlook.buy) - 1, -1, -1):
         later, now = carried[(time + 1) % len(carried)], carried[time % len(carried)]
+        buy, sell, nets = outlook.buy[time], outlook.sell[time], outlook.net[time]
         chosen = steps[time % len(steps)]
         if smooth:
-            price = max(prices[time], LOWEST_PRICE)
-            _marginal_step(physics, price, discount, later, now, chosen, scratch)
-        else:
-            _table_step(physics, prices[time], discount, convex, later, now, chosen, scratch)
+            _metered_marginal_step(
+                physics, buy, sell, nets, floor, discount, later, now, chosen, work
+            )
+            continue
+        best, share = work[0], 1.0 / len(nets)
+        for sample, net in enumerate(nets):
+            terms = buy, sell, net, floor
+            _table_step(physics, terms, discount, convex, later, best, chosen[sample], costs)
+            for point in range(len(now)):
+                now[point] = share * best[point] + (now[point] if sample else 0.0)
 
 
 @kernel
+def _steps_by_price(
+    physics: Physics, outlook: Outlook, discount: float, smooth: bool, carried: Array
+) -> Array:
+    hours, points = len(outlook.buy), carried.shape[1]
+    steps, now, work = np.empty((hours, 3, points)), np.empty(points), np.empty(2 * points + 1)
+    convex = is_convex(outlook.sell)
+    for time in range(hours):
+        later = carried[time + 1]
+        for which, price in enumerate((outlook.buy[time], outlook.sell[time], 0.0)):
+            if smooth:
+                _marginal_step(physics, price, discount, later, now, steps[time, which], work)
+            else:
+                terms = price, price, 0.0, NO_FLOOR
+                _table_step(physics, terms, discount, convex, later, now, steps[time, which], work)
+    return steps
+
+
+@lean_kernel
+def _metered_marginal_step(
+    physics: Physics,
+    buy: float,
+    sell: float,
+    nets: Array,
+    floor: float,
+    discount: float,
+    later: Array,
+    now: Array,
+    steps: Array,
+    work: Array,
+) -> None:
+    """Take the marginal step at each single price, and let each sample choose among them."""
+    limited = floor > NO_FLOOR
+    if buy == sell and not limited:
+        _marginal_step(physics, buy, discount, later, now, steps[0], work[0])
+        for sample in range(1, len(nets)):
+            for point in range(len(now)):
+                steps[sample, point] = steps[0, point]
+        return
+    at_buy, at_sell, at_zero = work[1], work[2], work[3 if limited else 2]
+    buying, selling, spilling = work[4], work[5], work[6 if limited else 5]
+    _marginal_step(physics, buy, discount, later, buying, at_buy, work[0])
+    _marginal_step(physics, sell, discount, later, selling, at_sell, work[0])
+    if limited:
+        _marginal_step(physics, 0.0, discount, later, spilling, at_zero, work[0])
+    now[:] = 0.0
+    spacing, share = 1.0 / (len(now) - 1), 1.0 / len(nets)
+    for sample, net in enumerate(nets):
+        to_balance, to_floor = step_that_draws(physics, -net), step_that_draws(physics, floor - net)
+        for point in range(len(now)):
+            step = metered_step(at_buy[point], at_sell[point], at_zero[point], to_balance, to_floor)
+            if step == at_buy[point] and step > to_balance:
+                worth = buying[point]
+            elif step == at_zero[point] and step < to_floor:
+                worth = spilling[point]
+            elif step == at_sell[point]:
+                worth = selling[point]
+            else:  # On a kink, one more unit of charge is simply kept.
+                worth = discount * interpolate(later, point * spacing + step)
+            steps[sample, point] = step
+            now[point] += share * worth
+
+
+@lean_kernel
 def _marginal_step(
     physics: Physics,
     price: float,
@@ -124,7 +221,7 @@ def _marginal_step(
     origins: Array,
 ) -> None:
     """Find the charge from which each grid point is best reached, and interpolate back."""
-    last = len(later) - 1
+    last, price = len(later) - 1, max(price, LOWEST_PRICE)
     spacing = 1.0 / last
     for point in range(last + 1):
         origins[point] = point * spacing - best_step(physics, price, discount * later[point])
@@ -133,10 +230,10 @@ def _marginal_step(
         charge = point * spacing
         if charge < origins[0]:
             steps[point] = -charge
-            now[point] = price * marginal_draw(physics, -charge, False)
+            now[point] = marginal_cost(physics, price, -charge, False)
         elif charge > origins[last]:
             steps[point] = 1.0 - charge
-            now[point] = price * marginal_draw(physics, 1.0 - charge, True)
+            now[point] = marginal_cost(physics, price, 1.0 - charge, True)
         else:
             while origins[cell + 1] < charge:
                 cell += 1
@@ -145,10 +242,10 @@ def _marginal_step(
             now[point] = discount * (later[cell] + weight * (later[cell + 1] - later[cell]))
 
 
-@kernel
+@lean_kernel
 def _table_step(
     physics: Physics,
-    price: float,
+    terms: tuple[float, float, float, float],
     discount: float,
     convex: bool,
     later: Array,
@@ -156,22 +253,26 @@ def _table_step(
     steps: Array,
     costs: Array,
 ) -> None:
-    """Take the best of the grid points in reach and of the two steps at full power."""
-    last = len(later) - 1
-    reach = int(physics.limit * last + 1e-9)
+    """Take the best of the grid points in reach, the steps at full power and the meter's kinks."""
+    buy, sell, net, floor = terms
+    last, limit = len(later) - 1, physics.limit
+    reach = int(limit * last + 1e-9)
     for move in range(-reach, reach + 1):
         step = move / last
-        costs[reach + move] = price * draw(physics, step) + _SURCHARGE * abs(step)
+        costs[reach + move] = step_cost(physics, *terms, step) + _SURCHARGE * abs(step)
     if convex:
         _climb(later, discount, costs[: 2 * reach + 1], now, steps)
     else:
         _scan(later, discount, costs[: 2 * reach + 1], now, steps)
-    for step in (-physics.limit, physics.limit):
-        cost = price * draw(physics, step)
-        for point in range(last + 1 if physics.limit * last > reach + 1e-9 else 0):
+    to_balance = step_that_draws(physics, -net) if buy != sell else 0.0
+    for step in (-limit, limit, to_balance, step_that_draws(physics, floor - net)):
+        if abs(step) > limit or abs(step * last - round(step * last)) <= 1e-9:
+            continue
+        cost = step_cost(physics, *terms, step)
+        for point in range(last + 1):
             if 0 <= point / last + step <= 1:
                 value = discount * interpolate(later, point / last + step) - cost
-                if value - _SURCHARGE * physics.limit > now[point]:
+                if value - _SURCHARGE * abs(step) > now[point]:
                     now[point], steps[point] = value, step
 
 

@@ -1,33 +1,50 @@
-"""The most that price-taking batteries could have earned, had they known the prices."""
+"""The most that price-taking batteries could have earned, had they known all that was to come."""
 
 import numpy as np
 
 from prosumer_agents.battery.bellman import is_convex, sweep
+from prosumer_agents.battery.hour import Outlook
 from prosumer_agents.battery.physics import Physics
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 
 _POINTS = 2001
+_POINTS_IF_LONG = 501
 _POINTS_IF_NOT_CONVEX = 201  # The search is then exhaustive, and costs the square of this.
+_LONG = 31 * DAY_HOURS
+_STRETCH = 5 * DAY_HOURS
 _ENDS = 9
 
 
-def best_earnings(physics: Physics, prices: Array, first: Array, last: Array) -> Array:
-    """Each battery's best earnings per unit of capacity, from its first to its last charge.
+def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array) -> Array:
+    """Each battery's largest fall in its bill, less wear, from its first to its last charge.
 
-    One backward sweep serves every first charge. Last charges are interpolated between sweeps,
-    which are spread both over their range and over their quantiles.
+    It is per unit of capacity. One backward sweep serves every first charge. Last charges are
+    interpolated between sweeps, which are spread both over their range and over their quantiles.
     """
-    prices = np.ascontiguousarray(prices)
-    convex = is_convex(prices)
-    charges = np.linspace(0, 1, _POINTS if convex else _POINTS_IF_NOT_CONVEX)
-    shares = np.linspace(0, 1, _ENDS)
+    hours, convex = len(outlook.buy), is_convex(outlook.sell)
+    points = _POINTS_IF_NOT_CONVEX if not convex else _POINTS_IF_LONG if hours > _LONG else _POINTS
+    charges, shares = np.linspace(0, 1, points), np.linspace(0, 1, _ENDS)
     wanted = np.r_[np.quantile(last, shares), last.min() + np.ptp(last) * shares]
-    positions = wanted * (len(charges) - 1)
+    positions = wanted * (points - 1)
     ends = charges[np.unique(np.r_[np.floor(positions), np.ceil(positions.max())]).astype(int)]
-    forfeit = 100 * (np.abs(prices).max() + 1)
-    steps, earnings = np.empty((1, len(charges))), np.zeros(len(first))
-    for end, hat in zip(ends, np.eye(len(ends)), strict=True):
-        value = np.tile(-forfeit * np.abs(charges - end), (2, 1))
-        sweep(physics, prices, 1.0, False, convex, value, steps)
-        earnings += np.interp(last, ends, hat) * np.interp(first, charges, value[0])
-    return earnings
+    dearest = max(np.abs(outlook.buy).max(), np.abs(outlook.sell).max()) + physics.wear + 1
+    values = -100 * dearest * np.abs(charges - ends[:, None])
+    steps, stop = np.empty((1, 1, points)), hours
+    while stop:
+        # Far enough back, the last charge only adds a constant, and one sweep does for all.
+        merged = np.ptp(values - values[0], axis=1).max() <= 1e-9 * dearest
+        start = 0 if merged else max(stop - _STRETCH, 0)
+        stretch, before = outlook.during(slice(start, stop)), values[:, :1] - values[0, 0]
+        for value in values[: 1 if merged else None]:
+            carried = np.tile(value, (2, 1))
+            sweep(physics, stretch, 1.0, False, convex, carried, steps)
+            value[:] = carried[0]
+        values, stop = values[0] + before if merged else values, start
+    return outlook.idle_bill() + np.sum(
+        [
+            np.interp(last, ends, hat) * np.interp(first, charges, value)
+            for hat, value in zip(np.eye(len(ends)), values, strict=True)
+        ],
+        axis=0,
+    )

@@ -1,35 +1,54 @@
-"""The exact planner of `planner.py`, with agents in SIMD lanes.
+"""The planner of `planner.py`, for many agents at once.
 
-Agents are taken a block at a time, so that their beliefs stay in the first-level cache. Each
-starts from the worth that it found last hour, and two probes confirm most. The rest are gathered
-into a block of their own, and bisect on when it is full.
+A processor can apply one instruction to several numbers side by side, in *lanes*. So agents are
+taken in blocks of 64, with one agent in each lane, and every loop over lanes is free of branches.
+
+Each agent keeps a bracket round its best step, and a *probe* tries one step and halves it. An
+agent starts from the worth that it found last hour, and two probes confirm most. The rest are
+gathered into a block of their own, which goes on probing when it is full.
+
+Numba compiles each kernel twice: with `metering` None, for wholesale prices, and with it.
 """
 
 import numpy as np
 
-from prosumer_agents.battery.physics import LOWEST_PRICE, Physics
-from prosumer_agents.battery.planner import LONGEST_LOOK_AHEAD
+from prosumer_agents.battery.hour import metered_step
+from prosumer_agents.battery.physics import (
+    LOWEST_PRICE,
+    Physics,
+    marginal_cost,
+    margins,
+    step_from_margins,
+    step_that_draws,
+)
+from prosumer_agents.battery.planner import LONGEST_LOOK_AHEAD, Metering, believed_prices, place_of
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel, lean_kernel
+from prosumer_agents.kernels import kernel, lean_kernel, single
 
-TOLERANCE = np.float32(1e-4)
+TOLERANCE = single(1e-4)
 """The width, as a share of capacity, of the bracket that holds each agent's best step."""
 
 _LANES = 64
 _WARM_PROBES, _MOST_PROBES = 2, 40
-_NUDGE = np.float32(0.48 * TOLERANCE)
-_ZERO, _HALF, _ONE, _TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
+_NUDGE = single(0.48 * TOLERANCE)
+_ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
+_ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
+_LONGEST_DRIFT = 14 * DAY_HOURS
 
-# A block is one flat array. These rows of `_LANES` numbers come first, and then the square roots
-# and the reciprocals of each belief. Fixed offsets show the compiler that rows do not overlap.
+# A block is one flat array. These rows of `_LANES` numbers come first, and then those of each
+# believed hour. Fixed offsets show the compiler that rows do not overlap.
 _CHARGE, _LOW, _HIGH, _GUESS, _WORTH = range(0, 5 * _LANES, _LANES)
-_STEP, _SELL, _BUY, _LEVEL, _BELIEFS = range(5 * _LANES, 10 * _LANES, _LANES)
+_STEP, _SELL, _BUY, _LEVEL, _DAY_BEFORE, _HOURS = range(5 * _LANES, 11 * _LANES, _LANES)
+# An hour's rows: the root and the reciprocal of its prices, and the steps to its meter's kinks.
+_ROOT_BUY, _PER_BUY, _ROOT_SELL, _PER_SELL, _BALANCE, _FLOOR, _ROWS = range(0, 7 * _LANES, _LANES)
 
 
 @kernel
 def plan_in_lanes(
     physics: Physics,
     beliefs: Array,
+    metering: Metering | None,
     rows: Array,
     charge: Array,
     discount: float,
@@ -40,16 +59,21 @@ def plan_in_lanes(
 ) -> None:
     """Write the best `steps` of agents `start` to `stop`, and update their `worth`.
 
-    `beliefs` is [row, agent], and `rows` picks the row for each of the next 48 hours.
+    `beliefs` is [row, agent], and `rows` picks the row for each hour of the next two days. All
+    numbers but `charge` and `steps` are in single precision.
     """
-    law, beta = _single_precision(physics), np.float32(discount)
-    size = _BELIEFS + 2 * _LANES * len(beliefs)
+    width = _ROOT_SELL if metering is None else _ROWS
+    places = _HOURS + width * rows
+    size = _HOURS + width * len(beliefs)
+    if metering is not None:  # This hour's own net load is known, so it has rows of its own.
+        places[0], size = size, size + width
     block, doubtful = np.ones(size, np.float32), np.ones(size, np.float32)
-    agents, count = np.empty(_LANES, np.int64), 0
+    agents, count, beta = np.empty(_LANES, np.int64), 0, single(discount)
     for first in range(start, stop, _LANES):
         last = min(first + _LANES, stop)
-        _load(law, block, beliefs, rows[0], charge, worth, first, last)
-        undecided = _search(law, block, rows, beta, 0, _WARM_PROBES)
+        _load_hours(physics, block, beliefs, metering, rows[0], first, last)
+        _load_agents(physics, block, metering, places[0], charge[first:last], worth[first:last])
+        undecided = _search(physics, block, metering, places, beta, 0, _WARM_PROBES)
         chosen, worths = steps[first:last], worth[first:last]
         for lane in range(last - first):
             chosen[lane], worths[lane] = block[_STEP + lane], block[_WORTH + lane]
@@ -59,113 +83,147 @@ def plan_in_lanes(
                     doubtful[row + count] = block[row + lane]
                 agents[count], count = first + lane, count + 1
                 if count == _LANES:
-                    _finish(law, doubtful, rows, beta, agents, worth, steps)
+                    _finish(physics, doubtful, metering, places, beta, agents, worth, steps)
                     count = 0
-    _finish(law, doubtful, rows, beta, agents[:count], worth, steps)
-
-
-Law = tuple[np.float32, np.float32, np.float32, np.float32, np.float32, np.float32]
-
-
-@kernel
-def _single_precision(physics: Physics) -> Law:
-    """The limit, the efficiency, the fades, and the gains that turn a margin into a step."""
-    charge_fade, discharge_fade = physics.charge_fade, physics.discharge_fade
-    return (
-        np.float32(physics.limit),
-        np.float32(physics.efficiency),
-        np.float32(charge_fade),
-        np.float32(discharge_fade),
-        np.float32(1 / max(charge_fade, 1e-9)),
-        np.float32(0.5 / max(discharge_fade, 1e-9)),
-    )
-
-
-@kernel
-def _step(
-    law: Law, root_price: np.float32, per_price: np.float32, sell: np.float32, buy: np.float32
-) -> np.float32:
-    """`best_step` without a branch or a division. `_margins` gives `sell` and `buy`."""
-    limit, efficiency, _, _, charge_gain, discharge_gain = law
-    charging = min(max(efficiency * charge_gain - root_price * buy, _ZERO), limit)
-    discharging = max(min(per_price * sell - efficiency * discharge_gain, _ZERO), -limit)
-    return charging + discharging
-
-
-@kernel
-def _margins(law: Law, worth: np.float32) -> tuple[np.float32, np.float32]:
-    """What `_step` needs of a worth. The first grows with it, and the second falls as its root."""
-    _, efficiency, _, _, charge_gain, discharge_gain = law
-    return worth * discharge_gain, np.sqrt(efficiency / worth) * charge_gain
-
-
-@kernel
-def _worth(law: Law, per_price: np.float32, step: np.float32) -> np.float32:
-    """The worth at which `step` is best: the price times `marginal_draw`."""
-    _, efficiency, charge_fade, discharge_fade, _, _ = law
-    faded = efficiency - charge_fade * step
-    if step > _ZERO:
-        return efficiency / (faded * faded * per_price)
-    return (efficiency + _TWO * discharge_fade * step) / per_price
+    _finish(physics, doubtful, metering, places, beta, agents[:count], worth, steps)
 
 
 @lean_kernel
-def _load(
-    law: Law, block: Array, beliefs: Array, now: int, charge: Array, worth: Array, a: int, b: int
+def _step(
+    physics: Physics, metering: Metering | None, hour: Array, lane: int, sell: float, buy: float
+) -> float:
+    """The best step in one believed hour, at the worth whose `margins` are given."""
+    at_buy = step_from_margins(physics, hour[_ROOT_BUY + lane], hour[_PER_BUY + lane], sell, buy)
+    if metering is None:
+        return at_buy
+    at_sell = step_from_margins(physics, hour[_ROOT_SELL + lane], hour[_PER_SELL + lane], sell, buy)
+    at_zero = step_from_margins(physics, _ROOT_FREE, _PER_FREE, sell, buy)
+    return metered_step(at_buy, at_sell, at_zero, hour[_BALANCE + lane], hour[_FLOOR + lane])
+
+
+@lean_kernel
+def _worth(
+    physics: Physics, metering: Metering | None, hour: Array, lane: int, step: float
+) -> float:
+    """The worth at which `step` is best."""
+    per_price = hour[_PER_BUY + lane]
+    if metering is not None:
+        per_sell = hour[_PER_SELL + lane] if step > hour[_FLOOR + lane] else _PER_FREE
+        per_price = per_price if step > hour[_BALANCE + lane] else per_sell
+    return marginal_cost(physics, _ONE / per_price, step, step > _ZERO)
+
+
+@lean_kernel
+def _load_hours(
+    physics: Physics,
+    block: Array,
+    beliefs: Array,
+    metering: Metering | None,
+    now: int,
+    a: int,
+    b: int,
 ) -> None:
-    """Fill a block with agents `a` to `b`. Spare lanes get an empty bracket."""
-    limit = law[0]
-    for row in range(len(beliefs)):
-        prices, pair = beliefs[row, a:b], block[_BELIEFS + 2 * _LANES * row :]
+    """Fill a block with the beliefs of agents `a` to `b`."""
+    if metering is None:
+        for row in range(len(beliefs)):
+            prices, hour = beliefs[row, a:b], block[_HOURS + _ROOT_SELL * row :]
+            for lane in range(b - a):
+                price = max(prices[lane], _FREE)
+                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = np.sqrt(price), _ONE / price
+        return
+    for place in range(len(beliefs) + 1):
+        row = place if place < len(beliefs) else now
+        prices, hour = beliefs[row, a:b], block[_HOURS + _ROWS * place :]
+        known = place == len(beliefs)
+        nets = metering.net_now[a:b] if known else metering.net[metering.hours[row], a:b]
         for lane in range(b - a):
-            price = max(prices[lane], np.float32(LOWEST_PRICE))
-            pair[lane], pair[_LANES + lane] = np.sqrt(price), _ONE / price
-    pair, charges, worths = block[_BELIEFS + 2 * _LANES * now :], charge[a:b], worth[a:b]
+            hour[_PER_BUY + lane], hour[_PER_SELL + lane] = believed_prices(
+                metering, row, prices[lane]
+            )
+        for lane in range(b - a):
+            hour[_BALANCE + lane] = nets[lane]
+        for lane in range(_LANES):
+            buy, sell = max(hour[_PER_BUY + lane], _FREE), max(hour[_PER_SELL + lane], _FREE)
+            hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = np.sqrt(buy), _ONE / buy
+            hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = np.sqrt(sell), _ONE / sell
+        if metering.floor > -_DEAREST:
+            for lane in range(_LANES):
+                hour[_FLOOR + lane] = step_that_draws(
+                    physics, metering.floor - hour[_BALANCE + lane]
+                )
+        else:
+            hour[_FLOOR:_ROWS] = -_TWO
+        for lane in range(_LANES):
+            hour[_BALANCE + lane] = step_that_draws(physics, -hour[_BALANCE + lane])
+
+
+@lean_kernel
+def _load_agents(
+    physics: Physics, block: Array, metering: Metering | None, now: int, charge: Array, worth: Array
+) -> None:
+    """Give each agent its widest bracket and its guess. Spare lanes get an empty bracket."""
+    limit, hour = physics.limit, block[now:]
     block[:_STEP] = 0
-    for lane in range(b - a):
-        level, (sell, buy) = np.float32(charges[lane]), _margins(law, worths[lane])
+    for lane in range(len(charge)):
+        level, (sell, buy) = single(charge[lane]), margins(physics, worth[lane])
         low, high = max(-limit, -level), min(limit, _ONE - level)
-        guess = _step(law, pair[lane], pair[_LANES + lane], sell, buy)
+        guess = _step(physics, metering, hour, lane, sell, buy)
         block[_CHARGE + lane], block[_LOW + lane], block[_HIGH + lane] = level, low, high
-        block[_GUESS + lane], block[_WORTH + lane] = min(max(guess, low), high), worths[lane]
+        block[_GUESS + lane], block[_WORTH + lane] = min(max(guess, low), high), worth[lane]
 
 
 @lean_kernel
 def _finish(
-    law: Law,
+    physics: Physics,
     block: Array,
-    rows: Array,
-    discount: np.float32,
+    metering: Metering | None,
+    places: Array,
+    discount: float,
     agents: Array,
     worth: Array,
     steps: Array,
 ) -> None:
-    _search(law, block, rows, discount, _WARM_PROBES, _MOST_PROBES)
+    _search(physics, block, metering, places, discount, _WARM_PROBES, _MOST_PROBES)
     for lane, agent in enumerate(agents):
         steps[agent], worth[agent] = block[_STEP + lane], block[_WORTH + lane]
 
 
 @lean_kernel
 def _search(
-    law: Law, block: Array, rows: Array, discount: np.float32, first: int, stop: int
+    physics: Physics,
+    block: Array,
+    metering: Metering | None,
+    places: Array,
+    discount: float,
+    first: int,
+    stop: int,
 ) -> int:
     """Make these probes, write each lane's step and next worth, and count the undecided."""
-    undecided = 0
+    undecided, hour, limit = 0, block[places[0] :], physics.limit
     for probe in range(first, stop):
-        undecided = _probe(law, block, rows, discount, probe)
+        undecided = _probe(physics, block, metering, places, discount, probe)
         if not undecided:
             break
-    per_price = block[_BELIEFS + (2 * rows[0] + 1) * _LANES :]
     for lane in range(_LANES):
         low, high, guess = block[_LOW + lane], block[_HIGH + lane], block[_GUESS + lane]
         charge, confirmed = block[_CHARGE + lane], (low <= guess) & (guess <= high)
-        step = guess if confirmed else _HALF * (low + high)
+        step, worth = guess if confirmed else _HALF * (low + high), block[_WORTH + lane]
         idle = (low <= _ZERO) & (high >= _ZERO)
-        lowest, highest = low <= max(-law[0], -charge), high >= min(law[0], _ONE - charge)
-        # Only a step strictly between its limits reveals the worth.
-        hidden = confirmed | idle | lowest | highest
-        worth = block[_WORTH + lane] if hidden else _worth(law, per_price[lane], step)
-        later = min(worth / discount, np.float32(1e9))
+        lowest, highest = low <= max(-limit, -charge), high >= min(limit, _ONE - charge)
+        if metering is None:
+            # Only a step strictly between its limits reveals the worth.
+            hidden = confirmed | idle | lowest | highest
+            worth = worth if hidden else _worth(physics, metering, hour, lane, step)
+        else:
+            # A step on a kink only bounds the worth, between those on the bracket's two sides.
+            worth = worth if lowest else max(worth, _worth(physics, metering, hour, lane, low))
+            worth = worth if highest else min(worth, _worth(physics, metering, hour, lane, high))
+            balance = hour[_BALANCE + lane]
+            worth, step = (
+                max(worth, _FREE),
+                balance if (low <= balance) & (balance <= high) else step,
+            )
+        later = min(worth / discount, _DEAREST)
         block[_WORTH + lane] = block[_WORTH + lane] if high - low > TOLERANCE else later
         # A whole step is clipped later, and then reaches the limit exactly.
         block[_STEP + lane] = _ZERO if idle else -_ONE if lowest else _ONE if highest else step
@@ -173,30 +231,34 @@ def _search(
 
 
 @lean_kernel
-def _probe(law: Law, block: Array, rows: Array, discount: np.float32, probe: int) -> int:
+def _probe(
+    physics: Physics,
+    block: Array,
+    metering: Metering | None,
+    places: Array,
+    discount: float,
+    probe: int,
+) -> int:
     """Try one first step in each lane, and narrow its bracket. Return how many stay open."""
     near = (
-        _NUDGE
-        if probe < _WARM_PROBES
-        else np.float32(12) * _NUDGE
-        if probe == _WARM_PROBES
-        else _TWO
+        _NUDGE if probe < _WARM_PROBES else single(12) * _NUDGE if probe == _WARM_PROBES else _TWO
     )
-    pair = block[_BELIEFS + 2 * _LANES * rows[0] :]
+    hour = block[places[0] :]
     for lane in range(_LANES):
-        low, high, guess = block[_LOW + lane], block[_HIGH + lane], block[_GUESS + lane]
-        # Near the guess, then on either side of idling, which is often best, and then halfway.
-        step = _HALF * (low + high)
-        step = -_NUDGE if (low < -_NUDGE) & (high > -_NUDGE) else step
-        step = _NUDGE if (low < _NUDGE) & (high > _NUDGE) else step
-        step = guess - near if (low < guess - near) & (guess - near < high) else step
-        step = guess + near if (low < guess + near) & (guess + near < high) else step
-        worth = _worth(law, pair[_LANES + lane], step)
-        block[_SELL + lane], block[_BUY + lane] = _margins(law, worth)
+        low, high = block[_LOW + lane], block[_HIGH + lane]
+        # Near the guess, then on either side of each kink, which is often best, and then halfway.
+        step = _beside(_ZERO, _NUDGE, low, high, _HALF * (low + high))
+        if metering is not None:
+            step = _beside(hour[_BALANCE + lane], _NUDGE, low, high, step)
+        step = _beside(block[_GUESS + lane], near, low, high, step)
+        worth = _worth(physics, metering, hour, lane, step)
+        block[_SELL + lane], block[_BUY + lane] = margins(physics, worth)
         block[_STEP + lane] = step
         level = min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
+        if metering is not None:  # Energy can always be kept, so it is worth more than nothing.
+            level = level if worth > _ZERO else -_ONE
         block[_LEVEL + lane] = level if high - low > TOLERANCE else _TWO
-    _walk(law, block, rows, discount)
+    _walk(physics, block, metering, places, discount)
     undecided = 0
     for lane in range(_LANES):
         low, high, step = block[_LOW + lane], block[_HIGH + lane], block[_STEP + lane]
@@ -209,20 +271,47 @@ def _probe(law: Law, block: Array, rows: Array, discount: np.float32, probe: int
     return undecided
 
 
+@kernel
+def _beside(point: float, distance: float, low: float, high: float, otherwise: float) -> float:
+    """A step just above a point, or else just below it, if that is inside the bracket."""
+    below, above = point - distance, point + distance
+    step = below if (low < below) & (below < high) else otherwise
+    return above if (low < above) & (above < high) else step
+
+
 @lean_kernel
-def _walk(law: Law, block: Array, rows: Array, discount: np.float32) -> None:
+def _walk(
+    physics: Physics, block: Array, metering: Metering | None, places: Array, discount: float
+) -> None:
     """Follow each lane forward until its level leaves [0, 1], and leave the level there."""
     growth, root_growth, root_discount = _ONE, _ONE, np.sqrt(discount)
-    for hour in range(1, LONGEST_LOOK_AHEAD):
-        pair = block[_BELIEFS + 2 * _LANES * rows[hour if hour < 24 else 24 + hour % 24] :]
+    for ahead in range(1, LONGEST_LOOK_AHEAD):
+        hour = block[places[place_of(ahead)] :]
         growth, root_growth = growth / discount, root_growth * root_discount
+        if metering is not None and ahead % DAY_HOURS == 0:
+            _extrapolate(block, ahead)
         inside = False
         for lane in range(_LANES):
             level = block[_LEVEL + lane]
             sell, buy = block[_SELL + lane] * growth, block[_BUY + lane] * root_growth
-            step = _step(law, pair[lane], pair[_LANES + lane], sell, buy)
+            step = _step(physics, metering, hour, lane, sell, buy)
             walking = (level >= _ZERO) & (level <= _ONE)
             block[_LEVEL + lane] = level + (step if walking else _ZERO)
             inside |= walking
         if not inside:
             return
+
+
+@lean_kernel
+def _extrapolate(block: Array, ahead: int) -> None:
+    """Under a tariff a wide range of worths changes no step, and a level may drift for months.
+
+    Worth only grows, so a level that a repeating day did not lower will overflow. One that has
+    fallen for a fortnight is taken to run empty.
+    """
+    for lane in range(_LANES):
+        level = block[_LEVEL + lane]
+        walking = (level >= _ZERO) & (level <= _ONE) & (ahead > DAY_HOURS)
+        falling = -_ONE if ahead >= _LONGEST_DRIFT else level
+        ending = _TWO if level >= block[_DAY_BEFORE + lane] else falling
+        block[_LEVEL + lane], block[_DAY_BEFORE + lane] = ending if walking else level, level

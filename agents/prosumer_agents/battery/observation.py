@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prosumer_agents.battery.physics import draw
-from prosumer_agents.battery.population import View
+from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 
@@ -63,5 +63,5 @@ def _shared_at_bus(view: View) -> Array:
     loss = 1 + draw(physics, -physics.limit) / draw(physics, physics.limit)
     shared = np.zeros((view.past_prices.shape[1], len(FEATURES)), np.float32)
     shared[:, _OWN : _OWN + 4] = (*clock(view.step), physics.limit, loss)
-    shared[:, _OWN + 4 :] = price_features(view.past_prices, view.step)
+    shared[:, _OWN + 4 :] = price_features(view.buy_prices, view.step)
     return shared

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosumer_agents.battery.characteristics import best_steps, plan_day
-from prosumer_agents.battery.periodic import steepest_slope_mw
+from prosumer_agents.battery.mean_field import steepest_slope_mw
 from prosumer_agents.battery.physics import Battery, Physics, draw
-from prosumer_agents.battery.population import Policy, View
+from prosumer_agents.battery.population import Policy
+from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, Response, State
 from prosumer_agents.kernels import density_of, in_parallel, kernel
 

@@ -1,79 +1,76 @@
-"""The mean field of batteries that meet the same day of hourly prices for ever."""
+"""The mean field of a repeating day in which like batteries come to differ.
+
+Noise in their homes' load spreads them out, and so can negative prices, at which they take turns.
+"""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from prosumer_agents.battery.bellman import Plan, plan_periodic
-from prosumer_agents.battery.physics import Battery, Physics
+from prosumer_agents.battery.hour import Outlook
+from prosumer_agents.battery.mean_field import BatteryFleet, BatteryResponse
+from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.battery.transport import carry_until_periodic
-from prosumer_agents.contracts import Array, Response
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import kernel
+from prosumer_agents.meter import reading
 
 
 @dataclass(frozen=True, kw_only=True)
-class PeriodicResponse(Response):
+class PeriodicResponse(BatteryResponse):
     """A response with the plan and the density, as [hour, charge], that lie behind it."""
 
     plan: Plan = field(repr=False)
     density: Array = field(repr=False)
-    interest_mwh: float
 
-    def cost_beside(self, best: Self) -> float:
-        """Interest on the energy held, which makes a day's cost that of the discounted problem."""
-        return self.interest_mwh * float(np.vdot(self.density, best.plan.value))
+    def interest(self, best: Self) -> float:
+        return (1 - self.plan.discount) * float(np.vdot(self.density, best.plan.value))
 
 
-@dataclass(frozen=True)
-class PeriodicFleet:
-    """Like batteries at one bus."""
+@dataclass(frozen=True, kw_only=True)
+class PeriodicFleet(BatteryFleet):
+    """Its value and its density lie on `points` even points of charge."""
 
-    battery: Battery
-    count: float
-    discount: float
     points: int
 
-    @property
-    def capacity_mwh(self) -> float:
-        return self.battery.capacity_kwh * self.count / 1000
-
-    @property
-    def power_mw(self) -> float:
-        return self.capacity_mwh * self.battery.physics().limit
-
-    def slope_mw(self, price: Array) -> Array | None:
-        return steepest_slope_mw(self.battery.physics(), self.capacity_mwh, price)
-
     def respond(self, prices: Array) -> PeriodicResponse:
-        # Buses that no congestion separates differ only by rounding, and share one solve.
-        day = tuple(prices[:, 0].round(9).tolist())
-        plan, density, draws, settled = _solve(
-            self.battery.physics(), day, self.discount, self.points
-        )
+        outlook = self.home.outlook(prices[:, 0])
+        plan = plan_periodic(self.physics, outlook, self.discount, self.points)
+        density = np.zeros((len(prices) + 1, self.points))
+        density[0, 0] = 1.0
+        settled = carry_until_periodic(plan.steps, density)
+        imports, exports, discharged = _mean_flows(self.physics, outlook, plan.steps, density)
+        idle = reading(outlook.net, outlook.floor).mean(axis=1)
         return PeriodicResponse(
             prices=prices,
-            demand_mw=self.capacity_mwh * draws[:, None],
-            settled=settled,
+            demand_mw=self.capacity_mwh * (imports + exports - idle)[:, None],
+            settled=plan.settled and settled,
+            capacity_mwh=self.capacity_mwh,
+            outlook=outlook,
+            imports=imports,
+            exports=exports,
+            wear=self.physics.wear * discharged,
             plan=plan,
-            density=density,
-            interest_mwh=(1 - self.discount) * self.capacity_mwh,
+            density=density[:-1],
         )
 
 
-def steepest_slope_mw(physics: Physics, unit_step_mw: float, price: Array) -> Array | None:
-    """How fast demand falls with price, for a fleet that draws `unit_step_mw` at a step of 1."""
-    if not physics.fades:
-        return None
-    return unit_step_mw / (2 * min(physics.charge_fade, physics.discharge_fade) * price)
-
-
-@lru_cache(maxsize=16)
-def _solve(
-    physics: Physics, prices: tuple[float, ...], discount: float, points: int
-) -> tuple[Plan, Array, Array, bool]:
-    plan = plan_periodic(physics, np.array(prices), discount, points)
-    density = np.zeros((len(prices) + 1, points))
-    density[0, 0] = 1.0
-    draws, settled = carry_until_periodic(physics, plan.steps, density)
-    return plan, density[:-1], draws, plan.settled and settled
+@kernel
+def _mean_flows(
+    physics: Physics, outlook: Outlook, steps: Array, density: Array
+) -> tuple[Array, Array, float]:
+    """Each hour's imports and exports, and all that the day takes out of store."""
+    hours, samples, points = steps.shape
+    imports, exports, discharged = np.zeros(hours), np.zeros(hours), 0.0
+    for time in range(hours):
+        for point in range(points):
+            mass = density[time, point] / samples
+            for sample in range(samples if mass > 1e-200 else 0):
+                step = steps[time, sample, point]
+                read = reading(outlook.net[time, sample] + draw(physics, step), outlook.floor)
+                imports[time] += mass * max(read, 0.0)
+                exports[time] += mass * min(read, 0.0)
+                discharged += mass * max(-step, 0.0)
+    return imports, exports, discharged

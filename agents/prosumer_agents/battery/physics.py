@@ -3,15 +3,19 @@
 Charge lies in [0, 1], and a *step* is its change. Both are shares of capacity, as is the *draw*.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.kernels import kernel
+from prosumer_agents.kernels import kernel, single
 
 LOWEST_PRICE = 1e-6
 """Free energy counts as this dear, which picks the gentlest of the plans that tie at zero."""
+
+# These keep single-precision arguments single, so that the same law serves SIMD lanes.
+_ZERO, _TINY, _ONE, _TWO = map(single, (0, 1e-20, 1, 2))
 
 
 class Physics(NamedTuple):
@@ -22,11 +26,20 @@ class Physics(NamedTuple):
     charge_fade: float
     discharge_fade: float
     quadratic: bool
+    wear: float
+    """The cost, in $/MWh, of taking energy out of store."""
+    charge_gain: float
+    discharge_gain: float
+    """The gains turn a margin into a step: 1/`charge_fade`, and 1/(2·`discharge_fade`)."""
 
     @property
     def fades(self) -> bool:
         """Whether losses grow with power both ways, which makes the best step unique."""
         return min(self.charge_fade, self.discharge_fade) > 0
+
+    def in_single_precision(self) -> Self:
+        numbers = {k: single(v) for k, v in self._asdict().items() if k != "quadratic"}
+        return self._replace(**numbers)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,7 @@ class Battery:
     charge_fade: float = 0.0
     discharge_fade: float = 0.0
     quadratic_loss: float = 0.0
+    wear_per_kwh: float = 0.0
 
     def __post_init__(self) -> None:
         step = min(self.power_kw / self.capacity_kwh, 1.0)
@@ -62,11 +76,13 @@ class Battery:
     def physics(self, step_hours: float = 1.0) -> Physics:
         """The same battery, over steps of this length."""
         limit = self.power_kw / self.capacity_kwh * step_hours
-        if self.quadratic_loss:
-            fade = self.quadratic_loss / limit
-            return Physics(min(limit, 1.0), 1.0, fade, fade, True)
+        quadratic, efficiency = self.quadratic_loss > 0, float(self.efficiency)
         fades = self.charge_fade / step_hours, self.discharge_fade / step_hours
-        return Physics(min(limit, 1.0), float(self.efficiency), *fades, False)
+        if quadratic:
+            efficiency, fades = 1.0, (self.quadratic_loss / limit,) * 2
+        gains = 1 / max(fades[0], 1e-9), 0.5 / max(fades[1], 1e-9)
+        wear = 1000.0 * self.wear_per_kwh
+        return Physics(min(limit, 1.0), efficiency, *fades, quadratic, wear, *gains)
 
 
 @kernel
@@ -84,24 +100,61 @@ def draw(physics: Physics, step: float) -> float:
 
 
 @kernel
+def step_that_draws(physics: Physics, wanted: float) -> float:
+    """The inverse of `draw`. A draw that is out of reach gives a step beyond the limit."""
+    efficiency = physics.efficiency
+    if wanted < 0 or physics.quadratic:
+        square = efficiency * efficiency + _TWO * _TWO * physics.discharge_fade * wanted
+        return _TWO * wanted / (efficiency + np.sqrt(max(square, _ZERO)))
+    return wanted * efficiency / (_ONE + physics.charge_fade * wanted)
+
+
+@kernel
 def marginal_draw(physics: Physics, step: float, charging: bool) -> float:
     """The derivative of `draw`. It has a kink at zero, where `charging` picks the side."""
     if not charging or physics.quadratic:
-        return physics.efficiency + 2 * physics.discharge_fade * step
-    return physics.efficiency / (physics.efficiency - physics.charge_fade * step) ** 2
+        return physics.efficiency + _TWO * physics.discharge_fade * step
+    faded = physics.efficiency - physics.charge_fade * step
+    return physics.efficiency / (faded * faded)
+
+
+@kernel
+def marginal_cost(physics: Physics, price: float, step: float, charging: bool) -> float:
+    """What one more unit stored costs, at this step. Discharging less also saves wear."""
+    cost = price * marginal_draw(physics, step, charging)
+    return cost if charging else cost - physics.wear
 
 
 @kernel
 def best_step(physics: Physics, price: float, worth: float) -> float:
-    """The step whose marginal cost, at a positive price, is `worth` for a unit stored."""
-    ratio = worth / price
-    if physics.quadratic or ratio < physics.efficiency:
-        gain, fade = (ratio - physics.efficiency) / 2, physics.discharge_fade
-    elif ratio * physics.efficiency > 1:
-        gain = physics.efficiency - math.sqrt(physics.efficiency / ratio)
-        fade = physics.charge_fade
-    else:
-        return 0.0
-    if abs(gain) >= physics.limit * fade:
-        return math.copysign(physics.limit, gain)
-    return gain / fade
+    """The step whose `marginal_cost`, at a positive price, is `worth`."""
+    if physics.quadratic:
+        step = (worth / price - physics.efficiency) * physics.discharge_gain
+        return min(max(step, -physics.limit), physics.limit)
+    sell, buy = margins(physics, worth)
+    return step_from_margins(physics, np.sqrt(price), 1 / price, sell, buy)
+
+
+@kernel
+def margins(physics: Physics, worth: float) -> tuple[float, float]:
+    """What `best_step` needs of a worth. The first grows with it, the second falls as its root."""
+    positive = max(worth, _TINY)
+    return (
+        worth * physics.discharge_gain,
+        np.sqrt(physics.efficiency / positive) * physics.charge_gain,
+    )
+
+
+@kernel
+def step_from_margins(
+    physics: Physics, root_price: float, per_price: float, sell: float, buy: float
+) -> float:
+    """`best_step` under fading efficiency, with no branch, root or division left in it.
+
+    With worth ν and price p, it charges (η − √(pη/ν))/α_c and discharges (η − (ν + wear)/p)/2α_d,
+    whichever is positive.
+    """
+    efficiency, limit, gain = physics.efficiency, physics.limit, physics.discharge_gain
+    charging = efficiency * physics.charge_gain - root_price * buy
+    discharging = per_price * (sell + physics.wear * gain) - efficiency * gain
+    return min(max(charging, _ZERO), limit) + max(min(discharging, _ZERO), -limit)

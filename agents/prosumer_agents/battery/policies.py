@@ -1,16 +1,16 @@
-"""The policies that hold no beliefs."""
+"""The policies that make no plan, and users' own."""
 
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prosumer_agents.battery.bellman import plan_periodic
-from prosumer_agents.battery.physics import Physics
-from prosumer_agents.battery.population import Batteries, Policy, View
+from prosumer_agents.battery.physics import Physics, step_that_draws
+from prosumer_agents.battery.population import Policy
+from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.kernels import interpolate, kernel
+from prosumer_agents.kernels import kernel
 
 
 class Idle(Policy):
@@ -26,34 +26,6 @@ class SelfConsumption(Policy):
     def steps(self, view: View) -> Array:
         wanted = view.net_load_kw / -view.battery.capacity_kwh
         return _steps_that_draw(view.battery.physics(), wanted)
-
-
-class ValueIteration(Policy):
-    """Follows the periodic Bellman policy for broadcast prices, given as [hour, bus].
-
-    With `follow_yesterday`, it plans again each midnight for the prices of the day just past.
-    """
-
-    def __init__(
-        self, physics: Physics, prices: Array, discount: float, points: int, follow_yesterday: bool
-    ) -> None:
-        self._physics, self._discount, self._follow_yesterday = physics, discount, follow_yesterday
-        self._tables = np.empty((prices.shape[1], len(prices), points))
-        self._plan(prices)
-
-    def steps(self, view: View) -> Array:
-        return _look_up_by_bus(self._tables, view.hour, view.charge)
-
-    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
-        if self._follow_yesterday and step % 24 == 23:
-            self._plan(batteries.past_prices)
-
-    def state(self) -> State:
-        return {"tables": self._tables}
-
-    def _plan(self, prices: Array) -> None:
-        for table, day in zip(self._tables, prices.T, strict=True):
-            table[:] = plan_periodic(self._physics, day, self._discount, table.shape[1]).steps
 
 
 class Agent(Protocol):
@@ -102,22 +74,7 @@ def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:
 
 @kernel
 def _steps_that_draw(physics: Physics, draws: Array) -> Array:
-    """The inverse of `draw`, under fading efficiency."""
-    efficiency, steps = physics.efficiency, np.empty_like(draws)
+    steps = np.empty_like(draws)
     for agent, wanted in enumerate(draws):
-        if wanted >= 0:
-            steps[agent] = wanted * efficiency / (1 + physics.charge_fade * wanted)
-        else:
-            root = np.sqrt(max(efficiency**2 + 4 * physics.discharge_fade * wanted, 0.0))
-            steps[agent] = 2 * wanted / (efficiency + root)
-    return steps
-
-
-@kernel
-def _look_up_by_bus(tables: Array, hour: int, charge: Array) -> Array:
-    steps, per_bus = np.empty(len(charge)), len(charge) // len(tables)
-    for bus in range(len(tables)):
-        table = tables[bus, hour]
-        for agent in range(bus * per_bus, (bus + 1) * per_bus):
-            steps[agent] = interpolate(table, charge[agent])
+        steps[agent] = step_that_draws(physics, wanted)
     return steps

@@ -1,51 +1,30 @@
-"""Individual batteries: their charge, their earnings, and what their agent may see."""
+"""Individual batteries: their charge and their earnings."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.physics import Battery, Physics, draw, feasible
+from prosumer_agents.battery.physics import Battery, Physics, draw, feasible, step_that_draws
+from prosumer_agents.battery.view import View
+from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array, State, nest
 from prosumer_agents.draws import Stream
 from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
+from prosumer_agents.meter import WHOLESALE, Tariff, cost, floor_of, reading
 
 _BLOCK = 4096
 """Draws are summed in blocks of this many, so that the thread count cannot change a sum."""
 
 
-@dataclass(frozen=True)
-class View:
-    """What a population's agent knows as it decides. It holds no price that is yet to clear."""
+class Gift(NamedTuple):
+    """The charge that regeneration added to some batteries, after a step."""
 
     step: int
-    """Hours since the run began."""
-    battery: Battery
+    agents: Array
     charge: Array
-    """Each battery's charge, from 0 to 1."""
-    bus: Array
-    """Each battery's column in `past_prices`."""
-    past_prices: Array
-    """The latest price for each hour of the day, as [hour, bus]."""
-    _net_load_kw: Callable[[int], Array] = field(repr=False)
-    _stream: Stream = field(repr=False)
-
-    @property
-    def hour(self) -> int:
-        """The hour of the day that is about to clear."""
-        return self.step % len(self.past_prices)
-
-    @property
-    def net_load_kw(self) -> Array:
-        """Each owner's load less its solar, in this hour."""
-        return self._net_load_kw(self.step)
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        """Random numbers of this hour's own, which follow from the run's seed."""
-        return self._stream.at(self.step)
 
 
 class Policy(ABC):
@@ -53,6 +32,9 @@ class Policy(ABC):
 
     resumable = True
     """Whether `state` holds all that it remembers."""
+    knows_future = False
+    learns = False
+    """Whether it improves with experience, so that its first days are not its best."""
 
     @abstractmethod
     def steps(self, view: View) -> Array:
@@ -68,45 +50,62 @@ class Policy(ABC):
 
 @dataclass
 class Batteries:
-    """Like batteries, equally many at each bus, and ordered bus by bus."""
+    """Like batteries, equally many in each home at each bus, and ordered by bus and then home."""
 
     battery: Battery
     channels: Array
     charge: Array
     policy: Policy
     past_prices: Array
-    """What agents take for the day before the first. It also sets the steps in a day."""
+    """What agents take for the day before the first."""
     net_load_kw: Callable[[int], Array] | None = None
     stream: Stream = field(default_factory=lambda: Stream(0))
     stands_for: float = 1.0
     """How many real batteries each of these represents."""
-    count_from: int = 0
-    """The step from which `earnings` count."""
+    calendar: Calendar = ONE_DAY
+    """`earnings` count over its scored steps."""
+    tariff: Tariff = WHOLESALE
+    export_limit_kw: float | None = None
 
     def __post_init__(self) -> None:
-        self.step_hours = 24 / len(self.past_prices)
-        self.physics = self.battery.physics(self.step_hours)
+        self.physics = self.battery.physics(self.calendar.step_hours)
+        self.floor = floor_of(self.export_limit_kw, self.battery.capacity_kwh)
         self.per_bus = len(self.charge) // len(self.channels)
         self.bus = np.repeat(np.arange(len(self.channels)), self.per_bus)
         self.past_prices = self.past_prices.copy()
         self.draws = np.zeros_like(self.charge)
         self.earnings = np.zeros_like(self.charge)
+        """The fall in each owner's bill, in dollars."""
+        self.wear = np.zeros(len(self.charge) if self.physics.wear else 0)
+        """What each owner counts as the cost of wear, if any do."""
         self.first_charge = self.charge.copy()
         self.restarted = np.zeros(len(self.charge), bool)
+        self.gifts: list[Gift] = []
+        """Not in `state`, since only a comparison reads it, and those are never resumed."""
+        self._net_step, self._net_kw, self._net = -1, np.zeros(0), np.zeros(0)
 
     @property
     def capacity_mwh(self) -> float:
         """The capacity of one battery."""
         return self.battery.capacity_kwh / 1000
 
+    @property
+    def feels_own_load(self) -> bool:
+        return self.tariff.feels_own_load(self.export_limit_kw)
+
+    def net(self, step: int) -> Array:
+        """Each owner's load less its solar, in shares of capacity."""
+        self._own_load_kw(step)
+        return self._net
+
     def view(self, step: int) -> View:
         """What the agent knows before `step` clears."""
-        net_load_kw = self.net_load_kw or (lambda _: np.zeros_like(self.charge))
         charge, bus, past_prices = map(_read_only, (self.charge, self.bus, self.past_prices))
-        return View(step, self.battery, charge, bus, past_prices, net_load_kw, self.stream)
+        seen = step, self.battery, charge, bus, past_prices, self._copy_of_own_load_kw, self.stream
+        return View(*seen, self.export_limit_kw, self.tariff, self.calendar)
 
     def act(self, step: int) -> Array:
-        if step == self.count_from:
+        if step == self.calendar.scored.start:
             self.first_charge[:] = self.charge
             self.restarted[:] = False
         steps = self.policy.steps(self.view(step))
@@ -114,17 +113,34 @@ class Batteries:
         sums = np.empty(buses * blocks)
         arrays = self.charge, steps, self.draws, self.per_bus, sums
         in_parallel(lambda a, b: _move(self.physics, *arrays, a, b), len(sums), grain=32)
-        scale = self.capacity_mwh * self.stands_for / self.step_hours
-        return sums.reshape(buses, blocks).sum(axis=1) * scale
+        if self.export_limit_kw is not None:  # Solar that would have been lost is no demand.
+            net = self.net(step)
+            sums = reading(net + self.draws, self.floor) - reading(net, self.floor)
+        scale = self.capacity_mwh * self.stands_for / self.calendar.step_hours
+        return sums.reshape(buses, -1).sum(axis=1) * scale
 
     def settle(self, step: int, prices: Array) -> None:
         self.past_prices[step % len(self.past_prices)] = prices
-        if step >= self.count_from:
-            _pay(self.earnings, self.draws, prices * self.capacity_mwh)
+        if step >= self.calendar.scored.start:
+            self.add_earnings(self.earnings, step, prices)
+            self.add_wear(self.wear)
         self.policy.learn(self, step, prices)
 
-    def restart(self, agents: Array, charge: Array) -> None:
+    def add_earnings(self, total: Array, step: int, prices: Array) -> None:
+        """Add what the latest draws took off each owner's bill, at these LMPs."""
+        buy, sell = (price * self.capacity_mwh for price in self.tariff.prices(step, prices))
+        net = self.net(step) if self.feels_own_load else None
+        _pay(total, self.draws, buy, sell, net, self.floor)
+
+    def add_wear(self, total: Array) -> None:
+        """Add the cost of what the latest draws took out of store."""
+        if self.physics.wear:
+            _wear(self.physics, total, self.draws, self.capacity_mwh)
+
+    def restart(self, step: int, agents: Array, charge: Array) -> None:
         """Replace some batteries by new ones, whose earnings no longer count."""
+        if step >= self.calendar.scored.start:
+            self.gifts.append(Gift(step, agents, charge - self.charge[agents]))
         self.charge[agents] = charge
         self.restarted[agents] = True
 
@@ -133,8 +149,19 @@ class Batteries:
         return _count(self.charge.reshape(len(self.channels), -1), bins) / self.per_bus
 
     def state(self) -> State:
-        names = "charge", "past_prices", "earnings", "first_charge", "restarted"
+        names = ["charge", "past_prices", "earnings", "first_charge", "restarted"]
+        names += ["wear"] if self.physics.wear else []
         return {name: getattr(self, name) for name in names} | nest("policy", self.policy.state())
+
+    def _own_load_kw(self, step: int) -> Array:
+        """Kept for the step, since the agent, the market and the bill all ask for it."""
+        if step != self._net_step:
+            self._net_kw = self.net_load_kw(step) if self.net_load_kw else 0 * self.charge
+            self._net_step, self._net = step, self._net_kw / self.battery.capacity_kwh
+        return self._net_kw
+
+    def _copy_of_own_load_kw(self, step: int) -> Array:
+        return self._own_load_kw(step).copy()
 
 
 def _read_only(array: Array) -> Array:
@@ -178,9 +205,24 @@ def _count(charge: Array, bins: int) -> Array:
 
 
 @kernel
-def _pay(earnings: Array, draws: Array, prices: Array) -> None:
-    per_bus = len(draws) // len(prices)
-    for bus, price in enumerate(prices):
-        paid, drawn = earnings[bus * per_bus :], draws[bus * per_bus :]
-        for agent in range(per_bus):
-            paid[agent] -= price * drawn[agent]
+def _pay(
+    earnings: Array, draws: Array, buy: Array, sell: Array, net: Array | None, floor: float
+) -> None:
+    per_bus = len(draws) // len(buy)
+    for bus in range(len(buy)):
+        first, prices = bus * per_bus, (buy[bus], sell[bus])
+        paid, drawn = earnings[first:], draws[first:]
+        if net is None:
+            for agent in range(per_bus):
+                paid[agent] -= cost(*prices, drawn[agent])
+        else:
+            own = net[first:]
+            for agent in range(per_bus):
+                idle = cost(*prices, reading(own[agent], floor))
+                paid[agent] += idle - cost(*prices, reading(own[agent] + drawn[agent], floor))
+
+
+@kernel
+def _wear(physics: Physics, total: Array, draws: Array, capacity_mwh: float) -> None:
+    for agent, drawn in enumerate(draws):
+        total[agent] -= physics.wear * capacity_mwh * step_that_draws(physics, min(drawn, 0.0))

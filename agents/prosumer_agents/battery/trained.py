@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.battery.observation import observe
-from prosumer_agents.battery.population import View
+from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {

@@ -1,5 +1,7 @@
 """The fields that describe a grid and those who live on it."""
 
+import warnings
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,8 +16,9 @@ from pydantic import (
     ValidationInfo,
 )
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import (
     Name,
     Number,
@@ -26,11 +29,19 @@ from prosumer_env.scenarios.fields import (
     Size,
     beside_scenario,
     blaming,
+    refuse_placeholder,
 )
-from prosumer_env.scenarios.profiles import Profile, check_profile
+from prosumer_env.scenarios.profiles import (
+    Columns,
+    Profile,
+    TableFile,
+    check_generation,
+    check_profile,
+)
 from prosumer_grids import Grid, load_grid
 
-Hour = Annotated[int, Field(ge=0, le=23)]
+Sources = Iterator[tuple[str, Profile | TableFile]]
+"""A section's profiles and files, each with its dotted key."""
 Bus = Annotated[int, Field(ge=-(2**62), le=2**62)]
 
 
@@ -50,6 +61,7 @@ Buses = Annotated[
 
 def _case(source: Any, info: ValidationInfo) -> str | Path | Grid:
     if isinstance(source, str | Path):
+        refuse_placeholder(str(source))
         is_name = isinstance(source, str) and source.isidentifier()
         return source if is_name else beside_scenario(source, info)
     return source if isinstance(source, Grid) else load_grid(source)
@@ -60,6 +72,12 @@ class CaseLoad(Section):
 
     scale: Size = Field(1.0, description="Factor on every load")
     profile: Profile = Field([1.0], description="Their shape in time")
+    areas: Columns | None = Field(
+        None, description="MW for each area's number, which its buses share as they do the case's"
+    )
+    buses: Columns | None = Field(
+        None, description="MW for each bus's number. Other buses keep `scale` and `profile`"
+    )
 
 
 class Generator(Section):
@@ -71,8 +89,8 @@ class Generator(Section):
     quadratic: Size = Field(0.0, description="$/MW²h")
 
 
-class Wind(Section):
-    """A wind farm, which is free and can be curtailed."""
+class Farm(Section):
+    """A wind or solar farm, which is free and can be curtailed."""
 
     bus: Bus = Field(description="The bus's own number")
     profile: Profile = Field([1.0], description="Its shape in time")
@@ -89,7 +107,12 @@ class GridFields(Section):
     load: CaseLoad = Field(default_factory=CaseLoad, description="The case's own loads")
     line_limit_mw: Positive | None = Field(None, description="One limit for every branch")
     generators: list[Generator] | None = Field(None, description="Plants to replace the case's")
-    wind: list[Wind] = Field([], description="Wind farms")
+    wind: list[Farm] = Field([], description="Wind farms")
+    solar: list[Farm] = Field([], description="Solar farms")
+    availability: list[Columns] = Field(
+        [], description="MW for each generator's name: its maximum in that hour, with no minimum"
+    )
+    minimum_output: bool = Field(True, description="`false` lowers each positive minimum to 0")
     engine: Literal["fast", "pandapower"] = Field(
         "fast", description="`pandapower` clears each simulated hour with `rundcopp`"
     )
@@ -112,7 +135,38 @@ class GridFields(Section):
             columns = ([getattr(plant, key) for plant in self.generators] for key in keys)
             with blaming("grid.generators"):
                 grid = grid.with_generators(*columns)
+        if not self.minimum_output:
+            grid = grid.without_minimum_output()
+        for index, file in enumerate(self.availability):
+            with blaming(f"grid.availability.{index}"):
+                grid = grid.with_availability(file.names)
         return grid
+
+    def sources(self) -> Sources:
+        yield "grid.load.profile", self.load.profile
+        for key, farm in self._farms():
+            yield f"{key}.profile", farm.profile
+        yield from self._tables()
+
+    def load_shares(self) -> list[tuple[TableFile, Array]]:
+        """Each file of loads, with the share of each column that each bus takes."""
+        grid, shares, named = self.network, [], np.zeros(len(self.network.buses), bool)
+        if buses := self.load.buses:
+            with blaming("grid.load.buses"):
+                places = self.positions(_numbers(buses, "bus", grid.buses))
+            shares.append((buses, np.eye(len(named))[places]))
+            named[places] = True
+        if areas := self.load.areas:
+            with blaming("grid.load.areas"):
+                numbers = _numbers(areas, "area", grid.area)
+                own_mw = np.equal.outer(numbers, grid.area) * grid.load_mw * grid.in_service
+                for row in np.flatnonzero(own_mw.sum(axis=1) <= 0):
+                    raise InputError(
+                        f"area {numbers[row]} has no load in the case, so its buses have no "
+                        "shares. Give its load by bus, in grid.load.buses."
+                    )
+            shares.append((areas, own_mw / own_mw.sum(axis=1, keepdims=True) * ~named))
+        return shares
 
     def positions(self, buses: Literal["all"] | list[int]) -> Array:
         """Where buses stand in the case's order."""
@@ -130,10 +184,43 @@ class GridFields(Section):
             raise InputError("grid.ac_check needs the grid's file or name. Give one as grid.case.")
         with blaming("grid.load.profile"):
             check_profile(self.load.profile)
-        for index, farm in enumerate(self.wind):
-            with blaming(f"grid.wind.{index}"):
+        for key, farm in self._farms():
+            with blaming(key):
                 self.positions([farm.bus])
                 check_profile(farm.profile, generation=True)
+        self.load_shares()
+        for key, file in self._tables():
+            with blaming(key):
+                file.require_unit(None)
+                columns = file.read()
+                if key.startswith("grid.availability"):
+                    check_generation(file, columns)
+
+    def _farms(self) -> Iterator[tuple[str, Farm]]:
+        for kind, farms in ("wind", self.wind), ("solar", self.solar):
+            yield from ((f"grid.{kind}.{index}", farm) for index, farm in enumerate(farms))
+
+    def _tables(self) -> Iterator[tuple[str, TableFile]]:
+        for name, file in ("areas", self.load.areas), ("buses", self.load.buses):
+            if file:
+                yield f"grid.load.{name}", file
+        yield from ((f"grid.availability.{i}", file) for i, file in enumerate(self.availability))
+
+
+def _numbers(file: TableFile, what: str, known: Array) -> list[int]:
+    """The number that heads each column, bare or as in "Bus 3"."""
+    numbers, choices = [], [str(number) for number in np.unique(known)]
+    for name in file.names:
+        number = name.lower().removeprefix(what).strip(" _#").removesuffix(".0")
+        if number not in choices:
+            raise InputError(
+                f"{file.file}: column '{name}' is not the number of any {what} of this grid. "
+                f"Remove it, or head it with one. {suggest('', choices)}"
+            )
+        if int(number) in numbers:
+            raise InputError(f"{file.file}: two columns are for {what} {number}. Keep one.")
+        numbers.append(int(number))
+    return numbers
 
 
 class Power(Section):
@@ -155,6 +242,11 @@ class Residents(Section):
     )
     load: Power | None = Field(None, description="Each agent's load")
     solar: Power | None = Field(None, description="Each agent's solar")
+
+    def sources(self) -> Sources:
+        for name, power in ("load", self.load), ("solar", self.solar):
+            if power:
+                yield f"population.{self.name}.{name}.profile", power.profile
 
     def agents_per_bus(self, split: float) -> int:
         return max(1, round(self.agents * split))
@@ -183,12 +275,29 @@ def _ordered(size: list[float]) -> list[float]:
 Ordered = AfterValidator(_ordered)
 
 
+def _warn_if_wrapped(hours: list[int]) -> list[int]:
+    last = DAY_HOURS - 1
+    if 0 in hours and last in hours[: hours.index(0)]:
+        cut = hours.index(0)
+        onward = hours[:cut] + [hour + DAY_HOURS for hour in hours[cut:]]
+        warnings.warn(
+            f"A shock with hours = {hours} strikes both ends of one day. To cross midnight, "
+            f"write hours = {onward}.",
+            stacklevel=1,
+        )
+    return hours
+
+
 class Shock(Section):
     """A rise that strikes on random days."""
 
     target: Literal["load", "wind"] = Field(description="What rises")
-    hours: Annotated[list[Hour], AfterValidator(distinct)] = Field(
-        min_length=1, description="Every hour of the day that it covers"
+    hours: Annotated[
+        list[Annotated[int, Field(ge=0, lt=2 * DAY_HOURS)]],
+        AfterValidator(distinct),
+        AfterValidator(_warn_if_wrapped),
+    ] = Field(
+        min_length=1, description="Every hour that it covers. Past 23 they count into the next day"
     )
     size: Annotated[list[Annotated[float, Field(ge=-1, le=10)]], Ordered] = Field(
         min_length=3, max_length=3, description="Low, mode and high of the rise: 0.3 is 30%"

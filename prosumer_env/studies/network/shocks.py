@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_env.studies.network.fields import Shock
@@ -15,29 +16,35 @@ class ShockCalendar:
     def __init__(self, shocks: Sequence[Shock], days: int, stream: Stream) -> None:
         self._shocks = shocks
         self.struck = np.zeros((len(shocks), days + 1), bool)
-        self.factors = {target: np.ones((days + 1, 24)) for target in ("load", "wind")}
+        self.factors = {key: np.ones((days + 2) * DAY_HOURS) for key in ("load", "wind")}
+        """By step."""
+        touched = np.zeros((days + 2, DAY_HOURS), bool)
         for index, shock in enumerate(shocks):
             draws = stream.child(index).at().random((days + 1, 2))
             self.struck[index] = draws[:, 0] < shock.per_day
             rise = _triangular_quantile(draws[:, 1], *shock.size) * self.struck[index]
-            self.factors[shock.target][:, shock.hours] *= 1 + rise[:, None]
-        self.struck_days: Array = self.struck[:, :days].sum(axis=0) > 0
-        self.hours = [hour for shock in shocks for hour in shock.hours]
+            for hour in shock.hours:
+                steps = DAY_HOURS * np.arange(days + 1) + hour
+                self.factors[shock.target][steps] *= 1 + rise
+                touched.flat[steps[self.struck[index]]] = True
+        self.struck_days: Array = touched[:days].sum(axis=1) > 0
+        self.hours = [hour % DAY_HOURS for shock in shocks for hour in shock.hours]
         """The hour of the day that each separate belief is about."""
 
     def factor(self, target: str, step: int) -> float:
-        return float(self.factors[target][divmod(step, 24)])
+        return float(self.factors[target][step])
 
     def announced(self, step: int) -> dict[int, int]:
         """The coming hours of the day that are known to be shocked, and each one's belief."""
         known: dict[int, int] = {}
         first_belief = 0
         for shock, struck in zip(self._shocks, self.struck, strict=True):
-            for day in step // 24, (step + 1) // 24:
-                if struck[day] and step >= 24 * day + min(shock.hours) - 1:
+            for day in range(max(step // DAY_HOURS - 1, 0), (step + 1) // DAY_HOURS + 1):
+                midnight = DAY_HOURS * day
+                if struck[day] and step >= midnight + min(shock.hours) - 1:
                     for belief, hour in enumerate(shock.hours, first_belief):
-                        if step <= 24 * day + hour < step + 24:
-                            known.setdefault(hour, belief)
+                        if step <= midnight + hour < step + DAY_HOURS:
+                            known.setdefault(hour % DAY_HOURS, belief)
             first_belief += len(shock.hours)
         return known
 

@@ -3,24 +3,35 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from prosumer_agents.battery.beliefs import Beliefs, Learning
-from prosumer_agents.battery.policies import Idle, SelfConsumption, UsersAgent, ValueIteration
+from prosumer_agents.battery.bellman import Plan
+from prosumer_agents.battery.cycle_fleet import CycleResponse
+from prosumer_agents.battery.periodic import PeriodicResponse
+from prosumer_agents.battery.policies import Agent, Idle, SelfConsumption, UsersAgent
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.contracts import Array
+from prosumer_agents.battery.value_iteration import Following, Learned, Yesterday
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.errors import InputError
 from prosumer_env.studies.prosumers.fields import kind_or_path
+from prosumer_env.studies.prosumers.game import by_owners, homes_of
 from prosumer_env.studies.prosumers.model import Model, Owners
 from prosumer_env.studies.prosumers.policy_file import load_policy
+from prosumer_env.studies.study import Agents
 
 OWN_AGENTS = "scenario"
 
+Kind: TypeAlias = str | Agent | type[Agent]
+"""A built-in kind's name, or something that can `act`."""
 
-def resolve(agents: Any) -> Any:
-    """None for the scenario's own agents, a built-in kind's name, or something that can `act`."""
+
+def resolve(agents: Agents) -> Kind | None:
+    """None stands for the scenario's own agents."""
     if agents is None or agents == OWN_AGENTS:
         return None
     if isinstance(agents, str | os.PathLike):
@@ -35,36 +46,53 @@ def resolve(agents: Any) -> Any:
 
 
 def policy_for(
-    model: Model, owners: Owners, agents: Any, equilibrium_prices: Callable[[], Array]
+    model: Model, owners: Owners, agents: Kind | None, equilibrium: Callable[[], Equilibrium]
 ) -> Policy:
     """A new policy of a resolved kind. Only `value-iteration` asks for the equilibrium."""
-    kind: Any = owners.fields.own_agent if agents is None else agents
+    kind, homes = owners.fields.own_agent if agents is None else agents, owners.homes
+    discount, points = model.scenario.discount, model.scenario.solver.charge_points
+    if not isinstance(kind, str):
+        return UsersAgent(kind() if isinstance(kind, type) else kind)
     match kind:
         case "belief":
             return Beliefs(_learning(model, owners), owners.count, owners.stream)
-        case "value-iteration" | "value-iteration-yesterday":
-            herding = kind == "value-iteration-yesterday"
-            prices = model.mean_day.base_prices if herding else equilibrium_prices()
-            return ValueIteration(
-                owners.battery.physics(),
-                prices[:, owners.homes.channels],
-                model.scenario.discount,
-                model.scenario.solver.charge_points,
-                follow_yesterday=herding,
+        case "value-iteration":
+            found = equilibrium()
+            place = [each is owners for each in model.owners].index(True)
+            plans = [_plan(*group, found.prices) for group in by_owners(model, found)[place]]
+            # A plan is for one net load. Where the real one may differ, the meter decides.
+            foreseen = model.cycle_steps is not None and not (
+                homes.is_noisy or model.scenario.shock
             )
+            return Following(plans, points, by_price=homes.feels_own_load and not foreseen)
+        case "value-iteration-learned":
+            return Learned(len(homes.channels), owners.groups, discount, homes.feels_own_load)
+        case "value-iteration-yesterday":
+            return Yesterday(homes_of(owners, None), discount, points)
         case "self-consumption":
             return SelfConsumption()
-        case "idle":
-            return Idle()
-    return UsersAgent(kind() if isinstance(kind, type) else kind)
+    return Idle()
+
+
+def _plan(player: Player, mixture: Mixture, prices: Array) -> CycleResponse | Plan:
+    (_, response), *_ = mixture
+    if isinstance(response, CycleResponse):
+        return response
+    best = player.respond(prices)
+    assert isinstance(best, PeriodicResponse)
+    return best.plan
 
 
 def _learning(model: Model, owners: Owners) -> Learning:
-    belief = owners.fields.belief
-    prices = model.mean_day.base_prices[:, owners.homes.channels]
+    belief, homes = owners.fields.belief, owners.homes
+    prices = model.mean_day.base_prices[:, homes.channels]
     low, high = prices - np.abs(prices) / 4, prices + np.abs(prices) / 4
     if belief.initial:
         low, high = (np.full_like(prices, bound) for bound in belief.initial)
+    usual_net = None
+    if homes.feels_own_load or not homes.tariff.is_wholesale or owners.battery.wear_per_kwh:
+        usual_kw = homes.foreseen_kw(None).mean(axis=3).reshape(DAY_HOURS, -1)
+        usual_net = usual_kw / owners.battery.capacity_kwh
     return Learning(
         belief.step,
         (low, high),
@@ -73,4 +101,5 @@ def _learning(model: Model, owners: Owners) -> Learning:
         tabular=belief.planner == "value-iteration",
         shock_hours=model.shocks.hours if belief.notice else (),
         announced=model.shocks.announced if belief.notice else lambda step: {},
+        usual_net=usual_net,
     )

@@ -1,6 +1,7 @@
 """The fields of a prosumer scenario."""
 
-from functools import cached_property
+import warnings
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,11 +9,15 @@ from pydantic import Field, PlainValidator, ValidationInfo
 
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.meter import WHOLESALE, Tariff
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_DAYS,
     MOST_RECORDED,
+    Day,
+    Name,
     Number,
     Positive,
     Scenario,
@@ -20,17 +25,23 @@ from prosumer_env.scenarios.fields import (
     Share,
     Size,
     Solver,
+    Zone,
     beside_scenario,
     blaming,
     require_at_most,
     require_unique_names,
 )
-from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock
+from prosumer_env.scenarios.lineup import LineUp
+from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
+from prosumer_env.studies.prosumers.homes import MeasuredHomes
 from prosumer_env.studies.prosumers.policy_file import load_policy
+from prosumer_env.studies.prosumers.tariffs import WHOLESALE_NAME, TariffFields
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
-KINDS = (*MAIN_KINDS, "value-iteration-yesterday")
+LEARNED = "value-iteration-learned"
+KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday")
 MOST_FLEET_POINTS = 10_000_000
+MOST_FLEET_HOURS = 20_000_000
 
 
 def kind_or_path(agent: object) -> str | Path:
@@ -61,11 +72,14 @@ class BatteryFields(Section):
     efficiency: float = Field(1.0, ge=0.01, le=1, description="One way, at low power")
     charge_fade: Size = Field(0.0, description="Efficiency lost at a step of the whole capacity")
     discharge_fade: Size = Field(0.0, description="The same when discharging")
+    wear_per_kwh: Size = Field(0.0, description="$ that the owner counts for a kWh out of store")
 
     def scaled(self, size: float = 1.0) -> Battery:
         """The battery of an agent that stands for `size` of these."""
         losses = self.efficiency, self.charge_fade, self.discharge_fade
-        return Battery(self.capacity_kwh * size, self.power_kw * size, *losses)
+        return Battery(
+            self.capacity_kwh * size, self.power_kw * size, *losses, wear_per_kwh=self.wear_per_kwh
+        )
 
 
 class BeliefFields(Section):
@@ -86,6 +100,15 @@ class BeliefFields(Section):
 class Population(Residents):
     """Like agents at some buses."""
 
+    homes: MeasuredHomes | None = Field(
+        None, description="Measured homes, in place of `load` and `solar`"
+    )
+    tariff: str = Field(
+        WHOLESALE_NAME, description="A name under `tariffs`; `wholesale` is the LMP both ways"
+    )
+    export_limit_kw: Size | None = Field(
+        None, description="The most that a home may export. Solar beyond it is lost"
+    )
     battery: BatteryFields | None = Field(None, description="Each agent's battery")
     agent: Annotated[str | Path, PlainValidator(_agent)] = Field(
         "belief", description=f"{', '.join(f'`{kind}`' for kind in KINDS)}, or a policy's path"
@@ -96,8 +119,28 @@ class Population(Residents):
     def own_agent(self) -> str | TrainedPolicy:
         return load_policy(self.agent) if isinstance(self.agent, Path) else self.agent
 
+    @property
+    def home_count(self) -> int:
+        return len(self.homes.names) if self.homes else 1
+
+    def agents_per_bus(self, split: float) -> int:
+        """Each home has as many as every other, and at least one."""
+        return self.home_count * super().agents_per_bus(split / self.home_count)
+
+    def sources(self) -> Sources:
+        yield from super().sources()
+        if self.homes:
+            yield f"population.{self.name}.homes.load", self.homes.load
+        if self.homes and self.homes.solar:
+            yield f"population.{self.name}.homes.solar", self.homes.solar
+
     def check(self, grid: GridFields) -> None:
         super().check(grid)
+        if self.homes and (self.load or self.solar):
+            raise InputError(
+                f"population.{self.name} has measured homes, and a load or solar of its own too. "
+                "Keep one, or make two populations."
+            )
         if self.battery:
             with blaming(f"population.{self.name}.battery"):
                 self.battery.scaled()
@@ -109,12 +152,22 @@ class ProsumerSolver(Solver):
     """How finely the equilibrium is solved."""
 
     charge_points: int = Field(401, ge=3, le=20_001, description="Points on the grid of charge")
+    horizon: Literal["day", "run"] = Field(
+        "day", description="The equilibrium's cycle: the mean day, or the whole run"
+    )
 
 
 class ProsumerScenario(Scenario):
     """Consumers and battery prosumers on a grid."""
 
     days: int = Field(100, ge=1, le=MOST_DAYS, description="Length of a simulation")
+    start: Day | None = Field(
+        None, description="The run's first day; else the first that all dated files share"
+    )
+    timezone: Zone | None = Field(
+        None, description="The zone whose standard time the run keeps; else each file's own clock"
+    )
+    scored_days: int = Field(10, ge=1, description="How many of the last days are scored")
     solver: ProsumerSolver = Field(default_factory=ProsumerSolver, description="Solver settings")
     discount: float = Field(
         0.9999,
@@ -127,10 +180,60 @@ class ProsumerScenario(Scenario):
     )
     grid: GridFields = Field(description="The network, its plants and its market")
     population: list[Population] = Field([], description="Those who live on the grid")
-    shock: list[Shock] = Field([], max_length=24, description="Rises in load or wind")
+    shock: list[Shock] = Field([], max_length=DAY_HOURS, description="Rises in load or wind")
+    tariffs: dict[Name, TariffFields] = Field({}, description="Tariffs, by name")
+
+    @cached_property
+    def lineup(self) -> LineUp:
+        """Its profiles and files, placed on the run's days."""
+        sources = dict(self.grid.sources())
+        for group in self.population:
+            sources |= group.sources()
+        prices = {
+            key: file
+            for name, tariff in self._tariffs_in_use().items()
+            for key, file in tariff.files(f"tariffs.{name}")
+        }
+        for key, file in prices.items():
+            with blaming(key):
+                file.require_unit("price")
+        lined_up = partial(LineUp, days=self.days, timezone=self.timezone)
+        if prices and not self.start:
+            # A profile may start again at its end, but prices that did would pass for real ones.
+            with warnings.catch_warnings(action="ignore"):
+                lined_up(prices, start=lined_up(sources | prices).start)
+        return lined_up(sources | prices, start=self.start, window=self.solver.horizon == "run")
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.days, start=self.lineup.start, scored_days=self.scored_days)
+
+    @cached_property
+    def priced_tariffs(self) -> dict[str, Tariff]:
+        """Those that its populations are on."""
+        return {WHOLESALE_NAME: WHOLESALE} | {
+            name: fields.tariff(f"tariffs.{name}", self.calendar, self.lineup)
+            for name, fields in self._tariffs_in_use().items()
+        }
+
+    def _tariffs_in_use(self) -> dict[str, TariffFields]:
+        if WHOLESALE_NAME in self.tariffs:
+            raise InputError(f"tariffs.{WHOLESALE_NAME} is built in. Give yours another name.")
+        known = [WHOLESALE_NAME, *self.tariffs]
+        for group in self.population:
+            if group.tariff not in known:
+                raise InputError(
+                    f"population.{group.name}.tariff: none is named '{group.tariff}'. "
+                    f"{suggest(group.tariff, known)} To add one, write [tariffs.NAME]."
+                )
+        used = {group.tariff for group in self.population}
+        return {name: tariff for name, tariff in self.tariffs.items() if name in used}
 
     def check(self) -> None:
         require_unique_names("population", (group.name for group in self.population))
+        for group in self.population:
+            if group.homes:
+                group.homes.check(f"population.{group.name}.homes")
         per_bus = [group.agents_per_bus(self.split) for group in self.population]
         too_many = "Lower population.agents, or set split below 1 to simulate fewer, larger agents."
         require_at_most(sum(per_bus), MOST_AGENTS, "agents at one bus", too_many)
@@ -140,17 +243,28 @@ class ProsumerScenario(Scenario):
         buses = [len(self.grid.positions(group.buses)) for group in self.population]
         agents = sum(count * size for count, size in zip(buses, per_bus, strict=True))
         require_at_most(agents, MOST_AGENTS, "agents", too_many)
-        fleets = sum(n for n, group in zip(buses, self.population, strict=True) if group.battery)
-        require_at_most(
-            fleets * self.solver.charge_points,
-            MOST_FLEET_POINTS,
-            "points of charge over all fleets",
-            "Lower solver.charge_points.",
-        )
-        recorded = 24 * self.days * max(len(self.grid.network.buses), fleets)
-        require_at_most(recorded, MOST_RECORDED, "hourly prices", "Lower days.")
-        for hour in filter(lambda hour: hour >= 24 * self.days, self.grid.ac_check):
+        self._check_size(buses)
+        for hour in filter(lambda hour: hour >= self.calendar.steps, self.grid.ac_check):
             raise InputError(
-                f"grid.ac_check: hour {hour} is after the run's last, {24 * self.days - 1}. "
+                f"grid.ac_check: hour {hour} is after the run's last, {self.calendar.steps - 1}. "
                 "Choose an earlier one."
             )
+
+    def _check_size(self, buses: list[int]) -> None:
+        owners = [
+            (n, group) for n, group in zip(buses, self.population, strict=True) if group.battery
+        ]
+        fleets, hours = sum(count for count, _ in owners), DAY_HOURS * self.days
+        recorded = hours * max(len(self.grid.network.buses), fleets)
+        require_at_most(recorded, MOST_RECORDED, "hourly prices", "Lower days.")
+        tariffs = self.priced_tariffs
+        # Homes plan apart wherever their own load matters.
+        plans = sum(
+            count * (g.home_count if tariffs[g.tariff].feels_own_load(g.export_limit_kw) else 1)
+            for count, g in owners
+        )
+        points, fewer = plans * self.solver.charge_points, "Lower solver.charge_points."
+        require_at_most(points, MOST_FLEET_POINTS, "points of charge over all fleets", fewer)
+        if self.solver.horizon == "run":
+            fewer = "Lower days, or use fewer buses or homes."
+            require_at_most(plans * hours, MOST_FLEET_HOURS, "hours over all fleets", fewer)

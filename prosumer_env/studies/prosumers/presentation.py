@@ -1,14 +1,47 @@
 """How the prosumer study's results read."""
 
+from collections.abc import Iterator, Mapping
+
+from prosumer_env.errors import count_of
 from prosumer_env.findings import Summary
 from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.studies.prosumers.charts import charts
-from prosumer_env.studies.prosumers.scores import REACHED
+from prosumer_env.studies.prosumers.scores import EARNING, LEARNING_DAYS, REACHED
 
 
 def verdict(summary: Summary) -> str:
-    """Who reached the equilibrium, how close, and how soon."""
+    """Who saved most, what to bear in mind, and who reached the equilibrium."""
+    results, is_day = summary["results"], summary["equilibrium"].get("horizon", "day") == "day"
+    return " ".join([*_ranking(summary), *([_arrivals(results)] if is_day else [])])
+
+
+def _ranking(summary: Summary) -> Iterator[str]:
     results = summary["results"]
+    if "best_daily_saving" not in summary:  # Release 1.0.0 stored none.
+        return
+    shares = {name: run["saving_share"] for name, run in results.items()}
+    if summary["best_daily_saving"] is None:
+        yield "The best saving was not found, so the agents are not ranked."
+    elif None in shares.values():
+        yield "These batteries have nothing to save here."
+    else:
+        days = count_of(next(iter(results.values()))["scored_days"], "scored day")
+        ranked = ", ".join(
+            f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
+            for name in sorted(shares, key=lambda name: -shares[name])
+        )
+        yield (
+            f"Over {days}, these batteries could have saved ${summary['best_daily_saving']:,.0f} "
+            f"a day. Share saved: {ranked}."
+        )
+    if learning := [name for name, run in results.items() if run["scored_while_learning"]]:
+        yield (
+            f"The scored days include some of the first {LEARNING_DAYS}, on which agents were "
+            f"still learning: {', '.join(learning)}."
+        )
+
+
+def _arrivals(results: Mapping[str, Summary]) -> str:
     gaps = {name: run["price_gap"] for name, run in results.items() if run["price_gap"] is not None}
     if not gaps:
         return (
@@ -18,34 +51,50 @@ def verdict(summary: Summary) -> str:
     groups: dict[str, list[str]] = {
         "Reached the equilibrium": [],
         "Only on average": [],
+        "Near its prices, but earning too little": [],
         "Did not": [],
     }
-    reached, swinging, missed = groups.values()
+    reached, swinging, churning, missed = groups.values()
     for name, gap in gaps.items():
         if day := results[name]["reached_on_day"]:
             reached.append(f"{name} (gap {gap:.3f}, from day {day})")
         else:
-            (swinging if gap <= REACHED else missed).append(f"{name} (gap {gap:.3f})")
+            near = swinging if (results[name]["profit_share"] or 0) >= EARNING else churning
+            (near if gap <= REACHED else missed).append(f"{name} (gap {gap:.3f})")
     reached += [] if reached else ["none"]
     listed = " ".join(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)
-    scale = f"A gap of 0 is the equilibrium, 1 is no batteries, and {REACHED} counts as reached."
-    return f"{listed} {scale}"
+    return (
+        f"{listed} A gap of 0 is the equilibrium and 1 is no batteries. Reaching it takes a gap "
+        f"of at most {REACHED} and a profit share of at least {EARNING}."
+    )
 
 
 PRESENTATION = Presentation(
     title="Battery prosumers on a nodal market",
     price_unit="$/MWh",
     money_unit="$",
+    leading_scores={
+        "saving_share": Score("Saving share", "{:.3f}"),
+        "daily_saving": Score("Saving ($/day)", "{:,.0f}"),
+        "knows_future": Score("Knows the future", "{}"),
+        "scored_while_learning": Score("Scored while learning", "{}"),
+    },
     scores={
         "reached_on_day": Score("Reached on day", "{}"),
         "largest_effect": Score("Storage's largest price effect ($/MWh)", "{:.4g}"),
         "mean_volatility": Score("Mean volatility ($/MWh)", "{:.3f}"),
         "daily_generation_cost": Score("Generation ($/day)", "{:,.0f}"),
         "peak_demand_mw": Score("Peak demand (MW)", "{:,.1f}"),
+        "daily_curtailed_mwh": Score("Curtailed (MWh/day)", "{:,.1f}"),
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         "daily_bill": Score("Bill ($/day)", "{:,.2f}"),
+        "idle_daily_bill": Score("Bill with no battery ($/day)", "{:,.2f}"),
+        "start": Score("First day", "{}"),
     },
     verdict=verdict,
     charts=charts,
-    exports={"prices.csv": ["lmp", "equilibrium_lmp"], "bills.csv": ["daily_bill"]},
+    exports={
+        "prices.csv": ["lmp", "equilibrium_lmp"],
+        "bills.csv": ["daily_bill", "equilibrium_daily_bill"],
+    },
 )

@@ -1,18 +1,25 @@
-"""Scores of a finished run. Each is taken over its last ten days."""
+"""Scores of a finished run, over its scored days."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from prosumer_agents.battery.hindsight import best_earnings
+from prosumer_agents.battery.hour import Home, Outlook
 from prosumer_agents.battery.population import Batteries
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.simulation import Simulation
-from prosumer_env.studies.prosumers.model import Model
+from prosumer_agents.kernels import in_parallel
 
 REACHED = 0.1
 """The price gap at or below which agents count as having reached the equilibrium."""
+EARNING = 0.8
+"""The profit share that they also need, since churning can leave the mean day's prices right."""
+LEARNING_DAYS = 14
+"""Agents that learn are taken to be still learning for so long."""
+
+_MOST_SAMPLED = 256
 
 
 class Profits(NamedTuple):
@@ -22,46 +29,71 @@ class Profits(NamedTuple):
     exploitability: float | None
 
 
+class _Peers(NamedTuple):
+    """Batteries that met the same hours, and so share one search."""
+
+    batteries: Batteries
+    agents: Array
+    outlook: Outlook
+    weight: float
+    """How many batteries each stands for."""
+
+
 def profits(populations: Sequence[Batteries], prices: Array) -> Profits:
     """`prices` is [hour, channel], over the hours in which the batteries' earnings counted."""
-    earned, best, stored, count, turnover = 0.0, 0.0, 0.0, 0, 0.0
-    for batteries in populations:
-        # Buses that no congestion separated have the same prices, and share one search.
-        days, zones = np.unique(prices[:, batteries.channels].round(8), axis=1, return_inverse=True)
-        for zone, at_bus in enumerate(days.T):
-            stayed = (zones.ravel()[batteries.bus] == zone) & ~batteries.restarted
-            first, last = batteries.first_charge[stayed], batteries.charge[stayed]
-            if not stayed.any():
-                continue
-            earnings = batteries.earnings[stayed]
-            most = best_earnings(batteries.physics, at_bus, first, last) * batteries.capacity_mwh
-            # The table's rounding may put its best just below what a battery really earned.
-            earned, best = earned + earnings.sum(), best + np.maximum(most, earnings).sum()
-            stored += (last - first).sum() * batteries.capacity_mwh * at_bus.mean()
-            turnover += len(first) * batteries.capacity_mwh * np.abs(at_bus).mean()
-            count += len(first)
+    groups = [peers for batteries in populations for peers in _peers(batteries, prices)]
+    totals = np.zeros((len(groups), 5))
+
+    def total(first: int, stop: int) -> None:
+        for index in range(first, stop):
+            totals[index] = _totals(groups[index])
+
+    in_parallel(total, len(groups))
+    earned, best, stored, turnover, count = totals.sum(axis=0)
     if not count:
         return Profits(None, None)
     share = float((earned + stored) / (best + stored)) if best + stored > 1e-9 * turnover else None
-    return Profits(share, float((best - earned) / count / (len(prices) / 24)))
+    return Profits(share, float((best - earned) / count / (len(prices) / DAY_HOURS)))
+
+
+def _totals(peers: _Peers) -> Array:
+    batteries, agents, outlook, weight = peers
+    first, last = batteries.first_charge[agents], batteries.charge[agents]
+    earned = batteries.earnings[agents] - (batteries.wear[agents] if len(batteries.wear) else 0)
+    most = best_earnings(batteries.physics, outlook, first, last) * batteries.capacity_mwh
+    worth = batteries.capacity_mwh * (outlook.buy + outlook.sell) / 2
+    stored, turnover = (last - first).sum() * worth.mean(), len(first) * np.abs(worth).mean()
+    return weight * np.array([earned.sum(), most.sum(), stored, turnover, len(first)])
+
+
+def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
+    stayed, first_hour = np.flatnonzero(~batteries.restarted), batteries.calendar.scored.start
+    lmp, hours = prices[:, batteries.channels].round(8), range(first_hour, first_hour + len(prices))
+    if not batteries.tariff.exposure:
+        lmp = np.zeros_like(lmp)
+    # Buses that no congestion separated have the same prices.
+    _, zones = np.unique(lmp, axis=1, return_inverse=True)
+    kinds, weight = zones.ravel()[batteries.bus], 1.0
+    if batteries.feels_own_load and len(stayed):
+        # Homes are told apart by a mix of all their hours, which no two share by chance.
+        mix = sum(np.cos(step) * batteries.net(step) for step in hours)
+        kinds = np.unique(np.c_[kinds, mix], axis=0, return_inverse=True)[1].ravel()
+        if len(np.unique(kinds[stayed])) > _MOST_SAMPLED:
+            sample = np.random.default_rng(0).choice(stayed, _MOST_SAMPLED, replace=False)
+            stayed, weight = np.sort(sample), len(stayed) / _MOST_SAMPLED
+    groups = [stayed[kinds[stayed] == kind] for kind in np.unique(kinds[stayed])]
+    leaders, nets = [agents[0] for agents in groups], None
+    if batteries.feels_own_load and leaders:
+        nets = np.array([batteries.net(step)[leaders] for step in hours])
+    for index, agents in enumerate(groups):
+        home = Home(batteries.tariff, None if nets is None else nets[:, [index]], batteries.floor)
+        outlook = home.outlook(lmp[:, batteries.bus[agents[0]]], first_hour)
+        yield _Peers(batteries, agents, outlook, weight)
 
 
 def volatility(prices: Array) -> Array:
     """The mean absolute change from one hour to the next, by bus."""
     return np.abs(np.diff(prices, axis=0)).mean(axis=0)
-
-
-def daily_bills(model: Model, run: Simulation[Batteries]) -> list[float]:
-    """What one agent of each population paid for a day's load, solar and battery."""
-    scored, bills = model.scored, []
-    pairs = zip(model.owners, run.demand_mw, strict=True)
-    batteries_mw = {id(owners.homes): demand_mw[scored.start :] for owners, demand_mw in pairs}
-    for homes in model.households:
-        net_mw = np.array([homes.net_load_mw(t, model.shocks.factor("load", t)) for t in scored])
-        bids_mw = net_mw + batteries_mw.get(id(homes), 0.0)
-        paid = np.vdot(run.prices[scored.start :, homes.channels], bids_mw)
-        bills.append(float(paid / len(homes.channels) / homes.agents_per_bus / (len(scored) / 24)))
-    return bills
 
 
 def first_day_reached(daily_gaps: Array) -> int | None:

@@ -85,7 +85,7 @@ class StorageStudy(Study[StorageScenario]):
             paths.append(charge[:-1])
             profits.append(-prices[:, 0] @ draws * fleet.battery.capacity_kwh / 1000)
         charges = np.linspace(0, 1, self.scenario.solver.charge_points)
-        by_round = [each.demand_mw[:, 0] for each in equilibrium.rounds]
+        by_round = [r.demand_mw[:, 0] for r in equilibrium.rounds if r.demand_mw is not None]
         cells = "fleet hour charge"
         variables = {
             "charge": Variable("charge", charges, "1", "Charge, as a share of capacity"),
@@ -131,6 +131,7 @@ class StorageStudy(Study[StorageScenario]):
                 policy(index),
                 game.base_prices,
                 stands_for=_NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
+                calendar=self.calendar,
             )
             for index, fleet in enumerate(self.fleets)
         ]

@@ -11,10 +11,11 @@ from prosumer_env.equilibrium import Elastic, Equilibrium
 from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.simulation import Market
 from prosumer_env.studies.network.fields import GridFields, Residents
-from prosumer_env.studies.network.market import HourlyMarket, MeanDay, Surroundings, households_of
+from prosumer_env.studies.network.market import BINDING, CycleMarket, HourlyMarket
+from prosumer_env.studies.network.surroundings import Surroundings, WholeFiles, households_of
 from prosumer_env.studies.network.variables import by_bus, grid_axes
 from prosumer_env.studies.vehicles.fields import Dispatch, chosen
-from prosumer_grids import Clearing
+from prosumer_grids import Clearings
 from prosumer_grids.dispatch import RobustDispatch, rule_price
 
 
@@ -124,16 +125,19 @@ class GridMarket(ChargingMarket):
 
     def __init__(self, grid: GridFields, population: list[Residents], on_arrival_mw: Array) -> None:
         calm = Stream(0)  # At mean load and wind, nothing is drawn.
-        homes = [households_of(residents, grid, 1.0, calm) for residents in population]
-        self._surroundings, self._grid = Surroundings(grid, homes, calm), grid.network
-        self._day, self._on_arrival_mw = MeanDay(self._surroundings), on_arrival_mw
+        homes = [
+            households_of(residents, grid, 1.0, calm, WholeFiles()) for residents in population
+        ]
+        mean_day = Surroundings(grid, homes, calm, WholeFiles()).foreseen(None)
+        self._fields, self._grid = grid, grid.network
+        self._day, self._on_arrival_mw = CycleMarket(grid, mean_day), on_arrival_mw
         self.channels, self.base_prices = len(self._grid.buses), self._day.prices(on_arrival_mw)
 
     def clear(self, charging_mw: Array, elastic: Elastic | None) -> Array:
         return self._day.prices(charging_mw, elastic)
 
     def live(self, equilibrium: Equilibrium) -> Market:
-        return HourlyMarket(self._surroundings, None)
+        return HourlyMarket(self._fields, self._day.conditions.hour)
 
     def axes(self) -> Variables:
         charging_mw = self._on_arrival_mw.sum(axis=1)
@@ -142,7 +146,7 @@ class GridMarket(ChargingMarket):
                 "hour bus", self.base_prices, "$/MWh", "Uncoordinated price"
             ),
             "other_demand": Variable(
-                "hour", self._day.load_mw.sum(axis=1), "MW", "Load less solar"
+                "hour", self._day.conditions.load_mw.sum(axis=1), "MW", "Load less solar"
             ),
             "demand_on_arrival": Variable("hour", charging_mw, "MW", "Uncoordinated charging"),
         }
@@ -155,7 +159,7 @@ class GridMarket(ChargingMarket):
         )
         summary = {f"{key}_on_arrival": value for key, value in on_arrival.items()} | coordinated
         summary["saving"] = on_arrival["generation_cost"] - coordinated["generation_cost"]
-        shadow_prices = [hour.shadow_price for hour in hours]
+        shadow_prices = hours.shadow_price
         variables = {
             "equilibrium_lmp": Variable(
                 "hour bus", equilibrium.prices, "$/MWh", "Equilibrium price"
@@ -173,15 +177,14 @@ class GridMarket(ChargingMarket):
             {"lmp": Variable("hour bus", prices, "$/MWh", "Price on the mean day")},
         )
 
-    def _totals(self, charging_mw: Array, priced: list[Clearing] | None = None) -> dict[str, float]:
+    def _totals(self, charging_mw: Array, priced: Clearings | None = None) -> dict[str, float]:
         """Cost is that of exactly this charging. Congestion is that of the `priced` hours."""
         hours = self._day.clearings(charging_mw)
+        priced, demand_mw = priced or hours, self._day.conditions.load_mw + charging_mw
         return {
-            "generation_cost": float(sum(hour.cost for hour in hours)),
-            "peak_demand_mw": float((self._day.load_mw + charging_mw).sum(axis=1).max()),
-            "congestion_rent": float(
-                sum(h.shadow_price @ np.abs(h.flow_mw) for h in priced or hours)
-            ),
-            "binding_line_hours": sum(int((h.shadow_price > 1e-4).sum()) for h in priced or hours),
-            "shed_mwh": float(sum(hour.shed_mw for hour in hours)),
+            "generation_cost": float(hours.cost.sum()),
+            "peak_demand_mw": float(demand_mw.sum(axis=1).max()),
+            "congestion_rent": float(np.vdot(priced.shadow_price, np.abs(priced.flow_mw))),
+            "binding_line_hours": int((priced.shadow_price > BINDING).sum()),
+            "shed_mwh": float(hours.shed_mw.sum()),
         }

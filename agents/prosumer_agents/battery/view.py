@@ -1,0 +1,73 @@
+"""What an agent may see as it decides."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from prosumer_agents.battery.physics import Battery
+from prosumer_agents.calendar import ONE_DAY, Calendar
+from prosumer_agents.contracts import Array
+from prosumer_agents.draws import Stream
+from prosumer_agents.meter import WHOLESALE, Tariff
+
+
+@dataclass(frozen=True)
+class View:
+    """What a population's agent knows as it decides. It holds no price that is yet to clear."""
+
+    step: int
+    """Hours since the run began."""
+    battery: Battery
+    charge: Array
+    """Each battery's charge, from 0 to 1."""
+    bus: Array
+    """Each battery's column in `past_prices`."""
+    past_prices: Array
+    """The latest LMP for each hour of the day, as [hour, bus]."""
+    _net_load_kw: Callable[[int], Array] = field(repr=False)
+    _stream: Stream = field(repr=False)
+    export_limit_kw: float | None = None
+    """The most that a home may export."""
+    _tariff: Tariff = field(default=WHOLESALE, repr=False)
+    _calendar: Calendar = field(default=ONE_DAY, repr=False)
+
+    @property
+    def hour(self) -> int:
+        """The hour of the day that is about to clear."""
+        return self.step % len(self.past_prices)
+
+    @property
+    def date(self) -> datetime.date | None:
+        """Today's date, if the run is dated."""
+        return self._calendar.date_of(self.step)
+
+    @property
+    def buy_prices(self) -> Array:
+        """What imports will cost in the coming day if the LMPs repeat, as `past_prices` lies."""
+        return self._coming_prices[0]
+
+    @property
+    def sell_prices(self) -> Array:
+        """What exports will earn, likewise."""
+        return self._coming_prices[1]
+
+    @property
+    def net_load_kw(self) -> Array:
+        """Each owner's load less its solar, in this hour."""
+        return self._net_load_kw(self.step)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Random numbers of this hour's own, which follow from the run's seed."""
+        return self._stream.at(self.step)
+
+    @cached_property
+    def _coming_prices(self) -> tuple[Array, Array]:
+        if self._tariff.is_wholesale:
+            return self.past_prices, self.past_prices
+        hours = len(self.past_prices)
+        coming = self.step + (np.arange(hours) - self.step) % hours
+        return self._tariff.prices(coming, self.past_prices)

@@ -1,0 +1,153 @@
+"""All the demand and supply that no price moves."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from prosumer_agents.calendar import ONE_DAY
+from prosumer_agents.contracts import Array
+from prosumer_agents.draws import Stream
+from prosumer_agents.households import Households, NoisyProfile
+from prosumer_env.scenarios.profiles import Profile, TableFile, hourly_shape
+from prosumer_env.studies.network.fields import Farm, GridFields, Power, Residents
+from prosumer_env.studies.network.shocks import ShockCalendar
+
+
+class Cycles(Protocol):
+    """Gives profiles and files as hourly cycles of whole days, as `LineUp` does."""
+
+    def shape(self, profile: Profile) -> Array: ...
+
+    def table(self, file: TableFile) -> dict[str, Array]: ...
+
+
+class WholeFiles:
+    """The `Cycles` of a study that takes only each file's mean day, and so needs no dates."""
+
+    def shape(self, profile: Profile) -> Array:
+        return hourly_shape(profile)
+
+    def table(self, file: TableFile) -> dict[str, Array]:
+        return {name: ONE_DAY.mean_day(s.whole_days().ravel()) for name, s in file.read().items()}
+
+
+class Conditions(NamedTuple):
+    """One hour by bus, or many as [hour, bus]."""
+
+    load_mw: Array
+    """Less the homes' solar."""
+    farms_mw: Array
+    curtailable_mw: Array
+    available_mw: Array | None
+    """By the generators that `grid.availability` names."""
+
+    def hour(self, step: int) -> "Conditions":
+        """One hour of many, which repeat."""
+        load_mw, farms_mw, curtailable_mw = (_at(part, step) for part in self[:3])
+        available_mw = None if self.available_mw is None else _at(self.available_mw, step)
+        return Conditions(load_mw, farms_mw, curtailable_mw, available_mw)
+
+
+def households_of(
+    residents: Residents, grid: GridFields, split: float, stream: Stream, cycles: Cycles
+) -> Households:
+    """A population of identical homes after `split`, with each bus's totals kept."""
+    channels = grid.positions(residents.buses)
+    agents_per_bus = residents.agents_per_bus(split)
+
+    def profile(power: Power | None, name: str) -> NoisyProfile:
+        power = power or Power(peak_kw=0.0)
+        peak_kw = power.peak_kw * residents.agents / agents_per_bus
+        mean_kw = peak_kw * cycles.shape(power.profile)[:, None]
+        return NoisyProfile(mean_kw, power.noise, stream.child(name))
+
+    scale = np.broadcast_to(residents.scale, len(channels))
+    load, solar = profile(residents.load, "load"), profile(residents.solar, "solar")
+    return Households(channels, agents_per_bus, scale, load, solar)
+
+
+class _Farms:
+    """The wind farms, or the solar farms."""
+
+    def __init__(
+        self, farms: Sequence[Farm], grid: GridFields, cycles: Cycles, stream: Stream
+    ) -> None:
+        self._cycles_mw = [farm.peak_mw * cycles.shape(farm.profile) for farm in farms]
+        self._noise, self._stream = np.array([farm.noise for farm in farms]), stream
+        self._at_bus = np.equal.outer(
+            grid.positions([farm.bus for farm in farms]), np.arange(len(grid.network.buses))
+        ).astype(float)
+
+    def hour_mw(self, step: int, factor: float) -> Array:
+        each_mw = np.array([_at(cycle, step) for cycle in self._cycles_mw]) * factor
+        if self._noise.any():
+            each_mw *= 1 + self._noise * self._stream.triangular(step, len(each_mw))
+        return each_mw @ self._at_bus
+
+    def foreseen_mw(self, steps: Array | None) -> Array:
+        hours = ONE_DAY.steps if steps is None else len(steps)
+        each_mw = np.reshape([_at(cycle, steps) for cycle in self._cycles_mw], (-1, hours))
+        return each_mw.T @ self._at_bus
+
+
+class Surroundings:
+    """The case's load, the farms, the households and the plants' availability."""
+
+    def __init__(
+        self, grid: GridFields, households: Sequence[Households], stream: Stream, cycles: Cycles
+    ) -> None:
+        self.grid, self.households = grid, households
+        files = grid.load_shares()
+        self._loads = [(_side_by_side(cycles, file), shares) for file, shares in files]
+        """Cycles as [hour, column], each with the MW that a unit of a column puts on each bus."""
+        from_file = sum((shares.sum(axis=0) for _, shares in files), np.zeros(1)) != 0
+        case_mw = grid.network.load_mw * grid.load.scale * ~from_file
+        self._loads.append((cycles.shape(grid.load.profile)[:, None], case_mw[None]))
+        self._wind = _Farms(grid.wind, grid, cycles, stream.child("wind"))
+        self._solar = _Farms(grid.solar, grid, cycles, stream.child("solar"))
+        self._available = [np.maximum(_side_by_side(cycles, each), 0) for each in grid.availability]
+
+    def hour(self, step: int, shocks: ShockCalendar) -> Conditions:
+        """One hour as it occurs, with its noise and its shocks."""
+        load, wind = shocks.factor("load", step), shocks.factor("wind", step)
+        farms_mw = self._wind.hour_mw(step, wind) + self._solar.hour_mw(step, 1.0)
+        homes_mw = [homes.metered_kw(step, load).sum(axis=1) / 1000 for homes in self.households]
+        return self._conditions(step, load, farms_mw, homes_mw)
+
+    def occurred(self, steps: range, shocks: ShockCalendar) -> Conditions:
+        """Many hours as they occur."""
+        hours = [self.hour(step, shocks) for step in steps]
+        load_mw, farms_mw, curtailable_mw = (
+            np.array([h[part] for h in hours]) for part in range(3)
+        )
+        return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(np.array(steps)))
+
+    def foreseen(self, steps: Array | None) -> Conditions:
+        """These steps with neither noise nor shocks or, for None, the mean day."""
+        farms_mw = self._wind.foreseen_mw(steps) + self._solar.foreseen_mw(steps)
+        return self._conditions(
+            steps, 1.0, farms_mw, [h.foreseen_mw(steps) for h in self.households]
+        )
+
+    def _conditions(
+        self, steps: int | Array | None, load_factor: float, farms_mw: Array, homes_mw: list[Array]
+    ) -> Conditions:
+        parts = [_at(cycle, steps) @ shares for cycle, shares in self._loads]
+        load_mw, curtailable_mw = sum(parts[1:], parts[0]) * load_factor, farms_mw.copy()
+        for homes, net_mw in zip(self.households, homes_mw, strict=True):
+            load_mw[..., homes.channels] += net_mw
+            curtailable_mw[..., homes.channels] -= np.minimum(net_mw, 0)
+        return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(steps))
+
+    def _available_mw(self, steps: int | Array | None) -> Array | None:
+        parts = [_at(cycle, steps) for cycle in self._available]
+        return np.concatenate(parts, axis=-1) if parts else None
+
+
+def _side_by_side(cycles: Cycles, file: TableFile) -> Array:
+    return np.column_stack(list(cycles.table(file).values()))
+
+
+def _at(cycle: Array, steps: int | Array | None) -> Array:
+    return ONE_DAY.mean_day(cycle) if steps is None else cycle[steps % len(cycle)]

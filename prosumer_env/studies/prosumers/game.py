@@ -1,0 +1,88 @@
+"""The prosumers' game: a fleet for each group of like batteries, in a cycle's market."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prosumer_agents.battery.cycle_fleet import CycleFleet, CycleResponse
+from prosumer_agents.battery.hour import Home
+from prosumer_agents.battery.mean_field import BatteryFleet
+from prosumer_agents.battery.periodic import PeriodicFleet
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.meter import floor_of
+from prosumer_env.equilibrium import Equilibrium, Game, Player
+from prosumer_env.scenarios.fields import Solver
+from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.prosumers.model import Model, Owners
+
+
+def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1.0) -> list[Home]:
+    """What each group foresees over these steps or, for None, on the mean day."""
+    homes, capacity_kwh = owners.homes, owners.battery.capacity_kwh
+    tariff = homes.tariff.on_mean_day() if steps is None else homes.tariff
+    if not homes.feels_own_load:
+        return [Home(tariff)] * owners.groups
+    net = homes.foreseen_kw(steps, load_factor) / capacity_kwh
+    by_group = np.ascontiguousarray(net.reshape(len(net), owners.groups, -1).swapaxes(0, 1))
+    return [Home(tariff, own, floor_of(homes.export_limit_kw, capacity_kwh)) for own in by_group]
+
+
+def players_of(
+    owners: Owners, homes: Sequence[Home], discount: float, points: int | None = None
+) -> list[Player]:
+    """A fleet for each group. With `points`, its density may spread over that many charges."""
+    count, buses = owners.count / len(homes), owners.homes.channels
+    fleets: list[BatteryFleet] = [
+        CycleFleet(owners.battery, count, discount, home)
+        if points is None
+        else PeriodicFleet(owners.battery, count, discount, home, points=points)
+        for home in homes
+    ]
+    return [Player(f, [int(buses[i * len(buses) // len(fleets)])]) for i, f in enumerate(fleets)]
+
+
+def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> Game:
+    settings = solver.tolerance, solver.max_iterations
+    return Game(market.prices, players, market.base_prices, 1.0, *settings)
+
+
+def scenario_game(model: Model, *, spread: bool = False) -> Game:
+    """The scenario's own. On the mean day, noise that the meters feel spreads the density."""
+    scenario, steps = model.scenario, model.cycle_steps
+    spread |= steps is None and any(
+        o.homes.is_noisy and o.homes.feels_own_load for o in model.owners
+    )
+    points = scenario.solver.charge_points if spread else None
+    players = [
+        player
+        for owners in model.owners
+        for player in players_of(owners, homes_of(owners, steps), scenario.discount, points)
+    ]
+    return game_of(model.cycle, players, scenario.solver)
+
+
+def by_owners(model: Model, equilibrium: Equilibrium) -> list[list[tuple[Player, Mixture]]]:
+    """Each population's groups, with the plans that they follow."""
+    pairs = iter(zip(equilibrium.game.players, equilibrium.mixtures, strict=True))
+    return [[next(pairs) for _ in range(owners.groups)] for owners in model.owners]
+
+
+def wasted_mw(market: CycleMarket, equilibrium: Equilibrium) -> tuple[Array, Array]:
+    """What fleets draw beyond their steps' needs, as [hour, bus]: in all, and where that pays.
+
+    At a price of zero a fleet may waste what would be curtailed anyway. That changes nothing.
+    """
+    waste_mw, paid = np.zeros_like(equilibrium.prices), np.zeros(len(equilibrium.prices), bool)
+    for player, ((_, response), *_) in zip(
+        equilibrium.game.players, equilibrium.mixtures, strict=True
+    ):
+        if isinstance(response, CycleResponse):
+            own_mw = response.wasted()
+            waste_mw[:, player.channels[0]] += own_mw
+            paid |= (own_mw > 1e-6 * player.fleet.power_mw) & (response.outlook.sell < -1e-3)
+    if waste_mw.any():
+        with_it, without = (
+            market.system_cost(market.clearings(equilibrium.demand_mw - mw)) for mw in (0, waste_mw)
+        )
+        paid |= without > with_it + 1e-3 * waste_mw.sum(axis=1) + 1e-9 * np.abs(with_it)
+    return waste_mw, waste_mw * paid[:, None]

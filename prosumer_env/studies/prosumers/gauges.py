@@ -1,0 +1,70 @@
+"""What a prosumer run records as it goes."""
+
+import numpy as np
+
+from prosumer_agents.battery.beliefs import Beliefs
+from prosumer_agents.battery.population import Batteries
+from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.contracts import Array
+from prosumer_env.simulation import Gauge
+from prosumer_env.studies.network.fields import GridFields
+from prosumer_env.studies.network.market import HourlyMarket
+
+CHARGE_BINS = 25
+
+
+def gauges_of(
+    grid: GridFields,
+    calendar: Calendar,
+    market: HourlyMarket,
+    populations: list[Batteries],
+    with_one_home: bool,
+) -> dict[str, Gauge]:
+    """Checkpoints hold these by name, so a released scenario must never gain or lose one."""
+    hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
+    buses, lines = len(grid.network.buses), len(grid.network.lines)
+    fleets = sum(len(each.channels) for each in populations)
+    believers = [each.policy for each in populations if isinstance(each.policy, Beliefs)]
+    gauges = {
+        "cost": Gauge(lambda: market.latest.cost, hours),
+        "shed": Gauge(lambda: market.latest.shed_mw, hours),
+        "spilled": Gauge(lambda: market.latest.spilled_mw, hours),
+        "curtailed": Gauge(lambda: market.latest.curtailed_mw, hours),
+        "load": Gauge(lambda: market.load_mw.sum(), hours),
+        "belief_error": Gauge(lambda: _belief_error(believers), hours),
+        "beliefs": Gauge(
+            lambda: _mean_beliefs(populations), calendar.day_ends, (DAY_HOURS, fleets)
+        ),
+        "charge": Gauge(lambda: _histograms(populations), scored, (fleets, CHARGE_BINS)),
+        "shadow_price": Gauge(lambda: market.latest.shadow_price, scored, (lines,)),
+        "checked_load": Gauge(lambda: market.load_mw, checked, (buses,)),
+        "checked_injection": Gauge(lambda: market.latest.injection_mw, checked, (buses,)),
+    }
+    if with_one_home:
+        gauges["home"] = Gauge(lambda: _first_homes(populations), hours, (len(populations), 2))
+    return gauges
+
+
+def _belief_error(believers: list[Beliefs]) -> float:
+    agents = sum(each.prices.shape[1] for each in believers)
+    return sum(each.total_error for each in believers) / agents if agents else np.nan
+
+
+def _mean_beliefs(populations: list[Batteries]) -> Array:
+    means = [
+        each.policy.prices[:DAY_HOURS].reshape(DAY_HOURS, len(each.channels), -1).mean(axis=2)
+        if isinstance(each.policy, Beliefs)
+        else np.full((DAY_HOURS, len(each.channels)), np.nan)
+        for each in populations
+    ]
+    return np.hstack([np.zeros((DAY_HOURS, 0)), *means])
+
+
+def _histograms(populations: list[Batteries]) -> Array:
+    shares = [each.histogram(CHARGE_BINS) for each in populations]
+    return np.vstack([np.zeros((0, CHARGE_BINS)), *shares])
+
+
+def _first_homes(populations: list[Batteries]) -> Array:
+    """The draw and the charge of each population's first battery."""
+    return np.reshape([(each.draws[0], each.charge[0]) for each in populations], (-1, 2))
