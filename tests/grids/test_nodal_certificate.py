@@ -14,7 +14,7 @@ OFFERS = Offers(np.array([0, 1]), np.array([20.0, 30]), np.zeros(2), np.zeros(2)
 
 def passes(supply_mw, price, flow_mw, congestion_price):
     solution = Solution(*map(np.array, (supply_mw, price, [flow_mw], [congestion_price])))
-    return is_optimal(NETWORK, OFFERS, np.array([0.0, 80]), solution, 1e-7)
+    return is_optimal(NETWORK, OFFERS, np.array([0.0, 80]), solution, 1e-7, *np.zeros((2, 2)))
 
 
 def test_the_optimum_passes():
@@ -52,4 +52,7 @@ def test_a_dc_line_between_two_zones(supply_mw, price, holds):
     network = build_network(np.arange(2), *no_nodes, *no_numbers, links)
     offers = Offers(np.arange(3), *np.array([[20.0, 30, 0], [0, 0, 0], [0, 0, 0], [100, 100, 50]]))
     solution = Solution(np.array(supply_mw, float), np.array(price, float), *no_numbers[:2])
-    assert is_optimal(network, offers, np.array([0.0, 80, 0]), solution, 1e-7) == holds
+    assert (
+        is_optimal(network, offers, np.array([0.0, 80, 0]), solution, 1e-7, *np.zeros((2, 3)))
+        == holds
+    )

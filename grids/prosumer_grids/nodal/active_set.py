@@ -6,7 +6,7 @@ import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.nodal.compiling import inner
-from prosumer_grids.nodal.dense import add_multiple
+from prosumer_grids.nodal.dense import combine
 from prosumer_grids.nodal.network import Network, shift_factors, value_links
 from prosumer_grids.nodal.problem import HIGH
 
@@ -61,11 +61,11 @@ def forget(active: ActiveSet) -> None:
 
 
 @inner
-def bind(active: ActiveSet, network: Network, line: int, side: float) -> None:
+def bind(active: ActiveSet, network: Network, line: int, side: float, spare: Floats) -> None:
     row = active.size[0]
-    factors = shift_factors(network, line)
-    for node in range(len(factors)):
-        active.rows[row, node] = -side * factors[node]
+    shift_factors(network, line, active.rows[row], spare)
+    for node in range(len(spare)):
+        active.rows[row, node] *= -side
     active.target_mw[row] = side * network.loop_flow_mw[line] - network.limit_mw[line]
     active.multiplier[row] = 0.0
     active.line[row] = line
@@ -86,8 +86,5 @@ def unbind(active: ActiveSet, row: int) -> None:
 
 
 @inner
-def node_prices(active: ActiveSet) -> Floats:
-    price = np.zeros(active.rows.shape[1])
-    for row in range(active.size[0]):
-        add_multiple(price, active.multiplier[row], active.rows[row])
-    return price
+def node_prices(active: ActiveSet, price: Floats) -> None:
+    combine(price, active.multiplier, active.rows, 0, active.size[0], len(price))

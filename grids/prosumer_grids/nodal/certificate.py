@@ -1,26 +1,33 @@
 """The conditions for optimality, checked apart from any solver."""
 
-import numpy as np
-
 from prosumer_grids.arrays import Floats
 from prosumer_grids.nodal.compiling import inner
-from prosumer_grids.nodal.network import Network, angles, deliver
-from prosumer_grids.nodal.problem import Offers, Solution, injections, rounding_mw
+from prosumer_grids.nodal.dense import clear
+from prosumer_grids.nodal.network import Network, deliver, to_angles
+from prosumer_grids.nodal.problem import Offers, Solution, inject, rounding_mw
 
 
 @inner
 def is_optimal(
-    network: Network, offers: Offers, demand_mw: Floats, solution: Solution, tolerance: float
+    network: Network,
+    offers: Offers,
+    demand_mw: Floats,
+    solution: Solution,
+    tolerance: float,
+    work: Floats,
+    spare: Floats,
 ) -> bool:
-    """Check the Karush-Kuhn-Tucker conditions, in MW and in price. A NaN fails them."""
+    """Check the Karush-Kuhn-Tucker conditions, in MW and in price. A NaN fails them.
+
+    `work` and `spare` are room for a number at each node.
+    """
     slack_mw = tolerance + 100 * rounding_mw(demand_mw)
+    inject(offers, solution.supply_mw, demand_mw, work)
     return (
-        _nodes_balance(
-            network, injections(offers, solution.supply_mw, demand_mw), solution, slack_mw
-        )
+        _nodes_balance(network, work, solution, slack_mw)
         and _offers_follow_prices(offers, solution, slack_mw, tolerance)
         and _only_full_lines_are_priced(network, solution, slack_mw, tolerance)
-        and _congestion_explains_prices(network, solution, tolerance)
+        and _congestion_explains_prices(network, solution, tolerance, work, spare)
     )
 
 
@@ -71,15 +78,18 @@ def _only_full_lines_are_priced(
 
 
 @inner
-def _congestion_explains_prices(network: Network, solution: Solution, tolerance: float) -> bool:
-    dipoles = np.zeros(len(solution.price))
+def _congestion_explains_prices(
+    network: Network, solution: Solution, tolerance: float, dipoles: Floats, spare: Floats
+) -> bool:
+    clear(dipoles, len(dipoles))
     slack = tolerance
     for line in range(len(solution.flow_mw)):
         strength = network.susceptance_mw[line] * solution.congestion_price[line]
         dipoles[network.from_node[line]] += strength
         dipoles[network.to_node[line]] -= strength
         slack += 1e-9 * abs(solution.congestion_price[line])
-    discount, price = angles(network, dipoles), solution.price
+    to_angles(network, dipoles, spare)
+    discount, price = dipoles, solution.price
     nodes, links = len(network.reference), network.links
     holds = True
     for node in range(nodes):

@@ -1,102 +1,127 @@
-"""Linear algebra on small matrices, as plain loops, which Numba compiles quickly."""
+"""Linear algebra on small matrices, as plain loops, which Numba compiles quickly.
+
+Arrays are larger than their contents, so each function is told the `size` in use. Rows are passed
+as a matrix and an index, since Numba counts references to each slice that is taken.
+"""
 
 import math
 
-import numpy as np
-
 from prosumer_grids.arrays import Floats
 from prosumer_grids.nodal.compiling import inner, reduction
+from prosumer_grids.nodal.scratch import Margin
 
 DEPENDENT = 1e-9  # a vector this close to the span of others lies in it
 
 
 @reduction
-def dot(left: Floats, right: Floats) -> float:
+def dot(left: Floats, right: Floats, size: int) -> float:
     total = 0.0
-    for i in range(len(left)):
+    for i in range(size):
         total += left[i] * right[i]
     return total
 
 
-@inner
-def add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@inner
-def combine(weights: Floats, rows: Floats) -> Floats:
-    """The weighted sum of as many leading rows as there are weights."""
-    total = np.zeros(rows.shape[1])
-    for row in range(len(weights)):
-        add_multiple(total, weights[row], rows[row])
+@reduction
+def dot_row(matrix: Floats, row: int, vector: Floats, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += matrix[row, i] * vector[i]
     return total
 
 
 @inner
-def remove_span(vector: Floats, basis: Floats, rank: int) -> None:
+def clear(target: Floats, size: int) -> None:
+    for i in range(size):
+        target[i] = 0.0
+
+
+@inner
+def combine(target: Floats, weights: Floats, rows: Floats, first: int, end: int, size: int) -> None:
+    """Write the weighted sum of the rows from `first` to `end`. Weights count from `first`."""
+    for i in range(size):
+        target[i] = 0.0
+    for row in range(end - first):
+        weight = weights[row]
+        for i in range(size):
+            target[i] += weight * rows[first + row, i]
+
+
+@inner
+def remove_span(vector: Floats, basis: Floats, rank: int, size: int) -> None:
     """Subtract from a vector its projection on the first `rank` rows of an orthonormal basis."""
     for row in range(rank):
-        add_multiple(vector, -dot(basis[row], vector), basis[row])
+        along = dot_row(basis, row, vector, size)
+        for i in range(size):
+            vector[i] -= along * basis[row, i]
 
 
 @inner
-def orthogonalise(vectors: Floats, weight: Floats, leading: int) -> tuple[Floats, Floats, int]:
-    """Gram-Schmidt: return an orthonormal basis, each vector's coordinates in it, and the rank.
+def orthogonalise(margin: Margin, leading: int, count: int, size: int) -> int:
+    """Gram-Schmidt on the margin's columns: write its basis and coordinates, and return the rank.
 
-    The `leading` vectors enter in order and the rest by weighted length, which keeps a weighted
+    The `leading` columns enter in order and the rest by weighted length, which keeps a weighted
     Gram matrix accurate however far apart the weights are. The rank falls short of `leading` if
-    those are dependent. `vectors` is overwritten.
+    those are dependent. The columns are overwritten.
     """
-    count, size = vectors.shape
-    basis, coordinates = np.zeros((size, size)), np.zeros((size, count))
+    columns, basis, vector, along = margin.columns, margin.basis, margin.move, margin.weighted
     for rank in range(size):
-        pivot = rank if rank < leading else _longest(vectors, weight, leading)
+        pivot = rank if rank < leading else _longest(margin, leading, count, size)
         if pivot < 0:
-            return basis, coordinates, rank
-        remove_span(vectors[pivot], basis, rank)  # again, for what rounding left behind
-        length = math.sqrt(dot(vectors[pivot], vectors[pivot]))
+            return rank
+        for row in range(size):
+            vector[row] = columns[row, pivot]
+        remove_span(vector, basis, rank, size)  # again, for what rounding left behind
+        length = math.sqrt(dot(vector, vector, size))
         if length < 0.01 * DEPENDENT:
-            return basis, coordinates, rank
-        add_multiple(basis[rank], 1 / length, vectors[pivot])
-        for i in range(rank if rank < leading else leading, count):
-            coordinates[rank, i] = dot(basis[rank], vectors[i])
-            add_multiple(vectors[i], -coordinates[rank, i], basis[rank])
-    return basis, coordinates, size
+            return rank
+        for row in range(size):
+            columns[row, pivot] = vector[row]
+            basis[rank, row] = vector[row] = vector[row] / length
+        combine(along, vector, columns, 0, size, count)
+        for i in range(count):
+            margin.coordinates[rank, i] = along[i]
+        for row in range(size):
+            share = vector[row]
+            for i in range(count):
+                columns[row, i] -= share * along[i]
+    return size
 
 
 @inner
-def _longest(vectors: Floats, weight: Floats, first: int) -> int:
+def _longest(margin: Margin, first: int, count: int, size: int) -> int:
+    square = margin.weighted
+    clear(square, count)
+    for row in range(size):
+        for i in range(count):
+            square[i] += margin.columns[row, i] * margin.columns[row, i]
     longest, most = -1, 0.0
-    for i in range(first, len(vectors)):
-        square = dot(vectors[i], vectors[i])
-        if square > DEPENDENT * DEPENDENT and weight[i] * square > most:
-            longest, most = i, weight[i] * square
+    for i in range(first, count):
+        if square[i] > DEPENDENT * DEPENDENT and margin.slope_mw[i] * square[i] > most:
+            longest, most = i, margin.slope_mw[i] * square[i]
     return longest
 
 
 @inner
-def solve_upper(upper: Floats, vector: Floats) -> None:
-    """Overwrite `vector` with the solution of U x = vector, for the leading block of U."""
-    for row in range(len(vector) - 1, -1, -1):
-        for column in range(row + 1, len(vector)):
+def solve_upper(upper: Floats, vector: Floats, size: int) -> None:
+    """Overwrite `vector` with the solution of U x = vector."""
+    for row in range(size - 1, -1, -1):
+        for column in range(row + 1, size):
             vector[row] -= upper[row, column] * vector[column]
         vector[row] /= upper[row, row]
 
 
 @inner
-def solve_upper_transposed(upper: Floats, vector: Floats) -> None:
+def solve_upper_transposed(upper: Floats, vector: Floats, size: int) -> None:
     """As `solve_upper`, for the transpose of U."""
-    for row in range(len(vector)):
+    for row in range(size):
         vector[row] /= upper[row, row]
-        for column in range(row + 1, len(vector)):
+        for column in range(row + 1, size):
             vector[column] -= upper[row, column] * vector[row]
 
 
 @inner
-def solve_positive(matrix: Floats, vector: Floats) -> None:
+def solve_positive(matrix: Floats, vector: Floats, size: int) -> None:
     """Solve in place by Cholesky's method, given a positive definite matrix's upper triangle."""
-    size = len(vector)
     for row in range(size):
         root = math.sqrt(matrix[row, row])
         for column in range(row, size):
@@ -104,5 +129,5 @@ def solve_positive(matrix: Floats, vector: Floats) -> None:
         for below in range(row + 1, size):
             for column in range(below, size):
                 matrix[below, column] -= matrix[row, below] * matrix[row, column]
-    solve_upper_transposed(matrix, vector)
-    solve_upper(matrix, vector)
+    solve_upper_transposed(matrix, vector, size)
+    solve_upper(matrix, vector, size)

@@ -22,8 +22,10 @@ from prosumer_grids.nodal.active_set import ActiveSet, forget
 from prosumer_grids.nodal.ascent import ascend
 from prosumer_grids.nodal.certificate import is_optimal
 from prosumer_grids.nodal.compiling import inner, kernel
+from prosumer_grids.nodal.dense import clear
 from prosumer_grids.nodal.network import Network
-from prosumer_grids.nodal.problem import Offers, Solution
+from prosumer_grids.nodal.problem import Offers, Solution, blank_solution
+from prosumer_grids.nodal.scratch import make_scratch
 
 # The offers of generators come first, and those of DC lines next. Then each bus has these four.
 CURTAIL, FLEX, SHED_LOAD, SPILL = range(4)
@@ -73,25 +75,30 @@ def clear_hours(
     in_blocks: bool,
 ) -> int:
     """Add the island's part to the results. Return the first hour that fails, or else `end`."""
+    demand_mw = np.zeros(layout.nodes)
+    solution = blank_solution(layout.nodes, len(offers.node), len(layout.line))
+    scratch = make_scratch(layout.nodes, len(offers.node), len(active.multiplier))
     for hour in range(first, end):
         if in_blocks and hour % BLOCK_HOURS == 0:
             forget(active)
-        demand_mw = post_bids(layout, offers, bids, hour)
-        solution = ascend(network, offers, demand_mw, active)
-        if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
+        post_bids(layout, offers, bids, hour, demand_mw)
+        ascend(network, offers, demand_mw, active, solution, scratch)
+        if not is_optimal(
+            network, offers, demand_mw, solution, TOLERANCE, scratch.injection_mw, scratch.spare
+        ):
             return hour
         record(layout, offers, solution, bids, results, hour)
     return end
 
 
 @inner
-def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int) -> Floats:
-    """Write the hour's bids into the offers, and return demand by node."""
+def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw: Floats) -> None:
+    """Write the hour's bids into the offers, and its demand by node."""
     caps = layout.caps
     for i in range(len(caps.offer)):
         left_mw = bids.available_mw[hour, caps.column[i]] - caps.start_mw[i]
         offers.high_mw[caps.offer[i]] = min(max(left_mw, 0.0), caps.width_mw[i])
-    demand_mw = np.zeros(layout.nodes)
+    clear(demand_mw, layout.nodes)
     priced = len(layout.generator_bus) + len(layout.dc_line)
     for i in range(len(layout.bus)):
         bus, first = layout.bus[i], priced + OFFERS_PER_BUS * i
@@ -107,7 +114,6 @@ def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int) -> Floats:
         offers.high_mw[first + FLEX] = most_flex_mw
         left_mw = max(bids.demand_mw[hour, bus] - most_flex_mw, 0.0)
         offers.high_mw[first + SHED_LOAD] = left_mw + layout.fixed_draw_mw[i]
-    return demand_mw
 
 
 @inner

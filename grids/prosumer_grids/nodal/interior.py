@@ -8,7 +8,7 @@ from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.nodal.certificate import is_optimal
 from prosumer_grids.nodal.network import Network, deliver, line_flows, value_links
-from prosumer_grids.nodal.problem import Offers, Solution, injections
+from prosumer_grids.nodal.problem import Offers, Solution, inject
 
 TOLERANCE = 1e-3  # an interior point nears its bounds and never meets them
 _FAR_MW = 1e7  # bounds beyond this only spoil the scaling, and the check still covers them
@@ -18,7 +18,9 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     """Solve in supplies, flows and angles, and check the answer."""
     moving = np.flatnonzero(offers.low_mw < offers.high_mw)
     supply_mw = np.where(offers.low_mw < offers.high_mw, 0.0, offers.low_mw)
-    equations, right = _equations(network, offers, moving, injections(offers, supply_mw, demand_mw))
+    injection_mw, spare = np.zeros((2, len(demand_mw)))
+    inject(offers, supply_mw, demand_mw, injection_mw)
+    equations, right = _equations(network, offers, moving, injection_mw)
     unknowns, nodes, lines = equations.shape[1], len(network.reference), len(network.limit_mw)
 
     high = np.concatenate([offers.high_mw[moving], network.limit_mw])
@@ -44,11 +46,13 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     bound_dual[near] = dual[len(right) :]
     supply_mw[moving] = result.x[: len(moving)]
     congestion_price = (bound_dual[: len(high)] - bound_dual[len(high) :])[len(high) - lines :]
-    flow_mw = line_flows(network, injections(offers, supply_mw, demand_mw))
+    flow_mw = np.zeros(lines)
+    inject(offers, supply_mw, demand_mw, injection_mw)
+    line_flows(network, injection_mw, flow_mw, spare)
     price = np.append(-dual[:nodes], np.zeros(len(demand_mw) - nodes))
     value_links(network.links, price)
     solution = Solution(supply_mw, price, flow_mw, congestion_price)
-    if not is_optimal(network, offers, demand_mw, solution, TOLERANCE):
+    if not is_optimal(network, offers, demand_mw, solution, TOLERANCE, injection_mw, spare):
         raise ClearingError(_failure(name, network, str(result.status)))
     congestion_price[np.abs(congestion_price) <= TOLERANCE] = 0
     return solution

@@ -49,7 +49,8 @@ class Island:
         from prosumer_grids.nodal.interior import solve_interior
 
         self.reset()
-        demand_mw = hour.post_bids(self._layout, self._offers, bids, failed)
+        demand_mw = np.zeros(self._layout.nodes)
+        hour.post_bids(self._layout, self._offers, bids, failed, demand_mw)
         solution = solve_interior(self._name, self._network, self._offers, demand_mw)
         hour.record(self._layout, self._offers, solution, bids, results, failed)
 

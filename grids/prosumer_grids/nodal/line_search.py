@@ -1,27 +1,17 @@
 """How far to move the multipliers: a walk up the merit order, as far as the dual rises."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_grids.arrays import Floats, Ints
+from prosumer_grids.arrays import Floats
 from prosumer_grids.nodal import dense
 from prosumer_grids.nodal.active_set import ActiveSet, unbind
 from prosumer_grids.nodal.compiling import inner
 from prosumer_grids.nodal.problem import HIGH, LOW, MARGINAL, Offers
+from prosumer_grids.nodal.scratch import Crossings, Scratch
 
 TIE = 1e-10  # prices this close are equal
-
-
-class Crossings(NamedTuple):
-    """The offers whose supply changes along a direction, and between which distances."""
-
-    size: int
-    offer: Ints
-    start: Floats
-    end: Floats
-    price_rate: Floats  # of the offer's node, per unit of distance
 
 
 @inner
@@ -29,21 +19,23 @@ def advance(
     active: ActiveSet,
     offers: Offers,
     price: Floats,
-    direction: Floats,
+    scratch: Scratch,
     ascent: float,
     slack_mw: float,
 ) -> float:
-    """Move to the dual's maximum along a direction, and return how far, or inf if it has none."""
+    """Move to the dual's maximum along `scratch.direction`. Return how far, or inf if none."""
     reach, blocking_row = np.inf, 0
-    length = math.sqrt(dense.dot(direction, direction))
-    for row in range(active.zones, len(direction)):
+    direction, rows, price_rate = scratch.direction, active.size[0], scratch.spare
+    length = math.sqrt(dense.dot(direction, direction, rows))
+    for row in range(active.zones, rows):
         if direction[row] < -dense.DEPENDENT * length:
             distance = active.multiplier[row] / -direction[row]
             if distance < reach:
                 reach, blocking_row = distance, row
-    price_rate = dense.combine(direction, active.rows)
-    crossings = _crossings(active, offers, price, price_rate, dense.DEPENDENT * length)
-    distance = _walk(active, offers, crossings, ascent, slack_mw * length, reach)
+    dense.combine(price_rate, direction, active.rows, 0, rows, len(price_rate))
+    crossings = scratch.crossings
+    count = _find_crossings(active, offers, price, price_rate, dense.DEPENDENT * length, crossings)
+    distance = _walk(active, offers, crossings, count, ascent, slack_mw * length, reach)
     blocked = not distance < reach
     if blocked:
         distance = reach
@@ -57,21 +49,23 @@ def advance(
 
 @inner
 def shift_multipliers(active: ActiveSet, distance: float, direction: Floats) -> None:
-    for row in range(len(direction)):
+    for row in range(active.size[0]):
         active.multiplier[row] += distance * direction[row]
         if row >= active.zones and active.multiplier[row] < 0:  # by rounding alone
             active.multiplier[row] = 0.0
 
 
 @inner
-def _crossings(
-    active: ActiveSet, offers: Offers, price: Floats, price_rate: Floats, least_rate: float
-) -> Crossings:
-    room = len(offers.node)
-    chosen = np.zeros(room, np.int64)
-    starts, ends, rates = np.zeros(room), np.zeros(room), np.zeros(room)
-    size = 0
-    for offer in range(room):
+def _find_crossings(
+    active: ActiveSet,
+    offers: Offers,
+    price: Floats,
+    price_rate: Floats,
+    least_rate: float,
+    crossings: Crossings,
+) -> int:
+    count = 0
+    for offer in range(len(offers.node)):
         rate, slope_mw = price_rate[offers.node[offer]], offers.slope_mw[offer]
         if rate == 0 or offers.low_mw[offer] == offers.high_mw[offer]:
             continue
@@ -86,9 +80,10 @@ def _crossings(
         else:
             continue
         if end >= 0:
-            chosen[size], starts[size], ends[size], rates[size] = offer, start, end, rate
-            size += 1
-    return Crossings(size, chosen, starts, ends, rates)
+            crossings.offer[count], crossings.price_rate[count] = offer, rate
+            crossings.start[count], crossings.end[count] = start, end
+            count += 1
+    return count
 
 
 @inner
@@ -96,6 +91,7 @@ def _walk(
     active: ActiveSet,
     offers: Offers,
     crossings: Crossings,
+    count: int,
     ascent: float,
     level: float,
     reach: float,
@@ -103,7 +99,7 @@ def _walk(
     """Switch each step that is passed, and return where the ascent ends, or inf if past `reach`."""
     distance = 0.0
     while True:
-        curvature, corner, step = _piece(offers, crossings, distance)
+        curvature, corner, step = _piece(offers, crossings, count, distance)
         if curvature == 0 and ascent <= level and corner > distance:
             return distance
         if curvature > 0 and ascent <= curvature * (corner - distance):
@@ -123,10 +119,12 @@ def _walk(
 
 
 @inner
-def _piece(offers: Offers, crossings: Crossings, distance: float) -> tuple[float, float, int]:
+def _piece(
+    offers: Offers, crossings: Crossings, count: int, distance: float
+) -> tuple[float, float, int]:
     """The dual's curvature just past `distance`, its next corner, and the step there or -1."""
     curvature, corner, step, step_rate = 0.0, np.inf, -1, 0.0
-    for i in range(crossings.size):
+    for i in range(count):
         slope_mw, rate = offers.slope_mw[crossings.offer[i]], abs(crossings.price_rate[i])
         at = crossings.start[i]
         if slope_mw > 0:

@@ -10,6 +10,7 @@ import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints, sum_by
 from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.dense import clear
 
 _DENSE_NODES = 64  # up to here, factorising densely is quicker than importing SciPy's SuperLU
 
@@ -88,7 +89,9 @@ def build_network(
         return network
     injection_mw = sum_by(from_node, shifted_mw, nodes) - sum_by(to_node, shifted_mw, nodes)
     injection_mw = np.append(injection_mw, np.zeros(len(links.efficiency)))
-    return network._replace(loop_flow_mw=line_flows(network, injection_mw))
+    loop_flow_mw = np.zeros(len(limit_mw))
+    line_flows(network, injection_mw, loop_flow_mw, np.zeros(nodes))
+    return network._replace(loop_flow_mw=loop_flow_mw)
 
 
 def _factorise_dense(nodes: int, values: Floats, rows: Ints, columns: Ints) -> Factors:
@@ -150,44 +153,37 @@ def value_links(links: Links, per_mw: Floats) -> None:
 
 
 @inner
-def angles(network: Network, injection_mw: Floats) -> Floats:
-    """Each real node's angle in radians, with the references taking up any imbalance."""
+def to_angles(network: Network, by_node: Floats, work: Floats) -> None:
+    """Overwrite injections in MW with angles in radians. The references take up any imbalance."""
     target, source, multiplier, lower_count, diagonal, row_order, column_order = network.factors
-    nodes = len(diagonal)
-    work = np.zeros(nodes)
-    for node in range(nodes):
-        if network.reference[node] != node:
-            work[row_order[node]] = injection_mw[node]
+    for node in range(len(diagonal)):
+        work[row_order[node]] = 0.0 if network.reference[node] == node else by_node[node]
     for i in range(lower_count):
         work[target[i]] -= multiplier[i] * work[source[i]]
-    for node in range(nodes):
+    for node in range(len(diagonal)):
         work[node] /= diagonal[node]
     for i in range(lower_count, len(multiplier)):
         work[target[i]] -= multiplier[i] * work[source[i]]
-    angle = np.zeros(len(injection_mw))
-    for node in range(nodes):
-        angle[node] = work[column_order[node]]
-    return angle
+    for node in range(len(diagonal)):
+        by_node[node] = work[column_order[node]]
 
 
 @inner
-def line_flows(network: Network, injection_mw: Floats) -> Floats:
-    """The flows that injections cause. Those at links are delivered in place."""
+def line_flows(network: Network, injection_mw: Floats, flow_mw: Floats, spare: Floats) -> None:
+    """Write the flows that injections cause. The injections are overwritten."""
     deliver(network.links, injection_mw)
-    angle = angles(network, injection_mw)
-    flow_mw = np.zeros(len(network.limit_mw))
+    to_angles(network, injection_mw, spare)
+    angle = injection_mw
     for line in range(len(flow_mw)):
         across = angle[network.from_node[line]] - angle[network.to_node[line]]
         flow_mw[line] = network.susceptance_mw[line] * across + network.loop_flow_mw[line]
-    return flow_mw
 
 
 @inner
-def shift_factors(network: Network, line: int) -> Floats:
-    """The flow on a line per MW injected at each node. By symmetry, one solve gives them all."""
-    dipole = np.zeros(len(network.reference) + len(network.links.efficiency))
-    dipole[network.from_node[line]] += network.susceptance_mw[line]
-    dipole[network.to_node[line]] -= network.susceptance_mw[line]
-    factors = angles(network, dipole)
+def shift_factors(network: Network, line: int, factors: Floats, spare: Floats) -> None:
+    """Write a line's flow per MW injected at each node. By symmetry, one solve gives them all."""
+    clear(factors, len(factors))
+    factors[network.from_node[line]] += network.susceptance_mw[line]
+    factors[network.to_node[line]] -= network.susceptance_mw[line]
+    to_angles(network, factors, spare)
     value_links(network.links, factors)
-    return factors

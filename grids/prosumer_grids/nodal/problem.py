@@ -32,14 +32,17 @@ class Solution(NamedTuple):
 
 
 @inner
-def injections(offers: Offers, supply_mw: Floats, demand_mw: Floats) -> Floats:
-    """Supply less demand, by node."""
-    injection_mw = np.zeros(len(demand_mw))
+def blank_solution(nodes: int, offers: int, lines: int) -> Solution:
+    return Solution(np.zeros(offers), np.zeros(nodes), np.zeros(lines), np.zeros(lines))
+
+
+@inner
+def inject(offers: Offers, supply_mw: Floats, demand_mw: Floats, injection_mw: Floats) -> None:
+    """Write supply less demand, by node."""
     for node in range(len(demand_mw)):
         injection_mw[node] = -demand_mw[node]
     for offer in range(len(supply_mw)):
         injection_mw[offers.node[offer]] += supply_mw[offer]
-    return injection_mw
 
 
 @inner
