@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
@@ -6,6 +8,7 @@ import pytest
 from grids.nodal_support import CASES, PLAIN, fourteen_plants, load_text, sunny_hours
 from prosumer_grids import ClearingError, GridError, NodalMarket, load_grid
 from prosumer_grids.crosscheck import PandapowerMarket, ac_check, to_pandapower
+from prosumer_grids.readers import snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -152,3 +155,13 @@ def test_the_ac_check_refuses_another_grids_source():
     grid = load_grid(CASES / "plain.m")
     with pytest.raises(GridError, match="does not have the buses and lines"):
         check(CASES / "one_bus_island.m", grid, grid.load_mw)
+
+
+def test_a_snapshot_serves_the_ac_check_once_its_file_is_gone(tmp_path):
+    grid, path = load_text(tmp_path, PLAIN), tmp_path / "case.m"
+    hour = grid.load_mw, NodalMarket(grid).clear(grid.load_mw).injection_mw
+    expected, sent = ac_check(path, grid, *hour), pickle.dumps(snapshot(path))
+    path.unlink()
+    copy = pickle.loads(sent)
+    assert load_grid(copy).digest(labels=True) == grid.digest(labels=True)
+    assert ac_check(copy, grid, *hour).losses_mw == expected.losses_mw > 0

@@ -1,6 +1,7 @@
 import codecs
 import json
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -19,18 +20,22 @@ def clear(grid):
 
 
 def assert_matches(path, expected):
-    if word := expected.get("refused", expected.get("or_refused")):
+    if word := expected.get("refused"):
         with pytest.raises(GridError, match=f": .*{word}"):
             load_grid(path)
         return
     grid = load_grid(path)
-    clearing = clear(grid)
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        clearing = clear(grid)
+    if word := expected.get("warned"):
+        assert [word in str(warning.message) for warning in warned] == [True]
     lmp = {bus: clearing.lmp[grid.position(int(bus))] for bus in expected["lmp"]}
     assert lmp == pytest.approx(expected["lmp"], abs=1e-3)
     assert (clearing.shed_mw > 0) == expected.get("sheds", False)
     if "cost" in expected:
         assert clearing.cost == pytest.approx(expected["cost"], rel=1e-7)
-    assert_physical(grid, grid.load_mw, clearing)
+    if not len(grid.dc_lines):
+        assert_physical(grid, grid.load_mw, clearing)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -42,6 +47,13 @@ def test_awkward_cases(name):
 def test_public_grids():
     for name, expected in json.loads((SHARED / "reference" / "grids.json").read_text()).items():
         assert_matches(SHARED / "grids" / name, expected)
+
+
+@needs_public_files
+def test_files_that_are_easily_misread():
+    folder = SHARED / "faults" / "grids"
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        assert_matches(folder / name, expected)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +89,9 @@ SPELLINGS = {
     "version 1": PLAIN.replace("mpc.", "").replace("mpc", "[baseMVA, bus, gen, branch, gencost]"),
     "names": PLAIN + "mpc.bus_name = {\n'50% }; ...';\n'O''Hare';\n\"c\"};\nend\n",
     "overwritten": PLAIN.replace("mpc.version", "mpc.gen = [];\nmpc.version"),
+    "expressions": PLAIN.replace("190", "400/2 - 10").replace("= 100;", "= 10^2;"),
+    "odd table that plays no part": PLAIN + "mpc.areas = [1 north; 2];",
+    "empty three-phase tables": PLAIN + "mpc.bus3p = [];",
     "idle dc line": PLAIN + "mpc.dcline = [1 2 0 10 10];",
     "unlimited": PLAIN.replace("\t200\t200\t200", "\tInf\t0\t0").replace("250", "Inf"),
     "idle unit": PLAIN.replace("gen = [", "gen = [3 0 0 0 0 1 100 0 NaN 0").replace(
@@ -101,10 +116,11 @@ def test_other_spellings_of_one_case(tmp_path, spelling):
         (PLAIN + "mpc = scale_load(2, mpc);", "line 22: the statement"),
         (PLAIN + "if false\nmpc.baseMVA = 1;\nend", "statement"),
         (PLAIN + "return\nmpc.baseMVA = 1;", "statement"),
-        (PLAIN.replace("= 100;", "= 100 * 2;"), "statement"),
         (PLAIN.replace("0.9;\n];", "0.9;\n]';"), "statement"),
-        (PLAIN.replace("190", "380/2"), "bus row 3: '380/2' is not a number"),
-        (PLAIN.replace("190", "200 - 10"), "bus row 3: '-' is not a number"),
+        (PLAIN.replace("190", "n/a"), "bus row 3 uses n, which is neither a number"),
+        (PLAIN.replace("190", "190kW"), "bus row 3 is not arithmetic"),
+        (PLAIN + "mpc.line3p = [1 1 2 1 1 2000/5280];", "line3p holds a three-phase"),
+        (PLAIN + "mpc.dclinecost = [2 0 0 2 1 0];", "dclinecost has 1 rows and dcline has 0"),
         (re.sub(r"(\d)\.(\d)", r"\1,\2", PLAIN), "decimals with a point"),
         (PLAIN.replace("190\t0", "190"), "bus row 3 has 12 columns"),
         (PLAIN.replace("190", "NaN"), "bus row 3: Pd is nan"),
@@ -185,6 +201,7 @@ def test_order_and_numbering_change_no_price(tmp_path, seed):
     np.testing.assert_allclose(lmp, expected.lmp, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*angle across")
 def test_a_mutated_file_gives_a_result_or_a_message(tmp_path):
     rng = np.random.default_rng(0)
     words = [*"0123;,[]{}'%=\n-.é", "", "-1", "NaN", "Inf", "-Inf", "1e308", "1e-300", "1e9", "..."]

@@ -1,15 +1,22 @@
 import copy
 import json
+import pickle
 import sys
+import threading
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
-from pandapower.control import ConstControl
+from pandapower.control import Characteristic, ConstControl, SplineCharacteristic
+from pandapower.control.util.characteristic import LogSplineCharacteristic
+from pandapower.pypower.idx_brch import F_BUS, PF
+from pandapower.pypower.idx_bus import BASE_KV
 
 from grids.nodal_support import assert_physical, load_text
 from prosumer_grids import GridError, NodalMarket, load_grid
+from prosumer_grids.readers import pandapower_internals, snapshot
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -195,6 +202,113 @@ def test_fixed_and_idle_units_can_be_given_an_availability(net):
     net.gen.loc[2, ["in_service", "controllable", "min_p_mw", "max_p_mw"]] = True, True, 0, 9
     pp.rundcopp(net)
     assert clearing.cost == pytest.approx(net.res_cost, abs=1e-2)
+
+
+@pytest.mark.parametrize("controllable", [None, np.nan])
+@pytest.mark.parametrize("from_file", [False, True])
+def test_a_missing_controllable_means_what_it_does_to_rundcopp(
+    tmp_path, net, controllable, from_file
+):
+    net.gen["controllable"] = pd.Series([False, controllable], dtype=object)
+    net.gen.loc[1, "p_mw"] = 70
+    if from_file:
+        text = pp.to_json(net)
+        assert_matches_rundcopp(load_text(tmp_path, text, "net.json"), pp.from_json_string(text))
+    else:
+        assert_matches_rundcopp(load_grid(net), net)
+
+
+@pytest.mark.parametrize("element", ["gen", "ext_grid", "storage", "dcline"])
+def test_a_cost_for_an_element_that_does_not_exist_is_refused(net, element):
+    pp.create_pwl_cost(net, 17, element, [[0, 10, 5]])
+    with pytest.raises(
+        GridError, match=f"pwl_cost 0: the cost is for {element} 17, which does not"
+    ):
+        load_grid(net)
+
+
+@pytest.mark.parametrize("limits_mw", [(np.nan, np.nan), (0, np.nan), (np.nan, 20), (-1e9, 1e9)])
+def test_unlimited_units_at_one_price_do_not_trade_with_each_other(net, limits_mw):
+    net.poly_cost.loc[:1, ["cp1_eur_per_mw", "cp2_eur_per_mw2"]] = 20, 0
+    net.gen.loc[1, ["min_p_mw", "max_p_mw"]] = limits_mw
+    grid = load_grid(net).with_line_limit(np.inf)
+    market = NodalMarket(grid)
+    for scale in (1, -1, 3):
+        clearing = market.clear(scale * grid.load_mw)
+        np.testing.assert_allclose(clearing.lmp[:8], 20)
+        assert np.abs(clearing.generation_mw).max() < 4 * grid.load_mw.sum()
+
+
+def test_extra_attributes_are_skipped_unread(tmp_path, monkeypatch, net, saved):
+    (tmp_path / "planted.py").write_text("class Thing: ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    document = json.loads(saved)
+    document["_object"] |= {
+        "mine": {"_module": "planted", "_class": "Thing", "_object": "{}"},
+        "buses_of_interest": {"_module": "pandas", "_class": "Index", "_object": [10, 20]},
+        "notes": {"_module": "pandas", "_class": "DataFrame", "_object": "damaged"},
+    }
+    assert_matches_rundcopp(load_text(tmp_path, json.dumps(document), "net.json"), net)
+    assert "planted" not in sys.modules
+    digest, net["lock"] = load_grid(net).digest(), threading.Lock()
+    assert load_grid(pickle.loads(pickle.dumps(snapshot(net)))).digest() == digest
+
+
+def as_in_version_2(net, make_curve):
+    for element, column in (("trafo", "vk_percent"), ("trafo3w", "vk_mv_percent")):
+        table = net[element] = net[element].drop(columns="tap_dependency_table")
+        table["tap_pos"], table["tap_dependent_impedance"] = 3, True
+        table[f"{column}_characteristic"] = make_curve(
+            net, np.array([1, 2, 5, 9]), [8, 9, 16, 17]
+        ).index
+    return pp.to_json(net)
+
+
+@pytest.mark.parametrize(
+    "make_curve",
+    [
+        Characteristic,
+        SplineCharacteristic,
+        LogSplineCharacteristic,
+        lambda *points: SplineCharacteristic(*points, kind="cubic", fill_value=(8, 17)),
+        lambda *points: SplineCharacteristic(*points, interpolator_kind="Pchip"),
+    ],
+)
+def test_impedance_that_follows_the_tap(tmp_path, net, make_curve):
+    grid = load_text(tmp_path, as_in_version_2(net, make_curve), "net.json")
+    flow_mw = NodalMarket(grid).clear(grid.load_mw).flow_mw
+    pp.rundcopp(net)
+    trafo = grid.lines.names.index("20-70 (trafo 0)")
+    assert flow_mw[trafo] == pytest.approx(net.res_trafo.p_hv_mw[0])
+    np.testing.assert_allclose(grid.lines.susceptance_mw, load_grid(net).lines.susceptance_mw)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("x_vals", "other", "trafo 0: characteristic 0 gives no number at tap 3"),
+        ("SplineCharacteristic", "Other", "gives no number"),
+        ('"characteristic":', '"other":', "the table characteristic is missing"),
+    ],
+)
+def test_a_curve_that_cannot_be_read_is_named(tmp_path, net, old, new, message):
+    with pytest.raises(GridError, match=message):
+        load_text(
+            tmp_path, as_in_version_2(net, SplineCharacteristic).replace(old, new), "net.json"
+        )
+
+
+def test_pandapowers_private_names_still_mean_what_they_did(net):
+    """If this fails after an upgrade of pandapower, adapt readers/pandapower_internals.py."""
+    case = pandapower_internals.to_matrices(net)
+    lines = slice(*case.branch_spans["line"])
+    assert case.is_closed[lines].tolist() == [True] * 6
+    assert case.bus[case.bus_row, BASE_KV].tolist() == net.bus.vn_kv.tolist()
+    assert case.branch[lines, F_BUS][:3].tolist() == case.bus_row[[0, 0, 1]].tolist()
+    assert list(case.switch_is_branch) == list(net.switch.z_ohm > 0)
+    pp.rundcopp(net)
+    flow_mw = pandapower_internals.branch_results(net, np.arange(3), PF)
+    np.testing.assert_allclose(flow_mw, net.res_line.p_from_mw[:3])
 
 
 def test_a_file_with_controllers_in_utf_16(tmp_path, net):

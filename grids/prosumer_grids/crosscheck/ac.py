@@ -10,11 +10,11 @@ from pandapower.pypower.idx_brch import PF, PT, QF, QT
 from prosumer_grids.arrays import Floats, sum_by
 from prosumer_grids.bids import checked_by_bus
 from prosumer_grids.crosscheck.ac_model import AcModel, read_ac_model
-from prosumer_grids.crosscheck.per_unit import branch_results
 from prosumer_grids.elements import Kind
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers import GridSource
+from prosumer_grids.readers.pandapower_internals import branch_results
 
 
 @dataclass(frozen=True, eq=False)

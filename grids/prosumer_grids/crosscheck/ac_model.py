@@ -11,8 +11,9 @@ from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import branches, matpower
 from prosumer_grids.readers.matpower_syntax import Case
+from prosumer_grids.readers.pandapower_entries import bare_copy
 from prosumer_grids.readers.pandapower_tables import Table
-from prosumer_grids.readers.pandapower_wiring import INJECTORS, without
+from prosumer_grids.readers.pandapower_wiring import INJECTORS
 from prosumer_grids.readers.source import GridSource, convert, open_source
 
 
@@ -81,7 +82,7 @@ def _from_net(name: str, net: Any, grid: Grid) -> AcModel:
         is_reference[bus[live & table.flags("slack", element == "ext_grid")]] = True
     static_mvar = total_mvar("sgen") * (grid.fixed_generation_mw != 0)
 
-    model = without(net, INJECTORS)
+    model = bare_copy(net, INJECTORS)
     model.ward["ps_mw"] = model.xward["ps_mw"] = 0.0  # the cleared injections hold these
     model.user_pf_options = {}
     fixed_mvar = total_mvar("storage") - static_mvar

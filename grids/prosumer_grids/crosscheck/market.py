@@ -33,11 +33,12 @@ from prosumer_grids.crosscheck.export import (
     export_wiring,
     set_generators,
 )
-from prosumer_grids.crosscheck.per_unit import branch_results
 from prosumer_grids.elements import DcLines, Generators, Kind
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
+from prosumer_grids.readers.pandapower_internals import branch_results
+from prosumer_grids.watch import Watch
 
 _ZERO = 1e-4  # an interior point nears its bounds and never meets them
 
@@ -51,6 +52,7 @@ class PandapowerMarket:
         check_market(grid, lost_load_price)
         self.grid = grid
         self.lost_load_price = float(lost_load_price)
+        self._watch = Watch(grid)
         with quiet_pandapower():
             self._net, self._branch_rows = export_wiring(grid)
 
@@ -135,6 +137,7 @@ class PandapowerMarket:
             branch_results(net, self._branch_rows, column) for column in (PF, MU_SF, MU_ST)
         )
         by_line[SHADOW_PRICE] = _size(forward - backward)
+        self._watch.check(results)
         return results
 
 

@@ -26,12 +26,6 @@ def build_net(buses: int, branch: Floats, base_mva: float) -> tuple[Any, Ints]:
     return net, np.argsort(np.argsort(is_transformer, kind="stable"))
 
 
-def branch_results(net: Any, rows: Ints, column: int) -> Floats:
-    """A column of the last solution, for these rows of pandapower's matrix of branches."""
-    values: Floats = net._ppc["branch"][rows, column].real
-    return values
-
-
 def _add_lines(net: Any, branch: Floats) -> None:
     base_ohm = _KV**2 / net.sn_mva
     pandapower.create_lines_from_parameters(

@@ -17,6 +17,7 @@ from prosumer_grids.clearing import (
 )
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
+from prosumer_grids.watch import Watch
 
 
 class NodalMarket:
@@ -34,6 +35,7 @@ class NodalMarket:
             Island(grid.name, *assemble(grid, label == island, reference, self.lost_load_price))
             for island in sorted(set(label[grid.node[grid.in_service]].tolist()))
         ]
+        self._watch = Watch(grid)
         self._has_dead_buses = not grid.in_service.all()
         units = grid.generators[grid.availability.columns(grid.generators) < 0]
         bounds_mw = [units.min_mw, units.max_mw, grid.dc_lines.min_mw, grid.dc_lines.max_mw]
@@ -105,3 +107,4 @@ class NodalMarket:
                 f"{self.grid.name}: generators or DC lines without limits trade without end. Give "
                 "each external grid, generator and DC line a least and a greatest power."
             )
+        self._watch.check(results)

@@ -1,5 +1,5 @@
 """Read a grid from a name, a file or a pandapower network."""
 
-from prosumer_grids.readers.source import GridSource, load_grid
+from prosumer_grids.readers.source import GridSource, GridSourceCopy, load_grid, snapshot
 
-__all__ = ["GridSource", "load_grid"]
+__all__ = ["GridSource", "GridSourceCopy", "load_grid", "snapshot"]

@@ -8,6 +8,7 @@ from prosumer_grids.arrays import Floats
 from prosumer_grids.errors import GridError
 
 FROM, TO, RESISTANCE, REACTANCE, CHARGING, RATING, _, _, TAP, SHIFT, STATUS = range(11)
+MIN_ANGLE, MAX_ANGLE = 11, 12
 
 
 def dc_parameters(
@@ -27,3 +28,13 @@ def dc_parameters(
             raise GridError(f"{where[row]}: the {field} is {values[row]:g}. Give {remedy}.")
     susceptance_mw = base_mva / (reactance * np.where(tap == 0, 1, tap))
     return susceptance_mw, np.radians(shift), np.where(rating == 0, np.inf, rating)
+
+
+def angle_limits_rad(branch: Floats) -> tuple[Floats, Floats]:
+    """A pair of zeros means no limits, and so does a full turn or a column that is left out."""
+    degrees = np.zeros((len(branch), 2))
+    if branch.shape[1] > MAX_ANGLE:
+        degrees = branch[:, [MIN_ANGLE, MAX_ANGLE]]
+    holds = degrees.any(axis=1, keepdims=True) & (np.abs(degrees) < 360)
+    least, most = np.where(holds, np.radians(degrees), [-np.inf, np.inf]).T.copy()
+    return least, most

@@ -8,7 +8,7 @@ import numpy as np
 
 from prosumer_grids.grid import Grid
 
-FORMAT_VERSION = 2  # raise this whenever `Grid` or the conversion changes
+FORMAT_VERSION = 3  # raise this whenever `Grid` or the conversion changes
 
 
 def fetch(name: str) -> Grid | None:

@@ -32,6 +32,7 @@ _LEAST_COLUMNS = {
     "dcline": 3,
     "dclinecost": 4,
 }
+_THREE_PHASE = "a three-phase network"
 _NOT_MODELLED = {
     "A": "extra constraints",
     "N": "extra costs",
@@ -40,6 +41,7 @@ _NOT_MODELLED = {
     "softlims": "soft limits",
     "storage": "storage",
     "switch": "switches",
+    "buslink": _THREE_PHASE,
     **dict.fromkeys(("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch"), "a DC grid"),
 }
 
@@ -96,7 +98,8 @@ def base_mva(name: str, case: Case) -> float:
 
 def _refuse_extensions(name: str, case: Case) -> None:
     for field in sorted(case.fields):
-        if what := _NOT_MODELLED.get(field.split(".")[0]):
+        stem = field.split(".")[0]
+        if what := _THREE_PHASE if stem.endswith("3p") else _NOT_MODELLED.get(stem):
             raise GridError(
                 f"{name}: mpc.{field} holds {what}, which would change the prices and is not "
                 "modelled. Remove the field."
@@ -145,7 +148,14 @@ def _lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> Lines:
     parameters = branches.dc_parameters(where, branch[rows], base_mva(name, case))
     start, end = start[rows], end[rows]
     return Lines(
-        _line_names(numbers[start], numbers[end]), start, end, start, end, *parameters, rows
+        _line_names(numbers[start], numbers[end]),
+        start,
+        end,
+        start,
+        end,
+        *parameters,
+        rows,
+        *branches.angle_limits_rad(branch[rows]),
     )
 
 
@@ -160,18 +170,18 @@ def _line_names(start: Ints, end: Ints) -> tuple[str, ...]:
 
 def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLines:
     link = table(name, case, "dcline", required=False)
+    costs = table(name, case, "dclinecost", required=False)
+    if len(costs) not in (0, len(link)):
+        raise GridError(
+            f"{name}: dclinecost has {len(costs)} rows and dcline has {len(link)}. "
+            "Give one cost for each DC line."
+        )
     running = _finite(name, "dcline", "status", link[:, DC_STATUS]) > 0
     if not running.any():
         return DcLines()
     if link.shape[1] <= DC_LOSS_SHARE:
         raise GridError(
             f"{name}: dcline has {link.shape[1]} columns. Give the 17 of MATPOWER's format."
-        )
-    costs = table(name, case, "dclinecost", required=False)
-    if len(costs) not in (0, len(link)):
-        raise GridError(
-            f"{name}: dclinecost has {len(costs)} rows and dcline has {len(link)}. "
-            "Give one cost for each DC line."
         )
     start, end = (_positions(name, "dcline", link[:, c], numbers) for c in (DC_FROM, DC_TO))
     rows = np.flatnonzero(running & in_service[start] & in_service[end])

@@ -1,4 +1,4 @@
-"""Read the literal assignments of a MATPOWER case file. Nothing in it is run."""
+"""Read a MATPOWER case file: its literal tables, and arithmetic on them. Nothing in it is run."""
 
 import re
 from dataclasses import dataclass
@@ -8,9 +8,11 @@ import numpy as np
 
 from prosumer_grids.arrays import Floats
 from prosumer_grids.errors import GridError
+from prosumer_grids.readers.matpower_statements import Workspace
+from prosumer_grids.readers.matpower_tokens import UNSIGNED, StatementError
 
 _STRING = r"""'[^'\n]*+'|"[^"\n]*+\""""
-_NUMBER = r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?|[iI]nf|NaN|nan)"
+_NUMBER = rf"[-+]?(?:{UNSIGNED}|[iI]nf|NaN|nan)"
 _STRING_OR_REMARK = re.compile(rf"({_STRING})|[%#].*|(\.\.\.).*\n?")
 _CONTINUED = "\v"  # stands for a continued line's end: it separates numbers and not rows
 _GAP = re.compile(r"[\s;,]*+")
@@ -43,26 +45,38 @@ def parse_case(name: str, text: str) -> Case:
     header = _HEADER.match(code, _skip_gap(code, 0))
     prefix = f"{header[1] if header and header[1] else 'mpc'}."
     position = _skip_gap(code, header.end() if header else 0)
-    tables, fields = {}, set()
-    names: tuple[str, ...] = ()
+    workspace, names, unread = Workspace(), {}, set[str]()
     while not _FOOTER.match(code, position):
-        assignment = _ASSIGNMENT.match(code, position)
-        if assignment is None:
-            _refuse(name, code, position)
-        numbers = assignment["scalar"] or assignment["matrix"]
-        field = assignment["target"].removeprefix(prefix)
-        # Version 1 of the format returns bare variables in place of a structure.
-        if field != assignment["target"] or not (header and header[1]):
-            if field in _TABLES:
-                tables[field] = _parse_table(
-                    f"{name}: {field}", numbers or "", field.endswith("cost")
-                )
-            if field == "gen_name":
-                names = _first_cells(assignment["cells"] or "")
-            if numbers and numbers.strip():
-                fields.add(field)
-        position = _skip_gap(code, assignment.end())
-    return Case(tables, frozenset(fields), names)
+        if assignment := _ASSIGNMENT.match(code, position):
+            target, field = assignment["target"], assignment["target"].removeprefix(prefix)
+            numbers, end = assignment["scalar"] or assignment["matrix"] or "", assignment.end()
+            names[target] = _first_cells(assignment["cells"] or "") if field == "gen_name" else ()
+            unread.discard(target)
+            try:
+                workspace.variables[target] = _parse_table(f"{name}: {field}", numbers, workspace)
+            except GridError:
+                if field in _TABLES:
+                    raise
+                workspace.variables.pop(
+                    target, None
+                )  # a table that plays no part may hold anything
+                unread.add(target)
+        else:
+            try:
+                end = workspace.carry_out(code, position)
+            except StatementError as reason:
+                _refuse(name, code, position, reason)
+        position = _skip_gap(code, end)
+
+    # Version 1 of the format returns bare variables in place of a structure.
+    if not (header and header[1]) and f"{prefix}bus" not in workspace.variables:
+        prefix = ""
+    filled = unread | {target for target, value in workspace.variables.items() if value.size}
+    return Case(
+        {f: workspace.variables[prefix + f] for f in _TABLES if prefix + f in workspace.variables},
+        frozenset(target.removeprefix(prefix) for target in filled if target.startswith(prefix)),
+        names.get(f"{prefix}gen_name", ()),
+    )
 
 
 def _first_cells(body: str) -> tuple[str, ...]:
@@ -93,7 +107,7 @@ def _skip_gap(code: str, position: int) -> int:
     return gap.end() if gap else position
 
 
-def _refuse(name: str, code: str, position: int) -> NoReturn:
+def _refuse(name: str, code: str, position: int, reason: StatementError) -> NoReturn:
     line = 1 + code.count("\n", 0, position) + code.count(_CONTINUED, 0, position)
     if opening := _OPENING.match(code, position):
         raise GridError(
@@ -102,14 +116,17 @@ def _refuse(name: str, code: str, position: int) -> NoReturn:
         )
     statement = code[position : position + 60].split("\n")[0].strip()
     raise GridError(
-        f"{name}, line {line}: the statement {statement!r} is not a plain assignment of numbers, "
-        "and no code in a case file is run. Load the case in MATPOWER and write it with savecase."
-    )
+        f"{name}, line {line}: the statement {statement!r} {reason}. No code in a case file is "
+        "run: correct it, or load the case in MATPOWER and write it with savecase."
+    ) from None
 
 
-def _parse_table(where: str, body: str, may_be_ragged: bool) -> Floats:
+def _parse_table(where: str, body: str, workspace: Workspace) -> Floats:
+    may_be_ragged = where.endswith("cost")
     texts = [text for text in re.split(r"[;\n]", body) if text.replace(",", " ").strip()]
-    rows = [_parse_row(f"{where} row {number}", text) for number, text in enumerate(texts, 1)]
+    rows = [
+        _parse_row(f"{where} row {number}", text, workspace) for number, text in enumerate(texts, 1)
+    ]
     width = max(map(len, rows), default=0)
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]) and not may_be_ragged:
@@ -125,17 +142,15 @@ def _parse_table(where: str, body: str, may_be_ragged: bool) -> Floats:
     return table
 
 
-def _parse_row(where: str, text: str) -> list[float]:
+def _parse_row(where: str, text: str, workspace: Workspace) -> list[float]:
     if re.search(r"\d,\d", text) and re.search(r"\d\s+[-+]?\d", text):
         raise GridError(
             f"{where} separates numbers both by commas and by spaces. "
             "Write decimals with a point, and no separator of thousands."
         )
-    words = text.replace(",", " ").split()
-    if not _ROW.fullmatch(text):
-        odd = next((word for word in words if not _ROW.fullmatch(word)), text.strip())
-        raise GridError(
-            f"{where}: {odd[:40]!r} is not a number, and no expression or statement in a case "
-            "file is run. Write its value."
-        )
-    return [float(word.lower().replace("d", "e")) for word in words]
+    if _ROW.fullmatch(text):
+        return [float(word) for word in text.lower().replace("d", "e").replace(",", " ").split()]
+    try:
+        return workspace.row(text)
+    except StatementError as reason:
+        raise GridError(f"{where} {reason}. Write each value as a number.") from None

@@ -3,8 +3,12 @@
 import json
 from typing import Any
 
+import pandapower
+
 from prosumer_grids.errors import GridError
 from prosumer_grids.quiet import quiet_pandapower
+from prosumer_grids.readers.pandapower_curves import fix_tap_impedances
+from prosumer_grids.readers.pandapower_entries import known_entries
 
 _NET = ("pandapower.auxiliary", "pandapowerNet")
 _TABLES = {
@@ -22,7 +26,7 @@ _KEYS = {
     *("_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"),
     *("index_name", "index_names", "column_name", "column_names"),
 }
-# Controllers, curves and maps play no part in a dispatch. They are left out, never built.
+# Controllers, curves and maps are left out, never built.
 _LEFT_OUT = (
     *("pandapower.control.", "pandapower.timeseries.", "pandapower.protection."),
     *("geopandas.", "shapely.", "networkx.", "pandas."),
@@ -31,7 +35,8 @@ _LEFT_OUT = (
 
 def parse_net(name: str, text: str) -> Any:
     try:
-        checked = json.dumps(_checked_net(name, json.loads(text)))
+        entries = _entries(name, json.loads(text))
+        checked = json.dumps(_checked_net(name, entries))
     except GridError:
         raise
     except (ValueError, RecursionError) as error:
@@ -40,20 +45,20 @@ def parse_net(name: str, text: str) -> Any:
             "pandapower.to_json."
         ) from None
 
-    import pandapower
-
     try:
         with quiet_pandapower():
-            return pandapower.from_json_string(checked, convert=True)
+            net = pandapower.from_json_string(checked, convert=True)
     except Exception as error:  # the loader lets through whatever a damaged table raises
         raise GridError(
             f"{name}: pandapower cannot load it ({type(error).__name__}: {str(error)[:200]}). "
             "Save it again with pandapower.to_json."
         ) from error
+    fix_tap_impedances(name, net, entries.get("characteristic"))
+    return net
 
 
-def _checked_net(name: str, document: Any) -> dict[str, Any]:
-    """The document, with only those entries that are plain data."""
+def _entries(name: str, document: Any) -> dict[str, Any]:
+    """The network's own entries. A user's further attributes are skipped unread."""
     entries = document
     if isinstance(document, dict) and "_module" in document:
         if _signature(document) != _NET:
@@ -62,21 +67,20 @@ def _checked_net(name: str, document: Any) -> dict[str, Any]:
         entries = json.loads(entries) if isinstance(entries, str) else entries
     if not (isinstance(entries, dict) and "bus" in entries) or "_module" in entries:
         raise GridError(f"{name} holds no pandapower network. Save one with pandapower.to_json.")
+    return {key: entry for key, entry in entries.items() if key in known_entries()}
+
+
+def _checked_net(name: str, entries: dict[str, Any]) -> dict[str, Any]:
+    """A document with only those entries that are plain data."""
     kept = {}
     for key, entry in entries.items():
         unbuilt: list[Any] = []
         checked = _checked(f"{name}: {key}", entry, unbuilt)
         if not unbuilt:
             kept[key] = checked
-        elif not _is_dispensable(key):
+        elif key not in ("controller", "characteristic"):
             raise _forbidden(f"{name}: {key}", unbuilt[0])
     return {"_module": _NET[0], "_class": _NET[1], "_object": kept}
-
-
-def _is_dispensable(key: str) -> bool:
-    return key in ("controller", "output_writer", "protection") or key.endswith(
-        ("characteristic", "_spline", "_geodata")
-    )
 
 
 def _checked(where: str, value: Any, unbuilt: list[Any]) -> Any:

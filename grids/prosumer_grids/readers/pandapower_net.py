@@ -14,14 +14,10 @@ from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers import units
 from prosumer_grids.readers.buses import area_numbers, check_bus_count
 from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX
+from prosumer_grids.readers.pandapower_entries import NOT_MODELLED
 from prosumer_grids.readers.pandapower_tables import Table
 from prosumer_grids.readers.pandapower_units import list_units, read_costs, read_dc_lines
 from prosumer_grids.readers.pandapower_wiring import read_wiring
-
-_NOT_MODELLED = (
-    *("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
-    *("line_dc", "source_dc", "load_dc"),
-)
 
 
 def convert_net(name: str, net: Any) -> Grid:
@@ -77,7 +73,7 @@ def _convert(name: str, net: Any) -> Grid:
 
 
 def _refuse_unmodelled(name: str, net: Any) -> None:
-    for element in _NOT_MODELLED:
+    for element in NOT_MODELLED:
         table = Table(name, net, element)
         for row in np.flatnonzero(table.flags("in_service", True)):
             raise GridError(

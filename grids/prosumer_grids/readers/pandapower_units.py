@@ -68,7 +68,9 @@ def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.L
     kind, live, bus = _KINDS[table.element], table.live(), table.buses()
     min_mw, max_mw = table.optional("min_p_mw", -np.inf), table.optional("max_p_mw", np.inf)
     if table.element == "gen":
-        fixed = live & ~table.flags("controllable", True)
+        # To rundcopp, None means not controllable, though NaN and no column mean controllable.
+        is_none = np.array([cell is None for cell in table.frame.get("controllable", [True])], bool)
+        fixed = live & (is_none | ~table.flags("controllable", True))
         fixed_mw = table.numbers("p_mw", fixed)
         min_mw, max_mw = np.where(fixed, fixed_mw, min_mw), np.where(fixed, fixed_mw, max_mw)
     elif table.element != "ext_grid":
@@ -100,6 +102,11 @@ def read_costs(name: str, net: Any) -> Costs:
             key = cost["et"], cost["element"]
             if key[0] not in (*_KINDS, "dcline"):
                 raise GridError(f"{table.where(row)}: et is {key[0]!r}. Give one of {[*_KINDS]}.")
+            if key[1] not in Table(name, net, key[0]).frame.index:
+                raise GridError(
+                    f"{table.where(row)}: the cost is for {key[0]} {key[1]}, which does not exist. "
+                    "Correct its element, or remove the row."
+                )
             if key in costs:
                 raise GridError(f"{table.where(row)}: {key[0]} {key[1]} has two costs. Keep one.")
             costs[key] = table, row

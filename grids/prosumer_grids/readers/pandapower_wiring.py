@@ -1,18 +1,17 @@
 """The nodes and lines of a pandapower network, from pandapower's own electrical model."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
-from pandapower.auxiliary import _init_rundcopp_options
 from pandapower.create import create_ext_grid
-from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower.idx_bus import GS
 
 from prosumer_grids.arrays import Bools, Floats, Ints
 from prosumer_grids.elements import Lines
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers import branches
+from prosumer_grids.readers.pandapower_entries import bare_copy
+from prosumer_grids.readers.pandapower_internals import Matrices, to_matrices
 from prosumer_grids.readers.pandapower_tables import Table
 
 INJECTORS = (
@@ -42,12 +41,13 @@ class _Label(NamedTuple):
 
 def read_wiring(name: str, net: Any, numbers: Ints, in_service: Bools) -> Wiring:
     _check_branches(name, net)
-    model, case, closed = _electrical_model(net, in_service)
-    bus_node = model._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
-    branch = case["branch"].real
+    model = bare_copy(net, INJECTORS)
+    create_ext_grid(model, net.bus.index[in_service][0])  # it insists on one, wherever that is
+    case = to_matrices(model)
+    bus_node, branch = case.bus_row, case.branch
     ends = branch[:, [branches.FROM, branches.TO]].astype(np.int64)
-    rows = _without_stubs(np.flatnonzero(closed), ends, bus_node[in_service])
-    every_label = _labels(name, model, len(branch))
+    rows = _without_stubs(np.flatnonzero(case.is_closed), ends, bus_node[in_service])
+    every_label = _labels(name, model, case)
     labels = [every_label[row] for row in rows]
 
     branch[np.isnan(branch[:, branches.RATING]), branches.RATING] = 0
@@ -66,31 +66,12 @@ def read_wiring(name: str, net: Any, numbers: Ints, in_service: Bools) -> Wiring
     )
     shunt_mw = np.zeros(len(numbers))
     first = np.unique(bus_node, return_index=True)[1]
-    shunt_mw[first] = case["bus"][bus_node[first], GS]
+    shunt_mw[first] = case.bus[bus_node[first], GS]
     for bus in np.flatnonzero(~np.isfinite(shunt_mw)):
         raise GridError(
             f"{name}: a shunt or ward at bus {numbers[bus]} has no finite power. Give one."
         )
     return Wiring(node, shunt_mw, lines)
-
-
-def without(net: Any, elements: tuple[str, ...]) -> Any:
-    """A copy of a network with these tables emptied."""
-    model = copy.deepcopy(net)
-    for element in elements:
-        model[element] = model[element].iloc[:0].copy()
-    return model
-
-
-def _electrical_model(net: Any, in_service: Bools) -> tuple[Any, dict[str, Any], Bools]:
-    """The network as `rundcopp` sees it, but keeping islands that have no slack bus."""
-    model = without(net, INJECTORS)
-    create_ext_grid(model, net.bus.index[in_service][0])  # it insists on one, wherever that is
-    _init_rundcopp_options(
-        model, check_connectivity=False, switch_rx_ratio=0.5, delta=0, trafo3w_losses="hv"
-    )
-    case, internal = _pd2ppc(model)
-    return model, case, internal["internal"]["branch_is"]
 
 
 def _check_branches(name: str, net: Any) -> None:
@@ -116,13 +97,13 @@ def _without_stubs(rows: Ints, ends: Ints, bus_node: Ints) -> Ints:
     return rows
 
 
-def _labels(name: str, model: Any, count: int) -> list[_Label]:
+def _labels(name: str, model: Any, case: Matrices) -> list[_Label]:
     """Which element each row of pandapower's matrix of branches came from."""
-    labels = [_Label("internal branch", 0, 0)] * count
-    for element, (first, last) in model._pd2ppc_lookups["branch"].items():
+    labels = [_Label("internal branch", 0, 0)] * len(case.branch)
+    for element, (first, last) in case.branch_spans.items():
         table = Table(name, model, element)
         if element == "switch":
-            table.frame = table.frame[model._impedance_bb_switches]
+            table.frame = table.frame[case.switch_is_branch]
             parts = [("", "bus", "element")]
         elif element == "trafo3w":
             parts = [(f" {side}", "hv_bus", f"{side}_bus") for side in ("hv", "mv", "lv")]

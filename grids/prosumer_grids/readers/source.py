@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
@@ -12,12 +13,22 @@ from prosumer_grids.readers.matpower import convert_case
 from prosumer_grids.readers.matpower_syntax import Case, parse_case
 from prosumer_grids.readers.text import read_text
 
-GridSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]  # a pandapowerNet is a mapping
+
+@dataclass(frozen=True)
+class GridSourceCopy:
+    """A grid file's name and text, for a process that cannot reach the file."""
+
+    name: str
+    text: str = field(repr=False)
+
+
+# A pandapowerNet is a mapping.
+GridSource: TypeAlias = str | os.PathLike[str] | GridSourceCopy | Mapping[str, Any]
 
 
 def load_grid(source: GridSource) -> Grid:
     """Read a network in `pandapower.networks`, a `.m` or `.json` file, or a `pandapowerNet`."""
-    if not (isinstance(source, str) and source.isidentifier()):
+    if not _is_name(source):
         return convert(*open_source(source))
     grid = cache.fetch(source)
     if grid is None:
@@ -26,14 +37,27 @@ def load_grid(source: GridSource) -> Grid:
     return grid
 
 
+def snapshot(source: GridSource) -> GridSource:
+    """The source as it is now, in a form that can be pickled and needs no file."""
+    if _is_name(source) or isinstance(source, GridSourceCopy):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _copy_file(Path(source))
+    from prosumer_grids.readers.pandapower_entries import bare_copy
+
+    return bare_copy(open_source(source)[1])
+
+
 def open_source(source: GridSource) -> tuple[str, Any]:
     """A name for messages, and the source as a MATPOWER `Case` or a `pandapowerNet`."""
-    if isinstance(source, str) and source.isidentifier():
+    if _is_name(source):
         from prosumer_grids.readers.named import build_named
 
         return source, build_named(source)
     if isinstance(source, str | os.PathLike):
-        return Path(source).name, _open_file(Path(source))
+        source = _copy_file(Path(source))
+    if isinstance(source, GridSourceCopy):
+        return source.name, _parse(source)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
         return str(source.get("name") or "the pandapower network"), source
     raise GridError(
@@ -42,18 +66,26 @@ def open_source(source: GridSource) -> tuple[str, Any]:
     )
 
 
-def _open_file(path: Path) -> Any:
-    suffix = path.suffix.lower()
-    if suffix == ".m":
-        return parse_case(path.name, read_text(path))
-    if suffix == ".json":
-        from prosumer_grids.readers.pandapower_json import parse_net
+def _is_name(source: GridSource) -> TypeGuard[str]:
+    return isinstance(source, str) and source.isidentifier()
 
-        return parse_net(path.name, read_text(path))
-    raise GridError(
-        f"{path} is neither a MATPOWER .m file, a pandapower .json file nor the name of a network "
-        "in pandapower.networks. Save the grid with MATPOWER's savecase or pandapower.to_json."
-    )
+
+def _copy_file(path: Path) -> GridSourceCopy:
+    if path.suffix.lower() not in (".m", ".json"):
+        raise GridError(
+            f"{path} is neither a MATPOWER .m file, a pandapower .json file nor the name of a "
+            "network in pandapower.networks. Save the grid with MATPOWER's savecase or "
+            "pandapower.to_json."
+        )
+    return GridSourceCopy(path.name, read_text(path))
+
+
+def _parse(file: GridSourceCopy) -> Any:
+    if file.name.lower().endswith(".m"):
+        return parse_case(file.name, file.text)
+    from prosumer_grids.readers.pandapower_json import parse_net
+
+    return parse_net(file.name, file.text)
 
 
 def convert(name: str, opened: Any) -> Grid:

@@ -47,5 +47,5 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Only names and comments differ between code pages, and no price depends on them.
+        # Only names and comments differ between code pages, and a name that is misread is refused.
         return data.decode("cp1252", errors="replace")

@@ -1,0 +1,89 @@
+"""Cut MATLAB's text into tokens, one at a time, within a file's allowance of work."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from prosumer_grids.readers import limits
+
+UNSIGNED = r"(?:\d++(?:\.(?![*/^])\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?"
+_TOKEN = re.compile(
+    rf"""(?P<space>[^\S\n]*+)
+    (?: (?P<number>{UNSIGNED}) (?![\w]) | (?P<name>[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)
+      | (?P<symbol>\.[*/^]|.|\n|\Z) )""",
+    re.VERBOSE | re.ASCII,
+)
+
+
+class StatementError(Exception):
+    """Why a statement cannot be evaluated, as a clause. Whoever catches it knows the line."""
+
+
+@dataclass
+class Allowance:
+    """The work that a file's statements have caused so far."""
+
+    tokens: int = 0
+    numbers: int = 0
+
+    def make_numbers(self, count: float) -> None:
+        self.numbers += int(min(count, 2 * limits.MOST_COMPUTED_NUMBERS))
+        if self.numbers > limits.MOST_COMPUTED_NUMBERS:
+            raise StatementError(
+                f"takes the file past the limit of {limits.MOST_COMPUTED_NUMBERS:,} computed "
+                "numbers"
+            )
+
+    def read_token(self) -> None:
+        self.tokens += 1
+        if self.tokens > limits.MOST_TOKENS:
+            raise StatementError(
+                f"takes the file past the limit of {limits.MOST_TOKENS:,} words and signs of "
+                "arithmetic"
+            )
+
+
+class Token(NamedTuple):
+    kind: str  # "number", "name" or "symbol"
+    text: str  # empty at the end
+    follows_space: bool
+    precedes_space: bool
+    start: int
+
+
+class Tokens:
+    """A cursor in the code. `next` is the token that has not been taken yet."""
+
+    def __init__(self, code: str, position: int, allowance: Allowance) -> None:
+        self._code, self._position, self._allowance = code, position, allowance
+        self.next = self._read()
+
+    def take(self) -> Token:
+        taken, self.next = self.next, self._read()
+        return taken
+
+    def accept(self, text: str) -> bool:
+        found = self.next.text == text
+        if found:
+            self.take()
+        return found
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            raise self.surprise()
+
+    def surprise(self) -> StatementError:
+        if self.next.text in ("", "\n"):
+            return StatementError("ends too soon")
+        return StatementError(
+            f"is not arithmetic on numbers and columns, from {self.next.text[:40]!r} on"
+        )
+
+    def _read(self) -> Token:
+        self._allowance.read_token()
+        found = _TOKEN.match(self._code, self._position)
+        assert found is not None  # the last alternative takes any character
+        kind, end = str(found.lastgroup), found.end()
+        self._position = end
+        before_space = self._code[end : end + 1].isspace()
+        return Token(kind, found[kind], bool(found["space"]), before_space, found.start(kind))

@@ -1,0 +1,31 @@
+"""Which entries of a pandapower network matter. Users attach anything else to theirs."""
+
+import copy
+from functools import cache
+from typing import Any
+
+import pandapower
+
+from prosumer_grids.quiet import quiet_pandapower
+
+NOT_MODELLED = (
+    *("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
+    *("line_dc", "source_dc", "load_dc"),
+)
+_OPTIONAL = ("characteristic", "trafo_characteristic_table", "shunt_characteristic_table")
+_OF_OLD_VERSIONS = ("sn_kva", "polynomial_cost", "piecewise_linear_cost")
+
+
+@cache
+def known_entries() -> frozenset[str]:
+    with quiet_pandapower():
+        standard = pandapower.create_empty_network(add_stdtypes=False)
+    return frozenset((*standard, *NOT_MODELLED, *_OPTIONAL, *_OF_OLD_VERSIONS))
+
+
+def bare_copy(net: Any, emptied: tuple[str, ...] = ()) -> Any:
+    """A deep copy without controllers or the user's own attributes, and with these tables empty."""
+    entries = {key: entry for key, entry in net.items() if key in known_entries()}
+    for element in entries.keys() & {"controller", *emptied}:
+        entries[element] = entries[element].iloc[:0]
+    return copy.deepcopy(pandapower.pandapowerNet(entries))
