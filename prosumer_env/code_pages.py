@@ -35,6 +35,7 @@ _WESTERN_TOKEN = re.compile(
     rf"([{_LETTERS}]+([’‘´–—·…×°€²³µ\xad][{_LETTERS}]+)*)?"
     r"[€£¥¢°²³¹ªº®™©†‡‰·×µ]?[«»›”“’‘…–—•´]*"
 )
+_SHORT_WESTERN = re.compile(rb"\xb0[CFKNESW]|[\xa3\xb5\xc0-\xff][A-Za-z]")  # such as °C or Öl
 _ENOUGH_HANGUL = 10
 
 
@@ -60,14 +61,18 @@ def is_chance_utf8(data: bytes) -> bool:
     runs = _NON_ASCII.findall(text)
     if not runs or max("".join(runs)) > "\u07ff" or not _is_everyday(data, "gb18030"):
         return False
-    scripts = ({_script(letter) for letter in run} - {"", "GREEK"} for run in runs)
-    is_phonetic = (t for t in _tokens(text) if all("\u0180" <= letter < "\u0370" for letter in t))
-    return any(len(found) > 1 for found in scripts) or any(len(t) > 1 for t in is_phonetic)
+    return any(map(_is_no_word, _tokens(text)))
 
 
-def _script(letter: str) -> str:
-    name = unicodedata.name(letter, "UNASSIGNED").split()[0]
-    return name if letter >= "\u0370" or name == "LATIN" else ""
+def _is_no_word(token: str) -> bool:
+    letters = [letter for letter in token if letter >= "\xc0" and letter not in "×÷"]
+    scripts = {unicodedata.name(letter, "UNASSIGNED").split()[0] for letter in letters}
+    if "UNASSIGNED" in scripts or unicodedata.combining(token[0]):
+        return True
+    if len(token) < 2 or any(letter.isascii() for letter in token):
+        return False
+    is_phonetic = all("\u0180" <= letter < "\u0370" for letter in token)
+    return is_phonetic or len(scripts - {"COMBINING", "MODIFIER"}) > 1
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:
@@ -88,7 +93,7 @@ def _is_western_token(token: str) -> bool:
         accented = [len(run) for run in _NON_ASCII.findall(word)]
         if accented and (max(accented) > 3 or accented == [len(word)] != [1]):
             return word.lower() in ("çà", "þá", "þó", "þú", "öö")
-        parts = re.split(r"(?<=[a-zß-ÿ])(?=[A-Z]|[À-Þ][a-z]{2})", word)
+        parts = re.split(r"(?<=[a-zß-ÿ])(?=[A-Z])|(?<=[A-Za-zß-ÿ])(?=[A-ZÀ-Þ][a-z]{2})", word)
         if accented and not all(_is_cased_as_a_word(part.replace("ß", "")) for part in parts):
             return False
     return True
@@ -105,9 +110,9 @@ def _is_everyday(data: bytes, encoding: str) -> bool:
     codes = [letter.encode(encoding, "replace") for letter in "".join(_NON_ASCII.findall(text))]
     rare = sum(not re.fullmatch(_EVERYDAY[encoding], code) for code in codes)
     # An accent or an apostrophe and the letter after it also make one character, but seldom two.
+    runs = re.findall(r"[^\x00-\x7f]{2,}|(?<![A-Za-z])[^\x00-\x7f](?![A-Za-z])", text)
     stands_alone = any(
-        not token[0].isascii() and (len(token) > 1 or min(token.encode(encoding, "replace")) > 127)
-        for token in re.findall(r"[^\x00-\x7f]{2,}|(?<![A-Za-z])[^\x00-\x7f](?![A-Za-z])", text)
+        not _SHORT_WESTERN.fullmatch(run.encode(encoding, "replace")) for run in runs
     )
     return stands_alone and rare <= len(codes) // 20
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from prosumer_env.series.days import Days
 
 _Lining = Literal["by date", "by month and day", "apart"]
+_RECENT_YEAR = 2025  # whose zones apply where nothing has a year
 _NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
 
 
@@ -69,7 +70,7 @@ class LineUp:
             each.first_day.year for each in series.values() if each.first_day and each.has_year
         ]
         # Zones have changed their standard time, so one year's holds for all the files.
-        self._year = start.year if start else max(years, default=date.max.year - 1)
+        self._year = start.year if start else max(years, default=_RECENT_YEAR)
         self._entries: dict[str, _Entry] = {}
         for key, file in files.items():
             with blaming(key):

@@ -82,6 +82,7 @@ Profile = Annotated[
 def check_profile(profile: Profile, *, generation: bool = False) -> None:
     """Read it if it is a file, and refuse values that it cannot hold."""
     if isinstance(profile, SeriesFile):
+        profile.require_unit(None)
         profile.require_not_negative(_STANDBY_SHARE if generation else 0.0)
         profile.series.whole_days()
 

@@ -14,11 +14,18 @@ from prosumer_env.series.duplicates import refuse_overlapping_series
 from prosumer_env.series.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.ordering import in_time_order
-from prosumer_env.series.resampling import Grid, Readings, check_span, find_step, resample
+from prosumer_env.series.resampling import (
+    Grid,
+    Readings,
+    check_span,
+    find_step,
+    regular_step,
+    resample,
+)
 from prosumer_env.series.series import Series
 from prosumer_env.series.sides import find_side
 from prosumer_env.series.source import Source
-from prosumer_env.series.stamps import DAY, MINUTE
+from prosumer_env.series.stamps import DAY, HOUR, MINUTE
 from prosumer_env.series.table import Table
 from prosumer_env.series.timeline import FROM_MIDNIGHT, Timeline
 from prosumer_env.series.units import ENERGY_UNITS, as_power, in_run_units, readings_as_power
@@ -40,7 +47,7 @@ class Assembler:
 
     def __post_init__(self) -> None:
         check_span(self.times.wall, self.table.row_numbers)
-        if self.options.values or self.options.step_minutes:
+        if self.options.values or (self.options.step_minutes and not regular_step(self.times.wall)):
             selected = map(self.table.find, self.options.where)
             refuse_overlapping_series(self.table, self.times.wall, {*self._used, *selected})
 
@@ -52,15 +59,17 @@ class Assembler:
         if options.values == "counter":
             grid = self._counted(values, step, remarks)
         elif options.values == "held":
-            grid = self._held(column, values, step, remarks)
+            # A blank cell only says that another column changed, where a word says "unavailable".
+            logged = has_value | (self.table.cells[:, column] != "")
+            values, has_value = np.where(logged & ~has_value, logs.UNKNOWN, values), logged
+            grid = self._held(values, step, remarks)
         else:
             grid = self._averaged(values, step, remarks)
         if options.missing == "zero":
             grid = with_idle_ends(grid, times.wall, step)
             filled = np.nan_to_num(grid.values)
         else:
-            if not options.values:
-                grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
+            grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
             filled = fill_gaps(grid, step, times.dated, options, remarks)
 
         measured = ~np.isnan(grid.values)
@@ -104,7 +113,7 @@ class Assembler:
         has_offsets = times.utc_offsets is not None
         if self.source.from_pandas and has_offsets and not options.stamps:
             times = replace(times, side=("start", "that is pandas' custom"))
-        side = find_side(times, step, options, remarks)
+        side = find_side(times, self.table.title, step, options, remarks)
         readings = self._ordered(values, step, remarks)
         if side == "end":
             offsets = offsets_before(
@@ -113,7 +122,7 @@ class Assembler:
             readings = replace(readings, offsets=offsets)
         review.warn_of_logs(readings, step, remarks)
         readings = readings_as_power(readings, options.unit, step, side)
-        return resample(readings, step, side, remarks, absent_is_zero=options.missing == "zero")
+        return resample(readings, step, side, options, remarks)
 
     def _counted(self, values: Values, step: int, remarks: Remarks) -> Grid:
         readings = self._ordered(values, step, remarks)
@@ -128,17 +137,15 @@ class Assembler:
         grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
         return replace(grid, values=as_power(grid.values, self.options.unit, step))
 
-    def _held(self, column: int, values: Values, step: int, remarks: Remarks) -> Grid:
+    def _held(self, values: Values, step: int, remarks: Remarks) -> Grid:
         if self.options.unit in ENERGY_UNITS:
             raise InputError(
                 f"a value that holds is a power or a price, and no {self.options.unit}. "
                 "Give kW or W as the unit."
             )
-        # A blank cell only says that another column changed, where a word says "unavailable".
-        is_unknown = np.isnan(values) & (self.table.cells[:, column] != "")
-        readings = self._ordered(np.where(is_unknown, logs.UNKNOWN, values), step, remarks)
+        readings = self._ordered(values, step, remarks)
         remarks.notes["stamps"] = "each value holds from its time until the next"
-        grid = logs.held_means(readings, step)
+        grid = logs.held_means(readings, step, step if self.options.step_minutes else HOUR)
         if np.isnan(grid.values).all():
             raise InputError("no value holds for any time. Check that this is the right column.")
         return grid

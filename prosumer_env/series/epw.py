@@ -1,5 +1,6 @@
 """EnergyPlus weather files, whose columns have fixed meanings and no header."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -96,7 +97,5 @@ def _is_typical(table: Table) -> bool:
 
 
 def _number(cell: str) -> float | None:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return None
+    is_plain = re.fullmatch(r"[-+]?([0-9]{1,9}[.,]?[0-9]*|[.,][0-9]+)(e[-+]?0?[0-9])?", cell, re.I)
+    return float(cell.replace(",", ".")) if is_plain else None

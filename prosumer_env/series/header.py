@@ -10,12 +10,13 @@ from prosumer_env.series.names import matches
 from prosumer_env.series.numbers import is_number
 from prosumer_env.series.options import Remarks
 from prosumer_env.series.sheet import Sheet
-from prosumer_env.series.stamps import parse_stamp
+from prosumer_env.series.stamps import Clock, parse_stamp
 from prosumer_env.series.table import Table, sample_rows
 
 MAX_TITLE_ROWS = 500
 _MAX_HEADER_ROWS = 6
 _COLUMNS_TO_JUDGE = 40
+_MOST_CLOCKS_IN_A_PREAMBLE = 8
 _PLACEHOLDER = re.compile(r"#[A-Z/0]+[!?]?|\W|n\W?[ae]|nan|null|none|missing", re.I)
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmg]?(wh?|var?h?)|\S*[%°$€£/]\S*|-|utc|h|he|number|string", re.I)
 
@@ -45,6 +46,8 @@ def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
         if sheet.separator:
             check_widths(sheet, header, start)
         names = _names(sheet.rows, header, start, width, kinds)
+        if column and not matches(column, names):
+            _name_from_other_rows(names, sheet.rows[:start], header, column)
     names = [name or f"column {index + 1}" for index, name in enumerate(names)]
     title = " ".join(cell for row in sheet.rows[: header or 0] for cell in row if cell)
     return Table.from_rows(names, body, row_numbers, title)
@@ -147,19 +150,20 @@ def _preamble_rows(rows: list[list[str]], kinds: dict[int, _Kind], column: str |
     """How many rows stand above the header, where some of them hold dates or numbers."""
     later = rows[len(rows) // 2 :]
     usual = {_outline(later[i], kinds) for i in sample_rows(len(later))}
-    preamble, alike = 0, 0
+    preamble, has_data, is_alike, is_named = 0, False, False, False
+    clocks: set[Clock | None] = set()
     for index, row in enumerate(rows[: min(MAX_TITLE_ROWS, len(rows) // 2 + _MAX_HEADER_ROWS)]):
         if _is_data(row, kinds):
-            alike += _outline(row, kinds) in usual
+            has_data, is_alike = True, is_alike or _outline(row, kinds) in usual
+            clocks |= {stamp.clock for stamp in map(parse_stamp, row[:_COLUMNS_TO_JUDGE]) if stamp}
             continue
-        is_full = _is_header(row, kinds) and set(_kinds_in(row, kinds)) == {_Kind.TEXT}
-        if not is_full or row in rows[:index] or not any(_is_data(r, kinds) for r in rows[:index]):
-            continue
-        named = [bool(column and matches(column, each)) for each in rows[: index + 1]]
-        if (named[-1] and not any(named[preamble:-1])) or (
-            not alike and (named[-1] or not any(named))
-        ):
-            preamble = index
+        is_header = _is_header(row, kinds)
+        names_column = bool(column and is_header and matches(column, row))
+        if has_data and is_header and set(_kinds_in(row, kinds)) == {_Kind.TEXT}:
+            follows_series = is_alike or len(clocks) > _MOST_CLOCKS_IN_A_PREAMBLE
+            if names_column > is_named or (names_column == is_named and not follows_series):
+                preamble = index
+        is_named |= names_column
     return preamble
 
 
@@ -196,6 +200,18 @@ def _header_row(
         return has_column and is_full, not _is_units(rows[index]), sum(map(bool, cells))
 
     return max(candidates, key=merit, default=None)
+
+
+def _name_from_other_rows(names: list[str], top: list[list[str]], header: int, column: str) -> None:
+    """A header of several rows may have the wanted name in any of them."""
+    named = [index for index, cell in enumerate(top[header]) if cell]
+    for row in top[-_MAX_HEADER_ROWS:]:
+        found = matches(column, row[: len(names)])
+        # The column of stamps may be blank there, but a title would leave more columns so.
+        filled = sum(index < len(row) and row[index] != "" for index in named)
+        if len(found) == 1 and filled >= max(len(named) - 1, 2):
+            names[found[0]] = row[found[0]]
+            return
 
 
 def _is_units(row: list[str]) -> bool:

@@ -23,11 +23,12 @@ def log_step(wall: Seconds) -> int:
     return step if step and step // MINUTE in STEPS_MINUTES else HOUR
 
 
-def held_means(readings: Readings, step: int) -> Grid:
-    """Each step's mean over time. The last value holds to the end of its step."""
+def held_means(readings: Readings, step: int, last_span: int) -> Grid:
+    """Each step's mean over time. The last value holds to the end of its step or hour."""
     origin = int(-readings.offsets[0] % step)
     times = readings.instants - origin
-    edges = _edges(times[0] // step, times[-1] // step + 1, step)
+    end = times[-1] + last_span - (readings.instants[-1] + readings.offsets[-1]) % last_span
+    edges = _edges(times[0] // step, -(-end // step), step)
     cuts = np.union1d(times, edges[1:])
     values = readings.values[np.searchsorted(times, cuts[:-1], side="right") - 1]
     known = values != UNKNOWN

@@ -6,7 +6,6 @@ quality of parts of that day.
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 from prosumer_env.errors import InputError, count_of
 from prosumer_env.series.header import MAX_TITLE_ROWS
@@ -22,6 +21,7 @@ from prosumer_env.series.wide import VALUE, is_bare_date
 _MARKET_TIME = "+10:00"
 _LEADING = ["NMI", "date", "interval"]
 _NO_DATA = "n"
+_HEADER, _CHANNEL, _DAY, _QUALITY, _VISIT, _END = 100, 200, 300, 400, 500, 900
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,11 @@ class _Day:
 
 def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout | None:
     top = sheet.rows[:MAX_TITLE_ROWS]
-    if not any(
-        row[0] == "200"
-        and len(row) > 8
-        and below[0] == "300"
-        and any(map(is_bare_date, below[1:2]))
-        for row, below in pairwise(top)
+    records = [row for row in top if _whole(row[0]) in (_CHANNEL, _DAY) and len(row) > 8][:2]
+    if [_whole(row[0]) for row in records] != [_CHANNEL, _DAY] or not (
+        is_bare_date(_date(records[1]))
+        and not is_bare_date(records[0][1])
+        and not is_number(records[0][7])
     ):
         return None
     days = _latest(_days(sheet), remarks)
@@ -58,7 +57,7 @@ def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout | N
             f"channel {mixed.channel.name} is in both {mixed.channel.unit} and "
             f"{units[mixed.channel.name]}. Keep the records of one unit."
         )
-    if not any(row[0] == "900" for row in sheet.rows):
+    if not any(_whole(row[0]) == _END for row in sheet.rows):
         remarks.warnings.append("The closing 900 record is missing, so the file may be cut short.")
     listed = ", ".join(f"{name} in {unit}" for name, unit in units.items())
     remarks.notes["layout"] = f"NEM12, with {listed}"
@@ -75,17 +74,18 @@ def _days(sheet: Sheet) -> list[_Day]:
     days: list[_Day] = []
     channel = None
     for row, number in zip(sheet.rows, sheet.row_numbers, strict=True):
-        if row[0] == "200":
+        record = _whole(row[0])
+        if record == _CHANNEL:
             channel = _channel(row, number)
-        elif row[0] == "300" and channel:
+        elif record == _DAY and channel:
             days.append(_day(row, number, channel))
-        elif row[0] == "400" and days and "".join(row[3:4]).lower().startswith(_NO_DATA):
+        elif record == _QUALITY and days and "".join(row[3:4]).lower().startswith(_NO_DATA):
             values = days[-1].values
             first, last = (_whole(cell) for cell in row[1:3])
             if not 1 <= first <= last <= len(values):
                 raise InputError(f"row {number} names intervals that its day lacks. Correct it.")
             values[first - 1 : last] = [""] * (last - first + 1)
-        elif channel and row[0][:1].isdigit() and row[0] not in ("100", "400", "500", "900"):
+        elif channel and row[0][:1].isdigit() and record not in (_HEADER, _QUALITY, _VISIT, _END):
             raise InputError(f"row {number} is no NEM12 record. Download the file again.")
     return days
 
@@ -113,7 +113,7 @@ def _day(row: list[str], number: int, channel: _Channel) -> _Day:
             "minute intervals, so it looks cut short or damaged. Download the file again."
         )
     is_null = quality.lower().startswith(_NO_DATA)
-    return _Day(channel, row[1], [""] * count if is_null else values, updated, number)
+    return _Day(channel, _date(row), [""] * count if is_null else values, updated, number)
 
 
 def _latest(days: list[_Day], remarks: Remarks) -> list[_Day]:
@@ -147,5 +147,11 @@ def _table(days: list[_Day], channels: list[str]) -> Table:
     return Table.from_rows([*_LEADING, *channels], list(rows.values()), row_numbers, "")
 
 
+def _date(row: list[str]) -> str:
+    return str(_whole(row[1]) or row[1])
+
+
 def _whole(cell: str) -> int:
-    return int(cell) if cell.isdecimal() and len(cell) < 20 else 0
+    """Spreadsheets save 300 as 300.0, and long numbers with an exponent."""
+    is_whole = re.fullmatch(r"[0-9]{1,15}([.,]0+|([.,][0-9]+)?e\+?[01]?[0-9])?", cell, re.I)
+    return round(float(cell.replace(",", "."))) if is_whole else 0

@@ -26,6 +26,7 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
 }
 _PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-[0-9]{1,3})?")
 _BLANK = re.compile(r"\W*|#.*|n\W?[ae]|nan|null|none|unavailable|unknown", re.I)
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -145,7 +146,7 @@ def _parse(cell: str) -> _Number | None:
     if isinstance(cell, TypedNumber) or _INFINITY.fullmatch(cell):
         value = float(cell) if isinstance(cell, TypedNumber) else math.inf
         return _Number({".": value, ",": value}, "")
-    found = _NUMBER.fullmatch(cell.removeprefix("'"))
+    found = _NUMBER.fullmatch(cell.removeprefix("'").translate(_FULL_WIDTH))
     if not found or (found["sign"] == "(") != (found["closing"] == ")"):
         return None
     sign = "-" if found["sign"].strip("+") or found["second_sign"] or found["closing"] else ""

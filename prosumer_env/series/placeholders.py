@@ -20,7 +20,7 @@ def without_placeholders(values: NDArray[np.float64], remarks: Remarks) -> NDArr
     low, high = others.min(initial=0), others.max(initial=0)
     for code in np.unique(values[suspect]).tolist()[:10]:
         found = values == code
-        if _stands_apart(code, low, high) and (len(others) or code < 0):
+        if _stands_apart(code, low, high) and (high > 0 or code < 0):
             values = np.where(found, np.nan, values)
             remarks.warnings.append(
                 f"{code:.12g} stands far from the other values, and is read as a missing one "

@@ -173,7 +173,7 @@ class _Found:
         with naming(source.path):
             if source.from_pandas:
                 layout = pandas_layout(sheet)
-                options = replace(options, decimal=options.decimal or ".", time_column="column 1")
+                options = replace(options, decimal=options.decimal or ".")
             else:
                 layout = find_layout(sheet, options.column, remarks)
                 options = replace(options, timezone=options.timezone or layout.zone)
@@ -181,7 +181,7 @@ class _Found:
             if column is None and options.column is not None:
                 column = named_value_column(layout.table, options.column)
             table = layout.table.where(options.where)
-            roles = column_roles(table, column)
+            roles = {0: Role.MOMENT} if source.from_pandas else column_roles(table, column)
             times = choose_time_columns(table, roles, options.time_column)
         return cls(source, sheet, table, layout.is_unfolded, column, roles, times, options, remarks)
 

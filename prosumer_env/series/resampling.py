@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from prosumer_env.errors import InputError
 from prosumer_env.series.clock_changes import Seconds
 from prosumer_env.series.limits import MAX_VALUES, MAX_YEARS
-from prosumer_env.series.options import STEPS_MINUTES, Remarks, StampSide, setting
+from prosumer_env.series.options import STEPS_MINUTES, Options, Remarks, StampSide, setting
 from prosumer_env.series.stamps import DAY, HOUR, MINUTE
 
 _STEADY_RUN = 12  # so many equal intervals in a row are a step, and no chance pattern of gaps
@@ -55,6 +55,8 @@ def find_step(wall: Seconds) -> int:
         raise InputError("there is a value for only one time. A series needs at least two.")
     steady = intervals[_is_steady(intervals)]
     step = int(steady.min()) if len(steady) else _commonest(intervals)
+    if step // MINUTE in STEPS_MINUTES:  # Steps of 10 and of 15 minutes meet at 5.
+        step = int(np.gcd.reduce(steady[np.isin(steady // MINUTE, STEPS_MINUTES)], initial=step))
     if step > HOUR:
         raise InputError(
             f"the values are {step / HOUR:g} hours apart. Use data with steps of an hour or less. "
@@ -72,7 +74,7 @@ def find_step(wall: Seconds) -> int:
 
 def regular_step(wall: Seconds) -> int | None:
     """The interval between nearly all the times, if there is one."""
-    intervals = np.diff(np.unique(wall))
+    intervals: Seconds = np.diff(np.unique(wall)).astype(np.int64)
     if len(intervals) and np.median(intervals) >= MINUTE - 5:
         intervals = _whole_minutes(intervals)
     if not len(intervals) or not (step := _commonest(intervals)):
@@ -92,19 +94,25 @@ def check_count(steps: int) -> None:
 
 
 def resample(
-    readings: Readings, step: int, side: StampSide, remarks: Remarks, *, absent_is_zero: bool
+    readings: Readings, step: int, side: StampSide, options: Options, remarks: Remarks
 ) -> Grid:
     """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
     slots, origin, lag = _slots(readings, step, side, remarks)
     slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
     means = np.bincount(members, readings.values) / np.bincount(members)
-    if absent_is_zero and (seconds := durations(readings, step, side)) is not None:
+    if options.missing == "zero" and (seconds := durations(readings, step, side)) is not None:
         means *= np.minimum(np.bincount(members, seconds) / step, 1)
     if merged := len(members) - len(slots):
         remarks.warnings.append(
             f"Readings between the {step // MINUTE}-minute steps are averaged in: {merged:,}."
         )
-    widths = _widths(slots, step, side, remarks)
+    widths = _widths(slots, step, side)
+    if (coarse := np.count_nonzero(widths > 1)) and not options.unit:
+        remarks.warnings.append(
+            f"The step changes within the file, so {coarse:,} coarser values are each held for "
+            "several steps. That is right for power or price. For energy per step, give its unit, "
+            f"as with {setting('unit', 'kWh')}."
+        )
     starts = slots - (widths - 1) * (side == "end")
     check_count(count := starts[-1] + widths[-1] - starts[0])
     grid = starts[0] + np.arange(count)
@@ -121,19 +129,15 @@ def resample(
 
 def durations(readings: Readings, step: int, side: StampSide) -> Seconds | None:
     """How long each reading lasts, if the file keeps a step. It may change, or be a finer one."""
-    intervals = np.diff(readings.instants)
     own_step = step
-    if (_whole_minutes(intervals) < step).any():
+    if (_whole_minutes(np.diff(readings.instants)) < step).any():
         try:
             own_step = min(find_step(readings.instants), step)
         except InputError:
-            return (
-                None
-                if (even := regular_step(readings.instants)) is None
-                else np.full(len(intervals) + 1, even)
-            )
+            seconds = regular_step(readings.instants)  # as in a logger's ten seconds
+            return np.full_like(readings.instants, seconds) if seconds else None
     slots = _whole_minutes(readings.instants - readings.instants[0]) // own_step
-    return own_step * _widths(slots, own_step, side, Remarks())
+    return own_step * _widths(slots, own_step, side)
 
 
 def _slots(
@@ -158,17 +162,12 @@ def _slots(
     return (times + slack) // step, origin, 0
 
 
-def _widths(slots: Seconds, step: int, side: StampSide, remarks: Remarks) -> Seconds:
+def _widths(slots: Seconds, step: int, side: StampSide) -> Seconds:
     """How many steps each reading lasts: more than one where the file is coarser for a while."""
     intervals = np.diff(slots)
     coarse = _is_steady(intervals) & (intervals > 1) & (intervals * step <= HOUR)
     if not coarse.any():
         return np.ones_like(slots)
-    remarks.warnings.append(
-        f"The step changes within the file, so {coarse.sum():,} coarser values are each held for "
-        "several steps. That is right for power or price. For energy per step, use "
-        f"{setting('unit', 'kWh')}, or the like."
-    )
     widths = np.where(coarse, intervals, 1)
     return np.pad(widths, (1, 0) if side == "end" else (0, 1), mode="edge")
 

@@ -1,5 +1,7 @@
 """Weigh what a file shows about whether its times start or end their intervals."""
 
+import re
+
 import numpy as np
 
 from prosumer_env.series.clock_changes import Seconds
@@ -8,14 +10,21 @@ from prosumer_env.series.stamps import DAY, HOUR
 from prosumer_env.series.timeline import Companion, Timeline
 
 _OTHER: dict[StampSide, StampSide] = {"start": "end", "end": "start"}
+_TITLE_SAYS = re.compile(
+    r"(?:stamp|time)s?\b[^.]{0,40}?\b(end|start|beginning) of "
+    r"(?:the |each )?(?:hour|interval|period)",
+    re.I,
+)
 
 
-def find_side(times: Timeline, step: int, options: Options, remarks: Remarks) -> StampSide:
+def find_side(
+    times: Timeline, title: str, step: int, options: Options, remarks: Remarks
+) -> StampSide:
     if times.side:
         side, reason = times.side
     elif options.stamps:
         side, reason = options.stamps, "as set"
-    elif named := _named_by_companion(times, step):
+    elif named := _named_by_companion(times, step) or _named_by_title(title):
         side, reason = named
     else:
         side, reason = _by_whole_days(times, step)
@@ -43,15 +52,20 @@ def _named_by_companion(times: Timeline, step: int) -> tuple[StampSide, str] | N
     return None
 
 
+def _named_by_title(title: str) -> tuple[StampSide, str] | None:
+    if found := _TITLE_SAYS.search(title):
+        return ("end" if found[1].lower() == "end" else "start"), "as the title says"
+    return None
+
+
 def _by_whole_days(times: Timeline, step: int) -> tuple[StampSide, str]:
     """Files hold whole days on some clock. Starts are the more usual, so any clock proves them."""
     own = Companion("", times.wall, None, False)
     others = [other for other in times.companions if other.side is None]
     for clock in own, *others:
-        if clock.wall.min() % DAY == 0 and clock.wall.max() % DAY != 0 and clock is not own:
-            return "start", f"column '{clock.name}' runs from midnight"
-        if clock is own and clock.wall.min() % DAY == 0:
-            return "start", "nothing says otherwise"
+        if clock.wall.min() % DAY == 0:
+            proof = f"column '{clock.name}' runs from midnight"
+            return "start", "nothing says otherwise" if clock is own else proof
     for clock in own, *others:
         if _ends_whole_days(clock.wall, step):
             where = "" if clock is own else f"in column '{clock.name}' "

@@ -75,8 +75,9 @@ class Table:
         table = self
         for index, values in by_column.items():
             choices, wanted = table.distinct(index), set()
+            spaced = [" ".join(cell.replace("\0", "").split()) for cell in choices]
             for value in values:
-                found = [choices[i] for i in matches(value, choices)] if value else [""]
+                found = [choices[i] for i in matches(value, spaced)] if value else [""]
                 if not found or (not value and "" not in table.column(index)):
                     raise InputError(
                         f"no row has {self.names[index]} = '{value}'. {suggest(value, choices)}"

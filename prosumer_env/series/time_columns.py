@@ -44,8 +44,9 @@ def choose_time_columns(table: Table, roles: dict[int, Role], asked: str | None)
     """The fewest columns that make a time: a full stamp if there is one, else its parts."""
     named = _asked_roles(table, roles, asked) if asked else {}
     best: TimeColumns = {}
+    is_log = all(names_bookkeeping(table.names[index]) for index in roles)
     for index in sorted(roles, key=partial(_rank, table)):
-        if not names_bookkeeping(table.names[index]) or len(roles) == 1:
+        if not names_bookkeeping(table.names[index]) or is_log:
             best.setdefault(roles[index], index)
     if named:
         rivals = [Role.MOMENT]

@@ -29,12 +29,7 @@ from prosumer_env.series.time_columns import TimeColumns, stamp_parser
 _Side = tuple[StampSide, str]  # and the reason for it
 _NUMBERED: _Side = ("start", "periods are numbered from midnight")
 FROM_MIDNIGHT: _Side = ("start", "the first value is at midnight")
-_TITLE_SAYS: dict[StampSide, re.Pattern[str]] = {
-    "end": re.compile(r"(hour|interval|period)[- ]ending|end of (the |each )(hour|interval)", re.I),
-    "start": re.compile(
-        r"(hour|interval)[- ]beginning|(start|beginning) of (the |each )(hour|interval)", re.I
-    ),
-}
+_TITLE_SAYS_ENDING = re.compile(r"(hour|interval|period)[- ]ending", re.I)
 
 
 @dataclass(frozen=True)
@@ -177,8 +172,7 @@ class TimeReader:
             return self.options.stamps, "as set"
         if side := named_side(self.table.names[self.columns[role]]):
             return side, "as the column's name says"
-        said = (side for side, words in _TITLE_SAYS.items() if words.search(self.table.title))
-        return next(((side, "as the title says") for side in said), None)
+        return ("end", "as the title says") if _TITLE_SAYS_ENDING.search(self.table.title) else None
 
     def _side_by_hour_numbers(self, seconds: Seconds) -> _Side | None:
         """If hours are also numbered 1 to 24, and hour 1 is stamped 01:00, stamps are ends."""

@@ -31,7 +31,9 @@ def named_value_column(table: Table, name: str) -> int:
 def only_value_column(table: Table, times: set[int]) -> int:
     """The one column of numbers that is no time, row number or constant."""
     samples = {
-        index: table.sample(index) for index in range(len(table.names)) if index not in times
+        index: [cell for cell in table.sample(index) if not is_blank(cell)]
+        for index in range(len(table.names))
+        if index not in times
     }
     numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
     numeric = [i for i in numeric if not _IDENTIFIER.fullmatch(words(table.names[i]))] or numeric
