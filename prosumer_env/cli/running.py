@@ -9,7 +9,6 @@ from typer import Exit, Option
 import prosumer_env
 from prosumer_env.cli import options
 from prosumer_env.cli.options import AcCheck, Days, Force, Json, Out, ScenarioName, Seed, Settings
-from prosumer_env.errors import InputError
 
 _KINDS = "built-in kinds such as belief or idle, policy files, or your own module:Class"
 
@@ -153,12 +152,18 @@ def sweep(
             metavar="KEY=A,B", help="Try each of these values. Repeat it for a grid of settings."
         ),
     ] = None,
+    job: Annotated[
+        str, Option(metavar="solve|simulate|compare", help="The command that each run is.")
+    ] = "simulate",
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Join this Dask cluster. Default: a local one.")
     ] = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Size of the local cluster. Default: one a core.")
     ] = None,
+    wait: Annotated[
+        float, Option(metavar="SECONDS", help="Give up if --scheduler has no worker for this long.")
+    ] = 30,
     days: Days = None,
     seed: Seed = None,
     settings: Settings = None,
@@ -166,14 +171,12 @@ def sweep(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Run many simulations on Dask. Needs the extra 'cluster'.
+    """Run many seeds and settings on Dask. Needs the extra 'cluster'.
 
     With --out, runs are saved as they finish, and the same command skips them next time.
     """
     from prosumer_env.cli.terminal import run_and_show
 
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}. Give 1 or more.")
     loaded = options.scenario_from(scenario, settings, days, seed)
     varied = {key: options.parse_list(text) for key, text in options.pairs("--vary", vary).items()}
     result = run_and_show(
@@ -186,6 +189,8 @@ def sweep(
             out=out,
             force=force,
             progress=bars,
+            wait_s=wait,
+            job=job,
         ),
         out,
         as_json,

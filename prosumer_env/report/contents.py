@@ -5,23 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from prosumer_env.findings import Record
-from prosumer_env.report.charts import (
-    Chart,
-    axes,
-    bar_axes,
-    colour,
-    error_bars,
-    line,
-    plain,
-    single,
-)
+from prosumer_env.report.charts import Chart, axes, colour, line, single
 from prosumer_env.report.presentation import Presentation
+from prosumer_env.report.sweep import sweep_charts
 from prosumer_env.report.tables import scores_of
 
 
 def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
     if result.command == "sweep":
-        yield from _sweep(result, presentation)
+        yield from sweep_charts(result.summary, scores_of(presentation))
         return
     if "learning_curve" in result.data:
         yield _learning_curve(result)
@@ -63,20 +55,3 @@ def _convergence(result: Record) -> Chart:
         single(*traces),
         axes("Round", "Largest residual (units in the legend)", xaxis=rounds, yaxis=scale),
     )
-
-
-def _sweep(result: Record, presentation: Presentation) -> Iterator[Chart]:
-    groups = result.summary["by_setting"]
-    for key, score in scores_of(presentation).items():
-        if not groups or key not in groups[0]["mean"] or key in ("days", "agents"):
-            continue
-        trace = {
-            "type": "scatter",
-            "mode": "markers",
-            "x": [plain(group["label"]) for group in groups],
-            "y": np.array([group["mean"].get(key) for group in groups], float),
-            "error_y": error_bars([group["half_width"].get(key) or 0 for group in groups]),
-            "marker": {"color": colour(0)["color"], "size": 10},
-        }
-        caption = "The mean over seeds, with its 95% confidence interval."
-        yield Chart(key, score.label, caption, single(trace), bar_axes("Setting", score.label))

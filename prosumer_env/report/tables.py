@@ -1,11 +1,13 @@
 """A result's answer and tables as plain text, for both the terminal and the page."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Record, Summary
+from prosumer_env.report.cells import Table as Table
+from prosumer_env.report.cells import cell
 from prosumer_env.report.presentation import Presentation, Score
+from prosumer_env.report.sweep import sweep_tables, sweep_verdict
 
 _LONGEST_LIST = 6
 _COMMON = {
@@ -24,14 +26,6 @@ _COMMON = {
 _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")}
 
 
-class Table(NamedTuple):
-    """Rows of text. The first cell of each names it."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
 def verdict(result: Record, presentation: Presentation) -> str:
     """The answer, in a sentence or a few."""
     summary = result.summary
@@ -46,8 +40,7 @@ def verdict(result: Record, presentation: Presentation) -> str:
         case "train":
             return _training_verdict(summary)
         case "sweep":
-            failed = f", and {len(summary['failed'])} failed" if summary["failed"] else ""
-            return f"{count_of(len(summary['runs']), 'run')} finished{failed}."
+            return sweep_verdict(summary)
     return presentation.verdict(summary)
 
 
@@ -58,7 +51,7 @@ def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
             yield side_by_side("Scores", ranked(summary["results"], presentation), scores)
         yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, scores)
     elif result.command == "sweep":
-        yield from _sweep_tables(summary, scores)
+        yield from sweep_tables(summary, scores)
     else:
         yield side_by_side("Summary", {"": summary}, scores)
     for label, run in summary.get("results", {"": summary}).items():
@@ -88,22 +81,13 @@ def side_by_side(
         values = [summary.get(key) for summary in summaries.values()]
         if isinstance(first.get(key), dict):
             for name in first[key]:
-                cells = (_cell((value or {}).get(name), score) for value in values)
+                cells = (cell((value or {}).get(name), score) for value in values)
                 rows.append([f"{score.label}: {name}", *cells])
         elif key in first and not (
             isinstance(first[key], list) and len(first[key]) > _LONGEST_LIST
         ):
-            rows.append([score.label, *(_cell(value, score) for value in values)])
+            rows.append([score.label, *(cell(value, score) for value in values)])
     return Table(title, ["", *summaries], rows)
-
-
-def _cell(value: object, score: Score) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list):
-        return ", ".join(_cell(item, score) for item in value)
-    unsigned_zero = score.format.replace(":", ":z") if isinstance(value, float) else score.format
-    return "–" if value is None else unsigned_zero.format(value)
 
 
 def _training_verdict(summary: Summary) -> str:
@@ -116,25 +100,6 @@ def _training_verdict(summary: Summary) -> str:
         f"{summary['algorithm'].upper()} policy earns {share:.1%} of the most that it could at "
         f"the {where} prices."
     )
-
-
-def _sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Table]:
-    if groups := summary["by_setting"]:
-        rows = [["Runs", *(str(group["runs"]) for group in groups)]]
-        for key, score in scores.items():
-            if key in groups[0]["mean"]:
-                rows.append([score.label, *(_interval(group, key, score) for group in groups)])
-        yield Table(
-            "Means, with 95% confidence intervals", ["", *(g["label"] for g in groups)], rows
-        )
-    if failures := summary["failed"]:
-        rows = [[each["label"], str(each["seed"]), each["error"]] for each in failures]
-        yield Table("Failed runs", ["Setting", "Seed", "Cause"], rows)
-
-
-def _interval(group: Summary, key: str, score: Score) -> str:
-    mean, half_width = group["mean"].get(key), group["half_width"].get(key)
-    return _cell(mean, score) + (f" ± {_cell(half_width, score)}" if half_width else "")
 
 
 def _ac_table(label: str, checks: Sequence[Summary]) -> Table:

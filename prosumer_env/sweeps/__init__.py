@@ -1,1 +1,1 @@
-"""Many simulations on Dask."""
+"""One job for many seeds and settings, on Dask."""

@@ -1,84 +1,123 @@
-"""Running scenarios on Dask's workers."""
+"""Running tasks on Dask's workers: those of a scheduler, or new ones on this machine."""
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING
 
-from prosumer_env.errors import InputError, exit_status
-from prosumer_env.jobs import simulate
-from prosumer_env.results.netcdf import to_netcdf
-from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.errors import InputError
+from prosumer_env.sweeps.task import Outcome
+from prosumer_env.sweeps.watch import Watch
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _LOOPBACK = "127.0.0.1"
-_PATIENCE_S = 10
+_CONNECT_S = 10
+_LOOK_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A run's summary and file, or the reason that it has none."""
+class Cluster:
+    """Where runs go, and how long they wait for a worker."""
 
-    summary: dict[str, Any] = field(default_factory=dict)
-    netcdf: bytes = b""
-    error: str = ""
-    status: int = 0
+    scheduler: str | None
+    workers: int | None
+    wait_s: float
 
-    @classmethod
-    def of(cls, error: BaseException) -> "Outcome":
-        return cls(error=str(error) or type(error).__name__, status=exit_status(error))
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--workers is {self.workers}. Give 1 or more.")
+        if not self.wait_s >= 0:
+            raise InputError(f"--wait is {self.wait_s:g}. Give 0 seconds or more.")
 
+    def run(
+        self, tasks: Mapping[str, Callable[[], Outcome]]
+    ) -> Generator[tuple[str, Outcome], None, None]:
+        """Each task's outcome under its key, as it arrives. Dask reruns a lost worker's work."""
+        if not tasks:
+            return
+        with ExitStack() as stack:
+            stack.enter_context(_without_dasks_logs())
+            client = self._join() if self.scheduler else self._start(stack, len(tasks))
+            stack.callback(_leave, client)
+            watch = Watch(client, self.scheduler, self.wait_s)
+            watch.look()
+            arrivals: SimpleQueue[Future[Outcome]] = SimpleQueue()
+            with watch.reaching_the_scheduler():
+                keys = {client.submit(task, pure=False): key for key, task in tasks.items()}
+            for future in keys:
+                future.add_done_callback(arrivals.put)
+            while keys:
+                try:
+                    future = arrivals.get(timeout=_LOOK_EVERY_S)
+                except Empty:
+                    watch.look()
+                    continue
+                if future.cancelled():  # Dask cancels every run when it loses the scheduler.
+                    raise watch.scheduler_gone()
+                outcome = _outcome_of(future)
+                watch.look()  # The run may have come from a worker that has only just joined.
+                yield keys.pop(future), outcome
+                future.release()
 
-def run_one(scenario: Scenario, with_file: bool) -> Outcome:
-    """Runs on a worker. The scenario carries its files' contents, so no disk is shared."""
-    try:
-        result = simulate(scenario)
-    except Exception as error:
-        return Outcome.of(error)
-    return Outcome(result.summary, to_netcdf(result) if with_file else b"")
+    def _join(self) -> "Client":
+        from distributed import Client
 
-
-def run_all(
-    scenarios: Mapping[str, Scenario], scheduler: str | None, workers: int | None, with_files: bool
-) -> Iterator[tuple[str, Outcome]]:
-    """Each scenario's outcome under its key, as it arrives. Dask reruns a lost worker's work."""
-    from distributed import as_completed
-
-    with ExitStack() as stack:
-        client = _connect(stack, scheduler, min(workers or os.cpu_count() or 1, len(scenarios)))
-        keys = {
-            client.submit(run_one, scenario, with_files, pure=False): key
-            for key, scenario in scenarios.items()
-        }
-        for future in as_completed(list(keys), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:  # The run killed each worker that tried it, or was lost.
-                outcome = Outcome.of(error)
-            yield keys.pop(future), outcome
-            future.release()
-
-
-def _connect(stack: ExitStack, scheduler: str | None, workers: int) -> Any:
-    from distributed import Client, LocalCluster
-
-    if scheduler:
         try:
-            return stack.enter_context(Client(scheduler, timeout=_PATIENCE_S, set_as_default=False))
+            return Client(self.scheduler, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(
-                f"No Dask scheduler answers at {scheduler}. Check the address, or leave out "
+                f"No Dask scheduler answers at {self.scheduler}. Check the address, or leave out "
                 "--scheduler to use this machine."
             ) from None
-    cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=None,
-        env={"NUMBA_NUM_THREADS": str(max(1, (os.cpu_count() or 1) // workers))},
-        silence_logs=logging.CRITICAL,
-    )
-    return stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+
+    def _start(self, stack: ExitStack, tasks: int) -> "Client":
+        from distributed import Client, LocalCluster
+
+        cores = usable_cores()
+        workers = min(self.workers or cores, tasks)
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=None,
+            env={"NUMBA_NUM_THREADS": str(max(1, cores // workers))},
+            silence_logs=logging.CRITICAL,
+        )
+        return Client(stack.enter_context(cluster), set_as_default=False)
+
+
+def usable_cores() -> int:
+    """Those that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` all allow."""
+    from dask.system import cpu_count
+
+    cores, wanted = int(cpu_count()), os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    return max(1, min(cores, int(wanted))) if wanted.isdecimal() else cores
+
+
+def _outcome_of(future: "Future[Outcome]") -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:  # The run killed each worker that tried it, or was lost.
+        return Outcome.of(error)
+
+
+def _leave(client: "Client") -> None:
+    with suppress(OSError):  # The scheduler has gone.
+        client.close(timeout=_CONNECT_S)
+
+
+@contextmanager
+def _without_dasks_logs() -> Iterator[None]:
+    """Dask logs a traceback for each broken connection, and `Watch` says what they come to."""
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield

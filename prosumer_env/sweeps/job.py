@@ -1,139 +1,100 @@
 """`sweep`: every seed under every setting, each saved as it arrives."""
 
-import itertools
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from prosumer_env.errors import InputError, require_extra
-from prosumer_env.findings import Facts, Findings, Summary, Variable
+from prosumer_env.errors import InputError, count_of, require_extra
 from prosumer_env.jobs import load_scenario
 from prosumer_env.jobs.result import Result, claim, load_result, result_of, store
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.files import write_together
-from prosumer_env.results.folder import Folder
-from prosumer_env.scenarios.fields import Scenario, require_at_most
+from prosumer_env.results.folder import Folder, OutputFolder
 from prosumer_env.scenarios.loading import ScenarioLike
-from prosumer_env.scenarios.overrides import as_toml_value
-from prosumer_env.sweeps.cluster import Outcome, run_all
-from prosumer_env.sweeps.statistics import over_seeds
-
-MOST_RUNS = 100_000
-
-
-@dataclass(frozen=True)
-class Run:
-    """One seed under one setting. Its key names its file, and follows from its scenario."""
-
-    settings: dict[str, Any]
-    seed: int
-    key: str
-
-    @property
-    def label(self) -> str:
-        return ", ".join(f"{key}={value}" for key, value in self.settings.items()) or "as given"
+from prosumer_env.sweeps.cluster import Cluster
+from prosumer_env.sweeps.plan import named_for, plan_runs
+from prosumer_env.sweeps.summary import abridged, findings_of
+from prosumer_env.sweeps.task import Outcome, run_one
+from prosumer_env.sweeps.watch import ClusterError
 
 
 def sweep(
     scenario: ScenarioLike = "ieee14",
     seeds: int = 1,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Sequence[object]] | None = None,
     *,
     scheduler: str | None = None,
     workers: int | None = None,
     out: Folder | None = None,
     force: bool = False,
     progress: Progress = silent,
+    wait_s: float = 30.0,
+    job: str = "simulate",
 ) -> Result:
-    """Simulate `seeds` seeds, counting up from the scenario's, for each combination in `vary`.
+    """Run `seeds` seeds, counting up from the scenario's, for each combination in `vary`.
 
-    Runs go to the Dask scheduler at `scheduler`, or to a new cluster on this machine. With `out`,
-    each is saved as it finishes, and skipped if it is there already. Failures are listed in the
-    result's `failed`, and stop nothing.
+    `job` is `"solve"`, `"simulate"` or `"compare"`. Runs go to a new cluster on this machine, or
+    to the Dask scheduler at `scheduler`, which may be without a worker for `wait_s` seconds. With
+    `out`, each is saved as it finishes, and skipped if it is there already. Failures are listed in
+    the result's `failed`, and stop nothing.
     """
     require_extra("cluster", "sweep", "distributed")
-    base = load_scenario(scenario)
-    runs, scenarios, outcomes = _plan(base, seeds, vary or {})
+    base, cluster = load_scenario(scenario), Cluster(scheduler, workers, wait_s)
+    plan = plan_runs(job, base, seeds, vary or {})
     with claim(out, base.study, force=force, resume=True) as folder:
-        identity, shelf = f"sweep {base.fingerprint()}", folder.path / "runs" if folder else None
-        if folder and shelf:
-            if folder.checkpoint_path.exists() and not force:
-                raise InputError(
-                    f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
-                    "--force to drop it."
-                )
-            folder.require_same_job(identity)
-            shelf.mkdir(exist_ok=True)
-            outcomes |= {} if force else _saved(shelf, scenarios)
-        waiting = {key: each for key, each in scenarios.items() if key not in outcomes}
-        skipped = len(scenarios) - len(waiting)
-        progress("runs", skipped, len(scenarios))
-        arrivals = run_all(waiting, scheduler, workers, shelf is not None) if waiting else ()
-        for done, (key, outcome) in enumerate(arrivals, skipped + 1):
-            if shelf and outcome.netcdf:
-                write_together({shelf / f"{key}.nc": outcome.netcdf})
-            outcomes[key] = Outcome(outcome.summary, b"", outcome.error, outcome.status)
-            progress("runs", done, len(scenarios))
-        result = result_of("sweep", base, _findings(runs, outcomes, skipped), identity)
-        store(result, folder)
+        identity = named_for(job, f"sweep {base.fingerprint()}")
+        shelf = _shelf_in(folder, identity, force) if folder else None
+        outcomes = _saved(shelf, plan.scenarios) if shelf and not force else {}
+        skipped, total = len(outcomes), len(plan.scenarios)
+        tasks = {
+            key: partial(run_one, job, each, shelf is not None)
+            for key, each in plan.scenarios.items()
+            if key not in outcomes
+        }
+        progress("runs", skipped, total)
+        try:
+            with closing(cluster.run(tasks)) as arrivals:
+                for key, outcome in arrivals:
+                    if shelf and outcome.netcdf:
+                        write_together({shelf / f"{key}.nc": outcome.netcdf})
+                    outcomes[key] = replace(outcome, netcdf=b"")
+                    progress("runs", len(outcomes), total)
+        except ClusterError as error:
+            raise InputError(f"{error}{_what_is_kept(shelf, outcomes.values())}") from None
+        findings = findings_of(job, plan.runs, outcomes | plan.failures, skipped)
+        result = result_of("sweep", base, findings, identity)
+        store(result if job == "simulate" else _abridged(result), folder)
     return result
 
 
-def _plan(
-    base: Scenario, seeds: int, vary: Mapping[str, Sequence[Any]]
-) -> tuple[list[Run], dict[str, Scenario], dict[str, Outcome]]:
-    """Every run, the scenarios of those that can start, and the failures of those that cannot."""
-    if seeds < 1 or not all(len(values) for values in vary.values()):
-        raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
-    count = seeds * math.prod(len(values) for values in vary.values())
-    require_at_most(count, MOST_RUNS, "runs", "Split the sweep.")
-    runs, scenarios, failures = [], {}, {}
-    for index, values in enumerate(itertools.product(*vary.values())):
-        settings = {key: as_toml_value(key, value) for key, value in zip(vary, values, strict=True)}
-        try:
-            varied = load_scenario(base, settings)
-        except InputError as error:
-            failures[str(index)] = Outcome.of(error)
-            runs += [Run(settings, base.seed + offset, str(index)) for offset in range(seeds)]
-            continue
-        fingerprint = varied.model_copy(update={"seed": 0}).fingerprint()[:16]
-        for seed in range(varied.seed, varied.seed + seeds):
-            runs.append(Run(settings, seed, f"{fingerprint}-seed{seed}"))
-            scenarios[runs[-1].key] = varied.model_copy(update={"seed": seed})
-    if not scenarios:
-        raise InputError(failures["0"].error)
-    return runs, scenarios, failures
+def _shelf_in(folder: OutputFolder, identity: str, force: bool) -> Path:
+    """Where the runs' own files go."""
+    if folder.checkpoint_path.exists() and not force:
+        raise InputError(
+            f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
+            "--force to drop it."
+        )
+    folder.require_same_job(identity)
+    shelf = folder.path / "runs"
+    shelf.mkdir(exist_ok=True)
+    return shelf
 
 
-def _saved(shelf: Path, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
-    paths = {key: shelf / f"{key}.nc" for key in scenarios}
+def _saved(shelf: Path, keys: Iterable[str]) -> dict[str, Outcome]:
+    paths = {key: shelf / f"{key}.nc" for key in keys}
     return {key: Outcome(load_result(path).summary) for key, path in paths.items() if path.exists()}
 
 
-def _findings(runs: list[Run], outcomes: Mapping[str, Outcome], skipped: int) -> Findings:
-    finished: list[Summary] = []
-    failed: list[Summary] = []
-    groups: dict[str, list[Run]] = {}
-    for run in runs:
-        outcome, which = outcomes[run.key], {"seed": run.seed, "settings": run.settings}
-        if outcome.error:
-            cause = {"label": run.label, "error": outcome.error, "status": outcome.status}
-            failed.append(which | cause)
-        else:
-            finished.append(outcome.summary | which | {"key": run.key})
-            groups.setdefault(run.label, []).append(run)
-    by_setting: list[Summary] = [
-        {"label": label, "settings": group[0].settings}
-        | over_seeds([outcomes[run.key].summary for run in group])
-        for label, group in groups.items()
-    ]
-    summary: Facts = {
-        "runs": finished,
-        "failed": failed,
-        "skipped": skipped,
-        "by_setting": by_setting,
-    }
-    seeds = [run.seed for group in groups.values() for run in group]
-    return Findings(summary, {"run_seed": Variable("run", seeds, "1", "Each finished run's seed")})
+def _what_is_kept(shelf: Path | None, outcomes: Iterable[Outcome]) -> str:
+    finished = sum(not outcome.error for outcome in outcomes)
+    if not (shelf and finished):
+        return ""
+    return f" {shelf} keeps {count_of(finished, 'finished run')}, which the same sweep will skip."
+
+
+def _abridged(result: Result) -> Result:
+    """An equilibrium may hold every hour of a year, and the sweep's file need not repeat them."""
+    runs = [abridged(run) for run in result.summary["runs"]]
+    return replace(result, summary=result.summary | {"runs": runs})

@@ -1,9 +1,10 @@
 """Means over seeds."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+
+from prosumer_env.findings import Facts, Summary
 
 
 def mean_and_half_width(values: Sequence[float]) -> tuple[float, float | None]:
@@ -12,16 +13,26 @@ def mean_and_half_width(values: Sequence[float]) -> tuple[float, float | None]:
 
     if len(values) < 2:
         return float(values[0]), None
+    if min(values) == max(values):  # Rounding in the mean would leave a tiny width.
+        return float(values[0]), 0.0
     error = np.std(values, ddof=1) / np.sqrt(len(values))
     return float(np.mean(values)), float(stdtrit(len(values) - 1, 0.975) * error)
 
 
-def over_seeds(summaries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The statistics of every key that is a single number in all the summaries."""
-    keys = [key for key in summaries[0] if all(type(s.get(key)) in (int, float) for s in summaries)]
-    pairs = {key: mean_and_half_width([summary[key] for summary in summaries]) for key in keys}
-    return {
-        "runs": len(summaries),
-        "mean": {key: mean for key, (mean, _) in pairs.items()},
-        "half_width": {key: half_width for key, (_, half_width) in pairs.items()},
-    }
+def over_seeds(summaries: Sequence[Summary]) -> Facts:
+    """The statistics of every number that all the summaries hold, nested as it is in them."""
+    means, half_widths = _statistics(summaries)
+    return {"runs": len(summaries), "mean": means, "half_width": half_widths}
+
+
+def _statistics(summaries: Sequence[Summary]) -> tuple[Facts, Facts]:
+    means: Facts = {}
+    half_widths: Facts = {}
+    for key in summaries[0]:
+        if all(type(summary.get(key)) in (int, float) for summary in summaries):
+            means[key], half_widths[key] = mean_and_half_width([each[key] for each in summaries])
+        elif all(isinstance(summary.get(key), Mapping) for summary in summaries):
+            by_name = _statistics([summary[key] for summary in summaries])
+            if by_name[0]:
+                means[key], half_widths[key] = by_name
+    return means, half_widths

@@ -1,0 +1,22 @@
+"""A table of text, and how a number is written in one."""
+
+from typing import NamedTuple
+
+from prosumer_env.report.presentation import Score
+
+
+class Table(NamedTuple):
+    """Rows of text. The first cell of each names it."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def cell(value: object, score: Score) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(cell(item, score) for item in value)
+    unsigned_zero = score.format.replace(":", ":z") if isinstance(value, float) else score.format
+    return "–" if value is None else unsigned_zero.format(value)

@@ -1,0 +1,69 @@
+"""Which runs a sweep is made of."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.findings import Facts
+from prosumer_env.jobs import load_scenario
+from prosumer_env.scenarios.fields import Scenario, require_at_most
+from prosumer_env.scenarios.overrides import as_toml_value
+from prosumer_env.sweeps.task import JOBS, Outcome
+
+MOST_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """One seed under one setting. Its key names its file, and follows from its job and scenario."""
+
+    settings: Facts
+    seed: int
+    key: str
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.settings.items()) or "as given"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every run, and by key the scenarios of those that can start and the failures of the rest."""
+
+    runs: list[Run] = field(default_factory=list)
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    failures: dict[str, Outcome] = field(default_factory=dict)
+
+
+def named_for(job: str, name: str) -> str:
+    """A key or an identity that no other job shares. Those of `simulate` have no prefix."""
+    return name if job == "simulate" else f"{job}-{name}"
+
+
+def plan_runs(job: str, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]) -> Plan:
+    """Every seed, counting up from the scenario's, under every combination of settings."""
+    if job not in JOBS:
+        raise InputError(f"A sweep has no job '{job}'. {suggest(str(job), JOBS)}")
+    if seeds < 1 or not all(len(values) for values in vary.values()):
+        raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
+    count = seeds * math.prod(len(values) for values in vary.values())
+    require_at_most(count, MOST_RUNS, "runs", "Split the sweep.")
+    plan = Plan()
+    for index, values in enumerate(itertools.product(*vary.values())):
+        settings = {key: as_toml_value(key, value) for key, value in zip(vary, values, strict=True)}
+        try:
+            varied = load_scenario(base, settings)
+        except InputError as error:
+            plan.failures[str(index)] = Outcome.of(error)
+            plan.runs.extend(Run(settings, base.seed + n, str(index)) for n in range(seeds))
+            continue
+        fingerprint = varied.model_copy(update={"seed": 0}).fingerprint()[:16]
+        for seed in range(varied.seed, varied.seed + seeds):
+            key = named_for(job, f"{fingerprint}-seed{seed}")
+            plan.runs.append(Run(settings, seed, key))
+            plan.scenarios[key] = varied.model_copy(update={"seed": seed})
+    if not plan.scenarios:
+        raise InputError(plan.failures["0"].error)
+    return plan

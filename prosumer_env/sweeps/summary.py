@@ -1,0 +1,64 @@
+"""What a sweep found, from the outcomes of its runs."""
+
+from collections.abc import Mapping, Sequence
+
+from prosumer_env.findings import Facts, Findings, Json, Summary, Variable
+from prosumer_env.sweeps.plan import Run
+from prosumer_env.sweeps.statistics import over_seeds
+from prosumer_env.sweeps.task import Outcome
+
+MOST_STORED_NUMBERS = 10_000
+
+
+def findings_of(
+    job: str, runs: Sequence[Run], outcomes: Mapping[str, Outcome], skipped: int
+) -> Findings:
+    finished: list[Facts] = []
+    failed: list[Facts] = []
+    groups: dict[str, list[Run]] = {}
+    for run in runs:
+        outcome = outcomes[run.key]
+        which: Facts = {"seed": run.seed, "settings": run.settings}
+        if outcome.error:
+            cause: Facts = {"label": run.label, "error": outcome.error, "status": outcome.status}
+            failed.append(which | cause)
+        else:
+            finished.append({**outcome.summary, **which, "key": run.key})
+            groups.setdefault(run.label, []).append(run)
+    by_setting: list[Facts] = [
+        {
+            "label": label,
+            "settings": group[0].settings,
+            **over_seeds([outcomes[run.key].summary for run in group]),
+        }
+        for label, group in groups.items()
+    ]
+    summary: Facts = {
+        "runs": finished,
+        "failed": failed,
+        "skipped": skipped,
+        "by_setting": by_setting,
+        "job": job,
+    }
+    seeds = [run.seed for group in groups.values() for run in group]
+    return Findings(summary, {"run_seed": Variable("run", seeds, "1", "Each finished run's seed")})
+
+
+def abridged(summary: Summary) -> Facts:
+    """A run's summary without its long series, which `left_out` names. Its own file has them."""
+    kept: Facts = {}
+    left_out = []
+    for key, value in summary.items():
+        if _count(value) <= MOST_STORED_NUMBERS:
+            kept[key] = value
+        elif isinstance(value, Mapping) and not all(isinstance(v, list) for v in value.values()):
+            kept[key] = abridged(value)
+        else:
+            left_out.append(key)
+    return kept | ({"left_out": left_out} if left_out else {})
+
+
+def _count(value: Json) -> int:
+    if isinstance(value, Mapping):
+        return sum(map(_count, value.values()))
+    return len(value) if isinstance(value, list) else 1
