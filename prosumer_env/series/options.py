@@ -1,14 +1,20 @@
 """What the user may say about a file, and what the reader says back."""
 
-from collections.abc import Mapping
+import json
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.zones import zone_name
 
 DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal[".", ","]
 StampSide = Literal["start", "end"]
+Unit = Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh"]
+ValueKind = Literal["counter", "held"]
+MissingRule = Literal["zero"]
 
 STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
@@ -17,14 +23,19 @@ STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 class Options:
     """The arguments of `read_series`. None leaves the choice to the reader."""
 
-    column: str | None
-    where: Mapping[str, str]
-    sheet: str | None
-    date_order: DateOrder | None
-    decimal: DecimalMark | None
-    stamps: StampSide | None
-    time_column: str | None
-    step_minutes: int | None
+    column: str | None = None
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    sheet: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    stamps: StampSide | None = None
+    time_column: str | None = None
+    step_minutes: int | None = None
+    encoding: str | None = None
+    timezone: str | None = None
+    unit: Unit | None = None
+    values: ValueKind | None = None
+    missing: MissingRule | None = None
 
     def __post_init__(self) -> None:
         allowed = {
@@ -32,11 +43,16 @@ class Options:
             "decimal": get_args(DecimalMark),
             "stamps": get_args(StampSide),
             "step_minutes": STEPS_MINUTES,
+            "unit": get_args(Unit),
+            "values": get_args(ValueKind),
+            "missing": get_args(MissingRule),
         }
         for name, choices in allowed.items():
             if (value := getattr(self, name)) is not None and value not in choices:
                 listed = ", ".join(map(repr, choices))
                 raise InputError(f"{name} cannot be {value!r}. Choose from: {listed}.")
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", zone_name(self.timezone))
 
 
 @dataclass
@@ -49,15 +65,22 @@ class Remarks:
 
 def setting(name: str, value: str | int) -> str:
     """An option spelled both ways: as a flag of `profile`, and as a field of a scenario."""
-    in_toml = f'"{value}"' if isinstance(value, str) else value
-    return f"--{name.replace('_', '-')} {_in_shell(str(value))} (in a scenario, {name} = {in_toml})"
+    flag = f"--{name.replace('_', '-')} {_in_shell(str(value))}"
+    return f"{flag} (in a scenario, {name} = {_in_toml(value)})"
 
 
 def where_setting(column: str, value: str) -> str:
     """A row filter spelled both ways."""
     flag = _in_shell(f"{column}={value}")
-    return f'--where {flag} (in a scenario, where = {{ "{column}" = "{value}" }})'
+    return f"--where {flag} (in a scenario, where = {{ {_in_toml(column)} = {_in_toml(value)} }})"
+
+
+def _in_toml(value: str | int) -> str:
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _in_shell(word: str) -> str:
-    return word if all(letter.isalnum() or letter in "-_=" for letter in word) else f'"{word}"'
+    if all(letter.isalnum() or letter in "-_=" for letter in word):
+        return word
+    # Every shell takes double quotes, but most still expand these inside them.
+    return shlex.quote(word) if set(word) & set('"$`\\!') else f'"{word}"'
