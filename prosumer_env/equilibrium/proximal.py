@@ -9,6 +9,16 @@ This is the alternating direction method of multipliers. In each round:
 Step 2 has one answer even where best responses tie, and its work is linear in the hours.
 """
 
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, PliantFleet, Response
+from prosumer_agents.kernels import in_parallel
+from prosumer_env.equilibrium.anderson import Anderson
+from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
+
 _RELAXATION = 1.5
 _MEMORY = 0
 _EVERY = 5

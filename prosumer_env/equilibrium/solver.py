@@ -1,5 +1,19 @@
 """The one fixed-point loop, and the certificate that it returns."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
+from prosumer_env.equilibrium.game import Elastic, Game, Offer
+from prosumer_env.equilibrium.mixing import Mixing
+from prosumer_env.equilibrium.proximal import Proximal, are_pliant
+from prosumer_env.errors import ConvergenceError, count_of
+
 _LONG_CYCLE_SLACK = 5.0
 _ROUNDS_BETWEEN_CHECKS = 10
 
