@@ -5,13 +5,14 @@ that clears this bid is a continuous, non-expansive function of the trial, even 
 own price jumps. Anderson acceleration finds its fixed point.
 """
 
+from collections import deque
+
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.equilibrium.anderson import Anderson
 from prosumer_env.equilibrium.game import Elastic, Game, Offer
 
-_MEMORY = 11
+_MEMORY = 12
 _PATIENCE = 20
 
 
@@ -28,7 +29,7 @@ def steepest_slopes(game: Game, prices: Array) -> Array | None:
 
 
 class Acceleration:
-    """The rule for all players together."""
+    """Anderson's method, which drops any leap that makes the residual much worse."""
 
     # Where fleets barely respond, the error is many times the residual. Extra rounds cost little.
     strictness = 20.0
@@ -36,7 +37,8 @@ class Acceleration:
     def __init__(self, game: Game, prices: Array, slope_mw: Array) -> None:
         self._game, self._trial, self._slope_mw = game, prices, slope_mw
         self._weight = np.sqrt(slope_mw).ravel()
-        self._anderson = Anderson(_MEMORY)
+        self._cleared: deque[Array] = deque(maxlen=_MEMORY)
+        self._residuals: deque[Array] = deque(maxlen=_MEMORY)
         self._milestone, self._rounds_since_halving = np.inf, 0
 
     @property
@@ -54,4 +56,20 @@ class Acceleration:
         self._rounds_since_halving += 1
         if size < self._milestone / 2:
             self._milestone, self._rounds_since_halving = size, 0
-        self._trial = self._anderson.next(prices, residual)
+        if len(self._residuals) > 1 and size > 2 * np.linalg.norm(self._residuals[-1]):
+            self._trial = self._cleared[-1].reshape(prices.shape)
+            self._cleared.clear()
+            self._residuals.clear()
+            return
+        self._cleared.append(prices.ravel())
+        self._residuals.append(residual)
+        self._trial = prices - self._correction().reshape(prices.shape)
+
+    def _correction(self) -> Array:
+        changes = np.diff(np.array(self._residuals), axis=0)
+        latest = self._residuals[-1]
+        # The ridge bounds the leap where the residual is flat, as it is on a jump in price.
+        ridge = 1e-6 * (latest @ latest) + 1e-12 * np.vdot(changes, changes) + 1e-300
+        gram = changes @ changes.T + ridge * np.eye(len(changes))
+        weights = np.linalg.solve(gram, changes @ latest)
+        return weights @ np.diff(np.array(self._cleared), axis=0)

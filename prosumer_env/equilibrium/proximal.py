@@ -4,9 +4,11 @@ This is the alternating direction method of multipliers. In each round:
 
 1. Fleet i bids vᵢ − ρᵢλ, and the market clears. Call the cleared bid zᵢ.
 2. The fleet finds the demand dᵢ that minimises its cost at λ plus Σ(dᵢ − zᵢ)²/2ρᵢ.
-3. vᵢ moves toward dᵢ + ρᵢλ.
+3. vᵢ moves by 1.6·(dᵢ − zᵢ).
 
-Step 2 has one answer even where best responses tie, and its work is linear in the hours.
+Step 2 has one answer even where best responses tie, and its work is linear in the hours. The slope
+ρ adapts for each bus and hour, since an hour on a jump in price and one on a plateau need slopes
+that are orders of magnitude apart.
 """
 
 from collections.abc import Sequence
@@ -14,18 +16,14 @@ from typing import cast
 
 import numpy as np
 
-from prosumer_agents.contracts import Array, PliantFleet, Response
+from prosumer_agents.contracts import Array, PliantFleet
 from prosumer_agents.kernels import in_parallel
-from prosumer_env.equilibrium.anderson import Anderson
+from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
-_RELAXATION = 1.5
-_MEMORY = 0
-_EVERY = 5
-_RATIO = 5.0
-_FACTOR = 2.0
-_UP, _DOWN = 30.0, 1000.0
-_NOISE = 1e-2
+_RELAXATION = 1.6
+_IMBALANCE = 5.0
+_SOFTNESS = 1e-6, 1e4
 
 
 def are_pliant(players: Sequence[Player]) -> bool:
@@ -33,86 +31,82 @@ def are_pliant(players: Sequence[Player]) -> bool:
 
 
 class Proximal:
-    """Arrays of the fleets are [fleet, step], and hold only those that prices move."""
+    """The rule for all players together. Its arrays are [channel, step] or [fleet, step].
 
-    stalled, strictness = False, 20.0
+    A fleet that no price moves gives its best response once, and has no row.
+    """
+
+    stalled = False
 
     def __init__(self, game: Game, prices: Array) -> None:
-        self._game, self._prices, self._round = game, prices, 0
-        fleets = [cast(PliantFleet, player.fleet) for player in game.players]
-        give_mw = np.array([fleet.give_mw(game.typical_price) for fleet in fleets])
-        self._moving = np.flatnonzero(give_mw)
-        self._fleets, self._give_mw = [fleets[i] for i in self._moving], give_mw[self._moving]
+        self._game, self._round, self._next_rebalance = game, 0, 3
+        self.strictness = 1.0 if steepest_slopes(game, prices) is None else Acceleration.strictness
+        self._fleets = [cast(PliantFleet, player.fleet) for player in game.players]
+        give_mw = np.array([fleet.give_mw(game.typical_price) for fleet in self._fleets])
+        fixed, self._moving = np.flatnonzero(give_mw == 0).tolist(), np.flatnonzero(give_mw)
+        self._responses = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
+        self._give_mw = give_mw[self._moving]
         self._channel: Array = np.array([p.channels[0] for p in game.players])[self._moving]
-        self._at_channel = np.eye(prices.shape[1])[self._channel]
-        self._responses: dict[int, Response] = dict(
-            zip(
-                np.flatnonzero(give_mw == 0).tolist(),
-                game.best_responses(prices, np.flatnonzero(give_mw == 0).tolist()),
-                strict=True,
-            )
+        self._total_give_mw = np.bincount(self._channel, self._give_mw, prices.shape[1])[:, None]
+        self._prices = prices.T.copy()
+        self._softness = np.ones_like(self._prices)
+        """A factor on the fleets' slopes."""
+        self._delivered_mw = np.zeros((len(self._moving), len(prices)))
+        """Each fleet's bid at `_prices`."""
+        self._bid_change_mw, self._moves = (
+            np.zeros_like(self._prices),
+            np.zeros((2, *prices.T.shape)),
         )
-        self._softness = np.ones(prices.shape[::-1])
-        """A factor on the slopes, as [channel, step]."""
-        self._cleared_mw = np.zeros((len(self._moving), len(prices)))
-        self._bid_mw = self._cleared_mw + self._slope_mw * prices.T[self._channel]
-        self._anderson = Anderson(_MEMORY)
-        self._moves = np.zeros((2, *self._softness.shape))
-
-    @property
-    def _slope_mw(self) -> Array:
-        return self._give_mw[:, None] * self._softness[self._channel]
 
     def offer(self) -> Offer:
-        slope_mw = self._slope_mw
-        demand_mw = self._approach(slope_mw)
-        excess_mw = demand_mw - self._cleared_mw
-        total_slope_mw = slope_mw.T @ self._at_channel
-        per_mw = 1 / np.where(total_slope_mw > 0, total_slope_mw, np.inf)
-        answered = self._prices + excess_mw.T @ self._at_channel * per_mw
-        self._demand_mw = demand_mw
-        if _MEMORY and self._round:
-            weight = 1 / np.sqrt(slope_mw)
-            self._bid_mw = self._anderson.next(
-                self._bid_mw + _RELAXATION * excess_mw, excess_mw * weight
-            )
-        else:
-            self._bid_mw = self._bid_mw + _RELAXATION * excess_mw
-        elastic = Elastic(total_slope_mw, (self._bid_mw - demand_mw).T @ self._at_channel * per_mw)
-        mixtures = [[(1.0, self._responses[i])] for i in range(len(self._game.players))]
-        return Offer(mixtures, elastic, answered, moved=total_slope_mw[0] > 0)
-
-    def learn(self, prices: Array) -> None:
-        slope_mw = self._slope_mw
-        cleared_mw = self._bid_mw - slope_mw * prices.T[self._channel]
-        total_slope_mw = self._at_channel.T @ slope_mw
-        self._moves[0] += (total_slope_mw * (prices - self._prices).T) ** 2
-        self._moves[1] += (self._at_channel.T @ (cleared_mw - self._cleared_mw)) ** 2
-        self._prices, self._cleared_mw = prices, cleared_mw
-        self._round += 1
-        if _EVERY and self._round % _EVERY == 0:
-            self._rebalance()
-
-    def _rebalance(self) -> None:
-        by_price, by_demand = self._moves
-        noise = _NOISE * (by_price + by_demand).mean()
-        change = np.where(by_price > _RATIO**2 * by_demand + noise, 1 / _FACTOR, 1.0)
-        change = np.where(by_demand > _RATIO**2 * by_price + noise, _FACTOR, change)
-        self._softness = np.clip(self._softness * change, 1 / _DOWN, _UP)
-        self._bid_mw = self._cleared_mw + self._slope_mw * self._prices.T[self._channel]
-        self._moves[:] = 0
-        self._anderson.forget()
-
-    def _approach(self, slope_mw: Array) -> Array:
-        demand_mw = np.empty_like(self._cleared_mw)
+        excess_mw = np.empty_like(self._delivered_mw)
 
         def step(first: int, stop: int) -> None:
             for row in range(first, stop):
-                player, prices = int(self._moving[row]), self._prices[:, self._channel[row], None]
-                response = self._responses[player] = self._fleets[row].approach(
-                    prices, self._cleared_mw[row], slope_mw[row], self._responses.get(player)
-                )
-                demand_mw[row] = response.demand_mw[:, 0]
+                excess_mw[row] = self._approach(row)
 
-        in_parallel(step, len(demand_mw), grain=self._game.grain)
-        return demand_mw
+        in_parallel(step, len(excess_mw), self._game.grain)
+        total_excess_mw = np.zeros_like(self._prices)
+        for channel, own_mw in zip(self._channel, excess_mw, strict=True):
+            total_excess_mw[channel] += own_mw
+        slope_mw, moved = self._total_give_mw * self._softness, self._total_give_mw[:, 0] > 0
+        shift = total_excess_mw / np.where(moved[:, None], slope_mw, 1)
+        self._bid_change_mw = _RELAXATION * total_excess_mw
+        # The market takes the demand d, so what relaxation adds beyond d goes into the bid's price.
+        elastic = Elastic(slope_mw.T, (self._prices + (_RELAXATION - 1) * shift).T)
+        mixtures = [[(1.0, self._responses[player])] for player in range(len(self._fleets))]
+        return Offer(mixtures, elastic, (self._prices + shift).T, moved=moved)
+
+    def learn(self, prices: Array) -> None:
+        before, self._prices = self._prices, prices.T.copy()
+        retreat = self._softness * (self._prices - before)
+        for row, channel in enumerate(self._channel):
+            self._delivered_mw[row] -= self._give_mw[row] * retreat[channel]
+        retreat_mw = self._total_give_mw * retreat
+        self._moves += retreat_mw**2, (self._bid_change_mw - retreat_mw) ** 2
+        self._round += 1
+        if self._round >= self._next_rebalance:
+            self._rebalance()
+            # Ever more seldom, since the method is sure to converge only under fixed slopes.
+            self._next_rebalance += max(3, self._round // 20)
+
+    def _approach(self, row: int) -> Array:
+        """One fleet's steps 2 and 3. Return d − z."""
+        player, channel = int(self._moving[row]), self._channel[row]
+        slope_mw, last = self._give_mw[row] * self._softness[channel], self._responses.get(player)
+        response = self._fleets[player].approach(
+            self._prices[channel, :, None], self._delivered_mw[row], slope_mw, last
+        )
+        self._responses[player] = response
+        excess_mw = response.demand_mw[:, 0] - self._delivered_mw[row]
+        self._delivered_mw[row] += _RELAXATION * excess_mw
+        return excess_mw
+
+    def _rebalance(self) -> None:
+        """Stiffen a bid where the price does the moving, and soften it where the demand does."""
+        by_price, by_demand = self._moves
+        slight = 0.01 * self._moves.sum(axis=0).mean()
+        change = np.where(by_price > _IMBALANCE**2 * by_demand + slight, 0.5, 1.0)
+        change[by_demand > _IMBALANCE**2 * by_price + slight] = 2.0
+        self._softness = np.clip(self._softness * change, *_SOFTNESS)
+        self._moves[:] = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
-from prosumer_env.equilibrium.game import Elastic, Game, Offer
+from prosumer_env.equilibrium.game import Elastic, Game
 from prosumer_env.equilibrium.mixing import Mixing
 from prosumer_env.equilibrium.proximal import Proximal, are_pliant
 from prosumer_env.errors import ConvergenceError, count_of

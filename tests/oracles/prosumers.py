@@ -36,12 +36,14 @@ def spread_over(positions, size):
     return sparse.csr_array((np.ones(count), (np.arange(count), positions)), (count, size))
 
 
-def battery_draw(battery, hours, fleets, constraints):
-    """Each fleet's draw per unit of capacity."""
+def battery_flows(battery, hours, fleets, constraints, *, cyclic=False, ends=None):
+    """Each fleet's draw, and what it takes out of store, per unit of capacity."""
     up, down = (cp.Variable((hours, fleets), nonneg=True) for _ in range(2))
     charge = cp.Variable((hours + 1, fleets), nonneg=True)
     limit, eta = min(battery.power_kw / battery.capacity_kwh, 1), battery.efficiency
-    constraints += [up <= limit, down <= limit, charge <= 1, charge[0] == 0]
+    constraints += [up <= limit, down <= limit, charge <= 1]
+    constraints += [charge[0] == (charge[-1] if cyclic else ends[0] if ends else 0)]
+    constraints += [charge[-1] == ends[1]] if ends else []
     constraints += [charge[1:] == charge[:-1] + up - down]
     draw = cp.Variable((hours, fleets))
     least = up / eta - eta * down + battery.discharge_fade * cp.square(down)
@@ -52,7 +54,7 @@ def battery_draw(battery, hours, fleets, constraints):
         constraints.append(cp.SOC(sides[0], cp.vstack(sides[1:])))
         least += fade / eta * extra
     constraints.append(draw >= least)
-    return draw
+    return draw, down
 
 
 def planner_problem(scenario, days):
@@ -79,7 +81,7 @@ def planner_problem(scenario, days):
     bids = demand
     for group in filter(lambda group: group.battery, scenario.population):
         places = scenario.grid.positions(group.buses)
-        draw = battery_draw(group.battery, hours, len(places), constraints)
+        draw, _ = battery_flows(group.battery, hours, len(places), constraints)
         capacity_mwh = group.agents * group.battery.capacity_kwh / 1000
         bids = bids + capacity_mwh * draw @ spread_over(places, buses)
     supply = output @ spread_over(units.bus, buses) + shed - curtailed - flow @ incidence

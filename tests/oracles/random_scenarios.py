@@ -43,3 +43,24 @@ def random_scenario(seed, *, fade=True, linear=False, solar_kw=30.0, load_kw=80.
     }
     fields = {"grid": grid, "population": [population("a"), population("b")]}
     return load_scenario("ieee14", fields | {"discount": float(rng.choice([0.999, 0.9999]))})
+
+
+def random_dated_scenario(seed, *, days=5, fade=True, linear=False, sun=1.0, load=1.0):
+    """Some days of `ieee14-year`, with other plants, lines and batteries."""
+    rng = np.random.default_rng(seed)
+    scenario = load_scenario("ieee14-year")
+    grid, fields = scenario.to_table()["grid"], random_scenario(seed, fade=fade).to_table()
+    for plant in grid["generators"]:
+        plant["linear"] *= rng.uniform(0.7, 1.3)
+        plant["quadratic"] *= 0.0 if linear else rng.uniform(0.5, 2)
+    for farm in grid["solar"]:
+        farm["peak_mw"] *= sun
+    grid["load"]["scale"] *= load
+    grid["line_limit_mw"] *= rng.uniform(0.9, 1.5)
+    start = np.datetime64("2020-01-01") + rng.integers(0, 360 - days)
+    populations = [
+        {key: group[key] for key in ("name", "buses", "agents", "battery")}
+        for group in fields["population"]
+    ]
+    changes = {"grid": grid, "population": populations, "start": str(start), "days": days}
+    return load_scenario(scenario, changes)

@@ -10,7 +10,7 @@ from prosumer_agents.battery.mean_field import BatteryFleet
 from prosumer_agents.battery.periodic import PeriodicFleet
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.meter import floor_of
-from prosumer_env.equilibrium import Equilibrium, Game, Player
+from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.model import Model, Owners
@@ -86,3 +86,18 @@ def wasted_mw(market: CycleMarket, equilibrium: Equilibrium) -> tuple[Array, Arr
         )
         paid |= without > with_it + 1e-3 * waste_mw.sum(axis=1) + 1e-9 * np.abs(with_it)
     return waste_mw, waste_mw * paid[:, None]
+
+
+def waste_matters(market: CycleMarket, equilibrium: Equilibrium) -> bool:
+    """Whether fleets waste enough, for pay, to move prices by a hundredth of storage's effect."""
+    paid_mw = wasted_mw(market, equilibrium)[1]
+    if not paid_mw.any():
+        return False
+    if not equilibrium.elastic.slope_mw.any():  # Fixed prices pay for it, whatever the market does.
+        return True
+    slope_mw = np.tile(
+        equilibrium.game.power_mw / equilibrium.game.typical_price, (len(paid_mw), 1)
+    )
+    thrifty = market.prices(equilibrium.demand_mw - paid_mw, Elastic(slope_mw, equilibrium.prices))
+    effect = np.linalg.norm(equilibrium.prices - market.base_prices)
+    return bool(np.linalg.norm(thrifty - equilibrium.prices) > 0.01 * effect)

@@ -1,5 +1,6 @@
 """The prosumer study, as the shared jobs see it."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -17,7 +18,7 @@ from prosumer_env.studies.prosumers.account import describe_run
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
 from prosumer_env.studies.prosumers.bills import PERCENTILES
 from prosumer_env.studies.prosumers.fields import LEARNED, MAIN_KINDS, ProsumerScenario
-from prosumer_env.studies.prosumers.game import scenario_game, wasted_mw
+from prosumer_env.studies.prosumers.game import scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
@@ -47,9 +48,20 @@ class ProsumerStudy(Study[ProsumerScenario]):
     def equilibrium(self) -> Equilibrium:
         """Where wasting energy pays, batteries take turns at it. A day can afford to model how."""
         found, model = self.solved(self.game(), "equilibrium"), self.model
-        if model.cycle_steps is None and wasted_mw(model.cycle, found)[1].any():
-            return self.solved(scenario_game(model, spread=True), "equilibrium")
-        return found
+        if (
+            model.cycle_steps is not None
+            or not found.converged
+            or not waste_matters(model.cycle, found)
+        ):
+            return found
+        in_turns = self.solved(scenario_game(model, spread=True), "equilibrium")
+        if not in_turns.converged:
+            warnings.warn(
+                "At these negative prices, the equilibrium in which batteries take turns to waste "
+                "energy did not converge. This is the one in which each may waste it at will.",
+                stacklevel=1,
+            )
+        return in_turns if in_turns.converged else found
 
     def converged_equilibrium(self) -> Equilibrium:
         return self.equilibrium.require_converged()
