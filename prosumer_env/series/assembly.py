@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series import logs, review
-from prosumer_env.series.clock_changes import offsets_before
 from prosumer_env.series.duplicates import refuse_overlapping_series
+from prosumer_env.series.end_stamps import on_clock_of_interval
 from prosumer_env.series.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.ordering import in_time_order
@@ -116,10 +116,7 @@ class Assembler:
         side = find_side(times, self.table.title, step, options, remarks)
         readings = self._ordered(values, step, remarks)
         if side == "end":
-            offsets = offsets_before(
-                readings.instants, readings.offsets, options.timezone, from_utc=has_offsets
-            )
-            readings = replace(readings, offsets=offsets)
+            readings = on_clock_of_interval(readings, times, options.timezone, remarks)
         review.warn_of_logs(readings, step, remarks)
         readings = readings_as_power(readings, options.unit, step, side)
         return resample(readings, step, side, options, remarks)

@@ -4,7 +4,7 @@ Files seldom name their time zone. A missing or doubled hour counts as a clock c
 night when the clocks of some zone did change; anything else is a gap or a duplicate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import NamedTuple
@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.series.stamps import DAY, HOUR, MINUTE
-from prosumer_env.series.zones import find_zone, standard_minutes
+from prosumer_env.series.zones import find_zone
 
 # One zone for each rule in wide use, now or in recent decades.
-_ZONES: tuple[str, ...] = (
+USUAL_ZONES: tuple[str, ...] = (
     "Europe/Berlin",
     "Europe/London",
     "Europe/Helsinki",
@@ -53,7 +53,7 @@ def infer_offsets(
 ) -> Seconds:
     """How far the clock has moved at each time, which is in the order the file gives it."""
     ordered = np.sort(wall)
-    changes = _changes_shown(ordered, step, (zone,) if zone else _ZONES)
+    changes = _changes_shown(ordered, step, (zone,) if zone else USUAL_ZONES)
     if gaps_are_usual and not any(_is_plain_to_see(c, ordered, step) for c in changes):
         return np.zeros_like(wall)
     return _moved(wall, changes, lambda change: _is_second_pass(wall, second_pass, change))
@@ -69,7 +69,7 @@ def log_offsets(wall: Seconds, stated_zone: str | None) -> Seconds:
     def second_pass(change: Change) -> NDArray[np.bool_]:
         return np.logical_or.accumulate(runs_back & within(change)) & within(change)
 
-    for zone in (stated_zone,) if stated_zone else _ZONES:
+    for zone in (stated_zone,) if stated_zone else USUAL_ZONES:
         changes = list(changes_between(zone, int(wall.min()), int(wall.max())))
         is_shown = any(second_pass(change).any() for change in changes if not change.forward)
         is_denied = any(within(change).any() for change in changes if change.forward)
@@ -108,7 +108,7 @@ def elapsed_to_wall(
     """
     wall, second_pass = elapsed.copy(), np.zeros(len(days), dtype=bool)
     # Half-hour settlement periods are the British and Irish custom.
-    zones = ("Europe/London", *_ZONES) if step == 30 * MINUTE else _ZONES
+    zones = ("Europe/London", *USUAL_ZONES) if step == 30 * MINUTE else USUAL_ZONES
     zones = (stated_zone,) if stated_zone else zones
     span = int(days.min()) * DAY, int(days.max() + 1) * DAY
     changes = {c.start // DAY: c for zone in reversed(zones) for c in changes_between(zone, *span)}
@@ -128,29 +128,10 @@ def elapsed_to_wall(
     return wall, second_pass
 
 
-def offsets_before(
-    instants: Seconds, offsets: Seconds, stated_zone: str | None, *, from_utc: bool
-) -> Seconds:
-    """The clock's offset just before each instant, where the intervals that end there lie.
-
-    The moment of a change has two names. Some publishers write it on the old clock, as 02:00, and
-    others on the new one, as 03:00. The interval that ends then was on the old clock either way.
-    """
-    before = offsets.copy()
-    for new in np.flatnonzero(np.diff(offsets)) + 1:
-        winter = int(offsets[new - 1 : new + 1].min())
-        earlier, later = (int(instant) + winter for instant in instants[new - 1 : new + 1])
-        year = (_EPOCH + timedelta(seconds=later)).year
-        likely = [z for z in _ZONES if from_utc and standard_minutes(z, year) * MINUTE == winter]
-        starts = (
-            change.start
-            for zone in ([stated_zone] if stated_zone else [*likely, *_ZONES])
-            for change in changes_between(zone, earlier, later)
-            if change.start in (earlier, later)
-        )
-        if later - earlier <= HOUR and next(starts, earlier if later % HOUR else later) == later:
-            before[new] = offsets[new - 1]
-    return before
+def changes_at(earlier: int, later: int, zones: Iterable[str]) -> list[int]:
+    """Which of two times on winter's clock is the moment of a change, in each zone that has one."""
+    changes = (change for zone in zones for change in changes_between(zone, earlier, later))
+    return [change.start for change in changes if change.start in (earlier, later)]
 
 
 def _is_slotted_in(elapsed: Seconds, hour: int) -> bool:

@@ -24,7 +24,9 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([^\d.]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}([^\d,]\d{3})+)(,\d+)?"),
 }
-_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?(e-[0-9]{1,3})?")
+_PLAIN = {
+    mark: re.compile(rf"-?[0-9]{{1,30}}([{mark}][0-9]{{1,30}})?(e-[0-9]{{1,3}})?") for mark in ".,"
+}
 _BLANK = re.compile(r"\W*|#.*|n\W?[ae]|nan|null|none|unavailable|unknown", re.I)
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -36,7 +38,7 @@ class _Number(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    return bool(_PLAIN.fullmatch(cell)) or _parse(cell) is not None
+    return bool(_PLAIN["."].fullmatch(cell)) or _parse(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -53,22 +55,26 @@ def read_numbers(
     cells: Sequence[str], row_numbers: Sequence[int], mark: DecimalMark
 ) -> NDArray[np.float64]:
     """The cells' values, with NaN where one is missing."""
-    if mark == "." and all(map(_PLAIN.fullmatch, distinct := set(cells) - {""})):
-        known = {cell: float(cell) for cell in distinct} | {"": math.nan}
-        return np.array([known[cell] for cell in cells])
-    values = np.full(len(cells), np.nan)
+    if mark == ",":  # A workbook's real number equals the text that would mean something else.
+        cells = [cell.replace(".", ",") if type(cell) is TypedNumber else cell for cell in cells]
+    rows = dict(zip(reversed(cells), reversed(row_numbers), strict=True))
+    known: dict[str, float] = {}
     first_with_unit: dict[str, str] = {}
-    for index, (cell, row) in enumerate(zip(cells, row_numbers, strict=True)):
-        if is_missing(cell):
-            continue
-        number = _parse(cell)
-        values[index] = _value(number, cell, row, mark)
-        if number and number.unit:
-            first_with_unit.setdefault(number.unit, f"'{cell}' in row {row}")
+    plain = _PLAIN[mark].fullmatch
+    for cell in dict.fromkeys(cells):
+        if plain(cell):
+            known[cell] = float(cell.replace(",", "."))
+        elif is_missing(cell):
+            known[cell] = math.nan
+        else:
+            number = _parse(cell)
+            known[cell] = _value(number, cell, rows[cell], mark)
+            if number and number.unit:
+                first_with_unit.setdefault(number.unit, f"'{cell}' in row {rows[cell]}")
     if len(first_with_unit) > 1:
         mixed = " and ".join(first_with_unit.values())
         raise InputError(f"the values mix units: {mixed}. Convert them to one unit.")
-    return values
+    return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
 
 
 def find_decimal_mark(
@@ -78,6 +84,7 @@ def find_decimal_mark(
     remarks: Remarks,
 ) -> DecimalMark:
     """The mark that the column shows, or else the one that the rest of the file shows."""
+    cells = list(dict.fromkeys(cells))
     if mark := _proven_mark(cells):
         return mark
     doubtful = next(filter(_depends_on_mark, cells), None)

@@ -50,7 +50,7 @@ def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
 
 def find_step(wall: Seconds) -> int:
     """The finest interval that the times keep up, or else the commonest."""
-    intervals = _whole_minutes(np.diff(np.unique(wall)).astype(np.int64))
+    intervals = _whole_minutes(_intervals(wall))
     if not len(intervals):
         raise InputError("there is a value for only one time. A series needs at least two.")
     steady = intervals[_is_steady(intervals)]
@@ -74,7 +74,7 @@ def find_step(wall: Seconds) -> int:
 
 def regular_step(wall: Seconds) -> int | None:
     """The interval between nearly all the times, if there is one."""
-    intervals: Seconds = np.diff(np.unique(wall)).astype(np.int64)
+    intervals = _intervals(wall)
     if len(intervals) and np.median(intervals) >= MINUTE - 5:
         intervals = _whole_minutes(intervals)
     if not len(intervals) or not (step := _commonest(intervals)):
@@ -110,8 +110,8 @@ def resample(
     if (coarse := np.count_nonzero(widths > 1)) and not options.unit:
         remarks.warnings.append(
             f"The step changes within the file, so {coarse:,} coarser values are each held for "
-            "several steps. That is right for power or price. For energy per step, give its unit, "
-            f"as with {setting('unit', 'kWh')}."
+            "several steps. That is right for power or price. Energy per step needs --unit kWh "
+            '(for homes in a scenario, unit = "kWh"), and a profile needs a file of power.'
         )
     starts = slots - (widths - 1) * (side == "end")
     check_count(count := starts[-1] + widths[-1] - starts[0])
@@ -170,6 +170,12 @@ def _widths(slots: Seconds, step: int, side: StampSide) -> Seconds:
         return np.ones_like(slots)
     widths = np.where(coarse, intervals, 1)
     return np.pad(widths, (1, 0) if side == "end" else (0, 1), mode="edge")
+
+
+def _intervals(wall: Seconds) -> Seconds:
+    """From each distinct time to the next."""
+    intervals = np.diff(np.sort(wall)).astype(np.int64)
+    return intervals[intervals > 0]
 
 
 def _is_steady(intervals: Seconds) -> NDArray[np.bool_]:

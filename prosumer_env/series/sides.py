@@ -75,7 +75,7 @@ def _by_whole_days(times: Timeline, step: int) -> tuple[StampSide, str]:
 
 def _ends_whole_days(wall: Seconds, step: int) -> bool:
     """The step at the file's start counts, since it may change later, or be averaged away."""
-    first = np.unique(wall)[:4]
+    first = np.unique(np.sort(wall)[:100])[:4]
     opening = np.diff(first)
     is_steady = len(opening) > 0 and (opening == opening[0]).all() and opening[0] <= HOUR
     steps = (step, opening[0]) if is_steady else (step,)

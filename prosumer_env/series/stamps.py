@@ -94,14 +94,14 @@ def parse_stamp(cell: str) -> Stamp | None:
     """The date and time that the cell spells, or None. A bare number spells neither."""
     if len(cell) > _LONGEST_STAMP or _PLAIN_NUMBER.fullmatch(cell):
         return None
-    if iso := _ISO_STAMP.fullmatch(cell):  # the usual form, whose halves recur and are cached
-        day, clock = _spelled_stamp(iso[1]), _clock(iso[2].lower())
-        return Stamp(day.date, clock) if day and clock else None
     return _spelled_stamp(cell)
 
 
-@lru_cache(maxsize=16_384)
+@lru_cache(maxsize=32_768)  # a file's stamps are read twice for each column that is named
 def _spelled_stamp(cell: str) -> Stamp | None:
+    if iso := _ISO_STAMP.fullmatch(cell):  # the usual form, whose halves recur
+        day, clock = _spelled_stamp(iso[1]), _clock(iso[2].lower())
+        return Stamp(day.date, clock) if day and clock else None
     text = _date_first(cell)
     for pattern, order_known in _DATES:
         if (found := pattern.match(text)) and (date := _date(found, order_known)):

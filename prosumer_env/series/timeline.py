@@ -52,6 +52,7 @@ class Timeline:
     day_zero: date | None = None  # in a year that only stands in, unless `dated`
     side: _Side | None = None
     companions: tuple[Companion, ...] = ()
+    runs_to_24: bool = False
 
     @property
     def dated(self) -> bool:
@@ -287,5 +288,6 @@ def _close_days_at_24(times: Timeline, days: Seconds) -> Timeline:
         if follow_evening.all() and starts_after_midnight and (np.diff(seconds) > 0).mean() > 0.9:
             seconds = np.where(seconds == 0, DAY, seconds)
     if seconds.max() == DAY and seconds.min() > 0:
-        return replace(times, wall=seconds, side=times.side or ("end", "days run to 24:00"))
+        side = times.side or ("end", "days run to 24:00")
+        return replace(times, wall=seconds, side=side, runs_to_24=True)
     return times

@@ -241,3 +241,13 @@ def test_an_inverter_in_winter_is_mostly_blank(read, column):
     for row in rows[7:]:
         row[2] = "100" if " 12:" in row[0] else "NaN"
     assert read(rows, column, missing="zero").mean_day()[11:14].tolist() == [0, 100, 0]
+
+
+@pytest.mark.parametrize("day", ["2023-03-25", "2023-10-28"])
+def test_end_stamps_from_london_are_not_silently_taken_for_berlins(read, day):
+    truth = make_truth(day, 3, 60, "Europe/London")
+    hours = [start.hour for start in truth.starts]
+    rows = long_rows(truth, "named ending")
+    assert "--timezone" in read(rows).warnings[0]
+    for series in read(rows, timezone="Europe/London"), read(long_rows(truth, "to 24:00")):
+        assert (series.clock_minutes // 60 % 24).tolist() == hours

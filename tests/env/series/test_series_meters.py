@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from env.series.layouts import write_workbook
 from prosumer_env.errors import InputError
+from prosumer_env.series import read_series
 
 USED = np.random.default_rng(0).uniform(0.2, 2, 72).round(3)
 TOTALS = np.r_[0, USED.cumsum()]
@@ -130,3 +132,9 @@ def test_ordinary_values_raise_no_suspicion(read, values):
     series = read(rows(values))
     assert_array_equal(series.values, values)
     assert not series.warnings
+
+
+def test_a_decimal_comma_spares_a_workbooks_real_numbers(tmp_path):
+    content = rows(["1.234", 1.234, "2,5", *USED[3:]])
+    series = read_series(write_workbook(tmp_path / "a.xlsx", data=content), "Load", decimal=",")
+    assert series.values[:3].tolist() == [1234, 1.234, 2.5]
