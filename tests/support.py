@@ -36,3 +36,15 @@ def by_hour(lmp):
 
 def half_hours(series):
     return np.reshape(series, (48, -1)).mean(axis=1)
+
+
+def dated_answers(name):
+    """What the planner's convex program gives for windows of a dated scenario."""
+    return [answer for answer in reference("dated") if answer["scenario"] == f"{name}.toml"]
+
+
+def price_error(result, answer):
+    """The RMS distance from an answer's prices, as a share of storage's effect on them."""
+    found = np.array([result.lmp[bus] for bus in answer["lmp"]]).T
+    expected, without = by_hour(answer["lmp"]), by_hour(answer["lmp_without_storage"])
+    return np.linalg.norm(found - expected) / np.linalg.norm(without - expected)

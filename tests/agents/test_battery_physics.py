@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from prosumer_agents import DeviceError
 from prosumer_agents.battery.beliefs import Beliefs, Learning
 from prosumer_agents.battery.physics import Battery, best_step, draw
-from prosumer_agents.battery.policies import SelfConsumption, UsersAgent, ValueIteration
+from prosumer_agents.battery.policies import SelfConsumption, UsersAgent
 from prosumer_agents.battery.population import Batteries
+from prosumer_agents.battery.hour import Home
+from prosumer_agents.battery.value_iteration import Yesterday
 from prosumer_agents.draws import Stream
 
 fades = st.sampled_from([0.0, 0.02, 0.3])
@@ -26,7 +28,7 @@ def policy_of(kind, battery, prices):
     if kind == "belief":
         return Beliefs(Learning(0.7, (prices - 1, prices + 1), 0, 0.999), 8, Stream(0))
     if kind == "value-iteration":
-        return ValueIteration(battery.physics(), prices, 0.999, 51, follow_yesterday=False)
+        return Yesterday([Home()], 0.999, 51)
     return SelfConsumption() if kind == "self-consumption" else UsersAgent(Wild())
 
 

@@ -5,6 +5,7 @@ import pytest
 from prosumer_agents.battery.beliefs import Beliefs, Learning
 from prosumer_agents.battery.bellman import plan_periodic
 from prosumer_agents.battery.hindsight import best_earnings
+from prosumer_agents.battery.hour import Home
 from prosumer_agents.battery.lanes import TOLERANCE, plan_in_lanes
 from prosumer_agents.battery.periodic import PeriodicFleet
 from prosumer_agents.battery.physics import Battery, draw, feasible
@@ -19,6 +20,7 @@ BATTERIES = {
     "fast": Battery(10, 30, 0.9, 0.2, 0.1),
     "no fade": Battery(10, 2.5, 0.93),
 }
+wholesale = Home().outlook
 each_battery = pytest.mark.parametrize("battery", BATTERIES.values(), ids=BATTERIES)
 
 
@@ -32,12 +34,23 @@ def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread)
     rows[1:3] = 24, 25  # A shock is announced for today only.
     charge = rng.uniform(-0.2, 1.2, agents).clip(0, 1)
     expected = [
-        plan_exactly(physics, beliefs[rows, agent].astype(float), charge[agent], 0.999)
+        plan_exactly(physics, wholesale(beliefs[rows, agent].astype(float)), charge[agent], 0.999)
         for agent in range(agents)
     ]
     worth, steps = rng.uniform(1, 300, agents).astype(np.float32), np.empty(agents)
     for _ in range(2):
-        plan_in_lanes(physics, beliefs, rows, charge, 0.999, worth, steps, 0, agents)
+        plan_in_lanes(
+            physics.in_single_precision(),
+            beliefs,
+            None,
+            rows,
+            charge,
+            0.999,
+            worth,
+            steps,
+            0,
+            agents,
+        )
         taken = [feasible(physics, *pair) for pair in zip(charge, steps, strict=True)]
         assert taken == pytest.approx(expected, abs=float(TOLERANCE))
 
@@ -48,8 +61,10 @@ def test_the_exact_planner_agrees_with_a_fine_table(battery):
     for _ in range(8):
         ahead, charge = np.tile(rng.uniform(80, 120, 24), 2), rng.integers(0, 11) / 10
         ahead[1] *= 1.1
-        exact = plan_exactly(physics, ahead, charge, 0.999)
-        assert plan_by_table(physics, ahead, charge, 0.999, 4001) == pytest.approx(exact, abs=1e-3)
+        exact = plan_exactly(physics, wholesale(ahead), charge, 0.999)
+        assert plan_by_table(physics, wholesale(ahead), charge, 0.999, 4001) == pytest.approx(
+            exact, abs=1e-3
+        )
 
 
 def test_the_marginal_scheme_gives_the_exact_planners_steps():
@@ -57,10 +72,13 @@ def test_the_marginal_scheme_gives_the_exact_planners_steps():
         200 + 6 * np.sin(np.arange(24) / 24 * 2 * np.pi),
         BATTERIES["ieee14"].physics(),
     )
-    steps = plan_periodic(physics, prices, 0.9999, 1001).steps
+    steps = plan_periodic(physics, wholesale(prices), 0.9999, 1001).steps[:, 0]
     for hour in range(0, 24, 3):
         ahead = np.tile(np.roll(prices, -hour), 2)
-        exact = [plan_exactly(physics, ahead, charge, 0.9999) for charge in np.linspace(0, 1, 11)]
+        exact = [
+            plan_exactly(physics, wholesale(ahead), charge, 0.9999)
+            for charge in np.linspace(0, 1, 11)
+        ]
         assert steps[hour, ::100] == pytest.approx(exact, abs=5e-4)
 
 
@@ -72,7 +90,7 @@ def test_at_negative_prices_the_table_matches_plain_value_iteration():
     value = np.zeros(21)
     for price in np.tile(prices, 200)[::-1]:
         value = np.where(np.abs(moves) < 0.501, 0.99 * value - price * draws, -np.inf).max(axis=1)
-    plan = plan_periodic(physics, prices, 0.99, 21)
+    plan = plan_periodic(physics, wholesale(prices), 0.99, 21)
     assert plan.settled
     assert plan.value[0] == pytest.approx(value - value[0], abs=1e-5)
 
@@ -82,7 +100,7 @@ def test_at_negative_prices_the_table_matches_plain_value_iteration():
 def test_the_periodic_density_keeps_its_mass_and_its_mean(battery, lowest):
     prices = np.random.default_rng(3).uniform(lowest, 100, (24, 1))
     prices[4] = lowest
-    response = PeriodicFleet(battery, 1000, 0.999, 101).respond(prices)
+    response = PeriodicFleet(battery, 1000, 0.999, points=101).respond(prices)
     assert response.settled
     assert response.density.min() >= 0
     assert response.density.sum(axis=1) == pytest.approx(1, abs=1e-12)
@@ -93,7 +111,7 @@ def test_the_periodic_density_keeps_its_mass_and_its_mean(battery, lowest):
 def test_hindsight_matches_a_convex_program(battery):
     rng, physics = np.random.default_rng(4), battery.physics()
     prices, first, last = rng.uniform(60, 140, 72), rng.random(200), rng.random(200)
-    best = best_earnings(physics, prices, first, last)
+    best = best_earnings(physics, wholesale(prices), first, last)
     eta, charge_fade = physics.efficiency, physics.charge_fade
     for agent in range(3):
         up, down = cp.Variable(72, nonneg=True), cp.Variable(72, nonneg=True)

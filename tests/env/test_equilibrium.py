@@ -7,7 +7,9 @@ import prosumer_env
 from oracles.prosumers import planner_prices
 from oracles.random_scenarios import random_scenario
 from prosumer_env import load_scenario, solve
+from prosumer_env.equilibrium import find_equilibrium
 from prosumer_env.jobs import open_study
+from prosumer_env.studies.prosumers.game import scenario_game
 from support import SHARED, by_hour, needs_public_files, reference
 
 NO_FADE = {f"population.prosumers.battery.{way}_fade": 0 for way in ("charge", "discharge")}
@@ -24,13 +26,14 @@ def assert_matches(result, expected, share):
 )
 def test_built_ins_match_the_reference(name):
     result, expected = solve(name), reference(name)
-    assert_matches(result, by_hour(expected["lmp"]), 0.005)
+    assert result.converged
+    assert by_hour(result.lmp) == pytest.approx(by_hour(expected["lmp"]), abs=0.002)
     without = by_hour(expected["lmp_without_storage"])
     assert by_hour(result.lmp_without_storage) == pytest.approx(without, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["ieee14", "linear-costs"])
-def test_without_fade_a_mixture_matches_the_planner(name):
+def test_without_fade_the_equilibrium_matches_the_planner(name):
     scenario = load_scenario(name, NO_FADE)
     result = solve(scenario)
     assert_matches(result, planner_prices(scenario), 0.02)
@@ -57,12 +60,31 @@ def test_random_scenarios_match_the_planner(seed, kind):
     )
 
 
-def test_the_error_falls_as_the_charge_grid_is_refined():
+def test_the_error_of_a_spread_density_falls_as_its_grid_is_refined():
     expected, errors = by_hour(reference("deep-storage")["lmp"]), []
     for points in (11, 41, 161):
-        result = solve(load_scenario("deep-storage", {"solver.charge_points": points}))
-        errors.append(np.abs(by_hour(result.lmp) - expected).max())
+        study = open_study(load_scenario("deep-storage", {"solver.charge_points": points}))
+        found = find_equilibrium(scenario_game(study.model, spread=True)).require_converged()
+        errors.append(np.abs(found.prices - expected).max())
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
+
+
+def test_at_negative_prices_a_days_batteries_take_turns_to_waste_energy():
+    changes = {"grid.generators.0.linear": -50, "grid.generators.0.capacity_mw": 4000}
+    scenario = load_scenario(
+        "deep-storage", changes | {"grid.line_limit_mw": 1e5, "solver.charge_points": 41}
+    )
+    result = solve(scenario)
+    assert by_hour(result.lmp).min() < -1
+    assert result.exploitability < 1e-3
+    assert (result.data["density"] > 0.01).sum("charge").max() > 2
+
+
+@pytest.mark.parametrize("name", ["ieee14", "deep-storage"])
+def test_without_fade_value_iteration_follows_the_equilibrium(name):
+    scenario = load_scenario(name, NO_FADE | {"split": 0.01, "days": 30})
+    (run,) = prosumer_env.compare(scenario, ["value-iteration"]).results.values()
+    assert run["price_gap"] <= 0.01
 
 
 def test_exploitability_exposes_a_plan_made_for_other_prices():

@@ -23,6 +23,7 @@ def test_the_main_job_meets_its_scores_at_full_size():
     assert 0.9 <= planned["profit_share"] < 1
     assert (idle["price_gap"], idle["profit_share"]) == pytest.approx((1, 0), abs=1e-9)
     assert belief["reached_on_day"] <= 15
+    assert idle["saving_share"] == 0 < belief["saving_share"] < planned["saving_share"] < 1
     assert idle["reached_on_day"] is None
 
 
@@ -75,7 +76,7 @@ def test_energy_balances_every_hour_against_each_agents_own_load(changes, lowest
         hour, (batteries,) = run.market.latest, run.populations
         load_kw = sum(model.net_load_kw(homes)(step).sum() for homes in model.households)
         demand_mw = (load_kw + batteries.draws.sum() * batteries.battery.capacity_kwh) / 1000
-        wind_mw = model.surroundings.hour(step, 1, model.shocks.factor("wind", step))[1].sum()
+        wind_mw = model.surroundings.hour(step, model.shocks).farms_mw.sum()
         supply_mw = (
             hour.generation_mw.sum() + wind_mw + hour.shed_mw - hour.curtailed_mw - hour.spilled_mw
         )
@@ -137,7 +138,7 @@ def test_storage_cuts_volatility_under_shocks():
 def test_shocks_have_their_frequency_size_and_hours():
     shock = Shock(target="load", hours=[18, 19, 20], size=[0.3, 0.35, 0.5], per_day=0.1)
     calendar = ShockCalendar([shock], 30_000, Stream(0))
-    rises = calendar.factors["load"][calendar.struck[0]] - 1
+    rises = calendar.factors["load"].reshape(-1, 24)[:-1][calendar.struck[0]] - 1
     assert calendar.struck_days.mean() == pytest.approx(0.1, abs=0.006)
     assert np.flatnonzero(rises.any(axis=0)).tolist() == [18, 19, 20]
     assert rises[:, 18].mean() == pytest.approx((0.3 + 0.35 + 0.5) / 3, abs=0.003)
@@ -151,6 +152,26 @@ def test_notice_comes_an_hour_ahead_and_ends_with_the_shock(hours, heard):
     )
     assert [hour for hour in range(24) if calendar.announced(24 + hour)] == heard
     assert calendar.announced(24 + hours[0] - 1) == {hours[0]: 0, hours[1]: 1}
+
+
+def test_a_shock_crosses_midnight_on_the_day_after_it_strikes():
+    shock = Shock(target="load", hours=[23, 24, 25], size=[0.2, 0.3, 0.4], per_day=0.2)
+    calendar = ShockCalendar([shock], 60, Stream(1))
+    nights = np.flatnonzero(calendar.struck[0])
+    rises = calendar.factors["load"] - 1
+    assert np.flatnonzero(rises).tolist() == [24 * day + h for day in nights for h in shock.hours]
+    assert rises[24 * nights + 23] == pytest.approx(rises[24 * nights + 25])
+    assert set(np.flatnonzero(calendar.struck_days)) == {*nights, *(nights + 1)} & {*range(60)}
+    heard = [calendar.announced(24 * nights[0] + hour) for hour in (21, 22, 24, 25, 26)]
+    assert heard == [{}, {23: 0, 0: 1, 1: 2}, {0: 1, 1: 2}, {1: 2}, {}]
+
+
+def test_hours_that_wrap_round_keep_their_meaning_and_say_how_to_cross_midnight():
+    with pytest.warns(UserWarning, match=r"both ends of one day.*\[23, 24\]"):
+        shock = Shock(target="load", hours=[23, 0], size=[0.1] * 3, per_day=1.0)
+    assert np.flatnonzero(ShockCalendar([shock], 1, Stream(0)).factors["load"] - 1)[
+        :2
+    ].tolist() == [0, 23]
 
 
 def test_notice_changes_nothing_until_an_hour_before_the_first_shock():

@@ -34,7 +34,7 @@ _WARM_PROBES, _MOST_PROBES = 2, 40
 _NUDGE = single(0.48 * TOLERANCE)
 _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
-_LONGEST_DRIFT = 14 * DAY_HOURS
+_LONGEST_DRIFT = 60 * DAY_HOURS
 
 # A block is one flat array. These rows of `_LANES` numbers come first, and then those of each
 # believed hour. Fixed offsets show the compiler that rows do not overlap.
@@ -307,7 +307,7 @@ def _extrapolate(block: Array, ahead: int) -> None:
     """Under a tariff a wide range of worths changes no step, and a level may drift for months.
 
     Worth only grows, so a level that a repeating day did not lower will overflow. One that has
-    fallen for a fortnight is taken to run empty.
+    fallen for two months is taken to run empty.
     """
     for lane in range(_LANES):
         level = block[_LEVEL + lane]

@@ -49,9 +49,7 @@ def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> G
 def scenario_game(model: Model, *, spread: bool = False) -> Game:
     """The scenario's own. On the mean day, noise that the meters feel spreads the density."""
     scenario, steps = model.scenario, model.cycle_steps
-    spread |= steps is None and any(
-        o.homes.is_noisy and o.homes.feels_own_load for o in model.owners
-    )
+    spread |= steps is None and model.meters_feel_noise
     points = scenario.solver.charge_points if spread else None
     players = [
         player

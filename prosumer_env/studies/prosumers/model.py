@@ -87,6 +87,11 @@ class Model:
         pairs = zip(self.scenario.population, self.households, strict=True)
         return any(g.homes or h.feels_own_load or not h.tariff.is_wholesale for g, h in pairs)
 
+    @property
+    def meters_feel_noise(self) -> bool:
+        """Whether noise in their load sets like batteries apart."""
+        return any(each.homes.is_noisy and each.homes.feels_own_load for each in self.owners)
+
     def net_load_kw(self, homes: Households) -> Callable[[int], Array]:
         return partial(_net_load_kw, homes, self.shocks)
 

@@ -46,22 +46,24 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
-        """Where wasting energy pays, batteries take turns at it. A day can afford to model how."""
+        """A day can afford a second method, in which the fleets spread over a grid of charge.
+
+        It serves where wasting energy pays, so that batteries take turns at it, and where the
+        first method did not converge.
+        """
         found, model = self.solved(self.game(), "equilibrium"), self.model
-        if (
-            model.cycle_steps is not None
-            or not found.converged
-            or not waste_matters(model.cycle, found)
-        ):
+        if model.cycle_steps is not None or model.meters_feel_noise:
             return found
-        in_turns = self.solved(scenario_game(model, spread=True), "equilibrium")
-        if not in_turns.converged:
+        if found.converged and not waste_matters(model.cycle, found):
+            return found
+        spread = self.solved(scenario_game(model, spread=True), "equilibrium")
+        if found.converged and not spread.converged:
             warnings.warn(
                 "At these negative prices, the equilibrium in which batteries take turns to waste "
                 "energy did not converge. This is the one in which each may waste it at will.",
                 stacklevel=1,
             )
-        return in_turns if in_turns.converged else found
+        return spread if spread.converged else found
 
     def converged_equilibrium(self) -> Equilibrium:
         return self.equilibrium.require_converged()

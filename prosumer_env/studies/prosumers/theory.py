@@ -27,8 +27,7 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     storage_mw = equilibrium.demand_mw - waste_mw + paid_waste_mw
     hours, load_mw = market.clearings(storage_mw), market.conditions.load_mw.sum(axis=1)
     saving, is_day = market.saving(hours), model.cycle_steps is None
-    noisy = any(owners.homes.is_noisy and owners.homes.feels_own_load for owners in model.owners)
-    if noisy and not is_day:
+    if model.meters_feel_noise and not is_day:
         warnings.warn(
             "The equilibrium of a whole run leaves the homes' noise out, though their meters feel "
             'it. The agents do meet it. To include it, set solver.horizon = "day".',
@@ -37,7 +36,7 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     summary: Facts = {
         "horizon": model.scenario.solver.horizon,
         "start": None if model.calendar.start is None else model.calendar.start.isoformat(),
-        "noise_left_out": noisy and not is_day,
+        "noise_left_out": model.meters_feel_noise and not is_day,
         "daily_saving": ONE_DAY.daily(saving),
         "daily_generation_cost": ONE_DAY.daily(hours.cost),
         "idle_daily_generation_cost": ONE_DAY.daily(market.idle.cost),

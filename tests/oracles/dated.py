@@ -1,0 +1,114 @@
+"""The planner's convex program over a whole run, as a closed cycle.
+
+It shares the scenario's reading of files and tariffs with the product, and nothing after that.
+"""
+
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from oracles.prosumers import battery_flows, spread_over
+
+
+class Optimum(NamedTuple):
+    daily_cost: float
+    lmp: np.ndarray
+
+
+def hourly(scenario, cycle):
+    return np.asarray(cycle)[np.arange(24 * scenario.days) % len(cycle)]
+
+
+def homes_kw(scenario, group):
+    """Load less solar, as [hour, home]."""
+    if group.homes:
+        load, solar = group.homes.cycles_kw(scenario.lineup)
+        return hourly(scenario, load) - hourly(scenario, solar)
+    load, solar = (
+        hourly(scenario, part.peak_kw * scenario.lineup.shape(part.profile) if part else [0.0])
+        for part in (group.load, group.solar)
+    )
+    return (load - solar)[:, None]
+
+
+def planner_problem(scenario, *, batteries=True):
+    """The problem, and a function that gives its `Optimum` once it is solved.
+
+    A tariff may add a fee to imports at the LMP, which the planner then counts as a cost.
+    """
+    fields, grid, hours = scenario.grid, scenario.grid.network, 24 * scenario.days
+    units, lines, buses = grid.generators, grid.lines, len(grid.buses)
+
+    def shape(profile):
+        return hourly(scenario, scenario.lineup.shape(profile))
+
+    def each_hour(row):
+        return np.tile(row, (hours, 1))
+
+    free = np.zeros((hours, buses))
+    for farm in fields.wind + fields.solar:
+        free[:, grid.position(farm.bus)] += farm.peak_mw * shape(farm.profile)
+    bids = np.outer(shape(fields.load.profile), grid.load_mw * fields.load.scale) - free
+    bids, constraints, fees = bids + grid.fixed_demand_mw, [], 0
+    for group in scenario.population:
+        places, own_kw = fields.positions(group.buses), homes_kw(scenario, group)
+        scale, tariff = np.ones(len(places)) * group.scale, scenario.priced_tariffs[group.tariff]
+        if tariff.is_wholesale:
+            own_kw = own_kw.mean(axis=1, keepdims=True)
+        homes = own_kw.shape[1]
+        net = np.kron(scale, own_kw) * group.agents / homes / 1000
+        at_bus = spread_over(np.repeat(places, homes), buses)
+        free += np.maximum(-(net @ at_bus), 0)
+        if group.battery and batteries:
+            capacity_mwh = group.agents * group.battery.capacity_kwh / homes / 1000
+            draw, down = battery_flows(group.battery, hours, net.shape[1], constraints, cyclic=True)
+            net = net + capacity_mwh * draw
+            fees += 1000 * group.battery.wear_per_kwh * capacity_mwh * cp.sum(down)
+            if not tariff.is_wholesale:
+                fees += cp.sum(hourly(scenario, tariff.buy.fixed) @ cp.pos(net))
+        bids = bids + net @ at_bus
+    output, angle = cp.Variable((hours, len(units))), cp.Variable((hours, buses))
+    curtailed, shed = (cp.Variable((hours, buses), nonneg=True) for _ in range(2))
+    incidence = spread_over(lines.from_bus, buses) - spread_over(lines.to_bus, buses)
+    stiffness = sparse.diags_array(lines.susceptance_mw / lines.susceptance_mw.mean())
+    flow = angle @ (incidence.T @ stiffness) - each_hour(lines.susceptance_mw * lines.shift_rad)
+    rated = np.flatnonzero(np.isfinite(lines.limit_mw))
+    supply = output @ spread_over(units.bus, buses) + shed - curtailed - flow @ incidence
+    balance = bids - supply == 0
+    constraints += [
+        balance,
+        output >= each_hour(units.min_mw),
+        output <= each_hour(units.max_mw),
+        curtailed <= free,
+        angle[:, 0] == 0,
+        flow[:, rated] <= each_hour(lines.limit_mw[rated]),
+        flow[:, rated] >= -each_hour(lines.limit_mw[rated]),
+    ]
+    cost = cp.sum(cp.square(output) @ units.quadratic + output @ units.linear)
+    cost += fields.lost_load_price * cp.sum(shed)
+    problem = cp.Problem(cp.Minimize((cost + fees) / hours), constraints)
+    return problem, lambda: Optimum(cost.value / scenario.days, balance.dual_value * hours)
+
+
+def planner_optimum(scenario, *, batteries=True):
+    problem, optimum = planner_problem(scenario, batteries=batteries)
+    problem.solve(cp.CLARABEL, tol_gap_rel=1e-10, tol_gap_abs=1e-9, tol_feas=1e-10)
+    assert problem.status.startswith("optimal")
+    return optimum()
+
+
+def least_bill(battery, net_kw, buy, sell, export_limit_kw=None, ends=None):
+    """One home's least bill plus wear, in dollars, over a closed cycle or between two charges."""
+    constraints = []
+    draw, down = battery_flows(battery, len(net_kw), 1, constraints, cyclic=not ends, ends=ends)
+    read_kw = net_kw + battery.capacity_kwh * draw[:, 0]
+    if export_limit_kw is not None:
+        read_kw = cp.maximum(read_kw, -export_limit_kw)
+    bill = (np.maximum(sell, 0) @ read_kw + (buy - sell) @ cp.pos(read_kw)) / 1000
+    wear = battery.wear_per_kwh * battery.capacity_kwh * cp.sum(down)
+    problem = cp.Problem(cp.Minimize(bill + wear), constraints)
+    problem.solve(cp.CLARABEL)
+    assert problem.status.startswith("optimal")
+    return problem.value, float(wear.value)
