@@ -187,6 +187,12 @@ def test_a_dc_line_means_what_it_does_to_rundcopp(net, ends, p_mw, loss_percent,
     assert load_grid(net).digest() == without
 
 
+def test_a_frequency_that_is_no_number_is_named(net):
+    net.f_hz = None
+    with pytest.raises(GridError, match="f_hz is None"):
+        load_grid(net)
+
+
 def test_areas_are_the_zones_that_are_whole_numbers(net):
     net.bus["zone"] = [2, 3.0, "4", 2.5, "north", None, np.nan, np.inf, 0]
     assert load_grid(net).area.tolist() == [2, 3, 4, 1, 1, 1, 1, 1, 0]

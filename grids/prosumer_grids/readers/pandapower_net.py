@@ -41,6 +41,8 @@ def _convert(name: str, net: Any) -> Grid:
     _refuse_unmodelled(name, net)
     if not (isinstance(net.sn_mva, Real) and 0 < float(net.sn_mva) < LARGEST_VALUE):
         raise GridError(f"{name}: sn_mva is {net.sn_mva!r}. Give a positive number.")
+    if not isinstance(net.f_hz, Real):
+        raise GridError(f"{name}: f_hz is {net.f_hz!r}. Give the frequency as a number.")
     numbers = _bus_numbers(bus)
     bus.numbers("vn_kv", in_service, least=0)
     costs = read_costs(name, net)
