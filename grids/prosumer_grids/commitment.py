@@ -6,7 +6,7 @@ those of De Paola, Trovato, Angeli and Strbac (2019), with the nadir limit solve
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import clarabel
 import numpy as np
@@ -84,7 +84,7 @@ class CommitmentMarket:
         )
         inertia = inertia_s @ online / limits.nominal_hz
         self._frequency = _frequency_rows(limits, inertia, response.sum(axis=0) - bid[1], bid)
-        self._solver: Any = None
+        self._solver: clarabel.DefaultSolver | None = None
         self._stiffness: tuple[float, ...] | None = None
 
     def clear(
@@ -96,7 +96,7 @@ class CommitmentMarket:
         if elastic:
             linear[-2:] = -elastic[1] - bid_mw / elastic[0]
         bounds = self._bounds(None if elastic else bid_mw, capacity_mw, list(_LIMITS))
-        if stiffness == self._stiffness:
+        if self._solver is not None and stiffness == self._stiffness:
             self._solver.update(q=linear, b=bounds)
         else:
             self._solver = self._build(stiffness, linear, bounds, list(_LIMITS))
@@ -124,7 +124,7 @@ class CommitmentMarket:
 
     def _build(
         self, stiffness: tuple[float, ...], linear: Floats, bounds: Floats, limits: list[str]
-    ) -> Any:
+    ) -> clarabel.DefaultSolver:
         equalities = np.vstack([self._balance, *([] if stiffness else self._bid)])
         rows = [equalities, self._plant_rows, *(self._frequency[name][0] for name in limits)]
         cones = [
