@@ -13,9 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from prosumer_grids.arrays import Floats
+from prosumer_grids.cones import FEASIBILITY, GAP, ConePrograms
 from prosumer_grids.errors import ClearingError, GridError
 
 _GW = 1000.0  # The program is written in GW and thousands of money, which keeps it well scaled.
+_MOST_WARM_TECHNOLOGIES = 20  # Beyond this, Clarabel's sparse algebra makes up for its cold start.
 _LIMITS = {
     "rate": "the limit on the rate of change of frequency",
     "steady": "the quasi-steady-state frequency limit",
@@ -60,6 +62,16 @@ class Commitment:
     response_mw: Floats
 
 
+class Commitments(NamedTuple):
+    """The fields of `Commitment`, with a row for each instant."""
+
+    prices: Floats
+    cost: Floats
+    online_mw: Floats
+    output_mw: Floats
+    response_mw: Floats
+
+
 class CommitmentMarket:
     """Clears a bid of two parts: demand, and the demand for response, which is minus its supply."""
 
@@ -69,6 +81,10 @@ class CommitmentMarket:
         # The variables are what is online, output and response by technology, and then the bid.
         online, output, response, bid = np.split(np.eye(3 * count + 2), count * np.arange(1, 4))
         inertia_s, headroom, slope = np.array([each[3:] for each in technologies]).T
+        # Spare capacity of these costs nothing and gives nothing, so none is called online.
+        self._indifferent = (self._costs[0] == 0) & (inertia_s == 0) & (headroom == 0)
+        self._linear = np.r_[self._costs[0], self._costs[1], np.zeros(count + 2)]
+        self._curvature = np.r_[np.zeros(count), 2 * self._costs[2], np.zeros(count + 2)]
         self._bid, self._balance = bid, output.sum(axis=0) - bid[0]
         self._plant_rows = np.vstack(
             [
@@ -84,6 +100,9 @@ class CommitmentMarket:
         )
         inertia = inertia_s @ online / limits.nominal_hz
         self._frequency = _frequency_rows(limits, inertia, response.sum(axis=0) - bid[1], bid)
+        self._elastic = ConePrograms(self._rows(list(_LIMITS), fixed_bid=False), equalities=1)
+        self._fixed = ConePrograms(self._rows(list(_LIMITS), fixed_bid=True), equalities=3)
+        self._starts: tuple[Floats, Floats] | None = None
         self._solver: Any = None
         self._stiffness: tuple[float, ...] | None = None
 
@@ -92,7 +111,7 @@ class CommitmentMarket:
     ) -> Commitment:
         """An elastic bid gives way by a slope, which must be positive, above a price."""
         stiffness = tuple(_GW / elastic[0]) if elastic else ()
-        linear = np.r_[self._costs[0], self._costs[1], np.zeros(self._count + 2)]
+        linear = self._linear.copy()
         if elastic:
             linear[-2:] = -elastic[1] - bid_mw / elastic[0]
         bounds = self._bounds(None if elastic else bid_mw, capacity_mw, list(_LIMITS))
@@ -102,42 +121,98 @@ class CommitmentMarket:
             self._solver = self._build(stiffness, linear, bounds, list(_LIMITS))
             self._stiffness = stiffness
         solution = self._solver.solve()
-        if "Solved" not in str(solution.status):
-            raise self._failure(str(solution.status), bid_mw, capacity_mw)
-        found = np.array(solution.x)
-        online, output, response = found[:-2].reshape(3, -1)
+        status, found, duals = str(solution.status), np.array(solution.x), np.array(solution.z)
+        mended = status == "AlmostSolved" and self._polish(stiffness, linear, bounds, found, duals)
+        if not (status == "Solved" or mended):
+            raise self._failure(status, bid_mw, capacity_mw)
+        prices, cost, *plants = self._read(found, duals, bid_mw, elastic)
+        return Commitment(prices, float(cost), *plants)
+
+    def clear_many(
+        self, bids_mw: Floats, capacity_mw: Floats, elastic: tuple[Floats, Floats] | None = None
+    ) -> Commitments:
+        """As `clear`, with a row for each instant, and far faster.
+
+        An elastic bid starts from its row's answer in the last call, and a fixed one from the row
+        before. A row is NaN if its answer could not be shown to be optimal: ask `clear` for it.
+        """
+        instants, programs = len(bids_mw), self._elastic if elastic else self._fixed
+        count, size = programs.rows.shape
+        found, duals = np.full((instants, size), np.nan), np.zeros((instants, count))
+        if elastic and self._starts and len(self._starts[0]) == instants:
+            found, duals = self._starts
+        curvature, linear = (
+            np.tile(each, (instants, 1)) for each in (self._curvature, self._linear)
+        )
+        bounds = self._bounds(None if elastic else bids_mw, capacity_mw, list(_LIMITS))
         if elastic:
-            prices = elastic[1] + (bid_mw - _GW * found[-2:]) / elastic[0]
-        else:
-            prices = -np.array(solution.z[1:3])
-        cost = _GW * float(np.vdot(self._costs, [online, output, output**2]))
-        return Commitment(prices, cost, _GW * online, _GW * output, _GW * response)
+            curvature[:, -2:], linear[:, -2:] = _GW / elastic[0], -elastic[1] - bids_mw / elastic[0]
+            self._starts = found, duals
+        if self._count <= _MOST_WARM_TECHNOLOGIES:
+            programs.improve(curvature, linear, bounds, found, duals)
+        doubtful = ~programs.is_optimal(curvature, linear, bounds, found, duals)
+        found[doubtful], duals[doubtful] = np.nan, np.nan
+        return self._read(found, duals, bids_mw, elastic)
 
     def reset(self) -> None:
-        """Forget the solver, so that later answers do not depend on earlier ones."""
+        """Forget the solver, so that later answers of `clear` do not depend on earlier ones."""
         self._stiffness = None
 
+    def _read(
+        self, found: Floats, duals: Floats, bid_mw: Floats, elastic: tuple[Floats, Floats] | None
+    ) -> Commitments:
+        """From the program's variables, of one instant or of many."""
+        online, output, response = np.split(found[..., :-2], 3, axis=-1)
+        if elastic:
+            prices = elastic[1] + (bid_mw - _GW * found[..., -2:]) / elastic[0]
+        else:
+            prices = -duals[..., 1:3]
+        online = np.where(self._indifferent, output, online)
+        no_load, linear, quadratic = self._costs
+        cost = online @ no_load + output @ linear + output**2 @ quadratic
+        return Commitments(prices, _GW * cost, _GW * online, _GW * output, _GW * response)
+
+    def _polish(self, stiffness: tuple[float, ...], *vectors: Floats) -> bool:
+        """Finish in place an answer that met only Clarabel's looser tolerances, if that can be."""
+        programs = self._elastic if stiffness else self._fixed
+        as_rows = [each[None] for each in (self._curved(stiffness), *vectors)]
+        programs.improve(*as_rows)
+        return bool(programs.is_optimal(*as_rows)[0])
+
+    def _curved(self, stiffness: tuple[float, ...]) -> Floats:
+        return np.r_[self._curvature[:-2], stiffness or (0, 0)]
+
+    def _rows(self, limits: list[str], *, fixed_bid: bool) -> Floats:
+        equalities = [self._balance, *(self._bid if fixed_bid else [])]
+        return np.vstack([*equalities, self._plant_rows, *(self._frequency[k][0] for k in limits)])
+
     def _bounds(self, bid_mw: Floats | None, capacity_mw: Floats, limits: list[str]) -> Floats:
-        fixed = [] if bid_mw is None else [bid_mw / _GW]
-        plants = [capacity_mw / _GW, np.zeros(7 * self._count)]
-        return np.concatenate([[0.0], *fixed, *plants, *(self._frequency[k][1] for k in limits)])
+        """Of one instant, or of many."""
+        first = 1 if bid_mw is None else 3
+        zeros = np.zeros(first + len(self._plant_rows))
+        common = np.concatenate([zeros, *(self._frequency[k][1] for k in limits)])
+        bounds = np.tile(common, (*capacity_mw.shape[:-1], 1))
+        bounds[..., first : first + self._count] = capacity_mw / _GW
+        if bid_mw is not None:
+            bounds[..., 1:3] = bid_mw / _GW
+        return bounds
 
     def _build(
         self, stiffness: tuple[float, ...], linear: Floats, bounds: Floats, limits: list[str]
     ) -> Any:
-        equalities = np.vstack([self._balance, *([] if stiffness else self._bid)])
-        rows = [equalities, self._plant_rows, *(self._frequency[name][0] for name in limits)]
         cones = [
-            clarabel.ZeroConeT(len(equalities)),
+            clarabel.ZeroConeT(1 if stiffness else 3),
             clarabel.NonnegativeConeT(len(self._plant_rows) + len({*limits} - {"nadir"})),
             *([clarabel.SecondOrderConeT(3)] if "nadir" in limits else []),
         ]
-        flat = np.zeros(self._count)
-        curvature = np.diag(np.r_[flat, 2 * self._costs[2], flat, stiffness or (0, 0)])
+        curvature, rows = (
+            np.diag(self._curved(stiffness)),
+            self._rows(limits, fixed_bid=not stiffness),
+        )
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False
-        settings.tol_gap_rel = 1e-9
-        matrices = sparse.csc_matrix(curvature), sparse.csc_matrix(np.vstack(rows))
+        settings.tol_feas, settings.tol_gap_rel = FEASIBILITY, GAP
+        matrices = sparse.csc_matrix(curvature), sparse.csc_matrix(rows)
         return clarabel.DefaultSolver(matrices[0], linear, matrices[1], bounds, cones, settings)
 
     def _failure(self, status: str, bid_mw: Floats, capacity_mw: Floats) -> Exception:

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from prosumer_env import compare, load_scenario, solve
+from prosumer_env.equilibrium import Elastic
 from prosumer_env.jobs import open_study
+from prosumer_grids.cones import ConePrograms
 
 COARSE = {"step_s": 120, "solver": {"temperature_points": 41, "cohorts": 3, "tolerance": 0.05}}
 
@@ -72,3 +74,20 @@ def test_savings_fall_as_more_take_part_and_vanish_with_none():
 )
 def test_what_cannot_be_held_names_the_constraint_and_the_time(cli, setting, words):
     assert cli("solve", "gb-fridges", "--set", setting).refused(*words)
+
+
+def test_clarabel_clears_the_steps_whose_quick_answer_is_not_optimal(monkeypatch):
+    study = open_study(load_scenario("gb-fridges", {"step_s": 300}))
+    bids, ones = study.ordinary_mw, np.ones_like(study.ordinary_mw)
+    cases, improve = (None, Elastic(30 * ones, 100 * ones)), ConePrograms.improve
+    quick = [study.market.clear(bids, elastic) for elastic in cases]
+
+    def spoil(programs, curvature, linear, bounds, x, duals):
+        improve(programs, curvature, linear, bounds, x, duals)
+        x[::2] *= 1.01
+
+    monkeypatch.setattr(ConePrograms, "improve", spoil)
+    for elastic, expected in zip(cases, quick, strict=True):
+        day = study.market.clear(bids, elastic)
+        assert day.prices == pytest.approx(expected.prices, rel=1e-3, abs=0.05)
+        assert day.output_mw == pytest.approx(expected.output_mw, abs=2)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS, Calendar
-from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.draws import Stream
 from prosumer_agents.thermostat.mean_field import ThermostatFleet
 from prosumer_agents.thermostat.ordinary import expected_power_w
@@ -61,20 +60,13 @@ def temperatures(
     run = Simulation(fixed_prices(equilibrium.prices), few, Calendar(1, steps), 2, gauges)
     run.run()
     warmths = np.linspace(0, 1, first.points)
+    densities = [fleet.density(mixture) for fleet, mixture in pairs]
     variables = {
         "warmth": Variable("warmth", warmths, "1", "Place in the band, from its bottom"),
-        "density": Variable("fleet hour warmth", [_density(*pair) for pair in pairs], "1", "Share"),
+        "density": Variable("fleet hour warmth", densities, "1", "Share"),
         "path": Variable("hour fleet sample", run.logs["warmth"], "1", "Warmth as a step ends"),
     }
     return Findings(variables=variables)
-
-
-def _density(fleet: ThermostatFleet, mixture: Mixture) -> Array:
-    total = np.zeros((len(fleet.comfort.swing_c), fleet.points))
-    for share, response in mixture:
-        for cohort in range(fleet.cohorts):
-            total += share / fleet.cohorts * fleet.solve(cohort, response.prices).density[:-1]
-    return total
 
 
 def saving(cost: float, before: float) -> float | None:

@@ -9,7 +9,13 @@ from prosumer_env.errors import InputError
 from prosumer_env.scenarios.profiles import mean_day
 from prosumer_env.studies.thermostats.fields import CommitmentFields
 from prosumer_grids import GridError
-from prosumer_grids.commitment import Commitment, CommitmentMarket, FrequencyLimits, Technology
+from prosumer_grids.commitment import (
+    Commitment,
+    CommitmentMarket,
+    Commitments,
+    FrequencyLimits,
+    Technology,
+)
 
 
 class CommitmentDay:
@@ -39,23 +45,17 @@ class CommitmentDay:
             hour, minute = divmod(step * DAY_HOURS * 60 // len(self.other_mw), 60)
             raise InputError(f"At {hour:02}:{minute:02}, {error}") from None
 
-    def clear(self, bids_mw: Array, elastic: Elastic | None = None) -> list[Commitment]:
-        """Every step. One that repeats the last is not solved again."""
-        gives = elastic is not None and bool(elastic.slope_mw.any())
-        inputs = np.hstack([self.other_mw, self._capacity_mw, bids_mw, *(elastic or ())])
-        day: list[Commitment] = []
-        for step, bid_mw in enumerate(bids_mw):
-            if step and np.array_equal(inputs[step], inputs[step - 1]):
-                day.append(day[-1])
-            else:
-                own = (elastic.slope_mw[step], elastic.price[step]) if elastic and gives else None
-                day.append(self.clear_step(step, bid_mw, own))
+    def clear(self, bids_mw: Array, elastic: Elastic | None = None) -> Commitments:
+        """Every step at once, and then one by one any that this left in doubt."""
+        gives = elastic if elastic and elastic.slope_mw.any() else None
+        day = self._market.clear_many(self.other_mw + bids_mw, self._capacity_mw, gives)
+        for step in np.flatnonzero(np.isnan(day.cost)).tolist():
+            own = (gives.slope_mw[step], gives.price[step]) if gives else None
+            instant = self.clear_step(step, bids_mw[step], own)
+            for name, values in day._asdict().items():
+                values[step] = getattr(instant, name)
         return day
 
 
-def prices_of(day: list[Commitment]) -> Array:
-    return np.array([step.prices for step in day])
-
-
-def cost_of(day: list[Commitment]) -> float:
-    return DAY_HOURS * float(np.mean([step.cost for step in day]))
+def cost_of(day: Commitments) -> float:
+    return DAY_HOURS * float(day.cost.mean())

@@ -21,11 +21,11 @@ from prosumer_env.simulation import Gauge, Simulation
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 from prosumer_env.studies.thermostats.devices import device_savings, saving, temperatures
 from prosumer_env.studies.thermostats.fields import ThermostatScenario
-from prosumer_env.studies.thermostats.market import CommitmentDay, cost_of, prices_of
+from prosumer_env.studies.thermostats.market import CommitmentDay, cost_of
 from prosumer_env.studies.thermostats.presentation import PRESENTATION
-from prosumer_grids.commitment import Commitment
+from prosumer_grids.commitment import Commitment, Commitments
 
-_SEARCHES = 10  # Clearing a day takes far longer than the fleets' response to it.
+_SEARCHES = 10  # It converges after about as many plans in all, however many rounds find them.
 
 
 class ThermostatStudy(Study[ThermostatScenario]):
@@ -57,7 +57,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return np.tile([watts / 1e6, 0.0], (self.scenario.steps, 1))
 
     @cached_property
-    def baseline(self) -> list[Commitment]:
+    def baseline(self) -> Commitments:
         return self.market.clear(self.ordinary_mw)
 
     def with_the_rest(self, flexible_mw: Array) -> Array:
@@ -66,14 +66,14 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     def game(self) -> Game:
         def clear(flexible_mw: Array, elastic: Elastic | None) -> Array:
-            return prices_of(self.market.clear(self.with_the_rest(flexible_mw), elastic))
+            return self.market.clear(self.with_the_rest(flexible_mw), elastic).prices
 
         players = [Player(fleet, [0, 1]) for fleet in self.fleets if fleet.count]
-        game = self.day_game(clear, players, prices_of(self.baseline))
+        game = self.day_game(clear, players, self.baseline.prices)
         return replace(game, searches=max(2, _SEARCHES // len(self.fleets)))
 
     def axes(self) -> Variables:
-        scenario, prices = self.scenario, prices_of(self.baseline)
+        scenario, prices = self.scenario, self.baseline.prices
         technologies = [each.name for each in scenario.market.technology]
         return self.time_axes() | {
             "fleet": Variable("fleet", [each.name for each in scenario.appliance], "1", "Its name"),
@@ -100,14 +100,13 @@ class ThermostatStudy(Study[ThermostatScenario]):
             "response_mw": response_mw.tolist(),
             "inflexible_load_mw": self.ordinary_mw[:, 0].tolist(),
         }
-        online_mw = [step.online_mw for step in day]
         variables = {
             "equilibrium_price": Variable("hour", prices[:, 0], "£/MWh", "Energy price"),
             "equilibrium_response_price": Variable("hour", prices[:, 1], "£/MWh", "Response price"),
             "equilibrium_load": Variable("hour", load_mw, "MW", "The appliances' load"),
             "equilibrium_response": Variable("hour", response_mw, "MW", "Their response"),
-            "online": Variable("hour technology", online_mw, "MW", "Capacity committed"),
-            "output": Variable("hour technology", [step.output_mw for step in day], "MW", "Output"),
+            "online": Variable("hour technology", day.online_mw, "MW", "Capacity committed"),
+            "output": Variable("hour technology", day.output_mw, "MW", "Output"),
         }
         if not self.scenario.participation:
             return Findings(
