@@ -78,7 +78,7 @@ def clarabel_with(monkeypatch, **changes):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_many_instants_at_once_match_clarabel_round_after_round(monkeypatch, seed):
-    clarabel_with(monkeypatch, tol_gap_rel=1e-12, tol_gap_abs=1e-12, tol_feas=1e-9)
+    clarabel_with(monkeypatch, tol_gap_rel=1e-13, tol_gap_abs=1e-13, tol_feas=1e-10)
     monkeypatch.setattr(CommitmentMarket, "_polish", lambda *_: False)
     rng, instants = np.random.default_rng(seed), 40
     kept = [True, True, seed % 4 > 0, True, True, True]  # Some have no quadratic cost.
