@@ -18,6 +18,8 @@ _MOST_COLUMNS = 6
 _GUTTER = 2
 _CERTIFICATE = ("iterations", "price_residual", "residual_mw", "exploitability")
 _SIZES = ("days", "agents")
+_DETAILS = ("largest_effect", "daily_generation_cost")
+"""They come last, so that the first table holds what a reader compares settings by."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,20 @@ class _Column:
     @property
     def cells(self) -> list[str]:
         return [
-            cell(mean, self.score) + (f" ± {cell(width, self.score)}" if width else "")
+            self._text(mean) + (f" ± {self._text(width)}" if width else "")
             for mean, width in zip(self.means, self.half_widths, strict=True)
         ]
+
+    @property
+    def is_worth_showing(self) -> bool:
+        """False for a size that never changes, and for a flag that is never raised."""
+        is_score = self.key not in _SIZES and any(mean is not False for mean in self.means)
+        return is_score or len(set(self.means)) > 1
+
+    def _text(self, value: float | None) -> str:
+        if isinstance(value, float) and self.score.format in ("{}", "{:,}"):  # The mean of a count.
+            return f"{value:,.1f}".removesuffix(".0")
+        return cell(value, self.score)
 
 
 def sweep_verdict(summary: Summary) -> str:
@@ -60,6 +73,7 @@ def sweep_verdict(summary: Summary) -> str:
 def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Table]:
     keys, groups = _varied(summary), summary["by_setting"]
     by_setting, by_kind = _rows(summary)
+    scores = _in_order(scores)
     yield from _tables("Scores", keys, by_kind, _columns(by_kind, scores))
     columns = _columns(by_setting, scores)
     if len({group["runs"] for group in groups}) > 1:
@@ -85,17 +99,22 @@ def sweep_charts(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Char
     caption = f"By {' and '.join(keys)}." if keys else ""
     if _most_seeds(summary) > 1:
         caption = f"{caption} The mean over seeds, with its 95% confidence interval.".strip()
-    for key, score in scores.items():
+    for key, score in _in_order(scores).items():
         traces: list[Trace] = []
         for kind, rows in (kinds | {"equilibrium" if kinds else "": by_setting}).items():
             if key in _SIZES or (key in _CERTIFICATE and rows is by_setting):
                 continue
             for column in _columns(rows, {key: score}):
-                name = ", ".join(filter(None, [kind, column.name]))
-                traces.append(_marks(name, rows, column, len(traces)))
+                if not isinstance(column.means[0], bool):
+                    name = ", ".join(filter(None, [kind, column.name]))
+                    traces.append(_marks(name, rows, column, len(traces)))
         if traces:
             layout = bar_axes(plain(_short(keys)), score.label, scattermode="group", scattergap=0.6)
             yield Chart(key, score.label, caption, single(*traces), layout)
+
+
+def _in_order(scores: Mapping[str, Score]) -> dict[str, Score]:
+    return dict(sorted(scores.items(), key=lambda pair: pair[0] in _DETAILS))
 
 
 def _about_seeds(summary: Summary) -> str:
@@ -132,12 +151,16 @@ def _labels(entries: Sequence[Summary]) -> list[str]:
 def _rows(summary: Summary) -> tuple[list[_Row], list[_Row]]:
     """A row for each setting, and in a comparison one for each setting and kind of agent."""
     groups, by_setting, by_kind = summary["by_setting"], [], []
+    runs = {str(run["settings"]): run for run in reversed(summary["runs"])}
     for label, group in zip(_labels(groups), groups, strict=True):
         row = _Row(label, "", group["mean"], group["half_width"])
         solved, results = row.part("equilibrium"), row.part("results")
         mean, half_width = {**solved.mean, **row.mean}, {**solved.half_width, **row.half_width}
         by_setting.append(replace(row, mean=mean, half_width=half_width))
-        by_kind += [replace(results.part(kind), kind=kind) for kind in results.mean]
+        for kind in results.mean:
+            own, first = results.part(kind), runs[str(group["settings"])]["results"][kind]
+            flags = {key: value for key, value in first.items() if isinstance(value, bool)}
+            by_kind.append(replace(own, kind=kind, mean={**own.mean, **flags}))
     return by_setting, by_kind
 
 
@@ -163,7 +186,7 @@ def _tables(
         header = ["", rows[0].setting if keys else ""]
         yield Table(title, header, [[column.heading, *column.cells] for column in columns])
         return
-    columns = [c for c in columns if c.key not in _SIZES or len(set(c.cells)) > 1]
+    columns = [column for column in columns if column.is_worth_showing]
     labels = [_headed(_short(keys), [row.setting for row in rows])] if keys else []
     if any(row.kind for row in rows):
         labels.append(_headed("Kind", [row.kind for row in rows]))
@@ -183,7 +206,7 @@ def _tables(
 def _headed(heading: str, cells: list[str]) -> list[str]:
     """A column's texts, under a heading that is broken into lines about as wide as they are."""
     width = max(map(len, [*cells, *heading.split()]))
-    lines = textwrap.wrap(heading, max(width, len(heading) // 3), break_on_hyphens=False)
+    lines = textwrap.wrap(heading, max(width, round(len(heading) / 2.4)), break_on_hyphens=False)
     return ["\n".join(lines), *cells]
 
 

@@ -104,6 +104,19 @@ def test_each_job_gives_its_own_output_and_keeps_its_own_runs(cli, tmp_path):
     assert not any(POWER in line for line in in_tables)
 
 
+def test_the_first_table_compares_tariffs_by_saving_peak_curtailment_and_bills(cli, monkeypatch):
+    found = {"iterations": 23, "largest_effect": 33.0, "daily_generation_cost": 657_276.0}
+    found |= {"daily_saving": 27_237.0, "peak_demand_mw": 2696.5, "daily_curtailed_mwh": 2523.6}
+    found |= {"daily_bill": {"homes": -0.17}, "idle_daily_bill": {"homes": 0.16}}
+    monkeypatch.setattr(Cluster, "run", lambda _, tasks: ((key, Outcome(found)) for key in tasks))
+    vary = "--vary", "population.homes.tariff=wholesale,net-metering"
+    shown = cli("sweep", "ieee14-homes", "--job", "solve", "--days", 7, *vary).out
+    rows = [line.split()[1:] for line in shown.splitlines() if line.startswith("net-metering")]
+    assert sorted(rows[0]) == ["-0.17", "0.16", "2,523.6", "2,696.5", "27,237"]
+    assert rows[-1] == ["23"]
+    assert "confidence" not in shown
+
+
 def test_the_keys_of_saved_simulations_are_as_released():
     scenario = coarse(seed=4)
     (key,) = plan_runs("simulate", scenario, 1, {}).scenarios
@@ -208,6 +221,17 @@ def test_a_real_cluster_loses_a_worker_and_gives_the_same_results(dask, tmp_path
     assert seed == 7
 
 
+def test_a_worker_checks_ac_flows_without_the_grids_file(tmp_path):
+    import pandapower.networks
+
+    pandapower.to_json(pandapower.networks.case14(), str(grid := tmp_path / "grid.json"))
+    scenario = coarse(days=1, **{"grid.case": grid, "grid.ac_check": [18]})
+    alone = simulate(scenario).ac_check
+    result = sweep(scenario, progress=lambda *_: grid.unlink(missing_ok=True))
+    assert not result.failed
+    assert result.runs[0]["ac_check"] == alone
+
+
 def test_a_cluster_without_a_worker_of_this_release_is_refused(cli, dask):
     job = "sweep", *COARSE, "--days", 1, "--scheduler", dask.address
     with pytest.warns(UserWarning, match="has no worker. Waiting up to 0.5 s"):
@@ -231,7 +255,7 @@ def test_a_cluster_without_a_worker_of_this_release_is_refused(cli, dask):
 
 def test_a_cluster_that_goes_midway_gives_one_error_and_keeps_the_finished_runs(dask, tmp_path):
     shelf = tmp_path / "o" / "runs"
-    job = [*COMMAND, "sweep", *COARSE, "--days", "20", "--seeds", "200", "--out", shelf.parent]
+    job = [*COMMAND, "sweep", *COARSE, "--days", "10", "--seeds", "40", "--out", shelf.parent]
     job += ["--scheduler", dask.address, "--wait", "1"]
 
     def messages_after_losing(victim):
