@@ -68,10 +68,11 @@ def test_a_sweep_that_cannot_start_is_refused(cli):
 
 
 def test_each_job_gives_its_own_output_and_keeps_its_own_runs(cli, tmp_path):
-    scenario, vary = coarse(), {POWER: [10, 30]}
+    small = {"days": 1, "solver.charge_points": 41}
+    scenario, vary = coarse(**small), {POWER: [10, 30]}
     solved = sweep(scenario, 1, vary | {"solver.max_iterations": [1, 99]}, job="solve", out="o")
     assert [run["status"] for run in solved.failed] == [3, 3]
-    alone = solve(coarse(**{"solver.max_iterations": 99})).summary
+    alone = solve(coarse(**small, **{"solver.max_iterations": 99})).summary
     assert {key: solved.runs[1][key] for key in alone} == alone
     assert load_result("o").summary == solved.summary
     page = (tmp_path / "o" / "report.html").read_text("utf-8")
@@ -96,7 +97,19 @@ def test_each_job_gives_its_own_output_and_keeps_its_own_runs(cli, tmp_path):
     )
     varied = "--vary", f"{POWER}=10,30", "--vary", "solver.max_iterations=99"
     shown = cli(
-        "sweep", *COARSE, "--days", 2, "--seeds", 2, *varied, "--job", "compare", "--out", "o"
+        "sweep",
+        *COARSE,
+        "--set",
+        "solver.charge_points=41",
+        "--days",
+        1,
+        "--seeds",
+        2,
+        *varied,
+        "--job",
+        "compare",
+        "--out",
+        "o",
     )
     assert f"{mean:,.2f} ± {half_width:,.2f}" in shown.out
     in_tables = [line for line in shown.out.splitlines() if "  " in line or "──" in line]
@@ -255,7 +268,7 @@ def test_a_cluster_without_a_worker_of_this_release_is_refused(cli, dask):
 
 def test_a_cluster_that_goes_midway_gives_one_error_and_keeps_the_finished_runs(dask, tmp_path):
     shelf = tmp_path / "o" / "runs"
-    job = [*COMMAND, "sweep", *COARSE, "--days", "10", "--seeds", "40", "--out", shelf.parent]
+    job = [*COMMAND, "sweep", *COARSE, "--days", "2", "--seeds", "100", "--out", shelf.parent]
     job += ["--scheduler", dask.address, "--wait", "1"]
 
     def messages_after_losing(victim):
