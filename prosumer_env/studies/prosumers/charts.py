@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, lines
@@ -20,6 +21,7 @@ _MOST_HOURS = 24 * 730
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
+    data = _with_mean_days(data)
     ran, solved, has_fleets = "lmp" in data, "equilibrium_lmp" in data, data.sizes["fleet"] > 0
     if ran:
         yield _prices(data)
@@ -39,6 +41,13 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     if ran:
         yield _demand(data)
         yield _volatility(data)
+
+
+def _with_mean_days(data: "xr.Dataset") -> "xr.Dataset":
+    """The theory of a whole run, as its mean day."""
+    names = "equilibrium_lmp", "equilibrium_storage", "lmp_without_storage"
+    whole = (name for name in names if name in data and "time" in data[name].dims)
+    return data.assign({n: (("hour", "bus"), ONE_DAY.mean_day(data[n].values)) for n in whole})
 
 
 def _by_kind(data: "xr.Dataset", x: Array, rows: "xr.DataArray", **style: float) -> list[Trace]:
