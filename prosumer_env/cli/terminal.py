@@ -1,6 +1,7 @@
 """Tables, JSON and progress bars. Users' text is never read as markup."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import rich.progress
 import rich.table
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from prosumer_env.report.tables import Table
 
 INTERRUPTED = 130
+_GAP = 2
+_NARROWEST_LABELS = 22
 
 
 def run_and_show(job: Callable[[Progress], "Result"], out: Path | None, as_json: bool) -> "Result":
@@ -46,25 +50,65 @@ def print_json(summary: Mapping[str, object]) -> None:
 
 def print_tables(tables: Iterable["Table"], answer: str = "", *, numeric: bool = True) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
-    if answer:
-        console.print(Text(answer, "bold"))
-    for title, header, rows in tables:
-        table = rich.table.Table(
-            box=box.SIMPLE_HEAD,
-            show_header=any(header),
-            show_edge=False,
-            pad_edge=False,
-            padding=(0, 1, 0, 0),
-        )
-        for index, name in enumerate(header):
-            table.add_column(
-                Text(name), justify="right" if index and numeric else "left", overflow="fold"
-            )
-        for row in rows:
-            table.add_row(*map(Text, row))
+    for index, line in enumerate(answer.splitlines()):
+        console.print(Text(line, "" if index else "bold"))
+    for table in tables:
         console.print()
-        console.print(Text(title, "bold"))
-        console.print(table)
+        console.print(Text(table.title, "bold"))
+        for index, part in enumerate(_fitted(table, console.width) if numeric else [table]):
+            if index:
+                console.print()
+            console.print(_drawn(part, console.width, numeric))
+
+
+def _fitted(table: "Table", width: int) -> Iterator["Table"]:
+    """To keep numbers whole, names are broken, and then columns move to a further table."""
+    if _fits(table, width):
+        yield table
+        return
+    table = table._replace(header=[_broken(name) for name in table.header])
+    label_width, *widths = _widths(table)
+    room, groups = width - min(label_width, _NARROWEST_LABELS), [[0]]
+    for column, own in enumerate(widths, 1):
+        if (
+            len(groups[-1]) > 1
+            and sum(widths[each - 1] + 1 for each in groups[-1][1:]) + own >= room
+        ):
+            groups.append([0])
+        groups[-1].append(column)
+    for columns in groups:
+        header, *rows = ([row[each] for each in columns] for row in [table.header, *table.rows])
+        yield table._replace(header=header, rows=rows)
+
+
+def _broken(name: str) -> str:
+    return re.sub(r"(?<=[^\W\d]-)(?=[^\W\d])| ", "\n", name)
+
+
+def _fits(table: "Table", width: int) -> bool:
+    return sum(_widths(table)) + _GAP * (len(table.header) - 1) <= width
+
+
+def _widths(table: "Table") -> list[int]:
+    columns = zip(table.header, *table.rows, strict=True)
+    return [max(map(cell_len, "\n".join(column).split("\n"))) for column in columns]
+
+
+def _drawn(table: "Table", width: int, numeric: bool) -> rich.table.Table:
+    drawn = rich.table.Table(
+        box=box.SIMPLE_HEAD,
+        show_header=any(table.header),
+        show_edge=False,
+        pad_edge=False,
+        padding=(0, int(not numeric or _fits(table, width)), 0, 0),
+    )
+    for index, name in enumerate(table.header):
+        drawn.add_column(
+            Text(name), justify="right" if index and numeric else "left", overflow="fold"
+        )
+    for row in table.rows:
+        drawn.add_row(*map(Text, row))
+    return drawn
 
 
 @contextmanager

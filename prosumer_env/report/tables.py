@@ -18,25 +18,28 @@ _COMMON = {
     "price_gap": Score("Price gap", "{:.3f}"),
     "demand_gap": Score("Demand gap (share of power)", "{:.2%}"),
     "profit_share": Score("Profit share", "{:.3f}"),
-    "exploitability": Score("Exploitability ({money}/day)", "{:.2g}"),
+    "exploitability": Score("Exploitability ({money}/day)", "{:.3g}"),
     "untrained_profit_share": Score("Profit share before training", "{:.3f}"),
     "steps": Score("Steps", "{:,}"),
     "seconds": Score("Time (s)", "{:,.0f}"),
 }
+_SETTING = ("start", "days", "scored_days", "agents")
 _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")}
 
 
 def verdict(result: Record, presentation: Presentation) -> str:
-    """The answer, in a sentence or a few."""
+    """The answer, in a sentence or a few. Any lines after the first say more about it."""
     summary = result.summary
     if not summary.get("equilibrium", summary).get("converged", True):
         return "The solver did not converge, so these prices are not an equilibrium."
     match result.command:
         case "solve":
-            return f"The equilibrium converged in {count_of(summary['iterations'], 'round')}."
+            rounds = count_of(summary["iterations"], "round")
+            return f"The equilibrium converged in {rounds}.{_saving(summary, presentation)}"
         case "simulate":
             agents, days = count_of(summary["agents"], "agent"), count_of(summary["days"], "day")
-            return f"{agents} ran for {days}."
+            since = f" from {summary['start']}" if summary.get("start") else ""
+            return f"{agents} ran for {days}{since}."
         case "train":
             return _training_verdict(summary)
         case "sweep":
@@ -47,9 +50,7 @@ def verdict(result: Record, presentation: Presentation) -> str:
 def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
     summary, scores = result.summary, scores_of(presentation)
     if result.command == "compare":
-        if summary["results"]:
-            yield side_by_side("Scores", ranked(summary["results"], presentation), scores)
-        yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, scores)
+        yield from _comparison(summary, presentation)
     elif result.command == "sweep":
         yield from sweep_tables(summary, scores)
     else:
@@ -57,6 +58,40 @@ def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
     for label, run in summary.get("results", {"": summary}).items():
         if "ac_check" in run:
             yield _ac_table(label, run["ac_check"])
+
+
+def _comparison(summary: Summary, presentation: Presentation) -> Iterator[Table]:
+    """What all kinds of agent share is kept apart from the scores that tell them apart."""
+    results, scores = ranked(summary["results"], presentation), scores_of(presentation)
+    own = {key: score for key, score in scores.items() if key not in _SETTING}
+    if results:
+        telling = {
+            key: score
+            for key, score in own.items()
+            if not all(
+                _is_blank(run.get(key), key in presentation.scores) for run in results.values()
+            )
+        }
+        yield side_by_side("Scores", results, telling)
+    yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, own)
+    if results:
+        setting = {key: scores[key] for key in _SETTING if key in scores}
+        yield side_by_side("Each run", {"": next(iter(results.values()))}, setting)
+
+
+def _is_blank(value: object, is_detail: bool) -> bool:
+    """A warning that does not apply, or a detail of which there is none."""
+    if isinstance(value, dict):
+        return all(_is_blank(each, is_detail) for each in value.values())
+    return value is False or (is_detail and value == 0)
+
+
+def _saving(summary: Summary, presentation: Presentation) -> str:
+    if not (saving := round(summary.get("daily_saving") or 0)):
+        return ""
+    change = "lowers" if saving > 0 else "raises"
+    amount = f"{presentation.money_unit}{abs(saving):,}"
+    return f" Storage {change} the cost of generation by {amount} a day."
 
 
 def scores_of(presentation: Presentation) -> dict[str, Score]:
@@ -75,7 +110,7 @@ def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[s
 def side_by_side(
     title: str, summaries: Mapping[str, Summary], scores: Mapping[str, Score]
 ) -> Table:
-    """A row for each score, or for each entry of a score that is given by name."""
+    """A row for each score that applies, or for each entry of one that is given by name."""
     rows, first = [], next(iter(summaries.values()))
     for key, score in scores.items():
         values = [summary.get(key) for summary in summaries.values()]
@@ -83,8 +118,8 @@ def side_by_side(
             for name in first[key]:
                 cells = (cell((value or {}).get(name), score) for value in values)
                 rows.append([f"{score.label}: {name}", *cells])
-        elif key in first and not (
-            isinstance(first[key], list) and len(first[key]) > _LONGEST_LIST
+        elif any(value is not None for value in values) and not (
+            isinstance(first.get(key), list) and len(first[key]) > _LONGEST_LIST
         ):
             rows.append([score.label, *(cell(value, score) for value in values)])
     return Table(title, ["", *summaries], rows)

@@ -10,9 +10,13 @@ from prosumer_env.studies.prosumers.scores import EARNING, LEARNING_DAYS, REACHE
 
 
 def verdict(summary: Summary) -> str:
-    """Who saved most, what to bear in mind, and who reached the equilibrium."""
-    results, is_day = summary["results"], summary["equilibrium"].get("horizon", "day") == "day"
-    return " ".join([*_ranking(summary), *([_arrivals(results)] if is_day else [])])
+    """Who saved most, what to bear in mind, and who reached the equilibrium.
+
+    Where one day repeats, as in the paper, reaching the equilibrium is the question, and leads.
+    """
+    equilibrium, ranking = summary["equilibrium"], list(_ranking(summary))
+    arrivals = _arrivals(summary["results"]) if equilibrium.get("horizon", "day") == "day" else []
+    return "\n".join(ranking + arrivals if equilibrium.get("start") else arrivals + ranking)
 
 
 def _ranking(summary: Summary) -> Iterator[str]:
@@ -30,10 +34,9 @@ def _ranking(summary: Summary) -> Iterator[str]:
             f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
             for name in sorted(shares, key=lambda name: -shares[name])
         )
-        yield (
-            f"Over {days}, these batteries could have saved ${summary['best_daily_saving']:,.0f} "
-            f"a day. Share saved: {ranked}."
-        )
+        best = f"${summary['best_daily_saving']:,.0f}"
+        yield f"Over {days}, these batteries could have saved {best} a day in generation."
+        yield f"Share saved: {ranked}."
     if learning := [name for name, run in results.items() if run["scored_while_learning"]]:
         yield (
             f"The scored days include some of the first {LEARNING_DAYS}, on which agents were "
@@ -41,13 +44,13 @@ def _ranking(summary: Summary) -> Iterator[str]:
         )
 
 
-def _arrivals(results: Mapping[str, Summary]) -> str:
+def _arrivals(results: Mapping[str, Summary]) -> list[str]:
     gaps = {name: run["price_gap"] for name, run in results.items() if run["price_gap"] is not None}
     if not gaps:
-        return (
+        return [
             "There is no price gap to score: storage changes no price here, or every scored "
             "day had a shock."
-        )
+        ]
     groups: dict[str, list[str]] = {
         "Reached the equilibrium": [],
         "Only on average": [],
@@ -62,11 +65,11 @@ def _arrivals(results: Mapping[str, Summary]) -> str:
             near = swinging if (results[name]["profit_share"] or 0) >= EARNING else churning
             (near if gap <= REACHED else missed).append(f"{name} (gap {gap:.3f})")
     reached += [] if reached else ["none"]
-    listed = " ".join(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)
-    return (
-        f"{listed} A gap of 0 is the equilibrium and 1 is no batteries. Reaching it takes a gap "
-        f"of at most {REACHED} and a profit share of at least {EARNING}."
-    )
+    return [
+        *(f"{words}: {', '.join(names)}." for words, names in groups.items() if names),
+        "A gap of 0 is the equilibrium and 1 is no batteries. Reaching it takes a gap of at most "
+        f"{REACHED} and a profit share of at least {EARNING}.",
+    ]
 
 
 PRESENTATION = Presentation(
@@ -89,7 +92,9 @@ PRESENTATION = Presentation(
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         "daily_bill": Score("Bill ($/day)", "{:,.2f}"),
         "idle_daily_bill": Score("Bill with no battery ($/day)", "{:,.2f}"),
+        "horizon": Score("Horizon", "{}"),
         "start": Score("First day", "{}"),
+        "scored_days": Score("Scored days", "{:,.0f}"),
     },
     verdict=verdict,
     charts=charts,
