@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +13,31 @@ from prosumer_env.errors import InputError, suggest
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-Trace = dict[str, Any]
-Style = Mapping[str, Any]
+Settings = dict[str, Any]
+"""Any of Plotly's dictionaries, which only Plotly can check."""
+Trace = Settings
+Style = Settings
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F6A00", "#555555")
 """After Okabe and Ito's palette, which colour-blind readers can tell apart."""
 THEORY: Style = {"color": "#000000", "dash": "dot", "width": 2.5}
 BASELINE: Style = {"color": "#888888", "dash": "dash", "width": 2}
+SIGNED_SCALE = [[0, COLOURS[5]], [0.5, "#FFFFFF"], [1, COLOURS[0]]]
+_AXIS: Settings = {"gridcolor": "#E8E8E8", "zerolinecolor": "#BBBBBB", "automargin": True}
 _MOST_CELLS = 150
 """A heat map is averaged down to this many cells each way."""
+
+
+class Week(NamedTuple):
+    """A slice of every trace of a chart, and the place on the time axis at which it starts."""
+
+    label: str
+    first_step: int
+    stop_step: int
+    x0: str | float
+
+    def of(self, trace: Trace) -> Trace:
+        return trace | {"x0": self.x0, "y": trace["y"][self.first_step : self.stop_step]}
 
 
 @dataclass(frozen=True)
@@ -32,25 +48,37 @@ class Chart:
     title: str
     caption: str
     frames: Mapping[str, Sequence[Trace]]
-    layout: Mapping[str, Any]
+    layout: Settings
     control: str = ""
     slider: bool = False
     first: str | None = None
     backdrop: Sequence[Trace] = ()
     """Traces that lie under every frame."""
     wide: bool = field(default=False, kw_only=True)
+    weeks: Mapping[str, Week] = field(default_factory=dict, kw_only=True)
+    """By number. If there are any, a second control picks the one that is shown."""
+    first_week: str = field(default="", kw_only=True)
 
-    def figure(self, choice: object = None) -> "Figure":
+    def figure(self, choice: object = None, week: object = None) -> "Figure":
         from plotly.graph_objects import Figure
 
-        key = (self.first or next(iter(self.frames))) if choice is None else str(choice)
-        if key not in self.frames:
-            hint = suggest(key, self.frames)
-            raise InputError(f"The chart '{self.name}' has no {self.control} {key}. {hint}")
-        where = f", {self.control} {key}" if self.control else ""
+        key = self._key(self.control, self.frames, self.first if choice is None else choice)
+        traces, where = self.frames[key], f", {self.control} {key}" if self.control else ""
+        if self.weeks:
+            shown = self.weeks[
+                self._key("week", self.weeks, self.first_week if week is None else week)
+            ]
+            traces, where = [shown.of(trace) for trace in traces], f"{where}, {shown.label}"
         title = {"title": {"text": plain(self.title + where)}, "margin": {"t": 90}}
         layout = {**self.layout, **title, "template": "plotly_white"}
-        return Figure([*self.backdrop, *self.frames[key]], layout)
+        return Figure([*self.backdrop, *traces], layout)
+
+    def _key(self, control: str, options: Mapping[str, object], choice: object) -> str:
+        key = next(iter(options)) if choice is None else str(choice)
+        if key not in options:
+            hint = suggest(key, options)
+            raise InputError(f"The chart '{self.name}' has no {control} {key}. {hint}")
+        return key
 
 
 def plain(text: object) -> str:
@@ -58,28 +86,51 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False)
 
 
-def colour(index: int, **style: Any) -> Style:
+def colour(index: int, **style: object) -> Style:
     return {"color": COLOURS[index % len(COLOURS)], "width": 2, **style}
 
 
-def axes(x: str, y: str, **changes: Any) -> dict[str, Any]:
+def axes(
+    x: str, y: str, *, xaxis: Settings | None = None, yaxis: Settings | None = None, **more: object
+) -> Settings:
     """A layout with these axis titles. `xaxis` and `yaxis` add to the axes' own settings."""
-    axis = {"gridcolor": "#E8E8E8", "zerolinecolor": "#BBBBBB", "automargin": True}
     return {
-        "xaxis": {**axis, "title": {"text": x}, **changes.pop("xaxis", {})},
-        "yaxis": {**axis, "title": {"text": y, "standoff": 8}, **changes.pop("yaxis", {})},
+        "xaxis": _AXIS | {"title": {"text": x}} | (xaxis or {}),
+        "yaxis": _y_axis(y) | (yaxis or {}),
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         "margin": {"l": 10, "r": 10, "t": 20, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12},
-        **changes,
+        **more,
     }
 
 
-def day_axes(y: str, **changes: Any) -> dict[str, Any]:
-    return axes("Time of day (h)", y, xaxis={"dtick": 3}, **changes)
+def _y_axis(title: str) -> Settings:
+    return _AXIS | {"title": {"text": title, "standoff": 8}}
 
 
-def line(name: object, x: ArrayLike, y: ArrayLike, style: Style, **more: Any) -> Trace:
+def panels(x: str, ys: Sequence[str], xaxis: Settings, yaxis: Settings | None = None) -> Settings:
+    """Panels from the top down, over one x axis. A trace picks its own with `in_panel`."""
+    count, gap = len(ys), 0.05
+    bottom = {"anchor": in_panel(count - 1)["yaxis"]}
+    layout = axes(x, ys[0], xaxis=xaxis | bottom, height=240 + 120 * count)
+    for index, title in enumerate(ys):
+        below = (count - 1 - index) * (1 + gap) / count
+        domain = [below, min(below + (1 + gap) / count - gap, 1)]
+        layout[f"yaxis{index + 1 if index else ''}"] = (
+            _y_axis(title) | (yaxis or {}) | {"domain": domain}
+        )
+    return layout
+
+
+def in_panel(index: int) -> Settings:
+    return {"yaxis": f"y{index + 1 if index else ''}"}
+
+
+def day_axes(y: str, *, yaxis: Settings | None = None, **more: object) -> Settings:
+    return axes("Time of day (h)", y, xaxis={"dtick": 3}, yaxis=yaxis, **more)
+
+
+def line(name: object, x: ArrayLike, y: ArrayLike, style: Style, **more: object) -> Trace:
     """A line. Even spacing is stored as a start and a step, which halves the page's data."""
     x, y = np.asarray(x, float), np.asarray(y, float)
     even = len(x) > 50 and np.allclose(np.diff(x), x[1] - x[0])
@@ -90,7 +141,7 @@ def line(name: object, x: ArrayLike, y: ArrayLike, style: Style, **more: Any) ->
 
 
 def lines(
-    names: Iterable[object], x: ArrayLike, rows: Iterable[ArrayLike], **style: Any
+    names: Iterable[object], x: ArrayLike, rows: Iterable[ArrayLike], **style: object
 ) -> list[Trace]:
     """One line for each row, in the palette's order."""
     pairs = enumerate(zip(names, rows, strict=True))
@@ -106,7 +157,7 @@ def paths(x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Trace]:
 
 
 def bars(
-    name: object, labels: Iterable[object], heights: ArrayLike, index: int = 0, **more: Any
+    name: object, labels: Iterable[object], heights: ArrayLike, index: int = 0, **more: object
 ) -> Trace:
     return {
         "type": "bar",
@@ -118,11 +169,11 @@ def bars(
     }
 
 
-def bar_axes(x: str, y: str, **changes: Any) -> dict[str, Any]:
-    return axes(x, y, xaxis={"type": "category"}, **changes)
+def bar_axes(x: str, y: str, *, yaxis: Settings | None = None, **more: object) -> Settings:
+    return axes(x, y, xaxis={"type": "category"}, yaxis=yaxis, **more)
 
 
-def error_bars(half_widths: ArrayLike) -> dict[str, Any]:
+def error_bars(half_widths: ArrayLike) -> Settings:
     return {"type": "data", "array": np.asarray(half_widths, float), "color": "#222222"}
 
 
@@ -142,12 +193,20 @@ def heatmap(x: ArrayLike, y: ArrayLike, z: ArrayLike, unit: str, *, signed: bool
         "z": z.T,
         "zmin": -top if signed else 0.0,
         "zmax": top,
-        "colorscale": [[0, COLOURS[5]], [0.5, "#FFFFFF"], [1, COLOURS[0]]] if signed else "Cividis",
+        "colorscale": SIGNED_SCALE if signed else "Cividis",
         "colorbar": colour_bar(unit),
     }
 
 
-def colour_bar(unit: str) -> dict[str, Any]:
+def usual_range(values: ArrayLike) -> tuple[float, float]:
+    """The least and the most, short of spikes that would leave no room for the other values."""
+    lowest, low, high, highest = np.quantile(np.asarray(values, float), [0.005, 0.1, 0.9, 0.995])
+    reach = 2 * (high - low) or abs(high) or np.inf
+    least, most = float(max(lowest, low - reach)), float(min(highest, high + reach))
+    return (least, most) if most - least > 1e-6 else (least - 1, most + 1)
+
+
+def colour_bar(unit: str) -> Settings:
     return {"title": {"text": unit, "side": "right"}, "thickness": 12, "outlinewidth": 0}
 
 

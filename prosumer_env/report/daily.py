@@ -1,10 +1,10 @@
 """What the charts of one-day studies share."""
 
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from prosumer_agents.contracts import Array
-from prosumer_env.report.charts import Chart, Trace, lines
+from prosumer_env.report.charts import Chart, Settings, Trace, lines
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -13,7 +13,10 @@ _MOST_FLEETS = 8
 
 
 def mean_days(
-    data: "xr.Dataset", name: str, convert: Callable[[Array], Array] = lambda day: day, **style: Any
+    data: "xr.Dataset",
+    name: str,
+    convert: Callable[[Array], Array] = lambda day: day,
+    **style: object,
 ) -> list[Trace]:
     """A line for each kind of agent: its mean day of a variable that is [agents, time]."""
     if name not in data:
@@ -28,7 +31,7 @@ def per_fleet(
     title: str,
     caption: str,
     traces: Callable[["xr.Dataset"], list[Trace]],
-    layout: Mapping[str, Any],
+    layout: Settings,
 ) -> Chart:
     """A chart with a frame for each of the first fleets."""
     names = data["fleet"].values[:_MOST_FLEETS]

@@ -1,11 +1,12 @@
 """Charts of a grid."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.report.charts import COLOURS, Chart, Trace, axes, colour_bar, line, plain
+from prosumer_env.report.charts import COLOURS, Chart, Trace, axes, colour_bar, line
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,8 +24,22 @@ def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 300_
     return [bus for bus in live if bus in chosen]
 
 
-def grid_map(data: "xr.Dataset", prices: Array, shadow_prices: Array, whose: str) -> Chart:
-    """Buses coloured by price, with binding lines marked. Both arrays start with the hour."""
+def line_labels(data: "xr.Dataset") -> list[str]:
+    """Each line's name, numbered where parallel lines share one."""
+    labels, seen = [], Counter[str]()
+    for name in map(str, data["line_name"].values):
+        seen[name] += 1
+        labels.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return labels
+
+
+def grid_map(
+    data: "xr.Dataset", prices: Array, shadow_prices: Array, whose: str, *, averaged: bool = False
+) -> Chart:
+    """Buses coloured by price, with binding lines marked.
+
+    Both arrays start with the hour. They are `averaged` if each hour is the mean of several days.
+    """
     buses, live = data["bus"].values, data["in_service"].values.astype(bool)
     order = np.argsort(buses)
     ends = order[np.searchsorted(buses, [data["line_from"], data["line_to"]], sorter=order)]
@@ -37,7 +52,7 @@ def grid_map(data: "xr.Dataset", prices: Array, shadow_prices: Array, whose: str
         "name": "bus",
         "x": places[live, 0],
         "y": places[live, 1],
-        "text": [plain(bus) for bus in buses[live]],
+        "text": [str(bus) for bus in buses[live]],
         "textposition": "top center",
         "hovertemplate": "Bus %{text}: %{marker.color:.2f} $/MWh<extra></extra>",
         "showlegend": False,
@@ -58,11 +73,11 @@ def grid_map(data: "xr.Dataset", prices: Array, shadow_prices: Array, whose: str
     }
     hidden = {"visible": False}
     bound = (shadow_prices > 1e-6).any()
+    thick = f"Thick lines are at their limit{' in that hour of some days' if averaged else ''}"
     return Chart(
         "grid",
         "The grid",
-        f"Prices {whose}. {'Thick lines are at their limit' if bound else 'No line binds'}. "
-        "The layout is not geographic.",
+        f"Prices {whose}. {thick if bound else 'No line binds'}. The layout is not geographic.",
         frames,
         axes("", "", xaxis=hidden, yaxis=hidden, showlegend=True),
         control="hour",

@@ -40,7 +40,9 @@ def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
     histogram = np.roll(calendar.mean_day(logs["charge"]), 1, axis=0)
     errors = calendar.by_day(logs["belief_error"]).mean(axis=1)
     shadow_prices, binding = logs["shadow_price"], (logs["shadow_price"] > BINDING).sum(axis=0)
+    foresight = any(batteries.policy.knows_future for batteries in run.populations)
     variables = {
+        "knows_future": Variable("", foresight, "1", "Whether these agents know the future"),
         "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
         "storage": Variable("time bus", run.total_demand_mw(), "MW", "The batteries' draw"),
         "demand": Variable("time", logs["load"], "MW", "Load less homes' solar, plus batteries"),

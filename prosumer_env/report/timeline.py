@@ -1,0 +1,117 @@
+"""A run's days on a chart's axis: by date if it has dates, and otherwise by number."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.contracts import Array
+from prosumer_env.report.charts import Settings, Trace, Week, plain
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+WEEK_DAYS = 7
+_MOST_PERIODS = 36
+_FEWEST_DAYS_BY_MONTH = 90
+_DAY_MS = timedelta(days=1) / timedelta(milliseconds=1)
+_DATE_FORMAT = "%a %-d %b %Y"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Some days of an hourly run. They count from 0, and are shown counting from 1."""
+
+    calendar: Calendar
+    days: range
+
+    @classmethod
+    def of(cls, data: "xr.Dataset") -> Self:
+        start = data["date"].values[0].astype("datetime64[D]").item() if "date" in data else None
+        return cls(Calendar(data.sizes["day"], start=start), range(data.sizes["day"]))
+
+    def last(self, days: int) -> Self:
+        return type(self)(self.calendar, self.days[-days:])
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.days.start * DAY_HOURS, self.days.stop * DAY_HOURS)
+
+    @property
+    def title(self) -> str:
+        return "Date" if self.calendar.start else "Time (days)"
+
+    def axis(self, *, hourly: bool) -> Settings:
+        if not self.calendar.start:
+            return {}
+        return {"type": "date", "hoverformat": _DATE_FORMAT + (", %H:%M" if hourly else "")}
+
+    def places(self, *, hourly: bool) -> Settings:
+        """Where a trace's values lie. With no dates, a day's own value lies at its end."""
+        day_width = _DAY_MS if self.calendar.start else 1
+        first = self.days.start + (not hourly and not self.calendar.start)
+        return {"x0": self._start_of(first), "dx": day_width / (DAY_HOURS if hourly else 1)}
+
+    def line(self, name: str, y: ArrayLike, style: Settings, *, hourly: bool = True) -> Trace:
+        """`y` holds a value for each of these hours, or else for each of these days."""
+        y = np.asarray(y, float)
+        mode = "lines" if len(y) > 1 else "markers"
+        trace = {"type": "scatter", "mode": mode, "name": plain(name), "y": y, "line": style}
+        return trace | self.places(hourly=hourly)
+
+    def day_label(self, day: int) -> str:
+        if not self.calendar.start:
+            return f"day {day + 1}"
+        return f"{self._date(day).day} {self._date(day):%b %Y}"
+
+    def span_label(self, days: range) -> str:
+        if len(days) == 1:
+            return self.day_label(days[0])
+        if not self.calendar.start:
+            return f"days {days[0] + 1} to {days[-1] + 1}"
+        first, last = self.day_label(days[0]), self.day_label(days[-1])
+        return f"{first.removesuffix(f' {self._date(days[-1]).year}')} to {last}"
+
+    def weeks(self) -> dict[str, Week]:
+        """By number, from 0 for the run's first seven days. Steps count from these days' first."""
+        return {
+            str(days[0] // WEEK_DAYS): Week(
+                self.span_label(days),
+                (days.start - self.days.start) * DAY_HOURS,
+                (days.stop - self.days.start) * DAY_HOURS,
+                self._start_of(days.start),
+            )
+            for days in self._runs(np.array(self.days) // WEEK_DAYS)
+        }
+
+    def periods(self) -> tuple[str, dict[str, range]]:
+        """The name of a period of which few cover these days, and each one's days by its label."""
+        days = np.array(self.days)
+        if len(days) <= _MOST_PERIODS:
+            return "day", {self.day_label(day): range(day, day + 1) for day in self.days}
+        if self.calendar.start and len(days) >= _FEWEST_DAYS_BY_MONTH:
+            months = self._runs(self.calendar.months()[days])
+            if len(months) <= _MOST_PERIODS:
+                return "month", {f"{self._date(each[0]):%b %Y}": each for each in months}
+            years = self._runs(self.calendar.dates()[days].astype("datetime64[Y]"))
+            return "year", {str(self._date(each[0]).year): each for each in years}
+        weeks = -(-len(days) // (WEEK_DAYS * _MOST_PERIODS))
+        spans = self._runs((days - days[0]) // (WEEK_DAYS * weeks))
+        return "week" if weeks == 1 else "period", {self.span_label(each): each for each in spans}
+
+    def _runs(self, keys: Array) -> list[range]:
+        """These days, cut wherever their key changes."""
+        cuts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
+        return [self.days[first:stop] for first, stop in pairwise(cuts)]
+
+    def _date(self, day: int) -> date:
+        found = self.calendar.date_of(day * DAY_HOURS)
+        assert found
+        return found
+
+    def _start_of(self, day: int) -> str | float:
+        return self._date(day).isoformat() if self.calendar.start else day

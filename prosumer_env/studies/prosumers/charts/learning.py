@@ -1,0 +1,85 @@
+"""How agents come to the equilibrium, day by day."""
+
+import numpy as np
+
+from prosumer_env.report.charts import BASELINE, THEORY, Chart, axes, day_axes, line, single
+from prosumer_env.studies.prosumers.charts.subject import EQUILIBRIUM, Kind, Subject
+from prosumer_env.studies.prosumers.scores import REACHED
+
+_EARLY_DAYS = (1, 3, 10)
+
+
+def price_gap(subject: Subject) -> Chart | None:
+    data, days = subject.data, subject.timeline
+    if "price_gap" not in data or data["price_gap"].isnull().all():
+        return None
+    gaps = subject.by_kind(data["price_gap"].values.clip(min=1e-4), _width(subject))
+    traces = [days.line(*series, hourly=False) for series in gaps]
+    if not subject.is_whole_run:
+        traces.append(days.line("reached", [REACHED] * len(days.days), BASELINE, hourly=False))
+    return Chart(
+        "price_gap",
+        "The price gap, day by day",
+        "0 is the equilibrium, and 1 is no batteries. Days with a shock are left out.",
+        single(*traces),
+        axes(
+            days.title,
+            "Price gap (share of storage's effect)",
+            xaxis=days.axis(hourly=False),
+            yaxis={"type": "log", "dtick": 1, "tickformat": "~g"},
+        ),
+    )
+
+
+def belief_error(subject: Subject) -> Chart | None:
+    if not (believers := _believers(subject)):
+        return None
+    days, errors, width = subject.timeline, subject.data["belief_error"].values, _width(subject)
+    return Chart(
+        "belief_error",
+        "The error of beliefs, day by day",
+        "How far an agent's belief was from the price that came, on average. Noise sets a floor.",
+        single(
+            *(
+                days.line(kind.label, errors[kind.place], kind.style(width), hourly=False)
+                for kind in believers
+            )
+        ),
+        axes(
+            days.title,
+            "Mean absolute error ($/MWh)",
+            xaxis=days.axis(hourly=False),
+            yaxis={"rangemode": "tozero"},
+        ),
+    )
+
+
+def beliefs(subject: Subject) -> Chart | None:
+    if not (believers := _believers(subject)):
+        return None
+    data, kind, count = subject.data, believers[0], len(subject.timeline.days)
+    days = sorted({min(day, count) - 1 for day in (*_EARLY_DAYS, count)})
+    # Other colours are other kinds, so later days differ only by being darker.
+    shades, frames = np.linspace(1, 0.3, len(days))[::-1].tolist(), {}
+    for label, fleet in subject.fleets.items():
+        held = data["belief"].values[kind.place, days, :, fleet]
+        frames[label] = [
+            line(subject.timeline.day_label(day), data["hour"], row, kind.style(), opacity=shade)
+            for day, row, shade in zip(days, held, shades, strict=True)
+        ]
+        if subject.solved:
+            prices = data["equilibrium_lmp"].sel(bus=data["fleet_bus"].values[fleet]).values
+            frames[label].append(line(EQUILIBRIUM, data["hour"], subject.mean_day(prices), THEORY))
+    caption = "The agents' mean belief about each hour, as some days end."
+    if subject.solved and subject.is_whole_run:
+        caption += f" The equilibrium is its mean over {subject.scored_words}."
+    return Chart("beliefs", "Beliefs", caption, frames, day_axes("Belief ($/MWh)"), "fleet")
+
+
+def _believers(subject: Subject) -> list[Kind]:
+    return [k for k in subject.kinds if subject.data["belief_error"][k.place].notnull().any()]
+
+
+def _width(subject: Subject) -> float:
+    """Thick lines over many days would merge."""
+    return 2 if len(subject.timeline.days) <= 200 else 1

@@ -1,0 +1,177 @@
+"""A result as all its charts see it: the same kinds, colours, days and buses."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import count_of
+from prosumer_env.report.charts import BASELINE, THEORY, Settings, Trace, bars, colour
+from prosumer_env.report.packing import most_characters
+from prosumer_env.report.timeline import Timeline
+from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, selectable_buses
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PRICE = "Price ($/MWh)"
+EQUILIBRIUM, NO_STORAGE = "equilibrium", "no storage"
+MOST_HOMES = 4
+
+_MOST_FLEETS = 40
+_SCORED_DAYS_OF_RELEASE_1 = 10
+_SPARE_CHARACTERS = 3_900_000
+"""Of a page of 10 MB, what Plotly and the charts of a fixed size leave for hours and buses."""
+_CHARACTERS_ON_THE_MAP = 400
+"""What a bus takes in the map of the grid."""
+_CHARACTERS_BESIDE_HOURS = 1500
+"""What a bus's line takes in all charts together, apart from its hourly values."""
+
+
+class Kind(NamedTuple):
+    """A kind of agent, which lies at `place` along the dimension `agents`."""
+
+    place: int
+    name: str
+    knows_future: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} (knows the future)" if self.knows_future else self.name
+
+    def style(self, width: float = 2) -> Settings:
+        return colour(self.place, width=width)
+
+    def bars(self, labels: list[str], heights: Array) -> Trace:
+        trace = bars(self.label, labels, heights, self.place)
+        if self.knows_future:
+            trace["marker"]["pattern"] = {"shape": "/", "solidity": 0.7, "size": 5}
+        return trace
+
+
+class Series(NamedTuple):
+    label: str
+    values: Array
+    style: Settings
+
+
+class Subject:
+    def __init__(self, data: "xr.Dataset") -> None:
+        self.data, self.timeline = data, Timeline.of(data)
+        self.ran, self.solved = "lmp" in data, "equilibrium_lmp" in data
+        self.has_fleets = data.sizes["fleet"] > 0
+        self.is_whole_run = "time" in data["lmp_without_storage"].dims
+        """Whether the theory covers every hour of the run, and not its mean day."""
+        self.has_hours = self.ran or self.is_whole_run
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """The kind that saved most comes first."""
+        if not self.ran:
+            return []
+        data, names = self.data, self.data["agents"].values
+        knowing = data["knows_future"].values if "knows_future" in data else [False] * len(names)
+        saved = data["saving"].sum("day").values if "saving" in data else np.zeros(len(names))
+        order = np.argsort(-saved, kind="stable").tolist()
+        return [Kind(place, str(names[place]), bool(knowing[place])) for place in order]
+
+    @cached_property
+    def scored(self) -> Timeline:
+        """The days that are summed up. With no agents to score, that is all of them."""
+        if not self.ran:
+            return self.timeline
+        days = self.data["scored"].values.sum() if "scored" in self.data else None
+        return self.timeline.last(int(days or _SCORED_DAYS_OF_RELEASE_1))
+
+    @property
+    def scored_words(self) -> str:
+        if len(self.scored.days) == 1:
+            return "the one scored day" if self.ran else "the run's one day"
+        return f"the {count_of(len(self.scored.days), 'scored day' if self.ran else 'day')}"
+
+    @cached_property
+    def hourly(self) -> Timeline:
+        """The last days, as many as the page can hold every hour of, at one bus at least."""
+        series, days = self._price_series + self._other_series, len(self.timeline.days)
+        while days > 1 and series * most_characters(days * DAY_HOURS) > self._room:
+            days = days * 9 // 10
+        return self.timeline.last(days)
+
+    @property
+    def hourly_note(self) -> str:
+        days = len(self.hourly.days)
+        return "" if self.hourly == self.timeline else f" The page holds the last {days:,} days."
+
+    @cached_property
+    def buses(self) -> list[int]:
+        """As many as the page can hold."""
+        each = most_characters(len(self.hourly.days) * DAY_HOURS) if self.has_hours else 0
+        room = self._room - self._other_series * each
+        size = self._price_series * (each + _CHARACTERS_BESIDE_HOURS)
+        return selectable_buses(self.data, int(size), int(room))
+
+    @property
+    def first_bus(self) -> str:
+        """The first that has batteries, since theirs are the prices that agents meet."""
+        with_batteries = set(self.data["fleet_bus"].values.tolist())
+        return str(next((bus for bus in self.buses if bus in with_batteries), self.buses[0]))
+
+    @property
+    def fleets(self) -> dict[str, int]:
+        pairs = zip(
+            self.data["fleet_population"].values, self.data["fleet_bus"].values, strict=True
+        )
+        labels = [f"{name} at bus {bus}" for name, bus in pairs]
+        return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
+
+    def by_kind(self, values: Array, width: float = 2) -> Iterator[Series]:
+        """`values` starts with the dimension `agents`."""
+        return (Series(kind.label, values[kind.place], kind.style(width)) for kind in self.kinds)
+
+    def prices(self, bus: int, days: Timeline, width: float = 2) -> list[Series]:
+        """Each kind's, and then the theory's."""
+        lmp = self.data["lmp"].sel(bus=bus).values[:, days.steps] if self.ran else np.zeros(0)
+        return [*self.by_kind(lmp, width), *self.theory_prices(bus, days)]
+
+    def theory_prices(self, bus: int, days: Timeline) -> Iterator[Series]:
+        lines = [(NO_STORAGE, "lmp_without_storage", BASELINE)]
+        lines += [(EQUILIBRIUM, "equilibrium_lmp", THEORY)] if self.solved else []
+        for label, name, style in lines:
+            yield Series(label, self._over(days, self.data[name].sel(bus=bus).values), style)
+
+    def draws(self, days: Timeline, width: float = 2) -> list[Series]:
+        """Of all batteries together: each kind's, and then the equilibrium's."""
+        series: list[Series] = []
+        if self.ran:
+            series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2), width)
+        if self.solved:
+            total = self.data["equilibrium_storage"].values.sum(axis=1)
+            series.append(Series(EQUILIBRIUM, self._over(days, total), THEORY))
+        return series
+
+    def mean_day(self, theory: Array) -> Array:
+        """Of the scored days."""
+        return ONE_DAY.mean_day(theory[self.scored.steps]) if self.is_whole_run else theory
+
+    def _over(self, days: Timeline, theory: Array) -> Array:
+        return theory[days.steps] if self.is_whole_run else np.tile(theory, len(days.days))
+
+    @property
+    def _room(self) -> int:
+        buses = self.data.sizes["bus"]
+        return _SPARE_CHARACTERS - (
+            _CHARACTERS_ON_THE_MAP * buses if buses <= MOST_BUSES_DRAWN else 0
+        )
+
+    @property
+    def _price_series(self) -> int:
+        return len(self.kinds) + 1 + self.solved
+
+    @property
+    def _other_series(self) -> int:
+        """The draws, and each home's net load with its four series for each kind."""
+        homes = min(self.data.sizes["owners"], MOST_HOMES) if "home_battery" in self.data else 0
+        return len(self.kinds) + self.solved + homes * (1 + 4 * len(self.kinds))
