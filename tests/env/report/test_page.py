@@ -1,51 +1,20 @@
 import csv
-import os
 import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from playwright.sync_api import Error, sync_playwright
 
 from prosumer_env import compare, load_result, load_scenario
-from support import coarse
+from support import ROOT, coarse
 
 MARKUP, FORMULA = "</script><b>x", "=1+1"
 NAMES = {"population.0.name": FORMULA, "population.1.name": MARKUP}
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    installed = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
-    with sync_playwright() as playwright:
-        try:
-            chromium = playwright.chromium.launch(executable_path=next(installed, None), args=QUIET)
-        except Error:
-            if os.environ.get("CI"):
-                raise
-            pytest.skip("Chromium is not installed, and scripts/test could not install it")
-        yield chromium
-        chromium.close()
-
-
-@pytest.fixture
-def open_page(browser):
-    context, problems = browser.new_context(offline=True), []
-
-    def opened(path):
-        page = context.new_page()
-        page.on("console", lambda note: note.type == "error" and problems.append(note.text))
-        page.on("pageerror", problems.append)
-        page.on("request", lambda sent: sent.url.startswith("http") and problems.append(sent.url))
-        page.goto(path.as_uri())
-        assert page.locator(".plot").count() == page.locator(".js-plotly-plot").count() > 0
-        return page
-
-    yield opened
-    context.close()
-    assert problems == []
+RELEASED_CHARTS = [
+    *("prices", "mean_day", "grid", "price_gap", "belief_error", "beliefs", "storage"),
+    *("density", "charge", "demand", "volatility", "convergence"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -55,14 +24,7 @@ def folder(tmp_path_factory):
     return out
 
 
-def plotted(page, chart, name):
-    return page.evaluate(
-        "([id, name]) => document.querySelector(`#${id} .plot`).data.find(t => t.name === name)",
-        [chart, name],
-    )
-
-
-def test_the_selector_and_the_slider_show_the_saved_values(open_page, folder):
+def test_the_selector_and_the_slider_show_the_saved_values(open_page, plotted, folder):
     page, data = open_page(folder / "report.html"), load_result(folder).data
     assert page.locator(".answer").inner_text().startswith("Reached the equilibrium:")
     page.select_option("#prices select", "9")
@@ -123,12 +85,31 @@ def test_charts_are_figures_for_notebooks_and_their_axes_are_titled(folder):
     result = load_result(folder)
     figures = result.figures(bus=3, hour=18)
     assert np.array_equal(figures["mean_day"].data[-1].y, result.data["equilibrium_lmp"].sel(bus=3))
+    assert list(figures)[:3] == ["prices", "mean_day", "grid"]
+    assert {*figures} >= {*RELEASED_CHARTS}
     del figures["grid"]
-    assert len(figures) >= 11
     assert all(
         figure.layout.xaxis.title.text and figure.layout.yaxis.title.text
         for figure in figures.values()
     )
+
+
+def test_a_result_of_release_1_keeps_its_charts():
+    result = load_result(ROOT / "tests" / "stored" / "1")
+    figures = result.figures(bus=5, hour=3)
+    assert {*figures} >= {*RELEASED_CHARTS} - {"price_gap"}
+    (line,) = figures["week"].select_traces({"name": "belief", "yaxis": None})
+    assert np.array_equal(line.y, result.data["lmp"].sel(agents="belief", bus=5))
+
+
+def test_days_without_dates_go_by_number(folder):
+    result = load_result(folder)
+    figures = result.figures()
+    (bars,) = figures["saving"].select_traces({"name": "belief"})
+    assert bars.x == tuple(f"day {day}" for day in range(91, 101))
+    assert bars.y.mean() == pytest.approx(result.results["belief"]["daily_saving"])
+    assert (figures["price_map"].data[0].x0, figures["price_map"].data[0].dx) == (1, 1)
+    assert [trace.name for trace in figures["price_duration"].data if "storage" in trace.name] == []
 
 
 @pytest.mark.parametrize("command", ["solve", "simulate", "compare"])
