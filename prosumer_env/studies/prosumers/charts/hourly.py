@@ -118,7 +118,7 @@ def storage_map(subject: Subject) -> Chart | None:
     if not (subject.has_hours and subject.has_fleets) or len(days.days) < WEEK_DAYS:
         return None
     shown = subject.draws(days)[: None if subject.is_whole_run else len(subject.kinds)]
-    most = max(float(np.abs(series.values).max()) for series in shown) or 1.0
+    most = max(float(np.quantile(np.abs(series.values), 0.99)) for series in shown) or 1.0
     scale = {"zmin": -most, "zmax": most, "colorscale": SIGNED_SCALE}
     return Chart(
         "storage_map",

@@ -59,6 +59,8 @@ def saving(subject: Subject) -> Chart | None:
     traces += [
         kind.bars(labels, means(data["saving"].values[kind.place])) for kind in subject.kinds
     ]
+    if period == "day":
+        caption += " Charge that is kept past midnight costs on one day and saves on another."
     layout = bar_axes(
         period.capitalize(),
         "Saving ($/day)",
