@@ -7,8 +7,13 @@ ENVIRONMENTS = {
     "Prosumer-v0": "ProsumerEnv",
     "Aggregator-v0": "AggregatorEnv",
 }
+VECTOR_FORMS = {"Prosumer-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
 
 
 def register_environments() -> None:
     for name, class_name in ENVIRONMENTS.items():
-        gymnasium.register(f"prosumer_env/{name}", f"prosumer_env.rl.envs:{class_name}")
+        gymnasium.register(
+            f"prosumer_env/{name}",
+            f"prosumer_env.rl.envs:{class_name}",
+            vector_entry_point=VECTOR_FORMS.get(name),
+        )

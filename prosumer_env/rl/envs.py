@@ -1,50 +1,27 @@
-"""The three Gymnasium environments."""
+"""The three Gymnasium environments of one market."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.observation import BOUNDS, clock, price_features, scaled_net_load
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl.episode import Episode, Outcome, Stage
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.rl.episode import ENDED, MONEY_KEYS, NOT_BEGUN, Episode, Stage
+from prosumer_env.rl.seeding import Seeds, warn_of_options
+from prosumer_env.rl.spaces import action_box as action_box
+from prosumer_env.rl.spaces import box as box
+from prosumer_env.rl.spaces import observation_box, state_box
+from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
+from prosumer_env.rl.takers import PriceTakers
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 6}
 
-
-def box(bounds: list[tuple[float, float]]) -> Box:
-    low, high = np.array(bounds, np.float32).T
-    return Box(low, high, dtype=np.float32)
-
-
-def action_box(size: int = 1) -> Box:
-    return Box(-1.0, 1.0, (size,), np.float32)
-
-
-def info_of(outcome: Outcome, owners: int | slice) -> dict[str, Any]:
-    """The hour's `info` for one owner, or summed over several."""
-    return {
-        "lmp": outcome.lmp,
-        "battery_profit": float(outcome.battery_profit[owners].sum()),
-        "stored_value": float(outcome.stored_value[owners].sum()),
-    }
-
-
-class Seeds:
-    """Each episode's seed: the one given, else the scenario's, and then ones drawn from it."""
-
-    def __init__(self, first: int) -> None:
-        self._next = first
-
-    def take(self, seed: int | None) -> int:
-        taken = self._next if seed is None else seed
-        self._next = int(np.random.SeedSequence(taken).generate_state(1)[0])
-        return taken
+Step = tuple[Array, float, bool, bool, dict[str, Any]]
 
 
 def checked_render_mode(render_mode: str | None) -> str | None:
@@ -53,107 +30,171 @@ def checked_render_mode(render_mode: str | None) -> str | None:
     return render_mode
 
 
-def picture(episode: Episode | None, render_mode: str | None) -> Any:
-    if episode is None or render_mode is None:
+def picture(today: Sequence[tuple[float, float]], time: int, render_mode: str | None) -> Any:
+    if render_mode is None:
         return None
     from prosumer_env.rl.render import draw_day
 
-    return draw_day(episode.today, episode.run.time)
+    return draw_day(today, time)
 
 
-class _OneController(gymnasium.Env[Array, Array]):
+class _OneController(DescribesItself, gymnasium.Env[Array, Array]):
     """One learner, who earns the sum of the commanded batteries' rewards."""
 
     metadata: ClassVar[dict[str, Any]] = METADATA  # type: ignore[misc]
     action_space: Box
 
-    def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
+    def __init__(self, stage: Stage, render_mode: str | None) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._stage = Stage(scenario)
-        self._seeds = Seeds(self._stage.scenario.seed)
-        self._episode: Episode | None = None
-        self.observation_space = box(list(BOUNDS.values()))
-        self.action_space = action_box()
+        self._stage, self._seeds = stage, Seeds()
+        self._episode_steps = stage.scenario.calendar.steps
+        self.observation_space, self.action_space = observation_box(), action_box()
 
     @abstractmethod
-    def _start(self, seed: int) -> Episode: ...
-
-    def _observe(self, episode: Episode) -> Array:
-        return episode.observations().mean(axis=0, dtype=float).astype(np.float32)
+    def _begin(self, seed: int) -> Array:
+        """Start an episode, and return its first observation."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        self._episode = self._start(self._seeds.take(seed))
-        return self._observe(self._episode), {}
+        warn_of_options(options)
+        return self._begin(self._seeds.take(seed, self.np_random)), {}
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+
+class _InLiveMarket(_OneController):
+    _episode: Episode | None = None
+
+    @abstractmethod
+    def _start(self, seed: int) -> Episode: ...
+
+    @abstractmethod
+    def _observe(self, episode: Episode) -> Array: ...
+
+    def _begin(self, seed: int) -> Array:
+        self._episode = self._start(seed)
+        return self._observe(self._episode)
+
+    def step(self, action: Array) -> Step:
         episode = self._episode
         if episode is None:
-            raise InputError("The episode has not begun. Call reset() before you step.")
+            raise InputError(NOT_BEGUN)
         actions = checked_actions(action, self.action_space.shape)
         outcome = episode.step(np.broadcast_to(actions, episode.count))
-        reward, info = float(outcome.reward.sum()), info_of(outcome, slice(None))
+        reward, *money = (float(column.sum()) for column in outcome[1:])
+        info = {"lmp": outcome.lmp, **dict(zip(MONEY_KEYS, money, strict=True))}
         return self._observe(episode), reward, False, episode.run.finished, info
 
     def render(self) -> Any:
-        return picture(self._episode, self.render_mode)
+        episode = self._episode
+        return episode and picture(episode.today, episode.run.time, self.render_mode)
 
 
-class MarketEnv(_OneController):
-    """`Market-v0`: every battery of the market, with one action each."""
+class MarketEnv(_InLiveMarket):
+    """`Market-v0`: every battery of the market, with one action each.
 
-    def __init__(self, scenario: ScenarioLike = "ieee14", render_mode: str | None = None) -> None:
-        super().__init__(scenario, render_mode)
+    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
+    field of its name. Actions are [battery], and the reward is in dollars.
+
+    >>> import gymnasium, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Market-v0", days=5, split=0.01)
+    >>> env.action_space.shape, env.spec.max_episode_steps
+    ((420,), 120)
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioOrTable = "ieee14",
+        render_mode: str | None = None,
+        *,
+        overrides: Overrides = None,
+        **changes: object,
+    ) -> None:
+        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
         model = self._stage.study.model
-        count = sum(owners.count for owners in model.owners)
-        prices = [bounds for name, bounds in BOUNDS.items() if name.startswith("price_")]
-        self.action_space = action_box(count)
-        self.observation_space = box(
-            [BOUNDS["charge"]] * count
-            + [BOUNDS["net_load"]] * count
-            + [BOUNDS["hour_sin"], BOUNDS["hour_cos"]]
-            + prices * len(model.fleet_buses)
-        )
+        self.action_space = action_box(sum(owners.count for owners in model.owners))
+        self.observation_space = state_box(model)
 
     def _start(self, seed: int) -> Episode:
         return self._stage.market(seed)
 
     def _observe(self, episode: Episode) -> Array:
-        views = [view for view, _ in episode.views()]
-        parts = [
-            *(view.charge for view in views),
-            *map(scaled_net_load, views),
-            np.array(clock(episode.run.time)),
-            *(price_features(view.buy_prices, view.step).ravel() for view in views),
-        ]
-        return np.concatenate(parts, dtype=np.float32)
+        return episode.state()
 
 
-class _AtOneBus(_OneController):
+class AggregatorEnv(_InLiveMarket):
+    """`Aggregator-v0`: one bus's fleet under one action, large enough to move the price.
+
+    `population` and `bus` pick the fleet. The other arguments are `MarketEnv`'s.
+
+    >>> import gymnasium, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Aggregator-v0", bus=3, split=0.01)
+    >>> env.reset(seed=0)[0].shape
+    (31,)
+    """
+
     def __init__(
         self,
-        scenario: ScenarioLike = "ieee14",
+        scenario: ScenarioOrTable = "ieee14",
         render_mode: str | None = None,
         *,
         population: str | None = None,
         bus: int | None = None,
+        overrides: Overrides = None,
+        **changes: object,
     ) -> None:
-        super().__init__(scenario, render_mode)
+        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
         self._place = population, bus
         self._start(0)  # A wrong population or bus should fail in `make`, and not in `reset`.
 
-
-class ProsumerEnv(_AtOneBus):
-    """`Prosumer-v0`: one price-taker at the equilibrium's prices."""
-
-    def _start(self, seed: int) -> Episode:
-        return self._stage.price_taker(seed, *self._place)
-
-
-class AggregatorEnv(_AtOneBus):
-    """`Aggregator-v0`: one bus's fleet under one action, large enough to move the price."""
-
     def _start(self, seed: int) -> Episode:
         return self._stage.fleet(seed, *self._place)
+
+    def _observe(self, episode: Episode) -> Array:
+        return episode.mean_observation()
+
+
+class ProsumerEnv(_OneController):
+    """`Prosumer-v0`: one price-taker at the equilibrium's prices.
+
+    It takes `AggregatorEnv`'s arguments, and is the first prosumer of that fleet.
+
+    >>> import gymnasium, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Prosumer-v0", days=5)
+    >>> observation, info = env.reset(seed=0)
+    >>> env.step([0.0])[4]["battery_profit"]
+    0.0
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioOrTable = "ieee14",
+        render_mode: str | None = None,
+        *,
+        population: str | None = None,
+        bus: int | None = None,
+        overrides: Overrides = None,
+        **changes: object,
+    ) -> None:
+        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
+        self._taker = PriceTakers(self._stage, 1, population, bus)
+        self._begun = False
+
+    def _begin(self, seed: int) -> Array:
+        self._taker.start(0, seed)
+        self._begun = True
+        return self._taker.observations()[0]
+
+    def step(self, action: Array) -> Step:
+        taker = self._taker
+        hour = taker.time.item()
+        if not self._begun or hour == taker.steps:
+            raise InputError(ENDED if self._begun else NOT_BEGUN)
+        reward, *money = taker.step(checked_actions(action, (1,))).ravel().tolist()
+        info = dict(zip(MONEY_KEYS, money, strict=True), lmp=taker.lmp(hour))
+        return taker.observations()[0], reward, False, hour + 1 == taker.steps, info
+
+    def render(self) -> Any:
+        if not self._begun:
+            return None
+        return picture(self._taker.today(0), self._taker.time.item(), self.render_mode)

@@ -1,12 +1,18 @@
-"""A simulation in which a caller chooses some batteries' actions. Every environment wraps one."""
+"""A simulation in which a caller chooses some batteries' actions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.observation import FEATURES, observe
+from prosumer_agents.battery.observation import (
+    FEATURES,
+    clock,
+    observe,
+    price_features,
+    scaled_net_load,
+)
 from prosumer_agents.battery.policies import checked_actions, steps_for
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
@@ -22,6 +28,9 @@ from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_env.studies.prosumers.model import Model, Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 
+NOT_BEGUN = "The episode has not begun. Call reset() before you step."
+ENDED = "The episode has ended. Call reset() before you step again."
+
 
 class Outcome(NamedTuple):
     """One hour. All but the prices are in dollars, for each commanded battery's owner."""
@@ -33,6 +42,30 @@ class Outcome(NamedTuple):
     """The part of the reward that the battery made."""
     stored_value: Array
     """The change in stored energy, valued at the mean of the last 24 prices."""
+    total_gain: Array
+    """The episode's rewards so far, plus the bill with no battery at prices that nobody moves."""
+    potential: Array
+    """The worth of the stored energy at that mean price, less its worth as the episode began."""
+
+    def infos(self) -> list[dict[str, Any]]:
+        """An `info` for each owner. They share the prices, which therefore cannot be changed."""
+        lmp = self.lmp.view()
+        lmp.flags.writeable = False
+        columns = (column.tolist() for column in self[2:])
+        return [
+            {
+                "lmp": lmp,
+                "battery_profit": profit,
+                "stored_value": stored,
+                "total_gain": gain,
+                "potential": potential,
+            }
+            for profit, stored, gain, potential in zip(*columns, strict=True)
+        ]
+
+
+MONEY_KEYS = Outcome._fields[2:]
+"""The keys of `info` that hold dollars."""
 
 
 @dataclass
@@ -57,48 +90,113 @@ class Commanded(Policy):
             batteries.charge[self.chosen] = charge  # Regeneration is for the others alone.
 
 
-class Episode:
-    """The commanded batteries, population by population and bus by bus."""
+class _Account:
+    """The money of one population's commanded batteries."""
 
-    def __init__(self, run: Simulation[Batteries]) -> None:
-        self.run = run
-        self._commanded = [
-            (each, each.policy) for each in run.populations if isinstance(each.policy, Commanded)
+    def __init__(self, batteries: Batteries, policy: Commanded) -> None:
+        self.batteries, self.policy, self.chosen = batteries, policy, policy.chosen
+        self._bus, self._charge = batteries.bus[self.chosen], batteries.charge[self.chosen].copy()
+        self._gain, self._first_value = np.zeros(len(self._bus)), self._charge * self._worth(0)
+
+    def close_hour(self, time: int, lmp: Array, reference_lmp: Array) -> list[Array]:
+        """The money of an `Outcome`, for the hour that has just cleared."""
+        batteries, chosen = self.batteries, self.chosen
+        earned, worn = np.zeros((2, len(batteries.charge)))
+        batteries.add_earnings(earned, time, lmp[batteries.channels])
+        batteries.add_wear(worn)
+        profit = earned[chosen] - worn[chosen]
+        net_kw = batteries.view(time).net_load_kw[chosen]
+        read_mw = reading(net_kw, floor_of(batteries.export_limit_kw)) / 1000
+        idle_bill, reference_bill = (
+            cost(*self.prices(time, each), read_mw) for each in (lmp, reference_lmp)
+        )
+        self._gain = self._gain + profit + (reference_bill - idle_bill)
+        before, self._charge = self._charge, batteries.charge[chosen].copy()
+        worth = self._worth(time + 1)
+        return [
+            profit - idle_bill - batteries.tariff.daily_charge / DAY_HOURS,
+            profit,
+            (self._charge - before) * worth,
+            self._gain,
+            self._charge * worth - self._first_value,
         ]
-        self.count = sum(len(policy.actions) for _, policy in self._commanded)
+
+    def prices(self, time: int, lmp: Array) -> tuple[Array, Array]:
+        """Each owner's buying and selling price."""
+        buy, sell = self.batteries.tariff.prices(time, lmp[self.batteries.channels])
+        return buy[self._bus], sell[self._bus]
+
+    def _worth(self, time: int) -> Array:
+        """Of a full battery, in dollars."""
+        view = self.batteries.view(time)
+        mean_price = ((view.buy_prices + view.sell_prices) / 2).mean(axis=0)
+        return mean_price[self._bus] * self.batteries.capacity_mwh
+
+
+class Episode:
+    """The commanded batteries, population by population and bus by bus.
+
+    `reference_lmp` is a cycle of prices, as [hour, bus], that no action moves. A run at fixed
+    prices needs none.
+    """
+
+    def __init__(self, run: Simulation[Batteries], reference_lmp: Array | None = None) -> None:
+        self.run, self._reference_lmp = run, reference_lmp
+        self._accounts = [
+            _Account(each, each.policy)
+            for each in run.populations
+            if isinstance(each.policy, Commanded)
+        ]
+        self.count = sum(len(account.policy.actions) for account in self._accounts)
         self.today: list[tuple[float, float]] = []
         """The first commanded battery's price, and the mean charge, after each hour of the day."""
 
     def views(self) -> Iterator[tuple[View, slice]]:
-        for batteries, policy in self._commanded:
-            yield batteries.view(self.run.time), policy.chosen
+        for account in self._accounts:
+            yield account.batteries.view(self.run.time), account.chosen
 
     def observations(self, features: Sequence[str] = FEATURES) -> Array:
         return np.vstack([observe(view, features)[chosen] for view, chosen in self.views()])
 
+    def mean_observation(self) -> Array:
+        """The mean of `observations`, where all the commanded batteries are at one bus."""
+        ((view, chosen),) = self.views()
+        net_kw = view.net_load_kw[chosen]
+        fleet = replace(view, _net_load_kw=lambda step: net_kw)
+        first = replace(
+            view,
+            charge=view.charge[chosen].mean(keepdims=True),
+            bus=view.bus[chosen][:1],
+            _net_load_kw=lambda step: net_kw[:1],
+        )
+        observation: Array = observe(first)[0]
+        observation[FEATURES.index("net_load")] = scaled_net_load(fleet).mean()
+        return observation
+
+    def state(self) -> Array:
+        """Every charge, every net load, the hour, and each fleet's prices."""
+        views = [view for view, _ in self.views()]
+        parts = [
+            *(view.charge for view in views),
+            *map(scaled_net_load, views),
+            np.array(clock(self.run.time)),
+            *(price_features(view.buy_prices, view.step).ravel() for view in views),
+        ]
+        return np.concatenate(parts, dtype=np.float32)
+
     def step(self, actions: object) -> Outcome:
         if self.run.finished:
-            raise InputError("The episode has ended. Call reset() before you step again.")
+            raise InputError(ENDED)
         checked, first = checked_actions(actions, (self.count,)), 0
-        for _, policy in self._commanded:
-            stop = first + len(policy.actions)
-            policy.actions, first = checked[first:stop], stop
-        time, before = self.run.time, [each.charge[p.chosen].copy() for each, p in self._commanded]
-        lmp, money, charges = self.run.step(), [], []
-        for (batteries, policy), charge in zip(self._commanded, before, strict=True):
-            view, chosen = batteries.view(time), policy.chosen
-            at_buses, tariff = lmp[batteries.channels], batteries.tariff
-            buy, sell = (price[view.bus[chosen]] for price in tariff.prices(time, at_buses))
-            read_kw = reading(view.net_load_kw[chosen], floor_of(batteries.export_limit_kw))
-            idle_bill = cost(buy, sell, read_kw) / 1000 + tariff.daily_charge / DAY_HOURS
-            earned, worn = np.zeros((2, len(batteries.charge)))
-            batteries.add_earnings(earned, time, at_buses)
-            batteries.add_wear(worn)
-            profit, worth = (earned - worn)[chosen], (view.buy_prices + view.sell_prices) / 2
-            stored_mwh = (view.charge[chosen] - charge) * batteries.capacity_mwh
-            money.append([profit - idle_bill, profit, stored_mwh * worth.mean(0)[view.bus[chosen]]])
-            charges.append((float(buy[0]), float(view.charge[chosen].mean())))
-        self.today = [*self.today[: time % DAY_HOURS], charges[0]]
+        for account in self._accounts:
+            stop = first + len(account.policy.actions)
+            account.policy.actions, first = checked[first:stop], stop
+        time, lmp, cycle = self.run.time, self.run.step(), self._reference_lmp
+        reference_lmp = lmp if cycle is None else cycle[time % len(cycle)]
+        money = [account.close_hour(time, lmp, reference_lmp) for account in self._accounts]
+        shown = self._accounts[0]
+        buy, charge = shown.prices(time, lmp)[0][0], shown.batteries.charge[shown.chosen].mean()
+        self.today = [*self.today[: time % DAY_HOURS], (float(buy), float(charge))]
         return Outcome(lmp, *np.hstack(money))
 
 
@@ -119,9 +217,7 @@ class Stage:
     def market(self, seed: int) -> Episode:
         """Every battery is commanded, in the live market."""
         model = Model(self.scenario, seed)
-        return Episode(
-            model.simulation(lambda each: Commanded(slice(0, each.count)), recorded=False)
-        )
+        return self._live(model, lambda each: Commanded(slice(0, each.count)))
 
     def fleet(self, seed: int, population: str | None, bus: int | None) -> Episode:
         """One population's batteries at one bus are commanded. The rest keep their agents."""
@@ -135,14 +231,12 @@ class Stage:
                 Commanded(slice(place * size, (place + 1) * size), own) if each is owners else own
             )
 
-        return Episode(model.simulation(policy, recorded=False))
+        return self._live(model, policy)
 
     def price_taker(self, seed: int, population: str | None, bus: int | None) -> Episode:
         """One battery, at the equilibrium's prices."""
         model = Model(self.scenario, seed)
-        owners, place = _find(model, population, bus)
-        one = _sample(owners, slice(place, place + 1), 1)
-        return self._at_equilibrium(model, [replace(one, homes=one.homes.first_agent())])
+        return self._at_equilibrium(model, [self.first_owner(model, population, bus)])
 
     def price_takers(self, seed: int, count: int) -> Episode:
         """About `count` batteries, spread over every fleet, at the equilibrium's prices."""
@@ -152,9 +246,24 @@ class Stage:
         )
         return self._at_equilibrium(model, [_sample(o, slice(None), per_bus) for o in model.owners])
 
+    @staticmethod
+    def first_owner(model: Model, population: str | None, bus: int | None) -> Owners:
+        """The first prosumer of a fleet, alone."""
+        owners, place = _find(model, population, bus)
+        one = _sample(owners, slice(place, place + 1), 1)
+        return replace(one, homes=one.homes.first_agent())
+
+    def equilibrium_prices(self) -> tuple[Array, Array]:
+        """The equilibrium's cycle, and what is taken for the day before, each as [hour, bus]."""
+        prices, model = self.study.converged_equilibrium().prices, self.study.model
+        return prices, prices if model.cycle_steps is None else model.mean_day.base_prices
+
+    def _live(self, model: Model, policy: Callable[[Owners], Policy]) -> Episode:
+        without_storage = self.study.model.cycle.base_prices
+        return Episode(model.simulation(policy, recorded=False), without_storage)
+
     def _at_equilibrium(self, model: Model, samples: list[Owners]) -> Episode:
-        prices = self.study.converged_equilibrium().prices
-        before = prices if model.cycle_steps is None else model.mean_day.base_prices
+        prices, before = self.equilibrium_prices()
         populations = [model.batteries(o, Commanded(slice(0, o.count)), before) for o in samples]
         return Episode(
             Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])

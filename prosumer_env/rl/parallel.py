@@ -1,29 +1,32 @@
 """Every prosumer as an agent of one PettingZoo environment."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
-from prosumer_agents.battery.observation import BOUNDS
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl import envs
+from prosumer_env.rl.envs import METADATA, checked_render_mode, picture
 from prosumer_env.rl.episode import Episode, Stage
+from prosumer_env.rl.seeding import OwnGenerator, warn_of_options
+from prosumer_env.rl.spaces import action_box, observation_box, state_box
+from prosumer_env.rl.spec import Overrides, changed_scenario
 from prosumer_env.scenarios.loading import ScenarioLike
 
 
-class ProsumersParallelEnv(ParallelEnv):  # type: ignore[misc]
+class ProsumersParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
     """Agents are named as in `prosumers_bus3_0`."""
 
-    metadata: ClassVar[dict[str, Any]] = {**envs.METADATA, "name": "prosumers_v0"}
+    metadata: ClassVar[dict[str, Any]] = {**METADATA, "name": "prosumers_v0"}
 
     def __init__(self, scenario: ScenarioLike, render_mode: str | None) -> None:
-        self.render_mode = envs.checked_render_mode(render_mode)
+        super().__init__()
+        self.render_mode = checked_render_mode(render_mode)
         self._stage = Stage(scenario)
-        self._seeds = envs.Seeds(self._stage.scenario.seed)
         self._episode: Episode | None = None
         model = self._stage.study.model
         self.possible_agents = [
@@ -41,10 +44,21 @@ class ProsumersParallelEnv(ParallelEnv):  # type: ignore[misc]
     def action_space(self, agent: str) -> Box:
         return self._spaces_of(agent)[1]
 
+    @cached_property
+    def state_space(self) -> Box:
+        return state_box(self._stage.study.model)
+
+    def state(self) -> Array:
+        """The whole market, as `Market-v0` observes it."""
+        if self._episode is None:
+            raise InputError("The episode has not begun. Call reset() before state().")
+        return self._episode.state()
+
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
-        self._episode = self._stage.market(self._seeds.take(seed))
+        warn_of_options(options)
+        self._episode = self._stage.market(self._episode_seed(seed))
         self.agents = list(self.possible_agents)
         return self._by_agent(self._episode.observations()), {agent: {} for agent in self.agents}
 
@@ -62,12 +76,12 @@ class ProsumersParallelEnv(ParallelEnv):  # type: ignore[misc]
         count, ended = episode.count, episode.run.finished
         if ended:
             self.agents = []
-        infos = [envs.info_of(outcome, index) for index in range(count)]
         columns = episode.observations(), outcome.reward.tolist(), [False] * count, [ended] * count
-        return tuple(map(self._by_agent, (*columns, infos)))
+        return tuple(map(self._by_agent, (*columns, outcome.infos())))
 
     def render(self) -> Any:
-        return envs.picture(self._episode, self.render_mode)
+        episode = self._episode
+        return episode and picture(episode.today, episode.run.time, self.render_mode)
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
@@ -75,12 +89,25 @@ class ProsumersParallelEnv(ParallelEnv):  # type: ignore[misc]
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
         """Made on demand, since each agent's must be its own and there may be thousands."""
         if agent not in self._spaces:
-            self._spaces[agent] = envs.box(list(BOUNDS.values())), envs.action_box()
+            self._spaces[agent] = observation_box(), action_box()
         return self._spaces[agent]
 
 
 def parallel_env(
-    scenario: ScenarioLike = "ieee14", render_mode: str | None = None
+    scenario: ScenarioLike = "ieee14",
+    render_mode: str | None = None,
+    *,
+    overrides: Overrides = None,
+    **changes: object,
 ) -> ProsumersParallelEnv:
-    """A PettingZoo `ParallelEnv` in which each prosumer of one market is an agent."""
-    return ProsumersParallelEnv(scenario, render_mode)
+    """A PettingZoo `ParallelEnv` in which each prosumer of one market is an agent.
+
+    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
+    field of its name. Each agent's action has shape (1,), and its reward is in dollars.
+
+    >>> env = parallel_env(days=5, split=0.001)
+    >>> observations, infos = env.reset(seed=0)
+    >>> observations["prosumers_bus3_0"].shape, env.state() in env.state_space
+    ((31,), True)
+    """
+    return ProsumersParallelEnv(changed_scenario(scenario, overrides, changes), render_mode)

@@ -38,7 +38,7 @@ def _panel(
     pen.rectangle((_LEFT, top, _RIGHT, bottom), outline=_GREY)
     for height, value in (bottom, span[0]), (top, span[1]):
         pen.text((_LEFT - 6, height), f"{value:.2f}", fill="black", anchor="rm")
-    for hour in range(0, 25, 6):
+    for hour in range(0, DAY_HOURS + 1, 6):
         pen.text((_LEFT + hour * hour_width, bottom + 5), f"{hour}:00", fill="black", anchor="mt")
     heights = np.interp(values, span, (bottom, top))
     corners = [(_LEFT + (h + end) * hour_width, y) for h, y in enumerate(heights) for end in (0, 1)]

@@ -1,5 +1,6 @@
 """Every prosumer as a sub-environment of one Stable-Baselines3 `VecEnv`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,31 +8,35 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from prosumer_agents.battery.observation import BOUNDS
 from prosumer_agents.battery.policies import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl import envs
+from prosumer_env.rl.envs import METADATA, checked_render_mode, picture
 from prosumer_env.rl.episode import Episode
-from prosumer_env.rl.shaping import shaped
+from prosumer_env.rl.seeding import OwnGenerator, warn_of_options
+from prosumer_env.rl.shaping import Ledger
+from prosumer_env.rl.spaces import action_box, observation_box
 
 
-class ProsumersVecEnv(VecEnv):
+class ProsumersVecEnv(OwnGenerator, VecEnv):
     """The sub-environments share one market, so they start, end and are seeded together."""
 
     def __init__(
         self,
         start: Callable[[int], Episode],
-        seed: int,
+        seed: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._start, self._episode_seeds = start, envs.Seeds(seed)
-        self._episode, self.render_mode = start(seed), envs.checked_render_mode(render_mode)
-        observations = envs.box(list(BOUNDS.values()))
-        super().__init__(self._episode.count, observations, envs.action_box())
+        OwnGenerator.__init__(self)
+        self._own_attributes: dict[str, dict[int, Any]] = {}
+        self._start, self.render_mode = start, checked_render_mode(render_mode)
+        self._episode = start(seed or 0)
+        VecEnv.__init__(self, self._episode.count, observation_box(), action_box())
+        self.metadata, self._seeds[0] = dict(METADATA), seed
 
     def reset(self) -> Array:
-        self._episode = self._start(self._episode_seeds.take(self._seeds[0]))
+        warn_of_options(next(filter(None, self._options), None))
+        self._episode = self._start(self._episode_seed(self._seeds[0]))
         self._reset_seeds()
         self._reset_options()
         return self._episode.observations()
@@ -41,25 +46,25 @@ class ProsumersVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         outcome, ended = self._episode.step(self._actions), self._episode.run.finished
-        observations = self._episode.observations()
-        infos = [
-            {
-                "lmp": outcome.lmp,
-                "battery_profit": p,
-                "stored_value": s,
-                "TimeLimit.truncated": ended,
-            }
-            for p, s in zip(*(money.tolist() for money in outcome[2:]), strict=True)
-        ]
+        observations, infos = self._episode.observations(), outcome.infos()
+        for info in infos:
+            info["TimeLimit.truncated"] = ended
         if ended:
             for info, observation in zip(infos, observations, strict=True):
                 info["terminal_observation"] = observation
-            self._episode = self._start(self._episode_seeds.take(None))
+            self._episode = self._start(self._episode_seed(None))
             observations = self._episode.observations()
         return observations, outcome.reward.astype(np.float32), np.full(self.num_envs, ended), infos
 
     def render(self, mode: str | None = None) -> Any:
-        return envs.picture(self._episode, mode or self.render_mode)
+        if mode not in (None, self.render_mode):
+            warnings.warn(
+                f"This vec_env has render_mode={self.render_mode!r}, and cannot render as "
+                f"{mode!r}. Make it with render_mode='rgb_array', and call render().",
+                stacklevel=2,
+            )
+            return None
+        return picture(self._episode.today, self._episode.run.time, self.render_mode)
 
     def get_images(self) -> Sequence[Array | None]:
         return [self.render()] * self.num_envs
@@ -68,10 +73,22 @@ class ProsumersVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        own = self._own_attributes.get(attr_name, {})
+        return [own[i] if i in own else getattr(self, attr_name) for i in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        chosen = self._chosen(indices)
+        if attr_name == "render_mode":
+            checked_render_mode(value)
+        if len(set(chosen)) == self.num_envs:
+            self._own_attributes.pop(attr_name, None)
+            setattr(self, attr_name, value)
+        elif attr_name in ("render_mode", "np_random", "observation_space", "action_space"):
+            raise InputError(
+                f"Prosumers share one market, and so one {attr_name}. Set it without indices."
+            )
+        else:
+            self._own_attributes.setdefault(attr_name, {}).update(dict.fromkeys(chosen, value))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -81,23 +98,28 @@ class ProsumersVecEnv(VecEnv):
                 f"Prosumers share one market, so they have no {method_name}() of their own. "
                 "Call it on the vector environment."
             )
-        return [self.render(*args, **kwargs)] * len(list(self._get_indices(indices)))
+        return [self.render(*args, **kwargs)] * len(self._chosen(indices))
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._chosen(indices)]
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        everyone = range(self.num_envs)
+        return [everyone[index] for index in self._get_indices(indices)]
 
 
 class VecShapedReward(VecEnvWrapper):
-    """`ShapedReward` for `vec_env`. `scale` is one number, or one for each prosumer."""
+    """`shape_reward` for a `VecEnv`. `scale` is one number, or one for each prosumer."""
 
-    def __init__(self, venv: VecEnv, scale: float | Array = 1.0) -> None:
+    def __init__(self, venv: VecEnv, scale: float | Array = 1.0, settle: bool = False) -> None:
         super().__init__(venv)
-        self._scale = scale
+        self._scale, self._ledger = scale, Ledger(settle)
 
     def reset(self) -> Any:
+        self._ledger.clear()
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, ended, infos = self.venv.step_wait()
-        rewards = np.array([shaped(info) for info in infos]) * self._scale
+        rewards = self._ledger.pay_each(infos, np.asarray(ended, bool)) * self._scale
         return observations, rewards.astype(np.float32), ended, infos

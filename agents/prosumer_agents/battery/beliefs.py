@@ -20,6 +20,11 @@ _FALLBACK_POINTS = 41
 _NEGATIVE = -1e-6
 
 
+def no_notice(step: int) -> dict[int, int]:
+    """No shock is announced. Unlike a lambda, this lets a run be pickled."""
+    return {}
+
+
 @dataclass(frozen=True)
 class Learning:
     """How agents start, learn and plan."""
@@ -32,7 +37,7 @@ class Learning:
     tabular: bool = False
     shock_hours: Sequence[int] = ()
     """The hour of the day that each separate belief, for use under a shock, is about."""
-    announced: Callable[[int], dict[int, int]] = lambda step: {}
+    announced: Callable[[int], dict[int, int]] = no_notice
     """For a step, the hours of the day known to be under a shock, and the belief for each."""
     usual_net: Array | None = None
     """Where a home's own net load matters, its mean day as [hour, home], in shares of capacity."""

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from prosumer_agents.battery.beliefs import Beliefs, Learning
+from prosumer_agents.battery.beliefs import Beliefs, Learning, no_notice
 from prosumer_agents.battery.bellman import Plan
 from prosumer_agents.battery.cycle_fleet import CycleResponse
 from prosumer_agents.battery.periodic import PeriodicResponse
@@ -100,6 +100,6 @@ def _learning(model: Model, owners: Owners) -> Learning:
         model.scenario.discount,
         tabular=belief.planner == "value-iteration",
         shock_hours=model.shocks.hours if belief.notice else (),
-        announced=model.shocks.announced if belief.notice else lambda step: {},
+        announced=model.shocks.announced if belief.notice else no_notice,
         usual_net=usual_net,
     )
