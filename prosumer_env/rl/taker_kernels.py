@@ -18,15 +18,18 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 BUY, SELL, WORTH = range(3)
 """The columns of the table of prices."""
-CHARGE, FIRST_VALUE, GAIN = range(3)
+CHARGE, FIRST_CHARGE, GAIN = range(3)
 """The columns of what each copy holds."""
 _CHARGE_FEATURE, _NET_LOAD_FEATURE = map(FEATURES.index, ("charge", "net_load"))
-_INLINED = ("battery.hour", "battery.observation", "draws")
+_INLINED = "".join(
+    source_digest(f"prosumer_agents.{name}")
+    for name in ("battery.hour", "battery.observation", "draws")
+)
 
 
 def _kernel(function: Function) -> Function:
     """A kernel that is compiled anew when what it inlines from the other package changes."""
-    function.__qualname__ += "".join(source_digest(f"prosumer_agents.{n}") for n in _INLINED)
+    function.__qualname__ += _INLINED
     return kernel(function)
 
 
@@ -69,6 +72,9 @@ def advance(
         bill = step_cost(*meter, step)
         profit = (step_cost(*meter, 0.0) - bill) * capacity_mwh if step else 0.0
         charge, worth = min(before + step, 1.0), prices[hour + 1, WORTH]
+        # In this form, a battery that has not moved shows no rounding error.
+        first = held[copy, FIRST_CHARGE]
+        potential = (charge - first) * worth + first * (worth - prices[0, WORTH])
         held[copy, CHARGE] = charges_today[copy, hour % DAY_HOURS] = charge
         held[copy, GAIN] += profit
         time[copy] = hour + 1
@@ -76,7 +82,7 @@ def advance(
         money[1, copy] = profit
         money[2, copy] = (charge - before) * worth * capacity_mwh
         money[3, copy] = held[copy, GAIN]
-        money[4, copy] = (charge * worth - held[copy, FIRST_VALUE]) * capacity_mwh
+        money[4, copy] = potential * capacity_mwh
 
 
 @_kernel

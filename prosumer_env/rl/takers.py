@@ -18,7 +18,7 @@ from prosumer_agents.households import NoisyProfile
 from prosumer_agents.meter import floor_of
 from prosumer_env.rl import taker_kernels as kernels
 from prosumer_env.rl.episode import Outcome, Stage
-from prosumer_env.rl.taker_kernels import BUY, CHARGE, FIRST_VALUE, GAIN, SELL, WORTH
+from prosumer_env.rl.taker_kernels import BUY, CHARGE, FIRST_CHARGE, GAIN, SELL, WORTH
 from prosumer_env.studies.prosumers.model import Model
 
 _MONEY_COLUMNS = len(Outcome._fields) - 1
@@ -56,7 +56,7 @@ class PriceTakers:
         net_kw = self._net_load_kw(seed)
         self._net[copy] = net_kw / owner.battery.capacity_kwh
         self._seen_net[copy] = scaled_net_load(self._view(0, self._day_before, net_kw))
-        self._held[copy, [CHARGE, FIRST_VALUE, GAIN]] = charge, charge * self._prices[0, WORTH], 0
+        self._held[copy, [CHARGE, FIRST_CHARGE, GAIN]] = charge, charge, 0
         self.time[copy] = 0
 
     def step(self, actions: Array) -> Array:

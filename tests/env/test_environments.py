@@ -58,8 +58,9 @@ def test_every_interface_gives_the_prices_and_bills_of_simulate():
         parallel_env(scenario),
     )
     market.reset(seed=5)
+    vector.seed(5)
     vector.reset()
-    parallel.reset()
+    parallel.reset(seed=5)
     paid = 0
     for actions, prices in zip(SCRIPT, expected.data["lmp"].values[0], strict=True):
         _, reward, _, _, info = market.step(actions)
@@ -80,7 +81,7 @@ def test_the_aggregator_gives_the_prices_of_simulate():
             return np.where(view.bus == 2, SCRIPT[view.step, 0], 0)
 
     env = make("Aggregator-v0", coarse(**{"population.prosumers.agent": "idle"}), bus=3)
-    env.reset()
+    env.reset(seed=coarse().seed)
     prices = [env.step(actions[:1])[4]["lmp"] for actions in SCRIPT]
     assert np.array_equal(prices, simulate(coarse(), AtBus3).data["lmp"][0])
     assert not np.allclose(prices, simulate(coarse(), "idle").data["lmp"][0], atol=0.1)
@@ -99,6 +100,7 @@ def test_no_observation_holds_a_price_that_has_not_cleared():
     def observations(rise):
         shock = {"target": "wind", "hours": [10], "size": [rise] * 3, "per_day": 1}
         env = vec_env(coarse(shock=[shock]))
+        env.seed(0)
         return [env.reset(), *(env.step(actions[:, None])[0] for actions in SCRIPT[:12])]
 
     same = [np.array_equal(*pair) for pair in zip(observations(0), observations(2), strict=True)]
@@ -111,6 +113,7 @@ def test_observations_stay_in_bounds_at_extreme_prices():
             **{"population.consumers.load.peak_kw": 160, "population.prosumers.solar.peak_kw": 900}
         )
     )
+    env.seed(0)
     env.reset()
     steps = [env.step(actions[:, None]) for actions in SCRIPT]
     prices = [step[3][0]["lmp"] for step in steps]
@@ -118,6 +121,7 @@ def test_observations_stay_in_bounds_at_extreme_prices():
     assert all(row in env.observation_space for step in steps for row in step[0][::20])
 
 
+@pytest.mark.filterwarnings("ignore:reset.. ignores its options")
 def test_the_parallel_environment_passes_pettingzoos_tests():
     parallel_api_test(parallel_env(coarse(split=0.001)), num_cycles=60)
     parallel_seed_test(lambda: parallel_env(coarse(split=0.001)), num_cycles=30)
@@ -181,7 +185,7 @@ def test_a_wrong_bus_or_study_is_refused():
 
 def test_the_picture_grows_through_the_day():
     env = make("Aggregator-v0", render_mode="rgb_array")
-    env.reset()
+    env.reset(seed=0)
     coloured = []
     for actions in SCRIPT[:25]:
         env.step(actions[:1])
