@@ -2,6 +2,8 @@
 
 import gymnasium
 
+from prosumer_agents.calendar import WEEK_HOURS
+
 ENVIRONMENTS = {
     "Market-v0": "MarketEnv",
     "Prosumer-v0": "ProsumerEnv",
@@ -12,3 +14,9 @@ ENVIRONMENTS = {
 def register_environments() -> None:
     for name, class_name in ENVIRONMENTS.items():
         gymnasium.register(f"prosumer_env/{name}", f"prosumer_env.rl.envs:{class_name}")
+    gymnasium.register(
+        "prosumer_env/Home-v0",
+        "prosumer_env.rl.home:HomeEnv",
+        vector_entry_point="prosumer_env.rl.home_vector:HomeVectorEnv",
+        max_episode_steps=WEEK_HOURS,
+    )

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 DAY_HOURS = 24
+WEEK_DAYS = 7
+WEEK_HOURS = WEEK_DAYS * DAY_HOURS
 
 
 @dataclass(frozen=True)

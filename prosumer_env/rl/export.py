@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from prosumer_agents.battery.network import Layer
 from prosumer_agents.battery.observation import FEATURES
-from prosumer_agents.battery.trained import Layer, TrainedPolicy
+from prosumer_agents.battery.trained import TrainedPolicy
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import write_together
 from prosumer_env.studies.prosumers.policy_file import policy_bytes

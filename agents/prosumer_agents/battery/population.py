@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.battery.history import History, history_of
 from prosumer_agents.battery.physics import Battery, Physics, draw, feasible, step_that_draws
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import ONE_DAY, Calendar
@@ -82,6 +83,7 @@ class Batteries:
         self.restarted = np.zeros(len(self.charge), bool)
         self.gifts: list[Gift] = []
         """Not in `state`, since only a comparison reads it, and those are never resumed."""
+        self._history: History | None = None
         self._net_step, self._net_kw, self._net = -1, np.zeros(0), np.zeros(0)
 
     @property
@@ -102,7 +104,13 @@ class Batteries:
         """What the agent knows before `step` clears."""
         charge, bus, past_prices = map(_read_only, (self.charge, self.bus, self.past_prices))
         seen = step, self.battery, charge, bus, past_prices, self._copy_of_own_load_kw, self.stream
-        return View(*seen, self.export_limit_kw, self.tariff, self.calendar)
+        return View(*seen, self.export_limit_kw, self.tariff, self.calendar, self._history)
+
+    def look_back_on(self, lmp: Array) -> None:
+        """Let its agent read the recent past from the run's record, as [step, channel]."""
+        if self.net_load_kw:
+            own = self.channels, self.tariff, self.net_load_kw, len(self.charge)
+            self._history = history_of(lmp, *own)
 
     def act(self, step: int) -> Array:
         if step == self.calendar.scored.start:

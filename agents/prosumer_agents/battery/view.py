@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from prosumer_agents.battery.history import History
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
+from prosumer_agents.errors import DeviceError
 from prosumer_agents.meter import WHOLESALE, Tariff
 
 
@@ -33,6 +35,7 @@ class View:
     """The most that a home may export."""
     _tariff: Tariff = field(default=WHOLESALE, repr=False)
     _calendar: Calendar = field(default=ONE_DAY, repr=False)
+    _history: History | None = field(default=None, repr=False)
 
     @property
     def hour(self) -> int:
@@ -59,10 +62,34 @@ class View:
         """Each owner's load less its solar, in this hour."""
         return self._net_load_kw(self.step)
 
+    @property
+    def recent_buy_prices(self) -> Array:
+        """What imports cost in the last 168 hours, in $/MWh, as [hour, bus] and oldest first.
+
+        In a run's first week there are fewer rows.
+        """
+        return self._past.prices.before(self.step)[:, 0]
+
+    @property
+    def recent_sell_prices(self) -> Array:
+        """What exports earned in the same hours."""
+        return self._past.prices.before(self.step)[:, 1]
+
+    @property
+    def recent_net_load_kw(self) -> Array:
+        """Each owner's load less its solar in the same hours, as [hour, battery]."""
+        return self._past.net_load_kw.before(self.step)
+
     @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers of this hour's own, which follow from the run's seed."""
         return self._stream.at(self.step)
+
+    @property
+    def _past(self) -> History:
+        if self._history is None:
+            raise DeviceError("This view has no history. Use one that a run gave to an agent.")
+        return self._history
 
     @cached_property
     def _coming_prices(self) -> tuple[Array, Array]:

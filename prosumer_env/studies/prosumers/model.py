@@ -117,7 +117,10 @@ class Model:
         )
         resumable = all(population.policy.resumable for population in populations)
         buses = len(self.grid.buses)
-        return Simulation(market, populations, self.calendar, buses, gauges, resumable)
+        run = Simulation(market, populations, self.calendar, buses, gauges, resumable)
+        for population in populations:
+            population.look_back_on(run.prices)
+        return run
 
 
 def _households(scenario: ProsumerScenario, group: Population, stream: Stream) -> Households:

@@ -1,0 +1,97 @@
+"""Homes that take recorded prices, each at an hour of its own, stepped in one kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.departure import departing_step
+from prosumer_agents.battery.hour import step_cost
+from prosumer_agents.battery.physics import Physics, feasible
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import lean_kernel
+
+HOME, HOUR, END = range(3)
+"""The columns of a place: its home, the hour about to clear, and the hour at which it ends."""
+LAW, FLEET, LOAD = range(3)
+"""The columns of `Tables.homes`."""
+FLOOR, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(4)
+"""The columns of `Tables.terms`. The floor and full power are in shares of capacity."""
+BUY, SELL, WORTH, LMP = range(4)
+"""The columns of `Tables.prices`. The worth is what shaping counts for stored energy."""
+REWARD, PROFIT, STORED, PRICE = range(4)
+"""The rows of what a step pays."""
+
+
+class Tables(NamedTuple):
+    """All that is known of the homes before they act. A *fleet* is a population at one bus."""
+
+    homes: Array
+    """Each home's row in the others."""
+    terms: Array
+    """By law."""
+    prices: Array
+    """As [fleet, hour, column], in $/MWh."""
+    net: Array
+    """As [load, hour], in shares of capacity."""
+    load_features: Array
+    """As [load, hour, feature]. In an observation they follow the charge."""
+    fleet_features: Array
+    """As [fleet, hour, feature]. They come last."""
+
+
+@lean_kernel
+def observe_places(tables: Tables, places: Array, charge: Array, observations: Array) -> None:
+    own = tables.load_features.shape[2]
+    for index in range(len(places)):
+        home, hour = tables.homes[places[index, HOME]], places[index, HOUR]
+        observations[index, 0] = charge[index]
+        _copy(tables.load_features[home[LOAD], hour], observations[index, 1:])
+        _copy(tables.fleet_features[home[FLEET], hour], observations[index, 1 + own :])
+
+
+@lean_kernel
+def step_places(
+    laws: tuple[Physics, ...],
+    tables: Tables,
+    departing: bool,
+    places: Array,
+    charge: Array,
+    actions: Array,
+    paid: Array,
+    observations: Array,
+) -> int:
+    """Move every place that has not ended through one hour, and count those that now have.
+
+    If an action is NaN, nothing moves and the count is -1.
+    """
+    for bits in actions.view(np.int64):  # Kernels are compiled to assume that no float is NaN.
+        if bits & 0x7FFF_FFFF_FFFF_FFFF > 0x7FF0_0000_0000_0000:
+            return -1
+    ended = 0
+    for index in range(len(places)):
+        home, hour, end = tables.homes[places[index, HOME]], places[index, HOUR], places[index, END]
+        if hour == end:
+            paid[:, index] = 0.0
+            continue
+        physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
+        prices, net = tables.prices[home[FLEET]], tables.net[home[LOAD], hour]
+        action, before = min(max(actions[index], -1.0), 1.0), charge[index]
+        wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
+        step = feasible(physics, before, wanted)
+        meter = prices[hour, BUY], prices[hour, SELL], net, terms[FLOOR]
+        bill, size = step_cost(physics, *meter, step), terms[CAPACITY_MWH]
+        charge[index], places[index, HOUR] = min(before + step, 1.0), hour + 1
+        kept = charge[index] * prices[hour + 1, WORTH] if hour + 1 < end else 0.0
+        paid[REWARD, index] = -size * bill - terms[HOURLY_CHARGE]
+        paid[PROFIT, index] = size * (step_cost(physics, *meter, 0.0) - bill)
+        paid[STORED, index] = size * (kept - before * prices[hour, WORTH])
+        paid[PRICE, index] = prices[hour, LMP]
+        ended += hour + 1 == end
+    observe_places(tables, places, charge, observations)
+    return ended
+
+
+@lean_kernel
+def _copy(source: Array, target: Array) -> None:
+    for column in range(len(source)):
+        target[column] = source[column]

@@ -1,0 +1,195 @@
+"""The learning benchmark's data: every home of a scenario, at prices that it cannot move."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.free_end import best_from_empty
+from prosumer_agents.battery.history import recent_throughout
+from prosumer_agents.battery.home_features import (
+    calendar_features,
+    load_features,
+    squashed,
+    tariff_features,
+)
+from prosumer_agents.battery.hour import Outlook
+from prosumer_agents.battery.observation import battery_features, clock
+from prosumer_agents.battery.physics import Physics
+from prosumer_agents.battery.price_takers import BUY, CAPACITY_MWH, FLOOR, LMP, SELL, WORTH, Tables
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import in_parallel
+from prosumer_agents.meter import floor_of
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.scenarios.fields import Scenario, require_at_most
+from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.study import ProsumerStudy
+from prosumer_env.studies.prosumers.weeks import HISTORY_WEEKS
+
+PRICES = ("without-storage", "equilibrium")
+_FIRST_HOUR = HISTORY_WEEKS * WEEK_HOURS
+_MOST_HOME_HOURS = 20_000_000
+
+
+class Episodes(NamedTuple):
+    """Some homes, each in one week."""
+
+    homes: Array
+    weeks: Array
+
+
+def with_batteries(scenario: Scenario) -> ProsumerScenario:
+    if not isinstance(scenario, ProsumerScenario) or not any(
+        group.battery for group in scenario.population
+    ):
+        raise InputError(
+            "Home-v0 and evaluate need homes with batteries on a grid. "
+            "Choose a scenario such as ieee14-homes."
+        )
+    return scenario
+
+
+class HomeTask:
+    """Homes count by population, then by bus, and then by column. Each is one real home."""
+
+    def __init__(self, scenario: ProsumerScenario, prices: str = PRICES[0]) -> None:
+        if prices not in PRICES:
+            raise InputError(f"No prices are named '{prices}'. {suggest(str(prices), PRICES)}")
+        self.scenario, self._prices = scenario, prices
+        self.model = Model(scenario, scenario.seed)
+        self.owners = [_one_in_each_home(owners) for owners in self.model.owners]
+        self.count = sum(owners.count for owners in self.owners)
+        hours, fewer = self.count * scenario.calendar.steps, "Use fewer days, buses or homes."
+        require_at_most(hours, _MOST_HOME_HOURS, "hours over all homes", fewer)
+        self._best: dict[tuple[int, ...], float] = {}
+
+    @cached_property
+    def lmp(self) -> Array:
+        """As [hour, bus], for the whole run."""
+        steps = np.arange(self.scenario.calendar.steps)
+        if self._prices == "equilibrium":
+            cycle = ProsumerStudy(self.scenario).converged_equilibrium().prices
+            return cycle[steps % len(cycle)]
+        conditions = self.model.surroundings.foreseen(steps)
+        return CycleMarket(self.scenario.grid, conditions).base_prices
+
+    @cached_property
+    def net_load_kw(self) -> list[Array]:
+        """For each population, as [hour, home]. There is one hour more than the run has."""
+        steps, shocks = np.arange(self.scenario.calendar.steps + 1), self.model.shocks
+        return [
+            np.array([homes.net_load_kw(step, shocks.factor("load", step)) for step in steps.tolist()])
+            if homes.is_noisy
+            else homes.foreseen_kw(steps, shocks.factors["load"][steps]).reshape(len(steps), -1)
+            for homes in (owners.homes for owners in self.owners)
+        ]
+
+    @cached_property
+    def laws(self) -> tuple[Physics, ...]:
+        return tuple(owners.battery.physics() for owners in self.owners)
+
+    @cached_property
+    def tables(self) -> Tables:
+        parts = [self._tables_of(law) for law in range(len(self.owners))]
+        firsts = np.cumsum([(0, 0, 0), *((1, len(p.prices), len(p.net)) for p in parts)], axis=0)
+        parts = [p._replace(homes=p.homes + first) for p, first in zip(parts, firsts, strict=False)]
+        return Tables(*(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True)))
+
+    def episodes(self, weeks: Sequence[int]) -> Episodes:
+        """Every home in each of these weeks."""
+        return Episodes(np.tile(np.arange(self.count), len(weeks)), np.repeat(weeks, self.count))
+
+    def best_profit(self, weeks: Sequence[int]) -> float:
+        """The most, in dollars, that all homes could earn over these weeks."""
+        if tuple(weeks) not in self._best:
+            self._best[tuple(weeks)] = float(self.best_profits(self.episodes(weeks)).sum())
+        return self._best[tuple(weeks)]
+
+    def best_profits(self, episodes: Episodes, lmp: Array | None = None) -> Array:
+        """The same for each episode, at its own prices or at others, as [hour, bus]."""
+        outlooks = list(self._outlooks(episodes, self.lmp if lmp is None else lmp))
+        # Homes that meet the same prices and the same load share one search.
+        keys = [(law, *(part.tobytes() for part in outlook[:3])) for law, outlook in outlooks]
+        distinct = list(dict(zip(keys, outlooks, strict=True)).items())
+        best: dict[object, float] = {}
+
+        def search(first: int, stop: int) -> None:
+            for key, (law, outlook) in distinct[first:stop]:
+                capacity_mwh = self.tables.terms[law, CAPACITY_MWH]
+                best[key] = capacity_mwh * best_from_empty(self.laws[law], outlook)
+
+        in_parallel(search, len(distinct))
+        return np.array([best[key] for key in keys])
+
+    def _outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
+        tables, buses = self.tables, self.model.fleet_buses
+        for home, week in zip(*episodes, strict=True):
+            (law, fleet, load), hours = tables.homes[home], week * WEEK_HOURS + np.arange(WEEK_HOURS)
+            homes = self.owners[law].homes
+            net = tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
+            prices = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
+            yield law, Outlook(*prices, net, tables.terms[law, FLOOR])
+
+    def _tables_of(self, law: int) -> Tables:
+        """One population's, as if it were the only one."""
+        homes, battery = self.owners[law].homes, self.owners[law].battery
+        lmp, steps = self.lmp[:, homes.channels], np.arange(len(self.lmp) + 1)
+        later, places = steps[_FIRST_HOUR:], np.arange(self.owners[law].count)
+        tariff = np.stack(homes.tariff.prices(steps[:-1], lmp), axis=1)
+        recent = recent_throughout(tariff, _FIRST_HOUR)
+        prices = np.zeros((len(homes.channels), len(steps), 4))
+        prices[:, :-1, [BUY, SELL]], prices[:, :-1, LMP] = tariff.T.swapaxes(1, 2), lmp.T
+        prices[:, _FIRST_HOUR:, WORTH] = np.mean(sum(recent.latest), axis=1).T / DAY_HOURS
+
+        day = np.array([clock(hour) for hour in range(DAY_HOURS)])
+        timely = [*day[later % DAY_HOURS].T, *battery_features(self.laws[law]).values()]
+        timely += calendar_features(later, self.scenario.calendar.start)
+        shared = [*(np.reshape(row, (-1, 1)) for row in timely), *tariff_features(recent)]
+
+        kinds: dict[bytes, int] = {}  # Buses often have the same homes.
+        loads = [kinds.setdefault(home.tobytes(), len(kinds)) for home in self.net_load_kw[law].T]
+        net_kw = self.net_load_kw[law][:, np.unique(loads, return_index=True)[1]]
+        past = recent_throughout(net_kw[:-1].astype(np.float32), _FIRST_HOUR)
+        own = [squashed(net_kw[later] / battery.power_kw), *load_features(past, battery.power_kw)]
+
+        floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
+        full_power, hourly = battery.power_kw / battery.capacity_kwh, homes.tariff.daily_charge / DAY_HOURS
+        return Tables(
+            np.column_stack([0 * places, places // homes.homes, loads]),
+            np.array([[floor, battery.capacity_kwh / 1000, full_power, hourly]]),
+            prices,
+            net_kw.T / battery.capacity_kwh,
+            _by_hour(own),
+            _by_hour(shared),
+        )
+
+
+def _one_in_each_home(owners: Owners) -> Owners:
+    """One agent for each home at each bus, of the size that it has before `split`."""
+    homes, fields = owners.homes, owners.fields
+    assert fields.battery
+    size = fields.agents / homes.agents_per_bus
+    load, solar = (replace(part, mean_kw=part.mean_kw / size) for part in (homes.load, homes.solar))
+    real = replace(
+        homes,
+        agents_per_bus=homes.homes,
+        load=load,
+        solar=solar,
+        tariff=replace(homes.tariff, daily_charge=homes.tariff.daily_charge / size),
+        export_limit_kw=fields.export_limit_kw,
+    )
+    return replace(owners, homes=real, battery=fields.battery.scaled())
+
+
+def _by_hour(features: Sequence[Array]) -> Array:
+    """From features as [hour after the history, series], a table of [series, hour, feature]."""
+    hours, series = features[-1].shape
+    table = np.zeros((series, _FIRST_HOUR + hours, len(features)), np.float32)
+    stacked = np.array(np.broadcast_arrays(*features), np.float32)
+    table[:, _FIRST_HOUR:] = stacked.T
+    return table
