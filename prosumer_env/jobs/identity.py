@@ -13,6 +13,7 @@ from prosumer_env.jobs.digest import digest_of
 from prosumer_env.results import checkpoint, netcdf
 from prosumer_env.results.folder import OutputFolder
 from prosumer_env.scenarios.fields import Scenario, Section
+from prosumer_env.studies.prosumers.models import essence_of
 from prosumer_env.studies.study import Agents
 
 _OWN_AGENTS = "scenario"
@@ -77,14 +78,14 @@ class Identity:
             yield
         finally:
             if self._is_code:
-                _BEGAN_AS[digest_of(self._agents)] = self.fingerprint
+                _BEGAN_AS[digest_of(essence_of(self._agents))] = self.fingerprint
 
     def _with_scenario(self, agents: bytes) -> str:
         return hashlib.sha256(self._scenario.fingerprint().encode() + agents).hexdigest()
 
     def _take_fingerprint(self) -> str:
         if self._is_code:
-            return digest_of(self._agents)
+            return digest_of(essence_of(self._agents))
         files = self._file or (_policy_files(self._scenario) if self.label == _OWN_AGENTS else b"")
         return hashlib.sha256(files).hexdigest() if files else ""
 

@@ -39,6 +39,11 @@ def open_task(scenario: ScenarioLike, prices: str) -> HomeTask:
     return task
 
 
+def refuse_rendering(render_mode: str | None) -> None:
+    if render_mode is not None:
+        raise InputError("Home-v0 draws no pictures. Leave render_mode out.")
+
+
 def observation_box() -> Box:
     low, high = np.array(list(HOME_BOUNDS.values()), np.float32).T
     return Box(low, high, dtype=np.float32)

@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.policies import Agent
 from prosumer_agents.calendar import Calendar
@@ -23,7 +24,18 @@ from prosumer_env.simulation import Member, Simulation
 
 Fields = TypeVar("Fields", bound=Scenario, covariant=True)
 
-Agents: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | None
+
+class LearnedModel(Protocol):
+    """A Stable-Baselines3 model."""
+
+    policy: Any
+
+    def get_env(self) -> Any: ...
+
+
+Rule: TypeAlias = Callable[[Array], ArrayLike]
+"""From a batch of `Home-v0`'s observations to a batch of actions."""
+Agents: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | LearnedModel | Rule | None
 """A kind's name, a policy's path, a user's own agent, or None for the scenario's."""
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from prosumer_env.errors import InputError
 from prosumer_env.studies.prosumers.fields import kind_or_path
 from prosumer_env.studies.prosumers.game import by_owners, homes_of
 from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.models import Reactive, agent_of, is_model
 from prosumer_env.studies.prosumers.policy_file import load_policy
 from prosumer_env.studies.study import Agents
 
@@ -37,12 +38,16 @@ def resolve(agents: Agents) -> Kind | None:
     if isinstance(agents, str | os.PathLike):
         kind = kind_or_path(agents if isinstance(agents, str) else Path(agents))
         return load_policy(kind) if isinstance(kind, Path) else kind
-    if not callable(getattr(agents, "act", None)):
-        raise InputError(
-            f"{agents!r} is not an agent. Give it a method act(self, view) that returns "
-            "one action for each battery."
-        )
-    return agents
+    if callable(getattr(agents, "act", None)):
+        return cast(Agent | type[Agent], agents)
+    if is_model(agents):
+        return agent_of(agents)
+    if callable(agents) and not isinstance(agents, type):
+        return Reactive(agents)
+    raise InputError(
+        f"{agents!r} is not an agent. Give it a method act(self, view) that returns one action "
+        "for each battery, or pass a Stable-Baselines3 model or a function of observations."
+    )
 
 
 def policy_for(
