@@ -2,6 +2,8 @@
 
 import gymnasium
 
+from prosumer_agents.calendar import WEEK_HOURS
+
 ENVIRONMENTS = {
     "Market-v0": "MarketEnv",
     "Prosumer-v0": "ProsumerEnv",
@@ -17,3 +19,9 @@ def register_environments() -> None:
             f"prosumer_env.rl.envs:{class_name}",
             vector_entry_point=VECTOR_FORMS.get(name),
         )
+    gymnasium.register(
+        "prosumer_env/Home-v0",
+        "prosumer_env.rl.home:HomeEnv",
+        vector_entry_point="prosumer_env.rl.home_vector:HomeVectorEnv",
+        max_episode_steps=WEEK_HOURS,
+    )
