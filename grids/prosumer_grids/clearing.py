@@ -51,7 +51,7 @@ class Results(NamedTuple):
     dc_flow_mw: Floats  # [hour, DC line]
 
 
-def check_market(grid: Grid, lost_load_price: float) -> None:
+def check_market(grid: Grid, lost_load_price: float, curtailment_price: float) -> None:
     """Refuse a market that could set no price."""
     if not grid.has_costs:
         raise GridError(
@@ -60,6 +60,11 @@ def check_market(grid: Grid, lost_load_price: float) -> None:
         )
     if not 0 < lost_load_price <= 1e9:
         raise GridError(f"lost_load_price is {lost_load_price}. Give a positive price, up to 1e9.")
+    if not abs(curtailment_price) < lost_load_price:
+        raise GridError(
+            f"curtailment_price is {curtailment_price:g}. Give one between minus and plus the "
+            f"lost-load price, {lost_load_price:g}."
+        )
 
 
 def blank_results(grid: Grid, hours: int) -> Results:

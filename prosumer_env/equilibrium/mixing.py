@@ -32,18 +32,37 @@ class Plans:
         """Take in a new best response, and drop the plans that nobody has followed lately."""
         self._unused = np.where(self._shares > 0, 0, self._unused + 1)
         kept = np.flatnonzero(self._unused <= _ROUNDS_UNUSED)
+        self._extend_products(kept, (best.demand_mw.ravel() - self._centre_mw) * self._weights)
         self._best, self._responses = best, [*(self._responses[k] for k in kept), best]
         self._shares, self._unused = np.r_[self._shares[kept], 0], np.r_[self._unused[kept], 0]
 
-    def reshare(self, prices: Array, slope_mw: Array, step_hours: float) -> Array:
-        """Minimise cost, with `prices` rising along `slope_mw`. Return the change in demand."""
+    def _extend_products(self, kept: Array, move: Array) -> None:
+        """A new plan costs one row of products, where all of them would cost a hundred."""
+        count = len(kept)
+        if count == len(self._moves):
+            self._moves = np.concatenate([self._moves, np.empty_like(self._moves)])
+        for place in np.flatnonzero(kept != np.arange(count)):
+            self._moves[place] = self._moves[kept[place]]
+        self._moves[count] = move
+        self._products = np.pad(self._products[np.ix_(kept, kept)], (0, 1))
+        self._products[count] = self._products[:, count] = self._moves[: count + 1] @ move
+
+    def centre(self, slope_mw: Array) -> None:
+        """Measure the plans from their mixture as it stands, under a round's slopes."""
         demands = np.array([response.demand_mw.ravel() for response in self._responses])
-        moves = demands - self._shares @ demands
+        self._centre_mw, self._weights = self._shares @ demands, slope_mw.ravel() ** -0.5
+        self._moves = (demands - self._centre_mw) * self._weights
+        self._products = self._moves @ self._moves.T
+
+    def reshare(self, prices: Array, step_hours: float) -> Array:
+        """Minimise cost, with `prices` rising along the slopes. Return the change in demand."""
+        before, moves = self._shares, self._moves[: len(self._shares)]
         own_costs = np.array([response.cost_beside(self._best) for response in self._responses])
-        gradient = moves @ prices.ravel() + (own_costs - self._shares @ own_costs) / step_hours
-        shares = _minimise_on_simplex(moves / slope_mw.ravel() @ moves.T, gradient, self._shares)
-        self._shares = shares
-        return (shares @ moves).reshape(prices.shape)
+        costs = moves @ (prices.ravel() / self._weights) + own_costs / step_hours
+        with_mean = self._products @ before
+        curvature = self._products - with_mean - with_mean[:, None] + before @ with_mean
+        self._shares = _minimise_on_simplex(curvature, costs - before @ costs, before)
+        return ((self._shares - before) @ moves / self._weights).reshape(prices.shape)
 
 
 class Mixing:
@@ -63,6 +82,8 @@ class Mixing:
         self._answered, self._stiffness = prices, 0
 
     def offer(self) -> Offer:
+        for plans in self._plans:
+            plans.centre(self._slope_mw[:, plans.player.channels])
         self._reshare()
         for _ in range(self._game.searches):
             prices, regret = self._implied_prices(), 0.0
@@ -101,9 +122,7 @@ class Mixing:
         for plans in self._plans:
             channels = plans.player.channels
             self._demand_mw[:, channels] += plans.reshare(
-                self._implied_prices()[:, channels],
-                self._slope_mw[:, channels],
-                self._game.step_hours,
+                self._implied_prices()[:, channels], self._game.step_hours
             )
 
 

@@ -73,7 +73,9 @@ class HomeBatch:
     def episodes(self) -> Episodes:
         return Episodes(self.places[:, HOME].copy(), (self.places[:, END] - 1) // WEEK_HOURS)
 
-    def drawn(self, draws: Sequence[float] | Array, options: Mapping[str, Any] | None = None) -> Episodes:
+    def drawn(
+        self, draws: Sequence[float] | Array, options: Mapping[str, Any] | None = None
+    ) -> Episodes:
         """An episode for each uniform draw, but for the homes or weeks that `options` fix."""
         picks = (np.asarray(draws) * (self.homes * len(self.weeks))).astype(np.int64)
         chosen = {"home": picks % self.homes, "week": self.weeks[picks // self.homes]}
@@ -93,7 +95,9 @@ class HomeBatch:
 
     def step(self, actions: object, shape: tuple[int, ...]) -> tuple[Array, Array, int]:
         """The observations, what each place was paid, and how many places have just ended."""
-        if not (type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"):
+        if not (
+            type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"
+        ):
             actions = checked_actions(actions, shape)
         paid = np.empty((4, self.size))
         observations = np.empty((self.size, len(HOME_BOUNDS)), np.float32)

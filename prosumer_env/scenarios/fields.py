@@ -276,8 +276,7 @@ def _digest(source: Any) -> str:
         return source.digest()
     if isinstance(source, Path):
         return hashlib.sha256(source.read_bytes()).hexdigest()
-    content = b"".join(array.tobytes() for array in source.to_arrays().values())
-    return hashlib.sha256(content).hexdigest()
+    return str(source.digest())
 
 
 def steps_in_day(key: str, step: float, day: float) -> int:

@@ -141,7 +141,7 @@ def test_lanes_find_the_plain_planners_step_behind_a_meter(battery, limit_kw):
     worth, steps = rng.uniform(1, 300, agents).astype(np.float32), np.empty(agents)
     law = physics.in_single_precision()
     for _ in range(2):
-        plan_in_lanes(law, beliefs, metering, rows, charge, 0.995, worth, steps, 0, agents)
+        plan_in_lanes(law, beliefs, metering, None, rows, charge, 0.995, worth, steps, 0, agents)
         taken = [feasible(physics, *pair) for pair in zip(charge, steps, strict=True)]
         assert taken == pytest.approx(expected, abs=float(TOLERANCE))
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from prosumer_agents import DeviceError
 from prosumer_agents.battery.beliefs import Beliefs, Learning
+from prosumer_agents.battery.hour import Home
 from prosumer_agents.battery.physics import Battery, best_step, draw
 from prosumer_agents.battery.policies import SelfConsumption, UsersAgent
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.battery.hour import Home
 from prosumer_agents.battery.value_iteration import Yesterday
 from prosumer_agents.draws import Stream
 

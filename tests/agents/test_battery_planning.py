@@ -43,6 +43,7 @@ def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread)
             physics.in_single_precision(),
             beliefs,
             None,
+            None,
             rows,
             charge,
             0.999,

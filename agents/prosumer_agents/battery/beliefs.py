@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosumer_agents.battery.lanes import plan_in_lanes
-from prosumer_agents.battery.planner import Metering, plan_each_by_table
+from prosumer_agents.battery.physics import Physics
+from prosumer_agents.battery.planner import Metering, plan_each_by_table, take_turns
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
@@ -16,7 +17,6 @@ from prosumer_agents.kernels import in_parallel, kernel, single, summing_kernel
 from prosumer_agents.meter import floor_of
 
 _PAPER_POINTS = 100
-_FALLBACK_POINTS = 41
 _NEGATIVE = -1e-6
 
 
@@ -69,29 +69,24 @@ class Beliefs(Policy):
         rows = (view.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
         for hour, belief in self._learning.announced(view.step).items():
             rows[(hour - view.hour) % DAY_HOURS] = DAY_HOURS + belief
-        steps, physics, metering = (
-            np.empty(len(view.charge)),
-            view.battery.physics(),
-            self._metering(view),
-        )
-        problem = self.prices, metering, rows, view.charge, self._learning.discount
-
-        def by_table(agents: Array, points: int) -> None:
+        physics, metering, charge = view.battery.physics(), self._metering(view), view.charge
+        if self._learning.tabular:
+            steps, agents = np.empty(len(charge)), np.arange(len(charge))
+            problem = physics, self.prices, metering, rows, charge, self._learning.discount
             in_parallel(
-                lambda a, b: plan_each_by_table(physics, *problem, points, agents[a:b], steps),
+                lambda a, b: plan_each_by_table(*problem, _PAPER_POINTS, agents[a:b], steps),
                 len(agents),
             )
-
-        if self._learning.tabular:
-            by_table(np.arange(len(steps)), _PAPER_POINTS)
             return steps
-        law = physics.in_single_precision()
-        in_parallel(
-            lambda a, b: plan_in_lanes(law, *problem, self._worth, steps, a, b), len(steps), 1024
-        )
-        # Being paid for losses breaks the convexity that the exact planner needs.
-        if len(paid := self._expecting_negative_prices(metering)):
-            by_table(paid, _FALLBACK_POINTS)
+        paid = self._rows_that_pay(metering)
+        steps = self._plan(physics, metering, paid, rows, charge, self._worth)
+        if paid[rows[0]] and paid[rows[1]]:
+            ahead = metering and metering._replace(net_now=self.net[(view.hour + 1) % DAY_HOURS])
+            then = np.clip(charge + np.clip(steps, -physics.limit, physics.limit), 0, 1)
+            then.flags.writeable = False  # As a view's charge is, so one compiled kernel serves.
+            next_rows = np.r_[rows[1:], rows[DAY_HOURS]]
+            later = self._plan(physics, ahead, paid, next_rows, then, self._worth.copy())
+            take_turns(physics, self.prices, metering, rows, charge, later, steps)
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
@@ -135,19 +130,28 @@ class Beliefs(Policy):
         )
         return Metering(next(shares), next(shares), buy, sell, self._hours, self.net, now, floor)
 
-    def _expecting_negative_prices(self, metering: Metering | None) -> Array:
-        rates = [(1.0, np.zeros(len(self.prices)))]
+    def _rows_that_pay(self, metering: Metering | None) -> Array:
+        """Whether anybody expects a negative price, for each row of the beliefs."""
+        lowest = self.prices.min(axis=1) if self._any_negative else np.zeros(len(self.prices))
         if metering:
-            rates = [
-                (metering.buy_lmp, metering.buy_fixed),
-                (metering.sell_lmp, metering.sell_fixed),
-            ]
-        expecting = np.zeros(self.prices.shape[1], bool)
-        for share, fixed in rates:
-            if fixed.min() < _NEGATIVE or (share and self._any_negative):
-                for row in np.flatnonzero(share * self.prices.min(axis=1) + fixed < _NEGATIVE):
-                    expecting |= share * self.prices[row] + fixed[row] < _NEGATIVE
-        return np.flatnonzero(expecting)
+            buy = metering.buy_lmp * lowest + metering.buy_fixed
+            lowest = np.minimum(buy, metering.sell_lmp * lowest + metering.sell_fixed)
+        return lowest < _NEGATIVE
+
+    def _plan(
+        self,
+        physics: Physics,
+        metering: Metering | None,
+        paid: Array,
+        rows: Array,
+        charge: Array,
+        worth: Array,
+    ) -> Array:
+        steps, law = np.empty(len(charge)), physics.in_single_precision()
+        beliefs = self.prices, metering, True if paid.any() else None
+        problem = law, *beliefs, rows, charge, self._learning.discount, worth, steps
+        in_parallel(lambda a, b: plan_in_lanes(*problem, a, b), len(steps), grain=1024)
+        return steps
 
     def _forget(self, agents: Array, generator: np.random.Generator, step: int) -> None:
         draws = generator.random((len(self._hours), len(agents)))

@@ -10,8 +10,10 @@ import numpy as np
 
 from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel
+from prosumer_agents.kernels import kernel, single
 from prosumer_agents.meter import NO_FLOOR, WHOLESALE, Tariff, cost, reading
+
+_ZERO = single(0)
 
 
 class Outlook(NamedTuple):
@@ -68,4 +70,5 @@ def metered_step(
     limit earns. The step that balances the meter, and the one that brings it to its floor, are
     the kinks between them. This holds while the hour's cost is convex: 0 ≤ sell ≤ buy.
     """
-    return max(at_buy, min(to_balance, max(at_sell, min(to_floor, at_zero))))
+    spilling = min(to_floor, max(at_zero, _ZERO))  # A battery does not discharge into the limit.
+    return max(at_buy, min(to_balance, max(at_sell, spilling)))

@@ -7,7 +7,10 @@ Each agent keeps a bracket round its best step, and a *probe* tries one step and
 agent starts from the worth that it found last hour, and two probes confirm most. The rest are
 gathered into a block of their own, which goes on probing when it is full.
 
-Numba compiles each kernel twice: with `metering` None, for wholesale prices, and with it.
+At a negative price the plan is made on the convex hull of the hour's cost, which is a line.
+
+`metering` is None at wholesale prices, and `paid` is None while no belief is negative. Numba
+compiles each combination apart, so the plain case pays nothing for the others.
 """
 
 import numpy as np
@@ -18,6 +21,7 @@ from prosumer_agents.battery.physics import (
     Physics,
     marginal_cost,
     margins,
+    mixed_draw,
     step_from_margins,
     step_that_draws,
 )
@@ -49,6 +53,7 @@ def plan_in_lanes(
     physics: Physics,
     beliefs: Array,
     metering: Metering | None,
+    paid: bool | None,
     rows: Array,
     charge: Array,
     discount: float,
@@ -71,9 +76,11 @@ def plan_in_lanes(
     agents, count, beta = np.empty(_LANES, np.int64), 0, single(discount)
     for first in range(start, stop, _LANES):
         last = min(first + _LANES, stop)
-        _load_hours(physics, block, beliefs, metering, rows[0], first, last)
-        _load_agents(physics, block, metering, places[0], charge[first:last], worth[first:last])
-        undecided = _search(physics, block, metering, places, beta, 0, _WARM_PROBES)
+        _load_hours(physics, block, beliefs, metering, paid, rows[0], first, last)
+        _load_agents(
+            physics, block, metering, paid, places[0], charge[first:last], worth[first:last]
+        )
+        undecided = _search(physics, block, metering, paid, places, beta, 0, _WARM_PROBES)
         chosen, worths = steps[first:last], worth[first:last]
         for lane in range(last - first):
             chosen[lane], worths[lane] = block[_STEP + lane], block[_WORTH + lane]
@@ -83,34 +90,75 @@ def plan_in_lanes(
                     doubtful[row + count] = block[row + lane]
                 agents[count], count = first + lane, count + 1
                 if count == _LANES:
-                    _finish(physics, doubtful, metering, places, beta, agents, worth, steps)
+                    _finish(physics, doubtful, metering, paid, places, beta, agents, worth, steps)
                     count = 0
-    _finish(physics, doubtful, metering, places, beta, agents[:count], worth, steps)
+    _finish(physics, doubtful, metering, paid, places, beta, agents[:count], worth, steps)
 
 
 @lean_kernel
 def _step(
-    physics: Physics, metering: Metering | None, hour: Array, lane: int, sell: float, buy: float
+    physics: Physics,
+    metering: Metering | None,
+    paid: bool | None,
+    hour: Array,
+    lane: int,
+    sell: float,
+    buy: float,
 ) -> float:
     """The best step in one believed hour, at the worth whose `margins` are given."""
-    at_buy = step_from_margins(physics, hour[_ROOT_BUY + lane], hour[_PER_BUY + lane], sell, buy)
+    at_buy = _at_price(physics, paid, hour[_ROOT_BUY + lane], hour[_PER_BUY + lane], sell, buy)
     if metering is None:
         return at_buy
-    at_sell = step_from_margins(physics, hour[_ROOT_SELL + lane], hour[_PER_SELL + lane], sell, buy)
+    at_sell = _at_price(physics, paid, hour[_ROOT_SELL + lane], hour[_PER_SELL + lane], sell, buy)
     at_zero = step_from_margins(physics, _ROOT_FREE, _PER_FREE, sell, buy)
     return metered_step(at_buy, at_sell, at_zero, hour[_BALANCE + lane], hour[_FLOOR + lane])
 
 
+@kernel
+def _at_price(
+    physics: Physics, paid: bool | None, root: float, per_price: float, sell: float, buy: float
+) -> float:
+    step = step_from_margins(physics, root, per_price, sell, buy)
+    if paid is None:
+        return step
+    return step if root > _ZERO else physics.limit if sell > root else -physics.limit
+
+
+@kernel
+def _as_rows(physics: Physics, paid: bool | None, price: float) -> tuple[float, float]:
+    """A price's root and reciprocal. For a negative one, the root's place holds the first of the
+    `margins` above which the battery charges."""
+    positive = max(price, _FREE)
+    if paid is None:
+        return np.sqrt(positive), _ONE / positive
+    threshold = _hull_worth(physics, price) * physics.discharge_gain
+    is_paid = price < -_FREE
+    return threshold if is_paid else np.sqrt(positive), _ONE / (price if is_paid else positive)
+
+
+@kernel
+def _hull_worth(physics: Physics, price: float) -> float:
+    return price * mixed_draw(physics) - _HALF * physics.wear
+
+
 @lean_kernel
 def _worth(
-    physics: Physics, metering: Metering | None, hour: Array, lane: int, step: float
+    physics: Physics,
+    metering: Metering | None,
+    paid: bool | None,
+    hour: Array,
+    lane: int,
+    step: float,
 ) -> float:
     """The worth at which `step` is best."""
     per_price = hour[_PER_BUY + lane]
     if metering is not None:
         per_sell = hour[_PER_SELL + lane] if step > hour[_FLOOR + lane] else _PER_FREE
         per_price = per_price if step > hour[_BALANCE + lane] else per_sell
-    return marginal_cost(physics, _ONE / per_price, step, step > _ZERO)
+    worth = marginal_cost(physics, _ONE / per_price, step, step > _ZERO)
+    if paid is None:
+        return worth
+    return worth if per_price > _ZERO else _hull_worth(physics, _ONE / per_price)
 
 
 @lean_kernel
@@ -119,6 +167,7 @@ def _load_hours(
     block: Array,
     beliefs: Array,
     metering: Metering | None,
+    paid: bool | None,
     now: int,
     a: int,
     b: int,
@@ -128,8 +177,9 @@ def _load_hours(
         for row in range(len(beliefs)):
             prices, hour = beliefs[row, a:b], block[_HOURS + _ROOT_SELL * row :]
             for lane in range(b - a):
-                price = max(prices[lane], _FREE)
-                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = np.sqrt(price), _ONE / price
+                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(
+                    physics, paid, prices[lane]
+                )
         return
     for place in range(len(beliefs) + 1):
         row = place if place < len(beliefs) else now
@@ -143,9 +193,9 @@ def _load_hours(
         for lane in range(b - a):
             hour[_BALANCE + lane] = nets[lane]
         for lane in range(_LANES):
-            buy, sell = max(hour[_PER_BUY + lane], _FREE), max(hour[_PER_SELL + lane], _FREE)
-            hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = np.sqrt(buy), _ONE / buy
-            hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = np.sqrt(sell), _ONE / sell
+            buy, sell = hour[_PER_BUY + lane], hour[_PER_SELL + lane]
+            hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
+            hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
         if metering.floor > -_DEAREST:
             for lane in range(_LANES):
                 hour[_FLOOR + lane] = step_that_draws(
@@ -159,7 +209,13 @@ def _load_hours(
 
 @lean_kernel
 def _load_agents(
-    physics: Physics, block: Array, metering: Metering | None, now: int, charge: Array, worth: Array
+    physics: Physics,
+    block: Array,
+    metering: Metering | None,
+    paid: bool | None,
+    now: int,
+    charge: Array,
+    worth: Array,
 ) -> None:
     """Give each agent its widest bracket and its guess. Spare lanes get an empty bracket."""
     limit, hour = physics.limit, block[now:]
@@ -167,7 +223,7 @@ def _load_agents(
     for lane in range(len(charge)):
         level, (sell, buy) = single(charge[lane]), margins(physics, worth[lane])
         low, high = max(-limit, -level), min(limit, _ONE - level)
-        guess = _step(physics, metering, hour, lane, sell, buy)
+        guess = _step(physics, metering, paid, hour, lane, sell, buy)
         block[_CHARGE + lane], block[_LOW + lane], block[_HIGH + lane] = level, low, high
         block[_GUESS + lane], block[_WORTH + lane] = min(max(guess, low), high), worth[lane]
 
@@ -177,13 +233,14 @@ def _finish(
     physics: Physics,
     block: Array,
     metering: Metering | None,
+    paid: bool | None,
     places: Array,
     discount: float,
     agents: Array,
     worth: Array,
     steps: Array,
 ) -> None:
-    _search(physics, block, metering, places, discount, _WARM_PROBES, _MOST_PROBES)
+    _search(physics, block, metering, paid, places, discount, _WARM_PROBES, _MOST_PROBES)
     for lane, agent in enumerate(agents):
         steps[agent], worth[agent] = block[_STEP + lane], block[_WORTH + lane]
 
@@ -193,6 +250,7 @@ def _search(
     physics: Physics,
     block: Array,
     metering: Metering | None,
+    paid: bool | None,
     places: Array,
     discount: float,
     first: int,
@@ -201,7 +259,7 @@ def _search(
     """Make these probes, write each lane's step and next worth, and count the undecided."""
     undecided, hour, limit = 0, block[places[0] :], physics.limit
     for probe in range(first, stop):
-        undecided = _probe(physics, block, metering, places, discount, probe)
+        undecided = _probe(physics, block, metering, paid, places, discount, probe)
         if not undecided:
             break
     for lane in range(_LANES):
@@ -213,17 +271,19 @@ def _search(
         if metering is None:
             # Only a step strictly between its limits reveals the worth.
             hidden = confirmed | idle | lowest | highest
-            worth = worth if hidden else _worth(physics, metering, hour, lane, step)
+            worth = worth if hidden else _worth(physics, metering, paid, hour, lane, step)
         else:
             # A step on a kink only bounds the worth, between those on the bracket's two sides.
-            worth = worth if lowest else max(worth, _worth(physics, metering, hour, lane, low))
-            worth = worth if highest else min(worth, _worth(physics, metering, hour, lane, high))
-            balance = hour[_BALANCE + lane]
-            worth, step = (
-                max(worth, _FREE),
-                balance if (low <= balance) & (balance <= high) else step,
+            worth = (
+                worth if lowest else max(worth, _worth(physics, metering, paid, hour, lane, low))
             )
-        later = min(worth / discount, _DEAREST)
+            worth = (
+                worth if highest else min(worth, _worth(physics, metering, paid, hour, lane, high))
+            )
+            balance = hour[_BALANCE + lane]
+            step = balance if (low <= balance) & (balance <= high) else step
+            worth = max(worth, _FREE) if paid is None else worth
+        later = max(min(worth / discount, _DEAREST), -_DEAREST)
         block[_WORTH + lane] = block[_WORTH + lane] if high - low > TOLERANCE else later
         # A whole step is clipped later, and then reaches the limit exactly.
         block[_STEP + lane] = _ZERO if idle else -_ONE if lowest else _ONE if highest else step
@@ -235,6 +295,7 @@ def _probe(
     physics: Physics,
     block: Array,
     metering: Metering | None,
+    paid: bool | None,
     places: Array,
     discount: float,
     probe: int,
@@ -251,14 +312,15 @@ def _probe(
         if metering is not None:
             step = _beside(hour[_BALANCE + lane], _NUDGE, low, high, step)
         step = _beside(block[_GUESS + lane], near, low, high, step)
-        worth = _worth(physics, metering, hour, lane, step)
+        worth = _worth(physics, metering, paid, hour, lane, step)
         block[_SELL + lane], block[_BUY + lane] = margins(physics, worth)
         block[_STEP + lane] = step
         level = min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
-        if metering is not None:  # Energy can always be kept, so it is worth more than nothing.
-            level = level if worth > _ZERO else -_ONE
+        if metering is not None:  # Keeping energy beats dumping it, unless refilling is paid.
+            kept = (step < min(hour[_FLOOR + lane], _ZERO)) | ((worth <= _ZERO) & (paid is None))
+            level = -_ONE if kept else level
         block[_LEVEL + lane] = level if high - low > TOLERANCE else _TWO
-    _walk(physics, block, metering, places, discount)
+    _walk(physics, block, metering, paid, places, discount)
     undecided = 0
     for lane in range(_LANES):
         low, high, step = block[_LOW + lane], block[_HIGH + lane], block[_STEP + lane]
@@ -281,7 +343,12 @@ def _beside(point: float, distance: float, low: float, high: float, otherwise: f
 
 @lean_kernel
 def _walk(
-    physics: Physics, block: Array, metering: Metering | None, places: Array, discount: float
+    physics: Physics,
+    block: Array,
+    metering: Metering | None,
+    paid: bool | None,
+    places: Array,
+    discount: float,
 ) -> None:
     """Follow each lane forward until its level leaves [0, 1], and leave the level there."""
     growth, root_growth, root_discount = _ONE, _ONE, np.sqrt(discount)
@@ -294,7 +361,7 @@ def _walk(
         for lane in range(_LANES):
             level = block[_LEVEL + lane]
             sell, buy = block[_SELL + lane] * growth, block[_BUY + lane] * root_growth
-            step = _step(physics, metering, hour, lane, sell, buy)
+            step = _step(physics, metering, paid, hour, lane, sell, buy)
             walking = (level >= _ZERO) & (level <= _ONE)
             block[_LEVEL + lane] = level + (step if walking else _ZERO)
             inside |= walking

@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from prosumer_agents.battery.home_features import (
-    CALENDAR_FEATURES, HOME_BOUNDS, LOAD_FEATURES, TARIFF_FEATURES, calendar_features, load_features, squashed, tariff_features)
+    CALENDAR_FEATURES,
+    HOME_BOUNDS,
+    LOAD_FEATURES,
+    TARIFF_FEATURES,
+    calendar_features,
+    load_features,
+    squashed,
+    tariff_features,
+)
 from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
@@ -66,7 +74,9 @@ def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array], Arra
     if "net_load" in wanted:
         own["net_load"] = scaled_net_load(view)
     if wanted.intersection(_OF_THE_LAST_DAY):
-        known.update(zip(_OF_THE_LAST_DAY, price_features(view.buy_prices, view.step).T, strict=True))
+        known.update(
+            zip(_OF_THE_LAST_DAY, price_features(view.buy_prices, view.step).T, strict=True)
+        )
     if wanted.intersection(LOAD_FEATURES):
         rows = load_features(view._past.net_load_kw.recent(view.step), view.battery.power_kw)
         own.update(zip(LOAD_FEATURES, rows, strict=True))

@@ -126,6 +126,15 @@ def marginal_cost(physics: Physics, price: float, step: float, charging: bool) -
 
 
 @kernel
+def mixed_draw(physics: Physics) -> float:
+    """The marginal draw of a fleet that mixes full charging with full discharging.
+
+    At a negative price losses pay, and that mixture is the convex hull of the hour's cost.
+    """
+    return (draw(physics, physics.limit) - draw(physics, -physics.limit)) / (_TWO * physics.limit)
+
+
+@kernel
 def best_step(physics: Physics, price: float, worth: float) -> float:
     """The step whose `marginal_cost`, at a positive price, is `worth`."""
     if physics.quadratic:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.battery.bellman import is_convex, sweep, sweep_until_periodic
-from prosumer_agents.battery.hour import Outlook, metered_step
+from prosumer_agents.battery.hour import Outlook, metered_step, step_cost
 from prosumer_agents.battery.physics import (
     LOWEST_PRICE,
     Physics,
@@ -79,7 +79,7 @@ def _overflows(
     read = ahead.net[0, 0] + draw(physics, step)
     price = prices[0, 0 if read > 0 else 1 if read > ahead.floor else 2]
     worth, level = marginal_cost(physics, price, step, step > 0), charge + step
-    if worth <= 0:  # Energy can always be kept, so it is never worth less than nothing.
+    if worth <= 0 or (step < 0 and read < ahead.floor):  # Keeping energy beats dumping it.
         return False
     for hour in map(place_of, range(1, LONGEST_LOOK_AHEAD)):
         worth, net = worth / discount, ahead.net[hour, 0]
@@ -137,3 +137,45 @@ def plan_each_by_table(
                 net[hour, 0] = believed if hour else metering.net_now[agent]
         ahead = Outlook(buy, sell, net, floor)
         steps[agent] = plan_by_table(physics, ahead, charge[agent], discount, points)
+
+
+@kernel
+def take_turns(
+    physics: Physics,
+    beliefs: Array,
+    metering: Metering | None,
+    rows: Array,
+    charge: Array,
+    later_steps: Array,
+    steps: Array,
+) -> None:
+    """Turn the `steps` of a plan on the convex hull into those that one battery does best to take.
+
+    The hull lets a battery waste energy while it stands still. A real one must charge in one hour
+    and discharge in the other, so this picks the cheapest way to the plan's charge in two hours.
+    """
+    limit, now, later = physics.limit, rows[0], rows[1]
+    for agent, level in enumerate(charge):
+        first = np.float64(beliefs[now, agent]), np.float64(beliefs[now, agent]), 0.0, NO_FLOOR
+        second = np.float64(beliefs[later, agent]), np.float64(beliefs[later, agent]), 0.0, NO_FLOOR
+        if metering is not None:
+            first = _terms(metering, now, beliefs[now, agent], metering.net_now[agent])
+            net = metering.net[metering.hours[later], agent]
+            second = _terms(metering, later, beliefs[later, agent], net)
+        if first[1] >= 0 or second[1] >= 0:
+            continue
+        planned = feasible(physics, level, steps[agent])
+        total, least = planned + feasible(physics, level + planned, later_steps[agent]), 1e300
+        for wanted in (planned, total - limit, total + limit):
+            step = feasible(physics, level, wanted)
+            paid = step_cost(physics, *first, step) + step_cost(physics, *second, total - step)
+            if paid < least - 1e-9:
+                steps[agent], least = step, paid
+
+
+@kernel
+def _terms(
+    metering: Metering, row: int, lmp: float, net: float
+) -> tuple[float, float, float, float]:
+    buy, sell = believed_prices(metering, row, lmp)
+    return np.float64(buy), np.float64(sell), np.float64(net), np.float64(metering.floor)

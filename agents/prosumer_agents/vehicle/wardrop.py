@@ -28,7 +28,12 @@ class WardropFleet(VehicleFleet):
         settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel = False, 1e-11, 1e-11
         curvature = sparse.csc_matrix(np.diag(2 * vehicle.weight))
         solution = clarabel.DefaultSolver(curvature, linear, *self._constraints, settings).solve()
-        if "Solved" not in str(solution.status):
+        # Clarabel calls a miss of these fine tolerances "almost solved", even a wide one.
+        gap = abs(solution.obj_val - solution.obj_val_dual) / max(abs(solution.obj_val), 1)
+        if (
+            "Solved" not in str(solution.status)
+            or max(gap, solution.r_prim, solution.r_dual) > 1e-7
+        ):
             raise DeviceError(
                 f"A vehicle's charging could not be planned ({solution.status}). "
                 "Bring its weight and its sizes nearer to everyday values."

@@ -48,10 +48,13 @@ Offers = dict[int, Generators]  # by the total that they add to
 class PandapowerMarket:
     """Gives `NodalMarket`'s prices from an independent solver, far more slowly."""
 
-    def __init__(self, grid: Grid, lost_load_price: float = 10_000.0) -> None:
-        check_market(grid, lost_load_price)
+    def __init__(
+        self, grid: Grid, lost_load_price: float = 10_000.0, *, curtailment_price: float = 0.0
+    ) -> None:
+        check_market(grid, lost_load_price, curtailment_price)
         self.grid = grid
         self.lost_load_price = float(lost_load_price)
+        self.curtailment_price = float(curtailment_price)
         self._watch = Watch(grid)
         with quiet_pandapower():
             self._net, self._branch_rows = export_wiring(grid)
@@ -69,7 +72,7 @@ class PandapowerMarket:
         demand = self._net.load["p_mw"] = bids.demand_mw[0] * grid.in_service
         usual = {
             COST: grid.availability.applied(grid.generators, bids.available_mw[0]),
-            CURTAILED: _steps(-bids.curtailable_mw[0] * grid.in_service, price=0.0),
+            CURTAILED: _steps(-bids.curtailable_mw[0] * grid.in_service, self.curtailment_price),
         }
         # Prices as far apart as these slow the solver, so they enter only when they must.
         for offers in (usual, usual | self._last_resorts(demand)):

@@ -19,7 +19,7 @@ RELUCTANCE = 2e-9  # per MWh: enough to settle a tie, and far within the toleran
 
 
 def assemble(
-    grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float
+    grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float, curtailment_price: float
 ) -> tuple[hour.Layout, Network, Offers]:
     """`reference` gives the lowest node of each node's zone."""
     local_node, dc = np.cumsum(has_node) - 1, grid.dc_lines
@@ -51,7 +51,7 @@ def assemble(
     return (
         layout,
         _network(grid, line, local_node, local_node[reference[has_node]], links),
-        _offers(units + flows, node, bus_node[bus], lost_load_price),
+        _offers(units + flows, node, bus_node[bus], lost_load_price, curtailment_price),
     )
 
 
@@ -96,9 +96,12 @@ def _slope_mw(blocks: Generators) -> Floats:
     return np.divide(1, curvature, out=np.zeros(len(blocks)), where=curvature * reach_mw > 1e-8)
 
 
-def _offers(blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float) -> Offers:
+def _offers(
+    blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float, curtailment_price: float
+) -> Offers:
     """The blocks' offers, then room for those that each bus makes hour by hour."""
     bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), hour.OFFERS_PER_BUS))
+    bus_price[:, hour.CURTAIL] = curtailment_price
     bus_price[:, hour.SHED_LOAD] = lost_load_price
     bus_price[:, hour.SPILL] = -lost_load_price
     bus_low_mw[:, hour.SPILL] = -np.inf

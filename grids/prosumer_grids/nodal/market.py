@@ -23,16 +23,24 @@ from prosumer_grids.watch import Watch
 class NodalMarket:
     """Clears one hour at a time at least cost, and prices each bus by the dual of its balance."""
 
-    def __init__(self, grid: Grid, lost_load_price: float = 10_000.0) -> None:
+    def __init__(
+        self, grid: Grid, lost_load_price: float = 10_000.0, *, curtailment_price: float = 0.0
+    ) -> None:
         from prosumer_grids.nodal.assembly import UNLIMITED_MW, assemble  # Numba is slow to import
         from prosumer_grids.nodal.island import Island
 
-        check_market(grid, lost_load_price)
+        check_market(grid, lost_load_price, curtailment_price)
         self.grid = grid
         self.lost_load_price = float(lost_load_price)
+        self.curtailment_price = float(curtailment_price)
         label, reference = grid.islands(across_dc_lines=True), grid.islands()
         self._islands = [
-            Island(grid.name, *assemble(grid, label == island, reference, self.lost_load_price))
+            Island(
+                grid.name,
+                *assemble(
+                    grid, label == island, reference, self.lost_load_price, self.curtailment_price
+                ),
+            )
             for island in sorted(set(label[grid.node[grid.in_service]].tolist()))
         ]
         self._watch = Watch(grid)
@@ -53,9 +61,9 @@ class NodalMarket:
         """Clear one hour. Every array is by bus, in the case's order.
 
         `demand_mw` is net of wind and solar, and `curtailable_mw` is how much of those may be
-        curtailed at no cost. With `elastic = (slope_mw, price)`, a bus asks for
-        `demand_mw - slope_mw * (lmp - price)`. `available_mw` follows the names that were given to
-        `Grid.with_availability`.
+        curtailed, at or below `curtailment_price`. With `elastic = (slope_mw, price)`, a bus
+        asks for `demand_mw - slope_mw * (lmp - price)`. `available_mw` follows the names that were
+        given to `Grid.with_availability`.
         """
         bids = bids_of_hour(self.grid, demand_mw, curtailable_mw, elastic, available_mw)
         results = blank_results(self.grid, 1)

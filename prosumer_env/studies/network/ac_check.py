@@ -12,12 +12,12 @@ def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[Fac
     """One summary for each of `grid.ac_check`'s hours, whose rows the two arrays hold."""
     from prosumer_grids.crosscheck import ac_check
 
-    assert not isinstance(grid.case, Grid)  # The scenario has refused that.
+    assert not isinstance(grid.source, Grid)  # The scenario has refused that.
     network, checks = grid.network, []
     for hour, load, injection in zip(
         sorted(set(grid.ac_check)), load_mw, injection_mw, strict=True
     ):
-        flow = ac_check(grid.case, network, load, injection)
+        flow = ac_check(grid.source, network, load, injection)
         check: Facts = {"hour": hour, "converged": flow.converged}
         if flow.converged:
             live = np.flatnonzero(np.isfinite(flow.voltage_pu))

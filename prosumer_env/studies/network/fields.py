@@ -39,6 +39,7 @@ from prosumer_env.scenarios.profiles import (
     check_profile,
 )
 from prosumer_grids import Grid, load_grid
+from prosumer_grids.readers.source import GridSource, snapshot
 
 Sources = Iterator[tuple[str, Profile | TableFile]]
 """A section's profiles and files, each with its dotted key."""
@@ -119,15 +120,25 @@ class GridFields(Section):
     lost_load_price: float = Field(
         10_000.0, gt=0, le=1e7, description="$/MWh at which load is shed"
     )
+    curtailment_price: Number = Field(
+        0.0, description="$/MWh below which wind and solar are curtailed; negative if subsidised"
+    )
     ac_check: list[Annotated[int, Field(ge=0)]] = Field(
         [], description="Hours of the run, from 0, to check with an AC power flow"
     )
 
     @cached_property
+    def source(self) -> GridSource | Grid:
+        """The case as it was on loading, so that a worker needs no file."""
+        with blaming("grid.case"):
+            return self.case if isinstance(self.case, Grid) else snapshot(self.case)
+
+    @cached_property
     def network(self) -> Grid:
         """The case, with this section's limits and plants."""
+        source = self.source
         with blaming("grid.case"):
-            grid = self.case if isinstance(self.case, Grid) else load_grid(self.case)
+            grid = source if isinstance(source, Grid) else load_grid(source)
         if self.line_limit_mw is not None:
             grid = grid.with_line_limit(self.line_limit_mw)
         if self.generators is not None:
@@ -180,6 +191,11 @@ class GridFields(Section):
 
     def check(self) -> None:
         self.positions("all")
+        if abs(self.curtailment_price) >= self.lost_load_price:
+            raise InputError(
+                f"grid.curtailment_price is {self.curtailment_price:g}. Give one between minus and "
+                f"plus grid.lost_load_price, which is {self.lost_load_price:g}."
+            )
         if self.ac_check and isinstance(self.case, Grid):
             raise InputError("grid.ac_check needs the grid's file or name. Give one as grid.case.")
         with blaming("grid.load.profile"):

@@ -24,7 +24,7 @@ class CycleMarket:
     """The market of an equilibrium. Arrays are [hour, bus]."""
 
     def __init__(self, grid: GridFields, conditions: Conditions) -> None:
-        self._market, self.conditions = NodalMarket(grid.network, grid.lost_load_price), conditions
+        self._market, self.conditions = _fast_engine(grid), conditions
         self._demand_mw = conditions.load_mw - conditions.farms_mw
 
     @cached_property
@@ -49,8 +49,9 @@ class CycleMarket:
         return self.clearings(flexible_mw, elastic).lmp
 
     def system_cost(self, hours: Clearings) -> Array:
-        """Each hour's generation, with shed and spilled energy at the lost-load price."""
-        return hours.cost + self._market.lost_load_price * (hours.shed_mw + hours.spilled_mw)
+        """Each hour's generation, with the subsidy that curtailment forgoes and the lost load."""
+        lost = self._market.lost_load_price * (hours.shed_mw + hours.spilled_mw)
+        return hours.cost + lost - self._market.curtailment_price * hours.curtailed_mw
 
     def saving(self, hours: Clearings) -> Array:
         """By how much each hour costs less than with no flexible demand."""
@@ -81,5 +82,11 @@ def _engine(grid: GridFields) -> "NodalMarket | PandapowerMarket":
     if grid.engine == "pandapower":
         from prosumer_grids.crosscheck import PandapowerMarket
 
-        return PandapowerMarket(grid.network, grid.lost_load_price)
-    return NodalMarket(grid.network, grid.lost_load_price)
+        return PandapowerMarket(
+            grid.network, grid.lost_load_price, curtailment_price=grid.curtailment_price
+        )
+    return _fast_engine(grid)
+
+
+def _fast_engine(grid: GridFields) -> NodalMarket:
+    return NodalMarket(grid.network, grid.lost_load_price, curtailment_price=grid.curtailment_price)

@@ -83,7 +83,9 @@ class HomeTask:
         """For each population, as [hour, home]. There is one hour more than the run has."""
         steps, shocks = np.arange(self.scenario.calendar.steps + 1), self.model.shocks
         return [
-            np.array([homes.net_load_kw(step, shocks.factor("load", step)) for step in steps.tolist()])
+            np.array(
+                [homes.net_load_kw(step, shocks.factor("load", step)) for step in steps.tolist()]
+            )
             if homes.is_noisy
             else homes.foreseen_kw(steps, shocks.factors["load"][steps]).reshape(len(steps), -1)
             for homes in (owners.homes for owners in self.owners)
@@ -98,7 +100,9 @@ class HomeTask:
         parts = [self._tables_of(law) for law in range(len(self.owners))]
         firsts = np.cumsum([(0, 0, 0), *((1, len(p.prices), len(p.net)) for p in parts)], axis=0)
         parts = [p._replace(homes=p.homes + first) for p, first in zip(parts, firsts, strict=False)]
-        return Tables(*(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True)))
+        return Tables(
+            *(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True))
+        )
 
     def episodes(self, weeks: Sequence[int]) -> Episodes:
         """Every home in each of these weeks."""
@@ -129,9 +133,14 @@ class HomeTask:
     def _outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
         tables, buses = self.tables, self.model.fleet_buses
         for home, week in zip(*episodes, strict=True):
-            (law, fleet, load), hours = tables.homes[home], week * WEEK_HOURS + np.arange(WEEK_HOURS)
+            (law, fleet, load), hours = (
+                tables.homes[home],
+                week * WEEK_HOURS + np.arange(WEEK_HOURS),
+            )
             homes = self.owners[law].homes
-            net = tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
+            net = (
+                tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
+            )
             prices = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
             yield law, Outlook(*prices, net, tables.terms[law, FLOOR])
 
@@ -158,7 +167,10 @@ class HomeTask:
         own = [squashed(net_kw[later] / battery.power_kw), *load_features(past, battery.power_kw)]
 
         floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
-        full_power, hourly = battery.power_kw / battery.capacity_kwh, homes.tariff.daily_charge / DAY_HOURS
+        full_power, hourly = (
+            battery.power_kw / battery.capacity_kwh,
+            homes.tariff.daily_charge / DAY_HOURS,
+        )
         return Tables(
             np.column_stack([0 * places, places // homes.homes, loads]),
             np.array([[floor, battery.capacity_kwh / 1000, full_power, hourly]]),

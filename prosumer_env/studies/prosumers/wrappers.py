@@ -59,7 +59,9 @@ def wrapping_of(model: Any, bounds: Array) -> Wrapping:
 def _without_env(model: Any, bounds: Array, plain: Wrapping) -> Wrapping:
     seen, space = model.observation_space, model.action_space
     lost = None
-    if model._last_original_obs is not None and not _within(model._last_obs, model._last_original_obs):
+    if model._last_original_obs is not None and not _within(
+        model._last_obs, model._last_original_obs
+    ):
         lost = "VecNormalize"
     elif not np.allclose(np.c_[seen.low, seen.high], bounds):
         lost = "a wrapper that changes observations, such as NormalizeObservation"
