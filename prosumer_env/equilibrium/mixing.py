@@ -22,6 +22,8 @@ class Plans:
     def __init__(self, player: Player, first: Response) -> None:
         self.player, self._best = player, first
         self._responses, self._shares, self._unused = [first], np.ones(1), np.zeros(1, int)
+        self._moves: Array
+        self._products: Array
 
     @property
     def mixture(self) -> Mixture:

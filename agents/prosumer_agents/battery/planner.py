@@ -126,15 +126,10 @@ def plan_each_by_table(
 ) -> None:
     """`plan_by_table` for some agents. `rows` picks each hour ahead from `beliefs`."""
     buy, sell, net = np.empty(len(rows)), np.empty(len(rows)), np.zeros((len(rows), 1))
-    floor = NO_FLOOR if metering is None else np.float64(metering.floor)
     for agent in agents:
         for hour, row in enumerate(rows):
-            if metering is None:
-                buy[hour] = sell[hour] = beliefs[row, agent]
-            else:
-                buy[hour], sell[hour] = believed_prices(metering, row, beliefs[row, agent])
-                believed = metering.net[metering.hours[row], agent]
-                net[hour, 0] = believed if hour else metering.net_now[agent]
+            terms = _terms(metering, row, beliefs[row, agent], agent, hour == 0)
+            buy[hour], sell[hour], net[hour, 0], floor = terms
         ahead = Outlook(buy, sell, net, floor)
         steps[agent] = plan_by_table(physics, ahead, charge[agent], discount, points)
 
@@ -156,12 +151,8 @@ def take_turns(
     """
     limit, now, later = physics.limit, rows[0], rows[1]
     for agent, level in enumerate(charge):
-        first = np.float64(beliefs[now, agent]), np.float64(beliefs[now, agent]), 0.0, NO_FLOOR
-        second = np.float64(beliefs[later, agent]), np.float64(beliefs[later, agent]), 0.0, NO_FLOOR
-        if metering is not None:
-            first = _terms(metering, now, beliefs[now, agent], metering.net_now[agent])
-            net = metering.net[metering.hours[later], agent]
-            second = _terms(metering, later, beliefs[later, agent], net)
+        first = _terms(metering, now, beliefs[now, agent], agent, True)
+        second = _terms(metering, later, beliefs[later, agent], agent, False)
         if first[1] >= 0 or second[1] >= 0:
             continue
         planned = feasible(physics, level, steps[agent])
@@ -175,7 +166,11 @@ def take_turns(
 
 @kernel
 def _terms(
-    metering: Metering, row: int, lmp: float, net: float
+    metering: Metering | None, row: int, lmp: float, agent: int, is_now: bool
 ) -> tuple[float, float, float, float]:
+    """What `step_cost` needs of one believed hour."""
+    if metering is None:
+        return np.float64(lmp), np.float64(lmp), 0.0, NO_FLOOR
     buy, sell = believed_prices(metering, row, lmp)
+    net = metering.net_now[agent] if is_now else metering.net[metering.hours[row], agent]
     return np.float64(buy), np.float64(sell), np.float64(net), np.float64(metering.floor)
