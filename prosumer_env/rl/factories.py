@@ -48,7 +48,8 @@ def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = 
 
     With `settle`, the last step takes that credit back, so an episode's shaped rewards add up to
     its money plus a constant. A learner that bootstraps past the end does better without. It is on
-    by default, except for a Stable-Baselines3 `VecEnv`, whose learners all bootstrap.
+    by default, except for a Stable-Baselines3 `VecEnv`, whose learners all bootstrap. Without it,
+    `vec_env`'s prosumers are paid as price-takers: `battery_profit + stored_value`.
 
     >>> import gymnasium
     >>> env = shape_reward(gymnasium.make("prosumer_env/Prosumer-v0"))

@@ -77,7 +77,8 @@ class DescribesItself:
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
             given = {each.name: getattr(spec, each.name) for each in fields(spec) if each.init}
-            spec = ScenarioSpec(**given | {"max_episode_steps": self._episode_steps})
+            given["max_episode_steps"] = self._episode_steps
+            spec = ScenarioSpec(**given)
         self._spec = spec
 
 

@@ -31,6 +31,8 @@ class ProsumersVecEnv(OwnGenerator, VecEnv):
         self._own_attributes: dict[str, dict[int, Any]] = {}
         self._start, self.render_mode = start, checked_render_mode(render_mode)
         self._episode = start(seed or 0)
+        self.hours_played = 0
+        """Over all episodes."""
         VecEnv.__init__(self, self._episode.count, observation_box(), action_box())
         self.metadata, self._seeds[0] = dict(METADATA), seed
 
@@ -47,6 +49,7 @@ class ProsumersVecEnv(OwnGenerator, VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         outcome, ended = self._episode.step(self._actions), self._episode.run.finished
         observations, infos = self._episode.observations(), outcome.infos()
+        self.hours_played += 1
         for info in infos:
             info["TimeLimit.truncated"] = ended
         if ended:
@@ -109,17 +112,37 @@ class ProsumersVecEnv(OwnGenerator, VecEnv):
 
 
 class VecShapedReward(VecEnvWrapper):
-    """`shape_reward` for a `VecEnv`. `scale` is one number, or one for each prosumer."""
+    """`shape_reward` for a `VecEnv`. `scale` is one number, or one for each prosumer.
+
+    Unless it settles, it pays the prosumers of one market as price-takers. Each barely moves the
+    bill for its own load, whose swings would drown what its battery earns.
+    """
 
     def __init__(self, venv: VecEnv, scale: float | Array = 1.0, settle: bool = False) -> None:
         super().__init__(venv)
         self._scale, self._ledger = scale, Ledger(settle)
+        inner = venv.unwrapped
+        self._market = inner if isinstance(inner, ProsumersVecEnv) and not settle else None
+        self._hours_before = 0
 
     def reset(self) -> Any:
         self._ledger.clear()
         return self.venv.reset()
 
+    def step_async(self, actions: Array) -> None:
+        if self._market is not None:
+            self._hours_before = self._market.hours_played
+        self.venv.step_async(actions)
+
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, ended, infos = self.venv.step_wait()
-        rewards = self._ledger.pay_each(infos, np.asarray(ended, bool)) * self._scale
-        return observations, rewards.astype(np.float32), ended, infos
+        if self._market is None:
+            due = self._ledger.pay_each(infos, np.asarray(ended, bool))
+        elif self._market.hours_played == self._hours_before + 1:
+            due = np.array([info["battery_profit"] + info["stored_value"] for info in infos])
+        else:
+            raise InputError(
+                "A wrapper inside shape_reward repeats actions, so only its last step would be "
+                "paid. Call shape_reward first and put that wrapper around it, or pass settle=True."
+            )
+        return observations, (due * self._scale).astype(np.float32), ended, infos

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import DictInfoToList
 from pettingzoo.utils import BaseParallelWrapper
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper
 
 from prosumer_env import InputError, parallel_env, shape_reward, vec_env
 from support import coarse
@@ -140,6 +140,25 @@ def test_a_vec_env_does_not_settle_since_its_learners_bootstrap():
     env.reset()
     paid = [env.step(np.ones((1, 1)))[1][0] for _ in HOURS]
     assert paid == pytest.approx(rewards(shape_reward(make(), settle=False), np.ones(24)))
+
+
+def test_by_default_the_prosumers_of_vec_env_are_paid_as_price_takers():
+    class Repeats(VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset()
+
+        def step_wait(self):
+            self.venv.step_wait()
+            return self.venv.step_wait()
+
+    inner, actions = vec_env(coarse(days=1, split=0.001)), np.full((42, 1), 0.1)
+    env = shape_reward(inner, 2)
+    env.reset()
+    for _ in range(25):
+        _, paid, _, infos = env.step(actions)
+        assert paid / 2 == pytest.approx([i["battery_profit"] + i["stored_value"] for i in infos])
+    with pytest.raises(InputError, match="repeats actions"):
+        shape_reward(Repeats(inner)).step(actions)
 
 
 def test_what_cannot_be_shaped_is_refused():
