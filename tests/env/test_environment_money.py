@@ -108,10 +108,15 @@ def test_one_bus_pays_minus_the_bill_and_the_wear(name, count):
         assert info["battery_profit"] == pytest.approx((idle - paid).sum(), abs=1e-8)
 
 
+NET_METERING = {
+    "tariffs.own": {"buy": {"lmp": 1, "price": list(range(24))}, "sell": "buy"},
+    "population.prosumers.tariff": "own",
+}
 SCENARIOS = {
     "shocks": lambda: (coarse("ieee14-shocks", **{"shock.0.per_day": 0.6}), None, 9),
     "two fleets": lambda: (coarse("case30-two-fleets"), "shops", 21),
     "dated": lambda: (coarse("ieee14-year", start="2020-07-01"), None, None),
+    "net metering": lambda: (coarse(**NET_METERING), None, 3),
     "homes": lambda: (homes(), None, 9),
     "noisy homes": lambda: (load_scenario(homes(), {"population.homes.homes.noise": 0.3}), None, 3),
 }

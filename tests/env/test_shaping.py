@@ -6,7 +6,7 @@ from gymnasium.wrappers.vector import DictInfoToList
 from pettingzoo.utils import BaseParallelWrapper
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper
 
-from prosumer_env import InputError, parallel_env, shape_reward, vec_env
+from prosumer_env import InputError, load_scenario, parallel_env, shape_reward, vec_env
 from support import coarse
 
 PROSUMER = "prosumer_env/Prosumer-v0"
@@ -111,6 +111,15 @@ def test_each_copy_of_make_vec_is_paid_as_a_single_environment(mode, autoreset, 
         due = [0 if restarting[c] else singles[c].step(actions[c])[1] for c in range(2)]
         assert paid == pytest.approx(due, abs=1e-8)
     envs.close()
+
+
+def test_the_homes_of_a_vector_rank_as_their_money_does():
+    scenario = load_scenario("ieee14-homes", {"days": 28})
+    envs = gymnasium.make_vec("prosumer_env/Home-v0", 3, scenario=scenario)
+    shaped, weeks = shape_reward(envs), [np.tile(policy, 7) for policy in POLICIES]
+    added = [rewards(shaped, week).sum(axis=0) - rewards(envs, week).sum(axis=0) for week in weeks]
+    assert np.ptp(added, axis=0).max() < 1e-9
+    assert np.abs(added).min() > 0.1
 
 
 def test_the_prosumers_of_one_market_share_its_shaped_reward():
