@@ -24,6 +24,7 @@ for command in (
     running.simulate,
     running.solve,
     running.train,
+    running.evaluate,
     running.sweep,
     inspecting.report,
     inspecting.scenarios,

@@ -102,7 +102,7 @@ def train(
         int | None, Option(metavar="N", help="How long to train. Default: the algorithm's own.")
     ] = None,
     live: Annotated[
-        bool, Option("--live", help="Learn in the live market, not at the equilibrium's prices.")
+        bool, Option("--live", help="Learn in the live market, not as price-takers.")
     ] = False,
     tensorboard: Annotated[
         Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")
@@ -117,7 +117,8 @@ def train(
     """Train a policy that --agents accepts. Needs the extra 'rl'.
 
     The best policy so far goes to --out, or to a new folder under runs/, even after Ctrl-C.
-    Episodes have a fixed length, so --days has no effect here.
+    With the horizon "run", it trains on Home-v0 and reports the test weeks. Otherwise episodes
+    have a fixed length, and --days has no effect.
     """
     from prosumer_env.cli.terminal import run_and_show
     from prosumer_env.results.folder import new_run_folder
@@ -139,6 +140,41 @@ def train(
     )
     if not as_json:
         print(f"Policy: {result.policy}")
+
+
+def evaluate(
+    scenario: ScenarioName = "ieee14-homes",
+    agents: Annotated[
+        str, Option(metavar="A,B", help=f"Which to run: {_KINDS}.")
+    ] = "self-consumption,belief,value-iteration-learned",
+    weeks: Annotated[
+        str, Option(metavar="train|validation|test|all", help="The weeks to score.")
+    ] = "test",
+    prices: Annotated[
+        str, Option(metavar="without-storage|equilibrium", help="The prices that homes take.")
+    ] = "without-storage",
+    days: Days = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    out: Out = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Score agents on Home-v0, against the most that hindsight allows.
+
+    Runs every home through every week of the split, as a price-taker.
+    """
+    from prosumer_env.cli.terminal import run_and_show
+
+    loaded = options.scenario_from(scenario, settings, days, seed)
+    rivals = {name: options.agent_from(name) for name in map(str.strip, agents.split(",")) if name}
+    run_and_show(
+        lambda bars: prosumer_env.evaluate(
+            rivals, loaded, weeks, prices=prices, out=out, force=force, progress=bars
+        ),
+        out,
+        as_json,
+    )
 
 
 def sweep(

@@ -93,7 +93,7 @@ def compare(
     `agents` lists kinds as `simulate` takes them, or maps names of your choice to kinds.
     """
     study = open_study(scenario, progress)
-    rivals = _by_label(study.rivals() if agents is None else agents)
+    rivals = by_label(study.rivals() if agents is None else agents)
     for rival in rivals.values():
         study.check_agents(rival)
     with claim(out, study.scenario.study, force=force) as folder:
@@ -179,7 +179,7 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
     return Findings(variables=variables)
 
 
-def _by_label(agents: Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
+def by_label(agents: Agents | Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
     if isinstance(agents, Mapping):
         rivals = dict(agents)
     else:

@@ -15,6 +15,9 @@ def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
     if result.command == "sweep":
         yield from sweep_charts(result.summary, scores_of(presentation))
         return
+    if result.command == "evaluate":
+        yield _weekly_profits(result)
+        return
     if "learning_curve" in result.data:
         yield _learning_curve(result)
     if "agents" in result.data.dims or "round" in result.data.dims:
@@ -25,17 +28,34 @@ def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
 
 def _learning_curve(result: Record) -> Chart:
     shares = result.data["learning_curve"]
+    days = "validation weeks" if "weeks" in result.summary else "ten days from charges"
     lowest = max(float(np.fmin.reduce(shares.values, initial=0)), -0.5)
     return Chart(
         "learning_curve",
         "Learning curve",
-        "The policy without exploration, over ten days from charges that it never trained on.",
+        f"The policy without exploration, over {days} that it never trained on.",
         single(line("profit share", shares["steps"], shares, colour(0), mode="lines+markers")),
         axes(
             "Training (steps)",
             "Profit share (1 is optimal)",
             yaxis={"range": [lowest - 0.05, 1.05]},
         ),
+    )
+
+
+def _weekly_profits(result: Record) -> Chart:
+    data = result.data
+    rows = {str(name): data["profit"].sel(agents=name) for name in data["agents"].values}
+    traces = [
+        line(name, data["week"], profit.mean("home"), colour(index), mode="lines+markers")
+        for index, (name, profit) in enumerate([*rows.items(), ("hindsight", data["best_profit"])])
+    ]
+    return Chart(
+        "weekly_profits",
+        "Profit by week",
+        "The fall in a home's bill, less wear, as the mean over all homes.",
+        single(*traces),
+        axes("Week of the run", "Profit ($/week)"),
     )
 
 

@@ -20,6 +20,10 @@ _COMMON = {
     "profit_share": Score("Profit share", "{:.3f}"),
     "exploitability": Score("Exploitability ({money}/day)", "{:.2g}"),
     "untrained_profit_share": Score("Profit share before training", "{:.3f}"),
+    "validation_profit_share": Score("Profit share in validation", "{:.3f}"),
+    "daily_profit": Score("Profit ({money}/home/day)", "{:,.3f}"),
+    "best_daily_profit": Score("Best profit ({money}/home/day)", "{:,.3f}"),
+    "episodes": Score("Episodes", "{:,}"),
     "steps": Score("Steps", "{:,}"),
     "seconds": Score("Time (s)", "{:,.0f}"),
 }
@@ -39,6 +43,8 @@ def verdict(result: Record, presentation: Presentation) -> str:
             return f"{agents} ran for {days}."
         case "train":
             return _training_verdict(summary)
+        case "evaluate":
+            return _evaluation_verdict(summary)
         case "sweep":
             return sweep_verdict(summary)
     return presentation.verdict(summary)
@@ -50,6 +56,8 @@ def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
         if summary["results"]:
             yield side_by_side("Scores", ranked(summary["results"], presentation), scores)
         yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, scores)
+    elif result.command == "evaluate":
+        yield side_by_side("Scores", summary["results"], scores)
     elif result.command == "sweep":
         yield from sweep_tables(summary, scores)
     else:
@@ -91,15 +99,31 @@ def side_by_side(
 
 
 def _training_verdict(summary: Summary) -> str:
-    share, where = summary["profit_share"], "live market's" if summary["live"] else "equilibrium's"
+    share, where = summary["profit_share"], "equilibrium's prices"
+    if summary["live"]:
+        where = "live market's prices" + " of the test weeks" * ("weeks" in summary)
+    elif "weeks" in summary:
+        where = "test weeks' prices"
     stopped = "Training was stopped early. " if summary["interrupted"] else ""
     if share is None:
-        return f"{stopped}At the {where} prices, a battery has nothing to earn."
+        return f"{stopped}At the {where}, a battery has nothing to earn."
     return (
         f"{stopped}After {count_of(summary['steps'], 'step')}, the best "
         f"{summary['algorithm'].upper()} policy earns {share:.1%} of the most that it could at "
-        f"the {where} prices."
+        f"the {where}."
     )
+
+
+def _evaluation_verdict(summary: Summary) -> str:
+    results, weeks = summary["results"], f"{summary['weeks']} weeks".replace("train", "training")
+    shares = {name: run["profit_share"] for name, run in results.items()}
+    if None in shares.values():
+        return "At these prices, a battery has nothing to earn."
+    listed = ", ".join(
+        f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
+        for name in sorted(shares, key=lambda name: -shares[name])
+    )
+    return f"Share earned, over {weeks}, of the most that hindsight allows: {listed}."
 
 
 def _ac_table(label: str, checks: Sequence[Summary]) -> Table:

@@ -8,6 +8,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.home_batch import (
     DEFAULT_SCENARIO,
+    INFO_KEYS,
     HomeBatch,
     action_box,
     observation_box,
@@ -50,7 +51,6 @@ class HomeEnv(gymnasium.Env[Array, Array]):
         if not self._running:
             raise InputError("No episode is under way. Call reset() before you step.")
         observations, paid, ended = self._batch.step(action, (1,))
-        reward, profit, stored, lmp = paid.ravel().tolist()
-        self._running = not ended
-        info = {"lmp": lmp, "battery_profit": profit, "stored_value": stored}
+        reward, *amounts = paid.ravel().tolist()
+        self._running, info = not ended, dict(zip(INFO_KEYS, amounts, strict=True))
         return observations[0], reward, False, ended > 0, info

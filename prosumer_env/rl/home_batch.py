@@ -9,16 +9,18 @@ from gymnasium.spaces import Box
 from prosumer_agents.battery.departure import ACTIONS
 from prosumer_agents.battery.home_features import HOME_BOUNDS
 from prosumer_agents.battery.policies import checked_actions
-from prosumer_agents.battery.price_takers import END, HOME, HOUR, observe_places, step_places
+from prosumer_agents.battery.price_takers import END, HOUR, observe_places, step_places
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.jobs import load_scenario
 from prosumer_env.scenarios.loading import ScenarioLike
-from prosumer_env.studies.prosumers.home_task import Episodes, HomeTask, with_batteries
+from prosumer_env.studies.prosumers.home_task import PRICES, Episodes, HomeTask, with_batteries
 from prosumer_env.studies.prosumers.weeks import weeks_of
 
 DEFAULT_SCENARIO = "ieee14-homes"
+INFO_KEYS = ("lmp", "battery_profit", "stored_value", "total_gain", "potential")
+"""The rows of what a step pays, after the reward."""
 _OPTIONS = ("home", "week")
 _latest: dict[tuple[str, str], HomeTask] = {}
 """The last task opened, so that many environments of one scenario share its tables."""
@@ -30,7 +32,7 @@ class Departures(Box):
     action = "departure"
 
 
-def open_task(scenario: ScenarioLike, prices: str) -> HomeTask:
+def open_task(scenario: ScenarioLike, prices: str = PRICES[0]) -> HomeTask:
     loaded = with_batteries(load_scenario(scenario))
     key = loaded.fingerprint(), str(prices)
     task = _latest.get(key) or HomeTask(loaded, prices)
@@ -64,16 +66,15 @@ class HomeBatch:
         self.split, self.weeks = weeks, np.array(weeks_of(weeks, task.scenario.days))
         self.homes, self.size, self.hours = task.count, int(size), WEEK_HOURS
         self._laws, self._tables, self._departing = task.laws, task.tables, action == "departure"
-        self.places, self.charge = np.zeros((size, 3), np.int64), np.zeros(size)
+        self._places, self._state = np.zeros((size, 3), np.int64), np.zeros((size, 2))
 
     @property
     def ended(self) -> Array:
-        return self.places[:, HOUR] == self.places[:, END]
+        return self._places[:, HOUR] == self._places[:, END]
 
-    def episodes(self) -> Episodes:
-        return Episodes(self.places[:, HOME].copy(), (self.places[:, END] - 1) // WEEK_HOURS)
-
-    def drawn(self, draws: Sequence[float] | Array, options: Mapping[str, Any] | None = None) -> Episodes:
+    def drawn(
+        self, draws: Sequence[float] | Array, options: Mapping[str, Any] | None = None
+    ) -> Episodes:
         """An episode for each uniform draw, but for the homes or weeks that `options` fix."""
         picks = (np.asarray(draws) * (self.homes * len(self.weeks))).astype(np.int64)
         chosen = {"home": picks % self.homes, "week": self.weeks[picks // self.homes]}
@@ -83,21 +84,23 @@ class HomeBatch:
 
     def start(self, episodes: Episodes, which: Array | slice = slice(None)) -> None:
         first = episodes.weeks * WEEK_HOURS
-        self.places[which] = np.array([episodes.homes, first, first + self.hours]).T
-        self.charge[which] = 0.0
+        self._places[which] = np.array([episodes.homes, first, first + self.hours]).T
+        self._state[which] = 0.0
 
     def observations(self) -> Array:
         observations = np.empty((self.size, len(HOME_BOUNDS)), np.float32)
-        observe_places(self._tables, self.places, self.charge, observations)
+        observe_places(self._tables, self._places, self._state, observations)
         return observations
 
     def step(self, actions: object, shape: tuple[int, ...]) -> tuple[Array, Array, int]:
         """The observations, what each place was paid, and how many places have just ended."""
-        if not (type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"):
+        if not (
+            type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"
+        ):
             actions = checked_actions(actions, shape)
-        paid = np.empty((4, self.size))
+        paid = np.empty((1 + len(INFO_KEYS), self.size))
         observations = np.empty((self.size, len(HOME_BOUNDS)), np.float32)
-        state = self.places, self.charge, actions.astype(float).ravel()
+        state = self._places, self._state, actions.astype(float).ravel()
         ended = step_places(self._laws, self._tables, self._departing, *state, paid, observations)
         if ended < 0:
             checked_actions(actions, shape)

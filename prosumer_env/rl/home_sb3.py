@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from prosumer_agents.battery.price_takers import REWARD
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl.home_batch import HomeBatch, action_box, observation_box
+from prosumer_env.rl.home_batch import INFO_KEYS, HomeBatch, action_box, observation_box
 
 
 class ArraysVecEnv(VecEnv):
@@ -76,10 +76,8 @@ class HomesVecEnv(ArraysVecEnv):
             raise InputError("The episodes have not begun. Call reset() before you step.")
         observations, paid, count = self._batch.step(self._actions, (self.num_envs, 1))
         ended = count > 0
-        infos: list[dict[str, Any]] = [
-            {"lmp": lmp, "battery_profit": p, "stored_value": s, "TimeLimit.truncated": ended}
-            for _, p, s, lmp in paid.T.tolist()
-        ]
+        keys, rows = (*INFO_KEYS, "TimeLimit.truncated"), paid[1:].T.tolist()
+        infos = [dict(zip(keys, (*row, ended), strict=True)) for row in rows]
         if ended:
             for info, observation in zip(infos, observations, strict=True):
                 info["terminal_observation"] = observation

@@ -7,12 +7,13 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from prosumer_agents.battery.price_takers import PRICE, PROFIT, REWARD, STORED
+from prosumer_agents.battery.price_takers import REWARD
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.rl.home_batch import (
     DEFAULT_SCENARIO,
+    INFO_KEYS,
     HomeBatch,
     action_box,
     observation_box,
@@ -77,7 +78,7 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
             raise InputError("Some homes have no episode under way. Call reset() before you step.")
         observations, paid, ended = batch.step(actions, (self.num_envs, 1))
         stepped = np.ones(self.num_envs, bool) if waiting is None else ~waiting
-        money = {"lmp": paid[PRICE], "battery_profit": paid[PROFIT], "stored_value": paid[STORED]}
+        money = dict(zip(INFO_KEYS, paid[1:], strict=True))
         info = _masked(money, stepped)
         truncated = batch.ended & stepped if ended else np.zeros(self.num_envs, bool)
         if ended and self._mode == AutoresetMode.SAME_STEP:

@@ -1,6 +1,7 @@
 """The Stable-Baselines3 baselines, with the settings that `train` uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -10,7 +11,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
 
-def ppo(env: VecEnv, **common: Any) -> BaseAlgorithm:
+def _ppo_for_a_day(env: VecEnv, **common: Any) -> BaseAlgorithm:
     rollout = 48
     return PPO(
         "MlpPolicy",
@@ -28,7 +29,7 @@ def ppo(env: VecEnv, **common: Any) -> BaseAlgorithm:
     )
 
 
-def sac(env: VecEnv, **common: Any) -> BaseAlgorithm:
+def _sac_for_a_day(env: VecEnv, **common: Any) -> BaseAlgorithm:
     return SAC(
         "MlpPolicy",
         env,
@@ -46,6 +47,36 @@ def sac(env: VecEnv, **common: Any) -> BaseAlgorithm:
     )
 
 
+def _ppo_for_weeks(env: VecEnv, **common: Any) -> BaseAlgorithm:
+    rollout = 56
+    return PPO(
+        "MlpPolicy",
+        env,
+        learning_rate=lambda remaining: 3e-3 * max(remaining, 0),
+        n_steps=rollout,
+        batch_size=rollout * env.num_envs // 14,
+        n_epochs=3,
+        gamma=0.99,
+        gae_lambda=0.9,
+        ent_coef=0.02,
+        policy_kwargs={"log_std_init": -1.5, "net_arch": [32, 32], **_QUICK},
+        **common,
+    )
+
+
+def _sac_for_weeks(env: VecEnv, **common: Any) -> BaseAlgorithm:
+    return SAC(
+        "MlpPolicy",
+        env,
+        **common,
+    )
+
+
+_QUICK = {"activation_fn": torch.nn.ReLU, "optimizer_kwargs": {"fused": True, "eps": 1e-5}}
+FOR_A_DAY = {"ppo": _ppo_for_a_day, "sac": _sac_for_a_day}
+FOR_WEEKS = {"ppo": _ppo_for_weeks, "sac": _sac_for_weeks}
+
+
 def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:
     """Train, and ask `keep_going` with the count of steps as they pass."""
 
@@ -53,9 +84,15 @@ def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -
         def _on_step(self) -> bool:
             return keep_going(self.num_timesteps)
 
+    model.learn(steps, callback=Watcher())
+
+
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Networks this small gain nothing from more, and results would vary with their number."""
     threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # Networks this small gain nothing, and results would vary with it.
+    torch.set_num_threads(1)
     try:
-        model.learn(steps, callback=Watcher())
+        yield
     finally:
         torch.set_num_threads(threads)

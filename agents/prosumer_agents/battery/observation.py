@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from prosumer_agents.battery.home_features import (
-    CALENDAR_FEATURES, HOME_BOUNDS, LOAD_FEATURES, TARIFF_FEATURES, calendar_features, load_features, squashed, tariff_features)
+    CALENDAR_FEATURES,
+    HOME_BOUNDS,
+    LOAD_FEATURES,
+    TARIFF_FEATURES,
+    calendar_features,
+    load_features,
+    squashed,
+    tariff_features,
+)
 from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
@@ -59,14 +67,16 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
 
 
 def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array], Array]:
-    """The features that differ from battery to battery, by place, and the rest as [bus, feature]."""
+    """Each battery's own features, by their place, and the rest as [bus, feature]."""
     wanted, own = set(features), {"charge": view.charge}
     known: dict[str, Array | float] = {**battery_features(view.battery.physics())}
     known["hour_sin"], known["hour_cos"] = clock(view.step)
     if "net_load" in wanted:
         own["net_load"] = scaled_net_load(view)
     if wanted.intersection(_OF_THE_LAST_DAY):
-        known.update(zip(_OF_THE_LAST_DAY, price_features(view.buy_prices, view.step).T, strict=True))
+        known.update(
+            zip(_OF_THE_LAST_DAY, price_features(view.buy_prices, view.step).T, strict=True)
+        )
     if wanted.intersection(LOAD_FEATURES):
         rows = load_features(view._past.net_load_kw.recent(view.step), view.battery.power_kw)
         own.update(zip(LOAD_FEATURES, rows, strict=True))

@@ -18,8 +18,10 @@ FLOOR, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(4)
 """The columns of `Tables.terms`. The floor and full power are in shares of capacity."""
 BUY, SELL, WORTH, LMP = range(4)
 """The columns of `Tables.prices`. The worth is what shaping counts for stored energy."""
-REWARD, PROFIT, STORED, PRICE = range(4)
-"""The rows of what a step pays."""
+CHARGE, EARNED = range(2)
+"""The columns of a place's state."""
+REWARD, PRICE, PROFIT, STORED, GAIN, POTENTIAL = range(6)
+"""The rows of what a step pays. The last two are totals: the profit, and the charge's worth."""
 
 
 class Tables(NamedTuple):
@@ -40,11 +42,11 @@ class Tables(NamedTuple):
 
 
 @lean_kernel
-def observe_places(tables: Tables, places: Array, charge: Array, observations: Array) -> None:
+def observe_places(tables: Tables, places: Array, state: Array, observations: Array) -> None:
     own = tables.load_features.shape[2]
     for index in range(len(places)):
         home, hour = tables.homes[places[index, HOME]], places[index, HOUR]
-        observations[index, 0] = charge[index]
+        observations[index, 0] = state[index, CHARGE]
         _copy(tables.load_features[home[LOAD], hour], observations[index, 1:])
         _copy(tables.fleet_features[home[FLEET], hour], observations[index, 1 + own :])
 
@@ -55,7 +57,7 @@ def step_places(
     tables: Tables,
     departing: bool,
     places: Array,
-    charge: Array,
+    state: Array,
     actions: Array,
     paid: Array,
     observations: Array,
@@ -75,19 +77,21 @@ def step_places(
             continue
         physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
         prices, net = tables.prices[home[FLEET]], tables.net[home[LOAD], hour]
-        action, before = min(max(actions[index], -1.0), 1.0), charge[index]
+        action, before = min(max(actions[index], -1.0), 1.0), state[index, CHARGE]
         wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
         step = feasible(physics, before, wanted)
         meter = prices[hour, BUY], prices[hour, SELL], net, terms[FLOOR]
         bill, size = step_cost(physics, *meter, step), terms[CAPACITY_MWH]
-        charge[index], places[index, HOUR] = min(before + step, 1.0), hour + 1
-        kept = charge[index] * prices[hour + 1, WORTH] if hour + 1 < end else 0.0
+        profit = size * (step_cost(physics, *meter, 0.0) - bill)
+        charge, worth = min(before + step, 1.0), size * prices[hour + 1, WORTH]
+        places[index, HOUR], state[index, CHARGE] = hour + 1, charge
+        state[index, EARNED] += profit
         paid[REWARD, index] = -size * bill - terms[HOURLY_CHARGE]
-        paid[PROFIT, index] = size * (step_cost(physics, *meter, 0.0) - bill)
-        paid[STORED, index] = size * (kept - before * prices[hour, WORTH])
-        paid[PRICE, index] = prices[hour, LMP]
+        paid[PRICE, index], paid[PROFIT, index] = prices[hour, LMP], profit
+        paid[STORED, index], paid[POTENTIAL, index] = worth * (charge - before), worth * charge
+        paid[GAIN, index] = state[index, EARNED]
         ended += hour + 1 == end
-    observe_places(tables, places, charge, observations)
+    observe_places(tables, places, state, observations)
     return ended
 
 

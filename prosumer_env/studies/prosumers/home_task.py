@@ -29,10 +29,9 @@ from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_env.studies.prosumers.model import Model, Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
-from prosumer_env.studies.prosumers.weeks import HISTORY_WEEKS
+from prosumer_env.studies.prosumers.weeks import HISTORY_HOURS
 
 PRICES = ("without-storage", "equilibrium")
-_FIRST_HOUR = HISTORY_WEEKS * WEEK_HOURS
 _MOST_HOME_HOURS = 20_000_000
 
 
@@ -66,7 +65,7 @@ class HomeTask:
         self.count = sum(owners.count for owners in self.owners)
         hours, fewer = self.count * scenario.calendar.steps, "Use fewer days, buses or homes."
         require_at_most(hours, _MOST_HOME_HOURS, "hours over all homes", fewer)
-        self._best: dict[tuple[int, ...], float] = {}
+        self._best: dict[tuple[int, ...], Array] = {}
 
     @cached_property
     def lmp(self) -> Array:
@@ -83,7 +82,9 @@ class HomeTask:
         """For each population, as [hour, home]. There is one hour more than the run has."""
         steps, shocks = np.arange(self.scenario.calendar.steps + 1), self.model.shocks
         return [
-            np.array([homes.net_load_kw(step, shocks.factor("load", step)) for step in steps.tolist()])
+            np.array(
+                [homes.net_load_kw(step, shocks.factor("load", step)) for step in steps.tolist()]
+            )
             if homes.is_noisy
             else homes.foreseen_kw(steps, shocks.factors["load"][steps]).reshape(len(steps), -1)
             for homes in (owners.homes for owners in self.owners)
@@ -98,17 +99,19 @@ class HomeTask:
         parts = [self._tables_of(law) for law in range(len(self.owners))]
         firsts = np.cumsum([(0, 0, 0), *((1, len(p.prices), len(p.net)) for p in parts)], axis=0)
         parts = [p._replace(homes=p.homes + first) for p, first in zip(parts, firsts, strict=False)]
-        return Tables(*(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True)))
+        return Tables(
+            *(np.ascontiguousarray(np.concatenate(each)) for each in zip(*parts, strict=True))
+        )
 
     def episodes(self, weeks: Sequence[int]) -> Episodes:
         """Every home in each of these weeks."""
         return Episodes(np.tile(np.arange(self.count), len(weeks)), np.repeat(weeks, self.count))
 
-    def best_profit(self, weeks: Sequence[int]) -> float:
-        """The most, in dollars, that all homes could earn over these weeks."""
+    def best_profits_in(self, weeks: Sequence[int]) -> Array:
+        """The most that each home could earn in these weeks, in dollars, as [week, home]."""
         if tuple(weeks) not in self._best:
-            self._best[tuple(weeks)] = float(self.best_profits(self.episodes(weeks)).sum())
-        return self._best[tuple(weeks)]
+            self._best[tuple(weeks)] = self.best_profits(self.episodes(weeks))
+        return self._best[tuple(weeks)].reshape(len(weeks), -1).copy()
 
     def best_profits(self, episodes: Episodes, lmp: Array | None = None) -> Array:
         """The same for each episode, at its own prices or at others, as [hour, bus]."""
@@ -129,22 +132,27 @@ class HomeTask:
     def _outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
         tables, buses = self.tables, self.model.fleet_buses
         for home, week in zip(*episodes, strict=True):
-            (law, fleet, load), hours = tables.homes[home], week * WEEK_HOURS + np.arange(WEEK_HOURS)
+            (law, fleet, load), hours = (
+                tables.homes[home],
+                week * WEEK_HOURS + np.arange(WEEK_HOURS),
+            )
             homes = self.owners[law].homes
-            net = tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
-            prices = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
-            yield law, Outlook(*prices, net, tables.terms[law, FLOOR])
+            net = (
+                tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
+            )
+            buy, sell = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
+            yield law, Outlook(buy, sell, net, tables.terms[law, FLOOR])
 
     def _tables_of(self, law: int) -> Tables:
         """One population's, as if it were the only one."""
         homes, battery = self.owners[law].homes, self.owners[law].battery
         lmp, steps = self.lmp[:, homes.channels], np.arange(len(self.lmp) + 1)
-        later, places = steps[_FIRST_HOUR:], np.arange(self.owners[law].count)
+        later, places = steps[HISTORY_HOURS:], np.arange(self.owners[law].count)
         tariff = np.stack(homes.tariff.prices(steps[:-1], lmp), axis=1)
-        recent = recent_throughout(tariff, _FIRST_HOUR)
+        recent = recent_throughout(tariff, HISTORY_HOURS)
         prices = np.zeros((len(homes.channels), len(steps), 4))
         prices[:, :-1, [BUY, SELL]], prices[:, :-1, LMP] = tariff.T.swapaxes(1, 2), lmp.T
-        prices[:, _FIRST_HOUR:, WORTH] = np.mean(sum(recent.latest), axis=1).T / DAY_HOURS
+        prices[:, HISTORY_HOURS:, WORTH] = np.mean(sum(recent.latest), axis=1).T / DAY_HOURS
 
         day = np.array([clock(hour) for hour in range(DAY_HOURS)])
         timely = [*day[later % DAY_HOURS].T, *battery_features(self.laws[law]).values()]
@@ -154,11 +162,14 @@ class HomeTask:
         kinds: dict[bytes, int] = {}  # Buses often have the same homes.
         loads = [kinds.setdefault(home.tobytes(), len(kinds)) for home in self.net_load_kw[law].T]
         net_kw = self.net_load_kw[law][:, np.unique(loads, return_index=True)[1]]
-        past = recent_throughout(net_kw[:-1].astype(np.float32), _FIRST_HOUR)
+        past = recent_throughout(net_kw[:-1].astype(np.float32), HISTORY_HOURS)
         own = [squashed(net_kw[later] / battery.power_kw), *load_features(past, battery.power_kw)]
 
         floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
-        full_power, hourly = battery.power_kw / battery.capacity_kwh, homes.tariff.daily_charge / DAY_HOURS
+        full_power, hourly = (
+            battery.power_kw / battery.capacity_kwh,
+            homes.tariff.daily_charge / DAY_HOURS,
+        )
         return Tables(
             np.column_stack([0 * places, places // homes.homes, loads]),
             np.array([[floor, battery.capacity_kwh / 1000, full_power, hourly]]),
@@ -189,7 +200,7 @@ def _one_in_each_home(owners: Owners) -> Owners:
 def _by_hour(features: Sequence[Array]) -> Array:
     """From features as [hour after the history, series], a table of [series, hour, feature]."""
     hours, series = features[-1].shape
-    table = np.zeros((series, _FIRST_HOUR + hours, len(features)), np.float32)
+    table = np.zeros((series, HISTORY_HOURS + hours, len(features)), np.float32)
     stacked = np.array(np.broadcast_arrays(*features), np.float32)
-    table[:, _FIRST_HOUR:] = stacked.T
+    table[:, HISTORY_HOURS:] = stacked.T
     return table

@@ -60,7 +60,9 @@ def agent_of(model: Any) -> TrainedPolicy | Reactive:
     """The model's deterministic policy. One that cannot be exported runs through `predict`."""
     features, wrapping = _setting(model)
     if hasattr(model.policy, "lstm_actor"):
-        raise InputError("This model has a memory. Wrap it in an Agent of your own, which keeps it.")
+        raise InputError(
+            "This model has a memory. Wrap it in an Agent of your own, which keeps it."
+        )
     predict = partial(_predicted, model, wrapping)
     return exported(model, features, wrapping) or Reactive(predict, features, wrapping.action)
 

@@ -1,12 +1,13 @@
-"""A run's weeks, split into those that train a policy, those that pick it and those that test it."""
+"""A run's weeks, split into those that train a policy, pick it and test it."""
 
-from prosumer_agents.calendar import WEEK_DAYS
+from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
 from prosumer_env.errors import InputError, count_of, suggest
 
 SPLITS = ("train", "validation", "test")
 HISTORY_WEEKS = 2
 """The first weeks only supply history."""
-_LONGEST_WAIT = 10
+HISTORY_HOURS = HISTORY_WEEKS * WEEK_HOURS
+_WEEKS_WITH_ALL_SPLITS = 10
 
 
 def split_of(week: int) -> str:
@@ -18,7 +19,7 @@ def weeks_of(split: str, days: int) -> list[int]:
     if split not in (*SPLITS, "all"):
         hint = suggest(str(split), (*SPLITS, "all"))
         raise InputError(f"No weeks are named '{split}'. {hint}")
-    later = range(HISTORY_WEEKS, max(days // WEEK_DAYS, _LONGEST_WAIT))
+    later = range(HISTORY_WEEKS, max(days // WEEK_DAYS, _WEEKS_WITH_ALL_SPLITS))
     weeks = [week for week in later if split in (split_of(week), "all")]
     if days < (needed := WEEK_DAYS * (weeks[0] + 1)):
         raise InputError(

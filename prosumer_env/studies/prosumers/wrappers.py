@@ -40,7 +40,7 @@ def wrapping_of(model: Any, bounds: Array) -> Wrapping:
     if (env := model.get_env()) is None:
         return _without_env(model, bounds, plain)
     chains = [_through(chain, plain) for chain in _chains(env)]
-    if any(not all(map(np.array_equal, each, chains[0])) for each in chains):
+    if len({(c.mean.tobytes(), c.scale.tobytes(), c.clip, c.action) for c in chains}) > 1:
         raise InputError(
             "The model's environments are wrapped differently, or each has statistics of its own "
             "in a NormalizeObservation. Normalise them together, with VecNormalize."
@@ -59,7 +59,9 @@ def wrapping_of(model: Any, bounds: Array) -> Wrapping:
 def _without_env(model: Any, bounds: Array, plain: Wrapping) -> Wrapping:
     seen, space = model.observation_space, model.action_space
     lost = None
-    if model._last_original_obs is not None and not _within(model._last_obs, model._last_original_obs):
+    if model._last_original_obs is not None and not _within(
+        model._last_obs, model._last_original_obs
+    ):
         lost = "VecNormalize"
     elif not np.allclose(np.c_[seen.low, seen.high], bounds):
         lost = "a wrapper that changes observations, such as NormalizeObservation"
@@ -152,7 +154,7 @@ class _Double:
     def step_async(self, actions: Array) -> None:
         self.actions.append(np.array(actions))
 
-    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, float]]]:
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
         size = self._size or 1
         self.seen = self.drawn(self._real.observation_space)
         infos = [{"lmp": np.ones(1), "battery_profit": 0.0, "stored_value": 0.0}] * size
@@ -160,8 +162,8 @@ class _Double:
 
     def step(self, action: Array) -> tuple[Any, ...]:
         self.step_async(action)
-        seen, *rest = self.step_wait()
-        return (seen, *rest) if self._size else (seen, 0.0, False, False, rest[-1][0])
+        seen, rewards, ended, infos = self.step_wait()
+        return (seen, rewards, ended, infos) if self._size else (seen, 0.0, False, False, infos[0])
 
 
 def _interferes(wrapper: Any) -> bool:

@@ -1,0 +1,84 @@
+"""Where `train` teaches a policy when the scenario's equilibrium is its mean day."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_env.findings import Findings
+from prosumer_env.jobs import load_scenario
+from prosumer_env.jobs.running import equilibrium_findings
+from prosumer_env.rl.episode import Episode, Stage
+from prosumer_env.studies.prosumers.models import policy_of
+from prosumer_env.studies.prosumers.scores import profits
+from prosumer_env.studies.study import LearnedModel
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+_STEPS = {"ppo": 1_200_000, "sac": 250_000}
+_LEARNERS = {"ppo": 256, "sac": 56}
+_DAYS = 10
+
+
+class DayArena:
+    """The learners take the equilibrium's prices, or act all together in the live market."""
+
+    evaluations = 25
+
+    def __init__(self, stage: Stage, algorithm: str, live: bool) -> None:
+        self._algorithm, self._live, self._learners = algorithm, live, _LEARNERS[algorithm]
+        self.steps = _STEPS[algorithm]
+        changes: dict[str, object] = {"days": _DAYS, "scored_days": _DAYS, "grid.ac_check": []}
+        if live:
+            batteries = sum(owners.count for owners in stage.study.model.owners)
+            split = stage.scenario.split * min(1.0, self._learners / batteries)
+            # The first two days let the prices in the observation become the learners' own.
+            changes |= {"days": _DAYS + 2, "split": split}
+        self._stage = Stage(load_scenario(stage.scenario, changes))
+
+    def learner(self, log: str | None) -> "BaseAlgorithm":
+        from prosumer_env.rl.learners import FOR_A_DAY
+        from prosumer_env.rl.vector import ProsumersVecEnv, VecShapedReward
+
+        seed = self._seed("training")
+        env = VecShapedReward(ProsumersVecEnv(self._start, seed), self._reward_scale())
+        return FOR_A_DAY[self._algorithm](env, seed=seed, device="cpu", tensorboard_log=log)
+
+    def policy(self, model: LearnedModel) -> TrainedPolicy:
+        return policy_of(model)
+
+    def profit_share(self, policy: TrainedPolicy, purpose: str) -> float | None:
+        """Over the last ten days of an episode, which starts from fresh charges."""
+        episode = self._start(self._seed(purpose))
+        while not episode.run.finished:
+            episode.step(policy.actions(episode.observations(policy.features)))
+        return profits(episode.run.populations, episode.run.prices[-DAY_HOURS * _DAYS :]).share
+
+    def findings(self) -> Findings:
+        if self._live:
+            return Findings()
+        study = self._stage.study
+        return Findings(variables=study.axes() | equilibrium_findings(study).variables)
+
+    def _start(self, seed: int) -> Episode:
+        stage = self._stage
+        return stage.market(seed) if self._live else stage.price_takers(seed, self._learners)
+
+    def _seed(self, purpose: str) -> int:
+        """Training, the choice of the best policy and its final score each meet their own noise."""
+        return int(self._stage.study.stream.child(purpose).at().integers(2**31))
+
+    def _reward_scale(self) -> Array:
+        """For each learner, what brings a good hour's arbitrage near 1."""
+        scales = [
+            4000 / view.battery.capacity_kwh / _price_deviation(view.past_prices)[view.bus]
+            for view, _ in self._start(0).views()
+        ]
+        return np.concatenate(scales)
+
+
+def _price_deviation(prices: Array) -> Array:
+    return np.maximum(prices.std(axis=0), 1e-3 * np.abs(prices).mean(axis=0) + 1e-9)

@@ -1,0 +1,89 @@
+"""Where `train` teaches a policy when the scenario's horizon is its whole run."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prosumer_agents.battery.home_features import HOME_FEATURES
+from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.calendar import WEEK_HOURS
+from prosumer_env.findings import Findings
+from prosumer_env.rl.evaluation import profits, share_of
+from prosumer_env.rl.home_batch import open_task
+from prosumer_env.rl.practice import ACTION, MakingPrices, TakingPrices
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_env.studies.prosumers.home_task import Episodes
+from prosumer_env.studies.prosumers.models import exported
+from prosumer_env.studies.prosumers.week_runs import WeekRun, profits_of
+from prosumer_env.studies.prosumers.weeks import SPLITS, weeks_of
+from prosumer_env.studies.prosumers.wrappers import Wrapping
+from prosumer_env.studies.study import LearnedModel
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+STEPS = {"ppo": 2_000_000, "sac": 400_000}
+_LEARNERS = {"ppo": 512, "sac": 256}
+_SAMPLED_EPISODES = 128
+_LEAST_SCALE = 0.1
+"""A feature that hardly varies in training must not be magnified where it does."""
+
+
+class WeekArena:
+    """The learners practise on the training weeks, as price-takers or in the live market."""
+
+    evaluations = 10
+
+    def __init__(self, scenario: ProsumerScenario, algorithm: str, live: bool) -> None:
+        self._weeks = {split: weeks_of(split, scenario.days) for split in sorted(SPLITS)[::-1]}
+        self._task, self._algorithm, self._live = open_task(scenario), algorithm, live
+        self._seed, self.steps = scenario.seed, STEPS[algorithm]
+        self._seen = self._statistics()
+
+    def learner(self, log: str | None) -> "BaseAlgorithm":
+        from prosumer_env.rl.learners import FOR_WEEKS
+        from prosumer_env.rl.practice_env import PracticeEnv
+
+        seed = int(np.random.SeedSequence(self._seed).generate_state(1)[0] >> 1)
+        kind = MakingPrices if self._live else TakingPrices
+        practice = kind(self._task, _LEARNERS[self._algorithm])
+        env = PracticeEnv(practice, self._seen, self._reward_scale(), seed)
+        return FOR_WEEKS[self._algorithm](env, seed=seed, device="cpu", tensorboard_log=log)
+
+    def policy(self, model: LearnedModel) -> TrainedPolicy:
+        policy = exported(model, HOME_FEATURES, self._seen)
+        assert policy is not None
+        return policy
+
+    def profit_share(self, policy: TrainedPolicy, purpose: str) -> float | None:
+        task, weeks = self._task, self._weeks[purpose]
+        if not self._live:
+            return share_of(profits(task, purpose, policy), task.best_profits_in(weeks))
+        earned, best = [], []
+        for week in (WeekRun(task, number, live=True) for number in weeks):
+            run = week.play(policy)
+            earned.append(profits_of(run))
+            best.append(week.best_profits(run))
+        return share_of(np.array(earned), np.array(best))
+
+    def findings(self) -> Findings:
+        return Findings({"weeks": "test"})
+
+    def _statistics(self) -> Wrapping:
+        """Of the observations in some training weeks, under random actions."""
+        practice, generator = TakingPrices(self._task, 1024), np.random.default_rng(0)
+        practice.start(generator)
+        actions = generator.uniform(-1, 1, (WEEK_HOURS, practice.size))
+        seen = np.concatenate([practice.step(hour)[0] for hour in actions])
+        mean, deviation = seen.mean(axis=0, dtype=float), seen.std(axis=0, dtype=float)
+        scale = np.maximum(deviation, _LEAST_SCALE)
+        return Wrapping(mean.astype(np.float32), scale.astype(np.float32), action=ACTION)
+
+    def _reward_scale(self) -> float:
+        """What brings the best profit of a mean training hour to a half."""
+        generator, count = np.random.default_rng(0), _SAMPLED_EPISODES
+        homes = generator.integers(self._task.count, size=count)
+        best = self._task.best_profits(
+            Episodes(homes, generator.choice(self._weeks["train"], count))
+        )
+        return WEEK_HOURS / 2 / max(float(best.mean()), 1e-6)
