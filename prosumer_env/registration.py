@@ -9,14 +9,21 @@ ENVIRONMENTS = {
     "Prosumer-v0": "ProsumerEnv",
     "Aggregator-v0": "AggregatorEnv",
 }
+VECTOR_FORMS = {"Prosumer-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
+HOMES_SCENARIO = "ieee14-homes"
 
 
 def register_environments() -> None:
     for name, class_name in ENVIRONMENTS.items():
-        gymnasium.register(f"prosumer_env/{name}", f"prosumer_env.rl.envs:{class_name}")
+        gymnasium.register(
+            f"prosumer_env/{name}",
+            f"prosumer_env.rl.envs:{class_name}",
+            vector_entry_point=VECTOR_FORMS.get(name),
+        )
     gymnasium.register(
         "prosumer_env/Home-v0",
         "prosumer_env.rl.home:HomeEnv",
         vector_entry_point="prosumer_env.rl.home_vector:HomeVectorEnv",
         max_episode_steps=WEEK_HOURS,
+        kwargs={"scenario": HOMES_SCENARIO},
     )

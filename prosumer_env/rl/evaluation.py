@@ -14,8 +14,9 @@ from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.jobs.running import by_label
 from prosumer_env.progress import Progress, silent
+from prosumer_env.registration import HOMES_SCENARIO
 from prosumer_env.results.folder import Folder
-from prosumer_env.rl.home_batch import DEFAULT_SCENARIO, HomeBatch, open_task
+from prosumer_env.rl.home_batch import HomeBatch, open_task
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.prosumers.agents import Kind, resolve
 from prosumer_env.studies.prosumers.home_task import HomeTask
@@ -30,7 +31,7 @@ _NOTHING_TO_EARN = 1e-9
 
 def evaluate(
     agent: Agents | Sequence[Agents] | Mapping[str, Agents],
-    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    scenario: ScenarioLike = HOMES_SCENARIO,
     weeks: str = "test",
     *,
     prices: str = "without-storage",

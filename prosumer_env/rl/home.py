@@ -4,10 +4,11 @@ from typing import Any, ClassVar
 
 import gymnasium
 
+from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
+from prosumer_env.registration import HOMES_SCENARIO
 from prosumer_env.rl.home_batch import (
-    DEFAULT_SCENARIO,
     INFO_KEYS,
     HomeBatch,
     action_box,
@@ -15,25 +16,42 @@ from prosumer_env.rl.home_batch import (
     open_task,
     refuse_rendering,
 )
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
 
 
-class HomeEnv(gymnasium.Env[Array, Array]):
-    """A price-taker whose battery starts empty. The manual's page on the benchmark defines it."""
+class HomeEnv(DescribesItself, gymnasium.Env[Array, Array]):
+    """A price-taker whose battery starts empty, in a week drawn from `weeks`.
 
+    `weeks` is `"train"`, `"validation"`, `"test"` or `"all"`, and `prices` is `"without-storage"`
+    or `"equilibrium"`. An `action` from -1 to 1 is a share of the `"power"` limit, or else a
+    `"departure"` from self-consumption. The reward is minus the hour's bill and wear, in dollars.
+    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
+    field of its name.
+
+    >>> import gymnasium, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Home-v0")
+    >>> observation, info = env.reset(options={"home": 4, "week": 8})
+    >>> observation.shape, info
+    ((55,), {'home': 4, 'week': 8})
+    """
+
+    _episode_steps = WEEK_HOURS
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
 
     def __init__(
         self,
-        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        scenario: ScenarioOrTable = HOMES_SCENARIO,
         weeks: str = "train",
         *,
         prices: str = "without-storage",
         action: str = "power",
         render_mode: None = None,
+        overrides: Overrides = None,
+        **changes: object,
     ) -> None:
         refuse_rendering(render_mode)
-        self._batch = HomeBatch(open_task(scenario, prices), weeks, 1, action)
+        task = open_task(changed_scenario(scenario, overrides, changes), prices)
+        self._batch = HomeBatch(task, weeks, 1, action)
         self.observation_space, self.action_space = observation_box(), action_box(action)
         self._running = False
 

@@ -18,7 +18,6 @@ from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.prosumers.home_task import PRICES, Episodes, HomeTask, with_batteries
 from prosumer_env.studies.prosumers.weeks import weeks_of
 
-DEFAULT_SCENARIO = "ieee14-homes"
 INFO_KEYS = ("lmp", "battery_profit", "stored_value", "total_gain", "potential")
 """The rows of what a step pays, after the reward."""
 _OPTIONS = ("home", "week")

@@ -11,8 +11,8 @@ from prosumer_agents.battery.price_takers import REWARD
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.registration import HOMES_SCENARIO
 from prosumer_env.rl.home_batch import (
-    DEFAULT_SCENARIO,
     INFO_KEYS,
     HomeBatch,
     action_box,
@@ -20,13 +20,13 @@ from prosumer_env.rl.home_batch import (
     open_task,
     refuse_rendering,
 )
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
 from prosumer_env.studies.prosumers.home_task import Episodes
 
 Info = dict[str, Any]
 
 
-class HomeVectorEnv(VectorEnv[Array, Array, Array]):
+class HomeVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
     """It plays the episodes that a `SyncVectorEnv` of as many `Home-v0` would."""
 
     metadata: ClassVar[Info] = {  # type: ignore[misc]
@@ -37,7 +37,7 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        scenario: ScenarioOrTable = HOMES_SCENARIO,
         weeks: str = "train",
         *,
         prices: str = "without-storage",
@@ -45,14 +45,17 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         max_episode_steps: int = WEEK_HOURS,
         render_mode: None = None,
+        overrides: Overrides = None,
+        **changes: object,
     ) -> None:
         refuse_rendering(render_mode)
+        task = open_task(changed_scenario(scenario, overrides, changes), prices)
         self._mode = _checked_mode(autoreset_mode)
         vars(self)["metadata"] = self.metadata | {"autoreset_mode": self._mode}
-        self._batch = HomeBatch(open_task(scenario, prices), weeks, num_envs, action)
+        self._batch = HomeBatch(task, weeks, num_envs, action)
         if max_episode_steps > 0:  # Gymnasium takes -1 for no limit.
             self._batch.hours = min(max_episode_steps, WEEK_HOURS)
-        self.num_envs = num_envs
+        self.num_envs, self._episode_steps = num_envs, self._batch.hours
         self.single_observation_space = observation_box()
         self.single_action_space = action_box(action)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
