@@ -10,6 +10,7 @@ ENVIRONMENTS = {
     "Aggregator-v0": "AggregatorEnv",
 }
 VECTOR_FORMS = {"Prosumer-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
+HOMES_SCENARIO = "ieee14-homes"
 
 
 def register_environments() -> None:
@@ -24,4 +25,5 @@ def register_environments() -> None:
         "prosumer_env.rl.home:HomeEnv",
         vector_entry_point="prosumer_env.rl.home_vector:HomeVectorEnv",
         max_episode_steps=WEEK_HOURS,
+        kwargs={"scenario": HOMES_SCENARIO},
     )

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 from prosumer_env.errors import require_extra
-from prosumer_env.rl.home_batch import DEFAULT_SCENARIO, HomeBatch, open_task
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.rl.home_batch import HomeBatch, open_task
+from prosumer_env.rl.spec import Overrides, ScenarioOrTable, changed_scenario
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -12,11 +13,13 @@ if TYPE_CHECKING:
 
 def home_vec_env(
     num_envs: int = 256,
-    scenario: ScenarioLike = DEFAULT_SCENARIO,
+    scenario: ScenarioOrTable = HOMES_SCENARIO,
     weeks: str = "train",
     *,
     prices: str = "without-storage",
     action: str = "power",
+    overrides: Overrides = None,
+    **changes: object,
 ) -> "VecEnv":
     """`num_envs` copies of `Home-v0` as one Stable-Baselines3 `VecEnv`, stepped in one kernel.
 
@@ -30,4 +33,5 @@ def home_vec_env(
     require_extra("rl", "home_vec_env", "stable_baselines3")
     from prosumer_env.rl.home_sb3 import HomesVecEnv
 
-    return HomesVecEnv(HomeBatch(open_task(scenario, prices), weeks, num_envs, action), action)
+    task = open_task(changed_scenario(scenario, overrides, changes), prices)
+    return HomesVecEnv(HomeBatch(task, weeks, num_envs, action), action)

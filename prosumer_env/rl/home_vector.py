@@ -7,25 +7,26 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from prosumer_agents.battery.price_takers import PRICE, PROFIT, REWARD, STORED
+from prosumer_agents.battery.price_takers import REWARD
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.registration import HOMES_SCENARIO
 from prosumer_env.rl.home_batch import (
-    DEFAULT_SCENARIO,
+    INFO_KEYS,
     HomeBatch,
     action_box,
     observation_box,
     open_task,
     refuse_rendering,
 )
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
 from prosumer_env.studies.prosumers.home_task import Episodes
 
 Info = dict[str, Any]
 
 
-class HomeVectorEnv(VectorEnv[Array, Array, Array]):
+class HomeVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
     """It plays the episodes that a `SyncVectorEnv` of as many `Home-v0` would."""
 
     metadata: ClassVar[Info] = {  # type: ignore[misc]
@@ -36,7 +37,7 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        scenario: ScenarioOrTable = HOMES_SCENARIO,
         weeks: str = "train",
         *,
         prices: str = "without-storage",
@@ -44,14 +45,17 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         max_episode_steps: int = WEEK_HOURS,
         render_mode: None = None,
+        overrides: Overrides = None,
+        **changes: object,
     ) -> None:
         refuse_rendering(render_mode)
+        task = open_task(changed_scenario(scenario, overrides, changes), prices)
         self._mode = _checked_mode(autoreset_mode)
         vars(self)["metadata"] = self.metadata | {"autoreset_mode": self._mode}
-        self._batch = HomeBatch(open_task(scenario, prices), weeks, num_envs, action)
+        self._batch = HomeBatch(task, weeks, num_envs, action)
         if max_episode_steps > 0:  # Gymnasium takes -1 for no limit.
             self._batch.hours = min(max_episode_steps, WEEK_HOURS)
-        self.num_envs = num_envs
+        self.num_envs, self._episode_steps = num_envs, self._batch.hours
         self.single_observation_space = observation_box()
         self.single_action_space = action_box(action)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -77,7 +81,7 @@ class HomeVectorEnv(VectorEnv[Array, Array, Array]):
             raise InputError("Some homes have no episode under way. Call reset() before you step.")
         observations, paid, ended = batch.step(actions, (self.num_envs, 1))
         stepped = np.ones(self.num_envs, bool) if waiting is None else ~waiting
-        money = {"lmp": paid[PRICE], "battery_profit": paid[PROFIT], "stored_value": paid[STORED]}
+        money = dict(zip(INFO_KEYS, paid[1:], strict=True))
         info = _masked(money, stepped)
         truncated = batch.ended & stepped if ended else np.zeros(self.num_envs, bool)
         if ended and self._mode == AutoresetMode.SAME_STEP:

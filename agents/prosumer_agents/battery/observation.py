@@ -67,7 +67,7 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
 
 
 def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array], Array]:
-    """The features that differ from battery to battery, by place, and the rest as [bus, feature]."""
+    """Each battery's own features, by their place, and the rest as [bus, feature]."""
     wanted, own = set(features), {"charge": view.charge}
     known: dict[str, Array | float] = {**battery_features(view.battery.physics())}
     known["hour_sin"], known["hour_cos"] = clock(view.step)
