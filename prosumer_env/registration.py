@@ -7,9 +7,12 @@ from prosumer_agents.calendar import WEEK_HOURS
 ENVIRONMENTS = {
     "Market-v0": "MarketEnv",
     "Prosumer-v0": "ProsumerEnv",
+    "ProsumerBatch-v0": "ProsumerEnv",
     "Aggregator-v0": "AggregatorEnv",
 }
-VECTOR_FORMS = {"Prosumer-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
+# A vector form becomes the default of `make_vec`, which then refuses `wrappers`. Released programs
+# may pass those to Prosumer-v0, so its vector form has an id of its own.
+VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
 HOMES_SCENARIO = "ieee14-homes"
 
 

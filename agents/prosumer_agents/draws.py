@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel
+from prosumer_agents.kernels import inner, kernel
 
 _HALF_WORD = 0xFFFF
 _WORD = 0xFFFF_FFFF
@@ -28,6 +28,14 @@ class Stream:
         """An independent stream."""
         return Stream(*self._lineage, zlib.crc32(str(name).encode()))
 
+    def reseeded(self, seed: int) -> "Stream":
+        """The stream of the same name in the run with another seed."""
+        return Stream(seed, *self._lineage[1:])
+
+    def first_draws(self, steps: int) -> Array:
+        """The first agent's `triangular` draw at each step."""
+        return _first_draws(*self._words, steps)
+
     def at(self, step: int = 0) -> np.random.Generator:
         """A generator of this step's own."""
         return np.random.Generator(np.random.Philox(self._seeds, counter=step << 192))
@@ -41,7 +49,7 @@ class Stream:
         return _draw_means(*self._words, step & _WORD, groups, size)
 
 
-@kernel
+@inner
 def _scramble(word: np.uint32) -> np.uint32:
     """A 32-bit hash with the multipliers of Wellons' `lowbias32`. It fits SIMD lanes."""
     word = np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(0x7FEB352D))
@@ -49,12 +57,12 @@ def _scramble(word: np.uint32) -> np.uint32:
     return np.uint32(word ^ (word >> np.uint32(16)))
 
 
-@kernel
+@inner
 def _step_key(first: int, second: int, step: int) -> np.uint32:
     return _scramble(np.uint32(_scramble(np.uint32(first ^ step)) + np.uint32(second)))
 
 
-@kernel
+@inner
 def _two_dice(outer: np.uint32, inner: np.uint32, agent: int) -> np.uint32:
     """The sum of a hash's two uniform halves, which is triangular."""
     word = _scramble(np.uint32(_scramble(np.uint32(np.uint32(agent) ^ inner)) + outer))
@@ -67,6 +75,14 @@ def _draw_each(a: int, b: int, c: int, d: int, step: int, agents: int) -> Array:
     draws = np.empty(agents)
     for agent in range(agents):
         draws[agent] = np.int32(_two_dice(outer, inner, agent)) * (1.0 / _HALF_WORD) - 1.0
+    return draws
+
+
+@kernel
+def _first_draws(a: int, b: int, c: int, d: int, steps: int) -> Array:
+    draws = np.empty(steps)
+    for step in range(steps):
+        draws[step] = _draw_each(a, b, c, d, step, 1)[0]
     return draws
 
 

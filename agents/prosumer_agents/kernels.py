@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +17,7 @@ from prosumer_agents.freshness import drop_outdated, source_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
+_LEAN = {"_nrt": False}  # Numba has no public name for this. A test checks that it takes effect.
 
 
 def kernel(function: Function, **more: object) -> Function:
@@ -45,14 +47,26 @@ def formula(function: Function) -> Function:
 
 single = cast(Callable[[float], float], np.float32)
 """A number in single precision, which type checks take for a `float`."""
+whole = cast(Callable[[int], int], np.int64)
+"""An integer for a kernel's argument. Numba compiles a callee anew for each literal one."""
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to its slices.
+    """A kernel that allocates nothing, and so need not count references to its slices."""
+    return kernel(function, **_LEAN)
 
-    Numba has no public name for this option. A test checks that it still takes effect.
-    """
-    return kernel(function, _nrt=False)
+
+def inner(function: Function) -> Function:
+    """A lean kernel that only kernels call. It needs no wrapper, which compiles slowly."""
+    return cast(
+        Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH, **_LEAN)(function)
+    )
+
+
+def is_cached(function: Callable[..., object]) -> bool:
+    """Whether a kernel's machine code is on disk, or could not be kept there anyway."""
+    folder = getattr(getattr(function, "stats", None), "cache_path", None)
+    return folder is None or any(Path(folder).glob(f"*.{function.__qualname__}-*.nbi"))
 
 
 def summing_kernel(function: Function) -> Function:

@@ -134,7 +134,26 @@ def progress_bars() -> Iterator[Progress]:
                 tasks[task] = bars.add_task(task, total=total)
             bars.update(tasks[task], completed=done, total=total)
 
-        yield show
+        with _reporting_compiles(show):
+            yield show
+
+
+@contextmanager
+def _reporting_compiles(progress: Progress) -> Iterator[None]:
+    """Count the kernels that a first run compiles, so that it does not look stuck."""
+    from numba.core import event
+
+    class Counter(event.Listener):  # type: ignore[misc]
+        compiled = 0
+
+        def on_start(self, _: object) -> None:
+            progress("compiling, first run only", self.compiled, None)
+
+        def on_end(self, _: object) -> None:
+            self.compiled += 1
+
+    with event.install_listener("numba:compile", Counter()):
+        yield
 
 
 def _show(result: "Result", out: Path | None, as_json: bool) -> None:

@@ -35,6 +35,7 @@ def solve(
     round. `out` names a folder for the results and the report, which `force` may overwrite.
     """
     study = open_study(scenario, progress)
+    study.prepare([], solving=True)
     with claim(out, study.scenario.study, force=force) as folder:
         result = result_of("solve", study.scenario, _axes(study) | equilibrium_findings(study))
         store(result, folder)
@@ -59,7 +60,7 @@ def simulate(
     if resume and out is None:
         raise InputError("--resume needs the folder of the run to continue. Add --out DIR.")
     study = open_study(scenario, progress)
-    study.check_agents(agents)
+    study.prepare([agents], solving=False)
     identity = Identity(study.scenario, agents)
     with claim(out, study.scenario.study, force=force, resume=resume) as folder:
         unfinished = folder and folder.checkpoint_path.exists()
@@ -94,8 +95,7 @@ def compare(
     """
     study = open_study(scenario, progress)
     rivals = by_label(study.rivals() if agents is None else agents)
-    for rival in rivals.values():
-        study.check_agents(rival)
+    study.prepare(list(rivals.values()), solving=True)
     with claim(out, study.scenario.study, force=force) as folder:
         equilibrium, runs, fingerprints = equilibrium_findings(study), {}, {}
         for label, rival in rivals.items() if study.equilibrium.converged else ():

@@ -11,14 +11,22 @@ import numpy as np
 
 from prosumer_agents.battery.observation import FEATURES, observe, scaled_net_load
 from prosumer_agents.battery.policies import Idle, steps_for
+from prosumer_agents.battery.takers import (
+    BUY,
+    CHARGE,
+    FIRST_CHARGE,
+    GAIN,
+    SELL,
+    WORTH,
+    advance,
+    fill_observations,
+)
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.households import NoisyProfile
 from prosumer_agents.meter import floor_of
-from prosumer_env.rl import taker_kernels as kernels
 from prosumer_env.rl.episode import Outcome, Stage
-from prosumer_env.rl.taker_kernels import BUY, CHARGE, FIRST_CHARGE, GAIN, SELL, WORTH
 from prosumer_env.studies.prosumers.model import Model
 
 _MONEY_COLUMNS = len(Outcome._fields) - 1
@@ -51,7 +59,7 @@ class PriceTakers:
 
     def start(self, copy: int, seed: int) -> None:
         """Begin one copy's episode, with the charge and the days of the run with this seed."""
-        owner = replace(self._owner, stream=kernels.reseeded(self._owner.stream, seed))
+        owner = replace(self._owner, stream=self._owner.stream.reseeded(seed))
         charge = self._model.batteries(owner, Idle(), self._day_before).charge[0]
         net_kw = self._net_load_kw(seed)
         self._net[copy] = net_kw / owner.battery.capacity_kwh
@@ -66,7 +74,7 @@ class PriceTakers:
         """
         money = np.empty((_MONEY_COLUMNS, len(actions)))
         state = self._net, self.time, self._held, self._charges_today
-        kernels.advance(self._physics, self._terms, self._prices, *state, actions, money)
+        advance(self._physics, self._terms, self._prices, *state, actions, money)
         return money
 
     def lmp(self, hours: int | Array) -> Array:
@@ -75,7 +83,7 @@ class PriceTakers:
 
     def observations(self) -> Array:
         observations = np.empty((len(self.time), len(FEATURES)), np.float32)
-        kernels.fill_observations(self._shared, self._seen_net, self.time, self._held, observations)
+        fill_observations(self._shared, self._seen_net, self.time, self._held, observations)
         return observations
 
     def today(self, copy: int) -> list[tuple[float, float]]:
@@ -127,5 +135,5 @@ class PriceTakers:
 def _with_noise(mean_kw: Array, profile: NoisyProfile, seed: int) -> Array:
     if not profile.noise:
         return mean_kw
-    draws = kernels.first_draws(kernels.reseeded(profile.stream, seed), len(mean_kw))
+    draws = profile.stream.reseeded(seed).first_draws(len(mean_kw))
     return mean_kw * (1 + profile.noise * draws)

@@ -1,4 +1,4 @@
-"""`Prosumer-v0` as one Gymnasium vector environment, whose copies step in one kernel."""
+"""`ProsumerBatch-v0` as one Gymnasium vector environment, whose copies step in one kernel."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,13 +19,13 @@ from prosumer_env.rl.takers import PriceTakers
 
 
 class ProsumerVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
-    """What `gymnasium.make_vec` makes of `Prosumer-v0`. It plays as a `SyncVectorEnv` would.
+    """What `gymnasium.make_vec` makes of `ProsumerBatch-v0`. It plays as a `SyncVectorEnv` does.
 
     Actions are [copy, 1], observations [copy, feature], and rewards [copy], in dollars. A copy
     whose episode has ended starts the next on the following step.
 
     >>> import gymnasium, prosumer_env
-    >>> envs = gymnasium.make_vec("prosumer_env/Prosumer-v0", num_envs=64, days=1)
+    >>> envs = gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", num_envs=64, days=1)
     >>> envs.reset(seed=0)[0].shape
     (64, 31)
     """

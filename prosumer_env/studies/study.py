@@ -93,6 +93,11 @@ class Study(ABC, Generic[Fields]):
     def start(self, agents: Agents) -> Run:
         """A new run with this kind of agent."""
 
+    def prepare(self, kinds: Sequence[Agents], *, solving: bool) -> None:
+        """Check a job's kinds of agent, and get ready to run them and perhaps to solve."""
+        for kind in kinds:
+            self.check_agents(kind)
+
     def describe_benchmark(self) -> Findings:
         """What every run of a comparison is scored against, beyond the equilibrium."""
         return Findings()

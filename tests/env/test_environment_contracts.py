@@ -32,7 +32,7 @@ def make(form, scenario=None, **options):
     if form in IDS:
         return gymnasium.make(f"prosumer_env/{form}", scenario=scenario, **options)
     if form == "make_vec":
-        return gymnasium.make_vec("prosumer_env/Prosumer-v0", 2, scenario=scenario, **options)
+        return gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", 2, scenario=scenario, **options)
     return {"vec_env": vec_env, "parallel_env": parallel_env}[form](scenario, **options)
 
 

@@ -156,7 +156,10 @@ def test_the_aggregator_observes_the_mean_of_its_fleet(name):
 @pytest.mark.parametrize("options", [{}, {"max_episode_steps": 10}])
 def test_the_native_vector_plays_as_the_synchronous_one(options):
     options = options | {"scenario": coarse(days=1), "bus": 9, "render_mode": "rgb_array"}
-    native, sync = (gymnasium.make_vec(PROSUMER, 3, mode, **options) for mode in (None, "sync"))
+    native, sync = (
+        gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", 3, mode, **options)
+        for mode in (None, "sync")
+    )
     assert not isinstance(native, type(sync))
     assert (native.observation_space, native.action_space) == (
         sync.observation_space,
@@ -178,7 +181,7 @@ def test_the_native_vector_plays_as_the_synchronous_one(options):
 
 
 def test_the_native_vector_refuses_bad_calls():
-    envs = gymnasium.make_vec(PROSUMER, 3, days=1)
+    envs = gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", 3, days=1)
     with pytest.raises(InputError, match="reset"):
         envs.step(np.zeros((3, 1)))
     with pytest.raises(InputError, match="3 copies"):
@@ -188,4 +191,4 @@ def test_the_native_vector_refuses_bad_calls():
         with pytest.raises(ValueError, match=word):
             envs.step(actions)
     with pytest.raises(InputError, match="1 or more"):
-        gymnasium.make_vec(PROSUMER, 0)
+        gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", 0)

@@ -191,3 +191,9 @@ def test_the_picture_grows_through_the_day():
         env.step(actions[:1])
         coloured.append((np.ptp(env.render(), axis=2) > 100).sum())
     assert coloured[0] < coloured[11] < coloured[23] > coloured[24]
+
+
+def test_make_vec_still_takes_wrappers_for_a_released_id():
+    wrappers = [gymnasium.wrappers.ClipAction]
+    envs = gymnasium.make_vec("prosumer_env/Prosumer-v0", 2, wrappers=wrappers, days=1)
+    assert len(envs.envs) == 2

@@ -94,7 +94,10 @@ def test_each_copy_of_make_vec_is_paid_as_a_single_environment(mode, autoreset, 
     options = {"autoreset_mode": autoreset} if autoreset else {}
     scenario, scales = coarse(days=1, split=0.001), np.array([1.0, 3.0])
     envs = shape_reward(
-        gymnasium.make_vec(PROSUMER, 2, mode, options, wrappers, scenario=scenario), scales
+        gymnasium.make_vec(
+            "prosumer_env/ProsumerBatch-v0", 2, mode, options, wrappers, scenario=scenario
+        ),
+        scales,
     )
     singles, ended = [shape_reward(make(), scale) for scale in scales], np.zeros(2, bool)
     envs.reset(seed=5)
@@ -177,4 +180,9 @@ def test_what_cannot_be_shaped_is_refused():
         with pytest.raises(InputError, match="finds no battery_profit"):
             rewards(shape_reward(env), [np.float32(0)])
     with pytest.raises(InputError, match="dictionary of arrays"):
-        rewards(shape_reward(DictInfoToList(gymnasium.make_vec(PROSUMER, 2, days=1))), [0.0])
+        rewards(
+            shape_reward(
+                DictInfoToList(gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", 2, days=1))
+            ),
+            [0.0],
+        )

@@ -11,6 +11,7 @@ price. The *table* step carries the value itself and needs nothing.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from prosumer_agents.battery.physics import (
     step_that_draws,
 )
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import interpolate, kernel, lean_kernel
+from prosumer_agents.kernels import formula, inner, interpolate, kernel
 from prosumer_agents.meter import NO_FLOOR
 
 MOST_DAYS = 3000
@@ -33,6 +34,9 @@ _ROUNDING = 1e-7
 _JUMP = 1.5
 _SURCHARGE = 1e-3 * LOWEST_PRICE
 """On each unit moved. It settles the table's ties in favour of doing less."""
+
+Smooth = Literal[True] | None
+"""Numba drops a branch on None, so a job compiles only the kind of step that it takes."""
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,12 @@ def integral(worth: Array) -> Array:
     return (np.cumsum(worth, axis=-1) - (worth + worth[..., :1]) / 2) / (worth.shape[-1] - 1)
 
 
-def is_smooth(physics: Physics, outlook: Outlook) -> bool:
+def is_smooth(physics: Physics, outlook: Outlook) -> Smooth:
     """Whether the marginal step applies."""
-    return physics.fades and is_convex(outlook.sell)
+    return True if physics.fades and is_convex(outlook.sell) else None
 
 
-@kernel
+@formula
 def is_convex(prices: Array) -> bool:
     """Whether losses cost money at all times, so that the value is concave in charge."""
     return bool(prices.min() > -_ROUNDING)
@@ -91,7 +95,7 @@ def sweep_until_periodic(
     physics: Physics,
     outlook: Outlook,
     discount: float,
-    smooth: bool,
+    smooth: Smooth,
     tolerance: float,
     carried: Array,
     steps: Array,
@@ -101,7 +105,7 @@ def sweep_until_periodic(
     convex = is_convex(outlook.sell)
     for day in range(MOST_DAYS):
         sweep(physics, outlook, discount, smooth, convex, carried, steps)
-        level = 0.0 if smooth else carried[0, 0]
+        level = 0.0 if smooth is not None else carried[0, 0]
         # Halving the update breaks the cycles of several days that negative prices can cause.
         weight = 1.0 if convex or day < 5 else 0.5
         change = 0.0
@@ -119,7 +123,7 @@ def sweep(
     physics: Physics,
     outlook: Outlook,
     discount: float,
-    smooth: bool,
+    smooth: Smooth,
     convex: bool,
     carried: Array,
     steps: Array,
@@ -135,22 +139,22 @@ def sweep(
         later, now = carried[(time + 1) % len(carried)], carried[time % len(carried)]
         buy, sell, nets = outlook.buy[time], outlook.sell[time], outlook.net[time]
         chosen = steps[time % len(steps)]
-        if smooth:
+        if smooth is not None:
             _metered_marginal_step(
                 physics, buy, sell, nets, floor, discount, later, now, chosen, work
             )
-            continue
-        best, share = work[0], 1.0 / len(nets)
-        for sample, net in enumerate(nets):
-            terms = buy, sell, net, floor
-            _table_step(physics, terms, discount, convex, later, best, chosen[sample], costs)
-            for point in range(len(now)):
-                now[point] = share * best[point] + (now[point] if sample else 0.0)
+        else:
+            best, share = work[0], 1.0 / len(nets)
+            for sample, net in enumerate(nets):
+                terms = buy, sell, net, floor
+                _table_step(physics, terms, discount, convex, later, best, chosen[sample], costs)
+                for point in range(len(now)):
+                    now[point] = share * best[point] + (now[point] if sample else 0.0)
 
 
 @kernel
 def _steps_by_price(
-    physics: Physics, outlook: Outlook, discount: float, smooth: bool, carried: Array
+    physics: Physics, outlook: Outlook, discount: float, smooth: Smooth, carried: Array
 ) -> Array:
     hours, points = len(outlook.buy), carried.shape[1]
     steps, now, work = np.empty((hours, 3, points)), np.empty(points), np.empty(2 * points + 1)
@@ -158,7 +162,7 @@ def _steps_by_price(
     for time in range(hours):
         later = carried[time + 1]
         for which, price in enumerate((outlook.buy[time], outlook.sell[time], 0.0)):
-            if smooth:
+            if smooth is not None:
                 _marginal_step(physics, price, discount, later, now, steps[time, which], work)
             else:
                 terms = price, price, 0.0, NO_FLOOR
@@ -166,7 +170,7 @@ def _steps_by_price(
     return steps
 
 
-@lean_kernel
+@inner
 def _metered_marginal_step(
     physics: Physics,
     buy: float,
@@ -211,7 +215,7 @@ def _metered_marginal_step(
             now[point] += share * worth
 
 
-@lean_kernel
+@inner
 def _marginal_step(
     physics: Physics,
     price: float,
@@ -247,7 +251,7 @@ def _marginal_step(
                 now[point] = marginal_cost(physics, price, step, step > 0)
 
 
-@lean_kernel
+@inner
 def _table_step(
     physics: Physics,
     terms: tuple[float, float, float, float],
@@ -281,7 +285,7 @@ def _table_step(
                     now[point], steps[point] = value, step
 
 
-@lean_kernel
+@inner
 def _climb(later: Array, discount: float, costs: Array, now: Array, steps: Array) -> None:
     """In a convex problem, the best target has one peak, and never falls as charge rises."""
     last, reach, target = len(later) - 1, len(costs) // 2, 0
@@ -296,7 +300,7 @@ def _climb(later: Array, discount: float, costs: Array, now: Array, steps: Array
         now[point], steps[point] = best, (target - point) / last
 
 
-@lean_kernel
+@inner
 def _scan(later: Array, discount: float, costs: Array, now: Array, steps: Array) -> None:
     """Try every move, from all the points that can make it at once."""
     last, reach = len(later) - 1, len(costs) // 2

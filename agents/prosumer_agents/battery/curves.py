@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from prosumer_agents.battery.physics import Physics, draw, marginal_draw, step_that_draws
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel, lean_kernel
+from prosumer_agents.kernels import inner, whole
 from prosumer_agents.meter import reading
 
 WORTH, STEP = 0, 1
@@ -34,7 +34,7 @@ class Hour(NamedTuple):
     centre: float
 
 
-@kernel
+@inner
 def metered(physics: Physics, hour: Hour, step: float) -> float:
     """The best reading that this step allows: its own, unless wasting energy pays."""
     least, slope = _chord(physics, hour)
@@ -42,7 +42,7 @@ def metered(physics: Physics, hour: Hour, step: float) -> float:
     return max(own, min(_cheapest_reading(hour), least + slope * (step + physics.limit)))
 
 
-@lean_kernel
+@inner
 def trace_curve(
     physics: Physics,
     hour: Hour,
@@ -61,7 +61,7 @@ def trace_curve(
     to_balance = step_that_draws(physics, -hour.net) if hour.buy != hour.sell else -limit
     to_floor = step_that_draws(physics, hour.floor - hour.net) if least <= hour.floor else -limit
     knots[0], knots[1], knots[2] = -limit, 0.0, limit
-    count = _with_knot(knots, 3, to_balance)
+    count = _with_knot(knots, whole(3), to_balance)
     count = _with_knot(knots, count, to_floor)
     if cheapest > least and slope > 0:
         count = _with_knot(knots, count, step_that_draws(physics, cheapest - hour.net))
@@ -92,7 +92,7 @@ def trace_curve(
     return size
 
 
-@lean_kernel
+@inner
 def step_at(curve: Array, worth: float) -> float:
     """Read a curve."""
     if worth <= curve[0, WORTH]:
@@ -103,14 +103,14 @@ def step_at(curve: Array, worth: float) -> float:
     return curve[-1, STEP]
 
 
-@lean_kernel
+@inner
 def between(line: Array, point: int, known: int, value: float, wanted: int) -> float:
     """One column of a polyline, where another has this value, on the piece that ends at `point`."""
     share = (value - line[point - 1, known]) / (line[point, known] - line[point - 1, known])
     return line[point - 1, wanted] + share * (line[point, wanted] - line[point - 1, wanted])
 
 
-@kernel
+@inner
 def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
     """The reading at full discharge, and the slope of the line from there to full charge."""
     least = reading(hour.net + draw(physics, -physics.limit), hour.floor)
@@ -118,7 +118,7 @@ def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
     return least, (most - least) / (2 * physics.limit)
 
 
-@kernel
+@inner
 def _cheapest_reading(hour: Hour) -> float:
     """Where the marginal price of a reading, with the pull, passes zero."""
     if hour.stiffness == 0:
@@ -127,7 +127,7 @@ def _cheapest_reading(hour: Hour) -> float:
     return max(importing, min(hour.centre - hour.sell / hour.stiffness, 0.0))
 
 
-@lean_kernel
+@inner
 def _with_knot(knots: Array, count: int, knot: float) -> int:
     """Insert a knot in order, unless it is outside the others or on one of them."""
     if not knots[0] < knot < knots[count - 1]:

@@ -27,7 +27,7 @@ from prosumer_agents.battery.curves import (
 from prosumer_agents.battery.hour import Outlook
 from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel, lean_kernel
+from prosumer_agents.kernels import inner, kernel, whole
 from prosumer_agents.meter import NO_FLOOR
 
 _CHARGE = 2  # The third column of a polyline of worths.
@@ -67,10 +67,10 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
     suggests. Failing that, the pinned charge is found by bisection.
     """
     physics, hours = problem.physics, len(last.steps)
-    curves, starts = _trace_all(problem, last.steps, 0)
+    curves, starts = _trace_all(problem, last.steps, whole(0))
     lines, bounds = np.empty((2, len(curves) + 2, 3)), np.empty((hours, 2))
     path = Path(np.empty(hours), np.empty(hours), np.empty(hours), np.empty(hours))
-    cut, pinned = _firmest_contact(last, problem.discount, -1)
+    cut, pinned = _firmest_contact(last, problem.discount, whole(-1))
     low, high = 0.0, 1.0
     for attempt in range(_RECUTS + _HALVINGS):
         a, b = _sweep_back(curves, starts, problem.discount, cut, pinned, lines, bounds)
@@ -131,7 +131,7 @@ def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth:
         later = now[a:b]
 
 
-@lean_kernel
+@inner
 def _hour(problem: Problem, time: int) -> Hour:
     outlook, pull = problem.outlook, (problem.stiffness[time], problem.centre[time])
     return Hour(outlook.buy[time], outlook.sell[time], outlook.net[time, 0], outlook.floor, *pull)
@@ -150,7 +150,7 @@ def _trace_all(problem: Problem, last_steps: Array, even_knots: int) -> tuple[Ar
     return curves[: starts[hours]], starts
 
 
-@lean_kernel
+@inner
 def _sweep_back(
     curves: Array,
     starts: Array,
@@ -179,7 +179,7 @@ def _sweep_back(
     return a, b
 
 
-@lean_kernel
+@inner
 def _step_back(later: Array, curve: Array, discount: float, now: Array) -> int:
     """Write e_{t+1}(ν/β) − a_t(ν), with a_t beside it, at the corners of both. Count them."""
     ahead, own = 0, 0
@@ -205,7 +205,7 @@ def _step_back(later: Array, curve: Array, discount: float, now: Array) -> int:
     return ahead + own
 
 
-@lean_kernel
+@inner
 def _clip(line: Array) -> tuple[int, int]:
     """Cut a line at charges of 1 and 0, and return its new ends. It may run level along either."""
     first, last = 0, len(line) - 1
@@ -226,7 +226,7 @@ def _clip(line: Array) -> tuple[int, int]:
     return first, last + 1
 
 
-@lean_kernel
+@inner
 def _close(
     bounds: Array, discount: float, cut: int, pinned: float, first: Array, worth: Array
 ) -> float:
@@ -246,7 +246,7 @@ def _close(
     return carried - start
 
 
-@lean_kernel
+@inner
 def _worth_of(line: Array, charge: float) -> float:
     if line[0, _CHARGE] <= charge:
         return line[0, WORTH]
@@ -256,7 +256,7 @@ def _worth_of(line: Array, charge: float) -> float:
     return line[-1, WORTH]
 
 
-@lean_kernel
+@inner
 def _on_grid(line: Array, steps: Array, worth: Array) -> None:
     """The step and the worth at even points of charge."""
     point, spacing = len(line) - 1, 1.0 / (len(steps) - 1)
@@ -272,7 +272,7 @@ def _on_grid(line: Array, steps: Array, worth: Array) -> None:
             worth[place] = between(line, point, _CHARGE, charge, WORTH)
 
 
-@lean_kernel
+@inner
 def _firmest_contact(path: Path, discount: float, barred: int) -> tuple[int, float]:
     """The hour at whose start the worth jumps most, and the bound that makes it jump."""
     cut, bound, largest = 0, 0.0, -1.0

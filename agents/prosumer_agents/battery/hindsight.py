@@ -38,7 +38,7 @@ def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array)
         stretch, before = outlook.during(slice(start, stop)), values[:, :1] - values[0, 0]
         for value in values[: 1 if merged else None]:
             carried = np.tile(value, (2, 1))
-            sweep(physics, stretch, 1.0, False, convex, carried, steps)
+            sweep(physics, stretch, 1.0, None, convex, carried, steps)
             value[:] = carried[0]
         values, stop = values[0] + before if merged else values, start
     return outlook.idle_bill() + np.sum(

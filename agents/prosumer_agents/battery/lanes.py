@@ -28,13 +28,13 @@ from prosumer_agents.battery.physics import (
 from prosumer_agents.battery.planner import LONGEST_LOOK_AHEAD, Metering, believed_prices, place_of
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import kernel, lean_kernel, single
+from prosumer_agents.kernels import inner, kernel, single, whole
 
 TOLERANCE = single(1e-4)
 """The width, as a share of capacity, of the bracket that holds each agent's best step."""
 
 _LANES = 64
-_WARM_PROBES, _MOST_PROBES = 2, 40
+_FIRST_PROBE, _WARM_PROBES, _MOST_PROBES = map(whole, (0, 2, 40))
 _NUDGE = single(0.48 * TOLERANCE)
 _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
@@ -80,7 +80,9 @@ def plan_in_lanes(
         _load_agents(
             physics, block, metering, paid, places[0], charge[first:last], worth[first:last]
         )
-        undecided = _search(physics, block, metering, paid, places, beta, 0, _WARM_PROBES)
+        undecided = _search(
+            physics, block, metering, paid, places, beta, _FIRST_PROBE, _WARM_PROBES
+        )
         chosen, worths = steps[first:last], worth[first:last]
         for lane in range(last - first):
             chosen[lane], worths[lane] = block[_STEP + lane], block[_WORTH + lane]
@@ -95,7 +97,7 @@ def plan_in_lanes(
     _finish(physics, doubtful, metering, paid, places, beta, agents[:count], worth, steps)
 
 
-@lean_kernel
+@inner
 def _step(
     physics: Physics,
     metering: Metering | None,
@@ -114,7 +116,7 @@ def _step(
     return metered_step(at_buy, at_sell, at_zero, hour[_BALANCE + lane], hour[_FLOOR + lane])
 
 
-@kernel
+@inner
 def _at_price(
     physics: Physics, paid: bool | None, root: float, per_price: float, sell: float, buy: float
 ) -> float:
@@ -124,7 +126,7 @@ def _at_price(
     return step if root > _ZERO else physics.limit if sell > root else -physics.limit
 
 
-@kernel
+@inner
 def _as_rows(physics: Physics, paid: bool | None, price: float) -> tuple[float, float]:
     """A price's root and reciprocal. For a negative one, the root's place holds the first of the
     `margins` above which the battery charges."""
@@ -136,12 +138,12 @@ def _as_rows(physics: Physics, paid: bool | None, price: float) -> tuple[float, 
     return threshold if is_paid else np.sqrt(positive), _ONE / (price if is_paid else positive)
 
 
-@kernel
+@inner
 def _hull_worth(physics: Physics, price: float) -> float:
     return price * mixed_draw(physics) - _HALF * physics.wear
 
 
-@lean_kernel
+@inner
 def _worth(
     physics: Physics,
     metering: Metering | None,
@@ -161,7 +163,7 @@ def _worth(
     return worth if per_price > _ZERO else _hull_worth(physics, _ONE / per_price)
 
 
-@lean_kernel
+@inner
 def _load_hours(
     physics: Physics,
     block: Array,
@@ -207,7 +209,7 @@ def _load_hours(
             hour[_BALANCE + lane] = step_that_draws(physics, -hour[_BALANCE + lane])
 
 
-@lean_kernel
+@inner
 def _load_agents(
     physics: Physics,
     block: Array,
@@ -228,7 +230,7 @@ def _load_agents(
         block[_GUESS + lane], block[_WORTH + lane] = min(max(guess, low), high), worth[lane]
 
 
-@lean_kernel
+@inner
 def _finish(
     physics: Physics,
     block: Array,
@@ -245,7 +247,7 @@ def _finish(
         steps[agent], worth[agent] = block[_STEP + lane], block[_WORTH + lane]
 
 
-@lean_kernel
+@inner
 def _search(
     physics: Physics,
     block: Array,
@@ -290,7 +292,7 @@ def _search(
     return undecided
 
 
-@lean_kernel
+@inner
 def _probe(
     physics: Physics,
     block: Array,
@@ -333,7 +335,7 @@ def _probe(
     return undecided
 
 
-@kernel
+@inner
 def _beside(point: float, distance: float, low: float, high: float, otherwise: float) -> float:
     """A step just above a point, or else just below it, if that is inside the bracket."""
     below, above = point - distance, point + distance
@@ -341,7 +343,7 @@ def _beside(point: float, distance: float, low: float, high: float, otherwise: f
     return above if (low < above) & (above < high) else step
 
 
-@lean_kernel
+@inner
 def _walk(
     physics: Physics,
     block: Array,
@@ -369,7 +371,7 @@ def _walk(
             return
 
 
-@lean_kernel
+@inner
 def _extrapolate(block: Array, ahead: int) -> None:
     """Under a tariff a wide range of worths changes no step, and a level may drift for months.
 

@@ -100,12 +100,12 @@ def plan_by_table(
     buy, sell, net, floor = ahead
     first = Outlook(buy[:DAY_HOURS], sell[:DAY_HOURS], net[:DAY_HOURS], floor)
     later = Outlook(buy[DAY_HOURS:], sell[DAY_HOURS:], net[DAY_HOURS:], floor)
-    sweep_until_periodic(physics, later, discount, False, 1e-6, value, steps)
+    sweep_until_periodic(physics, later, discount, None, 1e-6, value, steps)
     differs = False
     for hour in range(DAY_HOURS):
         differs |= first.buy[hour] != later.buy[hour] or first.sell[hour] != later.sell[hour]
     if differs or net[0, 0] != later.net[0, 0]:
-        sweep(physics, first, discount, False, is_convex(sell), value, steps)
+        sweep(physics, first, discount, None, is_convex(sell), value, steps)
     if is_convex(sell):
         return interpolate(steps[0, 0], charge)
     # The policy may jump, and a step between two good ones can be a bad one.

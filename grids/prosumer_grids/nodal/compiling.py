@@ -12,6 +12,9 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Counting references would double both the compile time and the run time. Numba has no public name
+# for this option, so a test checks that it still takes effect.
+_INNER = {"_nrt": False, **_OPTIONS}
 
 
 def kernel(function: Function) -> Function:
@@ -32,13 +35,18 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function into the kernels that call it, where Numba need count no references."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Compile a function into the kernels that call it. It cannot allocate."""
+    return cast(Function, register_jitable(**_INNER)(function))
+
+
+def allocating(function: Function) -> Function:
+    """As `inner`, for a function that makes arrays."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def reduction(function: Function) -> Function:
     """As `inner`, for a sum whose terms may be regrouped into SIMD lanes."""
-    options = {"forceinline": True, "fastmath": {"reassoc"}, **_OPTIONS}
+    options = {"fastmath": {"reassoc"}, **_INNER}
     return cast(Function, register_jitable(**options)(function))
 
 

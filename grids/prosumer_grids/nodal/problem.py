@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.compiling import allocating, inner
 
 LOW, MARGINAL, HIGH = -1, 0, 1
 
@@ -31,7 +31,7 @@ class Solution(NamedTuple):
     congestion_price: Floats  # by line, with the sign of the flow that it holds back
 
 
-@inner
+@allocating
 def blank_solution(nodes: int, offers: int, lines: int) -> Solution:
     return Solution(np.zeros(offers), np.zeros(nodes), np.zeros(lines), np.zeros(lines))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.nodal.compiling import inner
+from prosumer_grids.nodal.compiling import allocating
 
 
 class Margin(NamedTuple):
@@ -44,7 +44,7 @@ class Scratch(NamedTuple):
     spare: Floats
 
 
-@inner
+@allocating
 def make_scratch(nodes: int, offers: int, rows: int) -> Scratch:
     margin = Margin(
         np.zeros(offers, np.int64),

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from prosumer_agents.battery.population import Batteries
+from prosumer_agents.battery.rehearsal import rehearsing
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Equilibrium, Game
@@ -117,6 +118,18 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     def check_agents(self, agents: Agents) -> None:
         resolve(agents)
+
+    def prepare(self, kinds: Sequence[Agents], *, solving: bool) -> None:
+        super().prepare(kinds, solving=solving)
+        own = [owners.fields.agent for owners in self.model.owners]
+        names = [name for kind in kinds for name in (own if kind in (None, OWN_AGENTS) else [kind])]
+        wanted = {
+            "equilibrium": solving or "value-iteration" in names,
+            "beliefs": "belief" in names and not self.model.has_retail,
+            "hindsight": solving and bool(kinds),
+        }
+        with rehearsing(part for part, needed in wanted.items() if needed and own):
+            _ = self.model.cycle.base_prices
 
     def start(self, agents: Agents) -> Run:
         return run_of(self.simulation(agents), partial(describe_run, self.model), self.score)

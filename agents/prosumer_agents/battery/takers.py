@@ -1,57 +1,20 @@
-"""The hot loops of `PriceTakers`."""
-
-from collections.abc import Callable
-from typing import TypeVar
-
-import numpy as np
+"""The hot loops of batteries that take prices as given, each in an episode of its own."""
 
 from prosumer_agents.battery.hour import step_cost
 from prosumer_agents.battery.observation import FEATURES
 from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.draws import Stream, _draw_each
-from prosumer_agents.freshness import source_digest
 from prosumer_agents.kernels import kernel
-
-Function = TypeVar("Function", bound=Callable[..., object])
 
 BUY, SELL, WORTH = range(3)
 """The columns of the table of prices."""
 CHARGE, FIRST_CHARGE, GAIN = range(3)
 """The columns of what each copy holds."""
 _CHARGE_FEATURE, _NET_LOAD_FEATURE = map(FEATURES.index, ("charge", "net_load"))
-_INLINED = "".join(
-    source_digest(f"prosumer_agents.{name}")
-    for name in ("battery.hour", "battery.observation", "draws")
-)
 
 
-def _kernel(function: Function) -> Function:
-    """A kernel that is compiled anew when what it inlines from the other package changes."""
-    function.__qualname__ += _INLINED
-    return kernel(function)
-
-
-def reseeded(stream: Stream, seed: int) -> Stream:
-    """The stream of the same name in the run with another seed."""
-    return Stream(seed, *stream._lineage[1:])
-
-
-def first_draws(stream: Stream, steps: int) -> Array:
-    """The first agent's triangular draw at each step."""
-    return _first_draws(*stream._words, steps)
-
-
-@_kernel
-def _first_draws(a: int, b: int, c: int, d: int, steps: int) -> Array:
-    draws = np.empty(steps)
-    for step in range(steps):
-        draws[step] = _draw_each(a, b, c, d, step, 1)[0]
-    return draws
-
-
-@_kernel
+@kernel
 def advance(
     physics: Physics,
     terms: tuple[float, float, float, float],
@@ -85,7 +48,7 @@ def advance(
         money[4, copy] = potential * capacity_mwh
 
 
-@_kernel
+@kernel
 def fill_observations(shared: Array, seen_net: Array, time: Array, held: Array, out: Array) -> None:
     for copy, hour in enumerate(time):
         for feature in range(shared.shape[1]):
