@@ -60,8 +60,8 @@ def plotted():
 @pytest.fixture(scope="session")
 def homes():
     """Every kind of agent on measured homes, for nine days that take in a leap day."""
-    scenario = coarse("ieee14-homes", start="2020-02-25", days=9, scored_days=8, discount=0.999)
-    return compare(scenario)
+    changes = {"start": "2020-02-25", "days": 9, "scored_days": 8, "population.0.buses": [9]}
+    return compare(coarse("ieee14-homes", discount=0.999, **changes))
 
 
 @pytest.fixture(scope="session")
