@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import parts
+from benchmarks import learning, parts
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -13,6 +13,8 @@ PARTS = {
         parts.solve,
         parts.start_up,
         parts.environments,
+        learning.learning,
+        learning.policies,
         parts.vectors,
         parts.scaling,
         parts.micro_storage,

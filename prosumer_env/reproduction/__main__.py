@@ -1,5 +1,6 @@
 """`scripts/reproduce`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from prosumer_env.errors import InputError, suggest
 from prosumer_env.report.charts import Chart
 from prosumer_env.report.page import render_page
 from prosumer_env.report.tables import Table
-from prosumer_env.reproduction import prosumers, storage, thermostats, vehicles
+from prosumer_env.reproduction import leaderboard, manual, prosumers, storage, thermostats, vehicles
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import OutputFolder, new_run_folder
 
@@ -21,6 +22,7 @@ PAPERS = {
     "thermostats": thermostats.reproduce,
     "vehicles": vehicles.reproduce,
 }
+LEADERBOARD = "leaderboard"
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -28,7 +30,8 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 @app.command()
 def reproduce(
     studies: Annotated[
-        list[str] | None, typer.Argument(help=f"Any of {', '.join(PAPERS)}. Default: all.")
+        list[str] | None,
+        typer.Argument(help=f"Any of {', '.join(PAPERS)}, {LEADERBOARD}. Default: the papers."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")
@@ -37,23 +40,37 @@ def reproduce(
         bool, typer.Option("--quick", help="Use coarse settings, to see the pages in a minute.")
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace pages that exist.")] = False,
+    page_path: Annotated[
+        Path | None,
+        typer.Option("--manual", metavar="FILE", help="Write the leaderboard into this page too."),
+    ] = None,
 ) -> None:
-    """Redraw the papers' figures and tables, one page for each paper."""
+    """Redraw the papers' figures and tables, one page for each paper.
+
+    The leaderboard trains 30 policies. It keeps each run in --out, and skips those next time.
+    """
     folder = out or new_run_folder()
+    makers = PAPERS | {LEADERBOARD: partial(leaderboard.reproduce, folder / LEADERBOARD)}
+    if page_path:
+        if quick or LEADERBOARD not in (studies or ()):
+            raise InputError(f"--manual takes the whole {LEADERBOARD}. Name it, without --quick.")
+        manual.around_marks(page_path)
     paths = {name: folder / f"{name}.html" for name in studies or PAPERS}
     for name, path in paths.items():
-        if name not in PAPERS:
-            raise InputError(f"No study is named '{name}'. {suggest(name, PAPERS)}")
+        if name not in makers:
+            raise InputError(f"No study is named '{name}'. {suggest(name, makers)}")
         if path.exists() and not force:
             raise InputError(f"{path} exists. Choose another folder, or add --force to replace it.")
     with OutputFolder(folder, force=True):
         for name, path in paths.items():
             with progress_bars() as progress:
-                page = PAPERS[name](quick, progress)
+                page = makers[name](quick, progress)
             answer = page.answer + (" These are coarse settings, not the paper's." if quick else "")
             tables = [part for part in page.parts if isinstance(part, Table)]
             charts = [part for part in page.parts if isinstance(part, Chart)]
             write_together({path: render_page(page.title, answer, tables, charts).encode()})
+            if page_path and name == LEADERBOARD:
+                manual.write_into(page_path, page)
             print_tables(tables, answer)
             print(f"\nPage: {path.absolute()}\n")
 

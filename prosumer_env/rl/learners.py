@@ -58,8 +58,10 @@ def _ppo_for_weeks(env: VecEnv, **common: Any) -> BaseAlgorithm:
         n_epochs=3,
         gamma=0.99,
         gae_lambda=0.9,
-        ent_coef=0.02,
-        policy_kwargs={"log_std_init": -1.5, "net_arch": [32, 32], **_QUICK},
+        # Most departures lose money. Without a bonus, the policy settles on self-consumption before
+        # it has found the few that pay.
+        ent_coef=0.04,
+        policy_kwargs={"log_std_init": -1.2, "net_arch": [32, 32], **_QUICK},
         **common,
     )
 
@@ -68,6 +70,15 @@ def _sac_for_weeks(env: VecEnv, **common: Any) -> BaseAlgorithm:
     return SAC(
         "MlpPolicy",
         env,
+        learning_rate=lambda remaining: 3e-3 * max(remaining, 0),
+        buffer_size=200_000,
+        learning_starts=10_000,
+        batch_size=512,
+        gradient_steps=2,
+        gamma=0.97,
+        tau=0.05,
+        ent_coef="auto_0.05",
+        policy_kwargs={"net_arch": {"pi": [32, 32], "qf": [64, 64]}, **_QUICK},
         **common,
     )
 

@@ -22,7 +22,7 @@ from prosumer_env.studies.study import LearnedModel
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-STEPS = {"ppo": 2_000_000, "sac": 400_000}
+STEPS = {"ppo": 2_000_000, "sac": 150_000}
 _LEARNERS = {"ppo": 512, "sac": 256}
 _SAMPLED_EPISODES = 128
 _LEAST_SCALE = 0.1

@@ -1,0 +1,34 @@
+"""Writing a page's tables into the manual, between two marks."""
+
+from pathlib import Path
+
+from prosumer_env.errors import InputError
+from prosumer_env.report.tables import Table
+from prosumer_env.reproduction.page import Page
+from prosumer_env.results.files import write_together
+
+BEGIN, END = "<!-- scripts/reproduce writes from here -->", "<!-- to here -->"
+
+
+def around_marks(path: Path) -> tuple[str, str]:
+    """The text that stays: up to the first mark, and from the second."""
+    try:
+        before, begin, rest = path.read_text("utf-8").partition(BEGIN)
+    except (OSError, UnicodeDecodeError):
+        raise InputError(
+            f"Cannot read {path}. Name a Markdown page, such as docs/benchmark.md."
+        ) from None
+    if END not in rest:
+        raise InputError(f"{path} has no place for the table. Add the lines {BEGIN} and {END}.")
+    return before + begin, rest[rest.index(END) :]
+
+
+def write_into(path: Path, page: Page) -> None:
+    before, after = around_marks(path)
+    tables = [_markdown(part) for part in page.parts if isinstance(part, Table)]
+    write_together({path: "\n\n".join([before, *tables, page.answer, after]).encode()})
+
+
+def _markdown(table: Table) -> str:
+    rows = [table.header, ["---"] * len(table.header), *table.rows]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

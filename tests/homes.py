@@ -1,0 +1,29 @@
+"""Small scenarios for the tests of `Home-v0`."""
+
+from prosumer_env import load_scenario
+
+HOME = "prosumer_env/Home-v0"
+
+
+def few_homes(days=70, **fields):
+    """Two measured homes at each of two buses. Other keywords are fields of the population."""
+    own = {"buses": [3, 9], "homes.columns": ["home1", "home5"]} | fields
+    changes = {f"population.homes.{key}": value for key, value in own.items()}
+    return load_scenario("ieee14-homes", {"days": days, "split": 1e-6} | changes)
+
+
+def mixed(days=28, **changes):
+    """Noisy identical homes with an export limit and wear, beside measured ones."""
+    measured = few_homes().to_table()["population"][0]
+    noisy = {
+        "name": "noisy",
+        "buses": [4, 5],
+        "agents": 900,
+        "tariff": "time-of-use",
+        "export_limit_kw": 1.5,
+        "load": {"peak_kw": 2.0, "noise": 0.3, "profile": [1, 2, 4, 3] * 6},
+        "solar": {"peak_kw": 5.0, "profile": [0] * 9 + [1] * 6 + [0] * 9},
+        "battery": {"capacity_kwh": 8, "power_kw": 4, "efficiency": 0.9, "wear_per_kwh": 0.02},
+    }
+    fields = {"days": days, "split": 1e-6, "tariffs.time-of-use.daily_charge": 0.6}
+    return load_scenario("ieee14-homes", fields | {"population": [measured, noisy]} | changes)
