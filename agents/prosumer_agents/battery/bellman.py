@@ -31,7 +31,6 @@ MOST_DAYS = 3000
 """How many days a periodic solve may run before it reports that the days do not repeat."""
 
 _ROUNDING = 1e-7
-_JUMP = 1.5
 _SURCHARGE = 1e-3 * LOWEST_PRICE
 """On each unit moved. It settles the table's ties in favour of doing less."""
 
@@ -245,10 +244,12 @@ def _marginal_step(
             weight = (charge - origins[cell]) / (origins[cell + 1] - origins[cell])
             steps[point] = step = (cell + weight) * spacing - charge
             now[point] = discount * (later[cell] + weight * (later[cell + 1] - later[cell]))
-            # A meter's kinks make the worth jump. Within such a cell, only the step tells it.
-            jumps = origins[cell + 1] - origins[cell] > _JUMP * spacing
-            if jumps and _ROUNDING < abs(step) < physics.limit - _ROUNDING:
-                now[point] = marginal_cost(physics, price, step, step > 0)
+            # A meter's kinks make the worth jump. Within such a cell, only a step between its
+            # limits tells it. The two estimates blend, since a switch would never settle.
+            jump = (origins[cell + 1] - origins[cell]) * last - 1
+            inside = min(abs(step), physics.limit - abs(step)) * last
+            if (trust := min(jump, inside, 1.0)) > _ROUNDING:
+                now[point] += trust * (marginal_cost(physics, price, step, step > 0) - now[point])
 
 
 @inner
