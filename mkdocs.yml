@@ -13,6 +13,7 @@ nav:
   - tutorial.md
   - How to:
       - train.md
+      - benchmark.md
       - own-agent.md
       - own-data.md
       - long-runs.md

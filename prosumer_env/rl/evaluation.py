@@ -50,8 +50,10 @@ def evaluate(
     `daily_profit` and `best_daily_profit` are those two in dollars, for a home in a day.
 
     >>> import prosumer_env
-    >>> round(prosumer_env.evaluate("self-consumption").profit_share, 2)
-    0.86
+    >>> month = prosumer_env.load_scenario("ieee14-homes", {"days": 28})
+    >>> result = prosumer_env.evaluate("idle", month)
+    >>> result.profit_share, result.episodes
+    (0.0, 132)
     """
     task = open_task(scenario, prices)
     numbers = weeks_of(weeks, task.scenario.days)

@@ -115,7 +115,7 @@ class HomeTask:
 
     def best_profits(self, episodes: Episodes, lmp: Array | None = None) -> Array:
         """The same for each episode, at its own prices or at others, as [hour, bus]."""
-        outlooks = list(self._outlooks(episodes, self.lmp if lmp is None else lmp))
+        outlooks = list(self.outlooks(episodes, self.lmp if lmp is None else lmp))
         # Homes that meet the same prices and the same load share one search.
         keys = [(law, *(part.tobytes() for part in outlook[:3])) for law, outlook in outlooks]
         distinct = list(dict(zip(keys, outlooks, strict=True)).items())
@@ -129,7 +129,8 @@ class HomeTask:
         in_parallel(search, len(distinct))
         return np.array([best[key] for key in keys])
 
-    def _outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
+    def outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
+        """Each episode's population, and all that its battery meets."""
         tables, buses = self.tables, self.model.fleet_buses
         for home, week in zip(*episodes, strict=True):
             (law, fleet, load), hours = (

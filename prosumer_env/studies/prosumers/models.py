@@ -18,7 +18,11 @@ from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
 from prosumer_env.errors import InputError
-from prosumer_env.studies.prosumers.wrappers import Wrapping, wrapping_of
+from prosumer_env.studies.prosumers.wrappers import (
+    Wrapping,
+    refuse_what_cannot_be_carried,
+    wrapping_of,
+)
 from prosumer_env.studies.study import LearnedModel
 
 _ACTIVATIONS = {"Tanh": "tanh", "ReLU": "relu", "LeakyReLU": "leaky_relu", "ELU": "elu"}
@@ -101,12 +105,11 @@ def exported(model: Any, features: tuple[str, ...], wrapping: Wrapping) -> Train
 
 def _setting(model: Any) -> tuple[tuple[str, ...], Wrapping]:
     """Which environment's features it observes, told by their number, and through what."""
+    refuse_what_cannot_be_carried(model)
     seen, acts = model.observation_space, model.action_space
     for bounds in LAYOUTS.values():
         if seen.shape == (len(bounds),) and acts.shape == (1,) and hasattr(acts, "low"):
-            return tuple(bounds), wrapping_of(model, np.array(list(bounds.values())))
-    if model.get_env() is not None:  # A wrapper that changed the shapes is refused by its name.
-        wrapping_of(model, np.zeros((1, 2)))
+            return tuple(bounds), wrapping_of(model, bounds)
     sizes = " or ".join(f"{name}'s ({len(bounds)},)" for name, bounds in LAYOUTS.items())
     raise InputError(
         f"This model maps {_shape(seen)} observations to {_shape(acts)} actions, and a policy maps "

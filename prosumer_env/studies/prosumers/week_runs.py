@@ -7,14 +7,12 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
-from prosumer_agents.battery.cycle_fleet import CycleResponse
+from prosumer_agents.battery.free_end import Foreseeing
 from prosumer_agents.battery.policies import UsersAgent
 from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.battery.value_iteration import Following
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS, Calendar
 from prosumer_agents.contracts import Array
@@ -23,8 +21,7 @@ from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
 from prosumer_env.studies.network.surroundings import Conditions
 from prosumer_env.studies.prosumers.agents import Kind, policy_for
-from prosumer_env.studies.prosumers.game import homes_of, players_of
-from prosumer_env.studies.prosumers.home_task import HomeTask
+from prosumer_env.studies.prosumers.home_task import Episodes, HomeTask
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from prosumer_env.studies.prosumers.weeks import HISTORY_HOURS, HISTORY_WEEKS
@@ -130,17 +127,12 @@ class WeekRun:
         )
 
     def _foreseeing(self, law: int) -> Policy:
-        """Each home's plan for the week as a cycle, at the prices that it will meet."""
-        owners, scenario = self._task.owners[law], self._task.scenario
-        hours = self._week * WEEK_HOURS + np.arange(WEEK_HOURS)
-        tariff = _from_hour(owners.homes.tariff, hours[0])
-        homes = [replace(home, tariff=tariff) for home in homes_of(owners, hours)]
-        plans = [
-            player.fleet.respond(self._task.lmp[hours][:, player.channels])
-            for player in players_of(owners, homes, scenario.discount)
-        ]
-        by_price = owners.homes.feels_own_load and (owners.homes.is_noisy or bool(scenario.shock))
-        return Following(cast(list[CycleResponse], plans), scenario.solver.charge_points, by_price)
+        task, owners = self._task, self._task.owners[law]
+        first = sum(each.count for each in task.owners[:law])
+        leaders = first + np.arange(0, owners.count, owners.count // owners.groups)
+        episodes = Episodes(leaders, np.full(len(leaders), self._week))
+        outlooks = [outlook for _, outlook in task.outlooks(episodes, task.lmp)]
+        return Foreseeing(outlooks, HISTORY_HOURS, task.scenario.solver.charge_points)
 
 
 def foresees(owners: Owners, kind: Kind | None) -> bool:

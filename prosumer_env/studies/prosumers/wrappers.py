@@ -6,7 +6,8 @@ names.
 
 import copy
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -21,6 +22,8 @@ _HARMLESS = {
     *("NormalizeReward", "TransformReward", "ClipReward", "ShapedReward", "VecShapedReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
+_CARRIED = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
+"""A model's outputs are always read as shares of its own range, which undoes the last."""
 _UNCLIPPED = 1e9
 _PROBES = 50
 
@@ -34,50 +37,60 @@ class Wrapping(NamedTuple):
     action: str = "power"
 
 
-def wrapping_of(model: Any, bounds: Array) -> Wrapping:
-    """`bounds` are the bare observation's, as [feature, low or high]."""
-    plain = Wrapping(np.zeros(len(bounds)), np.ones(len(bounds)))
-    if (env := model.get_env()) is None:
-        return _without_env(model, bounds, plain)
-    chains = [_through(chain, plain) for chain in _chains(env)]
-    if len({(c.mean.tobytes(), c.scale.tobytes(), c.clip, c.action) for c in chains}) > 1:
-        raise InputError(
-            "The model's environments are wrapped differently, or each has statistics of its own "
-            "in a NormalizeObservation. Normalise them together, with VecNormalize."
-        )
-    # What `load` restored may tell of wrappers that the environment given to it lacks.
-    if model._last_original_obs is not None and model.get_vec_normalize_env() is None:
-        _without_env(model, bounds, plain)
-    if getattr(model.action_space, "action", chains[0].action) != chains[0].action:
-        raise InputError(
-            "The model's actions are departures, and its environment's are not. Make that with "
-            "action='departure'."
-        )
-    return chains[0]
-
-
-def _without_env(model: Any, bounds: Array, plain: Wrapping) -> Wrapping:
-    seen, space = model.observation_space, model.action_space
-    lost = None
-    if model._last_original_obs is not None and not _within(
-        model._last_obs, model._last_original_obs
-    ):
-        lost = "VecNormalize"
-    elif not np.allclose(np.c_[seen.low, seen.high], bounds):
-        lost = "a wrapper that changes observations, such as NormalizeObservation"
-    elif (space.low[0], space.high[0]) != (-1, 1):
-        lost = "a wrapper that changes actions, such as RescaleAction"
-    if lost:
+def wrapping_of(model: Any, bounds: Mapping[str, tuple[float, float]]) -> Wrapping:
+    """`bounds` are those of the bare observation's features."""
+    action = getattr(model.action_space, "action", "power")
+    plain, env = Wrapping(np.zeros(len(bounds)), np.ones(len(bounds))), model.get_env()
+    if lost := _lost_in_saving(model, bounds):
         raise InputError(
             f"This model was trained behind {lost}, which was not saved with it. Load it with "
             f"that environment, as in {type(model).__name__}.load(path, env=env)."
         )
-    return plain._replace(action=getattr(space, "action", plain.action))
+    if env is None:
+        return plain._replace(action=action)
+    first, *others = (_through(chain, plain) for chain in _chains(env))
+    if any(not np.array_equal(other[:2], first[:2]) or other[2:] != first[2:] for other in others):
+        raise InputError(
+            "The model's environments are wrapped differently, or each has statistics of its own "
+            "in a NormalizeObservation. Normalise them together, with VecNormalize."
+        )
+    if action not in (plain.action, first.action):
+        raise InputError(
+            "The model's actions are departures, and its environment's are not. Make that with "
+            "action='departure'."
+        )
+    return first
 
 
-def _within(seen: Array | None, bare: Array) -> bool:
-    """Whether a `VecNormalize` left observations alone. `load` forgets what the model last saw."""
-    return seen is not None and np.array_equal(seen, bare)
+def refuse_what_cannot_be_carried(model: Any) -> None:
+    """Raise for the first wrapper that changes observations or actions in an unknown way."""
+    for *wrappers, _ in _chains(model.get_env()) if model.get_env() is not None else ():
+        for wrapper in wrappers:
+            if _known_name(wrapper) not in _HARMLESS | _CARRIED and _interferes(wrapper):
+                raise _refusal(type(wrapper).__name__)
+
+
+def _lost_in_saving(model: Any, bounds: Mapping[str, tuple[float, float]]) -> str | None:
+    """A saved model keeps its spaces and its last observations, which tell of its wrappers."""
+    seen, bare = model._last_obs, model._last_original_obs
+    if bare is not None and model.get_vec_normalize_env() is None:
+        constant = list(bounds).index("power_limit")
+        # Given an environment, `load` drops `seen`. Off-policy models keep `bare` in any case.
+        is_on_policy = hasattr(model, "rollout_buffer")
+        if (
+            is_on_policy
+            if seen is None
+            else not np.isin(seen[:, constant], bare[:, constant]).any()
+        ):
+            return "VecNormalize"
+    if model.get_env() is not None:
+        return None
+    observed, acts = model.observation_space, model.action_space
+    if not np.allclose(np.c_[observed.low, observed.high], list(bounds.values())):
+        return "a wrapper that changes observations, such as NormalizeObservation"
+    if (acts.low[0], acts.high[0]) != (-1, 1):
+        return "a wrapper that changes actions, such as RescaleAction"
+    return None
 
 
 def _chains(env: Any) -> Iterator[list[Any]]:
@@ -101,8 +114,7 @@ def _through(chain: list[Any], wrapping: Wrapping) -> Wrapping:
     *wrappers, bare = chain
     wrapping = wrapping._replace(action=getattr(bare.action_space, "action", wrapping.action))
     for wrapper in reversed(wrappers):
-        kind = type(wrapper)
-        name = kind.__name__ if _is_known(kind) else ""
+        name = _known_name(wrapper)
         if name == "NormalizeObservation" or (name == "VecNormalize" and wrapper.norm_obs):
             if wrapping.clip < _UNCLIPPED:
                 raise _refusal(f"second {name}")
@@ -112,15 +124,14 @@ def _through(chain: list[Any], wrapping: Wrapping) -> Wrapping:
                 scale=wrapping.scale * scale,
                 clip=min(float(vars(wrapper).get("clip_obs", _UNCLIPPED)), _UNCLIPPED),
             )
-        # A model's outputs are always read as shares of its own range, which undoes RescaleAction.
-        elif name not in {*_HARMLESS, "VecNormalize", "RescaleAction"} and _interferes(wrapper):
-            raise _refusal(kind.__name__)
     return wrapping
 
 
-def _is_known(kind: type) -> bool:
+def _known_name(wrapper: object) -> str | None:
     """A user's class of the same name, or a subclass, may do anything."""
-    return kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3", "prosumer_env")
+    package = type(wrapper).__module__.partition(".")[0]
+    is_known = package in ("gymnasium", "stable_baselines3", "prosumer_env")
+    return type(wrapper).__name__ if is_known else None
 
 
 def _refusal(name: str) -> InputError:
@@ -157,8 +168,8 @@ class _Double:
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
         size = self._size or 1
         self.seen = self.drawn(self._real.observation_space)
-        infos = [{"lmp": np.ones(1), "battery_profit": 0.0, "stored_value": 0.0}] * size
-        return self.seen.copy(), np.zeros(size), np.zeros(size, bool), copy.deepcopy(infos)
+        infos: list[dict[str, object]] = [defaultdict(np.float64) for _ in range(size)]
+        return self.seen.copy(), np.zeros(size), np.zeros(size, bool), infos
 
     def step(self, action: Array) -> tuple[Any, ...]:
         self.step_async(action)

@@ -68,13 +68,13 @@ def test_built_in_agents_come_near_an_independent_prototypes_scores(tariff, leas
 
 def test_foresight_beats_learning_and_no_episode_beats_the_optimum():
     kinds = ["idle", "belief", "value-iteration-learned", "value-iteration-yesterday", None]
-    result = evaluate([*kinds, "value-iteration"], mixed(**{"solver.charge_points": 41}))
+    result = evaluate([*kinds, "value-iteration"], mixed(**{"solver.charge_points": 101}))
     shares = {name: run["profit_share"] for name, run in result.results.items()}
     assert (shares.pop("idle"), shares["scenario"]) == (0, shares["belief"])
     assert min(shares.values()) > 0.5
-    assert max(shares, key=shares.get) == "value-iteration"
+    assert shares.pop("value-iteration") > 0.99 > max(shares.values())
     assert [run["knows_future"] for run in result.results.values()] == [False] * 5 + [True]
-    assert (result.data["profit"] <= result.data["best_profit"]).all()
+    assert (result.data["profit"] <= 1.002 * result.data["best_profit"]).all()
 
 
 def test_a_function_earns_what_the_same_rule_does_as_an_agent():

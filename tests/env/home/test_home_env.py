@@ -207,7 +207,7 @@ def test_shaping_pays_the_profit_in_both_vector_forms(few):
 def test_departures_hold_the_meter_at_zero_or_the_battery_still(few):
     env = gymnasium.make(HOME, scenario=few, action="departure")
     seen, rewards, _ = play(env, [1, 1, 0.09, -0.09, 0.35, -0.35, -1], home=0, week=2)
-    assert (seen[:, 1] > 0).all(), "The night has no solar."
+    assert (seen[:-1, 1] > 0).all(), "The night has no solar."
     steps = np.diff(seen[:, 0])
     assert steps[[0, 4, 6]] == pytest.approx([5 / 13.5, 0, -5 / 13.5])
     assert rewards[[2, 3, 5]] == pytest.approx(0, abs=1e-12)

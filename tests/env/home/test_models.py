@@ -57,6 +57,9 @@ def lively(env, algorithm=PPO, **settings):
     model = algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8], **settings})
     if algorithm is PPO:
         model.policy.action_net.weight.data *= 60
+        model.policy.action_net.bias.data += (
+            float(model.action_space.high[0] + model.action_space.low[0]) / 2
+        )
     return model
 
 
@@ -170,7 +173,8 @@ class Bonus(gymnasium.Wrapper):
 )
 def test_a_model_earns_what_it_does_behind_its_own_wrappers(few, tmp_path, algorithm, action, wrap):
     env = wrap(gymnasium.make(HOME, scenario=few, weeks="test", action=action))
-    outer = VecNormalize(VecMonitor(DummyVecEnv([lambda: env])), clip_obs=1.5)
+    is_bare = env.observation_space.is_bounded()
+    outer = VecNormalize(VecMonitor(DummyVecEnv([lambda: env])), norm_obs=is_bare, clip_obs=1.5)
     model = lively(outer, algorithm)
     outer.reset()
     for _ in range(50):
@@ -234,6 +238,17 @@ def test_statistics_that_are_out_of_reach_are_never_dropped(few, tmp_path):
                 export_policy(PPO.load(tmp_path / "model.zip", bare), tmp_path / "p.npz")
         loaded = PPO.load(tmp_path / "model.zip", env)
         assert load_policy(export_policy(loaded, tmp_path / f"{name}.npz")).mean.any()
+
+
+def test_an_off_policy_model_is_refused_only_if_it_lost_statistics(few, tmp_path):
+    path = tmp_path / "model.zip"
+    trained = lively(home_vec_env(2, few), SAC).learn(6)
+    trained.save(path)
+    for model in trained, SAC.load(path), SAC.load(path, home_vec_env(2, few)):
+        export_policy(model, tmp_path / "p.npz", force=True)
+    lively(VecNormalize(home_vec_env(2, few)), SAC).learn(6).save(path)
+    with pytest.raises(InputError, match="VecNormalize"):
+        export_policy(SAC.load(path), tmp_path / "q.npz")
 
 
 def test_a_loaded_model_keeps_its_kind_of_action_and_its_file_is_refused(few, tmp_path):
