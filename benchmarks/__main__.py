@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import learning, parts
+from benchmarks import learning, parts, real
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -11,6 +11,13 @@ PARTS = {
         parts.simulate,
         parts.market,
         parts.solve,
+        real.year,
+        real.month,
+        real.many_hours,
+        real.planners,
+        real.solver_scaling,
+        real.whole_years,
+        real.first_release,
         parts.start_up,
         parts.environments,
         learning.learning,
@@ -26,7 +33,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        "scripts/benchmark", description="Times prosumer-env beside pandapower and CVXPY."
+        "scripts/benchmark", description="Times prosumer-env beside its peers."
     )
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--repeats", type=int, default=3, help="measurements for each spread")

@@ -31,10 +31,10 @@ print(time.perf_counter() - started)
 def learning(settings: Settings) -> Rows:
     """Through `gymnasium.make` and `make_vec`, with their default wrappers and with resets."""
     pendulum = _single("Pendulum-v1")
-    for name in ("Home-v0", "Prosumer-v0"):
+    for name, batch in ("Home-v0", "Home-v0"), ("Prosumer-v0", "ProsumerBatch-v0"):
         rates = {
             f"{name}, steps a second": (_single(f"prosumer_env/{name}"), "≥ 0.5×"),
-            f"  {_HOMES:,} in a vector": (_vector(f"prosumer_env/{name}"), "≥ 30×"),
+            f"  {_HOMES:,} in a vector": (_vector(f"prosumer_env/{batch}"), "≥ 30×"),
         }
         for label, (rate, target) in rates.items():
             ours, peers = zip(*((rate(), pendulum()) for _ in range(settings.repeats)), strict=True)

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -31,15 +31,17 @@ sys.exit(status != 0)
 """
 
 
-def python(*arguments: str) -> Usage:
+def python(*arguments: str, variables: Mapping[str, str] = {}) -> Usage:
     """A new Python process, from its start to its end."""
     launch = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
-    took, peak = subprocess.run(launch, check=True, stdout=subprocess.PIPE).stdout.split()
+    took, peak = subprocess.run(
+        launch, env={**os.environ, **variables}, check=True, stdout=subprocess.PIPE
+    ).stdout.split()
     return Usage(float(took), int(peak) / (1e6 if os.uname().sysname == "Darwin" else 1e6 / 1024))
 
 
-def command(line: str) -> Usage:
-    return python("-m", "prosumer_env", *line.split())
+def command(line: str, variables: Mapping[str, str] = {}) -> Usage:
+    return python("-m", "prosumer_env", *line.split(), variables=variables)
 
 
 def spread(values: Sequence[float], form: str = ".3g") -> str:

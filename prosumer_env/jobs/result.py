@@ -32,7 +32,10 @@ class Result(Record):
     def figures(self, **choices: object) -> dict[str, "Figure"]:
         """The report's charts as Plotly figures by name. Choose as in `figures(bus=3, hour=18)`."""
         shown = charts(self, presentation_of(self.study))
-        return {chart.name: chart.figure(choices.get(chart.control)) for chart in shown}
+        return {
+            chart.name: chart.figure(choices.get(chart.control), choices.get("week"))
+            for chart in shown
+        }
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write `results.nc`, `report.html` and the CSV files, as `--out` does."""
