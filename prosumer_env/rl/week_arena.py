@@ -15,7 +15,7 @@ from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_env.studies.prosumers.home_task import Episodes
 from prosumer_env.studies.prosumers.models import exported
 from prosumer_env.studies.prosumers.week_runs import WeekRun, profits_of
-from prosumer_env.studies.prosumers.weeks import SPLITS, weeks_of
+from prosumer_env.studies.prosumers.weeks import weeks_of
 from prosumer_env.studies.prosumers.wrappers import Wrapping
 from prosumer_env.studies.study import LearnedModel
 
@@ -35,7 +35,8 @@ class WeekArena:
     evaluations = 10
 
     def __init__(self, scenario: ProsumerScenario, algorithm: str, live: bool) -> None:
-        self._weeks = {split: weeks_of(split, scenario.days) for split in sorted(SPLITS)[::-1]}
+        splits = "validation", "test", "train"  # The first needs most days, so its error leads.
+        self._weeks = {split: weeks_of(split, scenario.days) for split in splits}
         self._task, self._algorithm, self._live = open_task(scenario), algorithm, live
         self._seed, self.steps = scenario.seed, STEPS[algorithm]
         self._seen = self._statistics()

@@ -22,7 +22,7 @@ from prosumer_agents.battery.price_takers import BUY, CAPACITY_MWH, FLOOR, LMP, 
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
-from prosumer_agents.meter import floor_of
+from prosumer_agents.meter import Tariff, floor_of
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import Scenario, require_at_most
 from prosumer_env.studies.network.market import CycleMarket
@@ -32,7 +32,7 @@ from prosumer_env.studies.prosumers.study import ProsumerStudy
 from prosumer_env.studies.prosumers.weeks import HISTORY_HOURS
 
 PRICES = ("without-storage", "equilibrium")
-_MOST_HOME_HOURS = 20_000_000
+_MOST_HOME_HOURS, _MOST_FLEET_HOURS = 20_000_000, 4_000_000
 
 
 class Episodes(NamedTuple):
@@ -63,8 +63,10 @@ class HomeTask:
         self.model = Model(scenario, scenario.seed)
         self.owners = [_one_in_each_home(owners) for owners in self.model.owners]
         self.count = sum(owners.count for owners in self.owners)
-        hours, fewer = self.count * scenario.calendar.steps, "Use fewer days, buses or homes."
-        require_at_most(hours, _MOST_HOME_HOURS, "hours over all homes", fewer)
+        hours, fleets = scenario.calendar.steps, len(self.model.fleet_buses)
+        fewer = "Use fewer days, buses or homes."
+        require_at_most(hours * self.count, _MOST_HOME_HOURS, "hours over all homes", fewer)
+        require_at_most(hours * fleets, _MOST_FLEET_HOURS, "hours over all fleets", fewer)
         self._best: dict[tuple[int, ...], Array] = {}
 
     @cached_property
@@ -147,38 +149,50 @@ class HomeTask:
     def _tables_of(self, law: int) -> Tables:
         """One population's, as if it were the only one."""
         homes, battery = self.owners[law].homes, self.owners[law].battery
-        lmp, steps = self.lmp[:, homes.channels], np.arange(len(self.lmp) + 1)
-        later, places = steps[HISTORY_HOURS:], np.arange(self.owners[law].count)
-        tariff = np.stack(homes.tariff.prices(steps[:-1], lmp), axis=1)
-        recent = recent_throughout(tariff, HISTORY_HOURS)
-        prices = np.zeros((len(homes.channels), len(steps), 4))
-        prices[:, :-1, [BUY, SELL]], prices[:, :-1, LMP] = tariff.T.swapaxes(1, 2), lmp.T
-        prices[:, HISTORY_HOURS:, WORTH] = np.mean(sum(recent.latest), axis=1).T / DAY_HOURS
-
-        day = np.array([clock(hour) for hour in range(DAY_HOURS)])
-        timely = [*day[later % DAY_HOURS].T, *battery_features(self.laws[law]).values()]
-        timely += calendar_features(later, self.scenario.calendar.start)
-        shared = [*(np.reshape(row, (-1, 1)) for row in timely), *tariff_features(recent)]
-
         kinds: dict[bytes, int] = {}  # Buses often have the same homes.
         loads = [kinds.setdefault(home.tobytes(), len(kinds)) for home in self.net_load_kw[law].T]
-        net_kw = self.net_load_kw[law][:, np.unique(loads, return_index=True)[1]]
-        past = recent_throughout(net_kw[:-1].astype(np.float32), HISTORY_HOURS)
-        own = [squashed(net_kw[later] / battery.power_kw), *load_features(past, battery.power_kw)]
-
-        floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
-        full_power, hourly = (
+        net_kw = self.net_load_kw[law].T[np.unique(loads, return_index=True)[1]]
+        places, timely = np.arange(len(loads)), self._timely_features(law)
+        fleets = [_fleet_tables(homes.tariff, self.lmp[:, bus], timely) for bus in homes.channels]
+        prices, fleet_features = map(np.array, zip(*fleets, strict=True))
+        terms = [
+            floor_of(homes.export_limit_kw, battery.capacity_kwh),
+            battery.capacity_kwh / 1000,
             battery.power_kw / battery.capacity_kwh,
             homes.tariff.daily_charge / DAY_HOURS,
-        )
+        ]
         return Tables(
             np.column_stack([0 * places, places // homes.homes, loads]),
-            np.array([[floor, battery.capacity_kwh / 1000, full_power, hourly]]),
+            np.array([terms]),
             prices,
-            net_kw.T / battery.capacity_kwh,
-            _by_hour(own),
-            _by_hour(shared),
+            net_kw / battery.capacity_kwh,
+            np.array([_load_table(each, battery.power_kw) for each in net_kw]),
+            fleet_features,
         )
+
+    def _timely_features(self, law: int) -> list[Array]:
+        """The clock, the battery and the calendar, for each hour after the history."""
+        steps = np.arange(HISTORY_HOURS, len(self.lmp) + 1)
+        day = np.array([clock(hour) for hour in range(DAY_HOURS)])
+        return [
+            *day[steps % DAY_HOURS].T,
+            *(np.full(len(steps), value) for value in battery_features(self.laws[law]).values()),
+            *calendar_features(steps, self.scenario.calendar.start),
+        ]
+
+
+def _fleet_tables(tariff: Tariff, lmp: Array, timely: list[Array]) -> tuple[Array, Array]:
+    """One bus's prices, and the features that its homes share."""
+    paid = np.column_stack(tariff.prices(np.arange(len(lmp)), lmp))
+    recent, prices = recent_throughout(paid[..., None], HISTORY_HOURS), np.zeros((len(lmp) + 1, 4))
+    prices[:-1, [BUY, SELL]], prices[:-1, LMP] = paid, lmp
+    prices[HISTORY_HOURS:, WORTH] = np.mean(sum(recent.latest), axis=(1, 2)) / DAY_HOURS
+    return prices, _by_hour([*timely, *tariff_features(recent)[..., 0]])
+
+
+def _load_table(net_kw: Array, power_kw: float) -> Array:
+    recent = recent_throughout(net_kw[:-1].astype(np.float32), HISTORY_HOURS)
+    return _by_hour([squashed(net_kw[HISTORY_HOURS:] / power_kw), *load_features(recent, power_kw)])
 
 
 def _one_in_each_home(owners: Owners) -> Owners:
@@ -199,9 +213,5 @@ def _one_in_each_home(owners: Owners) -> Owners:
 
 
 def _by_hour(features: Sequence[Array]) -> Array:
-    """From features as [hour after the history, series], a table of [series, hour, feature]."""
-    hours, series = features[-1].shape
-    table = np.zeros((series, HISTORY_HOURS + hours, len(features)), np.float32)
-    stacked = np.array(np.broadcast_arrays(*features), np.float32)
-    table[:, HISTORY_HOURS:] = stacked.T
-    return table
+    """As [hour, feature], from features that begin after the history."""
+    return np.pad(np.array(features, np.float32).T, ((HISTORY_HOURS, 0), (0, 0)))
