@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -12,7 +13,7 @@ from pydantic.fields import FieldInfo
 from prosumer_env.cli import app
 from prosumer_env.scenarios.fields import Scenario, Section
 from prosumer_env.scenarios.loading import built_in_scenarios
-from prosumer_env.scenarios.profiles import SeriesFile
+from prosumer_env.scenarios.profiles import SeriesFile, TableFile
 from prosumer_env.studies.registry import STUDIES, study_named
 
 NOTICE = "<!-- Written by docs/generate.py. -->"
@@ -29,17 +30,18 @@ A scenario is a TOML file. `prosumer-env scenarios NAME` prints a built-in to st
 key is an error, and paths are relative to the file. `study` picks one of the four sets of fields
 below, and defaults to `prosumers`.
 
-`--set KEY=VALUE` and `load_scenario`'s overrides change a field by its dotted key. In a list, `*`
-below stands for an entry's name or its position from 0, as in `population.prosumers.agents` or
+`--set KEY=VALUE` and `load_scenario`'s overrides change a field by its dotted key. Below, `*`
+stands for an entry's name, or in a list for its position from 0, as in `population.prosumers.agents` or
 `grid.wind.0.noise`. A value is read as TOML, or else as text. A path given this way is looked for
 in the current folder first.
 
 A *profile* is a built-in name, a list of numbers that spans a day, or a
 [file](#a-profile-from-a-file).
 The names are `caiso-load`, `caiso-solar`, `caiso-wind`, `gb-winter-load` and `gb-winter-wind`. On a
-grid, a profile is averaged to hours and divided by its largest hour. A file longer than a day plays
-in order and starts again at its end, and `solve` takes its mean day. `noise = 0.2` multiplies each
-value by its own triangular draw from 0.8 to 1.2.
+grid, a profile is averaged to hours and divided by its largest hour. Dated files are
+[lined up by date](time-series.md#lining-files-up). `noise = 0.2` multiplies each value by its own triangular draw
+from 0.8 to 1.2. A field of type *file* takes the same options but `column`, and reads every column in
+its own units. In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file.
 """
 COMMANDS = """# Commands
 
@@ -74,12 +76,14 @@ def field_rows(section: type[Section], prefix: str = "") -> Iterator[list[str]]:
         inner = [
             p
             for p in parts
-            if isinstance(p, type) and issubclass(p, Section) and p is not SeriesFile
+            if isinstance(p, type) and issubclass(p, Section) and p not in (SeriesFile, TableFile)
         ]
-        kind = ("tables" if list in parts else "table") if inner else _kind(parts, field)
+        many = list in parts or dict in parts
+        kind = ("tables" if many else "table") if inner else _kind(parts, field)
+        kind = "price" if SeriesFile in parts and inner else kind
         yield [f"`{prefix}{key}`", kind, _default(field), field.description or ""]
-        for each in inner:
-            yield from field_rows(each, f"{prefix}{key}.{'*.' if list in parts else ''}")
+        for each in inner if Literal not in parts else ():  # `sell` has the fields of `buy`.
+            yield from field_rows(each, f"{prefix}{key}.{'*.' if many else ''}")
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
@@ -91,6 +95,10 @@ def _parts(annotation: Any) -> Iterator[Any]:
 def _kind(parts: list[Any], field: FieldInfo) -> str:
     if SeriesFile in parts:
         return "profile"
+    if TableFile in parts:
+        return "files" if list in parts else "file"
+    if date in parts:
+        return "date"
     if Literal in parts and list not in parts:
         return ", ".join(f'`"{part}"`' for part in parts if isinstance(part, str))
     if list in parts and float in parts and "<one>" in repr(field.annotation):

@@ -52,6 +52,8 @@ class Record:
     summary: dict[str, Any]
     _identity: str
     _build_data: Callable[[], "xr.Dataset"]
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of each file or object that the run read. Release 1.0.0 stored none."""
 
     @cached_property
     def data(self) -> "xr.Dataset":

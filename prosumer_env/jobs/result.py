@@ -65,6 +65,7 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
         dict(findings.summary),
         identity,
         partial(dataset_of, findings.variables),
+        scenario.inputs(),
     )
 
 

@@ -26,6 +26,7 @@ def to_netcdf(result: Record) -> bytes:
         "command": result.command,
         "study": result.study,
         "scenario": result.scenario_toml,
+        "inputs": json.dumps(dict(result.inputs)),
         "seed": result.seed,
         "identity": result._identity,
     }
@@ -57,7 +58,14 @@ def read_record(folder: str | os.PathLike[str]) -> Record:
         summary, arrays = json.loads(data["summary"].item()), data.drop_vars("summary")
         seed, identity = int(data.attrs["seed"]), str(data.attrs["identity"])
         return Record(
-            next(labels), next(labels), next(labels), seed, summary, identity, arrays.copy
+            next(labels),
+            next(labels),
+            next(labels),
+            seed,
+            summary,
+            identity,
+            arrays.copy,
+            json.loads(data.attrs.get("inputs", "{}")),
         )
     except (KeyError, TypeError, ValueError):
         raise InputError(damaged) from None

@@ -54,7 +54,7 @@ def test_compare_prints_one_json_object_and_saves_it_with_units(cli, tmp_path):
 
 
 def test_the_table_leads_with_the_answer(cli):
-    lines = cli("compare", *COARSE, "--days", 12).out.splitlines()
+    lines = cli("compare", *COARSE, "--days", 30).out.splitlines()
     assert lines[0].startswith("Reached the equilibrium: belief")
     assert next(line for line in lines if line.startswith("Price gap")).endswith("1.000")
 

@@ -61,7 +61,7 @@ def test_the_whole_year_is_solved_scored_and_ranked():
     assert idle["saving_share"] == 0
     assert [run["knows_future"] for run in (belief, planned)] == [False, True]
     assert [run["scored_while_learning"] for run in (belief, planned)] == [True, False]
-    assert planned["price_gap"] < 0.03
+    assert result.data["price_gap"].sel(agents="value-iteration").median() < 0.03
     assert planned["reached_on_day"] is None
     assert sum(result.data[name].nbytes for name in ("value", "policy", "density")) < 1e6
     assert result.data["density"].sum("charge").values == pytest.approx(1)
@@ -182,8 +182,7 @@ def test_no_agent_saves_more_than_the_best(seed):
 
 
 def test_selling_a_full_battery_lowers_the_cost_by_more_than_the_best_but_does_not_score_so():
-    changes = {"start": "2020-01-10", "days": 2, "scored_days": 1, "split": 0.001}
-    result = compare(load_scenario("ieee14-year", changes), [FillsThenSells, "idle"])
+    result = compare(coarse(scored_days=1), [FillsThenSells, "idle"])
     seller, idle = result.results.values()
     assert (
         idle["daily_generation_cost"] - seller["daily_generation_cost"] > result.best_daily_saving

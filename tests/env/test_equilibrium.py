@@ -70,10 +70,9 @@ def test_the_error_of_a_spread_density_falls_as_its_grid_is_refined():
 
 
 def test_at_negative_prices_a_days_batteries_take_turns_to_waste_energy():
-    changes = {"grid.generators.0.linear": -50, "grid.generators.0.capacity_mw": 4000}
-    scenario = load_scenario(
-        "deep-storage", changes | {"grid.line_limit_mw": 1e5, "solver.charge_points": 41}
-    )
+    changes = {"start": "2020-04-10", "days": 2, "solver": {"charge_points": 41}, "discount": 0.999}
+    sunny = {"grid.curtailment_price": -25, "grid.solar.0.peak_mw": 3000}
+    scenario = load_scenario("ieee14-year", changes | sunny | {"population.homes.buses": [5, 9]})
     result = solve(scenario)
     assert by_hour(result.lmp).min() < -1
     assert result.exploitability < 1e-3

@@ -87,7 +87,7 @@ def planner_problem(scenario, *, batteries=True):
         flow[:, rated] >= -each_hour(lines.limit_mw[rated]),
     ]
     cost = cp.sum(cp.square(output) @ units.quadratic + output @ units.linear)
-    cost += fields.lost_load_price * cp.sum(shed)
+    cost += fields.lost_load_price * cp.sum(shed) - fields.curtailment_price * cp.sum(curtailed)
     problem = cp.Problem(cp.Minimize((cost + fees) / hours), constraints)
     return problem, lambda: Optimum(cost.value / scenario.days, balance.dual_value * hours)
 

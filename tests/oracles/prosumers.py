@@ -53,7 +53,12 @@ def battery_flows(battery, hours, fleets, constraints, *, cyclic=False, ends=Non
         sides = [cp.vec(part, order="C") for part in (extra + room, 2 * up, extra - room)]
         constraints.append(cp.SOC(sides[0], cp.vstack(sides[1:])))
         least += fade / eta * extra
-    constraints.append(draw >= least)
+    # A fleet can waste no more than by mixing full charging with full discharging.
+    most, lowest = limit / (eta - fade * limit), -limit * (eta - battery.discharge_fade * limit)
+    constraints += [
+        draw >= least,
+        draw <= lowest + (most - lowest) * (up - down + limit) / (2 * limit),
+    ]
     return draw, down
 
 

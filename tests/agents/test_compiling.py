@@ -1,0 +1,74 @@
+"""How kernels are compiled and cached."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from prosumer_agents import kernels
+from prosumer_grids.nodal import compiling
+from support import ROOT
+
+DRAW = """
+import numpy as np
+from prosumer_agents.battery import population
+from prosumer_agents.battery.physics import Battery
+from prosumer_agents.battery.policies import UsersAgent
+
+class Charging:
+    def act(self, view):
+        return [1.0]
+
+fleet = population.Batteries(
+    Battery(10, 5, 0.8), np.zeros(1, int), np.zeros(1), UsersAgent(Charging()), np.ones((24, 1))
+)
+print(1000 * fleet.act(0)[0], sum(population._move.stats.cache_hits.values()))
+"""
+
+NO_NEW_KERNELS = """
+import prosumer_env
+from prosumer_agents.battery.rehearsal import PARTS
+
+for rehearse, _ in PARTS.values():
+    rehearse()
+before = [list(kernel.signatures) for _, kernel in PARTS.values()]
+prosumer_env.compare(prosumer_env.load_scenario("ieee14", {"days": 1, "split": 0.001}))
+assert all(before), before
+assert before == [list(kernel.signatures) for _, kernel in PARTS.values()]
+"""
+
+
+def test_editing_the_batterys_law_changes_a_kernel_that_inlines_it_despite_a_warm_cache(tmp_path):
+    package = tmp_path / "prosumer_agents"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "agents" / "prosumer_agents", package, ignore=ignored)
+    variables = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+
+    def draw_kw_and_cache_hits():
+        run = [sys.executable, "-c", DRAW]
+        printed = subprocess.check_output(run, env=variables | {"PYTHONPATH": str(tmp_path)})
+        return [float(word) for word in printed.split()]
+
+    assert draw_kw_and_cache_hits() == [6.25, 0]
+    assert draw_kw_and_cache_hits() == [6.25, 1]
+    law, charging = package / "battery" / "physics.py", "return step / (physics.efficiency -"
+    assert law.read_text("utf-8").count(charging) == 1
+    law.write_text(law.read_text("utf-8").replace(charging, charging.replace("step", "2 * step")))
+    assert draw_kw_and_cache_hits() == [12.5, 0]
+    assert len(list(package.rglob("population._move*.nbi"))) == 1
+
+
+@pytest.mark.parametrize("inner", [kernels.inner, compiling.inner])
+def test_numbas_private_option_still_turns_reference_counting_off(inner):
+    """If this fails, Numba has changed `_nrt`. Results stay right, but kernels slow down."""
+    allocate = inner(lambda: np.zeros(3).sum())
+    with pytest.raises(Exception, match="NRT"):
+        numba.njit(lambda: allocate())()
+
+
+def test_the_rehearsal_compiles_the_kernels_that_a_real_job_uses():
+    subprocess.run([sys.executable, "-c", NO_NEW_KERNELS], check=True)
