@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from prosumer_env import InputError, compare, export_policy, load_scenario, simulate, train, vec_env
 from prosumer_env.rl.episode import Stage
-from prosumer_env.studies.prosumers.policy_file import load_policy
+from prosumer_env.studies.prosumers.policy_file import load_policy, policy_bytes
 from prosumer_env.studies.prosumers.scores import profits
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from support import COARSE, coarse
@@ -93,9 +93,9 @@ def test_damaged_and_mismatched_policies_are_refused_and_run_no_code(cli, tmp_pa
         whole[:-99]: "damaged",
         pickle.dumps(Trap(str(tmp_path / "ran"))): "damaged",
         (tmp_path / "objects.npz").read_bytes(): "damaged",
-        bytes(replace(policy, features=("mood", *policy.features[1:])).to_bytes()): "'mood'",
-        bytes(replace(policy, layers=policy.layers[1:]).to_bytes()): "do not match",
-        bytes(replace(policy, mean=policy.mean * np.nan).to_bytes()): "not finite",
+        bytes(policy_bytes(replace(policy, features=("mood", *policy.features[1:])))): "'mood'",
+        bytes(policy_bytes(replace(policy, layers=policy.layers[1:]))): "do not match",
+        bytes(policy_bytes(replace(policy, mean=policy.mean * np.nan))): "not finite",
     }
     for content, word in faults.items():
         path.write_bytes(content)

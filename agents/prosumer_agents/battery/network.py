@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import in_parallel, kernel, lean_kernel, single
+from prosumer_agents.kernels import in_parallel, inner, kernel, single
 
 ACTIVATIONS = ("identity", "tanh", "relu", "leaky_relu", "elu")
 _IDENTITY, _TANH, _RELU, _LEAKY_RELU, _ELU = range(len(ACTIVATIONS))
@@ -75,7 +75,7 @@ _ABOVE, _BELOW = _lambert(13)
 _SATURATED, _LEAK, _ZERO = single(8.5), single(0.01), single(0)
 
 
-@lean_kernel
+@inner
 def _tanh(x: float) -> float:
     """To single precision. The library's is a call, which would keep the loop out of lanes."""
     x = min(max(x, -_SATURATED), _SATURATED)
@@ -120,7 +120,7 @@ def _forward(
             outputs[start + lane] = min(max(signals[len(activations) % 2, 0, lane], -1.0), 1.0)
 
 
-@lean_kernel
+@inner
 def _two_units(
     weights: Array, bias: Array, before: Array, after: Array, unit: int, lanes: int
 ) -> None:
@@ -137,7 +137,7 @@ def _two_units(
             two[lane] = two[lane] + v0 * a + v1 * b + v2 * c + v3 * d
 
 
-@lean_kernel
+@inner
 def _activate(activation: int, signal: Array, lanes: int) -> None:
     if activation == _TANH:
         for lane in range(lanes):

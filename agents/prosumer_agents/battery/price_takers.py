@@ -8,7 +8,7 @@ from prosumer_agents.battery.departure import departing_step
 from prosumer_agents.battery.hour import step_cost
 from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import lean_kernel
+from prosumer_agents.kernels import inner, lean_kernel
 
 HOME, HOUR, END = range(3)
 """The columns of a place: its home, the hour about to clear, and the hour at which it ends."""
@@ -95,7 +95,7 @@ def step_places(
     return ended
 
 
-@lean_kernel
+@inner
 def _copy(source: Array, target: Array) -> None:
     for column in range(len(source)):
         target[column] = source[column]
