@@ -31,17 +31,20 @@ key is an error, and paths are relative to the file. `study` picks one of the fo
 below, and defaults to `prosumers`.
 
 `--set KEY=VALUE` and `load_scenario`'s overrides change a field by its dotted key. Below, `*`
-stands for an entry's name, or in a list for its position from 0, as in `population.prosumers.agents` or
-`grid.wind.0.noise`. A value is read as TOML, or else as text. A path given this way is looked for
-in the current folder first.
+stands for an entry's name, or in a list for its position from 0, as in
+`population.prosumers.agents` or `grid.wind.0.noise`. A value is read as TOML, or else as text. A
+path given this way is looked for in the current folder first.
 
 A *profile* is a built-in name, a list of numbers that spans a day, or a
 [file](#a-profile-from-a-file).
 The names are `caiso-load`, `caiso-solar`, `caiso-wind`, `gb-winter-load` and `gb-winter-wind`. On a
 grid, a profile is averaged to hours and divided by its largest hour. Dated files are
-[lined up by date](time-series.md#lining-files-up). `noise = 0.2` multiplies each value by its own triangular draw
-from 0.8 to 1.2. A field of type *file* takes the same options but `column`, and reads every column in
-its own units. In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file.
+[lined up by date](time-series.md#lining-files-up). `noise = 0.2` multiplies each value by its own
+triangular draw from 0.8 to 1.2.
+
+A field of type *file* takes the same options but `column`, and reads every column in its own units.
+In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file. A tariff's `sell`
+has the fields of its `buy`, or is `"buy"`.
 """
 COMMANDS = """# Commands
 

@@ -248,8 +248,8 @@ def _marginal_step(
             # limits tells it. The two estimates blend, since a switch would never settle.
             jump = (origins[cell + 1] - origins[cell]) * last - 1
             inside = min(abs(step), physics.limit - abs(step)) * last
-            if (trust := min(jump, inside, 1.0)) > _ROUNDING:
-                now[point] += trust * (marginal_cost(physics, price, step, step > 0) - now[point])
+            trust = max(min(jump, inside, 1.0), 0.0)
+            now[point] += trust * (marginal_cost(physics, price, step, step > 0) - now[point])
 
 
 @inner
