@@ -13,6 +13,7 @@ import numpy as np
 from prosumer_agents.battery.free_end import Foreseeing
 from prosumer_agents.battery.policies import UsersAgent
 from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.trained import TrainedPolicy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS, Calendar
 from prosumer_agents.contracts import Array
@@ -29,7 +30,7 @@ from prosumer_env.studies.prosumers.weeks import HISTORY_HOURS, HISTORY_WEEKS
 
 @dataclass
 class _Watching(Policy):
-    """Stays idle through the history. Built-in kinds learn all that they can without acting."""
+    """Stays idle through the history. Only a user's own agent may learn by acting."""
 
     policy: Policy
 
@@ -112,7 +113,8 @@ class WeekRun:
         model.mean_day = CycleMarket(model.scenario.grid, model.surroundings.foreseen(first_day))
         unused = ProsumerStudy(model.scenario).converged_equilibrium
         policy = policy_for(model, self._as_remembered(owners), kind, unused)
-        return policy if isinstance(policy, UsersAgent) else _Watching(policy)
+        is_users_own = isinstance(policy, UsersAgent) and not isinstance(kind, TrainedPolicy | None)
+        return policy if is_users_own else _Watching(policy)
 
     def _as_remembered(self, owners: Owners) -> Owners:
         """With the history's load and solar. No home is replaced, and none hears of shocks."""

@@ -5,6 +5,7 @@ from homes import few_homes
 from prosumer_env import InputError, compare, evaluate, load_scenario, train
 from prosumer_env.progress import silent
 from prosumer_env.reproduction import leaderboard, manual
+from prosumer_env.rl import week_arena
 from prosumer_env.rl.home_batch import HomeBatch, open_task
 from prosumer_env.rl.practice import MakingPrices
 from prosumer_env.rl.practice_env import PracticeEnv
@@ -36,7 +37,8 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
     spy(HomeBatch, "start", lambda batch, episodes: started.append(set(episodes.weeks)))
     spy(WeekRun, "begin", lambda run, *_: started.append({run._week}))
     spy(PracticeEnv, "reset", lambda env: practising.append(len(started)))
-    train(few_homes(), steps=90_000, live=live, out=tmp_path)
+    monkeypatch.setitem(week_arena._LEARNERS, "ppo", 16)
+    train(few_homes(), steps=3000, live=live, out=tmp_path)
     assert len(practising) > 1
     assert set().union(*(started[index] for index in practising)) <= {2, 4, 5, 6, 8}
     tests = 2 if live else 1
