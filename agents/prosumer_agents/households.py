@@ -38,8 +38,8 @@ class NoisyProfile:
     def by_home_kw(self, step: int, buses: int, per_home: int) -> Array:
         """The same, summed over each home's agents, as [bus, home]."""
         total_kw = self.at(step) * per_home
-        if not (self.noise and total_kw.any()):
-            return np.tile(total_kw, (buses, 1))
+        if not (self.noise and np.count_nonzero(total_kw)):
+            return np.full((buses, len(total_kw)), total_kw)
         draws = self.stream.triangular_means(step, buses * len(total_kw), per_home)
         return total_kw * (1 + self.noise * draws.reshape(buses, -1))
 

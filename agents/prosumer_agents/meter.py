@@ -63,6 +63,8 @@ class Tariff:
 
     def prices(self, hours: int | Array, lmp: Array) -> tuple[Array, Array]:
         """The buying price, and the selling price, which is capped at it."""
+        if self.is_wholesale:
+            return lmp, lmp
         buy = self.buy.at(hours, lmp)
         return buy, np.minimum(self.sell.at(hours, lmp), buy)
 

@@ -12,7 +12,7 @@ _POINTS = 2001
 _POINTS_IF_LONG = 501
 _POINTS_IF_NOT_CONVEX = 201  # The search is then exhaustive, and costs the square of this.
 _LONG = 31 * DAY_HOURS
-_STRETCH = 5 * DAY_HOURS
+_STRETCH = DAY_HOURS
 _ENDS = 9
 
 

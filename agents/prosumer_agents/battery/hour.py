@@ -46,7 +46,7 @@ class Home:
     floor: float = NO_FLOOR
 
     def outlook(self, lmp: Array, first_hour: int = 0) -> Outlook:
-        buy, sell = self.tariff.prices(first_hour + np.arange(len(lmp)), lmp)
+        buy, sell = self.tariff.prices(first_hour + np.arange(len(lmp)), lmp.astype(float))
         net = np.zeros((len(lmp), 1)) if self.net is None else np.ascontiguousarray(self.net)
         return Outlook(buy, sell, net, self.floor)
 

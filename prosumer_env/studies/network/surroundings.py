@@ -81,7 +81,7 @@ class _Farms:
 
     def hour_mw(self, step: int, factor: float) -> Array:
         each_mw = np.array([_at(cycle, step) for cycle in self._cycles_mw]) * factor
-        if self._noise.any():
+        if np.count_nonzero(self._noise):
             each_mw *= 1 + self._noise * self._stream.triangular(step, len(each_mw))
         return each_mw @ self._at_bus
 
