@@ -7,11 +7,35 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A file, field or argument is wrong. The message names it, and the remedy."""
+    """A file, field or argument is wrong. The message names it, and the remedy.
+
+    It is a `ValueError`. The command line prints its message and exits with status 2.
+
+    Examples
+    --------
+    >>> from prosumer_env import InputError, load_scenario
+    >>> try:
+    ...     load_scenario("iee14")
+    ... except InputError as error:
+    ...     print(error)
+    No scenario or file is named 'iee14'. Did you mean 'ieee14'?
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """A solver stopped short of its tolerance. The message gives the residual."""
+    """A solver stopped short of its tolerance. The message gives the residual.
+
+    It is a `RuntimeError`. The command line prints its message and exits with status 3.
+
+    Examples
+    --------
+    >>> from prosumer_env import ConvergenceError, load_scenario, solve
+    >>> try:
+    ...     solve(load_scenario("ieee14", {"solver.max_iterations": 2}))
+    ... except ConvergenceError as error:
+    ...     print(error.result.converged, error.result.iterations)
+    False 2
+    """
 
     def __init__(self, message: str, result: object = None) -> None:
         super().__init__(message)

@@ -15,7 +15,33 @@ COST, SHED, SPILLED, CURTAILED = range(4)
 
 
 class Clearing(NamedTuple):
-    """One hour's prices and dispatch."""
+    """One hour's prices and dispatch. Arrays by bus follow the case's order.
+
+    Attributes
+    ----------
+    lmp
+        The locational marginal price per MWh, as [bus].
+    cost
+        The hour's cost of generation, without the penalties for shedding and spilling.
+    shed_mw, spilled_mw, curtailed_mw
+        The totals of demand not served, of surplus dumped, and of wind and solar not used.
+    generation_mw
+        The output of dispatched units, as [bus].
+    injection_mw
+        The net power that enters the AC lines, that of DC lines included, as [bus].
+    flow_mw
+        The flow away from each line's `from_bus`, as [line].
+    shadow_price
+        The hourly saving from one more MW of a line's limit, as [line].
+
+    Examples
+    --------
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> grid = load_grid("case14")
+    >>> hour = NodalMarket(grid).clear(grid.load_mw)
+    >>> print(f"{hour.generation_mw.sum():.0f} MW for {hour.cost:.0f} $")
+    259 MW for 7643 $
+    """
 
     lmp: Floats  # by bus, per MWh
     cost: float  # of generation for the hour, without the penalties for shedding and spilling
@@ -29,7 +55,16 @@ class Clearing(NamedTuple):
 
 
 class Clearings(NamedTuple):
-    """Many hours' prices and dispatch: the fields of `Clearing`, each with the hour first."""
+    """Many hours' prices and dispatch: the fields of `Clearing`, each with the hour first.
+
+    Examples
+    --------
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> grid = load_grid("case14")
+    >>> hours = NodalMarket(grid).clear_many([0.5 * grid.load_mw, grid.load_mw])
+    >>> hours.cost.shape, hours.lmp.shape, hours.flow_mw.shape
+    ((2,), (2, 14), (2, 20))
+    """
 
     lmp: Floats
     cost: Floats

@@ -31,6 +31,34 @@ class Grid:
 
     Lines join *nodes*. Buses tied by a closed switch share a node, and the star point of a
     three-winding transformer is a node with no bus.
+
+    Get one from `load_grid`. It is immutable: the methods that change it return a new grid.
+
+    Attributes
+    ----------
+    name
+        The name that messages use.
+    buses, area, node
+        Each bus's own number, its area's number and its node's index, as [bus].
+    in_service
+        Whether each bus is in service, as [bus].
+    load_mw
+        The case's load, as [bus]. A market does not add it: scale it, and pass it as demand.
+    shunt_mw, fixed_load_mw, fixed_generation_mw
+        Shunt conductance, and the loads and generators that are not dispatched, as [bus].
+    lines, dc_lines, generators
+        Tables with one array for each column, such as `lines.limit_mw`.
+    has_costs
+        Whether the generators have costs, without which the grid sets no prices.
+    roster, availability
+        The case's named units, and those whose maximum output changes by the hour.
+
+    Examples
+    --------
+    >>> from prosumer_grids import load_grid
+    >>> grid = load_grid("case14")
+    >>> grid.buses[grid.generators.bus].tolist()
+    [1, 2, 3, 6, 8]
     """
 
     name: str
@@ -54,18 +82,47 @@ class Grid:
 
     @property
     def node_count(self) -> int:
+        """The number of nodes, which differs from that of buses if there are switches or stars.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> load_grid("case14").node_count
+        14
+        """
         nodes = np.concatenate([self.node, self.lines.from_node, self.lines.to_node])
         return int(nodes.max()) + 1
 
     @property
     def fixed_demand_mw(self) -> Floats:
-        """What a market adds to the demand that it is given."""
+        """The demand that a market adds to what it is given, as [bus].
+
+        It is shunts + fixed loads − fixed generation + the fixed losses of DC lines.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> load_grid("case14").fixed_demand_mw.tolist() == [0] * 14
+        True
+        """
         dc_loss_mw = sum_by(self.dc_lines.to_bus, self.dc_lines.loss_mw, len(self.buses))
         return self.shunt_mw + self.fixed_load_mw - self.fixed_generation_mw + dc_loss_mw
 
     @property
     def fixed_draw_mw(self) -> Floats:
-        """What can be shed at each bus besides the demand that a market is given."""
+        """The power that can be shed besides the demand that a market is given, as [bus].
+
+        It is `fixed_demand_mw` where that is positive, plus the least that dispatchable loads and
+        DC lines must take.
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> from prosumer_grids import load_grid
+        >>> grid = load_grid("case14")
+        >>> round(replace(grid, fixed_load_mw=grid.load_mw).fixed_draw_mw.sum())
+        259
+        """
         units, links = self.generators, self.dc_lines
         bus = np.concatenate([units.bus, links.from_bus, links.to_bus])
         least_mw = np.concatenate([-units.max_mw, links.min_mw, -links.efficiency * links.max_mw])
@@ -73,7 +130,20 @@ class Grid:
         return np.maximum(self.fixed_demand_mw, 0) + must_consume_mw
 
     def position(self, bus_number: int) -> int:
-        """Where a bus stands in the case's order."""
+        """The index, in every array by bus, of the bus with this number.
+
+        Raises
+        ------
+        GridError
+            If there is no such bus.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> grid = load_grid("case14")
+        >>> grid.position(3), float(grid.load_mw[grid.position(3)])
+        (2, 94.2)
+        """
         found = np.flatnonzero(self.buses == bus_number)
         if not found.size:
             raise GridError(
@@ -82,7 +152,19 @@ class Grid:
         return int(found[0])
 
     def islands(self, *, across_dc_lines: bool = False) -> Ints:
-        """Label each node with the lowest node that lines connect it to."""
+        """Label each node with the lowest node that lines connect it to, as [node].
+
+        Parameters
+        ----------
+        across_dc_lines
+            Whether DC lines count as connections too.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> set(load_grid("case14").islands().tolist())
+        {0}
+        """
         start, end = self.lines.from_node, self.lines.to_node
         if across_dc_lines:
             start = np.append(start, self.node[self.dc_lines.from_bus])
@@ -101,7 +183,20 @@ class Grid:
         return np.array([root(node) for node in range(len(parent))], dtype=np.int64)
 
     def with_line_limit(self, mw: float) -> Self:
-        """The same grid with one limit on every branch. DC lines keep their own."""
+        """A copy with a limit of `mw`, in either direction, on every line. DC lines keep their own.
+
+        Raises
+        ------
+        GridError
+            If the limit is not positive.
+
+        Examples
+        --------
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> grid = load_grid("case14").with_line_limit(100)
+        >>> round(NodalMarket(grid).clear(grid.load_mw).flow_mw.max())
+        100
+        """
         if not mw > 0:
             raise GridError(f"{self.name}: the line limit is {mw} MW. Give a positive limit.")
         limit_mw = np.full(len(self.lines), float(mw))
@@ -110,7 +205,32 @@ class Grid:
     def with_generators(
         self, buses: ArrayLike, capacity_mw: ArrayLike, linear: ArrayLike, quadratic: ArrayLike
     ) -> Self:
-        """The same grid with these plants in place of all its generation, static or not."""
+        """A copy with these plants in place of all its generation. Dispatchable loads stay.
+
+        A plant's output g runs from 0 to its capacity, and costs linear·g + quadratic·g² an hour.
+
+        Parameters
+        ----------
+        buses
+            The number of each plant's bus, as [plant].
+        capacity_mw, linear, quadratic
+            In MW, per MWh and per MW²h. Each is [plant], or one number for all.
+
+        Raises
+        ------
+        GridError
+            If a bus is unknown or out of service, a number is not finite, or a capacity or a
+            quadratic term is negative.
+
+        Examples
+        --------
+        The cheap plant cannot cover the load of 259 MW, so the dear one sets the price.
+
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> grid = load_grid("case14").with_generators([1, 2], 200, linear=[10, 30], quadratic=0)
+        >>> round(NodalMarket(grid).clear(grid.load_mw).lmp[0])
+        30
+        """
         bus = np.array([self._live_position(n) for n in np.ravel(buses).tolist()], dtype=np.int64)
         plants = Generators(
             bus=bus,
@@ -132,9 +252,29 @@ class Grid:
         )
 
     def with_availability(self, names: Sequence[str]) -> Self:
-        """The same grid with these units in service, from 0 up to each hour's `available_mw`.
+        """A copy in which the named units run from 0 up to each hour's `available_mw`.
 
-        That array follows the order of `names`, after any names from an earlier call.
+        Parameters
+        ----------
+        names
+            Units as MATPOWER's `gen_name` or pandapower's `name` gives them. They are put in
+            service. A market's `available_mw` follows this order, after any earlier call's names.
+
+        Raises
+        ------
+        GridError
+            If a name does not identify one unit.
+
+        Examples
+        --------
+        >>> import pandapower.networks
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> net = pandapower.networks.case14()
+        >>> net.gen.loc[0, "name"] = "wind"
+        >>> grid = load_grid(net).with_availability(["wind"])
+        >>> hour = NodalMarket(grid).clear(grid.load_mw, available_mw=[10])
+        >>> round(hour.generation_mw[grid.position(2)])
+        10
         """
         units = self.roster.find(self.name, names)
         every_name = (*self.availability.names, *map(str, names))
@@ -149,11 +289,34 @@ class Grid:
         )
 
     def without_minimum_output(self) -> Self:
-        """The same grid with each positive minimum at 0, down to which a cost's pieces reach."""
+        """A copy in which every positive minimum output is 0.
+
+        The first piece of a piecewise linear cost is extended down to 0.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> grid = load_grid("case9")
+        >>> [round(g.generators.min_mw.sum()) for g in (grid, grid.without_minimum_output())]
+        [30, 0]
+        """
         return replace(self, generators=without_minimum(self.generators, self.roster))
 
     def digest(self, *, labels: bool = False) -> str:
-        """A SHA-256 of all that sets prices. `labels` adds areas, names and idle units."""
+        """A SHA-256, in hex, of all that sets prices.
+
+        Parameters
+        ----------
+        labels
+            Whether to cover areas, units' names, idle units and angle limits too.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> grid = load_grid("case14")
+        >>> grid.digest() == grid.with_line_limit(100).digest()
+        False
+        """
         arrays = self.to_arrays()
         keys = list(_ALWAYS_DIGESTED)
         if labels:
@@ -166,12 +329,27 @@ class Grid:
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """Flatten to arrays that NumPy saves without pickling."""
+        """Flatten the grid to arrays by dotted name, which NumPy saves without pickling.
+
+        Examples
+        --------
+        >>> from prosumer_grids import load_grid
+        >>> load_grid("case14").to_arrays()["lines.limit_mw"].shape
+        (20,)
+        """
         return flatten(self)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        """Undo `to_arrays`."""
+        """Rebuild a grid from the arrays that `to_arrays` gave.
+
+        Examples
+        --------
+        >>> from prosumer_grids import Grid, load_grid
+        >>> grid = load_grid("case14")
+        >>> Grid.from_arrays(grid.to_arrays()).digest() == grid.digest()
+        True
+        """
         return unflatten(cls, arrays)
 
     def _live_position(self, bus_number: int) -> int:

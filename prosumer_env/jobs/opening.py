@@ -12,10 +12,33 @@ from prosumer_env.studies.study import Study
 def load_scenario(
     scenario: ScenarioLike = "ieee14", overrides: Mapping[str, object] | None = None
 ) -> Scenario:
-    """Read a built-in scenario or a TOML file, and change the fields that `overrides` names.
+    """Read a built-in scenario or a TOML file, change some of its fields, and check it.
 
-    Keys are dotted, as in `{"population.prosumers.battery.power_kw": 20}`. A `Scenario` may be
-    given too. Anything wrong raises `InputError`, with the field and the remedy.
+    Parameters
+    ----------
+    scenario
+        A built-in scenario's name, the path of a TOML file, or a `Scenario`. Paths inside a file
+        are relative to that file.
+    overrides
+        New values by dotted key, as in `{"population.prosumers.battery.power_kw": 20}`. The value
+        for `grid.case` may be a `pandapowerNet`.
+
+    Returns
+    -------
+    Scenario
+        The checked scenario. One that was passed in is left unchanged.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong. The message names the field and the remedy.
+
+    Examples
+    --------
+    >>> from prosumer_env import load_scenario
+    >>> scenario = load_scenario("ieee14", {"population.prosumers.battery.power_kw": 20})
+    >>> scenario.days, scenario.population[1].battery.power_kw
+    (100, 20.0)
     """
     return read_scenario(
         scenario, overrides or {}, lambda study: study_named(study).schema, DEFAULT_STUDY

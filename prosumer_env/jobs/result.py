@@ -23,19 +23,81 @@ if TYPE_CHECKING:
 
 
 class Result(Record):
-    """What a job found.
+    """The outcome of a job, such as `solve`, `simulate` or `compare`.
 
-    `summary` is what `--json` prints, and its keys are attributes too, as in `result.lmp`.
-    `data` holds every array, with its units.
+    Attributes
+    ----------
+    summary : dict
+        The plain values that `--json` prints. Its keys are attributes too, as in `result.lmp`.
+    data : xarray.Dataset
+        Every array, with its `units` and `long_name`.
+    command, study : str
+        The job that was run, and the scenario's study.
+    scenario_toml : str
+        The scenario, with every default filled in.
+    seed : int
+        The scenario's seed.
+
+    Examples
+    --------
+    >>> from prosumer_env import solve
+    >>> result = solve("ev-wardrop")
+    >>> result.command, result.study, result.summary["converged"]
+    ('solve', 'vehicles', True)
+    >>> [round(kwh) for kwh in result.charging]
+    [3, 7, 0, 39]
+    >>> result.data["demand_residual"].dims, result.data["demand_residual"].units
+    (('round',), 'MW')
     """
 
     def figures(self, **choices: object) -> dict[str, "Figure"]:
-        """The report's charts as Plotly figures by name. Choose as in `figures(bus=3, hour=18)`."""
+        """Draw the report's charts as Plotly figures.
+
+        Parameters
+        ----------
+        **choices
+            A value for any of the report's selectors, as in `bus=3`, `hour=18` or `fleet=...`. A
+            chart with no such selector ignores it.
+
+        Returns
+        -------
+        dict
+            The figures by name. Which there are depends on the study and the job.
+
+        Examples
+        --------
+        >>> from prosumer_env import solve
+        >>> figures = solve("ev-wardrop").figures()
+        >>> sorted(figures)
+        ['charge', 'charging', 'convergence', 'price']
+        """
         shown = charts(self, presentation_of(self.study))
         return {chart.name: chart.figure(choices.get(chart.control)) for chart in shown}
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write `results.nc`, `report.html` and the CSV files, as `--out` does."""
+        """Write `results.nc`, `report.html` and the CSV files, as `--out` does.
+
+        Parameters
+        ----------
+        folder
+            Where to write. It is made if it does not exist.
+        force
+            Whether to replace results that are already there.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or holds results and `force` is False.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from prosumer_env import solve
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     solve("ev-wardrop").save(folder)
+        ...     [path.name for path in pathlib.Path(folder).glob("*.html")]
+        ['report.html']
+        """
         with claim(folder, self.study, force=force) as output:
             store(self, output)
 
@@ -70,7 +132,27 @@ def as_result(record: Record) -> Result:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open the result that `--out` saved in a folder."""
+    """Open a result that `out=`, `--out` or `Result.save` wrote.
+
+    Parameters
+    ----------
+    folder
+        The folder, or the path of the netCDF file in it.
+
+    Raises
+    ------
+    InputError
+        If there is no readable result, or a later release wrote it in a newer format.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from prosumer_env import load_result, solve
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     saved = solve("ev-wardrop", out=folder)
+    ...     load_result(folder).charging == saved.charging
+    True
+    """
     return as_result(netcdf.read_record(folder))
 
 

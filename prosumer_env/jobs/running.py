@@ -29,10 +29,47 @@ def solve(
     force: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Find the mean-field equilibrium.
+    """Find the mean-field equilibrium: prices λ such that λ = P(D(λ)).
 
-    If the solver does not converge, this raises `ConvergenceError`, whose `result` holds the last
-    round. `out` names a folder for the results and the report, which `force` may overwrite.
+    D is the demand of fleets that each follow their best policy at given prices, and P is the
+    market's prices at a given demand. For batteries on a grid, this is the equilibrium of Feng and
+    Liu (2024), slide "MFE Definition". The solver is this project's.
+
+    Parameters
+    ----------
+    scenario
+        A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+    out
+        A folder for the results, the report and the CSV files. By default nothing is written.
+    force
+        Whether to replace results that `out` already holds.
+    progress
+        Called with a task's name, how much of it is done, and its total or None.
+
+    Returns
+    -------
+    Result
+        Its summary holds the certificate (`converged`, `iterations`, `price_residual`,
+        `residual_mw` and `exploitability`) and the study's own keys, such as `lmp` in $/MWh.
+
+    Raises
+    ------
+    InputError
+        If the scenario is wrong, or `out` cannot be used.
+    ConvergenceError
+        If the solver does not converge. The error's `result` holds the last round.
+
+    Examples
+    --------
+    Storage narrows the day's range of prices at bus 3.
+
+    >>> import numpy as np
+    >>> from prosumer_env import solve
+    >>> result = solve("ieee14")
+    >>> result.converged
+    True
+    >>> [round(np.ptp(lmp["3"])) for lmp in (result.lmp_without_storage, result.lmp)]
+    [19, 10]
     """
     study = open_study(scenario, progress)
     study.prepare([], solving=True)
@@ -54,8 +91,46 @@ def simulate(
 ) -> Result:
     """Run the market step by step, with individual agents.
 
-    `agents` replaces the scenario's own: a kind's name, a policy's path, or an `Agent` class or
-    object. With `out`, the run saves checkpoints there, and `resume` continues from the last.
+    In each step the agents act, the market clears their total demand, and they learn the price. The
+    scenario's `seed` fixes every random draw.
+
+    Parameters
+    ----------
+    scenario
+        A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+    agents
+        Replaces the scenario's own agents: a kind's name such as `"belief"`, a saved policy's path,
+        or an `Agent` class or object.
+    resume
+        Whether to continue from the last checkpoint in `out`. If the same job has already finished
+        there, its result is returned.
+    out
+        A folder for the results, the report and the CSV files. By default nothing is written.
+    force
+        Whether to replace results that `out` already holds.
+    progress
+        Called with a task's name, how much of it is done, and its total or None.
+
+    Returns
+    -------
+    Result
+        Its summary holds `days`, `agents` (a count) and the study's own keys. Its `data` holds the
+        steps of the run, such as `lmp` in $/MWh as [agents, time, bus].
+
+    Raises
+    ------
+    InputError
+        If the scenario or the agents are wrong, or `out` cannot be used or resumed.
+    DeviceError
+        If your own agent returns NaN, or an array of the wrong shape.
+
+    Examples
+    --------
+    >>> from prosumer_env import load_scenario, simulate
+    >>> day = load_scenario("ieee14", {"days": 1, "split": 0.001})
+    >>> result = simulate(day, "idle")
+    >>> result.agents, result.shed_mwh, dict(result.data["lmp"].sizes)
+    (84, 0.0, {'agents': 1, 'time': 24, 'bus': 14})
     """
     if resume and out is None:
         raise InputError("--resume needs the folder of the run to continue. Add --out DIR.")
@@ -91,7 +166,50 @@ def compare(
 ) -> Result:
     """Solve the equilibrium, simulate each kind of agent on the same days, and score them.
 
-    `agents` lists kinds as `simulate` takes them, or maps names of your choice to kinds.
+    For batteries on a grid, the main scores are this project's:
+
+        saving_share = the system's saving / the most that these batteries could save
+        profit_share = the owners' profit / the most possible in hindsight, at the same prices
+        price_gap    = ‖prices − equilibrium's‖ / ‖prices without storage − equilibrium's‖
+
+    The manual's glossary defines each in full.
+
+    Parameters
+    ----------
+    scenario
+        A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+    agents
+        A list of kinds as `simulate` takes them, or a mapping to kinds from names of your choice.
+        The default is the study's usual kinds.
+    out
+        A folder for the results, the report and the CSV files. By default nothing is written.
+    force
+        Whether to replace results that `out` already holds.
+    progress
+        Called with a task's name, how much of it is done, and its total or None.
+
+    Returns
+    -------
+    Result
+        Its `equilibrium` is the summary of `solve`. Its `results` maps each name to the summary of
+        `simulate` and the scores, of which any that does not apply is None.
+
+    Raises
+    ------
+    InputError
+        If the scenario or the agents are wrong, or `out` cannot be used.
+    ConvergenceError
+        If the equilibrium does not converge. No agents are then run.
+
+    Examples
+    --------
+    Idle batteries save nothing, and leave prices as far from the equilibrium as no storage does.
+
+    >>> from prosumer_env import compare, load_scenario
+    >>> day = load_scenario("ieee14", {"days": 1, "split": 0.001})
+    >>> idle = compare(day, ["idle"]).results["idle"]
+    >>> round(abs(idle["saving_share"]), 3), round(idle["price_gap"], 3)
+    (0.0, 1.0)
     """
     study = open_study(scenario, progress)
     rivals = by_label(study.rivals() if agents is None else agents)

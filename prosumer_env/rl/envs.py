@@ -91,15 +91,42 @@ class _InLiveMarket(_OneController):
 
 
 class MarketEnv(_InLiveMarket):
-    """`Market-v0`: every battery of the market, with one action each.
+    """`Market-v0`: one learner commands every battery of the market, with one action for each.
 
-    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
-    field of its name. Actions are [battery], and the reward is in dollars.
+    A step is an hour, and an episode is truncated after the scenario's `days`. An action is a share
+    of the power limit, from -1 (discharge) to 1 (charge), as [battery]. The observation is the
+    state of the whole market. The reward, in dollars, is summed over the batteries:
 
+        reward = −(buy·max(x, 0) + sell·min(x, 0) + daily charge/24 + wear)
+
+    Here x is the home's meter reading. At wholesale prices this is −LMP·x, the reward of Feng and
+    Liu (2024). `info` holds `lmp` in $/MWh as [bus], and `battery_profit`, `stored_value`,
+    `total_gain` and `potential` in dollars.
+
+    Parameters
+    ----------
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or `step` is called outside an episode.
+    DeviceError
+        From `step`, if an action has the wrong shape or holds NaN.
+
+    Examples
+    --------
     >>> import gymnasium, prosumer_env
-    >>> env = gymnasium.make("prosumer_env/Market-v0", days=5, split=0.01)
+    >>> env = gymnasium.make("prosumer_env/Market-v0", days=1, split=0.001)
     >>> env.action_space.shape, env.spec.max_episode_steps
-    ((420,), 120)
+    ((42,), 24)
     """
 
     def __init__(
@@ -125,10 +152,26 @@ class MarketEnv(_InLiveMarket):
 class AggregatorEnv(_InLiveMarket):
     """`Aggregator-v0`: one bus's fleet under one action, large enough to move the price.
 
-    `population` and `bus` pick the fleet. The other arguments are `MarketEnv`'s.
+    The action has shape (1,), and the observation is the mean of the fleet's. All other batteries
+    keep the scenario's agents. The reward, `info` and errors are as in `MarketEnv`.
 
+    Parameters
+    ----------
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    population, bus
+        The fleet's population by name, and its bus by number. The default is the first of each.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Examples
+    --------
     >>> import gymnasium, prosumer_env
-    >>> env = gymnasium.make("prosumer_env/Aggregator-v0", bus=3, split=0.01)
+    >>> env = gymnasium.make("prosumer_env/Aggregator-v0", bus=3, days=1, split=0.001)
     >>> env.reset(seed=0)[0].shape
     (31,)
     """
@@ -155,15 +198,33 @@ class AggregatorEnv(_InLiveMarket):
 
 
 class ProsumerEnv(_OneController):
-    """`Prosumer-v0`: one price-taker at the equilibrium's prices.
+    """`Prosumer-v0`: the first prosumer of a fleet, as a price-taker at the equilibrium's prices.
 
-    It takes `AggregatorEnv`'s arguments, and is the first prosumer of that fleet.
+    The equilibrium is solved when the environment is made. The action has shape (1,), and the
+    observation (31,). The reward, `info` and errors are as in `MarketEnv`.
+
+    Parameters
+    ----------
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    population, bus
+        The fleet's population by name, and its bus by number. The default is the first of each.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Examples
+    --------
+    An idle hour makes no profit, and an hour of charging costs money.
 
     >>> import gymnasium, prosumer_env
-    >>> env = gymnasium.make("prosumer_env/Prosumer-v0", days=5)
+    >>> env = gymnasium.make("prosumer_env/Prosumer-v0", days=1)
     >>> observation, info = env.reset(seed=0)
-    >>> env.step([0.0])[4]["battery_profit"]
-    0.0
+    >>> env.step([0.0])[4]["battery_profit"], env.step([1.0])[4]["battery_profit"] < 0
+    (0.0, True)
     """
 
     def __init__(

@@ -23,13 +23,32 @@ def vec_env(
     overrides: Overrides = None,
     **changes: object,
 ) -> "VecEnv":
-    """A Stable-Baselines3 `VecEnv` in which each prosumer of one market is a sub-environment.
+    """Make a Stable-Baselines3 `VecEnv` with a sub-environment for each prosumer of one market.
 
-    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
-    field of its name. Actions are [prosumer, 1], and rewards are in dollars.
+    Actions are [prosumer, 1], from -1 (discharge) to 1 (charge). Each prosumer's reward is its own
+    term of `MarketEnv`'s, in dollars.
 
-    >>> vec_env(days=5, split=0.01).reset().shape
-    (420, 31)
+    Parameters
+    ----------
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, or the `rl` extra is missing.
+
+    Examples
+    --------
+    >>> from prosumer_env import vec_env
+    >>> vec_env(days=1, split=0.001).reset().shape
+    (42, 31)
     """
     require_extra("rl", "vec_env", "stable_baselines3")
     from prosumer_env.rl.vector import ProsumersVecEnv
@@ -39,20 +58,43 @@ def vec_env(
 
 
 def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = None) -> Any:
-    """Wrap an environment so that it pays what its actions gain, in dollars times `scale`.
+    """Wrap an environment so that its reward is only what its actions gain.
 
-    It drops the part of the bill that no action changes, and credits stored energy at the mean
-    price, so that charging is not punished at once and rewarded only hours later. `env` comes from
-    `gymnasium.make`, `gymnasium.make_vec`, `vec_env` or `parallel_env`. For the last three, `scale`
-    may hold one number for each learner.
+        shaped reward = scale·(Δ total_gain + Δ potential)
 
-    With `settle`, the last step takes that credit back, so an episode's shaped rewards add up to
-    its money plus a constant. A learner that bootstraps past the end does better without. It is on
-    by default, except for a Stable-Baselines3 `VecEnv`, whose learners all bootstrap. Without it,
-    `vec_env`'s prosumers are paid as price-takers: `battery_profit + stored_value`.
+    Δ is the step's change in these entries of `info`, in dollars. `total_gain` leaves out the part
+    of the bill that no action changes. `potential` values stored energy at the mean price, so that
+    charging is not punished at once and rewarded only hours later. This shaping is this project's.
+
+    Parameters
+    ----------
+    env
+        From `gymnasium.make`, `gymnasium.make_vec`, `vec_env` or `parallel_env`.
+    scale
+        A factor on the reward. With several learners, it may hold one number for each.
+    settle
+        Whether the last step takes the potential back, so that an episode's shaped rewards add up
+        to its money plus a constant. A learner that bootstraps past the end does better without. It
+        is on by default, except for a Stable-Baselines3 `VecEnv`, whose learners all bootstrap.
+        Without it, `vec_env`'s prosumers are paid as price-takers: `battery_profit + stored_value`.
+
+    Returns
+    -------
+    Any
+        A wrapper with the same interface as `env`.
+
+    Raises
+    ------
+    InputError
+        If `env` is of another kind.
+
+    Examples
+    --------
+    An idle battery gains nothing, though its home still pays a bill.
 
     >>> import gymnasium
-    >>> env = shape_reward(gymnasium.make("prosumer_env/Prosumer-v0"))
+    >>> from prosumer_env import shape_reward
+    >>> env = shape_reward(gymnasium.make("prosumer_env/Prosumer-v0", days=1))
     >>> observation, info = env.reset(seed=0)
     >>> env.step([0.0])[1]
     0.0

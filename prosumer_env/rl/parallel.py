@@ -19,7 +19,16 @@ from prosumer_env.scenarios.loading import ScenarioLike
 
 
 class ProsumersParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
-    """Agents are named as in `prosumers_bus3_0`."""
+    """The PettingZoo environment that `parallel_env` returns.
+
+    An agent's name gives its population, its bus and its index there.
+
+    Examples
+    --------
+    >>> from prosumer_env import parallel_env
+    >>> parallel_env(days=1, split=0.001).possible_agents[2:4]
+    ['prosumers_bus1_2', 'prosumers_bus2_0']
+    """
 
     metadata: ClassVar[dict[str, Any]] = {**METADATA, "name": "prosumers_v0"}
 
@@ -100,12 +109,31 @@ def parallel_env(
     overrides: Overrides = None,
     **changes: object,
 ) -> ProsumersParallelEnv:
-    """A PettingZoo `ParallelEnv` in which each prosumer of one market is an agent.
+    """Make a PettingZoo `ParallelEnv` in which each prosumer of one market is an agent.
 
-    `overrides` changes the scenario's fields by dotted key, and any other keyword changes the
-    field of its name. Each agent's action has shape (1,), and its reward is in dollars.
+    Each agent's action has shape (1,), from -1 (discharge) to 1 (charge). Its reward is its own
+    term of `MarketEnv`'s, in dollars. `state()` gives `Market-v0`'s observation.
 
-    >>> env = parallel_env(days=5, split=0.001)
+    Parameters
+    ----------
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong.
+
+    Examples
+    --------
+    >>> from prosumer_env import parallel_env
+    >>> env = parallel_env(days=1, split=0.001)
     >>> observations, infos = env.reset(seed=0)
     >>> observations["prosumers_bus3_0"].shape, env.state() in env.state_space
     ((31,), True)

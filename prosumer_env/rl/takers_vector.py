@@ -19,11 +19,33 @@ from prosumer_env.rl.takers import PriceTakers
 
 
 class ProsumerVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
-    """What `gymnasium.make_vec` makes of `ProsumerBatch-v0`. It plays as a `SyncVectorEnv` does.
+    """`ProsumerBatch-v0`: many independent copies of `Prosumer-v0`, stepped in one kernel.
 
-    Actions are [copy, 1], observations [copy, feature], and rewards [copy], in dollars. A copy
-    whose episode has ended starts the next on the following step.
+    Make it with `gymnasium.make_vec`. It gives the same results as a `SyncVectorEnv`. Actions are
+    [copy, 1], observations [copy, feature], and rewards [copy], in dollars. A copy whose episode
+    has ended starts the next on the following step.
 
+    Parameters
+    ----------
+    num_envs
+        The number of copies.
+    scenario
+        A name, a path or a `Scenario`, of prosumers with batteries.
+    render_mode
+        `"rgb_array"` makes `render()` draw the day so far.
+    population, bus
+        The fleet's population by name, and its bus by number. The default is the first of each.
+    max_episode_steps
+        Truncates an episode after this many hours, if that is before the scenario's end.
+    disable_env_checker
+        Accepted from `make_vec`, and ignored.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days` or `split`.
+
+    Examples
+    --------
     >>> import gymnasium, prosumer_env
     >>> envs = gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", num_envs=64, days=1)
     >>> envs.reset(seed=0)[0].shape

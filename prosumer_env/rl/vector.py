@@ -19,7 +19,19 @@ from prosumer_env.rl.spaces import action_box, observation_box
 
 
 class ProsumersVecEnv(OwnGenerator, VecEnv):
-    """The sub-environments share one market, so they start, end and are seeded together."""
+    """The Stable-Baselines3 environment that `vec_env` returns.
+
+    Its sub-environments share one market, so they start, end and are seeded together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from prosumer_env import vec_env
+    >>> env = vec_env(days=1, split=0.001)
+    >>> idle = np.zeros((len(env.reset()), 1))
+    >>> [hour for hour in range(24) if env.step(idle)[2].all()]
+    [23]
+    """
 
     def __init__(
         self,
@@ -32,7 +44,7 @@ class ProsumersVecEnv(OwnGenerator, VecEnv):
         self._start, self.render_mode = start, checked_render_mode(render_mode)
         self._episode = start(seed or 0)
         self.hours_played = 0
-        """Over all episodes."""
+        """The number of hours stepped, over all episodes."""
         VecEnv.__init__(self, self._episode.count, observation_box(), action_box())
         self.metadata, self._seeds[0] = dict(METADATA), seed
 

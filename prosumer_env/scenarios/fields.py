@@ -158,6 +158,18 @@ class Scenario(Section):
     """A checked scenario, with the users' files that it names already read.
 
     Get one from `load_scenario`. Each study adds its own fields.
+
+    The fields are read-only attributes, nested as in the TOML file. To change one, pass the
+    scenario to `load_scenario` with overrides.
+
+    Examples
+    --------
+    >>> from prosumer_env import load_scenario
+    >>> scenario = load_scenario("ieee14")
+    >>> scenario.study, [group.name for group in scenario.population]
+    ('prosumers', ['consumers', 'prosumers'])
+    >>> load_scenario(scenario, {"days": 7}).days, scenario.days
+    (7, 100)
     """
 
     format_version: int = Field(FORMAT_VERSION, ge=1, description="Version of this file format")
@@ -176,27 +188,74 @@ class Scenario(Section):
         return self
 
     def check(self) -> None:
-        """Read the files that it names, and raise `InputError` if its fields do not agree."""
+        """Read the files that it names, and raise `InputError` if its fields do not agree.
+
+        `load_scenario` has already called it. Each study overrides it with its own checks.
+
+        Examples
+        --------
+        >>> from prosumer_env import load_scenario
+        >>> load_scenario("ieee14").check() is None
+        True
+        """
 
     def to_toml(self) -> str:
-        """The scenario with every default filled in."""
+        """Write the scenario as TOML text, with every default filled in.
+
+        An object that was passed from Python, such as a `pandapowerNet`, becomes a placeholder.
+
+        Examples
+        --------
+        >>> import tomllib
+        >>> from prosumer_env import load_scenario
+        >>> tomllib.loads(load_scenario("ieee14").to_toml())["solver"]["horizon"]
+        'day'
+        """
         return tomli_w.dumps(_map_inputs(self.to_table(), _in_toml))
 
     def fingerprint(self) -> str:
-        """A digest of its values and of its files' contents, wherever those files lie.
+        """A SHA-256, in hex, of the scenario's values and of its files' contents.
 
-        Defaults are left out, so a field that a later release adds leaves the digest as it is.
+        Moving a file does not change it. Defaults are left out, so neither does a field that a
+        later release adds.
+
+        Examples
+        --------
+        >>> from prosumer_env import load_scenario
+        >>> usual = load_scenario("ieee14").fingerprint()
+        >>> [load_scenario("ieee14", {"seed": seed}).fingerprint() == usual for seed in (0, 1)]
+        [True, False]
         """
         table = _map_inputs(_as_table(self, defaults=False), self._digest)
         fields = json.dumps(table, default=date.isoformat, sort_keys=True)
         return hashlib.sha256(fields.encode()).hexdigest()
 
     def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each file or object as it was loaded, by the name that `to_toml` gives."""
+        """The SHA-256 of each file or object as it was loaded, by the name that `to_toml` gives.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from prosumer_env import load_scenario
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "load.csv")
+        ...     _ = path.write_text("load\\n" + "1.5\\n" * 24)
+        ...     profile = {"population.prosumers.load.profile": {"file": str(path)}}
+        ...     inputs = load_scenario("ieee14", profile).inputs()
+        >>> [pathlib.Path(name).name for name in inputs]
+        ['load.csv']
+        """
         return {_in_toml(source): self._digest(source) for source in _inputs(self.to_table())}
 
     def to_table(self) -> dict[str, Any]:
-        """Its fields as nested dictionaries and lists."""
+        """The scenario's fields as nested dictionaries and lists, without those that are None.
+
+        Examples
+        --------
+        >>> from prosumer_env import load_scenario
+        >>> load_scenario("ieee14").to_table()["population"][1]["battery"]["capacity_kwh"]
+        60.0
+        """
         return _as_table(self)
 
     @cached_property

@@ -33,12 +33,51 @@ def sweep(
     wait_s: float = 30.0,
     job: str = "simulate",
 ) -> Result:
-    """Run `seeds` seeds, counting up from the scenario's, for each combination in `vary`.
+    """Run a job for several seeds and settings, in parallel on a Dask cluster.
 
-    `job` is `"solve"`, `"simulate"` or `"compare"`. Runs go to a new cluster on this machine, or
-    to the Dask scheduler at `scheduler`, which may be without a worker for `wait_s` seconds. With
-    `out`, each is saved as it finishes, and skipped if it is there already. Failures are listed in
-    the result's `failed`, and stop nothing.
+    It needs the `cluster` extra. A run that fails is listed in the result, and stops nothing. In a
+    script, call it under `if __name__ == "__main__":`, since local workers import the script.
+
+    Parameters
+    ----------
+    scenario
+        A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+    seeds
+        How many seeds to run for each setting, counting up from the scenario's.
+    vary
+        Lists of values by dotted key. Every combination is one setting.
+    scheduler
+        The address of a Dask scheduler. By default, a new cluster starts on this machine.
+    workers
+        How many workers that new cluster has.
+    out
+        A folder in which each run is saved as it finishes. Runs already there are skipped.
+    force
+        Whether to replace what `out` holds.
+    progress
+        Called with `"runs"`, the number finished and the total.
+    wait_s
+        How many seconds the scheduler may be without a worker.
+    job
+        `"solve"`, `"simulate"` or `"compare"`.
+
+    Returns
+    -------
+    Result
+        `runs` holds each run's summary with its `seed` and `settings`, and `failed` each error.
+        `by_setting` holds means over the seeds, and the half-widths of their intervals.
+
+    Raises
+    ------
+    InputError
+        If an argument is wrong, the extra is missing, or the cluster cannot be used.
+
+    Examples
+    --------
+    >>> from prosumer_env import sweep
+    >>> result = sweep("ev-wardrop", seeds=2, job="solve", workers=1)
+    >>> [(run["seed"], run["converged"]) for run in result.runs], result.failed
+    ([(0, True), (1, True)], [])
     """
     require_extra("cluster", "sweep", "distributed")
     base, cluster = load_scenario(scenario), Cluster(scheduler, workers, wait_s)

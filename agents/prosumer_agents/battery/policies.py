@@ -21,7 +21,10 @@ class Idle(Policy):
 
 
 class SelfConsumption(Policy):
-    """Stores surplus solar and covers its own load, blind to prices."""
+    """Stores surplus solar and covers its own load, blind to prices.
+
+    It asks for the step whose draw is minus the net load, so that the meter reads zero.
+    """
 
     def steps(self, view: View) -> Array:
         wanted = view.net_load_kw / -view.battery.capacity_kwh
@@ -29,14 +32,38 @@ class SelfConsumption(Policy):
 
 
 class Agent(Protocol):
-    """Your own agent. One object decides for all the batteries of a population.
+    """The protocol for your own agent. One object decides for all the batteries of a population.
 
-    To make its runs resumable, also give it `state()`, which returns a dictionary of the NumPy
-    arrays that it changes in place.
+    Pass the class or an instance to `simulate` or `compare`. To make its runs resumable, also give
+    it `state()`, which returns a dictionary of the NumPy arrays that it changes in place.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from prosumer_env import load_scenario, simulate
+    >>> class ChargeAtNoon:
+    ...     def act(self, view):
+    ...         return np.full_like(view.charge, 1.0 if view.hour == 12 else 0.0)
+    >>> day = load_scenario("ieee14", {"days": 1, "split": 0.001})
+    >>> storage_mw = simulate(day, ChargeAtNoon).data["storage"].sum("bus")
+    >>> np.flatnonzero(storage_mw.values).tolist()
+    [12]
     """
 
     def act(self, view: View) -> ArrayLike:
-        """One action for each battery, from -1 (discharge at full power) to 1 (charge)."""
+        """Choose this hour's actions.
+
+        Parameters
+        ----------
+        view
+            All that the batteries know before the hour clears.
+
+        Returns
+        -------
+        ArrayLike
+            A share of the power limit for each battery, shaped like `view.charge`: from -1
+            (discharge) to 1 (charge). It is clipped to that range, and to the room in the battery.
+        """
 
 
 class UsersAgent(Policy):
@@ -55,7 +82,7 @@ class UsersAgent(Policy):
 
 
 def steps_for(view: View, actions: Array) -> Array:
-    """Actions are shares of the power limit, and steps are shares of capacity."""
+    """Convert actions, in shares of the power limit, to steps, in shares of capacity."""
     return actions * (view.battery.power_kw / view.battery.capacity_kwh)
 
 

@@ -19,7 +19,32 @@ from prosumer_grids.readers.pandapower_internals import branch_results
 
 @dataclass(frozen=True, eq=False)
 class AcCheck:
-    """An AC power flow's results. Its numbers are NaN if it did not converge."""
+    """An AC power flow's results. Its numbers are NaN if it did not converge.
+
+    Attributes
+    ----------
+    converged
+        Whether the power flow found a solution.
+    voltage_pu
+        Voltage magnitudes per unit, as [bus]. It is NaN at a bus that no generator reaches.
+    losses_mw
+        The total loss in the lines.
+    loading
+        The MVA at a line's busier end over its limit, as [line]. It is 0 with no limit.
+    overloaded
+        The names of the lines whose loading is above 1.
+
+    Examples
+    --------
+    The DC dispatch holds a line at its limit, which losses and reactive power then exceed.
+
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> from prosumer_grids.crosscheck import ac_check
+    >>> grid = load_grid("case14").with_line_limit(100)
+    >>> hour = NodalMarket(grid).clear(grid.load_mw)
+    >>> ac_check("case14", grid, grid.load_mw, hour.injection_mw).overloaded
+    ('1-2 (line 0)',)
+    """
 
     converged: bool
     voltage_pu: Floats  # by bus; NaN at a bus that no generator reaches
@@ -31,9 +56,39 @@ class AcCheck:
 def ac_check(
     source: GridSource, grid: Grid, demand_mw: ArrayLike, injection_mw: ArrayLike
 ) -> AcCheck:
-    """Run pandapower's AC power flow at an hour's demand and its `Clearing.injection_mw`.
+    """Run pandapower's AC power flow on an hour's DC dispatch.
 
-    `grid` was loaded from `source`, and its generators or limits may since have been replaced.
+    Plants hold their voltage, and one in each island makes up the losses. Demand keeps the power
+    factor of the case's load at its bus.
+
+    Parameters
+    ----------
+    source
+        What `grid` was loaded from. It supplies the resistances and voltages.
+    grid
+        The grid that was cleared. Its generators or limits may have been replaced.
+    demand_mw, injection_mw
+        The hour's demand and its `Clearing.injection_mw`, each as [bus].
+
+    Returns
+    -------
+    AcCheck
+        If the flow does not converge, nothing is raised, and `converged` is False.
+
+    Raises
+    ------
+    GridError
+        If an array is not one finite number for each bus, or the source cannot be read.
+
+    Examples
+    --------
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> from prosumer_grids.crosscheck import ac_check
+    >>> grid = load_grid("case14")
+    >>> hour = NodalMarket(grid).clear(grid.load_mw)
+    >>> check = ac_check("case14", grid, grid.load_mw, hour.injection_mw)
+    >>> check.converged, round(check.losses_mw)
+    (True, 14)
     """
     demand = checked_by_bus(grid, "demand_mw", demand_mw)
     injection = checked_by_bus(grid, "injection_mw", injection_mw)

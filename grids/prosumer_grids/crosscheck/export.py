@@ -18,10 +18,37 @@ _WIDEST_DC_LINE_MW = 1e6  # pandapower needs a limit
 
 
 def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> Any:
-    """The grid's dispatch at its own load, without curtailment or shedding.
+    """Write a grid's dispatch as a network for `pandapower.rundcopp`.
 
-    Row i of `net.load` is bus i's demand, to be changed at will. The network's buses are the
-    grid's nodes, so bus i's price is `net.res_bus.lam_p[grid.node[i]]`.
+    The network is at the grid's own load, with no curtailment or shedding.
+
+    Parameters
+    ----------
+    grid
+        A grid with generator costs.
+    available_mw
+        The maximum output of each unit named in `Grid.with_availability`, in order.
+
+    Returns
+    -------
+    pandapowerNet
+        Row i of `net.load` is bus i's demand, to be changed at will. The network's buses are the
+        grid's nodes, so bus i's price is `net.res_bus.lam_p[grid.node[i]]`.
+
+    Raises
+    ------
+    GridError
+        If `available_mw` does not fit the grid.
+
+    Examples
+    --------
+    >>> import pandapower
+    >>> from prosumer_grids import load_grid
+    >>> from prosumer_grids.crosscheck import to_pandapower
+    >>> net = to_pandapower(load_grid("case14"))
+    >>> pandapower.rundcopp(net)
+    >>> print(f"{net.res_bus.lam_p[0]:.2f} $/MWh")
+    39.02 $/MWh
     """
     net, _ = export_wiring(grid)
     available = checked_available(grid, available_mw)

@@ -46,7 +46,21 @@ Offers = dict[int, Generators]  # by the total that they add to
 
 
 class PandapowerMarket:
-    """Gives `NodalMarket`'s prices from an independent solver, far more slowly."""
+    """The problem of `NodalMarket`, solved by `pandapower.rundcopp` as a slow cross-check.
+
+    It takes the arguments of `NodalMarket`, and raises the same errors. The two share the `Grid`
+    and the checks of their input, so agreement tests the solver and not the grid's reader.
+
+    Examples
+    --------
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> from prosumer_grids.crosscheck import PandapowerMarket
+    >>> grid = load_grid("case14")
+    >>> for market in NodalMarket(grid), PandapowerMarket(grid):
+    ...     print(f"{market.clear(grid.load_mw).lmp[0]:.2f} $/MWh")
+    39.02 $/MWh
+    39.02 $/MWh
+    """
 
     def __init__(
         self, grid: Grid, lost_load_price: float = 10_000.0, *, curtailment_price: float = 0.0
@@ -66,7 +80,7 @@ class PandapowerMarket:
         *,
         available_mw: ArrayLike | None = None,
     ) -> Clearing:
-        """Clear one hour, as `NodalMarket.clear` does."""
+        """Clear one hour as `NodalMarket.clear` does, but with no `elastic` bid."""
         grid = self.grid
         bids = bids_of_hour(grid, demand_mw, curtailable_mw, None, available_mw)
         demand = self._net.load["p_mw"] = bids.demand_mw[0] * grid.in_service

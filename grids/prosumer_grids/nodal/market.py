@@ -21,7 +21,43 @@ from prosumer_grids.watch import Watch
 
 
 class NodalMarket:
-    """Clears one hour at a time at least cost, and prices each bus by the dual of its balance."""
+    """An hourly market that dispatches a grid at least cost, and sets a price at each bus.
+
+        minimise   Σ (quadratic·g² + linear·g + constant) + L·Σ (shed + spilled) − κ·Σ curtailed
+        such that  g + shed − spilled − curtailed − demand = net flow out,   at each node
+                   flow = susceptance·(θ_from − θ_to − shift),  |flow| ≤ limit,   on each line
+                   min_mw ≤ g ≤ max_mw,   for each generator
+
+    Demand includes `Grid.fixed_demand_mw`, and the flows of DC lines are chosen with g. A bus's
+    locational marginal price (LMP) is the dual of its balance, and lies within ±L. This is the
+    economic dispatch of Feng and Liu (2024), slide "The Wholesale Market Model and LMPs". Shedding,
+    spilling, curtailment, DC lines and the solver are this project's.
+
+    Parameters
+    ----------
+    grid
+        A grid with generator costs.
+    lost_load_price
+        L, per MWh: the penalty for demand that is shed, and for surplus that is spilled.
+    curtailment_price
+        κ, per MWh: the price at or below which wind and solar are curtailed.
+
+    Raises
+    ------
+    GridError
+        If the grid has no costs, or the prices do not satisfy |κ| < L ≤ 1e9.
+
+    Examples
+    --------
+    With no line at its limit, there is one price. Congestion separates the buses.
+
+    >>> from prosumer_grids import NodalMarket, load_grid
+    >>> grid = load_grid("case14")
+    >>> for each in grid, grid.with_line_limit(100):
+    ...     print(NodalMarket(each).clear(grid.load_mw).lmp[:3].round(1))
+    [39. 39. 39.]
+    [33.3 42.  41.1]
+    """
 
     def __init__(
         self, grid: Grid, lost_load_price: float = 10_000.0, *, curtailment_price: float = 0.0
@@ -58,12 +94,36 @@ class NodalMarket:
         elastic: Elastic | None = None,
         available_mw: ArrayLike | None = None,
     ) -> Clearing:
-        """Clear one hour. Every array is by bus, in the case's order.
+        """Clear one hour, starting the search from the last hour's solution.
 
-        `demand_mw` is net of wind and solar, and `curtailable_mw` is how much of those may be
-        curtailed, at or below `curtailment_price`. With `elastic = (slope_mw, price)`, a bus
-        asks for `demand_mw - slope_mw * (lmp - price)`. `available_mw` follows the names that were
-        given to `Grid.with_availability`.
+        Parameters
+        ----------
+        demand_mw
+            Load less wind and solar, as [bus] in the case's order. It may be negative.
+        curtailable_mw
+            How much of that wind and solar may be curtailed, as [bus]. The default is none.
+        elastic
+            A pair `(slope_mw, price)`, each as [bus], in MW per unit of price and per MWh. A bus
+            then asks for `demand_mw - slope_mw * (lmp - price)`.
+        available_mw
+            This hour's maximum output of each unit named in `Grid.with_availability`, in order.
+
+        Raises
+        ------
+        GridError
+            If an array has the wrong shape, or a value that is not finite or out of range.
+        ClearingError
+            If no dispatch can be shown to be optimal.
+
+        Examples
+        --------
+        Demand beyond the plants' capacity is shed, at the lost-load price.
+
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> grid = load_grid("case14")
+        >>> hour = NodalMarket(grid, lost_load_price=500).clear(3 * grid.load_mw)
+        >>> round(hour.shed_mw, 1), round(hour.lmp.max())
+        (4.6, 500)
         """
         bids = bids_of_hour(self.grid, demand_mw, curtailable_mw, elastic, available_mw)
         results = blank_results(self.grid, 1)
@@ -84,6 +144,16 @@ class NodalMarket:
 
         Each block of 24 hours equals `reset()` followed by 24 calls of `clear`. Neither earlier
         calls nor the number of threads change a result, and this call changes no later one.
+
+        It raises the same errors as `clear`.
+
+        Examples
+        --------
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> grid = load_grid("case14")
+        >>> demand_mw = [share * grid.load_mw for share in (0.5, 0.75, 1.0)]
+        >>> NodalMarket(grid).clear_many(demand_mw).lmp[:, 0].round(1).tolist()
+        [29.5, 34.3, 39.0]
         """
         from prosumer_grids.nodal.threads import share_hours
 
@@ -100,7 +170,19 @@ class NodalMarket:
         return every_hour(results)
 
     def reset(self) -> None:
-        """Forget earlier hours, so that later results equal a new market's bit for bit."""
+        """Forget earlier hours, so that later results equal a new market's bit for bit.
+
+        Examples
+        --------
+        >>> from prosumer_grids import NodalMarket, load_grid
+        >>> grid = load_grid("case14")
+        >>> market = NodalMarket(grid)
+        >>> first = market.clear(grid.load_mw)
+        >>> peak = market.clear(2 * grid.load_mw)
+        >>> market.reset()
+        >>> market.clear(grid.load_mw).lmp.tolist() == first.lmp.tolist()
+        True
+        """
         for island in self._islands:
             island.reset()
 

@@ -27,7 +27,27 @@ GridSource: TypeAlias = str | os.PathLike[str] | GridSourceCopy | Mapping[str, A
 
 
 def load_grid(source: GridSource) -> Grid:
-    """Read a network in `pandapower.networks`, a `.m` or `.json` file, or a `pandapowerNet`."""
+    """Read a grid, and reduce it to its DC approximation.
+
+    Parameters
+    ----------
+    source
+        The name of a network in `pandapower.networks`, the path of a MATPOWER `.m` file or a
+        pandapower `.json` file, or a `pandapowerNet`, which is left unchanged. No code in a file is
+        run. A named network is converted once, and kept in the user's cache folder.
+
+    Raises
+    ------
+    GridError
+        If the source cannot be read, or holds something that the DC model cannot represent.
+
+    Examples
+    --------
+    >>> from prosumer_grids import load_grid
+    >>> grid = load_grid("case14")
+    >>> len(grid.buses), len(grid.lines), round(grid.load_mw.sum())
+    (14, 20, 259)
+    """
     if not _is_name(source):
         return convert(*open_source(source))
     grid = cache.fetch(source)
