@@ -46,7 +46,7 @@ def is_western(data: bytes) -> bool:
 
 
 def credible_encodings(data: bytes) -> list[str]:
-    """Those of other scripts in which the text is credible."""
+    """The encodings of other scripts under which these bytes read as plausible text."""
     found = [name for name in _EVERYDAY if _is_everyday(data, name)]
     found += [name for name in _ALPHABETS if _is_alphabetic(data, name)]
     # Korean's codes are a part of Chinese's and Japanese's, which soon stray outside it.

@@ -55,7 +55,7 @@ class Record:
 
     @cached_property
     def data(self) -> "xr.Dataset":
-        """The arrays, as an xarray dataset."""
+        """Every array, with its `units` and `long_name`. The dataset is built on first use."""
         return self._build_data()
 
 

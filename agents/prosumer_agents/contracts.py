@@ -1,6 +1,7 @@
-"""What a device offers: a `Fleet` to the equilibrium, and a `Population` to the simulation.
+"""The two interfaces of a device: `Fleet` for the equilibrium, `Population` for a simulation.
 
-Both trade on *channels*, the columns of a market's prices: buses, or energy and response.
+Both trade on *channels*, the columns of a market's array of prices. On a grid a channel is a bus.
+Under unit commitment there are two: energy and frequency response.
 """
 
 from dataclasses import dataclass
@@ -25,7 +26,10 @@ class Response:
     """False if the plan was meant to repeat daily and had not yet begun to."""
 
     def cost_beside(self, best: Self) -> float:
-        """`own_cost`, judged at the prices that `best` answers."""
+        """Return `own_cost`, as it would be at the prices that the plan `best` was made for.
+
+        A subclass overrides this if that cost depends on the prices, as a tariff's markup does.
+        """
         return self.own_cost
 
 
@@ -34,34 +38,46 @@ Mixture = list[tuple[float, Response]]
 
 
 class Fleet(Protocol):
-    """A continuum of like devices that take prices as given."""
+    """Many identical devices, described by a density of states and not one by one.
+
+    No single device is large enough to move a price, so each minimises its own cost at the prices
+    that it is given. The solver passes trial prices to `respond`, and receives the total demand
+    that results.
+    """
 
     @property
     def count(self) -> float:
-        """How many devices the continuum stands for."""
+        """The number of devices that the density stands for."""
 
     @property
     def power_mw(self) -> float:
-        """The scale of its demand, against which a residual is judged."""
+        """The fleet's total power in MW, to which the solver's tolerance on demand is relative."""
 
     def slope_mw(self, price: Array) -> Array | None:
-        """Its steepest response, in MW per unit of price, or None if the response jumps."""
+        """Bound how fast demand changes with price, in MW per unit of price.
+
+        `price` and the result are [step, channel]. The result is None if demand can jump.
+        """
 
     def respond(self, prices: Array) -> Response:
-        """Solve for the best policy, and carry the density forward under it."""
+        """Find the best policy for `prices`, as [step, channel], and the demand under it."""
 
 
 @runtime_checkable
 class PliantFleet(Fleet, Protocol):
-    """A fleet on one channel that can also weigh its bill against staying near a target."""
+    """A fleet on one channel that can take the proximal step of the solver's `Proximal` rule."""
 
     def give_mw(self, typical_price: float) -> float:
-        """A good slope for its bid, in MW per unit of price. It is 0 if no price moves it."""
+        """Suggest a slope for the fleet's bid, in MW per unit of price: 0 if it ignores prices."""
 
     def approach(
         self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
     ) -> Response:
-        """The proximal step: minimise its cost plus Σ(demand − target)²/(2·slope)."""
+        """The proximal step: minimise its cost plus Σ(demand − target)²/(2·slope).
+
+        `prices` is [step, 1]. `target_mw` and `slope_mw` are [step]. `last` is the previous round's
+        answer, from which the search may start.
+        """
 
 
 class Population(Protocol):

@@ -11,7 +11,7 @@ _IMPORT = re.compile(rb"^from (prosumer_agents[\w.]*) import", re.MULTILINE)
 
 @cache
 def source_digest(module: str) -> str:
-    """Of a module, and of all that it imports from this package, directly or not."""
+    """Hash a module's source and all that it imports from this package, directly or not."""
     path = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_bytes() if path.is_file() else b""
     imported = "".join(source_digest(name.decode()) for name in _IMPORT.findall(source))

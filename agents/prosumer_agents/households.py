@@ -28,7 +28,7 @@ class NoisyProfile:
         return self.mean_kw[steps % len(self.mean_kw)]
 
     def by_agent_kw(self, step: int, buses: int, per_home: int) -> Array:
-        """As [bus, home, agent], or what broadcasts to that."""
+        """Each agent's power in kW, as [bus, home, agent] or a shape that broadcasts to it."""
         mean_kw = self.at(step)[None, :, None]
         if not (self.noise and mean_kw.any()):
             return mean_kw
@@ -36,7 +36,7 @@ class NoisyProfile:
         return mean_kw * (1 + self.noise * draws.reshape(buses, -1, per_home))
 
     def by_home_kw(self, step: int, buses: int, per_home: int) -> Array:
-        """The same, summed over each home's agents, as [bus, home]."""
+        """The power in kW summed over each home's agents, as [bus, home]."""
         total_kw = self.at(step) * per_home
         if not (self.noise and total_kw.any()):
             return np.tile(total_kw, (buses, 1))
@@ -78,7 +78,7 @@ class Households:
         return self.tariff.feels_own_load(self.export_limit_kw)
 
     def first_agent(self) -> Self:
-        """Its first agent alone, with the same draws."""
+        """A copy that holds only the first agent, with the same random draws."""
         load, solar = (replace(p, mean_kw=p.mean_kw[:, :1]) for p in (self.load, self.solar))
         return replace(
             self,
@@ -127,7 +127,7 @@ class Households:
         return samples_kw[:, None] * self.scale[:, None, None]
 
     def foreseen_mw(self, steps: Array | None) -> Array:
-        """What the meters then read in all, as [hour, bus]."""
+        """The meters' expected total with no batteries, in MW, as [hour, bus]."""
         read_kw = reading(self.foreseen_kw(steps), self.floor_kw)
         return read_kw.mean(axis=3).sum(axis=2) * self.per_home / 1000
 

@@ -21,19 +21,38 @@ NO_FLOOR = -1e18
 
 
 def floor_of(export_limit: float | None, unit: float = 1.0) -> float:
-    """The lowest reading under this limit, counted in `unit`."""
+    """The lowest reading under an export limit: −export_limit/unit, or `NO_FLOOR` with none."""
     return NO_FLOOR if export_limit is None else -export_limit / unit
 
 
 @formula
 def reading(net: Amount, floor: float) -> Amount:
-    """Imports are positive. `floor` is minus the export limit, beyond which solar is lost."""
+    """The meter's reading, x = max(net, floor). Imports are positive.
+
+    Parameters
+    ----------
+    net
+        Load, less solar, plus the battery's draw, in any unit of energy and of any shape.
+    floor
+        Minus the export limit, in the same unit. Solar beyond that limit is lost.
+    """
     return np.maximum(net, floor)
 
 
 @formula
 def cost(buy: Amount, sell: Amount, read: Amount) -> Amount:
-    """buy·x for a reading x above zero, and sell·x for one below."""
+    """The bill for a meter reading x: buy·max(x, 0) + sell·min(x, 0).
+
+    With buy = sell = LMP, this is minus the one-stage reward of Feng and Liu (2024). Separate
+    prices for imports and exports are this project's extension.
+
+    Parameters
+    ----------
+    buy, sell
+        The prices of imports and of exports, in $/MWh.
+    read
+        The reading x. In MWh, it gives a bill in dollars. All three arguments broadcast.
+    """
     return buy * np.maximum(read, 0.0) + sell * np.minimum(read, 0.0)
 
 
@@ -45,7 +64,10 @@ class Rate:
     fixed: Array = field(default_factory=lambda: np.zeros(ONE_DAY.steps))
 
     def at(self, hours: int | Array, lmp: Array) -> Array:
-        """`hours` is one hour of the run, or the hour of each row of `lmp`."""
+        """The price in $/MWh, shaped like `lmp`.
+
+        `hours` counts from the start of the run. It is one hour, or one for each row of `lmp`.
+        """
         fixed = self.fixed[hours % len(self.fixed)]
         return self.lmp * lmp + np.reshape(fixed, np.shape(fixed) + (1,) * (lmp.ndim - 1))
 
@@ -55,14 +77,17 @@ class Rate:
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """What a home pays to import, and is paid to export."""
+    """The prices at which a home imports and exports, and its fixed charge in dollars a day."""
 
     buy: Rate
     sell: Rate
     daily_charge: float = 0.0
 
     def prices(self, hours: int | Array, lmp: Array) -> tuple[Array, Array]:
-        """The buying price, and the selling price, which is capped at it."""
+        """The buying price and the selling price in $/MWh, for the arguments of `Rate.at`.
+
+        The selling price is capped at the buying price, which keeps the bill convex in the reading.
+        """
         buy = self.buy.at(hours, lmp)
         return buy, np.minimum(self.sell.at(hours, lmp), buy)
 

@@ -26,7 +26,11 @@ _LIMITS = {
 
 
 class Technology(NamedTuple):
-    """Its hourly cost is no_load·online + linear·output + quadratic·output², in MW."""
+    """One kind of plant, with N MW online, an output of G MW, and R MW of response.
+
+    It costs no_load·N + linear·G + quadratic·G² an hour. In the equations of `CommitmentMarket`,
+    `inertia_s` is h, `headroom` is r, and `response_slope` is s.
+    """
 
     no_load: float
     linear: float
@@ -73,7 +77,24 @@ class Commitments(NamedTuple):
 
 
 class CommitmentMarket:
-    """Clears a bid of two parts: demand, and the demand for response, which is minus its supply."""
+    """The least-cost commitment of one instant, and its prices of energy and of response.
+
+    For a demand D, of which appliances offer Q as response, and for each technology's N, G and R:
+
+        minimise   Σ no_load·N + linear·G + quadratic·G²
+        such that  ΣG = D,  μ·r·N ≤ G ≤ N ≤ capacity,  0 ≤ R ≤ min(r·N, s·(N − G))
+                   2·L·t_ref·t_d ≤ t_ref²·R̂ + 4·Δf_ref·t_d·Ĥ      rate of change of frequency
+                   Ĥ·R̂ ≥ q̄                                       nadir
+                   L ≤ damping·Δf_steady·(D − Q) + R̂             quasi-steady state
+        where      R̂ = ΣR + Q,  Ĥ = (Σ h·N − h_L·L)/f_0
+
+    L, h_L, f_0, t_d, t_ref, Δf_ref, damping, Δf_steady, q̄ and μ are the fields of
+    `FrequencyLimits`, in order. The prices are the cost's derivatives in D and in −Q.
+
+    These are equations 1 to 3 of De Paola, Trovato, Angeli and Strbac (2019), with three changes: G
+    ≤ N is added, the lost unit's inertia is subtracted only once, and the price of response has the
+    opposite sign.
+    """
 
     def __init__(self, technologies: Sequence[Technology], limits: FrequencyLimits) -> None:
         self._costs = np.array([each[:3] for each in technologies]).T * [[1], [1], [_GW]]
@@ -109,7 +130,25 @@ class CommitmentMarket:
     def clear(
         self, bid_mw: Floats, capacity_mw: Floats, elastic: tuple[Floats, Floats] | None = None
     ) -> Commitment:
-        """An elastic bid gives way by a slope, which must be positive, above a price."""
+        """Clear one instant.
+
+        Parameters
+        ----------
+        bid_mw
+            (D, −Q).
+        capacity_mw
+            The available capacity, as [technology].
+        elastic
+            Positive slopes ρ, in MW per unit of price, and prices p, each of shape (2,). At the
+            prices λ, the bid is then bid_mw − ρ·(λ − p).
+
+        Raises
+        ------
+        GridError
+            If no commitment is feasible. The message names the limit that cannot be met.
+        ClearingError
+            If the solver stops short of its tolerance.
+        """
         stiffness = tuple(_GW / elastic[0]) if elastic else ()
         linear = self._linear.copy()
         if elastic:
@@ -161,7 +200,7 @@ class CommitmentMarket:
     def _read(
         self, found: Floats, duals: Floats, bid_mw: Floats, elastic: tuple[Floats, Floats] | None
     ) -> Commitments:
-        """From the program's variables, of one instant or of many."""
+        """Turn the program's variables into prices, costs and MW, for one instant or many."""
         online, output, response = np.split(found[..., :-2], 3, axis=-1)
         if elastic:
             prices = elastic[1] + (bid_mw - _GW * found[..., -2:]) / elastic[0]
@@ -187,7 +226,7 @@ class CommitmentMarket:
         return np.vstack([*equalities, self._plant_rows, *(self._frequency[k][0] for k in limits)])
 
     def _bounds(self, bid_mw: Floats | None, capacity_mw: Floats, limits: list[str]) -> Floats:
-        """Of one instant, or of many."""
+        """The constraints' right-hand sides, for one instant or many."""
         first = 1 if bid_mw is None else 3
         zeros = np.zeros(first + len(self._plant_rows))
         common = np.concatenate([zeros, *(self._frequency[k][1] for k in limits)])

@@ -10,7 +10,11 @@ from prosumer_grids.errors import GridError
 
 @dataclass(frozen=True, eq=False)
 class PriceCurve:
-    """Linear between its points, and along its first and last pieces beyond them."""
+    """A price Π(D) that is piecewise linear in total demand D, and never falls.
+
+    It is Π in De Paola, Angeli and Strbac (2016), section II-A. `demand_mw` and `price`, per MWh,
+    are its points. Beyond them, its first and last pieces continue.
+    """
 
     demand_mw: Floats
     price: Floats
@@ -29,7 +33,7 @@ class PriceCurve:
             )
 
     def floored_at_zero(self) -> "PriceCurve":
-        """The same curve, flat from where its first piece reaches a price of zero."""
+        """A copy whose first piece runs down to a price of zero, and is flat below that demand."""
         slope = (self.price[1] - self.price[0]) / (self.demand_mw[1] - self.demand_mw[0])
         if slope == 0:
             return self
@@ -38,7 +42,15 @@ class PriceCurve:
         return PriceCurve(demand_mw, np.r_[0.0, 0.0, self.price[1:]])
 
     def clear(self, demand_mw: Floats, elastic: tuple[Floats, Floats] | None = None) -> Floats:
-        """The price at each demand. An elastic one gives way by a slope above a price."""
+        """The price λ per MWh that solves λ = Π(D − ρ·(λ − p)), for each demand.
+
+        Parameters
+        ----------
+        demand_mw
+            D, of any shape. The result has the same.
+        elastic
+            ρ in MW per unit of price, and p, each shaped like D. Without it, λ = Π(D).
+        """
         slope_mw, anchor = elastic or (np.zeros_like(demand_mw), np.zeros_like(demand_mw))
         # How much is bid, beyond what the curve supplies, at each of the curve's points.
         excess_mw = (
@@ -52,7 +64,7 @@ class PriceCurve:
         return self.price[piece] + along * np.diff(self.price)[piece]
 
     def cost(self, demand_mw: Floats) -> Floats:
-        """The area under the curve from its first point, per hour."""
+        """The hourly cost of generation: ∫ Π from the curve's first point to each `demand_mw`."""
         areas = np.diff(self.demand_mw) * (self.price[1:] + self.price[:-1]) / 2
         piece = np.searchsorted(self.demand_mw[1:-1], demand_mw)
         mean_price = (self.price[piece] + self.clear(demand_mw)) / 2

@@ -15,9 +15,24 @@ _MEAN_FACTOR = 0.5
 
 @dataclass(frozen=True, eq=False)
 class RobustDispatch:
-    """Plans the cheapest charging that covers a band of one deviation about the mean.
+    """The operator's cheapest plan for charging whose amount is uncertain.
 
-    Costs are never negative, so the lower of the paper's two constraints is the one that binds.
+        minimise   Σ_t marginal_cost_t·D_t
+        such that  max(mean_t − σ_t, 0) ≤ D_t ≤ max(mean_t + σ_t, 0),  Σ_t D_t ≥ Σ_t mean_t − margin
+
+    This follows equations 55 to 58 of the paper, with μ = ½. The paper also bounds the total from
+    above, but costs are never negative, so only the lower bound can bind.
+
+    Attributes
+    ----------
+    marginal_cost
+        The cost of energy, as [slice]. Only its order matters.
+    deviation
+        σ, the standard deviation of one vehicle's charging in kWh, as [slice].
+    barred
+        The slices in which D must be 0.
+    risk
+        ε, the accepted probability that the constraint on the total is broken.
     """
 
     marginal_cost: Floats
@@ -27,10 +42,11 @@ class RobustDispatch:
 
     @property
     def margin(self) -> float:
-        """How far the day's total may lie from the mean's, with a chance `risk` of a breach.
+        """How far the planned total may fall short of the mean's, in kWh. With T slices:
 
-        The paper's protection term is a linear program in one scalar, whose optimum is at zero or
-        at one of the deviations.
+            (1 − μ)·Σσ_t − min over z ≥ 0 of [(1 − μ)·Σ max(σ_t − z, 0) + z·√(T/2·ln(1/ε))]
+
+        The bracket is piecewise linear in z, so its minimum is at zero or at one of the σ_t.
         """
         levels = np.r_[0.0, self.deviation]
         above = np.maximum(self.deviation - levels[:, None], 0).sum(axis=1)
@@ -39,7 +55,11 @@ class RobustDispatch:
         return max(float((1 - _MEAN_FACTOR) * self.deviation.sum() - protection), 0.0)
 
     def target(self, mean: Floats) -> Floats:
-        """Fill slices in merit order, and those that tie in proportion to their room."""
+        """The plan D for a `mean` charging, both in kWh, as [slice].
+
+        Slices fill from the cheapest, and those that tie fill in proportion to their room. It
+        raises `GridError` if the slices that are not barred cannot hold the total.
+        """
         low = np.where(self.barred, 0, np.maximum(mean - self.deviation, 0))
         room = np.where(self.barred, 0, np.maximum(mean + self.deviation, 0)) - low
         least = mean.sum() - self.margin
@@ -57,5 +77,9 @@ class RobustDispatch:
 
 
 def rule_price(marginal_cost: Floats, slope: float, charging: Floats, target: Floats) -> Floats:
-    """Marginal cost, raised by `slope` of itself for each unit of charging above the target."""
+    """The price p = ϖ·(1 + c_1·(Δ − D)) of the paper's equation 10, in the unit of ϖ.
+
+    ϖ is `marginal_cost`, and c_1 is `slope`, per kWh. `charging` Δ and `target` D are in kWh for
+    one vehicle. The arrays are [slice].
+    """
     return marginal_cost * (1 + slope * (charging - target))

@@ -17,7 +17,7 @@ _PATIENCE = 20
 
 
 def steepest_slopes(game: Game, prices: Array) -> Array | None:
-    """The players' summed slopes near these prices, or None if some response jumps."""
+    """The players' summed `slope_mw`, as [step, channel], or None if some response jumps."""
     floored = np.maximum(np.abs(prices), game.typical_price / 4)
     slope_mw = np.zeros_like(prices)
     for player in game.players:
@@ -29,7 +29,16 @@ def steepest_slopes(game: Game, prices: Array) -> Array | None:
 
 
 class Acceleration:
-    """Anderson's method, which drops any leap that makes the residual much worse."""
+    """Anderson acceleration of the map from a trial price p to the price λ that clears.
+
+        λ_k = the market's price for the bid D(p_k) − ρ·(λ − p_k)
+        r_k = √ρ·(λ_k − p_k)
+        p_{k+1} = λ_k − Σ_j γ_j·Δλ_j,   where γ minimises ‖r_k − Σ_j γ_j·Δr_j‖² plus a small ridge
+
+    D is the fleets' best response in MW, and ρ is `slope_mw`, both [step, channel]. Δ is the change
+    from one round to the next, over the last 12 rounds. If ‖r‖ more than doubles, the history is
+    dropped and the next trial is the previous λ. The elastic bid is this project's.
+    """
 
     # Where fleets barely respond, the error is many times the residual. Extra rounds cost little.
     strictness = 20.0
@@ -43,7 +52,7 @@ class Acceleration:
 
     @property
     def stalled(self) -> bool:
-        """Whether it has stopped gaining, as where prices at or below zero make fleets jump."""
+        """Whether the residual has stopped halving, as when prices near zero make demand jump."""
         return self._rounds_since_halving >= _PATIENCE + len(self._game.players) // 2
 
     def offer(self) -> Offer:

@@ -13,7 +13,7 @@ from prosumer_agents.kernels import in_parallel
 
 
 class Elastic(NamedTuple):
-    """Makes a bid give way: it falls by `slope_mw` for each unit of price above `price`."""
+    """The slope of a bid: at a price λ, a demand D becomes D − slope_mw·(λ − price)."""
 
     slope_mw: Array
     price: Array
@@ -51,7 +51,7 @@ class Game:
 
     @property
     def grain(self) -> int:
-        """How many players make a thread worth starting."""
+        """The fewest players for which a thread is worth starting."""
         return 1 if self.days > 1 else max(len(self.players), 1)
 
     @cached_property
@@ -73,7 +73,7 @@ class Game:
         return float(np.median(sizes[sizes > 1e-6])) if sizes.max() > 1e-6 else 1.0
 
     def demand_mw(self, mixtures: Sequence[Mixture]) -> Array:
-        """What the players ask for in all."""
+        """The players' total demand in MW, with each plan weighted by its share of the fleet."""
         demand_mw = np.zeros_like(self.base_prices)
         for player, mixture in zip(self.players, mixtures, strict=True):
             for share, response in mixture:
@@ -90,7 +90,12 @@ class Game:
         return [found[i] for i in players]
 
     def regret(self, mixture: Mixture, best: Response) -> float:
-        """How much more a cycle under `mixture` costs than under `best`, at the latter's prices."""
+        """The money that a fleet loses over a cycle by following `mixture` in place of `best`.
+
+            Σ_k share_k·J(plan_k) − J(best),   where J = Δt·Σ λ·demand_mw + own cost
+
+        The prices λ are those that `best` answers, and Δt is `step_hours`.
+        """
 
         def cost(response: Response) -> float:
             bill = float(np.vdot(best.prices, response.demand_mw)) * self.step_hours
@@ -99,7 +104,13 @@ class Game:
         return sum(share * cost(response) for share, response in mixture) - cost(best)
 
     def exploitability(self, mixtures: Sequence[Mixture], prices: Array) -> float:
-        """What a device could gain in a day, on average, by leaving its plan at these prices."""
+        """The money that a device would gain in a day, on average, by switching to its best plan.
+
+            Σ over fleets of max(regret, 0) / (days·devices)
+
+        The best plans are solved afresh at `prices`, so this checks the solver. It is zero at an
+        equilibrium.
+        """
         pairs = zip(mixtures, self.best_responses(prices, range(len(mixtures))), strict=True)
         gain = sum(max(self.regret(plans, best), 0.0) for plans, best in pairs)
         return gain / self.days / max(self.devices, 1)
@@ -107,7 +118,7 @@ class Game:
 
 @dataclass(frozen=True)
 class Offer:
-    """What the players bring to the market in one round."""
+    """The players' plans in one round, and the slope with which they bid their demand."""
 
     mixtures: list[Mixture]
     elastic: Elastic

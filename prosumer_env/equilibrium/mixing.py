@@ -50,14 +50,20 @@ class Plans:
         self._products[count] = self._products[:, count] = self._moves[: count + 1] @ move
 
     def centre(self, slope_mw: Array) -> None:
-        """Measure the plans from their mixture as it stands, under a round's slopes."""
+        """Store each plan's demand as (d_k − the mixture's demand)/√ρ, for the slopes ρ."""
         demands = np.array([response.demand_mw.ravel() for response in self._responses])
         self._centre_mw, self._weights = self._shares @ demands, slope_mw.ravel() ** -0.5
         self._moves = (demands - self._centre_mw) * self._weights
         self._products = self._moves @ self._moves.T
 
     def reshare(self, prices: Array, step_hours: float) -> Array:
-        """Minimise cost, with `prices` rising along the slopes. Return the change in demand."""
+        """Choose the shares w ≥ 0, with Σw = 1, and return the change δ in demand that follows.
+
+            minimise  Σ_k w_k·(π·d_k + own_cost_k/Δt) + Σ δ²/(2ρ)
+
+        Here d_k is plan k's demand, π is `prices`, Δt is `step_hours`, and ρ holds the slopes last
+        given to `centre`. d and δ are in MW, as [step, channel].
+        """
         before, moves = self._shares, self._moves[: len(self._shares)]
         own_costs = np.array([response.cost_beside(self._best) for response in self._responses])
         costs = moves @ (prices.ravel() / self._weights) + own_costs / step_hours
@@ -68,7 +74,17 @@ class Plans:
 
 
 class Mixing:
-    """The rule for all players together."""
+    """The solver's rule for fleets whose demand jumps with price. It is this project's.
+
+    With the fleets' total demand d, the last prices λ and the last cleared bid z, a round is:
+
+        1. π = λ + (d − z)/ρ
+        2. Each fleet adds its best response to π to its plans, and calls `Plans.reshare`.
+        3. The market clears the bid d − ρ·(λ′ − λ), which gives the next λ and z.
+
+    Steps 1 and 2 run `Game.searches` times. Arrays are [step, channel]. The slope ρ, in MW per unit
+    of price, halves or doubles every fifth round if one residual is five times the other.
+    """
 
     stalled, strictness = False, 1.0
 

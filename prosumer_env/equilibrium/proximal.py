@@ -9,6 +9,9 @@ This is the alternating direction method of multipliers. In each round:
 Step 2 has one answer even where best responses tie, and its work is linear in the hours. The slope
 ρ adapts for each bus and hour, since an hour on a jump in price and one on a plateau need slopes
 that are orders of magnitude apart.
+
+Here λ is the price, d, v and z are in MW, and ρ is in MW per unit of price. This use of the method
+is this project's.
 """
 
 from collections.abc import Sequence
@@ -31,7 +34,7 @@ def are_pliant(players: Sequence[Player]) -> bool:
 
 
 class Proximal:
-    """The rule for all players together. Its arrays are [channel, step] or [fleet, step].
+    """The module's three steps, for all players. Arrays are [channel, step] or [fleet, step].
 
     A fleet that no price moves gives its best response once, and has no row.
     """
@@ -59,6 +62,7 @@ class Proximal:
         )
 
     def offer(self) -> Offer:
+        """Take steps 2 and 3 for every fleet, and return the bid for the next step 1."""
         excess_mw = np.empty_like(self._delivered_mw)
 
         def step(first: int, stop: int) -> None:
@@ -78,6 +82,7 @@ class Proximal:
         return Offer(mixtures, elastic, (self._prices + shift).T, moved=moved)
 
     def learn(self, prices: Array) -> None:
+        """Finish step 1: find each cleared bid z at the new `prices`, as [step, channel]."""
         before, self._prices = self._prices, prices.T.copy()
         retreat = self._softness * (self._prices - before)
         for row, channel in enumerate(self._channel):

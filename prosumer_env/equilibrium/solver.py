@@ -45,10 +45,11 @@ class Equilibrium:
 
     @cached_property
     def exploitability(self) -> float:
+        """`Game.exploitability` of these plans at these prices, in money per device and day."""
         return self.game.exploitability(self.mixtures, self.prices)
 
     def require_converged(self, result: object = None) -> Self:
-        """Itself, or a `ConvergenceError` that carries `result`."""
+        """Return self if it converged, and otherwise raise `ConvergenceError` with `result`."""
         if not self.converged:
             last, remedy = self.rounds[-1], "Raise solver.max_iterations or solver.tolerance."
             if not _is_settled(self.mixtures):
@@ -65,7 +66,39 @@ class Equilibrium:
 def find_equilibrium(
     game: Game, start: Array | None = None, on_round: Callable[[int], None] = lambda count: None
 ) -> Equilibrium:
-    """Alternate the players' offers with the market's clearing until the two agree."""
+    """Find prices λ = P(D(λ)), for the market's prices P and the fleets' best response D.
+
+    In each round a rule makes an elastic bid, and the market clears it. The rule is `Proximal` if
+    every fleet can take a proximal step, `Acceleration` if every response is smooth, and otherwise
+    `Mixing`, which also takes over if acceleration stalls.
+
+    Parameters
+    ----------
+    game
+        The market, the fleets, the tolerance ε and the limit on rounds.
+    start
+        The first trial prices, as [step, channel]. The default is `game.base_prices`.
+    on_round
+        Called after each round with the number of rounds so far.
+
+    Returns
+    -------
+    Equilibrium
+        The last round. At the limit on rounds nothing is raised, and `converged` is False.
+
+    Notes
+    -----
+    The certificate is this project's. Let π be the prices that the fleets answered, ρ and p the
+    bid's slope and reference price, and u the fleets' largest effect on price, clipped to between
+    1% and 100% of the typical price. A one-day cycle has converged when every plan repeats daily,
+    and for every step and channel
+
+        |λ − π| ≤ ε·u,   ρ·|λ − p| ≤ ε·(the channel's power),   regret ≤ ε·u·(total power)
+
+    where ε is first divided by the rule's `strictness`. A longer cycle must meet the first two in
+    root mean square at 5ε, with u from the RMS effect. Its exploitability must also be at most 5ε
+    times a device's trade for an hour, at full power and the typical price.
+    """
     rule = _first_rule(game, game.base_prices if start is None else start)
     rounds: list[Round] = []
     next_check = 0
@@ -121,7 +154,7 @@ def _each_step_agrees(
 
 
 def _steps_agree_in_rms(found: Equilibrium, price_gaps: Array, demand_gaps_mw: Array) -> bool:
-    """The same for a long cycle, in which one hard hour can lag long after all else is right."""
+    """Judge a long cycle's gaps in RMS, since one hour can lag long after the rest are right."""
     game, traded = found.game, found.game.power_mw > 0
     if not traded.any():
         return True

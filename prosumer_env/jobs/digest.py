@@ -23,7 +23,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 
 
 def digest_of(agent: object) -> str:
-    """Of a class, a function or an object, and of all that it refers to."""
+    """Hash a class, a function or an object, together with all that it refers to."""
     kind = agent if isinstance(agent, type) else type(agent)
     authors = [base.__module__ for base in kind.__mro__ if "act" in vars(base)]
     authors += [agent.__module__] if isinstance(agent, FunctionType) else []

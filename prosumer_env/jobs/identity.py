@@ -22,7 +22,7 @@ _BEGAN_AS: dict[str, str] = {}
 
 
 def label_of(agents: Agents) -> str:
-    """What a result calls these agents."""
+    """The name under which a result lists these agents."""
     if agents is None:
         return _OWN_AGENTS
     if isinstance(agents, str | os.PathLike):
@@ -31,7 +31,7 @@ def label_of(agents: Agents) -> str:
 
 
 def fingerprint_findings(fingerprint: str | Mapping[str, str]) -> Findings:
-    """What a result records of a run's fingerprint, or of several by label."""
+    """The findings that record a run's fingerprint, or several runs' by label."""
     if isinstance(fingerprint, Mapping):
         fingerprint = {label: each for label, each in fingerprint.items() if each}
     return Findings({"agent_fingerprint": fingerprint} if fingerprint else {})
@@ -47,10 +47,10 @@ class Identity:
         is_file = not self._is_code and path.suffix and path.is_file()
         self._file = path.read_bytes() if is_file else None
         self.fingerprint = self._take_fingerprint()
-        """Of a user's agent or of a policy. It is empty for a built-in kind, whose name tells."""
+        """A hash of a user's agent or policy. It is empty for a built-in kind."""
 
     def digest(self) -> str:
-        """What a checkpoint or a finished result must share with the job that resumes it."""
+        """A hash of the job, which a checkpoint or a result must match to be resumed."""
         if self._is_code:
             return self._with_scenario(f"agent {self.fingerprint}".encode())
         return self._with_scenario(self._file or self.label.encode())

@@ -15,7 +15,7 @@ _BITS = 7
 
 
 def most_characters(length: int) -> float:
-    """What an array of this length takes, if its values jump about as much as noise does."""
+    """The characters that a packed array of this length takes, if it is as rough as noise."""
     return length * (3.3 if length > _LONGEST_UNROUNDED else 16 / 3)
 
 

@@ -181,7 +181,7 @@ def _columns(rows: Sequence[_Row], scores: Mapping[str, Score]) -> list[_Column]
 def _tables(
     title: str, keys: Sequence[str], rows: Sequence[_Row], columns: Sequence[_Column]
 ) -> Iterator[Table]:
-    """As many tables as a narrow terminal needs. A lone row is turned on its side."""
+    """Split the columns into tables that fit a narrow terminal. A lone row is transposed."""
     if len(rows) == 1 and columns:
         header = ["", rows[0].setting if keys else ""]
         yield Table(title, header, [[column.heading, *column.cells] for column in columns])

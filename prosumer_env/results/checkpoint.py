@@ -20,7 +20,7 @@ _REMEDY = "Use --force without --resume to start again, or choose another folder
 
 
 def identity_in(path: Path) -> str:
-    """Of the run that saved a checkpoint."""
+    """The identity of the run that saved a checkpoint."""
     return str(unpack(path, "checkpoint", FORMAT_VERSION, _REMEDY)[0].get("identity"))
 
 

@@ -51,7 +51,7 @@ class DayArena:
         return policy_of(model)
 
     def profit_share(self, policy: TrainedPolicy, purpose: str) -> float | None:
-        """Over the last ten days of an episode, which starts from fresh charges."""
+        """A policy's profit share over the last ten days of an episode with fresh charges."""
         episode = self._start(self._seed(purpose))
         while not episode.run.finished:
             episode.step(policy.actions(episode.observations(policy.features)))

@@ -24,7 +24,7 @@ _NO_KEYS = (
 
 
 class Ledger:
-    """What has been paid in an episode, and so what is due.
+    """Tracks the shaped reward paid so far in an episode, to work out each step's.
 
     Amounts and flags are plain numbers for one learner, and arrays for many. Multiplying by a flag
     serves both, and keeps NumPy's overhead out of a single environment's step.
@@ -54,7 +54,7 @@ class Ledger:
         return due
 
     def pay_each(self, infos: list[dict[str, Any]], ended: Array) -> Array:
-        """The same, from an `info` for each learner."""
+        """Work out each learner's shaped reward, from a list with an `info` for each."""
         columns = {key: np.array([info[key] for info in infos]) for key in keys_of(infos[0])}
         return self.pay(columns, ended)
 

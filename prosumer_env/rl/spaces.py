@@ -17,7 +17,7 @@ def action_box(size: int = 1) -> Box:
 
 
 def observation_box() -> Box:
-    """What one prosumer observes."""
+    """The space of one prosumer's observation."""
     return box(list(BOUNDS.values()))
 
 

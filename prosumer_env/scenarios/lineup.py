@@ -91,14 +91,14 @@ class LineUp:
         self._warn_of_mixed_clocks()
 
     def shape(self, profile: Profile) -> Array:
-        """Its hours, divided by the largest hour of the whole file, and never below 0."""
+        """A profile's hourly values, over the largest hour of its file, and never below 0."""
         if not isinstance(profile, SeriesFile):
             return hourly_shape(profile)
         hours, peak = np.maximum(self.values(profile), 0.0), self._entry(profile).days.peak
         return hours / peak if peak > 0 else hours
 
     def values(self, file: SeriesFile) -> Array:
-        """Its hours as the file gives them, in kW or per MWh if it has a `unit`."""
+        """A file's hourly values, unscaled. With a `unit`, they are in kW or per MWh."""
         return self._entry(file).days.hours[self._cycle(file)].ravel()
 
     def table(self, file: TableFile, names: Sequence[str] | None = None) -> dict[str, Array]:

@@ -103,7 +103,7 @@ def check_generation(file: TableFile, columns: "Mapping[str, Series]") -> None:
 
 
 def mean_day(profile: Profile, steps: int) -> Array:
-    """Its mean day in its own units, over this many equal steps."""
+    """A profile's mean day in its own units, over this many equal steps."""
     if isinstance(profile, SeriesFile):
         own_steps = DAY_HOURS * 60 // np.gcd(profile.series.step_minutes, 60)
         values = np.maximum(profile.series.mean_day(int(own_steps)), 0.0)
@@ -124,7 +124,7 @@ def resample(values: Array, steps: int) -> Array:
 
 
 def hourly_shape(profile: Profile) -> Array:
-    """Its hourly means over whole days, divided by the largest of them."""
+    """A profile's hourly means over whole days, divided by the largest of them."""
     if isinstance(profile, SeriesFile):
         hours = np.maximum(profile.series.whole_days().ravel(), 0.0)
     else:

@@ -36,7 +36,7 @@ Values = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Assembler:
-    """What all the columns of one table share."""
+    """The state that all the columns of one table share while they are put on an even grid."""
 
     source: Source
     table: Table

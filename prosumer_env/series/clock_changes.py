@@ -60,7 +60,7 @@ def infer_offsets(
 
 
 def log_offsets(wall: Seconds, stated_zone: str | None) -> Seconds:
-    """The same for uneven times. A missing hour shows nothing there, but times that run back do."""
+    """Offsets for unevenly spaced times, where only times that run back reveal a clock change."""
     runs_back = np.r_[False, wall[1:] < np.maximum.accumulate(wall)[:-1]]
 
     def within(change: Change) -> NDArray[np.bool_]:

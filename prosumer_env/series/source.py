@@ -17,7 +17,7 @@ from prosumer_env.text import read_bytes
 @dataclass(frozen=True)
 class Source:
     path: Path
-    """What messages call it."""
+    """The name by which messages refer to the file."""
     data: bytes
     from_pandas: bool = False
     """If so, its layout is known: one header, the times first, and decimal points."""

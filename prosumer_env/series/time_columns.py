@@ -109,7 +109,7 @@ def _is_calendar_part(role: Role, cells: list[str]) -> bool:
 
 
 def _counter_role(cells: list[str]) -> Role:
-    """What numbers count when their column's name does not say."""
+    """Guess the unit of time that a column's numbers count, when its name does not say."""
     counts = {count for cell in cells if (count := parse_count(cell)) is not None}
     is_military = 2300 <= max(counts) <= 2400 and all(count % 100 < 60 for count in counts)
     return Role.HOUR if max(counts) <= DAY_HOURS + 1 or is_military else Role.PERIOD

@@ -34,7 +34,7 @@ class LearnedModel(Protocol):
 
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
-"""From a batch of `Home-v0`'s observations to a batch of actions."""
+"""A function from a batch of `Home-v0`'s observations to a batch of actions."""
 Agents: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | LearnedModel | Rule | None
 """A kind's name, a policy's path, a user's own agent, or None for the scenario's."""
 
@@ -45,7 +45,7 @@ class Run:
 
     simulation: Simulation[Population]
     describe: Callable[[], Findings]
-    """What it did."""
+    """Reports the finished run's prices, demand and costs."""
     score: Callable[[], Findings]
     """How near it came to the equilibrium."""
 
@@ -99,7 +99,7 @@ class Study(ABC, Generic[Fields]):
             self.check_agents(kind)
 
     def describe_benchmark(self) -> Findings:
-        """What every run of a comparison is scored against, beyond the equilibrium."""
+        """Report the benchmark that all runs of a comparison share, besides the equilibrium."""
         return Findings()
 
     def check_agents(self, agents: Agents) -> None:
@@ -147,7 +147,12 @@ class Study(ABC, Generic[Fields]):
         }
 
     def price_gap(self, prices: Array, steps: Array | slice = slice(None)) -> float | None:
-        """0 at the equilibrium's prices, 1 at those with no response, None if those are alike."""
+        """The distance of `prices` λ from the equilibrium's λ*: ‖λ − λ*‖/‖λ⁰ − λ*‖.
+
+        λ⁰ holds the prices when no device responds. All are [step, channel], and the Euclidean norm
+        is taken over `steps`. The gap is None if the devices change no price. This score is this
+        project's.
+        """
         game, target = self.equilibrium.game, self.equilibrium.prices[steps]
         effect = np.linalg.norm(game.base_prices[steps] - target)
         if effect <= 1e-6 * game.typical_price * np.sqrt(target.size):

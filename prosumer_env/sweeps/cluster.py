@@ -94,7 +94,7 @@ class Cluster:
 
 
 def usable_cores() -> int:
-    """Those that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` all allow."""
+    """The number of cores that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` allow."""
     from dask.system import cpu_count
 
     cores, wanted = int(cpu_count()), os.environ.get("NUMBA_NUM_THREADS", "").strip()

@@ -27,7 +27,7 @@ def no_notice(step: int) -> dict[int, int]:
 
 @dataclass(frozen=True)
 class Learning:
-    """How agents start, learn and plan."""
+    """How agents start, learn and plan. `step` is the gain α of `Beliefs.learn`."""
 
     step: float
     initial: tuple[Array, Array]
@@ -44,7 +44,12 @@ class Learning:
 
 
 class Beliefs(Policy):
-    """Holds beliefs as [row, agent]: a row for each hour of the day, and then those for shocks."""
+    """Agents who each forecast the day's prices, and act as if that forecast were certain.
+
+    This is the algorithm of Feng and Liu (2024), slide "A Heuristic Algorithm to Update Agents'
+    Beliefs". `prices` holds the beliefs in $/MWh, as [row, agent]: a row for each hour of the day,
+    and then one for each hour of each announced kind of shock.
+    """
 
     learns = True
 
@@ -66,6 +71,7 @@ class Beliefs(Policy):
             self._forget(np.arange(first, min(first + (1 << 16), agents)), generator, 0)
 
     def steps(self, view: View) -> Array:
+        """Each agent's best step under its own beliefs, in shares of capacity, as [agent]."""
         rows = (view.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
         for hour, belief in self._learning.announced(view.step).items():
             rows[(hour - view.hour) % DAY_HOURS] = DAY_HOURS + belief
@@ -90,6 +96,17 @@ class Beliefs(Policy):
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
+        """Move each agent's belief b about this hour toward the price p, and then regenerate.
+
+            b ← b + α·(p − b)/√(d + 1)
+
+        Here α is `Learning.step`, and d is the agent's age in whole days. For a belief about a
+        shock, d counts the times that the agent has updated it. Beliefs about net load follow the
+        same rule. Then each agent, with probability `Learning.regeneration`, restarts at age 0 with
+        random beliefs and a uniform charge.
+
+        `step` is the hour of the run, and `prices` is [bus], in $/MWh.
+        """
         hour, gain = step % DAY_HOURS, self._learning.step
         belief, age = self._learning.announced(step).get(hour), (self._born, step, DAY_HOURS)
         if belief is None:
@@ -203,7 +220,7 @@ def _learn(
 def _learn_each(
     beliefs: Array, seen: Array, gain: float, since: Array, now: int, period: int
 ) -> None:
-    """The same rule, where each agent sees a value of its own."""
+    """Update beliefs as `_learn` does, but toward a separate value for each agent."""
     for agent in range(len(beliefs)):
         miss = single(seen[agent]) - beliefs[agent]
         beliefs[agent] += _weight(gain, since[agent], now, period) * miss

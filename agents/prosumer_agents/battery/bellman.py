@@ -8,6 +8,10 @@ grid serves where `cycle.py` cannot: when x is random, or when the cost c is not
 There are two semi-Lagrangian steps. The *marginal* step carries the derivative of the value,
 which interpolates far better, but needs a unique best step: fade both ways, and no negative
 price. The *table* step carries the value itself and needs nothing.
+
+Here e is the charge, a the step, c is `step_cost`, and β the hourly discount. V and its derivative
+are in $ per MWh of capacity. The equation is that of Feng and Liu (2024), slide "Prosumer's MDP
+Population Profile and Reward". The two schemes are this project's.
 """
 
 from dataclasses import dataclass
@@ -53,18 +57,18 @@ class Plan:
 
     @property
     def value(self) -> Array:
-        """Per unit of capacity, and zero when empty."""
+        """V_t(e) − V_t(0), in $ per MWh of capacity, as [hour, charge]."""
         value = self.carried[:-1]
         return integral(value) if is_smooth(self.physics, self.outlook) else value - value[:, :1]
 
     def steps_by_price(self) -> Array:
-        """The three best steps that `metered_step` chooses among, whatever the net load."""
+        """The first three arguments of `metered_step`, as [hour, 3, charge]."""
         smooth = is_smooth(self.physics, self.outlook)
         return _steps_by_price(self.physics, self.outlook, self.discount, smooth, self.carried)
 
 
 def integral(worth: Array) -> Array:
-    """The value, from its derivative along the last axis."""
+    """V(e) = ∫ ν from 0 to e, by the trapezoid rule over even points of [0, 1] on the last axis."""
     return (np.cumsum(worth, axis=-1) - (worth + worth[..., :1]) / 2) / (worth.shape[-1] - 1)
 
 
@@ -82,7 +86,25 @@ def is_convex(prices: Array) -> bool:
 def plan_periodic(
     physics: Physics, outlook: Outlook, discount: float, points: int, tolerance: float = 1e-9
 ) -> Plan:
-    """Solve for a day that repeats for ever."""
+    """Solve the Bellman equation for a day that repeats for ever, so that V_24 = V_0.
+
+    Parameters
+    ----------
+    outlook
+        The day's prices in $/MWh, and its samples of net load in shares of capacity.
+    discount
+        β, for one hour.
+    points
+        The number of even points of charge from 0 to 1.
+    tolerance
+        The largest change from one day's sweep to the next, as a share of the largest price.
+
+    Returns
+    -------
+    Plan
+        Its `steps` are [hour, sample, charge]. Its `settled` is False if `MOST_DAYS` sweeps did not
+        meet the tolerance.
+    """
     carried = np.zeros((len(outlook.buy) + 1, points))
     steps, smooth = np.empty((*outlook.net.shape, points)), is_smooth(physics, outlook)
     settled = sweep_until_periodic(physics, outlook, discount, smooth, tolerance, carried, steps)
@@ -99,7 +121,12 @@ def sweep_until_periodic(
     carried: Array,
     steps: Array,
 ) -> bool:
-    """Value iteration: sweep the day backward until its first hour repeats."""
+    """Repeat `sweep` until the day's first row equals its last, and return whether it did.
+
+    This is relative value iteration: after each sweep V_24 ← V_0 − V_0(0), or ν_24 ← ν_0 for the
+    derivative. Removing the level changes no policy, and avoids waiting for it to converge at a
+    discount near 1. The arrays are those of `sweep`, and `tolerance` that of `plan_periodic`.
+    """
     scale = max(outlook.buy.max(), -outlook.sell.min(), LOWEST_PRICE)
     convex = is_convex(outlook.sell)
     for day in range(MOST_DAYS):
@@ -127,10 +154,25 @@ def sweep(
     carried: Array,
     steps: Array,
 ) -> None:
-    """Fill `carried` and `steps` backward from the last row of `carried`.
+    """Apply the Bellman equation to each hour, from the last to the first.
 
-    `carried` has a row more than there are hours. If only its first row is wanted, it may be
-    two copies of the last, and `steps` may have one row.
+        table step:      V_t(e) = mean over x of  max_a [−c_t(a, x) + β·V_{t+1}(e + a)]
+        marginal step:   ν_t(e) = mean over x of  β·ν_{t+1}(e + a),  at the best a
+
+    Where the best step fills or empties the battery, ν_t is that step's marginal cost instead.
+
+    Parameters
+    ----------
+    smooth
+        True to carry the derivative ν by the marginal step, or None to carry V.
+    convex
+        Whether no price is negative, which lets the table step stop at the first peak.
+    carried
+        V or ν, as [hour + 1, charge], filled backward from its last row. If only the first row is
+        wanted, pass two copies of the last.
+    steps
+        An output: the best steps in shares of capacity, as [hour, sample, charge]. If only the
+        first hour is wanted, it may have one row.
     """
     work, floor = np.empty((8, carried.shape[1])), outlook.floor
     costs = np.empty(2 * carried.shape[1] + 1)

@@ -7,6 +7,9 @@ when there are a thousand of them: a fixed grid of charge would smear the policy
 
 Shifts and clips compose into one shift and one clip, whatever charge the day should end at. So
 one table serves every target, and with it the whole family of cyclic problems.
+
+The problem is that of De Paola, Angeli and Strbac (2016), equation 7, and equations 27 and 30 for
+the cyclic case. This way of solving it is this project's.
 """
 
 import numpy as np
@@ -26,7 +29,28 @@ _SHIFT, _LOW, _HIGH, _STEP = range(4)
 
 @kernel
 def plan_day(physics: Physics, prices: Array, end_cost: float, points: int) -> Array:
-    """The table, as [time, worth, 4]. Beyond its range of worths, every step is at full power."""
+    """Tabulate e_t(ν), the charge at which ν is the worth, for every target at once.
+
+    With the end cost c·(e_T − target)², and the step a_t(ν) from `best_step`:
+
+        e_T(ν) = target − ν/(2c)
+        e_t(ν) = clip(e_{t+1}(ν), 0, 1) − a_t(ν) = clip(target − shift_t(ν), low_t(ν), high_t(ν))
+
+    Parameters
+    ----------
+    prices
+        Money per MWh, as [time]. Any below `LOWEST_PRICE` are raised to it.
+    end_cost
+        c, in money per MWh of capacity.
+    points
+        The number of worths. They are spaced geometrically, over the range outside which every step
+        is at full power.
+
+    Returns
+    -------
+    Array
+        The shift, low, high and step, in shares of capacity, as [time, worth, 4].
+    """
     prices = np.maximum(prices, LOWEST_PRICE)
     least = prices.min() * marginal_draw(physics, -physics.limit, False)
     most = prices.max() * marginal_draw(physics, physics.limit, True)
@@ -56,9 +80,18 @@ def _origin(row: Array, point: int, target: float) -> float:
 def best_steps(
     physics: Physics, row: Array, targets: Array, charge: Array, cells: Array, steps: Array
 ) -> None:
-    """Write each battery's step under one time's `row` of the table.
+    """Write each battery's best step: a_t(ν) at the ν for which e_t(ν) is its charge.
 
-    The search for a battery's worth starts from its entry in `cells`, and updates it.
+    Parameters
+    ----------
+    row
+        One time's part of `plan_day`'s table, as [worth, 4].
+    targets, charge
+        Each battery's target for the day's end, and its present charge, in [0, 1].
+    cells
+        For each battery, the index of the worth at which to start searching. It is updated.
+    steps
+        The output, in shares of capacity, as [battery].
     """
     last = len(row) - 2
     for battery in range(len(charge)):

@@ -1,11 +1,15 @@
-"""An hour's best step as a function of the worth of stored energy, as a polyline.
+"""An hour's best step a(ν) as a polyline in ν, the worth of stored energy.
 
-The curve is the hour's marginal cost read sideways, so each of its points is found from a step,
-with no root. It is exact at its knots: the limits, every kink, and the step last taken.
+The best step satisfies ν = c′(a), where c is the hour's cost. So a point of the curve is found by
+choosing a and evaluating c′, with no equation to solve. The polyline is exact at its knots: the
+power limits, every kink of c, and the step last taken. The method is this project's.
 
-A *pull* of stiffness k adds k·(m − centre)²/2 to the cost of a meter reading m. Where the marginal
-price of a reading is negative, losses pay and the cost is not convex. The curve is then that of
-the convex hull, in which a fleet may waste energy by mixing full charging with full discharging.
+The solver's proximal step adds a *pull*, k·(x − centre)²/2, to the cost of a meter reading x. Where
+the marginal price of a reading is negative, losses earn money and c is not convex. The curve is
+then that of the convex hull of c, on which a fleet may waste energy by charging some batteries at
+full power while it discharges the rest.
+
+Steps and readings are shares of capacity. Prices and worths are in $/MWh.
 """
 
 from typing import NamedTuple
@@ -24,7 +28,7 @@ _NARROWEST = 1e-9
 
 
 class Hour(NamedTuple):
-    """One hour of an `Outlook` with a single sample, and the pull on it."""
+    """One hour of an `Outlook` with a single net load, and the pull's `stiffness` k and centre."""
 
     buy: float
     sell: float
@@ -36,7 +40,13 @@ class Hour(NamedTuple):
 
 @inner
 def metered(physics: Physics, hour: Hour, step: float) -> float:
-    """The best reading that this step allows: its own, unless wasting energy pays."""
+    """The cheapest meter reading that a fleet can reach with a mean step a.
+
+        x = max(max(net + y(a), floor), min(x*, chord(a)))
+
+    The first term wastes nothing. The chord, which joins the readings at full discharge and full
+    charge, wastes the most. x* is the reading whose marginal price, with the pull, is zero.
+    """
     least, slope = _chord(physics, hour)
     own = reading(hour.net + draw(physics, step), hour.floor)
     return max(own, min(_cheapest_reading(hour), least + slope * (step + physics.limit)))
@@ -52,9 +62,25 @@ def trace_curve(
     knots: Array,
     curve: Array,
 ) -> int:
-    """Write the curve's points in rising order, and return how many there are.
+    """Write the points (ν, a) of an hour's curve in rising order, and return their number.
 
-    `flatness`·step is added to the marginal cost, which makes the flattest of tied plans the best.
+        ν(a) = max(π(net + y(a)), 0)·y′(a) + min(π(chord(a)), 0)·chord′ − wear·[a < 0] + flatness·a
+
+    Here π(x) is the buying or selling price at a reading x, plus k·(x − centre). The first term is
+    dropped where the meter is at its floor. For the chord, see `metered`.
+
+    Parameters
+    ----------
+    last_step
+        A step at which the curve must be exact.
+    even_knots
+        How many evenly spaced knots to add between the power limits.
+    flatness
+        A small slope in $/MWh, which makes the flattest of several tied plans the best.
+    knots
+        Scratch space for `MOST_KNOTS + even_knots` numbers.
+    curve
+        The output, as [point, 2], with room for two points for each knot.
     """
     limit, cheapest = physics.limit, _cheapest_reading(hour)
     least, slope = _chord(physics, hour)
@@ -94,7 +120,7 @@ def trace_curve(
 
 @inner
 def step_at(curve: Array, worth: float) -> float:
-    """Read a curve."""
+    """Interpolate the step a(ν) at ν = `worth`. Beyond its ends, the curve is constant."""
     if worth <= curve[0, WORTH]:
         return curve[0, STEP]
     for point in range(1, len(curve)):
@@ -105,7 +131,10 @@ def step_at(curve: Array, worth: float) -> float:
 
 @inner
 def between(line: Array, point: int, known: int, value: float, wanted: int) -> float:
-    """One column of a polyline, where another has this value, on the piece that ends at `point`."""
+    """Interpolate column `wanted` of a polyline where column `known` equals `value`.
+
+    It uses the piece between rows `point - 1` and `point`.
+    """
     share = (value - line[point - 1, known]) / (line[point, known] - line[point - 1, known])
     return line[point - 1, wanted] + share * (line[point, wanted] - line[point - 1, wanted])
 

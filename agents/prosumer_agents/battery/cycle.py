@@ -8,6 +8,8 @@ stored energy, can be inverted. So the unknown is the charge e_t(ν) at which ν
 where a_t is the hour's curve from `curves.py`. Both are polylines, so this is exact, and its work
 is linear in the hours. Going forward, ν changes only where e_t was clipped. All batteries come to
 follow that one path, so the density is a point mass on it.
+
+The method is this project's. β is the hourly discount, and worths are in $/MWh.
 """
 
 from typing import NamedTuple
@@ -37,7 +39,15 @@ _RECUTS, _HALVINGS = 3, 40
 
 
 class Problem(NamedTuple):
-    """A battery's cycle. `stiffness` and `centre` give each hour's pull."""
+    """A battery's problem over one cycle of T hours.
+
+        minimise   Σ_t β^t·[c_t(a_t) + k_t·(x_t − centre_t)²/2 + flatness·a_t²/2]
+        such that  e_{t+1} = e_t + a_t,  0 ≤ e_t ≤ 1,  |a_t| ≤ limit
+
+    Here c_t is `step_cost`, x_t the meter's reading and k_t the `stiffness`. `stiffness` and
+    `centre` are [hour]. The cycle repeats for ever, and the solution is the path on which the
+    battery settles, so that e_T = e_0.
+    """
 
     physics: Physics
     outlook: Outlook
@@ -60,11 +70,26 @@ class Path(NamedTuple):
 
 @kernel
 def solve_cycle(problem: Problem, last: Path) -> Path:
-    """The best closed path, with each curve exact at the `last` path's step.
+    """Solve a `Problem`: find the path on which both the charge and the worth repeat.
 
-    The cycle is cut at one hour, and the charge there is pinned. That is right if the worth also
-    closes. It does at once if the cut is where the battery stands at a bound, as the last path
-    suggests. Failing that, the pinned charge is found by bisection.
+    The cycle is cut at one hour, and the charge there is fixed. A backward sweep gives the range of
+    worths [low_t, high_t] within which the battery meets no bound, and a forward pass gives
+
+        ν_t = clip(ν_{t−1}/β, low_t, high_t),   e_{t+1} = e_t + a_t(ν_t)
+
+    The fixed charge is right if ν returns to its first value. The first cuts are tried where the
+    battery seems to be full or empty. If they fail, the charge is found by bisection.
+
+    Parameters
+    ----------
+    last
+        An earlier solution. It suggests the first cut, and each hour's curve is made exact at its
+        step, so that repeated calls refine the answer.
+
+    Returns
+    -------
+    Path
+        Arrays by hour. The worth is in $/MWh, and the rest are shares of capacity.
     """
     physics, hours = problem.physics, len(last.steps)
     curves, starts = _trace_all(problem, last.steps, whole(0))
@@ -95,10 +120,19 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
 
 @kernel
 def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth: Array) -> None:
-    """The policy from every charge, for the first hours of a problem that ends on `path`.
+    """Tabulate the best step and the worth at even points of charge, for the first hours.
 
-    `steps` is [hour, price, charge] and `worth` is [hour, charge]. With three prices in place of
-    one, the steps are those that `metered_step` chooses among, whatever the net load.
+    It inverts e_t(ν) of the module's recursion, starting from the charge at which `path` ends.
+
+    Parameters
+    ----------
+    even_knots
+        Extra knots for each hour's curve, since most charges lie off the path.
+    steps
+        An output, as [hour, price, charge], in shares of capacity. With one price, it holds the
+        best steps. With three, it holds the first three arguments of `metered_step`.
+    worth
+        An output, as [hour, charge], in $/MWh.
     """
     curves, starts = _trace_all(problem, path.steps, even_knots)
     knots = np.empty(MOST_KNOTS + even_knots)

@@ -62,7 +62,7 @@ class CycleResponse(BatteryResponse):
 
 @dataclass(frozen=True)
 class CycleFleet(BatteryFleet):
-    """Its home's net load has one sample for each hour."""
+    """A fleet solved exactly by `solve_cycle`, which needs one known net load for each hour."""
 
     def give_mw(self, typical_price: float) -> float:
         """By its whole capacity over a typical price, unless its tariff ignores the market."""

@@ -17,10 +17,26 @@ _ENDS = 9
 
 
 def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array) -> Array:
-    """Each battery's largest fall in its bill, less wear, from its first to its last charge.
+    """The most that each battery could have taken off its owner's bill, less wear.
 
-    It is per unit of capacity. One backward sweep serves every first charge. Last charges are
-    interpolated between sweeps, which are spread both over their range and over their quantiles.
+        Σ_t c_t(0) − min over a of Σ_t c_t(a_t),   with e_0 = first and e_T = last
+
+    Here c is `step_cost`, with no discount. The minimum comes from `bellman.sweep` on a grid of
+    charge, with a steep penalty for missing the last charge, so it is exact only to that grid. One
+    sweep serves every first charge. Last charges are interpolated between a few sweeps, spread over
+    their range and their quantiles. This benchmark is this project's.
+
+    Parameters
+    ----------
+    outlook
+        The prices and the net load that occurred, with one sample for each hour.
+    first, last
+        The charges at the start and at the end, in [0, 1], as [battery].
+
+    Returns
+    -------
+    Array
+        Dollars per MWh of capacity, as [battery].
     """
     hours, convex = len(outlook.buy), is_convex(outlook.sell)
     points = _POINTS_IF_NOT_CONVEX if not convex else _POINTS_IF_LONG if hours > _LONG else _POINTS

@@ -17,7 +17,7 @@ _ZERO = single(0)
 
 
 class Outlook(NamedTuple):
-    """The hours that a battery plans for."""
+    """The hours that a battery plans for. `buy` and `sell` are prices in $/MWh, as [hour]."""
 
     buy: Array
     sell: Array
@@ -27,7 +27,7 @@ class Outlook(NamedTuple):
     """The lowest that the meter can read."""
 
     def idle_bill(self) -> float:
-        """Over all its hours, with no battery."""
+        """The expected bill over all the hours with no battery, in $ per MWh of capacity."""
         hourly = cost(self.buy[:, None], self.sell[:, None], reading(self.net, self.floor))
         return float(hourly.mean(axis=1).sum())
 
@@ -38,7 +38,7 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True)
 class Home:
-    """All that a battery meets but the LMP."""
+    """A battery's surroundings apart from the LMP: the tariff, net load and export limit."""
 
     tariff: Tariff = WHOLESALE
     net: Array | None = None
@@ -46,6 +46,7 @@ class Home:
     floor: float = NO_FLOOR
 
     def outlook(self, lmp: Array, first_hour: int = 0) -> Outlook:
+        """Apply the tariff to `lmp`, in $/MWh as [hour], from `first_hour` of the run."""
         buy, sell = self.tariff.prices(first_hour + np.arange(len(lmp)), lmp)
         net = np.zeros((len(lmp), 1)) if self.net is None else np.ascontiguousarray(self.net)
         return Outlook(buy, sell, net, self.floor)
@@ -55,7 +56,14 @@ class Home:
 def step_cost(
     physics: Physics, buy: float, sell: float, net: float, floor: float, step: float
 ) -> float:
-    """The hour's bill under this step, and its wear."""
+    """The cost of one hour under a step a, in $ per MWh of capacity.
+
+        x = max(net + y(a), floor)
+        c(a) = buy·max(x, 0) + sell·min(x, 0) + wear·max(−a, 0)
+
+    Here y is the battery's `draw`. `buy` and `sell` are in $/MWh. `net`, `floor` and `step` are
+    shares of capacity.
+    """
     read = reading(net + draw(physics, step), floor)
     return cost(buy, sell, read) + physics.wear * max(-step, 0.0)
 
@@ -66,9 +74,19 @@ def metered_step(
 ) -> float:
     """The best step behind a meter, from the best steps at three single prices.
 
-    Those are the buying price, the selling price, and zero, which is what solar beyond the export
-    limit earns. The step that balances the meter, and the one that brings it to its floor, are
-    the kinks between them. This holds while the hour's cost is convex: 0 ≤ sell ≤ buy.
+        a = max(at_buy, min(to_balance, max(at_sell, min(to_floor, max(at_zero, 0)))))
+
+    This holds while the hour's cost is convex, that is while 0 ≤ sell ≤ buy. The rule is this
+    project's. Every argument is a step, as a share of capacity.
+
+    Parameters
+    ----------
+    at_buy, at_sell
+        The best steps if all energy were traded at the buying price, or at the selling price.
+    at_zero
+        The best step at a price of zero, which is what solar beyond the export limit earns.
+    to_balance, to_floor
+        The steps that bring the meter to zero and to its floor: the kinks of the cost.
     """
     spilling = min(to_floor, max(at_zero, _ZERO))  # A battery does not discharge into the limit.
     return max(at_buy, min(to_balance, max(at_sell, spilling)))

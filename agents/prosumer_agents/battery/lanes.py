@@ -1,16 +1,17 @@
-"""The planner of `planner.py`, for many agents at once.
+"""The bisection of `planner.plan_exactly`, vectorised over many agents.
 
-A processor can apply one instruction to several numbers side by side, in *lanes*. So agents are
-taken in blocks of 64, with one agent in each lane, and every loop over lanes is free of branches.
+Agents are taken in blocks of 64. Each has one *lane*, a position in the block's arrays. No loop
+over lanes has a branch, so the compiler turns those loops into SIMD instructions.
 
-Each agent keeps a bracket round its best step, and a *probe* tries one step and halves it. An
-agent starts from the worth that it found last hour, and two probes confirm most. The rest are
-gathered into a block of their own, which goes on probing when it is full.
+Each agent holds an interval that contains its best step. A *probe* tries one step, follows the
+resulting path to see whether the step is too large or too small, and narrows the interval. An
+agent's first two probes lie around the answer that last hour's worth predicts, and usually suffice.
+Agents that need more are gathered into a separate block, which is probed when full.
 
 At a negative price the plan is made on the convex hull of the hour's cost, which is a line.
 
 `metering` is None at wholesale prices, and `paid` is None while no belief is negative. Numba
-compiles each combination apart, so the plain case pays nothing for the others.
+compiles each combination separately, so the plain case pays nothing for the others.
 """
 
 import numpy as np
@@ -64,8 +65,9 @@ def plan_in_lanes(
 ) -> None:
     """Write the best `steps` of agents `start` to `stop`, and update their `worth`.
 
-    `beliefs` is [row, agent], and `rows` picks the row for each hour of the next two days. All
-    numbers but `charge` and `steps` are in single precision.
+    `beliefs` is [row, agent], and `rows` picks the row for each hour of the next two days. `charge`
+    and `steps` are shares of capacity, and `worth` is in $/MWh, all as [agent]. All numbers but
+    `charge` and `steps` are in single precision. For the equations, see `planner.plan_exactly`.
     """
     width = _ROOT_SELL if metering is None else _ROWS
     places = _HOURS + width * rows

@@ -23,7 +23,7 @@ class BatteryResponse(Response, ABC):
     exports: Array = field(repr=False)
     """Negative, as the meter reads them."""
     wear: float
-    """Its cost over the cycle, for each MWh of capacity."""
+    """The cost of wear over the cycle, for each MWh of capacity."""
 
     def bill(self, outlook: Outlook) -> float:
         """What the homes pay over the cycle for this plan, at any prices."""

@@ -68,7 +68,7 @@ class OneDayFleet:
         return _follow(self.physics, self.plan(prices), self.targets(starts), starts)
 
     def density(self, prices: Array) -> Array:
-        """As [time, charge], to the day's end."""
+        """The fleet's density under these prices, as [time, charge], to the day's end."""
         paths, _ = self.follow(prices, self.charges)
         return np.array([density_of(parcels, self.start, len(self.start)) for parcels in paths])
 

@@ -31,7 +31,7 @@ class PeriodicResponse(BatteryResponse):
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodicFleet(BatteryFleet):
-    """Its value and its density lie on `points` even points of charge."""
+    """A fleet whose daily value and density are solved on `points` even points of charge."""
 
     points: int
 

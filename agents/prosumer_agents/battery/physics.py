@@ -1,6 +1,8 @@
-"""What a battery can do in one step, and what that takes from the grid.
+"""The battery's law: how far its charge can move in one time step, and at what loss.
 
-Charge lies in [0, 1], and a *step* is its change. Both are shares of capacity, as is the *draw*.
+The charge e lies in [0, 1], and a *step* a is its change. The *draw* y is the energy taken from the
+grid. All three are shares of capacity. The equations write η for `efficiency`, α_c and α_d for the
+two fades, p for a price, and ν for the *worth* of stored energy, both in $/MWh.
 """
 
 from dataclasses import dataclass
@@ -44,11 +46,27 @@ class Physics(NamedTuple):
 
 @dataclass(frozen=True)
 class Battery:
-    """A battery under one of two loss laws.
+    """A battery's size and losses. `draw` gives the equations of its two loss laws.
 
-    Feng and Liu's efficiency falls from `efficiency` by a fade for each unit of hourly step.
-    De Paola's loss is quadratic in power, and is the share `quadratic_loss` at full power,
-    which must be below a half.
+    Attributes
+    ----------
+    capacity_kwh, power_kw
+        The energy that it holds, and the fastest that this energy can change.
+    efficiency
+        The one-way efficiency η at vanishing power.
+    charge_fade, discharge_fade
+        The efficiency lost at a step of the whole capacity in one hour.
+    quadratic_loss
+        If positive, it replaces the three fields above by a loss that is quadratic in power, and is
+        this share of full power. It must be below a half. It is k in De Paola, Angeli and Strbac
+        (2016), equation 3.
+    wear_per_kwh
+        The owner's cost for each kWh taken out of store, in dollars.
+
+    Raises
+    ------
+    DeviceError
+        If a fade is so large that the draw would stop rising with the step.
     """
 
     capacity_kwh: float
@@ -74,7 +92,14 @@ class Battery:
                 )
 
     def physics(self, step_hours: float = 1.0) -> Physics:
-        """The same battery, over steps of this length."""
+        """Restate the battery per unit of capacity, for time steps of Δt = `step_hours`.
+
+            limit = min(Δt·power/capacity, 1)
+            α = fade/Δt                               under fading efficiency
+            α = quadratic_loss·capacity/(Δt·power)    under the quadratic law, with η = 1
+
+        Δt is in hours, and the wear is converted to $/MWh.
+        """
         limit = self.power_kw / self.capacity_kwh * step_hours
         quadratic, efficiency = self.quadratic_loss > 0, float(self.efficiency)
         fades = self.charge_fade / step_hours, self.discharge_fade / step_hours
@@ -87,13 +112,21 @@ class Battery:
 
 @kernel
 def feasible(physics: Physics, charge: float, step: float) -> float:
-    """A step, clipped to the power limit and to the room in the battery."""
+    """Clip a step a, at charge e, to [max(−limit, −e), min(limit, 1 − e)]."""
     return min(max(step, -physics.limit, -charge), physics.limit, 1.0 - charge)
 
 
 @kernel
 def draw(physics: Physics, step: float) -> float:
-    """The energy that a step takes from the grid. It is negative when discharging."""
+    """The energy y that a step a takes from the grid. Both are negative when discharging.
+
+        y = a/(η − α_c·a)   when charging
+        y = a·(η + α_d·a)   when discharging, and both ways under the quadratic law
+
+    Both are shares of capacity. Fading efficiency is from Feng and Liu (2024), slide "Prosumer's
+    MDP (cont.)", except that here the step is clipped by `feasible` before its efficiency is found.
+    The quadratic law is from De Paola, Angeli and Strbac (2016), equation 1.
+    """
     if step < 0 or physics.quadratic:
         return step * (physics.efficiency + physics.discharge_fade * step)
     return step / (physics.efficiency - physics.charge_fade * step)
@@ -101,7 +134,13 @@ def draw(physics: Physics, step: float) -> float:
 
 @kernel
 def step_that_draws(physics: Physics, wanted: float) -> float:
-    """The inverse of `draw`. A draw that is out of reach gives a step beyond the limit."""
+    """The step a whose `draw` is y = `wanted`. Both are shares of capacity.
+
+        a = η·y/(1 + α_c·y)              when charging
+        a = 2y/(η + √(η² + 4·α_d·y))     when discharging, and under the quadratic law
+
+    The step is not clipped, so a draw that is out of reach gives one beyond the limit.
+    """
     efficiency = physics.efficiency
     if wanted < 0 or physics.quadratic:
         square = efficiency * efficiency + _TWO * _TWO * physics.discharge_fade * wanted
@@ -111,7 +150,13 @@ def step_that_draws(physics: Physics, wanted: float) -> float:
 
 @kernel
 def marginal_draw(physics: Physics, step: float, charging: bool) -> float:
-    """The derivative of `draw`. It has a kink at zero, where `charging` picks the side."""
+    """The derivative y′(a) of `draw`. It has a kink at a = 0, where `charging` picks the side.
+
+        y′ = η/(η − α_c·a)²   when charging
+        y′ = η + 2·α_d·a      when discharging, and under the quadratic law
+
+    The step a is a share of capacity, and y′ has no unit.
+    """
     if not charging or physics.quadratic:
         return physics.efficiency + _TWO * physics.discharge_fade * step
     faded = physics.efficiency - physics.charge_fade * step
@@ -120,23 +165,40 @@ def marginal_draw(physics: Physics, step: float, charging: bool) -> float:
 
 @kernel
 def marginal_cost(physics: Physics, price: float, step: float, charging: bool) -> float:
-    """What one more unit stored costs, at this step. Discharging less also saves wear."""
+    """The cost in $/MWh of storing one more unit, at a step a and a price p in $/MWh.
+
+    It is p·y′(a) when charging, and p·y′(a) − wear when discharging, since to discharge less also
+    saves wear.
+    """
     cost = price * marginal_draw(physics, step, charging)
     return cost if charging else cost - physics.wear
 
 
 @kernel
 def mixed_draw(physics: Physics) -> float:
-    """The marginal draw of a fleet that mixes full charging with full discharging.
+    """The slope of the chord across `draw`: (y(limit) − y(−limit))/(2·limit).
 
-    At a negative price losses pay, and that mixture is the convex hull of the hour's cost.
+    At a negative price, losses earn money. A fleet then does best if some of its batteries charge
+    at full power while the rest discharge, and its mean draw follows this chord.
     """
     return (draw(physics, physics.limit) - draw(physics, -physics.limit)) / (_TWO * physics.limit)
 
 
 @kernel
 def best_step(physics: Physics, price: float, worth: float) -> float:
-    """The step whose `marginal_cost`, at a positive price, is `worth`."""
+    """The step a that maximises ν·a − p·y(a) − wear·max(−a, 0), within the power limit.
+
+    It is the step at which `marginal_cost` equals ν. Under the quadratic law, which ignores wear, a
+    = (ν/p − 1)/(2·α_d), as in De Paola, Angeli and Strbac (2016), equation 11. For fading
+    efficiency, see `step_from_margins`.
+
+    Parameters
+    ----------
+    price
+        p, in $/MWh. It must be positive.
+    worth
+        ν, in $/MWh: the value of one more unit in store at the end of the time step.
+    """
     if physics.quadratic:
         step = (worth / price - physics.efficiency) * physics.discharge_gain
         return min(max(step, -physics.limit), physics.limit)
@@ -146,7 +208,7 @@ def best_step(physics: Physics, price: float, worth: float) -> float:
 
 @kernel
 def margins(physics: Physics, worth: float) -> tuple[float, float]:
-    """What `best_step` needs of a worth. The first grows with it, the second falls as its root."""
+    """The two terms of `step_from_margins` that depend on ν: ν/(2·α_d), and √(η/ν)/α_c."""
     positive = max(worth, _TINY)
     return (
         worth * physics.discharge_gain,
@@ -158,10 +220,18 @@ def margins(physics: Physics, worth: float) -> tuple[float, float]:
 def step_from_margins(
     physics: Physics, root_price: float, per_price: float, sell: float, buy: float
 ) -> float:
-    """`best_step` under fading efficiency, with no branch, root or division left in it.
+    """`best_step` under fading efficiency, arranged to need no branch, root or division.
 
-    With worth ν and price p, it charges (η − √(pη/ν))/α_c and discharges (η − (ν + wear)/p)/2α_d,
-    whichever is positive.
+        a = clip((η − √(p·η/ν))/α_c, 0, limit) + clip(((ν + wear)/p − η)/(2·α_d), −limit, 0)
+
+    At most one term is not zero. This closed form is this project's.
+
+    Parameters
+    ----------
+    root_price, per_price
+        √p and 1/p, for a price p in $/MWh.
+    sell, buy
+        The two values that `margins` returns for the worth ν.
     """
     efficiency, limit, gain = physics.efficiency, physics.limit, physics.discharge_gain
     charging = efficiency * physics.charge_gain - root_price * buy

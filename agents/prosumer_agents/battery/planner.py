@@ -32,7 +32,7 @@ LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
 
 
 class Metering(NamedTuple):
-    """What turns a population's beliefs about the LMP into what its meters will cost."""
+    """The tariff and net loads, which turn beliefs about the LMP into beliefs about a bill."""
 
     buy_lmp: float
     sell_lmp: float
@@ -49,19 +49,37 @@ class Metering(NamedTuple):
 
 @formula
 def place_of(hour: int) -> int:
-    """Where an hour ahead stands in two days, of which the second repeats for ever."""
+    """Map an hour ahead to its row in two days, of which the second repeats for ever."""
     return hour if hour < DAY_HOURS else DAY_HOURS + hour % DAY_HOURS
 
 
 @kernel
 def believed_prices(metering: Metering, row: int, lmp: float) -> tuple[float, float]:
-    """`Tariff.prices`, for one belief."""
+    """The buying and selling prices at a believed LMP, in $/MWh, as `Tariff.prices` gives them."""
     buy = metering.buy_lmp * lmp + metering.buy_fixed[row]
     return buy, min(metering.sell_lmp * lmp + metering.sell_fixed[row], buy)
 
 
 def plan_exactly(physics: Physics, ahead: Outlook, charge: float, discount: float) -> float:
-    """The best step, given the next day and then the day that repeats."""
+    """The best first step, as a share of capacity, by bisection to 1e-9.
+
+    A trial step a_0 fixes the worth of stored energy, and with it the whole path:
+
+        ν_0 = c_0′(a_0),   ν_{t+1} = ν_t/β,   e_{t+1} = e_t + a_t(ν_t)
+
+    Here c is the hour's cost, and a_t(ν) its best step. The trial is too large if e passes 1 before
+    it passes 0. This method is this project's. It solves the Bellman equation of `bellman.py` with
+    no grid, provided that no price is negative.
+
+    Parameters
+    ----------
+    ahead
+        48 hours with one net load each: the next day, and then a day that repeats for ever.
+    charge
+        e_0, in [0, 1].
+    discount
+        β, for one hour.
+    """
     low, high = feasible(physics, charge, -1.0), feasible(physics, charge, 1.0)
     while high - low > 1e-9:
         step = (low + high) / 2
@@ -95,7 +113,11 @@ def _overflows(
 def plan_by_table(
     physics: Physics, ahead: Outlook, charge: float, discount: float, points: int
 ) -> float:
-    """The same by value iteration on a grid of charge, as in the paper. Any price will do."""
+    """The best first step by value iteration on `points` even points of charge.
+
+    This is step 2 of the algorithm in Feng and Liu (2024). It takes the arguments of
+    `plan_exactly`, and also allows negative prices.
+    """
     value, steps = np.zeros((DAY_HOURS + 1, points)), np.empty((DAY_HOURS, 1, points))
     buy, sell, net, floor = ahead
     first = Outlook(buy[:DAY_HOURS], sell[:DAY_HOURS], net[:DAY_HOURS], floor)
@@ -124,7 +146,11 @@ def plan_each_by_table(
     agents: Array,
     steps: Array,
 ) -> None:
-    """`plan_by_table` for some agents. `rows` picks each hour ahead from `beliefs`."""
+    """Write `plan_by_table`'s answer into `steps` for each agent whose index is in `agents`.
+
+    `beliefs` is [row, agent], in $/MWh, and `rows` gives the row for each of the 48 hours ahead.
+    `charge` and `steps` are [agent]. `metering` is None at wholesale prices.
+    """
     buy, sell, net = np.empty(len(rows)), np.empty(len(rows)), np.zeros((len(rows), 1))
     for agent in agents:
         for hour, row in enumerate(rows):
@@ -144,10 +170,14 @@ def take_turns(
     later_steps: Array,
     steps: Array,
 ) -> None:
-    """Turn the `steps` of a plan on the convex hull into those that one battery does best to take.
+    """Correct `steps` for agents who expect negative prices in both this hour and the next.
 
-    The hull lets a battery waste energy while it stands still. A real one must charge in one hour
-    and discharge in the other, so this picks the cheapest way to the plan's charge in two hours.
+    Their plans were made on the convex hull of the cost, which lets a fleet waste energy with no
+    net step. One battery can do that only by charging in one hour and discharging in the other. So
+    this keeps the two hours' total s = a_0 + a_1, and picks the a that minimises c_0(a) + c_1(s −
+    a) among a_0, s − limit and s + limit, each clipped to be feasible.
+
+    `steps` holds a_0 and `later_steps` holds a_1, as [agent], in shares of capacity.
     """
     limit, now, later = physics.limit, rows[0], rows[1]
     for agent, level in enumerate(charge):
@@ -168,7 +198,7 @@ def take_turns(
 def _terms(
     metering: Metering | None, row: int, lmp: float, agent: int, is_now: bool
 ) -> tuple[float, float, float, float]:
-    """What `step_cost` needs of one believed hour."""
+    """The buying price, selling price, net load and floor of one believed hour."""
     if metering is None:
         return np.float64(lmp), np.float64(lmp), 0.0, NO_FLOOR
     buy, sell = believed_prices(metering, row, lmp)

@@ -58,7 +58,7 @@ class Batteries:
     charge: Array
     policy: Policy
     past_prices: Array
-    """What agents take for the day before the first."""
+    """The prices that agents treat as yesterday's on the first day."""
     net_load_kw: Callable[[int], Array] | None = None
     stream: Stream = field(default_factory=lambda: Stream(0))
     stands_for: float = 1.0
@@ -78,7 +78,7 @@ class Batteries:
         self.earnings = np.zeros_like(self.charge)
         """The fall in each owner's bill, in dollars."""
         self.wear = np.zeros(len(self.charge) if self.physics.wear else 0)
-        """What each owner counts as the cost of wear, if any do."""
+        """Each owner's cost of wear so far. It is empty if the battery has no wear."""
         self.first_charge = self.charge.copy()
         self.restarted = np.zeros(len(self.charge), bool)
         self.gifts: list[Gift] = []

@@ -11,7 +11,20 @@ from prosumer_agents.kernels import deposit, kernel
 
 @kernel
 def carry(steps: Array, density: Array) -> None:
-    """Fill `density` forward from its first row. `steps` is [hour, sample, charge]."""
+    """Carry a density forward through each hour, in place.
+
+        m_{t+1}(j) = mean over samples s of  Σ_i m_t(i)·max(1 − |e_i + a_t(s, i) − e_j|/Δe, 0)
+
+    The points e_i are Δe apart. This is a discrete form of the consistency condition in Feng and
+    Liu (2024), slide "MFE Definition".
+
+    Parameters
+    ----------
+    steps
+        The policy a in shares of capacity, as [hour, sample, charge].
+    density
+        The mass m at each point, as [hour + 1, charge]. Its first row is given.
+    """
     spacing, share = 1.0 / (density.shape[1] - 1), 1.0 / steps.shape[1]
     for time in range(len(steps)):
         now, later = density[time], density[time + 1]
@@ -24,7 +37,7 @@ def carry(steps: Array, density: Array) -> None:
 
 @kernel
 def carry_until_periodic(steps: Array, density: Array) -> bool:
-    """Repeat the day until the density does, and return whether it did."""
+    """Repeat `carry` until Σ|m_24 − m_0| < 1e-9, and return whether that came in `MOST_DAYS`."""
     for day in range(MOST_DAYS):
         carry(steps, density)
         # Halving the update spreads a cycle of several days evenly over its phases.

@@ -28,9 +28,11 @@ _LEARNED_POINTS = 41
 
 
 class Tabulated(Policy):
-    """Reads steps from tables, as [group, hour, price, charge], which it makes each midnight.
+    """A policy that interpolates its steps in tables, which it rebuilds each midnight.
 
-    With three prices, `metered_step` chooses among them by each agent's own net load.
+    The tables are [group, hour, price, charge], in shares of capacity. With one price they hold the
+    steps themselves. Where a bill depends on the home's own net load they have three, the first
+    three arguments of `metered_step`.
     """
 
     daily = True
@@ -42,7 +44,7 @@ class Tabulated(Policy):
 
     @abstractmethod
     def table(self, view: View, group: int) -> Array:
-        """One group's table for today."""
+        """One group's steps for today, as [hour, price, charge]."""
 
     def steps(self, view: View) -> Array:
         def plan(first: int, stop: int) -> None:
@@ -69,7 +71,10 @@ class Tabulated(Policy):
 
 
 class Following(Tabulated):
-    """Follows each group's policy in the equilibrium. Over a whole run, that is to know the run."""
+    """Follows each group's best policy at the equilibrium's prices.
+
+    If the equilibrium spans the whole run and not one day, these agents know the future.
+    """
 
     def __init__(self, plans: Sequence[CycleResponse | Plan], points: int, by_price: bool) -> None:
         super().__init__(len(plans), points, by_price)
@@ -84,7 +89,10 @@ class Following(Tabulated):
 
 
 class Yesterday(Tabulated):
-    """Plans for yesterday's prices, and for its home's usual day."""
+    """Solves the periodic Bellman equation as if yesterday's prices would repeat for ever.
+
+    Where the home's net load matters, it plans for the home's mean day.
+    """
 
     def __init__(self, homes: Sequence[Home], discount: float, points: int) -> None:
         super().__init__(len(homes), points, by_price=homes[0].net is not None)
@@ -100,10 +108,13 @@ class Yesterday(Tabulated):
 
 
 class Learned(Tabulated):
-    """Plans for recent mean prices, with each hour's net load drawn from its own last fortnight.
+    """Solves the periodic Bellman equation for the recent past, and knows nothing of the future.
 
-    A group learns from its first agent's net load. On the first day, knowing nothing, it covers
-    its own load.
+        V_h(e) = mean over days d of  max_a [−c_h(a, x_{d,h}) + β·V_{h+1}(e + a)]
+
+    The net loads x are those of the last 14 days, and the cost c is at each hour's mean LMP over
+    the last 7. A group learns from its first agent's net load. On the first day, with no history,
+    it acts as `SelfConsumption`. This agent is this project's.
     """
 
     learns = True

@@ -1,4 +1,9 @@
-"""The thermostat's HJB and transport equations, on an even grid of warmth."""
+"""The thermostat's HJB and transport equations, on an even grid of warmth.
+
+They are equations 9 and 11 of De Paola, Trovato, Angeli and Strbac (2019), for the cost in its
+equation 7. The paper's second state, the change in temperature, is here w − w_0 for a warmth w and
+a fixed start w_0, so each start is a problem in one dimension.
+"""
 
 from typing import NamedTuple
 
@@ -38,7 +43,10 @@ class Discomfort(NamedTuple):
 
 
 def landings_of(cooling: Cooling, points: int) -> Landings:
-    """A choice that would leave the band is in no stretch."""
+    """Find where one step, off or on, takes each of `points` even points of warmth.
+
+    A choice that would leave the band is in no stretch, so the sweep never takes it.
+    """
     warmths = np.linspace(0, 1, points)
     cells, parts = np.empty((2, points), np.uint32), np.empty((2, points))
     stretches: list[list[int]] = []
@@ -65,10 +73,35 @@ def solve_cohorts(
     first_densities: Array,
     density: Array,
 ) -> tuple[Array, Array, Array]:
-    """Each cohort's use and discomfort, and the last one's policy as [step, point].
+    """Solve each cohort's HJB equation backward, and carry its density forward.
 
-    `prices` are those of one step at full power. Each cohort's density is added to `density`,
-    which may have no rows.
+    For a cohort that starts at w_0, with u = 1 for on and 0 for off, and f from `after_step`:
+
+        V_T(w) = end_weight·(w − w_0)²
+        V_t(w) = target_weight·(w − target)² + swing_weight·(w − w_0 − swing_t)²
+                 + min over u of [u·(p_t − ρ_t·(1 − w)) + V_{t+1}(f(w, u))]
+
+    The mass at w then moves to f(w, u), and is split between the two nearest points.
+
+    Parameters
+    ----------
+    prices
+        p and ρ: the money for one step at full power, of energy and of response, as [step, 2].
+    starts
+        w_0, as [cohort].
+    first_densities
+        The mass at each point as the day begins, as [cohort, point].
+    density
+        Each cohort's mass is added to this, as [step, point]. It may have fewer rows, or none.
+
+    Returns
+    -------
+    use : Array
+        The shares of full power that are drawn and offered, as [cohort, step, 2].
+    discomfort : Array
+        The expected sum of the three squared terms, in money, as [cohort].
+    on : Array
+        The last cohort's policy, as [step, point].
     """
     steps, points = len(prices), len(landings.warmths)
     use, discomfort = np.empty((len(starts), steps, 2)), np.empty(len(starts))

@@ -18,7 +18,10 @@ from prosumer_agents.thermostat.physics import Appliance
 
 
 class Comfort(NamedTuple):
-    """What an owner pays for temperature, in money per °C², and per hour for the first two."""
+    """The weights of an owner's discomfort, in money per °C², and per hour for the first two.
+
+    They are α, β and Λ in De Paola, Trovato, Angeli and Strbac (2019), equation 7.
+    """
 
     target_weight: float
     swing_weight: float
@@ -63,15 +66,19 @@ class ThermostatFleet:
         return (np.arange(self.cohorts) + 0.5) / self.cohorts
 
     def slope_mw(self, price: Array) -> None:
-        """On or off is a jump."""
+        """None, since an appliance is either on or off, and so demand jumps with price."""
 
     def respond(self, prices: Array) -> Response:
+        """The best response to `prices` of energy and of response, per MWh, as [step, 2].
+
+        Its demand in MW is power_mw·(E[u], −E[u·(1 − w)]), for u = 1 when on and a warmth w.
+        """
         use, discomfort = self.outcomes(prices)
         demand_mw = self.power_mw * use.mean(axis=0) * [1, -1]
         return Response(prices, demand_mw, self.count * float(discomfort.mean()))
 
     def outcomes(self, prices: Array) -> tuple[Array, Array]:
-        """Each cohort's `use` and discomfort."""
+        """Each cohort's `use`, as [cohort, step, 2], and one device's discomfort, as [cohort]."""
         use, discomfort = np.empty((self.cohorts, *prices.shape)), np.empty(self.cohorts)
 
         def solve(first: int, stop: int) -> None:
@@ -82,13 +89,13 @@ class ThermostatFleet:
         return use, discomfort
 
     def solve(self, cohort: int, prices: Array, rows: int | None = None) -> CohortDay:
-        """With `rows`, only so many of the density's first rows are kept."""
+        """Solve one cohort's day. `rows` keeps only that many of the density's first rows."""
         density = np.zeros((rows or len(prices) + 1, self.points))
         use, discomfort, on = self._solve(cohort, cohort + 1, prices, density)
         return CohortDay(on, density, use[0], float(discomfort[0]))
 
     def density(self, mixture: Mixture) -> Array:
-        """The whole fleet's, as [step, warmth] at each step's start."""
+        """The whole fleet's mass under a mixture, as [step, warmth] at each step's start."""
         total = np.zeros((len(self.comfort.swing_c), self.points))
         for share, response in mixture:
             self._solve(0, self.cohorts, response.prices, total, share / self.cohorts)

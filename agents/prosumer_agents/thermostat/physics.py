@@ -22,7 +22,13 @@ class Cooling(NamedTuple):
 
 @dataclass(frozen=True)
 class Appliance:
-    """It drifts toward `ambient_c` when off, and toward `cools_toward_c` when on."""
+    """A cold appliance that must stay between `low_c` and `high_c`.
+
+        dT/dt = (T_∞ − T)/τ
+
+    T_∞ is `ambient_c` when it is off and `cools_toward_c` when it is on, and τ is
+    `time_constant_s`. This is De Paola, Trovato, Angeli and Strbac (2019), equation 4a.
+    """
 
     power_w: float
     low_c: float
@@ -52,13 +58,13 @@ class Appliance:
 
     @property
     def on_s(self) -> float:
-        """How long it takes to cool across the band."""
+        """Seconds to cool across the band: τ·ln((high − T_∞)/(low − T_∞))."""
         ratio = (self.high_c - self.cools_toward_c) / (self.low_c - self.cools_toward_c)
         return self.time_constant_s * math.log(ratio)
 
     @property
     def off_s(self) -> float:
-        """How long it takes to warm across the band."""
+        """Seconds to warm across the band: τ·ln((ambient − low)/(ambient − high))."""
         ratio = (self.ambient_c - self.low_c) / (self.ambient_c - self.high_c)
         return self.time_constant_s * math.log(ratio)
 
@@ -68,14 +74,17 @@ class Appliance:
 
     @property
     def mean_power_w(self) -> float:
-        """Under an ordinary thermostat."""
+        """The mean power under an ordinary thermostat: power·on_s/(on_s + off_s)."""
         return self.power_w * self.on_s / self.period_s
 
     def warmth(self, temperature_c: float) -> float:
         return (temperature_c - self.low_c) / self.band_c
 
     def cooling(self, step_s: float) -> Cooling:
-        """The same appliance, switched only at steps of this length."""
+        """Restate the appliance in warmth, for time steps of `step_s` seconds.
+
+        It raises `DeviceError` if a step is so long that both on and off could leave the band.
+        """
         retained = math.exp(-step_s / self.time_constant_s)
         swing_c = (1 - retained) * (self.ambient_c - self.cools_toward_c)
         if swing_c > self.band_c:
@@ -89,13 +98,14 @@ class Appliance:
 
 @kernel
 def after_step(cooling: Cooling, warmth: float, on: bool) -> float:
+    """The warmth w after one time step, exactly: w_∞ + exp(−Δt/τ)·(w − w_∞)."""
     asymptote = cooling.coldest if on else cooling.ambient
     return asymptote + cooling.retained * (warmth - asymptote)
 
 
 @kernel
 def within_band(cooling: Cooling, warmth: float, on: bool) -> bool:
-    """The choice, overruled if it would leave the band."""
+    """Whether the appliance runs: `on`, unless that choice would take it out of the band."""
     if on:
         return after_step(cooling, warmth, True) >= 0.0
     return after_step(cooling, warmth, False) > 1.0
@@ -103,5 +113,8 @@ def within_band(cooling: Cooling, warmth: float, on: bool) -> bool:
 
 @kernel
 def response_share(warmth: float) -> float:
-    """The share of its power that a running appliance can offer: more, the colder it is."""
+    """The share of its power that a running appliance offers as response: 1 − warmth.
+
+    This is λ in De Paola, Trovato, Angeli and Strbac (2019), equation 6.
+    """
     return 1.0 - warmth

@@ -13,7 +13,7 @@ from prosumer_agents.thermostat.physics import Cooling, after_step, response_sha
 
 
 class Thermostats(ABC):
-    """What flexible and ordinary appliances share."""
+    """The base of the populations of flexible and of ordinary appliances."""
 
     channels = np.arange(2)
 

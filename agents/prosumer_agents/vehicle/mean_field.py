@@ -37,7 +37,14 @@ class Feedback(NamedTuple):
 
 @dataclass(frozen=True)
 class MeanFieldFleet(VehicleFleet):
-    """Each also pays `effort`·charging²/2, and `end_weight`·(charge − start)²/2 at the end."""
+    """Vehicles whose charge X follows dX = (u − driving)·dt + ε·dW, and who choose u to minimise
+
+        E [∫ p·u + κ·u²/2 + q·(X − wish)²/2 dt + q̄·(X_T − start)²/2]
+
+    Here κ is `effort`, q̄ is `end_weight`, ε is `noise_kwh`, and q is twice the vehicle's `weight`.
+    Energy is in kWh, and neither u nor X is bounded. The model is that of Babonneau, Foguen, Haurie
+    and Malhamé (working paper), equations 60 to 70.
+    """
 
     effort: float
     end_weight: float
@@ -52,6 +59,17 @@ class MeanFieldFleet(VehicleFleet):
         return self._response(prices, path.charging_kwh, path.mean_kwh[:, 0], path.cost)
 
     def feedback(self, prices: Array) -> Feedback:
+        """Solve for the best policy, and for the mean m and variance s of the charge under it.
+
+            u  = −(η·X + χ + p)/κ
+            η′ = η²/κ − q                             η(T) = q̄
+            χ′ = η·((χ + p)/κ + driving) + q·wish     χ(T) = −q̄·start
+            m′ = −(η·m + χ + p)/κ − driving           m(0) = start
+            s′ = ε² − 2·η·s/κ                         s(0) = start_sd_kwh²
+
+        `prices` is [slice, 1], per MWh, and p is the same per kWh. It raises `DeviceError` if the
+        equations cannot be integrated.
+        """
         vehicle, effort, per_kwh = self.vehicle, self.effort, prices[:, 0] / 1000
         start = vehicle.start_kwh or 0.0
         value = np.array([self.end_weight, -self.end_weight * start])
@@ -83,7 +101,7 @@ class MeanFieldFleet(VehicleFleet):
         return np.sqrt(over_slice((path.gain * path.sd_kwh) ** 2))
 
     def shares_out_of_bounds(self, path: Feedback) -> tuple[float, float]:
-        """The shares of the time with negative charging, and with a charge that is impossible."""
+        """The day's mean probabilities that u < 0, and that X lies outside [0, capacity]."""
         sd = np.maximum(path.sd_kwh, 1e-12)
         negative = ndtr(
             (path.gain * path.mean_kwh - path.offset) / np.maximum(path.gain * sd, 1e-12)

@@ -37,10 +37,14 @@ class Vehicle:
 
     @property
     def slice_hours(self) -> float:
+        """The length of a slice, in hours."""
         return DAY_HOURS / len(self.driving_kwh)
 
     def on_arrival(self) -> tuple[float, Array]:
-        """Its first charge and its charging, if it tops up as soon as it can."""
+        """The baseline in which a vehicle replaces what it has driven as soon as it can.
+
+        It returns the first charge, and the charging as [slice], both in kWh.
+        """
         full = self.wish_kwh.max() if self.start_kwh is None else self.start_kwh
         charging, shortfalls = np.zeros_like(self.driving_kwh), np.zeros(len(self.driving_kwh) + 1)
         for _ in range(2):  # The second day starts where the first ends, and so repeats.
@@ -82,7 +86,7 @@ class Charging(Response):
 
 @dataclass(frozen=True)
 class VehicleFleet:
-    """What the two models share: like vehicles at one place."""
+    """`count` identical vehicles at one place: the base of the Wardrop and mean-field fleets."""
 
     vehicle: Vehicle
     count: float

@@ -15,13 +15,24 @@ from prosumer_agents.vehicle.physics import Charging, VehicleFleet
 
 @dataclass(frozen=True)
 class WardropFleet(VehicleFleet):
-    """Its best response is a quadratic program in one vehicle's charge as each slice starts."""
+    """Vehicles whose best response is a quadratic program in x_t, the charge as a slice starts.
+
+        minimise   Σ_t p_t·u_t + weight_t·(x_t − wish_t)²
+        such that  x_{t+1} = x_t + u_t − driving_t,  x_T = x_0,
+                   0 ≤ u_t ≤ most_charging_t,  0 ≤ x_t ≤ capacity
+
+    Energy is in kWh, and x_0 is `start_kwh` if that is given. This is the problem whose optimality
+    conditions are equations 29 to 36 of Babonneau, Foguen, Haurie and Malhamé (working paper). The
+    upper bounds are this project's.
+    """
 
     def slope_mw(self, price: Array) -> Array | None:
+        """A bound on the slope of demand, from the least weight. It is None if that is 0."""
         least = self.vehicle.weight.min()
         return np.full_like(price, self.mw_per_kwh / 1000 * 2 / least) if least > 0 else None
 
     def respond(self, prices: Array) -> Charging:
+        """Solve the program for `prices` per MWh, as [slice, 1], or raise `DeviceError`."""
         vehicle, rise = self.vehicle, self._rise
         linear = rise.T @ prices[:, 0] / 1000 - 2 * vehicle.weight * vehicle.wish_kwh
         settings = clarabel.DefaultSettings()

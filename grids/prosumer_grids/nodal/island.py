@@ -20,7 +20,7 @@ class Island:
         self._active = active_set.allocate(network, len(offers.node))
 
     def twin(self) -> "Island":
-        """The same island with no past, for another thread."""
+        """A copy of the island with no warm start, for another thread."""
         return Island(self._name, self._layout, self._network, self._offers)
 
     def clear(self, bids: Bids, results: Results, first: int, end: int, in_blocks: bool) -> None:

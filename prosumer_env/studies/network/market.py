@@ -29,7 +29,7 @@ class CycleMarket:
 
     @cached_property
     def idle(self) -> Clearings:
-        """With no flexible demand."""
+        """The cycle's clearings with no flexible demand."""
         return self.clearings(np.zeros_like(self._demand_mw))
 
     @property

@@ -20,15 +20,15 @@ PERCENTILES = np.arange(101)
 
 
 class Bills(NamedTuple):
-    """One population's. Each entry of an array stands for equally many agents."""
+    """One population's daily bills. Each entry of an array stands for equally many agents."""
 
     idle: Array
-    """With no battery, at the same prices."""
+    """The bills with no battery, at the same prices."""
     paid: Array
 
 
 def bills_in_run(model: Model, run: Simulation[Batteries]) -> list[Bills]:
-    """Over the scored days. A bill with a battery is the one without, less what that earned."""
+    """Each population's bills over the scored days: the idle bill, less the battery's earnings."""
     scored = model.calendar.scored
     days, bills = len(scored) / DAY_HOURS, []
     pairs = zip(model.owners, run.populations, strict=True)
@@ -49,7 +49,7 @@ def bills_in_run(model: Model, run: Simulation[Batteries]) -> list[Bills]:
 
 
 def bills_in_equilibrium(model: Model, equilibrium: Equilibrium) -> list[Bills]:
-    """Over its cycle."""
+    """Each population's bills over the equilibrium's cycle."""
     pairs = zip(model.owners, by_owners(model, equilibrium), strict=True)
     groups, bills = {id(owners.homes): plans for owners, plans in pairs}, []
     for homes in model.households:

@@ -185,7 +185,7 @@ class ProsumerScenario(Scenario):
 
     @cached_property
     def lineup(self) -> LineUp:
-        """Its profiles and files, placed on the run's days."""
+        """The scenario's profiles and files, placed on the run's days."""
         sources = dict(self.grid.sources())
         for group in self.population:
             sources |= group.sources()
@@ -210,7 +210,7 @@ class ProsumerScenario(Scenario):
 
     @cached_property
     def priced_tariffs(self) -> dict[str, Tariff]:
-        """Those that its populations are on."""
+        """The tariffs that the populations use, by name, with their prices for the run."""
         return {WHOLESALE_NAME: WHOLESALE} | {
             name: fields.tariff(f"tariffs.{name}", self.calendar, self.lineup)
             for name, fields in self._tariffs_in_use().items()

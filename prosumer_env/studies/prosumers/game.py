@@ -17,7 +17,7 @@ from prosumer_env.studies.prosumers.model import Model, Owners
 
 
 def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1.0) -> list[Home]:
-    """What each group foresees over these steps or, for None, on the mean day."""
+    """Each group's `Home`, with its net load over `steps` or, for None, over the mean day."""
     homes, capacity_kwh = owners.homes, owners.battery.capacity_kwh
     tariff = homes.tariff.on_mean_day() if steps is None else homes.tariff
     if not homes.feels_own_load:

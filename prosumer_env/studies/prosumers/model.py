@@ -39,7 +39,7 @@ class Owners:
 
 
 class Model:
-    """What every run of one scenario and seed shares."""
+    """The grid, homes and conditions that every run of one scenario and seed shares."""
 
     def __init__(self, scenario: ProsumerScenario, seed: int) -> None:
         self.scenario, self.grid, self.calendar = scenario, scenario.grid.network, scenario.calendar

@@ -19,10 +19,17 @@ from prosumer_env.studies.prosumers.model import Model, Owners
 
 
 class BestCycle:
-    """The equilibrium of the scored days as they occurred, as a cycle.
+    """The most that the batteries could have saved the system over the scored days.
 
-    It is at wholesale prices, with no discount and no wear, so its saving is the planner's best.
-    Arrays of savings are in dollars, for each scored hour.
+        saving_t = C_t(idle batteries) − C_t(the batteries' draw)
+
+    C is the market's objective: the cost of generation, with shed and spilled energy at the
+    lost-load price, and curtailed energy at minus the curtailment price. The best draw is the
+    equilibrium of the scored days as one cycle, at the load and weather that occurred. That is
+    solved at wholesale prices with no discount and no wear, so it also minimises ΣC. This benchmark
+    is this project's.
+
+    `saving` is in dollars, as [scored hour], or None if the solver did not converge.
     """
 
     def __init__(self, model: Model, solve: Callable[[Game], Equilibrium]) -> None:
@@ -47,7 +54,7 @@ class BestCycle:
             )
         responses = iter(found.game.best_responses(found.prices, range(len(players))))
         self._worth = [np.array([_worth(next(responses)) for _ in group]) for group in groups]
-        """Of a MWh in store: for each population, as [group, hour]."""
+        """The worth of a MWh in store: for each population, an array as [group, hour]."""
 
     @property
     def is_worthwhile(self) -> bool:
@@ -56,10 +63,13 @@ class BestCycle:
         return self.saving is not None and bool(self.saving.sum() > 1e-8 * turnover)
 
     def saving_of(self, run: Simulation[Batteries]) -> Array:
-        """A run's saving, once it has paid for the energy that it did not buy.
+        """A run's saving in dollars, as [scored hour], corrected for energy that it did not buy.
 
-        Energy that regeneration adds, and the charge left at the end less that at the start, count
-        at their worth in this cycle. By duality, no run can then save more than the cycle does.
+            total = Σ_t saving_t + ν_0·(E_end − E_start) − Σ_t ν_t·G_t
+
+        For each fleet, E is the energy in store and G the energy that regeneration adds, in MWh,
+        and ν is the worth in the best cycle, in $/MWh. By duality, the total cannot exceed the best
+        cycle's, up to the solver's tolerance. `saving_share` is the ratio of the two.
         """
         first = self._scored.start
         saving = self._market.saving(self._market.clearings(run.total_demand_mw()[first:]))

@@ -23,7 +23,7 @@ _MOST_SAMPLED = 256
 
 
 class Profits(NamedTuple):
-    """What batteries earned against the most that they could have, at the same prices."""
+    """The scores `profit_share` and `exploitability`, each None where it is undefined."""
 
     share: float | None
     exploitability: float | None
@@ -40,7 +40,24 @@ class _Peers(NamedTuple):
 
 
 def profits(populations: Sequence[Batteries], prices: Array) -> Profits:
-    """`prices` is [hour, channel], over the hours in which the batteries' earnings counted."""
+    """Score the batteries' earnings against the best in hindsight, at the same prices.
+
+        share = (earned + stored)/(best + stored)
+        exploitability = (best − earned)/(batteries·days)
+
+    Each term is a sum over batteries, in dollars. `earned` is the fall in the owners' bills, less
+    wear. `best` is `best_earnings` between the same first and last charges. `stored` is the gain in
+    stored energy, at the mean of the buying and selling prices. Batteries that regenerated are left
+    out. Where bills depend on the home and more than 256 batteries differ, a fixed sample of 256
+    stands for their population. These scores are this project's.
+
+    Parameters
+    ----------
+    populations
+        The batteries, at the end of a run.
+    prices
+        The LMPs of the scored hours, in $/MWh, as [hour, channel].
+    """
     groups = [peers for batteries in populations for peers in _peers(batteries, prices)]
     totals = np.zeros((len(groups), 5))
 
@@ -92,12 +109,16 @@ def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
 
 
 def volatility(prices: Array) -> Array:
-    """The mean absolute change from one hour to the next, by bus."""
+    """The mean of |p_{t+1} − p_t| at each bus, for `prices` in $/MWh as [hour, bus]."""
     return np.abs(np.diff(prices, axis=0)).mean(axis=0)
 
 
 def first_day_reached(daily_gaps: Array) -> int | None:
-    """The first day, from 1, that starts a week in which the median gap is within `REACHED`."""
+    """The first day, from 1, whose price gap and whose week's median gap are within `REACHED`.
+
+    `daily_gaps` is [day], with NaN for days that do not count. A day's week is that day and the
+    next six that count. The result is None if there is no such day.
+    """
     days = np.flatnonzero(np.isfinite(daily_gaps))
     for index, day in enumerate(days):
         if max(daily_gaps[day], np.median(daily_gaps[days[index : index + 7]])) <= REACHED:

@@ -58,7 +58,7 @@ class Period(Section):
         return self.months is not None or self.weekdays is not None
 
     def holds(self, calendar: Calendar) -> Array:
-        """As [day, hour]."""
+        """Whether the period applies, as [day, hour]."""
         holds = np.ones((calendar.days, DAY_HOURS), bool)
         if self.hours is not None:
             holds &= np.isin(np.arange(DAY_HOURS), self.hours)

@@ -44,7 +44,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     @cached_property
     def fleets(self) -> list[ThermostatFleet]:
-        """Those that take part, by appliance."""
+        """A fleet for each appliance, of the devices that take part in the market."""
         scenario = self.scenario
         return [scenario.fleet(each, scenario.participation) for each in scenario.appliance]
 

@@ -20,7 +20,7 @@ from prosumer_grids.dispatch import RobustDispatch, rule_price
 
 
 class ChargingMarket(ABC):
-    """What the study asks of either."""
+    """The interface through which the vehicle study uses any of its markets."""
 
     channels: int
     base_prices: Array

@@ -24,11 +24,11 @@ MOST_HOMES = 4
 _MOST_FLEETS = 40
 _SCORED_DAYS_OF_RELEASE_1 = 10
 _SPARE_CHARACTERS = 3_900_000
-"""Of a page of 10 MB, what Plotly and the charts of a fixed size leave for hours and buses."""
+"""The characters of a 10 MB page that Plotly and the fixed charts leave for hours and buses."""
 _CHARACTERS_ON_THE_MAP = 400
-"""What a bus takes in the map of the grid."""
+"""The characters that one bus takes in the map of the grid."""
 _CHARACTERS_BESIDE_HOURS = 1500
-"""What a bus's line takes in all charts together, apart from its hourly values."""
+"""The characters that one bus takes in all charts together, apart from its hourly values."""
 
 
 class Kind(NamedTuple):
@@ -107,7 +107,7 @@ class Subject:
 
     @cached_property
     def buses(self) -> list[int]:
-        """As many as the page can hold."""
+        """The buses to draw, which are as many as the page can hold."""
         each = most_characters(len(self.hourly.days) * DAY_HOURS) if self.has_hours else 0
         room = self._room - self._other_series * each
         size = self._price_series * (each + _CHARACTERS_BESIDE_HOURS)
@@ -143,7 +143,7 @@ class Subject:
             yield Series(label, self._over(days, self.data[name].sel(bus=bus).values), style)
 
     def draws(self, days: Timeline, width: float = 2) -> list[Series]:
-        """Of all batteries together: each kind's, and then the equilibrium's."""
+        """The batteries' total draw: a series for each kind of agent, then the equilibrium's."""
         series: list[Series] = []
         if self.ran:
             series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2), width)
@@ -153,7 +153,7 @@ class Subject:
         return series
 
     def mean_day(self, theory: Array) -> Array:
-        """Of the scored days."""
+        """The mean day of an equilibrium's array, over the scored days."""
         return ONE_DAY.mean_day(theory[self.scored.steps]) if self.is_whole_run else theory
 
     def _over(self, days: Timeline, theory: Array) -> Array:

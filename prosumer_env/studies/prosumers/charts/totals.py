@@ -102,7 +102,7 @@ def price_duration(subject: Subject) -> Chart | None:
 
 
 def binding_hours(subject: Subject) -> Chart | None:
-    """As shares, since the equilibrium's cycle may be longer or shorter than the scored days."""
+    """Chart how often lines bind, as shares, since a cycle and the scored days differ in length."""
     data = subject.data
     names = [name for name in ("equilibrium_binding_hours", "binding_hours") if name in data]
     if not any(data[name].values.any() for name in names):
