@@ -72,7 +72,10 @@ class Result(Record):
         ['charge', 'charging', 'convergence', 'price']
         """
         shown = charts(self, presentation_of(self.study))
-        return {chart.name: chart.figure(choices.get(chart.control)) for chart in shown}
+        return {
+            chart.name: chart.figure(choices.get(chart.control), choices.get("week"))
+            for chart in shown
+        }
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write `results.nc`, `report.html` and the CSV files, as `--out` does.
@@ -124,6 +127,7 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
         dict(findings.summary),
         identity,
         partial(dataset_of, findings.variables),
+        scenario.inputs(),
     )
 
 
