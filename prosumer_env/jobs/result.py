@@ -37,6 +37,8 @@ class Result(Record):
         The scenario, with every default filled in.
     seed : int
         The scenario's seed.
+    inputs : Mapping
+        The SHA-256 of each file or object that the run read, by name.
 
     Examples
     --------
@@ -56,8 +58,8 @@ class Result(Record):
         Parameters
         ----------
         **choices
-            A value for any of the report's selectors, as in `bus=3`, `hour=18` or `fleet=...`. A
-            chart with no such selector ignores it.
+            A value for any of the report's selectors: `bus`, `hour`, `fleet` or `week`, as in
+            `figures(bus=3, hour=18)`. A chart with no such selector ignores it.
 
         Returns
         -------
