@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 DAY_HOURS = 24
+DAY_SECONDS = 3600 * DAY_HOURS
 WEEK_DAYS = 7
 WEEK_HOURS = WEEK_DAYS * DAY_HOURS
 

@@ -1,5 +1,6 @@
 """A cycle's game between one market and some fleets. Arrays are [step, channel]."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,6 +88,12 @@ class Game:
             found.update({i: self.players[i].respond(prices) for i in players[first:stop]})
 
         in_parallel(respond, len(players), self.grain)
+        if not all(response.settled for response in found.values()):
+            warnings.warn(
+                "A fleet's best response did not settle, so exploitability and the scores that "
+                "rest on it are approximate. Lower discount, or give the batteries some fade.",
+                stacklevel=1,
+            )
         return [found[i] for i in players]
 
     def regret(self, mixture: Mixture, best: Response) -> float:

@@ -1,5 +1,6 @@
 """What a release promises: its public names, and that the files it stored keep opening."""
 
+import dataclasses
 import inspect
 import json
 import shutil
@@ -21,6 +22,8 @@ from prosumer_env.studies.registry import STUDIES, study_named
 from support import ROOT, by_hour
 
 STORED = ROOT / "tests" / "stored" / "1"
+IN_FIRST_RELEASE = 0.1044, 0.8853
+"""The stored policy's price gap and profit share."""
 JOB = "out force progress"
 FUNCTIONS = {
     "load_scenario": "scenario overrides",
@@ -29,10 +32,13 @@ FUNCTIONS = {
     "simulate": "scenario agents out resume force progress",
     "compare": f"scenario agents {JOB}",
     "train": f"scenario algorithm steps live tensorboard {JOB}",
-    "sweep": f"scenario seeds vary scheduler workers {JOB}",
-    "vec_env": "scenario render_mode",
-    "parallel_env": "scenario render_mode",
-    "shape_reward": "env scale",
+    "evaluate": f"agent scenario weeks prices {JOB}",
+    "sweep": f"scenario seeds vary scheduler workers {JOB} wait_s job",
+    "vec_env": "scenario render_mode overrides changes",
+    "parallel_env": "scenario render_mode overrides changes",
+    "shape_reward": "env scale settle",
+    "home_vec_env": "num_envs scenario weeks prices action overrides changes",
+    "observations": "view env",
     "export_policy": "model path force",
 }
 SCENARIO_FLAGS = "--days --seed --set --out --force --json"
@@ -41,12 +47,13 @@ COMMANDS = {
     "simulate": f"--agents --ac-check --resume {SCENARIO_FLAGS}",
     "solve": SCENARIO_FLAGS,
     "train": f"--algorithm --steps --live --tensorboard {SCENARIO_FLAGS}",
-    "sweep": f"--seeds --vary --scheduler --workers {SCENARIO_FLAGS}",
+    "sweep": f"--job --wait --seeds --vary --scheduler --workers {SCENARIO_FLAGS}",
+    "evaluate": f"--agents --weeks --prices {SCENARIO_FLAGS}",
     "report": "--json",
     "scenarios": "--json",
     "clear": "--lost-load-price --json",
     "profile": "--column --where --sheet --time-column --date-order --decimal "
-    "--stamps --step-minutes --encoding --json",
+    "--stamps --step-minutes --encoding --json --timezone --repeat --unit --values --missing",
 }
 
 
@@ -58,6 +65,7 @@ def test_the_public_names_and_their_arguments():
         assert list(inspect.signature(getattr(prosumer_env, name)).parameters) == arguments.split()
     assert set(prosumer_grids.__all__) == {
         "Clearing",
+        "Clearings",
         "ClearingError",
         "Grid",
         "GridError",
@@ -80,9 +88,19 @@ def test_the_commands_and_their_flags(cli):
 
 def test_the_environment_ids_and_the_observations_order():
     ids = {name for name in gymnasium.registry if name.startswith("prosumer_env/")}
-    assert ids == {f"prosumer_env/{name}-v0" for name in ("Market", "Prosumer", "Aggregator")}
+    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home"
+    assert ids == {f"prosumer_env/{name}-v0" for name in names}
     own = "charge net_load hour_sin hour_cos power_limit round_trip_loss price_spread"
     assert list(FEATURES) == own.split() + [f"price_{ahead}" for ahead in range(24)]
+
+
+def test_what_an_agent_sees():
+    fields = {field.name for field in dataclasses.fields(prosumer_env.View)}
+    seen = "step hour date battery charge bus past_prices net_load_kw rng export_limit_kw"
+    seen += " buy_prices sell_prices recent_buy_prices recent_sell_prices recent_net_load_kw"
+    assert {name for name in {*fields, *dir(prosumer_env.View)} if name[0] != "_"} == set(
+        seen.split()
+    )
 
 
 def scenario_fields():
@@ -98,6 +116,7 @@ def scenario_fields():
 def summary_keys():
     small = {
         "ieee14": {"split": 0.001},
+        "ieee14-homes": {"split": 0.001},
         "gb-storage-cyclic": {"fleet.0.sample": 9, "step_hours": 1},
         "gb-fridges": {"step_s": 300, "solver.tolerance": 0.1, "appliance.0.sample": 9},
         "ev-robust": {"fleet.0.sample": 9},
@@ -108,7 +127,12 @@ def summary_keys():
     }
     return {
         name: dict.fromkeys(
-            [*each.equilibrium, *(f"results.{k}" for k in next(iter(each.results.values())))], ""
+            [
+                *each.equilibrium,
+                *(f"top.{k}" for k in each.summary),
+                *(f"results.{k}" for k in next(iter(each.results.values()))),
+            ],
+            "",
         )
         for name, each in results.items()
     }
@@ -116,9 +140,30 @@ def summary_keys():
 
 @pytest.mark.parametrize("current", [scenario_fields, summary_keys])
 def test_released_fields_defaults_and_keys_remain(current):
-    released, now = json.loads((STORED / f"{current.__name__}.json").read_text("utf-8")), current()
-    for name, entries in released.items():
-        assert entries.items() <= now[name].items()
+    now, paths = current(), list(STORED.parent.glob(f"*/{current.__name__}.json"))
+    assert len(paths) == 2
+    for path in paths:
+        for name, entries in json.loads(path.read_text("utf-8")).items():
+            assert entries.items() <= now[name].items()
+
+
+def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):
+    later = STORED.with_name("2")
+    stored = load_result(later)
+    assert str(stored.data["date"].values[0])[:10] == stored.start == "2020-04-10"
+    shutil.copy(later / "checkpoint.npz", tmp_path)
+    steps = []
+    resumed = simulate(
+        later / "scenario.toml",
+        out=tmp_path,
+        resume=True,
+        progress=lambda *told: steps.append(told[1]),
+    )
+    assert steps[0] == 24
+    assert resumed.daily_bill == pytest.approx(stored.daily_bill, rel=1e-4)
+    assert resumed.inputs == stored.inputs != {}
+    shutil.copy(later / "results.nc", tmp_path)
+    assert cli("report", tmp_path).status == 0
 
 
 def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):
@@ -154,12 +199,11 @@ def test_the_stored_checkpoint_resumes_to_the_stored_result(tmp_path):
     )
 
 
-def test_the_stored_policy_still_reaches_the_equilibrium():
+def test_the_stored_policy_scores_as_it_did_in_its_release():
     (run,) = compare(
         load_scenario("ieee14", {"split": 0.02, "days": 15}), [STORED / "policy.npz"]
     ).results.values()
-    assert run["price_gap"] <= 0.2
-    assert run["profit_share"] > 0.8
+    assert (run["price_gap"], run["profit_share"]) == pytest.approx(IN_FIRST_RELEASE, abs=0.001)
 
 
 def test_files_from_a_newer_format_are_refused(tmp_path):

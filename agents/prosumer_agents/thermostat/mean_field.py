@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_SECONDS
 from prosumer_agents.contracts import Array, Mixture, Response
 from prosumer_agents.kernels import deposit, in_parallel
 from prosumer_agents.thermostat.equations import Discomfort, Landings, landings_of, solve_cohorts
@@ -58,7 +59,7 @@ class ThermostatFleet:
 
     @property
     def step_s(self) -> float:
-        return 86_400 / len(self.comfort.swing_c)
+        return DAY_SECONDS / len(self.comfort.swing_c)
 
     @cached_property
     def starts(self) -> Array:

@@ -5,6 +5,7 @@ Its cycle has a closed form, so a device is just its *phase*: seconds since it l
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_SECONDS
 from prosumer_agents.contracts import Array
 from prosumer_agents.thermostat.physics import Appliance
 
@@ -36,7 +37,7 @@ def share_on(appliance: Appliance, phase_s: Array, step_s: float) -> Array:
 
 def expected_power_w(appliance: Appliance, warmth: Array, steps: int) -> Array:
     """A day's mean power from each start, whether that is on or off, as [step, start]."""
-    step_s = 86_400 / steps
+    step_s = DAY_SECONDS / steps
     times_s = step_s * np.arange(steps)[:, None]
     on_s, off_s, chance_on = _phases(appliance, warmth)
     on, off = (share_on(appliance, times_s + phase_s, step_s) for phase_s in (on_s, off_s))

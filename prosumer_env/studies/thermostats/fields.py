@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from prosumer_agents.calendar import DAY_SECONDS
 from prosumer_agents.thermostat.mean_field import Comfort, ThermostatFleet
 from prosumer_agents.thermostat.physics import Appliance
 from prosumer_env.errors import InputError
@@ -138,7 +139,7 @@ class ThermostatScenario(Scenario):
 
     @property
     def steps(self) -> int:
-        return steps_in_day("step_s", self.step_s, 86_400)
+        return steps_in_day("step_s", self.step_s, DAY_SECONDS)
 
     def fleet(self, fields: ApplianceFields, share: float) -> ThermostatFleet:
         """This share of an appliance's devices."""
