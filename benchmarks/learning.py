@@ -33,7 +33,7 @@ def learning(settings: Settings) -> Rows:
     pendulum = _single("Pendulum-v1")
     for name, batch in ("Home-v0", "Home-v0"), ("Prosumer-v0", "ProsumerBatch-v0"):
         rates = {
-            f"{name}, steps a second": (_single(f"prosumer_env/{name}"), "≥ 0.5×"),
+            f"{name}, 1,000 steps a second": (_single(f"prosumer_env/{name}"), "≥ 0.5×"),
             f"  {_HOMES:,} in a vector": (_vector(f"prosumer_env/{batch}"), "≥ 30×"),
         }
         for label, (rate, target) in rates.items():
@@ -79,7 +79,7 @@ def _single(name: str) -> Callable[[], float]:
                 env.reset()
 
     play()
-    return lambda: _STEPS / seconds(play)
+    return lambda: _STEPS / 1000 / seconds(play)
 
 
 def _vector(name: str) -> Callable[[], float]:
@@ -92,7 +92,7 @@ def _vector(name: str) -> Callable[[], float]:
             env.step(action)
 
     play()
-    return lambda: _VECTOR_STEPS * _HOMES / seconds(play)
+    return lambda: _VECTOR_STEPS * _HOMES / 1000 / seconds(play)
 
 
 def _timed_by_itself(script: str) -> float:
