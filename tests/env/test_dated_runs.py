@@ -57,7 +57,7 @@ def test_the_whole_year_is_solved_scored_and_ranked():
     assert result.best_daily_saving == pytest.approx(27_344.0, rel=1e-4)
     belief, planned, _, idle = result.results.values()
     assert 0.999 <= planned["saving_share"] <= 1.002
-    assert 0.88 <= belief["saving_share"] < 0.95
+    assert belief["saving_share"] == pytest.approx(0.900, abs=0.002)
     assert idle["saving_share"] == 0
     assert [run["knows_future"] for run in (belief, planned)] == [False, True]
     assert [run["scored_while_learning"] for run in (belief, planned)] == [True, False]

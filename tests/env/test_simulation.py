@@ -17,12 +17,10 @@ def test_the_main_job_meets_its_scores_at_full_size():
     assert list(results) == ["belief", "value-iteration", "self-consumption", "idle"]
     belief, planned, _, idle = results.values()
     assert (belief["agents"], belief["days"]) == (84_000, 100)
-    assert belief["price_gap"] <= 0.10
-    assert planned["price_gap"] <= 0.03
-    assert 0.75 <= belief["profit_share"] < 1
-    assert 0.9 <= planned["profit_share"] < 1
+    assert (belief["price_gap"], belief["profit_share"]) == pytest.approx((0.017, 0.931), abs=1e-3)
+    assert (planned["price_gap"], planned["profit_share"]) == pytest.approx((0, 0.947), abs=1e-3)
     assert (idle["price_gap"], idle["profit_share"]) == pytest.approx((1, 0), abs=1e-9)
-    assert belief["reached_on_day"] <= 15
+    assert belief["reached_on_day"] == 7
     assert idle["saving_share"] == 0 < belief["saving_share"] < planned["saving_share"] < 1
     assert idle["reached_on_day"] is None
 
@@ -64,7 +62,7 @@ def test_the_papers_tabular_planner_behaves_like_the_exact_one():
     [
         ({}, 150),
         ({"population.prosumers.solar.peak_kw": 300}, 0),
-        ({"grid.generators.0.linear": -50, "population.prosumers.solar.peak_kw": 130}, -50),
+        ({"grid.curtailment_price": -50, "population.prosumers.solar.peak_kw": 300}, -50),
     ],
     ids=["positive prices", "zero prices", "negative prices"],
 )
@@ -81,7 +79,7 @@ def test_energy_balances_every_hour_against_each_agents_own_load(changes, lowest
             hour.generation_mw.sum() + wind_mw + hour.shed_mw - hour.curtailed_mw - hour.spilled_mw
         )
         assert supply_mw == pytest.approx(demand_mw, abs=1e-6)
-    assert run.prices.min() > lowest if lowest > 0 else run.prices.min() <= 1e-9
+    assert run.prices.min() > lowest if lowest > 0 else run.prices.min() == pytest.approx(lowest)
 
 
 def test_the_thread_count_changes_no_result():
