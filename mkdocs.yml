@@ -6,7 +6,33 @@ theme:
 exclude_docs: |
   *.py
   __pycache__/
-markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true } }]
+extra_css: [manual.css]
+hooks: [docs/notebooks.py]
+watch: [examples]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., grids, agents]
+          options:
+            allow_inspection: false  # Read the source, and never import it.
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [docs/docstrings.py]
+            filters: ["!^_"]
+            heading_level: 3
+            line_length: 88
+            members_order: source
+            merge_init_into_class: true
+            preload_modules: [prosumer_agents]
+            separate_signature: true
+            show_bases: false
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+markdown_extensions: [attr_list, tables, pymdownx.superfences, { toc: { permalink: true } }]
 validation: { omitted_files: warn, anchors: warn }
 nav:
   - index.md
@@ -16,7 +42,14 @@ nav:
       - benchmark.md
       - own-agent.md
       - own-data.md
+      - real-year.md
+      - tariffs.md
       - long-runs.md
+  - Examples:
+      - The paper's study: examples/paper-study.md
+      - A year on your own grid: examples/own-year.md
+      - Five tariffs: examples/tariffs.md
+      - A learned policy: examples/policy.md
   - Models:
       - models/prosumers.md
       - models/storage.md
@@ -37,4 +70,5 @@ nav:
       - performance.md
       - architecture.md
       - limits.md
+      - changes.md
       - credits.md
