@@ -20,13 +20,13 @@ def test_a_written_answer_is_the_stored_one(tmp_path):
 
 
 def test_comparing_names_the_number_that_differs(tmp_path, monkeypatch, capsys):
-    assert generate.main([SMALL]) == 0
     wrong = [each | {"daily_bill": each["daily_bill"] + 0.01} for each in reference("dated")]
     (tmp_path / "dated.json").write_text(json.dumps(wrong))
     monkeypatch.setattr(generate, "STORED", tmp_path)
     assert generate.main([SMALL]) == 1
     (line,) = (line for line in capsys.readouterr().out.splitlines() if "DIFFERS" in line)
     assert line.split()[0] == "daily_bill"
+    assert float(line.split()[1]) == pytest.approx(0.01, abs=2e-4)
 
 
 def test_each_stored_window_of_a_built_in_has_an_entry():
