@@ -65,6 +65,7 @@ nav:
       - reference/grids.md
       - reference/time-series.md
       - reference/formats.md
+      - glossary.md
   - About:
       - validation.md
       - performance.md
