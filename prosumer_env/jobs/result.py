@@ -1,6 +1,7 @@
 """The one kind of result, which every job returns, and its place on disk."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
@@ -8,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from prosumer_env.errors import suggest
 from prosumer_env.findings import Findings, Record, dataset_of
 from prosumer_env.report.contents import charts
 from prosumer_env.report.presentation import Presentation
@@ -20,6 +22,8 @@ from prosumer_env.studies.registry import STUDIES, study_named
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+_SELECTORS = "bus", "hour", "fleet", "week"
 
 
 class Result(Record):
@@ -73,6 +77,9 @@ class Result(Record):
         >>> sorted(figures)
         ['charge', 'charging', 'convergence', 'price']
         """
+        for name in choices.keys() - _SELECTORS:
+            message = f"No chart has a selector '{name}'. {suggest(name, _SELECTORS)}"
+            warnings.warn(message, stacklevel=2)
         shown = charts(self, presentation_of(self.study))
         return {
             chart.name: chart.figure(choices.get(chart.control), choices.get("week"))

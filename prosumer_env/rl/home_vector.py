@@ -27,7 +27,16 @@ Info = dict[str, Any]
 
 
 class HomeVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
-    """It plays the episodes that a `SyncVectorEnv` of as many `Home-v0` would."""
+    """It plays the episodes that a `SyncVectorEnv` of as many `Home-v0` would.
+
+    Examples
+    --------
+    >>> import gymnasium, prosumer_env
+    >>> homes = gymnasium.make_vec("prosumer_env/Home-v0", num_envs=8, days=28)
+    >>> observations, info = homes.reset(seed=0)
+    >>> observations.shape, homes.step(homes.action_space.sample())[1].shape
+    ((8, 55), (8,))
+    """
 
     metadata: ClassVar[Info] = {  # type: ignore[misc]
         "render_modes": [],

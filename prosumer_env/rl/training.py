@@ -56,6 +56,16 @@ def train(
     equilibrium's prices. With `live`, they are all the prosumers of a market whose prices they
     move. The policy goes to `out`, or else to a new folder under `runs/`. Ctrl-C stops early and
     still saves.
+
+    Examples
+    --------
+    A good policy takes the default `steps`.
+
+    >>> import pathlib, tempfile
+    >>> from prosumer_env import train
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     pathlib.Path(train("ieee14", steps=1, out=folder).policy).name
+    'policy.npz'
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f"No algorithm is named '{algorithm}'. {suggest(algorithm, ALGORITHMS)}")

@@ -1,9 +1,9 @@
 """From a name or a TOML file to a checked `Scenario`."""
 
+import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from prosumer_env.errors import InputError, require_known_format, suggest
 from prosumer_env.scenarios.fields import FORMAT_VERSION, Scenario
 from prosumer_env.scenarios.overrides import with_overrides
+from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from prosumer_env.text import read_text
 
 MOST_BYTES = 10_000_000
@@ -47,19 +48,17 @@ def read_scenario(
 
 def built_in_scenarios() -> dict[str, str]:
     """Each built-in's TOML, by name."""
-    entries = (files("prosumer_env.scenarios") / "builtin").iterdir()
-    texts = {
-        entry.name.removesuffix(".toml"): entry.read_text("utf-8")
-        for entry in entries
-        if entry.name.endswith(".toml")
-    }
-    return dict(sorted(texts.items()))
+    entries = BUILT_IN_FOLDER.glob("*.toml")
+    return dict(sorted((entry.stem, entry.read_text("utf-8")) for entry in entries))
 
 
 def _source(name: str) -> tuple[str, Path]:
     built_ins, path = built_in_scenarios(), Path(name)
     if name in built_ins:
-        return built_ins[name], Path()
+        text = built_ins[name]
+        for data in BUILT_IN_FOLDER.glob("*.csv"):  # Not a namesake in the working folder.
+            text = text.replace(f'"{data.name}"', json.dumps(str(data), ensure_ascii=False))
+        return text, Path()
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(name):  # noqa: PTH113
         raise InputError(f"No scenario or file is named '{name}'. {suggest(name, built_ins)}")
     return read_text(path, max_bytes=MOST_BYTES), path.parent

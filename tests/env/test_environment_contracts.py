@@ -1,7 +1,6 @@
 """What users of Gymnasium, PettingZoo and Stable-Baselines3 rely on: seeds, copies and specs."""
 
 import copy
-import doctest
 import json
 import pickle
 
@@ -15,7 +14,6 @@ from pettingzoo.test.state_test import test_parallel_env as check_parallel_state
 
 import released_episodes
 from prosumer_env import InputError, parallel_env, shape_reward, vec_env
-from prosumer_env.rl import envs, factories, parallel, takers_vector
 from support import coarse, reference
 
 IDS = ["Market-v0", "Prosumer-v0", "Aggregator-v0"]
@@ -229,10 +227,3 @@ def test_the_vec_envs_ways_to_render_agree(mode):
     assert {np.shape(each) for each in pictures} == {(400, 640, 3) if mode else ()}
     with pytest.warns(UserWarning, match="cannot render as"):
         assert env.render("human" if mode else "rgb_array") is None
-
-
-@pytest.mark.parametrize("module", [envs, factories, parallel, takers_vector])
-def test_the_examples_in_docstrings_run(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed

@@ -7,9 +7,7 @@ import prosumer_env
 from oracles.prosumers import planner_prices
 from oracles.random_scenarios import random_scenario
 from prosumer_env import load_scenario, solve
-from prosumer_env.equilibrium import find_equilibrium
 from prosumer_env.jobs import open_study
-from prosumer_env.studies.prosumers.game import scenario_game
 from support import SHARED, by_hour, needs_public_files, reference
 
 NO_FADE = {f"population.prosumers.battery.{way}_fade": 0 for way in ("charge", "discharge")}
@@ -63,20 +61,19 @@ def test_random_scenarios_match_the_planner(seed, kind):
 def test_the_error_of_a_spread_density_falls_as_its_grid_is_refined():
     expected, errors = by_hour(reference("deep-storage")["lmp"]), []
     for points in (11, 41, 161):
-        study = open_study(load_scenario("deep-storage", {"solver.charge_points": points}))
-        found = find_equilibrium(scenario_game(study.model, spread=True)).require_converged()
-        errors.append(np.abs(found.prices - expected).max())
+        found = solve(load_scenario("deep-storage", {"solver.charge_points": points}))
+        errors.append(np.abs(by_hour(found.lmp) - expected).max())
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
 
 
 def test_at_negative_prices_a_days_batteries_take_turns_to_waste_energy():
-    changes = {"start": "2020-04-10", "days": 2, "solver": {"charge_points": 41}, "discount": 0.999}
-    sunny = {"grid.curtailment_price": -25, "grid.solar.0.peak_mw": 3000}
-    scenario = load_scenario("ieee14-year", changes | sunny | {"population.homes.buses": [5, 9]})
-    result = solve(scenario)
-    assert by_hour(result.lmp).min() < -1
+    paid_at_noon = {"buy": {"price": [100] * 8 + [-50] * 8 + [100] * 8}, "sell": "buy"}
+    changes = {"days": 2, "solver": {"charge_points": 41}, "discount": 0.999}
+    changes |= {"tariffs.own": paid_at_noon, "population.homes.tariff": "own"}
+    result = solve(load_scenario("ieee14-year", changes))
     assert result.exploitability < 1e-3
-    assert (result.data["density"] > 0.01).sum("charge").max() > 2
+    assert result.daily_wasted_mwh == 0  # No battery charges and discharges in the same hour.
+    assert (by_hour(result.storage_mw)[8:16].sum(axis=1) < -100).sum() >= 2
 
 
 @pytest.mark.parametrize("name", ["ieee14", "deep-storage"])

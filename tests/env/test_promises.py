@@ -207,9 +207,9 @@ def test_the_stored_policy_scores_as_it_did_in_its_release():
 
 
 def test_files_from_a_newer_format_are_refused(tmp_path):
-    for kind in ("checkpoint", "policy"):
+    for kind, newer in ("checkpoint", 2), ("policy", 3):
         header, arrays = unpack(STORED / f"{kind}.npz", kind, 1, "")
-        (tmp_path / f"{kind}.npz").write_bytes(pack(header | {"format_version": 2}, arrays))
+        (tmp_path / f"{kind}.npz").write_bytes(pack(header | {"format_version": newer}, arrays))
     xr.Dataset({"new": np.zeros(())}, attrs={"format_version": 2}).to_netcdf(
         tmp_path / "results.nc", engine="h5netcdf"
     )
@@ -221,7 +221,7 @@ def test_files_from_a_newer_format_are_refused(tmp_path):
         lambda: simulate(STORED / "scenario.toml", out=tmp_path, resume=True),
     ]
     for opener in openers:
-        with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(InputError, match=r"format version [23].*Upgrade"):
             opener()
 
 

@@ -199,3 +199,10 @@ def test_mutated_scenarios_give_finite_results_or_one_message(cli, tmp_path, nam
         statuses.append(finished.status)
         assert finished.status in (0, 3) or finished.refused(), setting
     assert np.isin([0, 2], statuses).all()
+
+
+def test_a_built_in_reads_its_own_data_beside_a_file_of_the_same_name(monkeypatch, tmp_path):
+    expected = load_scenario("ieee14-year", {"days": 2}).fingerprint()
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "southwest-2020.csv").write_text("time,load\n2020-01-01 00:00,1\n")
+    assert load_scenario(load_scenario("ieee14-year"), {"days": 2}).fingerprint() == expected

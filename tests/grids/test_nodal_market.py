@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -212,3 +213,13 @@ def test_bad_bids_are_refused(arguments, message):
 def test_a_bad_lost_load_price_is_refused(price):
     with pytest.raises(GridError, match="lost_load_price"):
         NodalMarket(load_grid(CASES / "plain.m"), price)
+
+
+def test_endless_trade_within_one_bus_is_named():
+    grid = load_grid("case14")
+    units, endless = grid.generators[[0, 0]], np.full(2, np.inf)
+    units = replace(
+        units, min_mw=-endless, max_mw=endless, quadratic=np.zeros(2), linear=np.array([20.0, 30.0])
+    )
+    with pytest.raises(ClearingError, match="without limits"):
+        NodalMarket(replace(grid, generators=units)).clear(grid.load_mw)

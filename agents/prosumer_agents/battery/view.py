@@ -18,7 +18,19 @@ from prosumer_agents.meter import WHOLESALE, Tariff
 
 @dataclass(frozen=True)
 class View:
-    """What a population's agent knows as it decides. It holds no price that is yet to clear."""
+    """What a population's agent knows as it decides. It holds no price that is yet to clear.
+
+    Examples
+    --------
+    >>> from prosumer_env import load_scenario, simulate
+    >>> class Noting:
+    ...     def act(self, view):
+    ...         if view.step == 30:
+    ...             print(view.date, view.hour, view.charge.shape, view.past_prices.shape)
+    ...         return 0 * view.charge
+    >>> result = simulate(load_scenario("ieee14-year", {"days": 2, "split": 0.001}), Noting)
+    2020-01-02 6 (66,) (24, 11)
+    """
 
     step: int
     """Hours since the run began."""

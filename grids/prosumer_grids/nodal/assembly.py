@@ -55,6 +55,15 @@ def assemble(
     )
 
 
+def trade_within_a_bus(units: Generators) -> bool:
+    """Whether one unit sells another at its bus no end of power, which no bus's total shows."""
+    is_step = _slope_mw(units) == 0
+    sellers = units[is_step & (units.max_mw >= UNLIMITED_MW)]
+    buyers = units[is_step & (units.min_mw <= -UNLIMITED_MW)]
+    gains = sellers.linear[:, None] < buyers.linear - RELUCTANCE
+    return bool((gains & (sellers.bus[:, None] == buyers.bus)).any())
+
+
 def _sparing_exports(units: Generators) -> Generators:
     """Keep units without limits from trading with each other for no gain."""
     is_step = _slope_mw(units) == 0

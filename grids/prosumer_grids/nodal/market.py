@@ -62,7 +62,8 @@ class NodalMarket:
     def __init__(
         self, grid: Grid, lost_load_price: float = 10_000.0, *, curtailment_price: float = 0.0
     ) -> None:
-        from prosumer_grids.nodal.assembly import UNLIMITED_MW, assemble  # Numba is slow to import
+        # Numba is slow to import.
+        from prosumer_grids.nodal.assembly import UNLIMITED_MW, assemble, trade_within_a_bus
         from prosumer_grids.nodal.island import Island
 
         check_market(grid, lost_load_price, curtailment_price)
@@ -85,6 +86,7 @@ class NodalMarket:
         bounds_mw = [units.min_mw, units.max_mw, grid.dc_lines.min_mw, grid.dc_lines.max_mw]
         is_unlimited = (np.abs(np.concatenate(bounds_mw)) >= UNLIMITED_MW).any()
         self._endless_mw = UNLIMITED_MW / 2 if is_unlimited else None
+        self._trades_within_a_bus = trade_within_a_bus(units)
 
     def clear(
         self,
@@ -189,9 +191,10 @@ class NodalMarket:
     def _finish(self, bids: Bids, results: Results) -> None:
         if self._has_dead_buses:
             settle_dead_buses(self.grid, bids, results)
-        if self._endless_mw and any(
-            (np.abs(power_mw) > self._endless_mw).any()
-            for power_mw in (results.by_bus[GENERATION], results.dc_flow_mw)
+        if self._endless_mw and (
+            self._trades_within_a_bus
+            or (np.abs(results.by_bus[GENERATION]) > self._endless_mw).any()
+            or (np.abs(results.dc_flow_mw) > self._endless_mw).any()
         ):
             raise ClearingError(
                 f"{self.grid.name}: generators or DC lines without limits trade without end. Give "

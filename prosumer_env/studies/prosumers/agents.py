@@ -27,6 +27,11 @@ from prosumer_env.studies.study import Agents
 
 OWN_AGENTS = "scenario"
 
+_MOST_PATIENT = 0.999
+"""The highest discount at which a belief agent plans for a net load that differs by day. Its
+beliefs are only means. A more patient plan holds energy for weeks to save a sliver of fade, and has
+no room when a sunny day comes."""
+
 Kind: TypeAlias = str | Agent | type[Agent]
 """A built-in kind's name, or something that can `act`."""
 
@@ -98,11 +103,12 @@ def _learning(model: Model, owners: Owners) -> Learning:
     if homes.feels_own_load or not homes.tariff.is_wholesale or owners.battery.wear_per_kwh:
         usual_kw = homes.foreseen_kw(None).mean(axis=3).reshape(DAY_HOURS, -1)
         usual_net = usual_kw / owners.battery.capacity_kwh
+    days_differ = max(len(homes.load.mean_kw), len(homes.solar.mean_kw)) > DAY_HOURS
     return Learning(
         belief.step,
         (low, high),
         belief.regeneration,
-        model.scenario.discount,
+        min(model.scenario.discount, _MOST_PATIENT if homes.feels_own_load and days_differ else 1),
         tabular=belief.planner == "value-iteration",
         shock_hours=model.shocks.hours if belief.notice else (),
         announced=model.shocks.announced if belief.notice else no_notice,

@@ -40,6 +40,7 @@ from prosumer_env.studies.prosumers.tariffs import WHOLESALE_NAME, TariffFields
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"
 KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday")
+CHARGE_POINTS = 401
 MOST_FLEET_POINTS = 10_000_000
 MOST_FLEET_HOURS = 20_000_000
 
@@ -151,7 +152,9 @@ class Population(Residents):
 class ProsumerSolver(Solver):
     """How finely the equilibrium is solved."""
 
-    charge_points: int = Field(401, ge=3, le=20_001, description="Points on the grid of charge")
+    charge_points: int = Field(
+        CHARGE_POINTS, ge=3, le=20_001, description="Points on the grid of charge"
+    )
     horizon: Literal["day", "run"] = Field(
         "day", description="The equilibrium's cycle: the mean day, or the whole run"
     )

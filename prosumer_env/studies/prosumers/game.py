@@ -13,6 +13,7 @@ from prosumer_agents.meter import floor_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.prosumers.fields import CHARGE_POINTS
 from prosumer_env.studies.prosumers.model import Model, Owners
 
 
@@ -46,11 +47,21 @@ def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> G
     return Game(market.prices, players, market.base_prices, 1.0, *settings)
 
 
+def needs_grid(model: Model) -> bool:
+    """Whether the mean day's fleets spread over a grid of charge, and not along one path.
+
+    Noise that the meters feel spreads them. So does a scenario that asks for a coarse grid, whose
+    error is part of its answer. Without fade a grid's plans tie, and no agent could follow them.
+    """
+    is_coarse = model.scenario.solver.charge_points < CHARGE_POINTS and not model.has_retail
+    is_smooth = all(owners.battery.physics().fades for owners in model.owners)
+    return model.cycle_steps is None and (model.meters_feel_noise or (is_coarse and is_smooth))
+
+
 def scenario_game(model: Model, *, spread: bool = False) -> Game:
-    """The scenario's own. On the mean day, noise that the meters feel spreads the density."""
+    """The scenario's own."""
     scenario, steps = model.scenario, model.cycle_steps
-    spread |= steps is None and model.meters_feel_noise
-    points = scenario.solver.charge_points if spread else None
+    points = scenario.solver.charge_points if spread or needs_grid(model) else None
     players = [
         player
         for owners in model.owners

@@ -8,7 +8,7 @@ import numpy as np
 from prosumer_agents.battery.hindsight import best_earnings
 from prosumer_agents.battery.hour import Home, Outlook
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
 
@@ -121,6 +121,6 @@ def first_day_reached(daily_gaps: Array) -> int | None:
     """
     days = np.flatnonzero(np.isfinite(daily_gaps))
     for index, day in enumerate(days):
-        if max(daily_gaps[day], np.median(daily_gaps[days[index : index + 7]])) <= REACHED:
+        if max(daily_gaps[day], np.median(daily_gaps[days[index : index + WEEK_DAYS]])) <= REACHED:
             return int(day) + 1
     return None

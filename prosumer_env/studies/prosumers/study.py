@@ -19,7 +19,7 @@ from prosumer_env.studies.prosumers.account import describe_run
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
 from prosumer_env.studies.prosumers.bills import PERCENTILES
 from prosumer_env.studies.prosumers.fields import LEARNED, MAIN_KINDS, ProsumerScenario
-from prosumer_env.studies.prosumers.game import scenario_game, waste_matters
+from prosumer_env.studies.prosumers.game import needs_grid, scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
@@ -53,7 +53,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         first method did not converge.
         """
         found, model = self.solved(self.game(), "equilibrium"), self.model
-        if model.cycle_steps is not None or model.meters_feel_noise:
+        if model.cycle_steps is not None or needs_grid(model):
             return found
         if found.converged and not waste_matters(model.cycle, found):
             return found

@@ -55,8 +55,11 @@ def test_the_optimum_agrees_with_cvxpy(fields):
     ("tariff", "least"),
     [
         ("wholesale", {"self-consumption": 0.24, "belief": 0.94, "value-iteration-learned": 0.94}),
-        ("dynamic", {"self-consumption": 0.86}),
-        ("time-of-use", {"self-consumption": 0.75}),
+        ("dynamic", {"self-consumption": 0.86, "belief": 0.83, "value-iteration-learned": 0.89}),
+        (
+            "time-of-use",
+            {"self-consumption": 0.75, "belief": 0.88, "value-iteration-learned": 0.94},
+        ),
     ],
 )
 def test_built_in_agents_come_near_an_independent_prototypes_scores(tariff, least):

@@ -1,5 +1,3 @@
-import doctest
-import importlib
 import pickle
 import shutil
 import subprocess
@@ -298,15 +296,3 @@ gymnasium.make_vec("prosumer_env/Home-v0", 2, scenario=scenario).reset()
 prosumer_env.evaluate(lambda seen: -seen[:, 1], scenario)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "prosumer_agents.battery.observation",
-        *(f"prosumer_env.rl.{name}" for name in ("home", "home_factory", "evaluation", "export")),
-    ],
-)
-def test_the_docstrings_examples(name):
-    failed, attempted = doctest.testmod(importlib.import_module(name))
-    assert (failed, bool(attempted)) == (0, True)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from prosumer_env import compare, load_result, load_scenario
+from prosumer_env import compare, load_result, load_scenario, solve
 from support import ROOT, coarse
 
 MARKUP, FORMULA = "</script><b>x", "=1+1"
@@ -138,3 +138,8 @@ def test_reproduce_draws_a_page_for_each_paper(open_page, tmp_path):
     assert set(pages) == {"prosumers", "storage", "thermostats", "vehicles"}
     assert "Without notice" in pages["prosumers"].locator("table").first.inner_text()
     assert subprocess.run(command, capture_output=True).returncode == 2
+
+
+def test_a_misspelt_selector_is_named():
+    with pytest.warns(UserWarning, match="'buss'. Did you mean 'bus'"):
+        solve("ev-wardrop").figures(buss=3)
