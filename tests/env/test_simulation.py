@@ -25,11 +25,17 @@ def test_the_main_job_meets_its_scores_at_full_size():
     assert idle["reached_on_day"] is None
 
 
+def test_belief_agents_score_less_where_prices_jump():
+    (run,) = compare(load_scenario("linear-costs", {"split": 0.05}), ["belief"]).results.values()
+    assert (run["price_gap"], run["profit_share"]) == pytest.approx((0.23, 0.82), abs=0.01)
+
+
 def test_without_noise_both_planning_agents_reach_the_equilibrium():
     results = compare(
-        load_scenario("deep-storage", {"split": 0.2}), ["belief", "value-iteration"]
+        load_scenario("deep-storage", {"split": 0.05}), ["belief", "value-iteration"]
     ).results
-    assert max(run["price_gap"] for run in results.values()) <= 0.03
+    scores = [run[key] for run in results.values() for key in ("price_gap", "profit_share")]
+    assert scores == pytest.approx([0.003, 0.988, 0, 0.997], abs=1e-3)
     expected = by_hour(reference("deep-storage")["lmp"])
     assert by_hour(results["value-iteration"]["lmp"]) == pytest.approx(expected, abs=0.1)
 

@@ -1,5 +1,7 @@
 """Measured homes and tariffs, from the scenario's fields to bills and scores."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from oracles.dated import homes_kw, least_bill, planner_optimum
 from prosumer_env import InputError, compare, load_scenario, simulate, solve
 from prosumer_env.jobs import open_study
-from support import by_hour, dated_answers, price_error
+from support import ROOT, by_hour, dated_answers, price_error
 
 WEEK = {"start": "2020-04-10", "days": 7}
 HOURS = pd.date_range("2020-04-10", periods=24 * 7, freq="h")
@@ -301,3 +303,19 @@ def test_a_run_under_a_tariff_resumes_exactly(tmp_path, kind):
         simulate(scenario, kind, out=tmp_path, progress=crash)
     resumed = simulate(scenario, kind, out=tmp_path, resume=True)
     assert resumed.summary == simulate(scenario, kind).summary
+
+
+def test_the_guide_and_the_readme_give_the_weeks_table():
+    guide, readme = ((ROOT / page).read_text("utf-8") for page in ("docs/tariffs.md", "README.md"))
+    rows = re.findall(r"^\| `([\w-]+)` \| (.*) \|$", guide, re.MULTILINE)
+    assert len(rows) == 6
+    for tariff, cells in rows:
+        result = solve(homes(tariff))
+        saving, *bills, peak, curtailed = map(float, cells.replace(",", "").split(" | "))
+        assert result.daily_saving == pytest.approx(saving, abs=6)
+        found = result.daily_bill["homes"], result.idle_daily_bill["homes"]
+        assert found == pytest.approx(bills, abs=0.006)
+        assert (result.peak_demand_mw, result.daily_curtailed_mwh) == pytest.approx(
+            (peak, curtailed), abs=1
+        )
+        assert f"| {saving:,.0f} |" in readme

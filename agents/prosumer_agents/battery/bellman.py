@@ -49,8 +49,9 @@ class Plan:
     physics: Physics
     outlook: Outlook
     discount: float
+    smooth: Smooth
     carried: Array
-    """The value or, if `is_smooth`, its derivative. Its last row is the next day's first."""
+    """The value or, if `smooth`, its derivative. Its last row is the next day's first."""
     steps: Array
     """For each sample of the net load."""
     settled: bool
@@ -59,12 +60,11 @@ class Plan:
     def value(self) -> Array:
         """V_t(e) − V_t(0), in $ per MWh of capacity, as [hour, charge]."""
         value = self.carried[:-1]
-        return integral(value) if is_smooth(self.physics, self.outlook) else value - value[:, :1]
+        return integral(value) if self.smooth else value - value[:, :1]
 
     def steps_by_price(self) -> Array:
         """The first three arguments of `metered_step`, as [hour, 3, charge]."""
-        smooth = is_smooth(self.physics, self.outlook)
-        return _steps_by_price(self.physics, self.outlook, self.discount, smooth, self.carried)
+        return _steps_by_price(self.physics, self.outlook, self.discount, self.smooth, self.carried)
 
 
 def integral(worth: Array) -> Array:
@@ -105,10 +105,20 @@ def plan_periodic(
         Its `steps` are [hour, sample, charge]. Its `settled` is False if `MOST_DAYS` sweeps did not
         meet the tolerance.
     """
-    carried = np.zeros((len(outlook.buy) + 1, points))
-    steps, smooth = np.empty((*outlook.net.shape, points)), is_smooth(physics, outlook)
-    settled = sweep_until_periodic(physics, outlook, discount, smooth, tolerance, carried, steps)
-    return Plan(physics, outlook, discount, carried, steps, settled)
+
+    def solved(smooth: Smooth) -> Plan:
+        carried = np.zeros((len(outlook.buy) + 1, points))
+        steps, problem = (
+            np.empty((*outlook.net.shape, points)),
+            (physics, outlook, discount, smooth),
+        )
+        settled = sweep_until_periodic(*problem, tolerance, carried, steps)
+        return Plan(*problem, carried, steps, settled)
+
+    plan = solved(is_smooth(physics, outlook))
+    # At a meter's kink the marginal step can flip between two worths for ever. The table cannot.
+    has_kinks = outlook.floor > NO_FLOOR or (outlook.buy > outlook.sell).any()
+    return solved(None) if plan.smooth and has_kinks and not plan.settled else plan
 
 
 @kernel

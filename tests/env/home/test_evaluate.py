@@ -62,6 +62,7 @@ def test_the_optimum_agrees_with_cvxpy(fields):
         ),
     ],
 )
+@pytest.mark.filterwarnings("error:Value iteration did not settle")
 def test_built_in_agents_come_near_an_independent_prototypes_scores(tariff, least):
     scenario = load_scenario("ieee14-homes", {"population.homes.tariff": tariff})
     for name, run in evaluate(list(least), scenario).results.items():
