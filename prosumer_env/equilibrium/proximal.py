@@ -4,7 +4,7 @@ This is the alternating direction method of multipliers. In each round:
 
 1. Fleet i bids vᵢ − ρᵢλ, and the market clears. Call the cleared bid zᵢ.
 2. The fleet finds the demand dᵢ that minimises its cost at λ plus Σ(dᵢ − zᵢ)²/2ρᵢ.
-3. vᵢ moves by 1.6·(dᵢ − zᵢ).
+3. vᵢ moves by r·(dᵢ − zᵢ), for a relaxation r between 1 and 2.
 
 Step 2 has one answer even where best responses tie, and its work is linear in the hours. The slope
 ρ adapts for each bus and hour, since an hour on a jump in price and one on a plateau need slopes
@@ -15,7 +15,7 @@ is this project's.
 """
 
 from collections.abc import Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -24,9 +24,19 @@ from prosumer_agents.kernels import in_parallel
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
-_RELAXATION = 1.6
-_IMBALANCE = 5.0
 _SOFTNESS = 1e-6, 1e4
+
+
+class _Pace(NamedTuple):
+    relaxation: float
+    imbalance: float
+    """The ratio of the two residuals beyond which a slope adapts."""
+    strictness: float
+
+
+_SMOOTH = _Pace(1.6, 5.0, Acceleration.strictness)
+_TIED = _Pace(1.3, 2.0, 1.0)
+"""Without fade the rounds spiral about the answer, and less relaxation damps that sooner."""
 
 
 def are_pliant(players: Sequence[Player]) -> bool:
@@ -43,7 +53,8 @@ class Proximal:
 
     def __init__(self, game: Game, prices: Array) -> None:
         self._game, self._round, self._next_rebalance = game, 0, 3
-        self.strictness = 1.0 if steepest_slopes(game, prices) is None else Acceleration.strictness
+        pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
+        self._relaxation, self._imbalance, self.strictness = pace
         self._fleets = [cast(PliantFleet, player.fleet) for player in game.players]
         give_mw = np.array([fleet.give_mw(game.typical_price) for fleet in self._fleets])
         fixed, self._moving = np.flatnonzero(give_mw == 0).tolist(), np.flatnonzero(give_mw)
@@ -75,9 +86,9 @@ class Proximal:
             total_excess_mw[channel] += own_mw
         slope_mw, moved = self._total_give_mw * self._softness, self._total_give_mw[:, 0] > 0
         shift = total_excess_mw / np.where(moved[:, None], slope_mw, 1)
-        self._bid_change_mw = _RELAXATION * total_excess_mw
+        self._bid_change_mw = self._relaxation * total_excess_mw
         # The market takes the demand d, so what relaxation adds beyond d goes into the bid's price.
-        elastic = Elastic(slope_mw.T, (self._prices + (_RELAXATION - 1) * shift).T)
+        elastic = Elastic(slope_mw.T, (self._prices + (self._relaxation - 1) * shift).T)
         mixtures = [[(1.0, self._responses[player])] for player in range(len(self._fleets))]
         return Offer(mixtures, elastic, (self._prices + shift).T, moved=moved)
 
@@ -104,14 +115,14 @@ class Proximal:
         )
         self._responses[player] = response
         excess_mw = response.demand_mw[:, 0] - self._delivered_mw[row]
-        self._delivered_mw[row] += _RELAXATION * excess_mw
+        self._delivered_mw[row] += self._relaxation * excess_mw
         return excess_mw
 
     def _rebalance(self) -> None:
         """Stiffen a bid where the price does the moving, and soften it where the demand does."""
         by_price, by_demand = self._moves
         slight = 0.01 * self._moves.sum(axis=0).mean()
-        change = np.where(by_price > _IMBALANCE**2 * by_demand + slight, 0.5, 1.0)
-        change[by_demand > _IMBALANCE**2 * by_price + slight] = 2.0
+        change = np.where(by_price > self._imbalance**2 * by_demand + slight, 0.5, 1.0)
+        change[by_demand > self._imbalance**2 * by_price + slight] = 2.0
         self._softness = np.clip(self._softness * change, *_SOFTNESS)
         self._moves[:] = 0

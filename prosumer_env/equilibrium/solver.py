@@ -179,7 +179,8 @@ def _price_unit(game: Game, effect: float) -> float:
 
 
 def _rms(values: Array) -> float:
-    return float(np.sqrt(np.vdot(values, values) / values.size))
+    # Not by a dot product: BLAS would wake threads that spin on the cores that the fleets need.
+    return float(np.sqrt(np.square(values).mean()))
 
 
 def _is_settled(mixtures: list[Mixture]) -> bool:
