@@ -76,9 +76,10 @@ def plan_in_lanes(
         places[0], size = size, size + width
     block, doubtful = np.ones(size, np.float32), np.ones(size, np.float32)
     agents, count, beta = np.empty(_LANES, np.int64), 0, single(discount)
+    lanes = np.empty(_LANES, np.uint32)
     for first in range(start, stop, _LANES):
         last = min(first + _LANES, stop)
-        _load_hours(physics, block, beliefs, metering, paid, rows[0], first, last)
+        _load_hours(physics, block, beliefs, metering, paid, rows[0], first, last, first == start)
         _load_agents(
             physics, block, metering, paid, places[0], charge[first:last], worth[first:last]
         )
@@ -88,15 +89,27 @@ def plan_in_lanes(
         chosen, worths = steps[first:last], worth[first:last]
         for lane in range(last - first):
             chosen[lane], worths[lane] = block[_STEP + lane], block[_WORTH + lane]
-        for lane in range(last - first if undecided else 0):
-            if block[_HIGH + lane] - block[_LOW + lane] > TOLERANCE:
-                for row in range(0, size, _LANES):
-                    doubtful[row + count] = block[row + lane]
-                agents[count], count = first + lane, count + 1
-                if count == _LANES:
-                    _finish(physics, doubtful, metering, paid, places, beta, agents, worth, steps)
-                    count = 0
+        if count + undecided > _LANES:
+            _finish(physics, doubtful, metering, paid, places, beta, agents[:count], worth, steps)
+            count = 0
+        _gather(block, lanes, doubtful[count:])
+        for place in range(undecided):
+            agents[count + place] = first + lanes[place]
+        count += undecided
     _finish(physics, doubtful, metering, paid, places, beta, agents[:count], worth, steps)
+
+
+@inner
+def _gather(block: Array, lanes: Array, doubtful: Array) -> None:
+    """List the undecided `lanes` of a block, and copy them to the first lanes of `doubtful`."""
+    count = 0
+    for lane in range(_LANES):
+        lanes[count] = lane
+        count += block[_HIGH + lane] - block[_LOW + lane] > TOLERANCE
+    for row in range(len(block) // _LANES):
+        source, target = block[row * _LANES :], doubtful[row * _LANES :]
+        for place in range(count):
+            target[place] = source[lanes[place]]
 
 
 @inner
@@ -114,6 +127,8 @@ def _step(
     if metering is None:
         return at_buy
     at_sell = _at_price(physics, paid, hour[_ROOT_SELL + lane], hour[_PER_SELL + lane], sell, buy)
+    if metering.floor < -_DEAREST:
+        return max(at_buy, min(hour[_BALANCE + lane], at_sell))
     at_zero = step_from_margins(physics, _ROOT_FREE, _PER_FREE, sell, buy)
     return metered_step(at_buy, at_sell, at_zero, hour[_BALANCE + lane], hour[_FLOOR + lane])
 
@@ -175,8 +190,12 @@ def _load_hours(
     now: int,
     a: int,
     b: int,
+    fresh: bool,
 ) -> None:
-    """Fill a block with the beliefs of agents `a` to `b`."""
+    """Fill a block with the beliefs of agents `a` to `b`.
+
+    Rows that are the same for all agents are filled only if the block is `fresh`.
+    """
     if metering is None:
         for row in range(len(beliefs)):
             prices, hour = beliefs[row, a:b], block[_HOURS + _ROOT_SELL * row :]
@@ -190,22 +209,27 @@ def _load_hours(
         prices, hour = beliefs[row, a:b], block[_HOURS + _ROWS * place :]
         known = place == len(beliefs)
         nets = metering.net_now[a:b] if known else metering.net[metering.hours[row], a:b]
-        for lane in range(b - a):
-            hour[_PER_BUY + lane], hour[_PER_SELL + lane] = believed_prices(
-                metering, row, prices[lane]
-            )
+        if metering.buy_lmp or metering.sell_lmp:
+            for lane in range(b - a):
+                buy, sell = believed_prices(metering, row, prices[lane])
+                hour[_PER_BUY + lane], hour[_PER_SELL + lane] = buy, sell
+            for lane in range(_LANES):
+                buy, sell = hour[_PER_BUY + lane], hour[_PER_SELL + lane]
+                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
+                hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
+        elif fresh:
+            buy, sell = believed_prices(metering, row, _ZERO)
+            for lane in range(_LANES):
+                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
+                hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
         for lane in range(b - a):
             hour[_BALANCE + lane] = nets[lane]
-        for lane in range(_LANES):
-            buy, sell = hour[_PER_BUY + lane], hour[_PER_SELL + lane]
-            hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
-            hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
         if metering.floor > -_DEAREST:
             for lane in range(_LANES):
                 hour[_FLOOR + lane] = step_that_draws(
                     physics, metering.floor - hour[_BALANCE + lane]
                 )
-        else:
+        elif fresh:
             hour[_FLOOR:_ROWS] = -_TWO
         for lane in range(_LANES):
             hour[_BALANCE + lane] = step_that_draws(physics, -hour[_BALANCE + lane])
