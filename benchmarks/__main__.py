@@ -50,7 +50,7 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part is named {unknown.pop()}")
     settings = parts.Settings(arguments.repeats, arguments.peer_hours, arguments.grids)
-    row = "{:<38}{:>26}{:>24}{:>26}{:>9}".format
+    row = "{:<37}{:>27}{:>27}{:>29}{:>10}".format
     print(row("Median (range)", "Ours", "Peer", "Ratio", "Target"))
     for name in arguments.parts or PARTS:
         for cells in PARTS[name](settings):

@@ -143,7 +143,7 @@ def first_release(settings: Settings) -> Rows:
     """Whole commands, against the same ones in release 1.0.0, which git supplies."""
     with _unpacked(FIRST_RELEASE) as released:
         versions, pairs = ({}, released), []
-        for _ in range(min(settings.repeats, 2)):
+        for _ in range(settings.repeats):
             with tempfile.TemporaryDirectory() as empty:
                 cold = {"NUMBA_CACHE_DIR": empty}
                 pairs.append(
