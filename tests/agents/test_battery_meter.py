@@ -123,7 +123,8 @@ def test_the_bellman_equation_takes_the_expectation_over_the_net_load(name):
 
 @each_battery
 @each_limit
-def test_lanes_find_the_plain_planners_step_behind_a_meter(battery, limit_kw):
+@pytest.mark.parametrize("share", [1, 0], ids=["dynamic", "fixed"])
+def test_lanes_find_the_plain_planners_step_behind_a_meter(battery, limit_kw, share):
     rng, physics, agents = np.random.default_rng(2), battery.physics(), 70
     beliefs = rng.uniform(20, 140, (24, agents)).astype(np.float32)
     net = (rng.normal(0, 2.5, (25, agents)) / battery.capacity_kwh).astype(np.float32)
@@ -131,12 +132,16 @@ def test_lanes_find_the_plain_planners_step_behind_a_meter(battery, limit_kw):
         rng.uniform(0, 150, 24).astype(np.float32),
         floor_of(limit_kw, battery.capacity_kwh),
     )
-    one, hours = np.float32(1), np.arange(24)
-    metering = Metering(one, one / 2, fixed, 0 * fixed, hours, net[:24], net[24], np.float32(floor))
+    share, paid = np.float32(share), fixed * np.float32(0.3 * (1 - share))
+    metering = Metering(
+        share, share / 2, fixed, paid, np.arange(24), net[:24], net[24], np.float32(floor)
+    )
     rows, charge, expected = (7 + np.arange(48)) % 24, rng.uniform(-0.2, 1.2, agents).clip(0, 1), []
     for agent in range(agents):
         lmp, own = beliefs[rows, agent].astype(float), net[np.r_[24, rows[1:]], agent].astype(float)
-        ahead = Outlook(lmp + fixed[rows], lmp / 2, own[:, None], floor)
+        ahead = Outlook(
+            share * lmp + fixed[rows], share * lmp / 2 + paid[rows], own[:, None], floor
+        )
         expected.append(plan_exactly(physics, ahead, charge[agent], 0.995))
     worth, steps = rng.uniform(1, 300, agents).astype(np.float32), np.empty(agents)
     law = physics.in_single_precision()

@@ -77,9 +77,12 @@ def plan_in_lanes(
     block, doubtful = np.ones(size, np.float32), np.ones(size, np.float32)
     agents, count, beta = np.empty(_LANES, np.int64), 0, single(discount)
     lanes = np.empty(_LANES, np.uint32)
+    if metering is not None:
+        for each in block, doubtful:
+            _load_tariff(physics, each, metering, paid, rows[0])
     for first in range(start, stop, _LANES):
         last = min(first + _LANES, stop)
-        _load_hours(physics, block, beliefs, metering, paid, rows[0], first, last, first == start)
+        _load_hours(physics, block, beliefs, metering, paid, rows[0], first, last)
         _load_agents(
             physics, block, metering, paid, places[0], charge[first:last], worth[first:last]
         )
@@ -92,7 +95,7 @@ def plan_in_lanes(
         if count + undecided > _LANES:
             _finish(physics, doubtful, metering, paid, places, beta, agents[:count], worth, steps)
             count = 0
-        _gather(block, lanes, doubtful[count:])
+        _gather(block, metering, lanes, doubtful[count:])
         for place in range(undecided):
             agents[count + place] = first + lanes[place]
         count += undecided
@@ -100,16 +103,24 @@ def plan_in_lanes(
 
 
 @inner
-def _gather(block: Array, lanes: Array, doubtful: Array) -> None:
+def _gather(block: Array, metering: Metering | None, lanes: Array, doubtful: Array) -> None:
     """List the undecided `lanes` of a block, and copy them to the first lanes of `doubtful`."""
     count = 0
     for lane in range(_LANES):
         lanes[count] = lane
         count += block[_HIGH + lane] - block[_LOW + lane] > TOLERANCE
-    for row in range(len(block) // _LANES):
-        source, target = block[row * _LANES :], doubtful[row * _LANES :]
-        for place in range(count):
-            target[place] = source[lanes[place]]
+    first, stop, width = _ROOT_BUY, _ROOT_SELL, _ROOT_SELL
+    if metering is not None:  # Leave out the rows that all agents share.
+        first = _ROOT_BUY if metering.buy_lmp or metering.sell_lmp else _BALANCE
+        stop, width = _ROWS if metering.floor > -_DEAREST else _FLOOR, _ROWS
+    for place in range(count):
+        source, target = block[lanes[place] :], doubtful[place:]
+        for row in range(0, _STEP, _LANES):
+            target[row] = source[row]
+        for row in range(first, stop, _LANES):
+            for hour in range((len(block) - _HOURS) // width):
+                index = np.uint32(_HOURS + row + hour * width)
+                target[index] = source[index]
 
 
 @inner
@@ -181,6 +192,21 @@ def _worth(
 
 
 @inner
+def _load_tariff(
+    physics: Physics, block: Array, metering: Metering, paid: bool | None, now: int
+) -> None:
+    """Fill the rows that all agents share if prices are fixed, or if exports have no limit."""
+    beliefs = len(metering.hours)
+    for place in range(beliefs + 1):
+        hour = block[_HOURS + _ROWS * place :]
+        buy, sell = believed_prices(metering, place if place < beliefs else now, _ZERO)
+        for lane in range(_LANES):
+            hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
+            hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
+            hour[_FLOOR + lane] = -_TWO
+
+
+@inner
 def _load_hours(
     physics: Physics,
     block: Array,
@@ -190,12 +216,8 @@ def _load_hours(
     now: int,
     a: int,
     b: int,
-    fresh: bool,
 ) -> None:
-    """Fill a block with the beliefs of agents `a` to `b`.
-
-    Rows that are the same for all agents are filled only if the block is `fresh`.
-    """
+    """Fill a block with the beliefs of agents `a` to `b`."""
     if metering is None:
         for row in range(len(beliefs)):
             prices, hour = beliefs[row, a:b], block[_HOURS + _ROOT_SELL * row :]
@@ -217,22 +239,11 @@ def _load_hours(
                 buy, sell = hour[_PER_BUY + lane], hour[_PER_SELL + lane]
                 hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
                 hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
-        elif fresh:
-            buy, sell = believed_prices(metering, row, _ZERO)
-            for lane in range(_LANES):
-                hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
-                hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
-        for lane in range(b - a):
-            hour[_BALANCE + lane] = nets[lane]
         if metering.floor > -_DEAREST:
-            for lane in range(_LANES):
-                hour[_FLOOR + lane] = step_that_draws(
-                    physics, metering.floor - hour[_BALANCE + lane]
-                )
-        elif fresh:
-            hour[_FLOOR:_ROWS] = -_TWO
-        for lane in range(_LANES):
-            hour[_BALANCE + lane] = step_that_draws(physics, -hour[_BALANCE + lane])
+            for lane in range(b - a):
+                hour[_FLOOR + lane] = step_that_draws(physics, metering.floor - nets[lane])
+        for lane in range(b - a):
+            hour[_BALANCE + lane] = step_that_draws(physics, -nets[lane])
 
 
 @inner
