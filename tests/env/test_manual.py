@@ -5,11 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from docs.generate import pages
+from prosumer_env import load_scenario, solve
 from support import ROOT
 
 ALREADY_RUNNING = {"scripts/test"}
@@ -96,3 +98,19 @@ def test_the_page_on_long_runs(clone):
 def test_the_generated_pages_are_current():
     for path, text in pages().items():
         assert path.read_text("utf-8") == text, "Run docs/generate.py."
+
+
+def test_the_pages_on_the_year_and_the_benchmark(clone):
+    assert "knows the future" in follow("docs/real-year.md", clone)
+    assert "self-consumption" in follow("docs/benchmark.md", clone)
+
+
+def test_the_tariffs_of_the_guide_are_valid(tmp_path):
+    (tmp_path / "prices.csv").write_text(
+        "time,price\n" + "".join(f"2020-01-01 {hour:02}:00,0.{hour % 5}\n" for hour in range(24))
+    )
+    tariffs = tomllib.loads(blocks("docs/tariffs.md")[0][1])
+    tariffs["tariffs"]["from-a-file"]["buy"]["price"]["file"] = tmp_path / "prices.csv"
+    for name in tariffs["tariffs"]:
+        changes = tariffs | {"days": 1, "population.homes.tariff": name}
+        assert solve(load_scenario("ieee14-homes", changes)).converged
