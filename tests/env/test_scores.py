@@ -54,6 +54,13 @@ def test_charge_left_at_the_end_is_worth_what_it_would_cost_next_morning():
     assert run["daily_saving"] == pytest.approx(expected, rel=1e-4)
 
 
+def test_the_profit_share_counts_charge_left_at_the_mean_price():
+    _, run = second_day({23: 1}, [0.5, 1], generators=TWO_PLANTS)
+    earned, stored = -0.5 * 80 / EFFICIENCY, 0.5 * 50
+    best = 0.5 * 80 * EFFICIENCY - 20 / EFFICIENCY
+    assert run["profit_share"] == pytest.approx((earned + stored) / (best + stored), abs=1e-4)
+
+
 def test_spilled_and_shed_energy_both_count_at_the_lost_load_price():
     # The case's own plants make from 30 to 820 MW.
     _, run = second_day({3: 1, 15: -1}, [0.05, 3], lost_load_price=1000)
