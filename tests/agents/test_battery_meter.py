@@ -137,15 +137,15 @@ def test_lanes_find_the_plain_planners_step_behind_a_meter(name, limit_kw, share
         floor_of(limit_kw, battery.capacity_kwh),
     )
     share, paid = np.float32(share), fixed * np.float32(0.3 * (1 - share))
-    metering = Metering(
-        share, share / 2, fixed, paid, np.arange(24), net[:24], net[24], np.float32(floor)
-    )
+    own = np.arange(24), net[:24], net[24], np.float32(floor), np.float32(0.03)
+    metering = Metering(share, share / 2, fixed, paid, *own)
     rows, charge, expected = (7 + np.arange(48)) % 24, rng.uniform(-0.2, 1.2, agents).clip(0, 1), []
     for agent in range(agents):
         lmp, own = beliefs[rows, agent].astype(float), net[np.r_[24, rows[1:]], agent].astype(float)
-        ahead = Outlook(
-            share * lmp + fixed[rows], share * lmp / 2 + paid[rows], own[:, None], floor
-        )
+        buy, sell = share * lmp + fixed[rows], share * lmp / 2 + paid[rows]
+        margin = 0.03 * (buy[0] - sell[0])
+        buy[0], sell[0] = buy[0] + margin, sell[0] - margin
+        ahead = Outlook(buy, sell, own[:, None], floor)
         expected.append(plan_exactly(physics, ahead, charge[agent], 0.995))
     worth, steps = rng.uniform(1, 300, agents).astype(np.float32), np.empty(agents)
     law = physics.in_single_precision()

@@ -41,6 +41,9 @@ class Learning:
     """For a step, the hours of the day known to be under a shock, and the belief for each."""
     usual_net: Array | None = None
     """Where a home's own net load matters, its mean day as [hour, home], in shares of capacity."""
+    caution: float = 0.0
+    """The share of the gap between buying and selling by which each is taken to be worse, for this
+    hour alone. It favours a surplus or a load that is at hand over one that is only expected."""
 
 
 class Beliefs(Policy):
@@ -145,7 +148,8 @@ class Beliefs(Policy):
             (single(rate.lmp) for rate in rates),
             single(floor_of(view.export_limit_kw, capacity_kwh)),
         )
-        return Metering(next(shares), next(shares), buy, sell, self._hours, self.net, now, floor)
+        own = self._hours, self.net, now, floor, single(self._learning.caution)
+        return Metering(next(shares), next(shares), buy, sell, *own)
 
     def _rows_that_pay(self, metering: Metering | None) -> Array:
         """Whether anybody expects a negative price, for each row of the beliefs."""

@@ -199,7 +199,8 @@ def _load_tariff(
     beliefs = len(metering.hours)
     for place in range(beliefs + 1):
         hour = block[_HOURS + _ROWS * place :]
-        buy, sell = believed_prices(metering, place if place < beliefs else now, _ZERO)
+        known = place == beliefs
+        buy, sell = believed_prices(metering, now if known else place, _ZERO, known)
         for lane in range(_LANES):
             hour[_ROOT_BUY + lane], hour[_PER_BUY + lane] = _as_rows(physics, paid, buy)
             hour[_ROOT_SELL + lane], hour[_PER_SELL + lane] = _as_rows(physics, paid, sell)
@@ -233,7 +234,7 @@ def _load_hours(
         nets = metering.net_now[a:b] if known else metering.net[metering.hours[row], a:b]
         if metering.buy_lmp or metering.sell_lmp:
             for lane in range(b - a):
-                buy, sell = believed_prices(metering, row, prices[lane])
+                buy, sell = believed_prices(metering, row, prices[lane], known)
                 hour[_PER_BUY + lane], hour[_PER_SELL + lane] = buy, sell
             for lane in range(_LANES):
                 buy, sell = hour[_PER_BUY + lane], hour[_PER_SELL + lane]

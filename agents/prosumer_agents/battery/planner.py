@@ -24,7 +24,7 @@ from prosumer_agents.battery.physics import (
 )
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import formula, interpolate, kernel
+from prosumer_agents.kernels import formula, interpolate, kernel, single
 from prosumer_agents.meter import NO_FLOOR
 
 LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
@@ -45,6 +45,8 @@ class Metering(NamedTuple):
     """Beliefs about net load, as [hour of the day, agent], in shares of capacity."""
     net_now: Array
     floor: float
+    caution: float = single(0)
+    """By what share of their gap this hour's two prices are moved apart. See `Learning.caution`."""
 
 
 @formula
@@ -54,10 +56,15 @@ def place_of(hour: int) -> int:
 
 
 @kernel
-def believed_prices(metering: Metering, row: int, lmp: float) -> tuple[float, float]:
-    """The buying and selling prices at a believed LMP, in $/MWh, as `Tariff.prices` gives them."""
+def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> tuple[float, float]:
+    """The buying and selling prices at which an agent plans, in $/MWh, for a believed LMP.
+
+    They are those of `Tariff.prices`, but for this hour's `caution`, which turns no price negative.
+    """
     buy = metering.buy_lmp * lmp + metering.buy_fixed[row]
-    return buy, min(metering.sell_lmp * lmp + metering.sell_fixed[row], buy)
+    sell = min(metering.sell_lmp * lmp + metering.sell_fixed[row], buy)
+    margin = metering.caution * (buy - sell) if is_now else single(0)
+    return buy + margin, max(sell - margin, min(sell, single(0)))
 
 
 def plan_exactly(physics: Physics, ahead: Outlook, charge: float, discount: float) -> float:
@@ -201,6 +208,6 @@ def _terms(
     """The buying price, selling price, net load and floor of one believed hour."""
     if metering is None:
         return np.float64(lmp), np.float64(lmp), 0.0, NO_FLOOR
-    buy, sell = believed_prices(metering, row, lmp)
+    buy, sell = believed_prices(metering, row, lmp, is_now)
     net = metering.net_now[agent] if is_now else metering.net[metering.hours[row], agent]
     return np.float64(buy), np.float64(sell), np.float64(net), np.float64(metering.floor)

@@ -27,10 +27,8 @@ from prosumer_env.studies.study import Agents
 
 OWN_AGENTS = "scenario"
 
-_MOST_PATIENT = 0.999
-"""The highest discount at which a belief agent plans for a net load that differs by day. Its
-beliefs are only means. A more patient plan holds energy for weeks to save a sliver of fade, and has
-no room when a sunny day comes."""
+_CAUTION = 0.03
+"""For homes whose days differ. A mean day is then a poor forecast of their own net load."""
 
 Kind: TypeAlias = str | Agent | type[Agent]
 """A built-in kind's name, or something that can `act`."""
@@ -108,9 +106,10 @@ def _learning(model: Model, owners: Owners) -> Learning:
         belief.step,
         (low, high),
         belief.regeneration,
-        min(model.scenario.discount, _MOST_PATIENT if homes.feels_own_load and days_differ else 1),
+        model.scenario.discount,
         tabular=belief.planner == "value-iteration",
         shock_hours=model.shocks.hours if belief.notice else (),
         announced=model.shocks.announced if belief.notice else no_notice,
         usual_net=usual_net,
+        caution=_CAUTION if days_differ else 0.0,
     )
