@@ -106,9 +106,8 @@ def test_the_pages_on_the_year_and_the_benchmark(clone):
 
 
 def test_the_tariffs_of_the_guide_are_valid(tmp_path):
-    (tmp_path / "prices.csv").write_text(
-        "time,price\n" + "".join(f"2020-01-01 {hour:02}:00,0.{7 * hour % 10}\n" for hour in range(24))
-    )
+    hours = (f"2020-01-01 {hour:02}:00,0.{7 * hour % 10}\n" for hour in range(24))
+    (tmp_path / "prices.csv").write_text("time,price\n" + "".join(hours))
     tariffs = tomllib.loads(blocks("docs/tariffs.md")[0][1])
     tariffs["tariffs"]["from-a-file"]["buy"]["price"]["file"] = tmp_path / "prices.csv"
     for name in tariffs["tariffs"]:
