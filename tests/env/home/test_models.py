@@ -223,6 +223,7 @@ def test_statistics_that_are_out_of_reach_are_never_dropped(few, tmp_path):
         return normalised(gymnasium.make(HOME, scenario=few))
 
     apart, remote = DummyVecEnv([make] * 2), SubprocVecEnv([make], "fork")
+    apart.set_options([{"home": 0}, {"home": 1}])
     apart.reset()
     try:
         for env in apart, remote:
