@@ -220,8 +220,8 @@ def test_files_from_a_newer_format_are_refused(tmp_path):
         lambda: simulate(STORED / "scenario.toml", tmp_path / "policy.npz"),
         lambda: simulate(STORED / "scenario.toml", out=tmp_path, resume=True),
     ]
-    for opener in openers:
-        with pytest.raises(InputError, match=r"format version [23].*Upgrade"):
+    for opener, newer in zip(openers, (2, 2, 3, 2), strict=True):
+        with pytest.raises(InputError, match=rf"format version {newer}.*Upgrade"):
             opener()
 
 

@@ -143,13 +143,17 @@ class Beliefs(Policy):
         coming = view.step + (self._hours - view.hour) % DAY_HOURS
         rates = tariff.buy, tariff.sell
         buy, sell = (rate.at(coming, np.zeros(len(coming))).astype(np.float32) for rate in rates)
-        now = (view.net_load_kw / capacity_kwh).astype(np.float32)
-        shares, floor = (
-            (single(rate.lmp) for rate in rates),
-            single(floor_of(view.export_limit_kw, capacity_kwh)),
+        return Metering(
+            buy_lmp=single(tariff.buy.lmp),
+            sell_lmp=single(tariff.sell.lmp),
+            buy_fixed=buy,
+            sell_fixed=sell,
+            hours=self._hours,
+            net=self.net,
+            net_now=(view.net_load_kw / capacity_kwh).astype(np.float32),
+            floor=single(floor_of(view.export_limit_kw, capacity_kwh)),
+            caution=single(self._learning.caution),
         )
-        own = self._hours, self.net, now, floor, single(self._learning.caution)
-        return Metering(next(shares), next(shares), buy, sell, *own)
 
     def _rows_that_pay(self, metering: Metering | None) -> Array:
         """Whether anybody expects a negative price, for each row of the beliefs."""

@@ -108,10 +108,8 @@ def plan_periodic(
 
     def solved(smooth: Smooth) -> Plan:
         carried = np.zeros((len(outlook.buy) + 1, points))
-        steps, problem = (
-            np.empty((*outlook.net.shape, points)),
-            (physics, outlook, discount, smooth),
-        )
+        steps = np.empty((*outlook.net.shape, points))
+        problem = physics, outlook, discount, smooth
         settled = sweep_until_periodic(*problem, tolerance, carried, steps)
         return Plan(*problem, carried, steps, settled)
 

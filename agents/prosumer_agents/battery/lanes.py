@@ -139,7 +139,7 @@ def _step(
         return at_buy
     at_sell = _at_price(physics, paid, hour[_ROOT_SELL + lane], hour[_PER_SELL + lane], sell, buy)
     if metering.floor < -_DEAREST:
-        return max(at_buy, min(hour[_BALANCE + lane], at_sell))
+        return metered_step(at_buy, at_sell, _ZERO, hour[_BALANCE + lane], -_TWO)
     at_zero = step_from_margins(physics, _ROOT_FREE, _PER_FREE, sell, buy)
     return metered_step(at_buy, at_sell, at_zero, hour[_BALANCE + lane], hour[_FLOOR + lane])
 

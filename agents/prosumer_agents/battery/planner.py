@@ -45,7 +45,7 @@ class Metering(NamedTuple):
     """Beliefs about net load, as [hour of the day, agent], in shares of capacity."""
     net_now: Array
     floor: float
-    caution: float = single(0)
+    caution: float
     """By what share of their gap this hour's two prices are moved apart. See `Learning.caution`."""
 
 
