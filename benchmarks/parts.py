@@ -16,8 +16,8 @@ import prosumer_env
 from benchmarks.measure import command, python, ratios, seconds, spread
 from oracles import prosumers, storage
 from prosumer_agents import draws
-from prosumer_agents.battery import lanes
 from prosumer_agents.battery.physics import Battery
+from prosumer_agents.battery.planning import many_agents as lanes
 from prosumer_env.jobs import open_study
 from prosumer_grids import Grid, NodalMarket, load_grid
 from prosumer_grids.crosscheck import to_pandapower

@@ -10,12 +10,12 @@ from prosumer_env import registration as _registration
 from prosumer_env.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from prosumer_agents.battery.observation import observations
-    from prosumer_agents.battery.policies import Agent
+    from prosumer_agents.battery.observing.observation import observations
+    from prosumer_agents.battery.policies.rules import Agent
     from prosumer_agents.battery.view import View
     from prosumer_env.errors import ConvergenceError, InputError
     from prosumer_env.jobs import Result, compare, load_result, load_scenario, simulate, solve
-    from prosumer_env.rl.evaluation import evaluate
+    from prosumer_env.rl.benchmark.evaluation import evaluate
     from prosumer_env.rl.export import export_policy
     from prosumer_env.rl.factories import shape_reward, vec_env
     from prosumer_env.rl.home_factory import home_vec_env
@@ -47,12 +47,12 @@ __all__ = [
     "vec_env",
 ]
 _HOMES = {
-    "prosumer_agents.battery.observation": ["observations"],
-    "prosumer_agents.battery.policies": ["Agent"],
+    "prosumer_agents.battery.observing.observation": ["observations"],
+    "prosumer_agents.battery.policies.rules": ["Agent"],
     "prosumer_agents.battery.view": ["View"],
     "prosumer_env.errors": ["ConvergenceError", "InputError"],
     "prosumer_env.jobs": ["Result", "compare", "load_result", "load_scenario", "simulate", "solve"],
-    "prosumer_env.rl.evaluation": ["evaluate"],
+    "prosumer_env.rl.benchmark.evaluation": ["evaluate"],
     "prosumer_env.rl.export": ["export_policy"],
     "prosumer_env.rl.factories": ["shape_reward", "vec_env"],
     "prosumer_env.rl.home_factory": ["home_vec_env"],

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_grids.arrays import Bools, Floats
-from prosumer_grids.nodal.compiling import inner, kernel
+from prosumer_grids.nodal.numerics.compiling import inner, kernel
 
 FEASIBILITY, GAP = 1e-8, 1e-9
 """The relative tolerances of an answer, whichever solver gave it."""

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_env.findings import Findings
 from prosumer_env.jobs.digest import digest_of
 from prosumer_env.results import checkpoint, netcdf
 from prosumer_env.results.folder import OutputFolder
+from prosumer_env.saved_policies.models import essence_of
 from prosumer_env.scenarios.fields import Scenario, Section
-from prosumer_env.studies.prosumers.models import essence_of
 from prosumer_env.studies.study import Agents
 
 _OWN_AGENTS = "scenario"
@@ -101,7 +101,7 @@ def _saved_identity(folder: OutputFolder) -> str | None:
 def _policy_files(part: object) -> bytes:
     """The policies that a scenario has read, since a sweep's worker cannot open their files."""
     if isinstance(part, TrainedPolicy):
-        from prosumer_env.studies.prosumers.policy_file import policy_bytes
+        from prosumer_env.saved_policies.file import policy_bytes
 
         return bytes(policy_bytes(part))
     if isinstance(part, Section):

@@ -4,16 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
 from prosumer_env.jobs.running import equilibrium_findings
 from prosumer_env.rl.episode import Episode, Stage
-from prosumer_env.studies.prosumers.models import policy_of
-from prosumer_env.studies.prosumers.scores import profits
-from prosumer_env.studies.study import LearnedModel
+from prosumer_env.saved_policies.models import LearnedModel, policy_of
+from prosumer_env.studies.prosumers.findings.scores import profits
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.episode import ENDED, MONEY_KEYS, NOT_BEGUN, Episode, Stage

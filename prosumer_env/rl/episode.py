@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.observation import (
+from prosumer_agents.battery.observing.observation import (
     FEATURES,
     clock,
     observe,
     price_features,
     scaled_net_load,
 )
-from prosumer_agents.battery.policies import checked_actions, steps_for
+from prosumer_agents.battery.policies.rules import checked_actions, steps_for
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS

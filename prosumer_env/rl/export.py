@@ -5,9 +5,8 @@ from pathlib import Path
 
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import write_together
-from prosumer_env.studies.prosumers.models import policy_of
-from prosumer_env.studies.prosumers.policy_file import policy_bytes
-from prosumer_env.studies.study import LearnedModel
+from prosumer_env.saved_policies.file import policy_bytes
+from prosumer_env.saved_policies.models import LearnedModel, policy_of
 
 
 def export_policy(

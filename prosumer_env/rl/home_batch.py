@@ -7,16 +7,16 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from prosumer_agents.battery.departure import ACTIONS
-from prosumer_agents.battery.home_features import HOME_BOUNDS
-from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.battery.observing.features import HOME_BOUNDS
+from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.price_takers import END, HOUR, observe_places, step_places
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.jobs import load_scenario
+from prosumer_env.rl.benchmark.task import PRICES, Episodes, HomeTask, with_batteries
+from prosumer_env.rl.benchmark.weeks import weeks_of
 from prosumer_env.scenarios.loading import ScenarioLike
-from prosumer_env.studies.prosumers.home_task import PRICES, Episodes, HomeTask, with_batteries
-from prosumer_env.studies.prosumers.weeks import weeks_of
 
 INFO_KEYS = ("lmp", "battery_profit", "stored_value", "total_gain", "potential")
 """The rows of what a step pays, after the reward."""

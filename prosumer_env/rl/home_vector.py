@@ -12,6 +12,7 @@ from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.rl.benchmark.task import Episodes
 from prosumer_env.rl.home_batch import (
     INFO_KEYS,
     HomeBatch,
@@ -21,7 +22,6 @@ from prosumer_env.rl.home_batch import (
     refuse_rendering,
 )
 from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
-from prosumer_env.studies.prosumers.home_task import Episodes
 
 Info = dict[str, Any]
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
-from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.envs import METADATA, checked_render_mode, picture

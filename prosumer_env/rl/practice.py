@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prosumer_agents.battery.home_features import HOME_FEATURES
-from prosumer_agents.battery.observation import observe
-from prosumer_agents.battery.policies import steps_for
+from prosumer_agents.battery.observing.features import HOME_FEATURES
+from prosumer_agents.battery.observing.observation import observe
+from prosumer_agents.battery.policies.rules import steps_for
+from prosumer_agents.battery.policies.trained import as_power
 from prosumer_agents.battery.population import Policy
 from prosumer_agents.battery.price_takers import GAIN, POTENTIAL
-from prosumer_agents.battery.trained import as_power
 from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array
+from prosumer_env.rl.benchmark.task import HomeTask
+from prosumer_env.rl.benchmark.week_runs import WeekRun, profits_of
+from prosumer_env.rl.benchmark.weeks import weeks_of
 from prosumer_env.rl.home_batch import HomeBatch
-from prosumer_env.studies.prosumers.home_task import HomeTask
-from prosumer_env.studies.prosumers.week_runs import WeekRun, profits_of
-from prosumer_env.studies.prosumers.weeks import weeks_of
 
 ACTION = "departure"
 

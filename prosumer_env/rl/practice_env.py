@@ -9,7 +9,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.rl.home_batch import action_box
 from prosumer_env.rl.home_sb3 import ArraysVecEnv
 from prosumer_env.rl.practice import ACTION, Practice
-from prosumer_env.studies.prosumers.wrappers import Wrapping
+from prosumer_env.saved_policies.wrappers import Wrapping
 
 
 class PracticeEnv(ArraysVecEnv):

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.observation import BOUNDS
+from prosumer_agents.battery.observing.observation import BOUNDS
 from prosumer_env.studies.prosumers.model import Model
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from prosumer_agents.battery.observation import FEATURES, observe, scaled_net_load
-from prosumer_agents.battery.policies import Idle, steps_for
+from prosumer_agents.battery.observing.observation import FEATURES, observe, scaled_net_load
+from prosumer_agents.battery.policies.rules import Idle, steps_for
 from prosumer_agents.battery.takers import (
     BUY,
     CHARGE,

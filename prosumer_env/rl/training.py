@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_env.errors import InputError, require_extra, suggest
 from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.jobs.result import Result, claim, result_of, store
@@ -16,8 +16,8 @@ from prosumer_env.results.folder import POLICY_NAME, Folder, new_run_folder
 from prosumer_env.rl.day_arena import DayArena
 from prosumer_env.rl.episode import Stage
 from prosumer_env.rl.week_arena import WeekArena
+from prosumer_env.saved_policies.file import policy_bytes
 from prosumer_env.scenarios.loading import ScenarioLike
-from prosumer_env.studies.prosumers.policy_file import policy_bytes
 
 ALGORITHMS = ("ppo", "sac")
 

@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from prosumer_agents.battery.policies import checked_actions
+from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.envs import METADATA, checked_render_mode, picture

@@ -4,20 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prosumer_agents.battery.home_features import HOME_FEATURES
-from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.battery.observing.features import HOME_FEATURES
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_env.findings import Findings
-from prosumer_env.rl.evaluation import profits, share_of
+from prosumer_env.rl.benchmark.evaluation import profits, share_of
+from prosumer_env.rl.benchmark.task import Episodes
+from prosumer_env.rl.benchmark.week_runs import WeekRun, profits_of
+from prosumer_env.rl.benchmark.weeks import weeks_of
 from prosumer_env.rl.home_batch import open_task
 from prosumer_env.rl.practice import ACTION, MakingPrices, TakingPrices
+from prosumer_env.saved_policies.models import LearnedModel, exported
+from prosumer_env.saved_policies.wrappers import Wrapping
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
-from prosumer_env.studies.prosumers.home_task import Episodes
-from prosumer_env.studies.prosumers.models import exported
-from prosumer_env.studies.prosumers.week_runs import WeekRun, profits_of
-from prosumer_env.studies.prosumers.weeks import weeks_of
-from prosumer_env.studies.prosumers.wrappers import Wrapping
-from prosumer_env.studies.study import LearnedModel
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -61,7 +62,7 @@ class DataFile(Section):
         from prosumer_env.series.options import Options
         from prosumer_env.series.reader import naming
 
-        keys = type(self).model_fields.keys() - {"file", "repeat"}
+        keys = type(self).model_fields.keys() & {each.name for each in fields(Options)}
         with naming(self.file.path):
             return Options(**{key: getattr(self, key) for key in keys})
 

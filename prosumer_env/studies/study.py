@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prosumer_agents.battery.policies import Agent
+from prosumer_agents.battery.policies.rules import Agent
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array, Population
 from prosumer_agents.draws import Stream
@@ -19,18 +19,11 @@ from prosumer_env.errors import InputError, suggest
 from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.progress import Progress, silent
 from prosumer_env.report.presentation import Presentation
+from prosumer_env.saved_policies.models import LearnedModel
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.simulation import Member, Simulation
 
 Fields = TypeVar("Fields", bound=Scenario, covariant=True)
-
-
-class LearnedModel(Protocol):
-    """A Stable-Baselines3 model."""
-
-    policy: Any
-
-    def get_env(self) -> Any: ...
 
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]

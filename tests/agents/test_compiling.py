@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 
 from prosumer_agents import kernels
-from prosumer_grids.nodal import compiling
+from prosumer_grids.nodal.numerics import compiling
 from support import ROOT
 
 DRAW = """
 import numpy as np
 from prosumer_agents.battery import population
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.policies import UsersAgent
+from prosumer_agents.battery.policies.rules import UsersAgent
 
 class Charging:
     def act(self, view):

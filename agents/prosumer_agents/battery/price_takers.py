@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.battery.behind_meter import step_cost
 from prosumer_agents.battery.departure import departing_step
-from prosumer_agents.battery.hour import step_cost
 from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, lean_kernel

@@ -13,14 +13,14 @@ from contextlib import contextmanager
 import numba
 import numpy as np
 
-from prosumer_agents.battery.beliefs import Beliefs, Learning
-from prosumer_agents.battery.bellman import sweep
-from prosumer_agents.battery.cycle import solve_cycle
-from prosumer_agents.battery.cycle_fleet import CycleFleet
-from prosumer_agents.battery.hindsight import best_earnings
-from prosumer_agents.battery.hour import Home
-from prosumer_agents.battery.lanes import plan_in_lanes
+from prosumer_agents.battery.behind_meter import Home
+from prosumer_agents.battery.fleets.cycle import CycleFleet
 from prosumer_agents.battery.physics import Battery
+from prosumer_agents.battery.planning.cycle import solve_cycle
+from prosumer_agents.battery.planning.hindsight import best_earnings
+from prosumer_agents.battery.planning.many_agents import plan_in_lanes
+from prosumer_agents.battery.planning.table import sweep
+from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.draws import Stream

@@ -1,7 +1,7 @@
 """The hot loops of batteries that take prices as given, each in an episode of its own."""
 
-from prosumer_agents.battery.hour import step_cost
-from prosumer_agents.battery.observation import FEATURES
+from prosumer_agents.battery.behind_meter import step_cost
+from prosumer_agents.battery.observing.observation import FEATURES
 from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array

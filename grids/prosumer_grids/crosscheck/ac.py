@@ -14,7 +14,7 @@ from prosumer_grids.elements import Kind
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers import GridSource
-from prosumer_grids.readers.pandapower_internals import branch_results
+from prosumer_grids.readers.pandapower.internals import branch_results
 
 
 @dataclass(frozen=True, eq=False)

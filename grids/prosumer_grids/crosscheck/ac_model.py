@@ -9,11 +9,12 @@ from prosumer_grids.arrays import Bools, Floats, Ints, sum_by
 from prosumer_grids.crosscheck.per_unit import build_net
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
-from prosumer_grids.readers import branches, matpower
-from prosumer_grids.readers.matpower_syntax import Case
-from prosumer_grids.readers.pandapower_entries import bare_copy
-from prosumer_grids.readers.pandapower_tables import Table
-from prosumer_grids.readers.pandapower_wiring import INJECTORS
+from prosumer_grids.readers import branches
+from prosumer_grids.readers.matpower import case as matpower
+from prosumer_grids.readers.matpower.syntax import Case
+from prosumer_grids.readers.pandapower.entries import bare_copy
+from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.wiring import INJECTORS
 from prosumer_grids.readers.source import GridSource, convert, open_source
 
 

@@ -37,7 +37,7 @@ from prosumer_grids.elements import DcLines, Generators, Kind
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
-from prosumer_grids.readers.pandapower_internals import branch_results
+from prosumer_grids.readers.pandapower.internals import branch_results
 from prosumer_grids.watch import Watch
 
 _ZERO = 1e-4  # an interior point nears its bounds and never meets them

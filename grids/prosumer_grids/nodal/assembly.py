@@ -8,7 +8,7 @@ from prosumer_grids.arrays import Bools, Floats, Ints
 from prosumer_grids.elements import Generators, Kind
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
-from prosumer_grids.nodal import hour
+from prosumer_grids.nodal import posting
 from prosumer_grids.nodal.network import Links, Network, build_network
 from prosumer_grids.nodal.problem import Offers
 from prosumer_grids.roster import starts_mw
@@ -20,7 +20,7 @@ RELUCTANCE = 2e-9  # per MWh: enough to settle a tie, and far within the toleran
 
 def assemble(
     grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float, curtailment_price: float
-) -> tuple[hour.Layout, Network, Offers]:
+) -> tuple[posting.Layout, Network, Offers]:
     """`reference` gives the lowest node of each node's zone."""
     local_node, dc = np.cumsum(has_node) - 1, grid.dc_lines
     bus_node, has_bus = local_node[grid.node], has_node[grid.node]
@@ -32,7 +32,7 @@ def assemble(
     flows = _flows(grid, link)
     column = grid.availability.columns(units)
     capped, flow_link = np.flatnonzero(column >= 0), link[flows.bus]
-    layout = hour.Layout(
+    layout = posting.Layout(
         bus=bus,
         line=line,
         generator_bus=units.bus,
@@ -40,7 +40,7 @@ def assemble(
         dc_from_bus=dc.from_bus[flow_link],
         dc_to_bus=dc.to_bus[flow_link],
         dc_efficiency=dc.efficiency[flow_link],
-        caps=hour.Caps(capped, column[capped], starts_mw(units)[capped], units.max_mw[capped]),
+        caps=posting.Caps(capped, column[capped], starts_mw(units)[capped], units.max_mw[capped]),
         fixed_demand_mw=grid.fixed_demand_mw[bus],
         fixed_draw_mw=grid.fixed_draw_mw[bus],
         nodes=real_nodes + len(link),
@@ -109,13 +109,13 @@ def _offers(
     blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float, curtailment_price: float
 ) -> Offers:
     """The blocks' offers, then room for those that each bus makes hour by hour."""
-    bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), hour.OFFERS_PER_BUS))
-    bus_price[:, hour.CURTAIL] = curtailment_price
-    bus_price[:, hour.SHED_LOAD] = lost_load_price
-    bus_price[:, hour.SPILL] = -lost_load_price
-    bus_low_mw[:, hour.SPILL] = -np.inf
+    bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), posting.OFFERS_PER_BUS))
+    bus_price[:, posting.CURTAIL] = curtailment_price
+    bus_price[:, posting.SHED_LOAD] = lost_load_price
+    bus_price[:, posting.SPILL] = -lost_load_price
+    bus_low_mw[:, posting.SPILL] = -np.inf
     return Offers(
-        node=np.append(node, np.repeat(bus_node, hour.OFFERS_PER_BUS)),
+        node=np.append(node, np.repeat(bus_node, posting.OFFERS_PER_BUS)),
         price=np.append(blocks.linear, bus_price),
         slope_mw=np.append(_slope_mw(blocks), blank),
         low_mw=np.append(np.clip(blocks.min_mw, -UNLIMITED_MW, UNLIMITED_MW), bus_low_mw),

@@ -1,9 +1,9 @@
 """The conditions for optimality, checked apart from any solver."""
 
 from prosumer_grids.arrays import Floats
-from prosumer_grids.nodal.compiling import inner
-from prosumer_grids.nodal.dense import clear
 from prosumer_grids.nodal.network import Network, deliver, to_angles
+from prosumer_grids.nodal.numerics.compiling import inner
+from prosumer_grids.nodal.numerics.dense import clear
 from prosumer_grids.nodal.problem import Offers, Solution, inject, rounding_mw
 
 

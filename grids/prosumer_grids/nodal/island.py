@@ -6,15 +6,16 @@ import numpy as np
 
 from prosumer_grids.bids import Bids
 from prosumer_grids.clearing import Results
-from prosumer_grids.nodal import active_set, hour
+from prosumer_grids.nodal import posting
 from prosumer_grids.nodal.network import Network
 from prosumer_grids.nodal.problem import Offers
+from prosumer_grids.nodal.search import active_set
 
 
 class Island:
     """Holds an island's arrays and its active set from one hour to the next."""
 
-    def __init__(self, name: str, layout: hour.Layout, network: Network, offers: Offers) -> None:
+    def __init__(self, name: str, layout: posting.Layout, network: Network, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
         self._offers = copy.deepcopy(offers)
         self._active = active_set.allocate(network, len(offers.node))
@@ -37,7 +38,7 @@ class Island:
     def _ascend(
         self, offers: Offers, bids: Bids, results: Results, first: int, end: int, in_blocks: bool
     ) -> int:
-        return hour.clear_hours(
+        return posting.clear_hours(
             self._layout, self._network, offers, self._active, bids, results, first, end, in_blocks
         )
 
@@ -50,13 +51,13 @@ class Island:
 
         self.reset()
         demand_mw = np.zeros(self._layout.nodes)
-        hour.post_bids(self._layout, self._offers, bids, failed, demand_mw)
+        posting.post_bids(self._layout, self._offers, bids, failed, demand_mw)
         solution = solve_interior(self._name, self._network, self._offers, demand_mw)
-        hour.record(self._layout, self._offers, solution, bids, results, failed)
+        posting.record(self._layout, self._offers, solution, bids, results, failed)
 
 
 def _without_ties(offers: Offers) -> Offers:
     """Move each price away from 0 by its own amount, within the tolerance for optimality."""
     share = np.random.default_rng(0).random(len(offers.price))
-    most = 0.1 * hour.TOLERANCE * np.where(offers.price > 0, 1, -1) + 5e-11 * offers.price
+    most = 0.1 * posting.TOLERANCE * np.where(offers.price > 0, 1, -1) + 5e-11 * offers.price
     return offers._replace(price=offers.price + share * most)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints, sum_by
-from prosumer_grids.nodal.compiling import inner
-from prosumer_grids.nodal.dense import clear
+from prosumer_grids.nodal.numerics.compiling import inner
+from prosumer_grids.nodal.numerics.dense import clear
 
 _DENSE_NODES = 64  # up to here, factorising densely is quicker than importing SciPy's SuperLU
 

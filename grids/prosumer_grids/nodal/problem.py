@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.nodal.compiling import allocating, inner
+from prosumer_grids.nodal.numerics.compiling import allocating, inner
 
 LOW, MARGINAL, HIGH = -1, 0, 1
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias, TypeGuard
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import cache
-from prosumer_grids.readers.matpower import convert_case
-from prosumer_grids.readers.matpower_syntax import Case, parse_case
+from prosumer_grids.readers.matpower.case import convert_case
+from prosumer_grids.readers.matpower.syntax import Case, parse_case
 from prosumer_grids.readers.text import read_text
 
 
@@ -63,7 +63,7 @@ def snapshot(source: GridSource) -> GridSource:
         return source
     if isinstance(source, str | os.PathLike):
         return _copy_file(Path(source))
-    from prosumer_grids.readers.pandapower_entries import bare_copy
+    from prosumer_grids.readers.pandapower.entries import bare_copy
 
     return bare_copy(open_source(source)[1])
 
@@ -71,7 +71,7 @@ def snapshot(source: GridSource) -> GridSource:
 def open_source(source: GridSource) -> tuple[str, Any]:
     """A name for messages, and the source as a MATPOWER `Case` or a `pandapowerNet`."""
     if _is_name(source):
-        from prosumer_grids.readers.named import build_named
+        from prosumer_grids.readers.pandapower.named import build_named
 
         return source, build_named(source)
     if isinstance(source, str | os.PathLike):
@@ -103,7 +103,7 @@ def _copy_file(path: Path) -> GridSourceCopy:
 def _parse(file: GridSourceCopy) -> Any:
     if file.name.lower().endswith(".m"):
         return parse_case(file.name, file.text)
-    from prosumer_grids.readers.pandapower_json import parse_net
+    from prosumer_grids.readers.pandapower.json_file import parse_net
 
     return parse_net(file.name, file.text)
 
@@ -112,6 +112,6 @@ def convert(name: str, opened: Any) -> Grid:
     """Make a grid of what `open_source` returns."""
     if isinstance(opened, Case):
         return convert_case(name, opened)
-    from prosumer_grids.readers.pandapower_net import convert_net
+    from prosumer_grids.readers.pandapower.net import convert_net
 
     return convert_net(name, opened)

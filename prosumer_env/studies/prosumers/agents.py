@@ -7,22 +7,22 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from prosumer_agents.battery.beliefs import Beliefs, Learning, no_notice
-from prosumer_agents.battery.bellman import Plan
-from prosumer_agents.battery.cycle_fleet import CycleResponse
-from prosumer_agents.battery.periodic import PeriodicResponse
-from prosumer_agents.battery.policies import Agent, Idle, SelfConsumption, UsersAgent
+from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.fleets.periodic import PeriodicResponse
+from prosumer_agents.battery.planning.table import Plan
+from prosumer_agents.battery.policies.beliefs import Beliefs, Learning, no_notice
+from prosumer_agents.battery.policies.rules import Agent, Idle, SelfConsumption, UsersAgent
+from prosumer_agents.battery.policies.tables import Following, Learned, Yesterday
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.battery.value_iteration import Following, Learned, Yesterday
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.errors import InputError
+from prosumer_env.saved_policies.file import load_policy
+from prosumer_env.saved_policies.models import Reactive, agent_of, is_model
 from prosumer_env.studies.prosumers.fields import kind_or_path
 from prosumer_env.studies.prosumers.game import by_owners, homes_of
 from prosumer_env.studies.prosumers.model import Model, Owners
-from prosumer_env.studies.prosumers.models import Reactive, agent_of, is_model
-from prosumer_env.studies.prosumers.policy_file import load_policy
 from prosumer_env.studies.study import Agents
 
 OWN_AGENTS = "scenario"

@@ -8,10 +8,11 @@ from typing import Annotated, Literal
 from pydantic import Field, PlainValidator, ValidationInfo
 
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.trained import TrainedPolicy
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.meter import WHOLESALE, Tariff
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_DAYS,
@@ -34,8 +35,7 @@ from prosumer_env.scenarios.fields import (
 from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
-from prosumer_env.studies.prosumers.policy_file import load_policy
-from prosumer_env.studies.prosumers.tariffs import WHOLESALE_NAME, TariffFields
+from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prosumer_agents.battery.cycle_fleet import CycleFleet, CycleResponse
-from prosumer_agents.battery.hour import Home
-from prosumer_agents.battery.mean_field import BatteryFleet
-from prosumer_agents.battery.periodic import PeriodicFleet
+from prosumer_agents.battery.behind_meter import Home
+from prosumer_agents.battery.fleets.base import BatteryFleet
+from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
+from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.meter import floor_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player

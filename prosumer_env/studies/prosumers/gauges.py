@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prosumer_agents.battery.beliefs import Beliefs
+from prosumer_agents.battery.policies.beliefs import Beliefs
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array

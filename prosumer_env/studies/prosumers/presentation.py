@@ -6,7 +6,7 @@ from prosumer_env.errors import count_of
 from prosumer_env.findings import Summary
 from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.studies.prosumers.charts import charts
-from prosumer_env.studies.prosumers.scores import EARNING, LEARNING_DAYS, REACHED
+from prosumer_env.studies.prosumers.findings.scores import EARNING, LEARNING_DAYS, REACHED
 
 
 def verdict(summary: Summary) -> str:

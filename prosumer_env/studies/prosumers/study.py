@@ -14,17 +14,17 @@ from prosumer_env.equilibrium import Equilibrium, Game
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.variables import grid_axes
-from prosumer_env.studies.prosumers import scores
-from prosumer_env.studies.prosumers.account import describe_run
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
-from prosumer_env.studies.prosumers.bills import PERCENTILES
 from prosumer_env.studies.prosumers.fields import LEARNED, MAIN_KINDS, ProsumerScenario
+from prosumer_env.studies.prosumers.findings import scores
+from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
+from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
+from prosumer_env.studies.prosumers.findings.run import describe_run
+from prosumer_env.studies.prosumers.findings.saving import BestCycle
 from prosumer_env.studies.prosumers.game import needs_grid, scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
-from prosumer_env.studies.prosumers.saving import BestCycle
-from prosumer_env.studies.prosumers.theory import describe_equilibrium
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prosumer_agents.battery.one_day import OneDayFleet
+from prosumer_agents.battery.fleets.one_day import OneDayFleet
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.studies.storage.fields import StorageFleet, StorageScenario

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prosumer_agents.battery.one_day import DayPolicy, OneDayFleet
+from prosumer_agents.battery.fleets.one_day import DayPolicy, OneDayFleet
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State

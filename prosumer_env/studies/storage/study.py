@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from prosumer_agents.battery.one_day import DayPolicy, OneDayFleet
+from prosumer_agents.battery.fleets.one_day import DayPolicy, OneDayFleet
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array

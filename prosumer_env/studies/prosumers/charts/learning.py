@@ -4,7 +4,7 @@ import numpy as np
 
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, axes, day_axes, line, single
 from prosumer_env.studies.prosumers.charts.subject import EQUILIBRIUM, Kind, Subject
-from prosumer_env.studies.prosumers.scores import REACHED
+from prosumer_env.studies.prosumers.findings.scores import REACHED
 
 _EARLY_DAYS = (1, 3, 10)
 

@@ -1,0 +1,1 @@
+"""What a learner observes: the `features`, and the `observation` made of them."""

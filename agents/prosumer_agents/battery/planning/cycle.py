@@ -1,0 +1,317 @@
+"""The Bellman and transport equations of a cycle of any length, with no grid of charge.
+
+With nothing random and a convex cost, the value is concave, and its derivative ν, the *worth* of
+stored energy, can be inverted. So the unknown is the charge e_t(ν) at which ν is the right worth:
+
+    e_t(ν) = clip(e_{t+1}(ν/β) − a_t(ν), 0, 1)
+
+where a_t is the hour's curve from `curves.py`. Both are polylines, so this is exact, and its work
+is linear in the hours. Going forward, ν changes only where e_t was clipped. All batteries come to
+follow that one path, so the density is a point mass on it.
+
+The method is this project's. β is the hourly discount, and worths are in $/MWh.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook
+from prosumer_agents.battery.physics import Physics, feasible
+from prosumer_agents.battery.planning.step_curves import (
+    MOST_KNOTS,
+    STEP,
+    WORTH,
+    Hour,
+    between,
+    metered,
+    step_at,
+    trace_curve,
+)
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import inner, kernel, whole
+from prosumer_agents.meter import NO_FLOOR
+
+_CHARGE = 2  # The third column of a polyline of worths.
+_ROUNDING = 1e-10
+_UNBOUNDED = 1e200
+_RECUTS, _HALVINGS = 3, 40
+
+
+class Problem(NamedTuple):
+    """A battery's problem over one cycle of T hours.
+
+        minimise   Σ_t β^t·[c_t(a_t) + k_t·(x_t − centre_t)²/2 + flatness·a_t²/2]
+        such that  e_{t+1} = e_t + a_t,  0 ≤ e_t ≤ 1,  |a_t| ≤ limit
+
+    Here c_t is `step_cost`, x_t the meter's reading and k_t the `stiffness`. `stiffness` and
+    `centre` are [hour]. The cycle repeats for ever, and the solution is the path on which the
+    battery settles, so that e_T = e_0.
+    """
+
+    physics: Physics
+    outlook: Outlook
+    stiffness: Array
+    centre: Array
+    discount: float
+    flatness: float
+
+
+class Path(NamedTuple):
+    """A cycle's solution, by hour."""
+
+    charge: Array
+    """As the hour starts."""
+    steps: Array
+    worth: Array
+    read: Array
+    """What the meter reads."""
+
+
+@kernel
+def solve_cycle(problem: Problem, last: Path) -> Path:
+    """Solve a `Problem`: find the path on which both the charge and the worth repeat.
+
+    The cycle is cut at one hour, and the charge there is fixed. A backward sweep gives the range of
+    worths [low_t, high_t] within which the battery meets no bound, and a forward pass gives
+
+        ν_t = clip(ν_{t−1}/β, low_t, high_t),   e_{t+1} = e_t + a_t(ν_t)
+
+    The fixed charge is right if ν returns to its first value. The first cuts are tried where the
+    battery seems to be full or empty. If they fail, the charge is found by bisection.
+
+    Parameters
+    ----------
+    last
+        An earlier solution. It suggests the first cut, and each hour's curve is made exact at its
+        step, so that repeated calls refine the answer.
+
+    Returns
+    -------
+    Path
+        Arrays by hour. The worth is in $/MWh, and the rest are shares of capacity.
+    """
+    physics, hours = problem.physics, len(last.steps)
+    curves, starts = _trace_all(problem, last.steps, whole(0))
+    lines, bounds = np.empty((2, len(curves) + 2, 3)), np.empty((hours, 2))
+    path = Path(np.empty(hours), np.empty(hours), np.empty(hours), np.empty(hours))
+    cut, pinned = _firmest_contact(last, problem.discount, whole(-1))
+    low, high = 0.0, 1.0
+    for attempt in range(_RECUTS + _HALVINGS):
+        a, b = _sweep_back(curves, starts, problem.discount, cut, pinned, lines, bounds)
+        misfit = _close(bounds, problem.discount, cut, pinned, lines[0, a:b], path.worth)
+        charge = pinned
+        for offset in range(hours):
+            time = cut + offset - (hours if cut + offset >= hours else 0)
+            wanted = step_at(curves[starts[time] : starts[time + 1]], path.worth[time])
+            path.charge[time], path.steps[time] = charge, feasible(physics, charge, wanted)
+            charge += path.steps[time]
+        if abs(misfit) <= 1e-4 * problem.flatness or pinned == (0.0 if misfit > 0 else 1.0):
+            break
+        if attempt < _RECUTS - 1:
+            cut, pinned = _firmest_contact(path, problem.discount, cut)
+        else:
+            low, high = (low, pinned) if misfit > 0 else (pinned, high)
+            pinned = (low + high) / 2
+    for time in range(hours):
+        path.read[time] = metered(physics, _hour(problem, time), path.steps[time])
+    return path
+
+
+@kernel
+def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth: Array) -> None:
+    """Tabulate the best step and the worth at even points of charge, for the first hours.
+
+    It inverts e_t(ν) of the module's recursion, starting from the charge at which `path` ends.
+
+    Parameters
+    ----------
+    even_knots
+        Extra knots for each hour's curve, since most charges lie off the path.
+    steps
+        An output, as [hour, price, charge], in shares of capacity. With one price, it holds the
+        best steps. With three, it holds the first three arguments of `metered_step`.
+    worth
+        An output, as [hour, charge], in $/MWh.
+    """
+    curves, starts = _trace_all(problem, path.steps, even_knots)
+    knots = np.empty(MOST_KNOTS + even_knots)
+    other, unused = np.empty((2 * len(knots), 2)), np.empty(steps.shape[2])
+    lines = np.empty((2, len(curves) + len(other) + 2, 3))
+    later = lines[len(path.steps) % 2, :1]
+    later[0, WORTH], later[0, _CHARGE] = 0.0, path.charge[-1] + path.steps[-1]
+    for time in range(len(path.steps) - 1, -1, -1):
+        hour, room = _hour(problem, time), lines[time % 2]
+        for which in range(3 if time < len(steps) and steps.shape[1] == 3 else 0):
+            price = (hour.buy, hour.sell, 0.0)[which]
+            stiffness = hour.stiffness if which < 2 else 0.0
+            single = Hour(price, price, hour.net, NO_FLOOR, stiffness, hour.centre)
+            size = trace_curve(
+                problem.physics,
+                single,
+                path.steps[time],
+                even_knots,
+                problem.flatness,
+                knots,
+                other,
+            )
+            now = room[: _step_back(later, other[:size], problem.discount, room)]
+            _on_grid(now, steps[time, which], unused)
+        curve = curves[starts[time] : starts[time + 1]]
+        now = room[: _step_back(later, curve, problem.discount, room)]
+        if time < len(steps):
+            _on_grid(now, steps[time, 0] if steps.shape[1] == 1 else unused, worth[time])
+        a, b = _clip(now)
+        later = now[a:b]
+
+
+@inner
+def _hour(problem: Problem, time: int) -> Hour:
+    outlook, pull = problem.outlook, (problem.stiffness[time], problem.centre[time])
+    return Hour(outlook.buy[time], outlook.sell[time], outlook.net[time, 0], outlook.floor, *pull)
+
+
+@kernel
+def _trace_all(problem: Problem, last_steps: Array, even_knots: int) -> tuple[Array, Array]:
+    """Every hour's curve, end to end, and where each starts."""
+    knots, hours = np.empty(MOST_KNOTS + even_knots), len(last_steps)
+    curves, starts = np.empty((2 * len(knots) * hours, 2)), np.zeros(hours + 1, np.int64)
+    for time in range(hours):
+        hour, room = _hour(problem, time), curves[starts[time] :]
+        starts[time + 1] = starts[time] + trace_curve(
+            problem.physics, hour, last_steps[time], even_knots, problem.flatness, knots, room
+        )
+    return curves[: starts[hours]], starts
+
+
+@inner
+def _sweep_back(
+    curves: Array,
+    starts: Array,
+    discount: float,
+    cut: int,
+    pinned: float,
+    lines: Array,
+    bounds: Array,
+) -> tuple[int, int]:
+    """Write the worths between which each hour's charge is unclipped.
+
+    Return where the first hour's e(ν) lies in `lines[0]`.
+    """
+    hours, a, b = len(bounds), 0, 1
+    line = lines[hours % 2, :1]
+    line[0, WORTH], line[0, _CHARGE] = 0.0, pinned
+    for offset in range(hours - 1, -1, -1):
+        time = cut + offset - (hours if cut + offset >= hours else 0)
+        curve, room = curves[starts[time] : starts[time + 1]], lines[offset % 2]
+        now = room[: _step_back(line, curve, discount, room)]
+        fills, empties = now[0, _CHARGE] > 1 + _ROUNDING, now[-1, _CHARGE] < -_ROUNDING
+        a, b = _clip(now)
+        line = now[a:b]
+        bounds[time, 0] = line[0, WORTH] if fills else -_UNBOUNDED
+        bounds[time, 1] = line[-1, WORTH] if empties else _UNBOUNDED
+    return a, b
+
+
+@inner
+def _step_back(later: Array, curve: Array, discount: float, now: Array) -> int:
+    """Write e_{t+1}(ν/β) − a_t(ν), with a_t beside it, at the corners of both. Count them."""
+    ahead, own = 0, 0
+    while ahead < len(later) or own < len(curve):
+        point = ahead + own
+        worth = discount * later[ahead, WORTH] if ahead < len(later) else _UNBOUNDED
+        if own == len(curve) or worth <= curve[own, WORTH]:
+            charge = later[ahead, _CHARGE]
+            inside = 0 < own < len(curve)
+            step = (
+                between(curve, own, WORTH, worth, STEP) if inside else curve[max(own - 1, 0), STEP]
+            )
+            ahead += 1
+        else:
+            step, charge = curve[own, STEP], later[max(ahead - 1, 0), _CHARGE]
+            if 0 < ahead < len(later):
+                before = discount * later[ahead - 1, WORTH]
+                share = (curve[own, WORTH] - before) / (worth - before)
+                charge += share * (later[ahead, _CHARGE] - charge)
+            worth = curve[own, WORTH]
+            own += 1
+        now[point, WORTH], now[point, STEP], now[point, _CHARGE] = worth, step, charge - step
+    return ahead + own
+
+
+@inner
+def _clip(line: Array) -> tuple[int, int]:
+    """Cut a line at charges of 1 and 0, and return its new ends. It may run level along either."""
+    first, last = 0, len(line) - 1
+    while first < last and line[first, _CHARGE] > 1 + _ROUNDING:
+        first += 1
+    if first:
+        first -= 1
+        full = max(1.0, line[first + 1, _CHARGE])
+        line[first, WORTH] = between(line, first + 1, _CHARGE, full, WORTH)
+        line[first, _CHARGE] = full
+    while last > first and line[last, _CHARGE] < -_ROUNDING:
+        last -= 1
+    if last < len(line) - 1:
+        last += 1
+        empty = min(0.0, line[last - 1, _CHARGE])
+        line[last, WORTH] = between(line, last, _CHARGE, empty, WORTH)
+        line[last, _CHARGE] = empty
+    return first, last + 1
+
+
+@inner
+def _close(
+    bounds: Array, discount: float, cut: int, pinned: float, first: Array, worth: Array
+) -> float:
+    """Carry the worth round the cycle, and return by how much it comes back too high.
+
+    A range of worths may fit the pinned charge. The one that comes nearest to closing is taken.
+    """
+    least = _worth_of(first, pinned + _ROUNDING)
+    most = start = _worth_of(first, pinned - _ROUNDING)
+    hours, carried = len(bounds), start
+    for _ in range(2):
+        carried = start = min(max(carried, least), most)
+        for offset in range(hours):
+            time = cut + offset - (hours if cut + offset >= hours else 0)
+            worth[time] = min(max(carried, bounds[time, 0]), bounds[time, 1])
+            carried = worth[time] / discount
+    return carried - start
+
+
+@inner
+def _worth_of(line: Array, charge: float) -> float:
+    if line[0, _CHARGE] <= charge:
+        return line[0, WORTH]
+    for point in range(1, len(line)):
+        if line[point, _CHARGE] <= charge:
+            return between(line, point, _CHARGE, charge, WORTH)
+    return line[-1, WORTH]
+
+
+@inner
+def _on_grid(line: Array, steps: Array, worth: Array) -> None:
+    """The step and the worth at even points of charge."""
+    point, spacing = len(line) - 1, 1.0 / (len(steps) - 1)
+    for place in range(len(steps)):
+        # Just inside the bounds, where the worth is that of the first or last unit stored.
+        charge = min(max(place * spacing, 10 * _ROUNDING), 1 - 10 * _ROUNDING)
+        while point > 0 and line[point - 1, _CHARGE] < charge:
+            point -= 1
+        if point == 0 or line[point, _CHARGE] >= charge:
+            steps[place], worth[place] = line[point, STEP], line[point, WORTH]
+        else:
+            steps[place] = between(line, point, _CHARGE, charge, STEP)
+            worth[place] = between(line, point, _CHARGE, charge, WORTH)
+
+
+@inner
+def _firmest_contact(path: Path, discount: float, barred: int) -> tuple[int, float]:
+    """The hour at whose start the worth jumps most, and the bound that makes it jump."""
+    cut, bound, largest = 0, 0.0, -1.0
+    for time in range(len(path.worth)):
+        jump = path.worth[time] - path.worth[time - 1] / discount
+        if abs(jump) > largest and time != barred:
+            cut, bound, largest = time, 1.0 if jump > 0 else 0.0, abs(jump)
+    return cut, bound

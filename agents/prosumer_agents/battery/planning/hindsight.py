@@ -1,0 +1,73 @@
+"""The most that price-taking batteries could have earned, had they known all that was to come."""
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook
+from prosumer_agents.battery.physics import Physics
+from prosumer_agents.battery.planning.table import is_convex, plan_to_free_end, sweep
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+
+_POINTS = 2001
+_POINTS_IF_LONG = 501
+_POINTS_IF_NOT_CONVEX = 201  # The search is then exhaustive, and costs the square of this.
+_LONG = 31 * DAY_HOURS
+_STRETCH = DAY_HOURS
+_ENDS = 9
+_POINTS_IF_FREE = 401
+
+
+def best_from_empty(physics: Physics, outlook: Outlook) -> float:
+    """`best_earnings` of a battery that starts empty, if what it has left is worth nothing."""
+    value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)))
+    return outlook.idle_bill() + float(value[0])
+
+
+def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array) -> Array:
+    """The most that each battery could have taken off its owner's bill, less wear.
+
+        Σ_t c_t(0) − min over a of Σ_t c_t(a_t),   with e_0 = first and e_T = last
+
+    Here c is `step_cost`, with no discount. The minimum comes from `table.sweep` on a grid of
+    charge, with a steep penalty for missing the last charge, so it is exact only to that grid. One
+    sweep serves every first charge. Last charges are interpolated between a few sweeps, spread over
+    their range and their quantiles. This benchmark is this project's.
+
+    Parameters
+    ----------
+    outlook
+        The prices and the net load that occurred, with one sample for each hour.
+    first, last
+        The charges at the start and at the end, in [0, 1], as [battery].
+
+    Returns
+    -------
+    Array
+        Dollars per MWh of capacity, as [battery].
+    """
+    hours, convex = len(outlook.buy), is_convex(outlook.sell)
+    points = _POINTS_IF_NOT_CONVEX if not convex else _POINTS_IF_LONG if hours > _LONG else _POINTS
+    charges, shares = np.linspace(0, 1, points), np.linspace(0, 1, _ENDS)
+    wanted = np.r_[np.quantile(last, shares), last.min() + np.ptp(last) * shares]
+    positions = wanted * (points - 1)
+    ends = charges[np.unique(np.r_[np.floor(positions), np.ceil(positions.max())]).astype(int)]
+    dearest = max(np.abs(outlook.buy).max(), np.abs(outlook.sell).max()) + physics.wear + 1
+    values = -100 * dearest * np.abs(charges - ends[:, None])
+    steps, stop = np.empty((1, 1, points)), hours
+    while stop:
+        # Far enough back, the last charge only adds a constant, and one sweep does for all.
+        merged = np.ptp(values - values[0], axis=1).max() <= 1e-9 * dearest
+        start = 0 if merged else max(stop - _STRETCH, 0)
+        stretch, before = outlook.during(slice(start, stop)), values[:, :1] - values[0, 0]
+        for value in values[: 1 if merged else None]:
+            carried = np.tile(value, (2, 1))
+            sweep(physics, stretch, 1.0, None, convex, carried, steps)
+            value[:] = carried[0]
+        values, stop = values[0] + before if merged else values, start
+    return outlook.idle_bill() + np.sum(
+        [
+            np.interp(last, ends, hat) * np.interp(first, charges, value)
+            for hat, value in zip(np.eye(len(ends)), values, strict=True)
+        ],
+        axis=0,
+    )

@@ -1,0 +1,213 @@
+"""One battery's best step under its beliefs, written plainly.
+
+A first step fixes the worth of a unit stored, and that worth fixes every later step. Followed
+forward, a step that is too large overflows the battery before it empties it, and one that is too
+small does the reverse. So the best step is a monotone root, with no cut on the look-ahead.
+
+`lanes.py` finds the same root for many batteries at once, and is tested against this.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook, metered_step, step_cost
+from prosumer_agents.battery.physics import (
+    LOWEST_PRICE,
+    Physics,
+    best_step,
+    draw,
+    feasible,
+    marginal_cost,
+    step_that_draws,
+)
+from prosumer_agents.battery.planning.table import is_convex, sweep, sweep_until_periodic
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import formula, interpolate, kernel, single
+from prosumer_agents.meter import NO_FLOOR
+
+LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
+"""Only a battery with nothing to gain stays clear of both bounds for so many hours."""
+
+
+class Metering(NamedTuple):
+    """The tariff and net loads, which turn beliefs about the LMP into beliefs about a bill."""
+
+    buy_lmp: float
+    sell_lmp: float
+    buy_fixed: Array
+    sell_fixed: Array
+    """The tariff's fixed parts, for each row of the beliefs."""
+    hours: Array
+    """The hour of the day that each row is about."""
+    net: Array
+    """Beliefs about net load, as [hour of the day, agent], in shares of capacity."""
+    net_now: Array
+    floor: float
+    caution: float
+    """By what share of their gap this hour's two prices are moved apart. See `Learning.caution`."""
+
+
+@formula
+def place_of(hour: int) -> int:
+    """Map an hour ahead to its row in two days, of which the second repeats for ever."""
+    return hour if hour < DAY_HOURS else DAY_HOURS + hour % DAY_HOURS
+
+
+@kernel
+def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> tuple[float, float]:
+    """The buying and selling prices at which an agent plans, in $/MWh, for a believed LMP.
+
+    They are those of `Tariff.prices`, but for this hour's `caution`, which turns no price negative.
+    """
+    buy = metering.buy_lmp * lmp + metering.buy_fixed[row]
+    sell = min(metering.sell_lmp * lmp + metering.sell_fixed[row], buy)
+    margin = metering.caution * (buy - sell) if is_now else single(0)
+    return buy + margin, max(sell - margin, min(sell, single(0)))
+
+
+def plan_exactly(physics: Physics, ahead: Outlook, charge: float, discount: float) -> float:
+    """The best first step, as a share of capacity, by bisection to 1e-9.
+
+    A trial step a_0 fixes the worth of stored energy, and with it the whole path:
+
+        ν_0 = c_0′(a_0),   ν_{t+1} = ν_t/β,   e_{t+1} = e_t + a_t(ν_t)
+
+    Here c is the hour's cost, and a_t(ν) its best step. The trial is too large if e passes 1 before
+    it passes 0. This method is this project's. It solves the Bellman equation of `bellman.py` with
+    no grid, provided that no price is negative.
+
+    Parameters
+    ----------
+    ahead
+        48 hours with one net load each: the next day, and then a day that repeats for ever.
+    charge
+        e_0, in [0, 1].
+    discount
+        β, for one hour.
+    """
+    low, high = feasible(physics, charge, -1.0), feasible(physics, charge, 1.0)
+    while high - low > 1e-9:
+        step = (low + high) / 2
+        if _overflows(physics, ahead, charge, step, discount):
+            high = step
+        else:
+            low = step
+    return (low + high) / 2
+
+
+def _overflows(
+    physics: Physics, ahead: Outlook, charge: float, step: float, discount: float
+) -> bool:
+    prices = np.maximum([ahead.buy, ahead.sell, 0 * ahead.buy], LOWEST_PRICE).T
+    read = ahead.net[0, 0] + draw(physics, step)
+    price = prices[0, 0 if read > 0 else 1 if read > ahead.floor else 2]
+    worth, level = marginal_cost(physics, price, step, step > 0), charge + step
+    if worth <= 0 or (step < 0 and read < ahead.floor):  # Keeping energy beats dumping it.
+        return False
+    for hour in map(place_of, range(1, LONGEST_LOOK_AHEAD)):
+        worth, net = worth / discount, ahead.net[hour, 0]
+        at_buy, at_sell, at_zero = (best_step(physics, price, worth) for price in prices[hour])
+        kinks = step_that_draws(physics, -net), step_that_draws(physics, ahead.floor - net)
+        level += metered_step(at_buy, at_sell, at_zero, *kinks)
+        if not 0 <= level <= 1:
+            return level > 1
+    return step > 0
+
+
+@kernel
+def plan_by_table(
+    physics: Physics, ahead: Outlook, charge: float, discount: float, points: int
+) -> float:
+    """The best first step by value iteration on `points` even points of charge.
+
+    This is step 2 of the algorithm in Feng and Liu (2024). It takes the arguments of
+    `plan_exactly`, and also allows negative prices.
+    """
+    value, steps = np.zeros((DAY_HOURS + 1, points)), np.empty((DAY_HOURS, 1, points))
+    buy, sell, net, floor = ahead
+    first = Outlook(buy[:DAY_HOURS], sell[:DAY_HOURS], net[:DAY_HOURS], floor)
+    later = Outlook(buy[DAY_HOURS:], sell[DAY_HOURS:], net[DAY_HOURS:], floor)
+    sweep_until_periodic(physics, later, discount, None, 1e-6, value, steps)
+    differs = False
+    for hour in range(DAY_HOURS):
+        differs |= first.buy[hour] != later.buy[hour] or first.sell[hour] != later.sell[hour]
+    if differs or net[0, 0] != later.net[0, 0]:
+        sweep(physics, first, discount, None, is_convex(sell), value, steps)
+    if is_convex(sell):
+        return interpolate(steps[0, 0], charge)
+    # The policy may jump, and a step between two good ones can be a bad one.
+    return steps[0, 0, round(charge * (points - 1))]
+
+
+@kernel
+def plan_each_by_table(
+    physics: Physics,
+    beliefs: Array,
+    metering: Metering | None,
+    rows: Array,
+    charge: Array,
+    discount: float,
+    points: int,
+    agents: Array,
+    steps: Array,
+) -> None:
+    """Write `plan_by_table`'s answer into `steps` for each agent whose index is in `agents`.
+
+    `beliefs` is [row, agent], in $/MWh, and `rows` gives the row for each of the 48 hours ahead.
+    `charge` and `steps` are [agent]. `metering` is None at wholesale prices.
+    """
+    buy, sell, net = np.empty(len(rows)), np.empty(len(rows)), np.zeros((len(rows), 1))
+    for agent in agents:
+        for hour, row in enumerate(rows):
+            terms = _terms(metering, row, beliefs[row, agent], agent, hour == 0)
+            buy[hour], sell[hour], net[hour, 0], floor = terms
+        ahead = Outlook(buy, sell, net, floor)
+        steps[agent] = plan_by_table(physics, ahead, charge[agent], discount, points)
+
+
+@kernel
+def take_turns(
+    physics: Physics,
+    beliefs: Array,
+    metering: Metering | None,
+    rows: Array,
+    charge: Array,
+    later_steps: Array,
+    steps: Array,
+) -> None:
+    """Correct `steps` for agents who expect negative prices in both this hour and the next.
+
+    Their plans were made on the convex hull of the cost, which lets a fleet waste energy with no
+    net step. One battery can do that only by charging in one hour and discharging in the other. So
+    this keeps the two hours' total s = a_0 + a_1, and picks the a that minimises c_0(a) + c_1(s −
+    a) among a_0, s − limit and s + limit, each clipped to be feasible.
+
+    `steps` holds a_0 and `later_steps` holds a_1, as [agent], in shares of capacity.
+    """
+    limit, now, later = physics.limit, rows[0], rows[1]
+    for agent, level in enumerate(charge):
+        first = _terms(metering, now, beliefs[now, agent], agent, True)
+        second = _terms(metering, later, beliefs[later, agent], agent, False)
+        if first[1] >= 0 or second[1] >= 0:
+            continue
+        planned = feasible(physics, level, steps[agent])
+        total, least = planned + feasible(physics, level + planned, later_steps[agent]), 1e300
+        for wanted in (planned, total - limit, total + limit):
+            step = feasible(physics, level, wanted)
+            paid = step_cost(physics, *first, step) + step_cost(physics, *second, total - step)
+            if paid < least - 1e-9:
+                steps[agent], least = step, paid
+
+
+@kernel
+def _terms(
+    metering: Metering | None, row: int, lmp: float, agent: int, is_now: bool
+) -> tuple[float, float, float, float]:
+    """The buying price, selling price, net load and floor of one believed hour."""
+    if metering is None:
+        return np.float64(lmp), np.float64(lmp), 0.0, NO_FLOOR
+    buy, sell = believed_prices(metering, row, lmp, is_now)
+    net = metering.net_now[agent] if is_now else metering.net[metering.hours[row], agent]
+    return np.float64(buy), np.float64(sell), np.float64(net), np.float64(metering.floor)

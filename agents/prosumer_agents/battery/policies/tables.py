@@ -1,0 +1,198 @@
+"""The agents that solve a Bellman equation and then read their steps from its tables.
+
+Batteries in the same home at the same bus form a *group*, and share one table.
+"""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Home, Outlook, metered_step
+from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.physics import Physics, step_that_draws
+from prosumer_agents.battery.planning.table import Plan, plan_periodic, plan_to_free_end
+from prosumer_agents.battery.policies.rules import SelfConsumption
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.view import View
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array, State
+from prosumer_agents.kernels import in_parallel, interpolate, kernel
+from prosumer_agents.meter import floor_of
+
+REMEMBERED_DAYS = 14
+_PRICE_DAYS = 7
+_LEARNED_POINTS = 41
+
+
+class Tabulated(Policy):
+    """A policy that interpolates its steps in tables, which it rebuilds each midnight.
+
+    The tables are [group, hour, price, charge], in shares of capacity. With one price they hold the
+    steps themselves. Where a bill depends on the home's own net load they have three, the first
+    three arguments of `metered_step`.
+    """
+
+    daily = True
+    """Whether a new day needs new tables."""
+
+    def __init__(self, groups: int, points: int, by_price: bool) -> None:
+        self._tables = np.empty((groups, DAY_HOURS, 3 if by_price else 1, points))
+        self._by_price, self._day = by_price, -1
+
+    @abstractmethod
+    def table(self, view: View, group: int) -> Array:
+        """One group's steps for today, as [hour, price, charge]."""
+
+    def steps(self, view: View) -> Array:
+        def plan(first: int, stop: int) -> None:
+            for group in range(first, stop):
+                self._tables[group] = self.table(view, group)
+
+        if (day := view.step // DAY_HOURS if self.daily else 0) != self._day:
+            in_parallel(plan, len(self._tables))
+            self._day = day
+        if not self._by_price:
+            return _look_up(self._tables, view.hour, view.charge)
+        capacity_kwh, physics = view.battery.capacity_kwh, view.battery.physics()
+        net, floor = view.net_load_kw / capacity_kwh, floor_of(view.export_limit_kw, capacity_kwh)
+        return _look_up_by_price(physics, self._tables, view.hour, view.charge, net, floor)
+
+    def _steps_of(self, plan: Plan) -> Array:
+        if not plan.settled:
+            warnings.warn(
+                "Value iteration did not settle on a repeating day, so the agents' plan is not "
+                "quite the best. Lower discount.",
+                stacklevel=1,
+            )
+        return plan.steps_by_price() if self._by_price else plan.steps[:, :1]
+
+
+class Following(Tabulated):
+    """Follows each group's best policy at the equilibrium's prices.
+
+    If the equilibrium spans the whole run and not one day, these agents know the future.
+    """
+
+    def __init__(self, plans: Sequence[CycleResponse | Plan], points: int, by_price: bool) -> None:
+        super().__init__(len(plans), points, by_price)
+        self._plans = plans
+        self.daily = self.knows_future = len(plans[0].outlook.buy) > DAY_HOURS
+
+    def table(self, view: View, group: int) -> Array:
+        plan, midnight = self._plans[group], view.step - view.hour
+        if isinstance(plan, Plan):
+            return self._steps_of(plan)
+        return plan.tables(midnight, DAY_HOURS, self._tables.shape[3], by_price=self._by_price)[0]
+
+
+class Foreseeing(Tabulated):
+    """Value iteration over each group's outlook, which starts at `first_step` and ends the run."""
+
+    knows_future = True
+
+    def __init__(self, outlooks: Sequence[Outlook], first_step: int, points: int) -> None:
+        super().__init__(len(outlooks), points, by_price=False)
+        self._outlooks, self._first_step = outlooks, first_step
+
+    def table(self, view: View, group: int) -> Array:
+        rest = self._outlooks[group].during(slice(view.step - self._first_step, None))
+        steps = np.empty(self._tables.shape[1:])
+        plan_to_free_end(view.battery.physics(), rest, steps)
+        return steps
+
+
+class Yesterday(Tabulated):
+    """Solves the periodic Bellman equation as if yesterday's prices would repeat for ever.
+
+    Where the home's net load matters, it plans for the home's mean day.
+    """
+
+    def __init__(self, homes: Sequence[Home], discount: float, points: int) -> None:
+        super().__init__(len(homes), points, by_price=homes[0].net is not None)
+        self._homes, self._discount = homes, discount
+
+    def table(self, view: View, group: int) -> Array:
+        lmp = view.past_prices[:, group * view.past_prices.shape[1] // len(self._homes)]
+        outlook = replace(self._homes[group], tariff=view._tariff).outlook(lmp, view.step)
+        points = self._tables.shape[3]
+        return self._steps_of(
+            plan_periodic(view.battery.physics(), outlook, self._discount, points)
+        )
+
+
+class Learned(Tabulated):
+    """Solves the periodic Bellman equation for the recent past, and knows nothing of the future.
+
+        V_h(e) = mean over days d of  max_a [−c_h(a, x_{d,h}) + β·V_{h+1}(e + a)]
+
+    The net loads x are those of the last 14 days, and the cost c is at each hour's mean LMP over
+    the last 7. A group learns from its first agent's net load. On the first day, with no history,
+    it acts as `SelfConsumption`. This agent is this project's.
+    """
+
+    learns = True
+
+    def __init__(self, buses: int, groups: int, discount: float, feels_own_load: bool) -> None:
+        super().__init__(groups, _LEARNED_POINTS, by_price=feels_own_load)
+        self._discount = discount
+        self._prices = np.zeros((_PRICE_DAYS, DAY_HOURS, buses))
+        self._net = np.zeros((REMEMBERED_DAYS, DAY_HOURS, groups))
+
+    def steps(self, view: View) -> Array:
+        return super().steps(view) if view.step >= DAY_HOURS else SelfConsumption().steps(view)
+
+    def table(self, view: View, group: int) -> Array:
+        days, bus = view.step // DAY_HOURS, group * self._prices.shape[2] // len(self._tables)
+        net = self._net[:days, :, group].T if self._by_price else None
+        home = Home(view._tariff, net, floor_of(view.export_limit_kw, view.battery.capacity_kwh))
+        outlook = home.outlook(self._prices[:days, :, bus].mean(axis=0), view.step)
+        physics = view.battery.physics()
+        return self._steps_of(
+            plan_periodic(physics, outlook, self._discount, _LEARNED_POINTS, 1e-3)
+        )
+
+    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
+        day, hour = divmod(step, DAY_HOURS)
+        self._prices[day % _PRICE_DAYS, hour] = prices
+        if self._by_price:
+            net = batteries.net(step)
+            self._net[day % REMEMBERED_DAYS, hour] = net[:: len(net) // len(self._tables)]
+
+    def state(self) -> State:
+        return {"prices": self._prices, "net": self._net}
+
+
+@kernel
+def _look_up(tables: Array, hour: int, charge: Array) -> Array:
+    steps, size = np.empty(len(charge)), len(charge) // len(tables)
+    for group in range(len(tables)):
+        table = tables[group, hour, 0]
+        for agent in range(group * size, (group + 1) * size):
+            steps[agent] = interpolate(table, charge[agent])
+    return steps
+
+
+@kernel
+def _look_up_by_price(
+    physics: Physics, tables: Array, hour: int, charge: Array, net: Array, floor: float
+) -> Array:
+    steps, size = np.empty(len(charge)), len(charge) // len(tables)
+    for group in range(len(tables)):
+        at_buy, at_sell, at_zero = (
+            tables[group, hour, 0],
+            tables[group, hour, 1],
+            tables[group, hour, 2],
+        )
+        for agent in range(group * size, (group + 1) * size):
+            level, own = charge[agent], net[agent]
+            steps[agent] = metered_step(
+                interpolate(at_buy, level),
+                interpolate(at_sell, level),
+                interpolate(at_zero, level),
+                step_that_draws(physics, -own),
+                step_that_draws(physics, floor - own),
+            )
+    return steps

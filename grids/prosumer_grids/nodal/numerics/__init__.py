@@ -1,0 +1,1 @@
+"""What the market's kernels stand on: their decorators, small algebra and spare arrays."""

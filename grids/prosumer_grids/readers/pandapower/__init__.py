@@ -1,0 +1,1 @@
+"""pandapower networks: `net` converts one that is `named`, or that a `json_file` holds."""

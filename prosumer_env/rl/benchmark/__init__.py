@@ -1,0 +1,1 @@
+"""The learning benchmarks: their weeks, their data and their scores."""

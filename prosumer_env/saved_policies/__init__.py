@@ -1,0 +1,1 @@
+"""From a trained model and its wrappers to a policy, and that policy's file."""

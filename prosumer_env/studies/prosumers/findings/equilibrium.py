@@ -1,0 +1,115 @@
+"""The prosumers' equilibrium, as a result holds it."""
+
+import warnings
+
+import numpy as np
+
+from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.fleets.periodic import PeriodicResponse
+from prosumer_agents.battery.planning.table import integral
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
+from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.kernels import density_of, in_parallel
+from prosumer_env.equilibrium import Equilibrium, Player
+from prosumer_env.findings import Facts, Findings, Variable, Variables
+from prosumer_env.studies.network.market import BINDING
+from prosumer_env.studies.network.variables import by_bus
+from prosumer_env.studies.prosumers.findings.bills import bills_in_equilibrium, describe_bills
+from prosumer_env.studies.prosumers.game import wasted_mw
+from prosumer_env.studies.prosumers.model import Model
+
+_MOST_POINTS_OF_A_RUN = 101
+
+
+def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
+    market, prices, grid = model.cycle, equilibrium.prices, model.grid
+    waste_mw, paid_waste_mw = wasted_mw(market, equilibrium)
+    storage_mw = equilibrium.demand_mw - waste_mw + paid_waste_mw
+    hours, load_mw = market.clearings(storage_mw), market.conditions.load_mw.sum(axis=1)
+    saving, is_day = market.saving(hours), model.cycle_steps is None
+    if model.meters_feel_noise and not is_day:
+        warnings.warn(
+            "The equilibrium of a whole run leaves the homes' noise out, though their meters feel "
+            'it. The agents do meet it. To include it, set solver.horizon = "day".',
+            stacklevel=1,
+        )
+    summary: Facts = {
+        "horizon": model.scenario.solver.horizon,
+        "start": None if model.calendar.start is None else model.calendar.start.isoformat(),
+        "noise_left_out": model.meters_feel_noise and not is_day,
+        "daily_saving": ONE_DAY.daily(saving),
+        "daily_generation_cost": ONE_DAY.daily(hours.cost),
+        "idle_daily_generation_cost": ONE_DAY.daily(market.idle.cost),
+        "peak_demand_mw": float((load_mw + storage_mw.sum(axis=1)).max()),
+        "peak_without_storage_mw": float(load_mw.max()),
+        "daily_curtailed_mwh": ONE_DAY.daily(hours.curtailed_mw),
+        "daily_wasted_mwh": ONE_DAY.daily(paid_waste_mw.sum(axis=1)),
+        "largest_effect": float(np.abs(prices - market.base_prices).max()),
+        "lmp": by_bus(grid, prices),
+        "lmp_without_storage": by_bus(grid, market.base_prices),
+        "storage_mw": by_bus(grid, storage_mw),
+    }
+    shadow_prices = market.clearings(equilibrium.demand_mw, equilibrium.elastic).shadow_price
+    cells = "hour bus" if is_day else "time bus"
+    variables = {
+        "equilibrium_lmp": Variable(cells, prices, "$/MWh", "Equilibrium price"),
+        "equilibrium_storage": Variable(cells, storage_mw, "MW", "Draw"),
+        "equilibrium_shadow_price": Variable(
+            "hour line", ONE_DAY.mean_day(shadow_prices), "$/MWh", "Of a limit, mean day"
+        ),
+        "equilibrium_binding_hours": Variable(
+            "line", (shadow_prices > BINDING).sum(axis=0), "h", "Hours of the cycle at its limit"
+        ),
+    }
+    if not is_day:
+        by_day = ONE_DAY.by_day(saving).sum(axis=1)
+        variables["equilibrium_saving"] = Variable("day", by_day, "$", "Generation cost saved")
+    bills = describe_bills(model, bills_in_equilibrium(model, equilibrium), "equilibrium_")
+    return Findings(summary, variables | _solutions(model, equilibrium)) | bills
+
+
+def _solutions(model: Model, equilibrium: Equilibrium) -> Variables:
+    """Each fleet's value, policy and density, as means over its homes and its cycle's days."""
+    points = model.scenario.solver.charge_points
+    points = points if model.cycle_steps is None else min(points, _MOST_POINTS_OF_A_RUN)
+    pairs = list(zip(equilibrium.game.players, equilibrium.mixtures, strict=True))
+    each = np.empty((len(pairs), 3, DAY_HOURS, points))
+
+    def tabulate(first: int, stop: int) -> None:
+        for index in range(first, stop):
+            each[index] = _solution(*pairs[index], equilibrium.prices, points)
+
+    in_parallel(tabulate, len(pairs))
+    fleets, first = [each[:0]], 0
+    for owners in model.owners:
+        own = each[first : (first := first + owners.groups)]
+        fleets.append(own.reshape(len(owners.homes.channels), -1, *own.shape[1:]).mean(axis=1))
+        fleets[-1][:, 0] *= owners.battery.capacity_kwh / 1000
+    value, policy, density = np.concatenate(fleets).swapaxes(0, 1)
+    cells = "fleet hour charge"
+    return {
+        "charge": Variable(
+            "charge", np.linspace(0, 1, points), "1", "Charge, as a share of capacity"
+        ),
+        "value": Variable(cells, value, "$", "Worth to one battery of the charge it holds"),
+        "policy": Variable(cells, policy, "1/h", "Mean step, as a share of capacity"),
+        "density": Variable(cells, density, "1", "Share of the fleet as the hour starts"),
+    }
+
+
+def _solution(player: Player, mixture: Mixture, prices: Array, points: int) -> list[Array]:
+    (_, response), *_ = mixture
+    if isinstance(response, CycleResponse):
+        steps, worth = response.tables(0, len(prices), points)
+        charges = np.ascontiguousarray(ONE_DAY.by_day(response.path.charge).T)
+        density = [density_of(days, np.full(len(days), 1 / len(days)), points) for days in charges]
+        return [integral(ONE_DAY.mean_day(worth)), ONE_DAY.mean_day(steps[:, 0]), np.array(density)]
+    best, (mass, moved) = player.respond(prices), np.zeros((2, DAY_HOURS, points))
+    assert isinstance(best, PeriodicResponse)
+    for share, followed in mixture:
+        assert isinstance(followed, PeriodicResponse)
+        mass += share * followed.density
+        moved += share * followed.density * followed.plan.steps.mean(axis=1)
+    # Where plans mix, this is the mean step of the batteries that are there.
+    policy = np.divide(moved, mass, out=best.plan.steps.mean(axis=1), where=mass > 1e-12)
+    return [best.plan.value, policy, mass]

@@ -1,0 +1,82 @@
+"""What a finished run did, as a result holds it."""
+
+import numpy as np
+
+from prosumer_agents.battery.population import Batteries
+from prosumer_env.findings import Facts, Findings, Variable, Variables
+from prosumer_env.simulation import Simulation
+from prosumer_env.studies.network.ac_check import ac_checks
+from prosumer_env.studies.network.market import BINDING
+from prosumer_env.studies.network.variables import by_bus
+from prosumer_env.studies.prosumers.findings import scores
+from prosumer_env.studies.prosumers.findings.bills import bills_in_run, describe_bills
+from prosumer_env.studies.prosumers.model import Model
+
+
+def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
+    calendar, logs = model.calendar, run.logs
+    first = calendar.scored.start
+    prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
+    summary: Facts = {
+        "days": calendar.days,
+        "scored_days": calendar.days - calendar.first_scored_day,
+        "start": None if calendar.start is None else calendar.start.isoformat(),
+        "agents": sum(homes.agents_per_bus * len(homes.channels) for homes in model.households),
+        "lmp": by_bus(model.grid, calendar.mean_day(prices)),
+        "volatility": by_bus(model.grid, volatility),
+        "mean_volatility": float(volatility[model.grid.in_service].mean()),
+        "generation_cost": float(logs["cost"].sum()),
+        "shed_mwh": float(logs["shed"].sum()),
+        "spilled_mwh": float(logs["spilled"].sum()),
+        "curtailed_mwh": float(logs["curtailed"].sum()),
+        "daily_generation_cost": calendar.daily(logs["cost"][first:]),
+        "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
+        "peak_demand_mw": float(logs["load"][first:].max()),
+    }
+    if model.scenario.grid.ac_check:
+        flows = logs["checked_load"], logs["checked_injection"]
+        summary["ac_check"] = ac_checks(model.scenario.grid, *flows)
+    # Charge is read as an hour ends, which is as the next one starts.
+    histogram = np.roll(calendar.mean_day(logs["charge"]), 1, axis=0)
+    errors = calendar.by_day(logs["belief_error"]).mean(axis=1)
+    shadow_prices, binding = logs["shadow_price"], (logs["shadow_price"] > BINDING).sum(axis=0)
+    foresight = any(batteries.policy.knows_future for batteries in run.populations)
+    variables = {
+        "knows_future": Variable("", foresight, "1", "Whether these agents know the future"),
+        "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
+        "storage": Variable("time bus", run.total_demand_mw(), "MW", "The batteries' draw"),
+        "demand": Variable("time", logs["load"], "MW", "Load less homes' solar, plus batteries"),
+        "generation_cost": Variable("time", logs["cost"], "$/h", "Cost of generation"),
+        "shed": Variable("time", logs["shed"], "MW", "Load shed"),
+        "curtailed": Variable("time", logs["curtailed"], "MW", "Wind and solar curtailed"),
+        "mean_lmp": Variable("hour bus", calendar.mean_day(prices), "$/MWh", "The mean day"),
+        "volatility": Variable("bus", volatility, "$/MWh", "Mean hourly change of price"),
+        "shadow_price": Variable(
+            "hour line", calendar.mean_day(shadow_prices), "$/MWh", "Of a limit, mean day"
+        ),
+        "binding_hours": Variable("line", binding, "h", "Scored hours at its limit"),
+        "charge_share": Variable("hour fleet charge_bin", histogram, "1", "Share of the fleet"),
+        "belief": Variable("day hour fleet", logs["beliefs"], "$/MWh", "Mean at the day's end"),
+        "belief_error": Variable("day", errors, "$/MWh", "Mean miss of the price that came"),
+    }
+    variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
+    return Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
+
+
+def _first_homes(model: Model, run: Simulation[Batteries]) -> Variables:
+    """Every hour of the first agent of each population that has batteries."""
+    steps, (draws, charges) = np.arange(model.calendar.steps), run.logs["home"].T
+    nets_kw, prices = [], []
+    for owners in model.owners:
+        net_load_kw = model.net_load_kw(owners.homes.first_agent())
+        nets_kw.append([net_load_kw(step)[0] for step in steps.tolist()])
+        prices.append(owners.homes.tariff.prices(steps, run.prices[:, owners.homes.channels[0]]))
+    capacity_kwh = np.array([[owners.battery.capacity_kwh] for owners in model.owners])
+    (buy, sell), cells = np.swapaxes(prices, 0, 1), "owners time"
+    return {
+        "home_net_load": Variable(cells, nets_kw, "kW", "One home's load less its solar"),
+        "home_battery": Variable(cells, draws * capacity_kwh, "kW", "Its battery's draw"),
+        "home_charge": Variable(cells, charges, "1", "Its charge as the hour ends"),
+        "home_buy_price": Variable(cells, buy, "$/MWh", "What it pays to import"),
+        "home_sell_price": Variable(cells, sell, "$/MWh", "What it is paid to export"),
+    }

@@ -1,0 +1,1 @@
+"""Tariffs as users write them."""

@@ -1,0 +1,230 @@
+"""What a release promises: its public names, and that the files it stored keep opening."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pytest
+import typer
+import xarray as xr
+
+import prosumer_agents
+import prosumer_env
+import prosumer_grids
+from prosumer_agents.battery.observing.observation import FEATURES
+from prosumer_env import InputError, compare, load_result, load_scenario, simulate
+from prosumer_env.cli import app
+from prosumer_env.results.files import pack, unpack
+from prosumer_env.studies.registry import STUDIES, study_named
+from support import ROOT, by_hour
+
+STORED = ROOT / "tests" / "stored" / "1"
+IN_FIRST_RELEASE = 0.1044, 0.8853
+"""The stored policy's price gap and profit share."""
+JOB = "out force progress"
+FUNCTIONS = {
+    "load_scenario": "scenario overrides",
+    "load_result": "folder",
+    "solve": f"scenario {JOB}",
+    "simulate": "scenario agents out resume force progress",
+    "compare": f"scenario agents {JOB}",
+    "train": f"scenario algorithm steps live tensorboard {JOB}",
+    "evaluate": f"agent scenario weeks prices {JOB}",
+    "sweep": f"scenario seeds vary scheduler workers {JOB} wait_s job",
+    "vec_env": "scenario render_mode overrides changes",
+    "parallel_env": "scenario render_mode overrides changes",
+    "shape_reward": "env scale settle",
+    "home_vec_env": "num_envs scenario weeks prices action overrides changes",
+    "observations": "view env",
+    "export_policy": "model path force",
+}
+SCENARIO_FLAGS = "--days --seed --set --out --force --json"
+COMMANDS = {
+    "compare": f"--agents --ac-check {SCENARIO_FLAGS}",
+    "simulate": f"--agents --ac-check --resume {SCENARIO_FLAGS}",
+    "solve": SCENARIO_FLAGS,
+    "train": f"--algorithm --steps --live --tensorboard {SCENARIO_FLAGS}",
+    "sweep": f"--job --wait --seeds --vary --scheduler --workers {SCENARIO_FLAGS}",
+    "evaluate": f"--agents --weeks --prices {SCENARIO_FLAGS}",
+    "report": "--json",
+    "scenarios": "--json",
+    "clear": "--lost-load-price --json",
+    "profile": "--column --where --sheet --time-column --date-order --decimal "
+    "--stamps --step-minutes --encoding --json --timezone --repeat --unit --values --missing",
+}
+
+
+def test_the_public_names_and_their_arguments():
+    classes = {"Agent", "View", "Result", "Scenario", "InputError", "ConvergenceError"}
+    assert set(prosumer_env.__all__) == classes | set(FUNCTIONS)
+    assert all(inspect.isclass(getattr(prosumer_env, name)) for name in classes)
+    for name, arguments in FUNCTIONS.items():
+        assert list(inspect.signature(getattr(prosumer_env, name)).parameters) == arguments.split()
+    assert set(prosumer_grids.__all__) == {
+        "Clearing",
+        "Clearings",
+        "ClearingError",
+        "Grid",
+        "GridError",
+        "NodalMarket",
+        "load_grid",
+    }
+    assert prosumer_agents.__all__ == ["DeviceError"]
+
+
+def test_the_commands_and_their_flags(cli):
+    commands = typer.main.get_command(app).commands
+    flags = {
+        name: {p.opts[0] for p in each.params if p.opts[0].startswith("--")}
+        for name, each in commands.items()
+    }
+    assert flags == {name: set(listed.split()) for name, listed in COMMANDS.items()}
+    assert cli("--version").out == f"prosumer-env {prosumer_env.__version__}\n"
+    assert f"version: {prosumer_env.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_environment_ids_and_the_observations_order():
+    ids = {name for name in gymnasium.registry if name.startswith("prosumer_env/")}
+    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home"
+    assert ids == {f"prosumer_env/{name}-v0" for name in names}
+    own = "charge net_load hour_sin hour_cos power_limit round_trip_loss price_spread"
+    assert list(FEATURES) == own.split() + [f"price_{ahead}" for ahead in range(24)]
+
+
+def test_what_an_agent_sees():
+    fields = {field.name for field in dataclasses.fields(prosumer_env.View)}
+    seen = "step hour date battery charge bus past_prices net_load_kw rng export_limit_kw"
+    seen += " buy_prices sell_prices recent_buy_prices recent_sell_prices recent_net_load_kw"
+    assert {name for name in {*fields, *dir(prosumer_env.View)} if name[0] != "_"} == set(
+        seen.split()
+    )
+
+
+def scenario_fields():
+    """Each study's sections, with each field's default."""
+    from docs.generate import field_rows
+
+    return {
+        name: {row[0].strip("`"): row[2].strip("`") for row in field_rows(study_named(name).schema)}
+        for name in STUDIES
+    }
+
+
+def summary_keys():
+    small = {
+        "ieee14": {"split": 0.001},
+        "ieee14-homes": {"split": 0.001},
+        "gb-storage-cyclic": {"fleet.0.sample": 9, "step_hours": 1},
+        "gb-fridges": {"step_s": 300, "solver.tolerance": 0.1, "appliance.0.sample": 9},
+        "ev-robust": {"fleet.0.sample": 9},
+        "ev-ieee14": {"fleet.0.sample": 9},
+    }
+    results = {
+        name: compare(load_scenario(name, changes | {"days": 1})) for name, changes in small.items()
+    }
+    return {
+        name: dict.fromkeys(
+            [
+                *each.equilibrium,
+                *(f"top.{k}" for k in each.summary),
+                *(f"results.{k}" for k in next(iter(each.results.values()))),
+            ],
+            "",
+        )
+        for name, each in results.items()
+    }
+
+
+@pytest.mark.parametrize("current", [scenario_fields, summary_keys])
+def test_released_fields_defaults_and_keys_remain(current):
+    now, paths = current(), list(STORED.parent.glob(f"*/{current.__name__}.json"))
+    assert len(paths) == 2
+    for path in paths:
+        for name, entries in json.loads(path.read_text("utf-8")).items():
+            assert entries.items() <= now[name].items()
+
+
+def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):
+    later = STORED.with_name("2")
+    stored = load_result(later)
+    assert str(stored.data["date"].values[0])[:10] == stored.start == "2020-04-10"
+    shutil.copy(later / "checkpoint.npz", tmp_path)
+    steps = []
+    resumed = simulate(
+        later / "scenario.toml",
+        out=tmp_path,
+        resume=True,
+        progress=lambda *told: steps.append(told[1]),
+    )
+    assert steps[0] == 24
+    assert resumed.daily_bill == pytest.approx(stored.daily_bill, rel=1e-4)
+    assert resumed.inputs == stored.inputs != {}
+    shutil.copy(later / "results.nc", tmp_path)
+    assert cli("report", tmp_path).status == 0
+
+
+def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):
+    shutil.copy(STORED / "results.nc", tmp_path)
+    result = load_result(tmp_path)
+    assert (result.command, result.seed, list(result.results)) == ("compare", 3, ["belief", "idle"])
+    assert result.data["mean_lmp"].sel(agents="belief").values == pytest.approx(
+        by_hour(result.results["belief"]["lmp"])
+    )
+    assert set(result.data) == set(xr.load_dataset(tmp_path / "results.nc")) - {"summary"}
+    assert cli("report", tmp_path).status == 0
+
+
+def test_the_stored_scenario_has_the_stored_equilibrium():
+    stored = by_hour(load_result(STORED).equilibrium["lmp"])
+    assert by_hour(prosumer_env.solve(STORED / "scenario.toml").lmp) == pytest.approx(
+        stored, abs=1e-3
+    )
+
+
+def test_the_stored_checkpoint_resumes_to_the_stored_result(tmp_path):
+    shutil.copy(STORED / "checkpoint.npz", tmp_path)
+    steps = []
+    resumed = simulate(
+        STORED / "scenario.toml",
+        out=tmp_path,
+        resume=True,
+        progress=lambda task, done, total: steps.append(done),
+    )
+    assert steps[0] == 24
+    assert resumed.data["lmp"].values[0] == pytest.approx(
+        load_result(STORED).data["lmp"].values[0], abs=0.01
+    )
+
+
+def test_the_stored_policy_scores_as_it_did_in_its_release():
+    (run,) = compare(
+        load_scenario("ieee14", {"split": 0.02, "days": 15}), [STORED / "policy.npz"]
+    ).results.values()
+    assert (run["price_gap"], run["profit_share"]) == pytest.approx(IN_FIRST_RELEASE, abs=0.001)
+
+
+def test_files_from_a_newer_format_are_refused(tmp_path):
+    for kind, newer in ("checkpoint", 2), ("policy", 3):
+        header, arrays = unpack(STORED / f"{kind}.npz", kind, 1, "")
+        (tmp_path / f"{kind}.npz").write_bytes(pack(header | {"format_version": newer}, arrays))
+    xr.Dataset({"new": np.zeros(())}, attrs={"format_version": 2}).to_netcdf(
+        tmp_path / "results.nc", engine="h5netcdf"
+    )
+    (tmp_path / "new.toml").write_text("format_version = 2\nnew_field = 1")
+    openers = [
+        lambda: load_result(tmp_path),
+        lambda: load_scenario(tmp_path / "new.toml"),
+        lambda: simulate(STORED / "scenario.toml", tmp_path / "policy.npz"),
+        lambda: simulate(STORED / "scenario.toml", out=tmp_path, resume=True),
+    ]
+    for opener, newer in zip(openers, (2, 2, 3, 2), strict=True):
+        with pytest.raises(InputError, match=rf"format version {newer}.*Upgrade"):
+            opener()
+
+
+def test_a_damaged_result_is_refused(cli, tmp_path):
+    (tmp_path / "results.nc").write_bytes((STORED / "results.nc").read_bytes()[:5000])
+    assert cli("report", tmp_path).refused("damaged")
