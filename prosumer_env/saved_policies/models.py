@@ -1,10 +1,16 @@
-"""Stable-Baselines3 models and plain functions, as agents."""
+"""Stable-Baselines3 models and plain functions, as agents.
 
-from collections.abc import Callable
+That library is optional and slow to import, so it is reached only once one of its models is here.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeGuard
+from typing import TYPE_CHECKING, Protocol, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,19 +24,21 @@ from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
 from prosumer_env.errors import InputError
-from prosumer_env.saved_policies.wrappers import (
-    Wrapping,
-    refuse_what_cannot_be_carried,
-    wrapping_of,
-)
+from prosumer_env.saved_policies.wrappers import Wrapping
+
+if TYPE_CHECKING:
+    from gymnasium.spaces import Box, Space
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
 
 
 class LearnedModel(Protocol):
     """A Stable-Baselines3 model."""
 
-    policy: Any
+    @property
+    def policy(self) -> BasePolicy: ...
 
-    def get_env(self) -> Any: ...
+    def predict(self, observation: Array, *, deterministic: bool) -> tuple[Array, object]: ...
 
 
 _ACTIVATIONS = {"Tanh": "tanh", "ReLU": "relu", "LeakyReLU": "leaky_relu", "ELU": "elu"}
@@ -62,13 +70,13 @@ class Reactive:
         return {}
 
 
-def is_model(agent: object) -> TypeGuard[LearnedModel]:
+def is_model(agent: object) -> TypeGuard[BaseAlgorithm]:
     return not isinstance(agent, type) and all(
         hasattr(agent, name) for name in ("predict", "policy", "get_env", "action_space")
     )
 
 
-def agent_of(model: Any) -> TrainedPolicy | Reactive:
+def agent_of(model: BaseAlgorithm) -> TrainedPolicy | Reactive:
     """The model's deterministic policy. One that cannot be exported runs through `predict`."""
     features, wrapping = _setting(model)
     if hasattr(model.policy, "lstm_actor"):
@@ -83,10 +91,11 @@ def essence_of(agent: object) -> object:
     """All that decides how it acts. Of a model, that leaves out its buffers and its clock."""
     if not is_model(agent):
         return agent
-    return type(agent.policy), dict(agent.policy.state_dict()), str(agent.policy), _setting(agent)
+    setting = _setting(agent, warns=False)
+    return type(agent.policy), dict(agent.policy.state_dict()), str(agent.policy), setting
 
 
-def policy_of(model: Any) -> TrainedPolicy:
+def policy_of(model: object) -> TrainedPolicy:
     """The same as a policy that can be saved."""
     if not is_model(model):
         raise InputError(
@@ -98,9 +107,11 @@ def policy_of(model: Any) -> TrainedPolicy:
     raise InputError(_UNSUPPORTED)
 
 
-def exported(model: Any, features: tuple[str, ...], wrapping: Wrapping) -> TrainedPolicy | None:
+def exported(
+    model: LearnedModel, features: tuple[str, ...], wrapping: Wrapping
+) -> TrainedPolicy | None:
     """Its network, if that acts as the model's own predictions do."""
-    if not (layers := _layers(model)):
+    if not (layers := _layers(model.policy)):
         return None
     mean, scale = wrapping.mean.astype(np.float32), wrapping.scale.astype(np.float32)
     policy = TrainedPolicy(features, layers, mean, scale, wrapping.clip, wrapping.action)
@@ -111,13 +122,26 @@ def exported(model: Any, features: tuple[str, ...], wrapping: Wrapping) -> Train
     return policy if np.allclose(policy.actions(probes), expected, atol=1e-3) else None
 
 
-def _setting(model: Any) -> tuple[tuple[str, ...], Wrapping]:
-    """Which environment's features it observes, told by their number, and through what."""
-    refuse_what_cannot_be_carried(model)
-    seen, acts = model.observation_space, model.action_space
+def _setting(model: BaseAlgorithm, *, warns: bool = True) -> tuple[tuple[str, ...], Wrapping]:
+    """Which environment's features it observes, and through what."""
+    from prosumer_env.saved_policies.chains import action_of, chains_of, shared_wrapping
+    from prosumer_env.saved_policies.traces import doubts_about
+
+    chains = chains_of(model.get_env())
+    bounds = _layout(model.observation_space, model.action_space)
+    plain = Wrapping(np.zeros(len(bounds)), np.ones(len(bounds)), action=action_of(model))
+    wrapping = shared_wrapping(chains, plain)
+    doubts = list(doubts_about(model, chains[0] if chains else None, bounds))
+    for doubt in doubts if warns else ():
+        warnings.warn(doubt, stacklevel=4)
+    return tuple(bounds), wrapping
+
+
+def _layout(seen: Space[Array], acts: Space[Array]) -> Mapping[str, tuple[float, float]]:
+    """The features and their bounds, told by their number."""
     for bounds in LAYOUTS.values():
         if seen.shape == (len(bounds),) and acts.shape == (1,) and hasattr(acts, "low"):
-            return tuple(bounds), wrapping_of(model, bounds)
+            return bounds
     sizes = " or ".join(f"{name}'s ({len(bounds)},)" for name, bounds in LAYOUTS.items())
     raise InputError(
         f"This model maps {_shape(seen)} observations to {_shape(acts)} actions, and a policy maps "
@@ -125,31 +149,37 @@ def _setting(model: Any) -> tuple[tuple[str, ...], Wrapping]:
     )
 
 
-def _shape(space: Any) -> str:
+def _shape(space: Space[Array]) -> str:
     return str(space.shape) if hasattr(space, "low") else type(space).__name__
 
 
-def _predicted(model: Any, wrapping: Wrapping, observations: Array) -> Array:
+def _predicted(model: LearnedModel, wrapping: Wrapping, observations: Array) -> Array:
     seen = np.clip((observations - wrapping.mean) / wrapping.scale, -wrapping.clip, wrapping.clip)
-    middle, reach = _range(model)
-    return (model.predict(seen.astype(np.float32), deterministic=True)[0][:, 0] - middle) / reach
+    actions, _ = model.predict(seen.astype(np.float32), deterministic=True)
+    middle, reach = _range(model.policy)
+    return (actions[:, 0] - middle) / reach
 
 
-def _range(model: Any) -> tuple[float, float]:
-    low, high = float(model.action_space.low[0]), float(model.action_space.high[0])
+def _range(network: BasePolicy) -> tuple[float, float]:
+    space = cast("Box", network.action_space)
+    low, high = float(space.low[0]), float(space.high[0])
     return (low + high) / 2, (high - low) / 2
 
 
-def _layers(model: Any) -> tuple[Layer, ...]:
-    network, width = model.policy, model.observation_space.shape[0]
+def _layers(network: BasePolicy) -> tuple[Layer, ...]:
+    from torch import nn
+
+    (width,) = cast("Box", network.observation_space).shape
     if hasattr(network, "mlp_extractor"):
         parts = [getattr(network.mlp_extractor, "policy_net", None), network.action_net]
     else:
         parts = [getattr(getattr(network, "actor", None), key, None) for key in ("latent_pi", "mu")]
     layers: list[Layer] = []
-    for module in (module for part in parts if part is not None for module in part.modules()):
+    for module in (
+        module for part in parts if isinstance(part, nn.Module) for module in part.modules()
+    ):
         name = type(module).__name__
-        if name == "Linear":
+        if type(module) is nn.Linear:
             if module.bias is None or module.in_features != width:
                 return ()
             weights, bias = (p.detach().cpu().numpy() for p in (module.weight, module.bias))
@@ -159,7 +189,7 @@ def _layers(model: Any) -> tuple[Layer, ...]:
             layers[-1] = layers[-1]._replace(activation=_ACTIVATIONS[name])
     if not layers or width != 1 or hasattr(network, "lstm_actor"):
         return ()
-    (weights, bias, activation), (middle, reach) = layers.pop(), _range(model)
+    (weights, bias, activation), (middle, reach) = layers.pop(), _range(network)
     if network.squash_output:
         return (*layers, Layer(weights, bias, "tanh"))
     return (*layers, Layer(weights / reach, (bias - middle) / reach, activation))

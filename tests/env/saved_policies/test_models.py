@@ -245,8 +245,10 @@ def test_an_off_policy_model_is_refused_only_if_it_lost_statistics(few, tmp_path
     path = tmp_path / "model.zip"
     trained = lively(home_vec_env(2, few), SAC).learn(6)
     trained.save(path)
-    for model in trained, SAC.load(path), SAC.load(path, home_vec_env(2, few)):
+    for model in trained, SAC.load(path):
         export_policy(model, tmp_path / "p.npz", force=True)
+    with pytest.warns(UserWarning, match="load it alone"):
+        export_policy(SAC.load(path, home_vec_env(2, few)), tmp_path / "p.npz", force=True)
     lively(VecNormalize(home_vec_env(2, few)), SAC).learn(6).save(path)
     with pytest.raises(InputError, match="VecNormalize"):
         export_policy(SAC.load(path), tmp_path / "q.npz")

@@ -1,0 +1,129 @@
+"""All that lies between a Stable-Baselines3 model and its bare environments."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import gymnasium
+import numpy as np
+from gymnasium.wrappers import NormalizeObservation
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnv, VecEnvWrapper, VecNormalize
+
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError
+from prosumer_env.saved_policies.probing import Env, Wrapper, interferes
+from prosumer_env.saved_policies.wrappers import UNCLIPPED, Wrapping
+
+_HARMLESS = {
+    *("Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "ClipAction"),
+    *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
+    *("NormalizeReward", "TransformReward", "ClipReward", "ShapedReward", "VecShapedReward"),
+    *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+}
+_CARRIED = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
+"""A model's outputs are always read as shares of its own range, which undoes the last."""
+
+
+class Statistics(NamedTuple):
+    """What one wrapper normalises observations with."""
+
+    wrapper: str
+    mean: Array
+    scale: Array
+    clip: float
+    seen: int
+    """How many observations they rest on."""
+    is_frozen: bool
+
+
+class Chain(NamedTuple):
+    """One sub-environment, and its wrappers from the outermost in."""
+
+    wrappers: list[Wrapper]
+    bare: Env
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether it was in a process that has ended, with whatever wrappers it had there."""
+        return isinstance(self.bare, SubprocVecEnv) and self.bare.closed
+
+    def has(self, name: str) -> bool:
+        return name in map(_known_name, self.wrappers)
+
+    def statistics(self) -> Iterator[Statistics]:
+        """Of each wrapper that normalises observations, from the innermost out."""
+        for wrapper in reversed(self.wrappers):
+            if isinstance(wrapper, VecNormalize) and wrapper.norm_obs:
+                clip, is_frozen = min(float(wrapper.clip_obs), UNCLIPPED), not wrapper.training
+            elif isinstance(wrapper, NormalizeObservation):
+                clip, is_frozen = UNCLIPPED, not wrapper.update_running_mean
+            else:
+                continue
+            moments = wrapper.obs_rms
+            if (name := _known_name(wrapper)) in _CARRIED and not isinstance(moments, dict):
+                scale = np.sqrt(moments.var + wrapper.epsilon)
+                yield Statistics(name, moments.mean, scale, clip, round(moments.count), is_frozen)
+
+    def wrapping(self, plain: Wrapping) -> Wrapping:
+        wrapping = plain._replace(action=action_of(self.bare))
+        for each in self.statistics():
+            if wrapping.clip < UNCLIPPED:
+                raise _refusal(f"second {each.wrapper}")
+            mean, scale = wrapping.mean + wrapping.scale * each.mean, wrapping.scale * each.scale
+            wrapping = wrapping._replace(mean=mean, scale=scale, clip=each.clip)
+        return wrapping
+
+
+def action_of(holder: object) -> str:
+    """What the actions of a model or an environment mean, as far as its space tells."""
+    return str(getattr(getattr(holder, "action_space", None), "action", "power"))
+
+
+def chains_of(env: VecEnv | None) -> list[Chain]:
+    """Raises for the first wrapper that changes observations or actions in an unknown way."""
+    outer: list[Wrapper] = []
+    while isinstance(env, VecEnvWrapper):
+        outer.append(env)
+        env = env.venv
+    if isinstance(env, SubprocVecEnv) and not env.closed:
+        # Those of other processes can be known only by their names.
+        names = re.findall(r"<(\w+)(?=<\w+[< ])", "".join(env.env_method("__str__")))
+        for name in sorted(set(names) - _HARMLESS):
+            raise _refusal(name)
+    chains = []
+    for inner in vars(env).get("envs", [env]) if env is not None else ():
+        wrappers = [*outer]
+        while isinstance(inner, gymnasium.Wrapper):
+            wrappers.append(inner)
+            inner = inner.env
+        for wrapper in wrappers:
+            if _known_name(wrapper) not in _HARMLESS | _CARRIED and interferes(wrapper):
+                raise _refusal(type(wrapper).__name__)
+        chains.append(Chain(wrappers, inner))
+    return chains
+
+
+def shared_wrapping(chains: list[Chain], plain: Wrapping) -> Wrapping:
+    first, *others = [chain.wrapping(plain) for chain in chains] or [plain]
+    if any(not np.array_equal(other[:2], first[:2]) or other[2:] != first[2:] for other in others):
+        raise InputError(
+            "The model's environments are wrapped differently, or each has statistics of its own "
+            "in a NormalizeObservation. Normalise them together, with VecNormalize."
+        )
+    return first
+
+
+def _known_name(wrapper: object) -> str:
+    """A user's class of the same name, or a subclass, may do anything, and so has none."""
+    package = type(wrapper).__module__.partition(".")[0]
+    is_known = package in ("gymnasium", "stable_baselines3", "prosumer_env")
+    return type(wrapper).__name__ if is_known else ""
+
+
+def _refusal(name: str) -> InputError:
+    return InputError(
+        f"The model's environment has a {name}, which may change observations or actions in a way "
+        "that a policy cannot carry. VecNormalize, NormalizeObservation and RescaleAction are "
+        "carried, except inside a SubprocVecEnv. Train without it, or wrap the model in an Agent "
+        "of your own that does the same."
+    )
