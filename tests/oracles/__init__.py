@@ -1,1 +1,1 @@
-"""Independent answers from CVXPY, which share no solver code with the package."""
+"""Independent answers, mostly from CVXPY, which share no solver code with the package."""

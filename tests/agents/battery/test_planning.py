@@ -2,12 +2,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from oracles.one_battery import plan_exactly
 from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.battery.physics import Battery, draw, feasible
 from prosumer_agents.battery.planning.hindsight import best_earnings
 from prosumer_agents.battery.planning.many_agents import TOLERANCE, plan_in_lanes
-from prosumer_agents.battery.planning.one_agent import plan_by_table, plan_exactly
+from prosumer_agents.battery.planning.one_agent import plan_by_table
 from prosumer_agents.battery.planning.table import plan_periodic
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
 from prosumer_agents.battery.policies.rules import Idle

@@ -1,4 +1,12 @@
-"""The bisection of `planner.plan_exactly`, vectorised over many agents.
+"""The best step of each of many agents, under its own beliefs.
+
+A trial step a_0 fixes the worth ν of a unit stored, and with it the whole path of the charge e:
+
+    ν_0 = c_0′(a_0),   ν_{t+1} = ν_t/β,   e_{t+1} = e_t + a_t(ν_t)
+
+Here c is the hour's cost, a_t(ν) its best step, and β the discount. The trial is too large if e
+passes 1 before it passes 0, and otherwise too small. So the best step is a monotone root, which
+solves the Bellman equation of `table.py` with no grid. This method is this project's.
 
 Agents are taken in blocks of 64. Each has one *lane*, a position in the block's arrays. No loop
 over lanes has a branch, so the compiler turns those loops into SIMD instructions.
@@ -26,12 +34,7 @@ from prosumer_agents.battery.physics import (
     step_from_margins,
     step_that_draws,
 )
-from prosumer_agents.battery.planning.one_agent import (
-    LONGEST_LOOK_AHEAD,
-    Metering,
-    believed_prices,
-    place_of,
-)
+from prosumer_agents.battery.planning.one_agent import Metering, believed_prices
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, kernel, single, whole
@@ -45,6 +48,8 @@ _NUDGE = single(0.48 * TOLERANCE)
 _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
 _LONGEST_DRIFT = 60 * DAY_HOURS
+_LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
+"""Only a battery with nothing to gain stays clear of both bounds for so many hours."""
 
 # A block is one flat array. These rows of `_LANES` numbers come first, and then those of each
 # believed hour. Fixed offsets show the compiler that rows do not overlap.
@@ -70,9 +75,9 @@ def plan_in_lanes(
 ) -> None:
     """Write the best `steps` of agents `start` to `stop`, and update their `worth`.
 
-    `beliefs` is [row, agent], and `rows` picks the row for each hour of the next two days. `charge`
-    and `steps` are shares of capacity, and `worth` is in $/MWh, all as [agent]. All numbers but
-    `charge` and `steps` are in single precision. For the equations, see `planner.plan_exactly`.
+    `beliefs` is [row, agent], and `rows` picks the row for each hour of the next two days, of which
+    the second repeats for ever. `charge` and `steps` are shares of capacity, and `worth` is in
+    $/MWh, all as [agent]. All numbers but `charge` and `steps` are in single precision.
     """
     width = _ROOT_SELL if metering is None else _ROWS
     places = _HOURS + width * rows
@@ -397,8 +402,8 @@ def _walk(
 ) -> None:
     """Follow each lane forward until its level leaves [0, 1], and leave the level there."""
     growth, root_growth, root_discount = _ONE, _ONE, np.sqrt(discount)
-    for ahead in range(1, LONGEST_LOOK_AHEAD):
-        hour = block[places[place_of(ahead)] :]
+    for ahead in range(1, _LONGEST_LOOK_AHEAD):
+        hour = block[places[ahead if ahead < DAY_HOURS else DAY_HOURS + ahead % DAY_HOURS] :]
         growth, root_growth = growth / discount, root_growth * root_discount
         if metering is not None and ahead % DAY_HOURS == 0:
             _extrapolate(block, ahead)

@@ -1,34 +1,19 @@
-"""One battery's best step under its beliefs, written plainly.
+"""What belief agents plan one at a time: the paper's table, and their turns at negative prices.
 
-A first step fixes the worth of a unit stored, and that worth fixes every later step. Followed
-forward, a step that is too large overflows the battery before it empties it, and one that is too
-small does the reverse. So the best step is a monotone root, with no cut on the look-ahead.
-
-`lanes.py` finds the same root for many batteries at once, and is tested against this.
+`Metering` turns an agent's beliefs into the terms of its hours, here and in `many_agents.py`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Outlook, metered_step, step_cost
-from prosumer_agents.battery.physics import (
-    LOWEST_PRICE,
-    Physics,
-    best_step,
-    draw,
-    feasible,
-    marginal_cost,
-    step_that_draws,
-)
+from prosumer_agents.battery.behind_meter import Outlook, step_cost
+from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.battery.planning.table import is_convex, sweep, sweep_until_periodic
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.kernels import formula, interpolate, kernel, single
+from prosumer_agents.kernels import interpolate, kernel, single
 from prosumer_agents.meter import NO_FLOOR
-
-LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
-"""Only a battery with nothing to gain stays clear of both bounds for so many hours."""
 
 
 class Metering(NamedTuple):
@@ -49,12 +34,6 @@ class Metering(NamedTuple):
     """By what share of their gap this hour's two prices are moved apart. See `Learning.caution`."""
 
 
-@formula
-def place_of(hour: int) -> int:
-    """Map an hour ahead to its row in two days, of which the second repeats for ever."""
-    return hour if hour < DAY_HOURS else DAY_HOURS + hour % DAY_HOURS
-
-
 @kernel
 def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> tuple[float, float]:
     """The buying and selling prices at which an agent plans, in $/MWh, for a believed LMP.
@@ -67,63 +46,22 @@ def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> t
     return buy + margin, max(sell - margin, min(sell, single(0)))
 
 
-def plan_exactly(physics: Physics, ahead: Outlook, charge: float, discount: float) -> float:
-    """The best first step, as a share of capacity, by bisection to 1e-9.
-
-    A trial step a_0 fixes the worth of stored energy, and with it the whole path:
-
-        ν_0 = c_0′(a_0),   ν_{t+1} = ν_t/β,   e_{t+1} = e_t + a_t(ν_t)
-
-    Here c is the hour's cost, and a_t(ν) its best step. The trial is too large if e passes 1 before
-    it passes 0. This method is this project's. It solves the Bellman equation of `bellman.py` with
-    no grid, provided that no price is negative.
-
-    Parameters
-    ----------
-    ahead
-        48 hours with one net load each: the next day, and then a day that repeats for ever.
-    charge
-        e_0, in [0, 1].
-    discount
-        β, for one hour.
-    """
-    low, high = feasible(physics, charge, -1.0), feasible(physics, charge, 1.0)
-    while high - low > 1e-9:
-        step = (low + high) / 2
-        if _overflows(physics, ahead, charge, step, discount):
-            high = step
-        else:
-            low = step
-    return (low + high) / 2
-
-
-def _overflows(
-    physics: Physics, ahead: Outlook, charge: float, step: float, discount: float
-) -> bool:
-    prices = np.maximum([ahead.buy, ahead.sell, 0 * ahead.buy], LOWEST_PRICE).T
-    read = ahead.net[0, 0] + draw(physics, step)
-    price = prices[0, 0 if read > 0 else 1 if read > ahead.floor else 2]
-    worth, level = marginal_cost(physics, price, step, step > 0), charge + step
-    if worth <= 0 or (step < 0 and read < ahead.floor):  # Keeping energy beats dumping it.
-        return False
-    for hour in map(place_of, range(1, LONGEST_LOOK_AHEAD)):
-        worth, net = worth / discount, ahead.net[hour, 0]
-        at_buy, at_sell, at_zero = (best_step(physics, price, worth) for price in prices[hour])
-        kinks = step_that_draws(physics, -net), step_that_draws(physics, ahead.floor - net)
-        level += metered_step(at_buy, at_sell, at_zero, *kinks)
-        if not 0 <= level <= 1:
-            return level > 1
-    return step > 0
-
-
 @kernel
 def plan_by_table(
     physics: Physics, ahead: Outlook, charge: float, discount: float, points: int
 ) -> float:
     """The best first step by value iteration on `points` even points of charge.
 
-    This is step 2 of the algorithm in Feng and Liu (2024). It takes the arguments of
-    `plan_exactly`, and also allows negative prices.
+    This is step 2 of the algorithm in Feng and Liu (2024). It allows negative prices.
+
+    Parameters
+    ----------
+    ahead
+        48 hours with one net load each: the next day, and then a day that repeats for ever.
+    charge
+        The present charge, in [0, 1].
+    discount
+        β, for one hour.
     """
     value, steps = np.zeros((DAY_HOURS + 1, points)), np.empty((DAY_HOURS, 1, points))
     buy, sell, net, floor = ahead
