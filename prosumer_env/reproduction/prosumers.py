@@ -1,7 +1,6 @@
 """Feng and Liu: prices, charging, beliefs and volatility, and two experiments of our own."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ _SIZES = (10, 30, 100, 300, 1000, 3000)
 
 
 def reproduce(quick: bool, progress: Progress) -> Page:
-    settings = {"split": 0.01, "days": 12} if quick else {}
+    settings: dict[str, object] = {"split": 0.01, "days": 12} if quick else {}
     shocks = compare(
         load_scenario("ieee14-shocks", settings), ["belief", "idle"], progress=progress
     )
@@ -80,7 +79,7 @@ def _ten_days(result: Result, which: str, hours: slice, what: str = "Prices") ->
 
 
 def _volatilities(
-    settings: dict[str, Any], seeds: int, progress: Progress
+    settings: dict[str, object], seeds: int, progress: Progress
 ) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {}
     for case, (agents, notice, _) in _CASES.items():
@@ -108,7 +107,7 @@ def _volatility_table(found: dict[str, list[float]]) -> Table:
 
 
 def _by_size(
-    settings: dict[str, Any], sizes: tuple[int, ...], seeds: int, progress: Progress
+    settings: dict[str, object], sizes: tuple[int, ...], seeds: int, progress: Progress
 ) -> Iterator[Table | Chart]:
     gaps: dict[int, list[float]] = {}
     for size in sizes:

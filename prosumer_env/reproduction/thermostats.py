@@ -1,9 +1,8 @@
 """De Paola, Trovato, Angeli and Strbac: their figures 2 to 6."""
 
-from typing import Any
-
 import numpy as np
 
+from prosumer_agents.contracts import Array
 from prosumer_env.jobs import load_scenario, solve
 from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
@@ -13,11 +12,14 @@ from prosumer_env.reproduction.page import Page, borrowed
 
 _MAIN = "fridge-freezer"
 _SHARES = (0.25, 0.5, 0.75)
-_COARSE = {"step_s": 120, "solver": {"temperature_points": 31, "cohorts": 2, "tolerance": 0.1}}
+_COARSE: dict[str, object] = {
+    "step_s": 120,
+    "solver": {"temperature_points": 31, "cohorts": 2, "tolerance": 0.1},
+}
 
 
 def reproduce(quick: bool, progress: Progress) -> Page:
-    settings: dict[str, Any] = _COARSE if quick else {}
+    settings = _COARSE if quick else {}
     appliances = load_scenario("gb-appliances").to_table()["appliance"]
     by_type = {}
     for appliance in appliances[1:3] if quick else appliances:
@@ -54,7 +56,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     return Page("De Paola, Trovato, Angeli and Strbac, reproduced", answer, parts)
 
 
-def _savings(result: Result) -> Any:
+def _savings(result: Result) -> Array:
     """By starting temperature, from cold to warm."""
     return 1 - (result.data["device_cost"] / result.data["ordinary_bill"]).values[0]
 

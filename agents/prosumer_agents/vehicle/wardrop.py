@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import clarabel
 import numpy as np
@@ -62,7 +61,7 @@ class WardropFleet(VehicleFleet):
         return np.roll(same, 1, axis=1) - same
 
     @cached_property
-    def _constraints(self) -> tuple[Any, Array, list[Any]]:
+    def _constraints(self) -> tuple[sparse.csc_matrix, Array, list[object]]:
         vehicle, rise = self.vehicle, self._rise
         same, driving, most = np.eye(len(rise)), vehicle.driving_kwh, vehicle.most_charging_kwh
         fixed = [(rise[most == 0], -driving[most == 0])]

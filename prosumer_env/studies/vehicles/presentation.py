@@ -1,7 +1,7 @@
 """How the vehicle study's results read."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +50,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     yield from _on_grid(data) if "bus" in data.dims else [_price(data)]
 
 
-def _stairs(name: object, values: ArrayLike, style: Style, **more: Any) -> Trace:
+def _stairs(name: object, values: ArrayLike, style: Style, **more: object) -> Trace:
     """One level for each equal slice of the day."""
     levels = np.asarray(values)
     edges = np.linspace(0, DAY_HOURS, len(levels) + 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -195,10 +195,10 @@ def _mean_plan(mixture: Mixture) -> Charging:
     """Both models are convex, so the mean of a mixture's plans is as good as they are."""
     plans = [(share, cast(Charging, response)) for share, response in mixture]
     names = "prices", "demand_mw", "charging_kwh", "charge_kwh"
-    means: dict[str, Any] = {
-        name: sum(s * getattr(plan, name) for s, plan in plans) for name in names
-    }
-    return Charging(**means)
+    prices, demand_mw, charging_kwh, charge_kwh = (
+        np.sum([share * getattr(plan, name) for share, plan in plans], axis=0) for name in names
+    )
+    return Charging(prices, demand_mw, charging_kwh=charging_kwh, charge_kwh=charge_kwh)
 
 
 def _breach_summary(shares: Array) -> Facts:
