@@ -13,6 +13,8 @@ from prosumer_agents.kernels import inner, kernel
 
 _HALF_WORD = 0xFFFF
 _WORD = 0xFFFF_FFFF
+_SUMMABLE = 1 << 15
+"""How many draws sum within 32 bits. One wider number in a loop would halve its SIMD lanes."""
 
 
 class Stream:
@@ -63,18 +65,19 @@ def _step_key(first: int, second: int, step: int) -> np.uint32:
 
 
 @inner
-def _two_dice(outer: np.uint32, inner: np.uint32, agent: int) -> np.uint32:
+def _two_dice(outer: np.uint32, inner: np.uint32, agent: np.uint32) -> np.uint32:
     """The sum of a hash's two uniform halves, which is triangular."""
-    word = _scramble(np.uint32(_scramble(np.uint32(np.uint32(agent) ^ inner)) + outer))
+    word = _scramble(np.uint32(_scramble(np.uint32(agent ^ inner)) + outer))
     return np.uint32((word & np.uint32(_HALF_WORD)) + (word >> np.uint32(16)))
 
 
 @kernel
 def _draw_each(a: int, b: int, c: int, d: int, step: int, agents: int) -> Array:
     outer, inner = _step_key(a, b, step), _step_key(c, d, step)
-    draws = np.empty(agents)
-    for agent in range(agents):
-        draws[agent] = np.int32(_two_dice(outer, inner, agent)) * (1.0 / _HALF_WORD) - 1.0
+    draws, agent = np.empty(agents), np.uint32(0)
+    for index in range(agents):
+        draws[index] = np.int32(_two_dice(outer, inner, agent)) * (1.0 / _HALF_WORD) - 1.0
+        agent = np.uint32(agent + 1)
     return draws
 
 
@@ -91,8 +94,12 @@ def _draw_means(a: int, b: int, c: int, d: int, step: int, groups: int, size: in
     outer, inner = _step_key(a, b, step), _step_key(c, d, step)
     means = np.empty(groups)
     for group in range(groups):
-        total = 0
-        for member in range(size):
-            total += int(_two_dice(outer, inner, group * size + member))
+        total, stop = 0, (group + 1) * size
+        for first in range(group * size, stop, _SUMMABLE):
+            agent, part = np.uint32(first), np.uint32(0)
+            for _ in range(min(_SUMMABLE, stop - first)):
+                part = np.uint32(part + _two_dice(outer, inner, agent))
+                agent = np.uint32(agent + 1)
+            total += int(part)
         means[group] = total / (size * _HALF_WORD) - 1.0
     return means

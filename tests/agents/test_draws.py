@@ -17,6 +17,7 @@ def test_draws_are_uncorrelated_across_agents_steps_streams_and_seeds():
     assert np.abs(np.corrcoef([draws[:-1], *others]) - np.eye(5)).max() < 0.012
 
 
-def test_a_buss_mean_is_that_of_its_agents_own_draws():
-    each = Stream(3).triangular(7, 14 * 301).reshape(14, 301)
-    assert Stream(3).triangular_means(7, 14, 301) == pytest.approx(each.mean(axis=1), abs=1e-12)
+@pytest.mark.parametrize("size", [301, 100_001], ids=["few", "a sum beyond 32 bits"])
+def test_a_buss_mean_is_that_of_its_agents_own_draws(size):
+    each = Stream(3).triangular(7, 14 * size).reshape(14, size)
+    assert Stream(3).triangular_means(7, 14, size) == pytest.approx(each.mean(axis=1), abs=1e-12)
