@@ -3,21 +3,27 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+from numba.core.types import Type
 from numba.extending import register_jitable
 
 from prosumer_agents.contracts import Array
 from prosumer_agents.freshness import drop_outdated, source_digest
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
 _LEAN = {"_nrt": False}  # Numba has no public name for this. A test checks that it takes effect.
+_LONGEST_COMPILE_S = 300
 
 
 def kernel(function: Function, **more: object) -> Function:
@@ -37,7 +43,26 @@ def kernel(function: Function, **more: object) -> Function:
         return cast(Function, numba.njit(**options)(function))
     if hasattr(compiled, "stats"):  # It is plain Python under NUMBA_DISABLE_JIT.
         drop_outdated(function.__module__, compiled.stats.cache_path)
+        _lock_cache(compiled)
     return cast(Function, compiled)
+
+
+def _lock_cache(compiled: Dispatcher) -> None:
+    """Let one process at a time load or compile this kernel, and the rest then find it on disk.
+
+    Numba's cache takes no lock, so two processes could file different signatures under one name.
+    """
+    function, compile_unlocked = compiled.py_func, compiled.compile
+    path = f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock"
+
+    def compile_locked(signature: str | tuple[Type, ...]) -> object:
+        # Numba's own lock comes first, as it does when another kernel is the caller.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # No locks here, or the holder hangs.
+                held.enter_context(FileLock(path, timeout=_LONGEST_COMPILE_S))
+            return compile_unlocked(signature)
+
+    compiled.compile = compile_locked  # type: ignore[method-assign, assignment]
 
 
 def formula(function: Function) -> Function:

@@ -41,6 +41,54 @@ assert all(before), before
 assert before == [list(kernel.signatures) for _, kernel in PARTS.values()]
 """
 
+RACE = """
+import sys, time
+from numba.core import event
+from {module} import kernel
+
+class Slowly(event.Listener):
+    def on_start(self, _):
+        time.sleep(0.5)
+
+    def on_end(self, _):
+        pass
+
+@kernel
+def double(number):
+    return 2 * number
+
+event.register("numba:compile", Slowly())
+print(flush=True)
+sys.stdin.read()
+print(double(4), sum(double.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.parametrize("module", [kernels, compiling], ids=["agents", "grids"])
+def test_of_two_processes_that_need_a_kernel_at_once_one_compiles_and_one_loads(module, tmp_path):
+    (tmp_path / "race.py").write_text(RACE.format(module=module.__name__))
+    command, pipe = [sys.executable, tmp_path / "race.py"], subprocess.PIPE
+    rivals = [subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) for _ in range(2)]
+    for rival in rivals:
+        rival.stdout.readline()
+    for rival in rivals:
+        rival.stdin.close()
+    printed = []
+    for rival in rivals:
+        with rival:
+            printed.append(rival.stdout.read().strip())
+    assert sorted(printed) == ["8 0", "8 1"]
+
+
+def test_a_kernel_compiles_where_files_cannot_be_locked(monkeypatch, tmp_path):
+    def refuse(*_, **__):
+        raise NotImplementedError
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    for module in kernels, compiling:
+        monkeypatch.setattr(module, "FileLock", refuse)
+        assert module.kernel(lambda number: 3 * number)(4) == 12
+
 
 def test_editing_the_batterys_law_changes_a_kernel_that_inlines_it_despite_a_warm_cache(tmp_path):
     package = tmp_path / "prosumer_agents"

@@ -1,12 +1,16 @@
 """How the market's kernels are compiled."""
 
-import contextlib
 import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TypeVar, cast
 
+from filelock import FileLock
 from numba import config, njit
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+from numba.core.types import Type
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -15,6 +19,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Counting references would double both the compile time and the run time. Numba has no public name
 # for this option, so a test checks that it still takes effect.
 _INNER = {"_nrt": False, **_OPTIONS}
+_LONGEST_COMPILE_S = 300
 
 
 def kernel(function: Function) -> Function:
@@ -31,6 +36,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(nogil=True, **_OPTIONS)(function))
     if not config.DISABLE_JIT:
         _remove_outdated(Path(compiled.stats.cache_path), digest)
+        _lock_cache(compiled)
     return cast(Function, compiled)
 
 
@@ -50,6 +56,24 @@ def reduction(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
+def _lock_cache(compiled: Dispatcher) -> None:
+    """Let one process at a time load or compile this kernel, and the rest then find it on disk.
+
+    Numba's cache takes no lock, so two processes could file different signatures under one name.
+    """
+    function, compile_unlocked = compiled.py_func, compiled.compile
+    path = f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock"
+
+    def compile_locked(signature: str | tuple[Type, ...]) -> object:
+        # Numba's own lock comes first, as it does when another kernel is the caller.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # No locks here, or the holder hangs.
+                held.enter_context(FileLock(path, timeout=_LONGEST_COMPILE_S))
+            return compile_unlocked(signature)
+
+    compiled.compile = compile_locked  # type: ignore[method-assign, assignment]
+
+
 def _sources_digest() -> str:
     """Of `nodal/`, and of the modules above it, whose constants and types kernels use."""
     folder = Path(__file__).parents[1]
@@ -58,7 +82,7 @@ def _sources_digest() -> str:
 
 
 def _remove_outdated(cache: Path, digest: str) -> None:
-    with contextlib.suppress(OSError):
+    with suppress(OSError):
         for path in cache.glob("*.nb[ci]"):
             if digest not in path.name:
                 path.unlink(missing_ok=True)
