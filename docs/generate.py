@@ -12,8 +12,9 @@ from pydantic.fields import FieldInfo
 
 from prosumer_env.cli import app
 from prosumer_env.scenarios.fields import Scenario, Section
+from prosumer_env.scenarios.files import DataFile, SeriesFile
+from prosumer_env.scenarios.forecasts import ForecastFile, ForecastSeries, PriceFile
 from prosumer_env.scenarios.loading import built_in_scenarios
-from prosumer_env.scenarios.profiles import SeriesFile, TableFile
 from prosumer_env.studies.registry import STUDIES, study_named
 
 NOTICE = "<!-- Written by docs/generate.py. -->"
@@ -79,11 +80,11 @@ def field_rows(section: type[Section], prefix: str = "") -> Iterator[list[str]]:
         inner = [
             p
             for p in parts
-            if isinstance(p, type) and issubclass(p, Section) and p not in (SeriesFile, TableFile)
+            if isinstance(p, type) and issubclass(p, Section) and not issubclass(p, DataFile)
         ]
         many = list in parts or dict in parts
         kind = ("tables" if many else "table") if inner else _kind(parts, field)
-        kind = "price" if SeriesFile in parts and inner else kind
+        kind = "price" if _has(parts, SeriesFile) and inner else kind
         yield [f"`{prefix}{key}`", kind, _default(field), field.description or ""]
         for each in inner if Literal not in parts else ():  # `sell` has the fields of `buy`.
             yield from field_rows(each, f"{prefix}{key}.{'*.' if many else ''}")
@@ -95,10 +96,14 @@ def _parts(annotation: Any) -> Iterator[Any]:
         yield from _parts(argument)
 
 
+def _has(parts: list[Any], kind: type) -> bool:
+    return any(isinstance(part, type) and issubclass(part, kind) for part in parts)
+
+
 def _kind(parts: list[Any], field: FieldInfo) -> str:
-    if SeriesFile in parts:
+    if _has(parts, SeriesFile) and ForecastFile not in parts:
         return "profile"
-    if TableFile in parts:
+    if _has(parts, DataFile):
         return "files" if list in parts else "file"
     if date in parts:
         return "date"
@@ -142,7 +147,8 @@ def scenarios_page() -> str:
             f'## `study = "{name}"`\n',
             table(header, [r for r in rows if r[0] not in ("`study`", "`solver`")]),
         ]
-    parts += ["## A profile from a file\n", table(header, list(field_rows(SeriesFile)))]
+    options = {row[0]: row for kind in (ForecastSeries, PriceFile) for row in field_rows(kind)}
+    parts += ["## A profile from a file\n", table(header, list(options.values()))]
     return "\n".join([f"{NOTICE}\n", *parts])
 
 

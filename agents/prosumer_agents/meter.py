@@ -58,21 +58,45 @@ def cost(buy: Amount, sell: Amount, read: Amount) -> Amount:
 
 @dataclass(frozen=True, eq=False)
 class Rate:
-    """A price of `lmp`·LMP + `fixed`, where `fixed` is an hourly cycle of whole days."""
+    """A price of `lmp`·LMP + `day_ahead`·published + `fixed`, an hourly cycle of whole days."""
 
     lmp: float = 0.0
     fixed: Array = field(default_factory=lambda: np.zeros(ONE_DAY.steps))
+    day_ahead: float = 0.0
+    expected: Array | None = None
+    """What agents expect of `fixed` in the day before each hour, over the run and one day more.
+    It is None where one known day repeats."""
 
-    def at(self, hours: int | Array, lmp: Array) -> Array:
+    def at(self, hours: int | Array, lmp: Array, published: Array | None = None) -> Array:
         """The price in $/MWh, shaped like `lmp`.
 
         `hours` counts from the start of the run. It is one hour, or one for each row of `lmp`.
+        With no `published` prices the LMP stands for them, as it does under foresight.
         """
         fixed = self.fixed[hours % len(self.fixed)]
-        return self.lmp * lmp + np.reshape(fixed, np.shape(fixed) + (1,) * (lmp.ndim - 1))
+        price = self.lmp * lmp + np.reshape(fixed, np.shape(fixed) + (1,) * (lmp.ndim - 1))
+        if self.day_ahead:
+            return price + self.day_ahead * (lmp if published is None else published)
+        return price
 
     def equals(self, other: Self) -> bool:
-        return self.lmp == other.lmp and np.array_equal(self.fixed, other.fixed)
+        shares = (self.lmp, self.day_ahead) == (other.lmp, other.day_ahead)
+        return shares and np.array_equal(self.fixed, other.fixed)
+
+    def known_at(self, step: int) -> Self:
+        """The coming 24 hours as agents expect them, as a day that repeats."""
+        if self.expected is None:
+            return self
+        coming = np.roll(self.expected[step : step + ONE_DAY.steps], step)
+        return replace(self, fixed=coming, expected=None)
+
+    def from_hour(self, hour: int) -> Self:
+        """For a run that begins so many hours later."""
+        expected = None if self.expected is None else self.expected[hour:]
+        return replace(self, fixed=np.roll(self.fixed, -hour), expected=expected)
+
+    def on_mean_day(self) -> Self:
+        return replace(self, fixed=ONE_DAY.mean_day(self.fixed), expected=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,15 +107,17 @@ class Tariff:
     sell: Rate
     daily_charge: float = 0.0
 
-    def prices(self, hours: int | Array, lmp: Array) -> tuple[Array, Array]:
+    def prices(
+        self, hours: int | Array, lmp: Array, published: Array | None = None
+    ) -> tuple[Array, Array]:
         """The buying price and the selling price in $/MWh, for the arguments of `Rate.at`.
 
         The selling price is capped at the buying price, which keeps the bill convex in the reading.
         """
         if self.is_wholesale:
             return lmp, lmp
-        buy = self.buy.at(hours, lmp)
-        return buy, np.minimum(self.sell.at(hours, lmp), buy)
+        buy = self.buy.at(hours, lmp, published)
+        return buy, np.minimum(self.sell.at(hours, lmp, published), buy)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -100,7 +126,12 @@ class Tariff:
 
     @cached_property
     def is_wholesale(self) -> bool:
-        return self.is_linear and self.buy.lmp == 1 and not self.buy.fixed.any()
+        is_plain = self.buy.lmp == 1 and not (self.buy.day_ahead or self.buy.fixed.any())
+        return self.is_linear and is_plain
+
+    @property
+    def pays_published(self) -> bool:
+        return bool(self.buy.day_ahead or self.sell.day_ahead)
 
     def feels_own_load(self, export_limit: float | None) -> bool:
         """Whether, under this limit, a home's bill is anything but linear in its net load."""
@@ -108,12 +139,19 @@ class Tariff:
 
     @property
     def exposure(self) -> float:
-        """By how much, at most, its prices move with the LMP."""
-        return max(abs(self.buy.lmp), abs(self.sell.lmp))
+        """By how much, at most, its prices move with the market's."""
+        return max(abs(rate.lmp) + abs(rate.day_ahead) for rate in (self.buy, self.sell))
+
+    def known_at(self, step: int) -> Self:
+        if self.buy.expected is None and self.sell.expected is None:
+            return self
+        return replace(self, buy=self.buy.known_at(step), sell=self.sell.known_at(step))
+
+    def from_hour(self, hour: int) -> Self:
+        return replace(self, buy=self.buy.from_hour(hour), sell=self.sell.from_hour(hour))
 
     def on_mean_day(self) -> Self:
-        buy, sell = (Rate(r.lmp, ONE_DAY.mean_day(r.fixed)) for r in (self.buy, self.sell))
-        return replace(self, buy=buy, sell=sell)
+        return replace(self, buy=self.buy.on_mean_day(), sell=self.sell.on_mean_day())
 
 
 WHOLESALE = Tariff(Rate(1.0), Rate(1.0))

@@ -1,10 +1,11 @@
 """Line a scenario's files up by date, and give each as the hours of the run."""
 
+import copy
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
@@ -13,11 +14,15 @@ from prosumer_env.errors import InputError, count_of
 from prosumer_env.scenarios import placing
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile
+from prosumer_env.scenarios.forecasts import Placed, forecast_of
 from prosumer_env.scenarios.profiles import Profile, hourly_shape
 
 if TYPE_CHECKING:
     from prosumer_env.series import Series
     from prosumer_env.series.days import Days
+
+Reading = Callable[[Placed], Array]
+"""Makes an hourly cycle of a column, such as its forecasts, in place of the hours that occur."""
 
 _Lining = Literal["by date", "by month and day", "apart"]
 _RECENT_YEAR = 2025  # whose zones apply where nothing has a year
@@ -71,13 +76,11 @@ class LineUp:
         ]
         # Zones have changed their standard time, so one year's holds for all the files.
         self._year = start.year if start else max(years, default=_RECENT_YEAR)
+        self._reading: Reading | None = None
+        self._columns: dict[tuple[str, str], Placed] = {}
         self._entries: dict[str, _Entry] = {}
         for key, file in files.items():
-            with blaming(key):
-                entry = _Entry(key, file, self._as_days(series[key], file))
-            self._entries.setdefault(_identity(file), entry)
-            for doubt in entry.days.doubts:
-                self._warn(f"{file.file.name}: {doubt}")
+            self._entries.setdefault(_identity(file), self._new_entry(key, file))
         self._lining: _Lining = "by date"
         self.start = start or self._first_shared_day()
         if self.start and (date.max - self.start).days < days:
@@ -88,7 +91,16 @@ class LineUp:
             for name, entry in self._entries.items()
         )
         self._warn_of_restarts(window)
+        for key, file in files.items():  # Last, since a forecast has no say in the run's days.
+            if forecast := forecast_of(file):
+                self._add_forecast(f"{key}.forecast", forecast, self._entry(file))
         self._warn_of_mixed_clocks()
+
+    def read_as(self, reading: Reading) -> Self:
+        """A copy whose cycles come from `reading`. A profile keeps the scale of its own file."""
+        other = copy.copy(self)
+        other._reading = reading
+        return other
 
     def shape(self, profile: Profile) -> Array:
         """A profile's hourly values, over the largest hour of its file, and never below 0."""
@@ -99,32 +111,74 @@ class LineUp:
 
     def values(self, file: SeriesFile) -> Array:
         """A file's hourly values, unscaled. With a `unit`, they are in kW or per MWh."""
-        return self._entry(file).days.hours[self._cycle(file)].ravel()
+        return self._read(file, "")
 
     def table(self, file: TableFile, names: Sequence[str] | None = None) -> dict[str, Array]:
         """The `values` of these columns, or of all."""
-        whole, rows = self._entry(file).days, self._cycle(file)
-        found = {}
-        for name, series in file.read(names).items():
-            days = self._as_days(series, file)
-            own = rows - ((days.first - whole.first).days if days.first and whole.first else 0)
+        return {name: self._read(file, name) for name in file.read(names)}
+
+    def _read(self, file: SeriesFile | TableFile, name: str) -> Array:
+        column = self._placed(file, name)
+        if self._reading:
+            if forecast := forecast_of(file):
+                column = column._replace(forecast=self._placed(forecast, name))
+            return self._reading(column)
+        is_window = self._is_window and len(column.hours) > 1
+        return (column.hours[column.rows] if is_window else column.hours).flatten()
+
+    def _placed(self, file: SeriesFile | TableFile, name: str) -> Placed:
+        whole, identity = self._entry(file).days, _identity(file)
+        if isinstance(file, SeriesFile):
+            return Placed(whole.hours, self._rows[identity])
+        if (identity, name) not in self._columns:
+            days = self._as_days(file.read([name])[name], file)
+            later = (days.first - whole.first).days if days.first and whole.first else 0
+            own = (self._rows[identity] if self._is_window else np.arange(len(whole))) - later
             if own.min() < 0 or own.max() >= len(days) or bool(days.first) != bool(whole.first):
                 raise InputError(
                     f"{file.file}: column '{name}' covers {days.span}, and the table covers "
                     f"{whole.span}. Keep `start` and `days` within the column, leave it out, or "
                     'set missing = "zero" if its blanks are zeros.'
                 )
-            found[name] = days.hours[own].ravel()
-        return found
+            self._columns[identity, name] = Placed(days.hours, self._rows[identity] - later)
+        return self._columns[identity, name]
+
+    def _new_entry(self, key: str, file: SeriesFile | TableFile) -> _Entry:
+        series = _spanning_series(key, file)
+        with blaming(key):
+            entry = _Entry(key, file, self._as_days(series, file))
+        for doubt in entry.days.doubts:
+            self._warn(f"{file.file.name}: {doubt}")
+        return entry
+
+    def _add_forecast(self, key: str, file: SeriesFile | TableFile, series: _Entry) -> None:
+        entry = self._entries.setdefault(_identity(file), self._new_entry(key, file))
+        # Files of the same days play together, however often the run starts them again.
+        if entry.days.span != series.days.span and not self._covers_the_run(entry):
+            last = self.start and self.start + timedelta(self._days - 1)
+            run = f"{self.start} to {last}" if last else count_of(self._days, "day")
+            raise InputError(
+                f"{key}: {file.file} covers {entry.days.span}, but the run is {run}. Give "
+                "forecasts for every day, change `start` or `days`, or remove the forecast."
+            )
+        self._rows[_identity(file)] = self._place(entry)
+        with blaming(key):
+            file.require_unit(None)
+            for name in series.file.names if isinstance(series.file, TableFile) else ():
+                self._placed(file, name)
+
+    def _covers_the_run(self, entry: _Entry) -> bool:
+        days = entry.days
+        if days.first is None or self.start is None:
+            return len(days) >= self._days and not entry.is_dated
+        if entry.is_dated:
+            return 0 <= (self.start - days.first).days <= len(days) - self._days
+        return placing.by_month_and_day(days.dates, self.start, self._days)[1] is None
 
     def _entry(self, file: DataFile) -> _Entry:
         if _identity(file) not in self._entries:
             raise KeyError(f"{file.file} was not among the sources that were lined up")
         return self._entries[_identity(file)]
-
-    def _cycle(self, file: DataFile) -> placing.Rows:
-        length = len(self._entry(file).days)
-        return self._rows[_identity(file)] if self._is_window and length > 1 else np.arange(length)
 
     def _as_days(self, series: "Series", file: DataFile) -> "Days":
         from prosumer_env.series.days import Days

@@ -15,6 +15,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import Size
 from prosumer_env.scenarios.files import Column, Columns, SeriesFile, TableFile
+from prosumer_env.scenarios.forecasts import ForecastSeries
 
 if TYPE_CHECKING:
     from prosumer_env.series import Series
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Column",
     "Columns",
+    "GridProfile",
     "Profile",
     "SeriesFile",
     "TableFile",
@@ -71,17 +73,18 @@ def _form(value: object) -> str:
     return "<list>" if isinstance(value, list) else "<name>" if isinstance(value, str) else "<file>"
 
 
-Profile = Annotated[
-    Annotated[str, AfterValidator(_known_shape), Tag("<name>")]
-    | Annotated[
-        list[Size],
-        Field(min_length=1, max_length=86_400),
-        AfterValidator(_warn_if_many_days),
-        Tag("<list>"),
-    ]
-    | Annotated[SeriesFile, Tag("<file>")],
-    Discriminator(_form),
+_Named = Annotated[str, AfterValidator(_known_shape), Tag("<name>")]
+_Listed = Annotated[
+    list[Size],
+    Field(min_length=1, max_length=86_400),
+    AfterValidator(_warn_if_many_days),
+    Tag("<list>"),
 ]
+Profile = Annotated[_Named | _Listed | Annotated[SeriesFile, Tag("<file>")], Discriminator(_form)]
+GridProfile = Annotated[
+    _Named | _Listed | Annotated[ForecastSeries, Tag("<file>")], Discriminator(_form)
+]
+"""A profile whose file may have a forecast."""
 
 
 def check_profile(profile: Profile, *, generation: bool = False) -> None:

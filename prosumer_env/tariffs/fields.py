@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,6 +14,7 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.meter import Rate, Tariff
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Number, Section, Size, blaming
+from prosumer_env.scenarios.forecasts import PriceFile, expected_prices
 from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.scenarios.profiles import SeriesFile
 
@@ -88,15 +91,16 @@ Price = Annotated[
     Annotated[Number, Tag("<one>")]
     | Annotated[list[Number], AfterValidator(_one_for_each_hour), Tag("<list>")]
     | Annotated[list[Period], Tag("<periods>")]
-    | Annotated[SeriesFile, Tag("<file>")],
+    | Annotated[PriceFile, Tag("<file>")],
     Discriminator(_form),
 ]
 
 
 class RateFields(Section):
-    """`lmp`·LMP + `price`."""
+    """`lmp`·LMP + `day_ahead`·published + `price`."""
 
     lmp: Size = Field(0.0, le=1000, description="The share of the LMP that is passed on")
+    day_ahead: Size = Field(0.0, le=1000, description="The share of the published price")
     price: Price = Field(
         0.0,
         description="$/MWh: a number, one for each hour, a file, or a list of periods, of which "
@@ -104,12 +108,28 @@ class RateFields(Section):
     )
 
     def rate(self, calendar: Calendar, lineup: LineUp) -> Rate:
-        if isinstance(self.price, SeriesFile):
-            return Rate(self.lmp, lineup.values(self.price))
-        listed = self.price if isinstance(self.price, list) else []
-        if periods := [item for item in listed if isinstance(item, Period)]:
-            return Rate(self.lmp, _by_period(periods, calendar))
-        return Rate(self.lmp, np.zeros(DAY_HOURS) + np.array(self.price))
+        fixed, expected = _hourly(self.price, calendar, lineup)
+        return Rate(self.lmp, fixed, self.day_ahead, expected)
+
+
+def _hourly(price: Price, calendar: Calendar, lineup: LineUp) -> tuple[Array, Array | None]:
+    """A rate's `fixed` and `expected`."""
+    if isinstance(price, PriceFile):
+        expecting = lineup.read_as(partial(expected_prices, price.published))
+        return lineup.values(price), expecting.values(price)
+    listed = price if isinstance(price, list) else []
+    if not (periods := [item for item in listed if isinstance(item, Period)]):
+        return np.zeros(DAY_HOURS) + np.array(price), None
+    fixed = _by_period(periods, calendar)
+    if not any(period.needs_dates for period in periods):
+        return fixed, None
+    longer = _holding(periods, replace(calendar, days=calendar.days + 1))
+    return fixed, np.r_[fixed, np.where(np.isnan(longer[-1]), longer[-2], longer[-1])]
+
+
+def _holding(periods: list[Period], days: Calendar) -> Array:
+    """The price as [day, hour], with NaN where no period holds."""
+    return np.select([p.holds(days) for p in periods], [p.price for p in periods], np.nan)
 
 
 def _by_period(periods: list[Period], calendar: Calendar) -> Array:
@@ -119,7 +139,7 @@ def _by_period(periods: list[Period], calendar: Calendar) -> Array:
             "months and weekdays need a dated run. Set start, as in start = 2023-01-01."
         )
     days = calendar if dated else ONE_DAY
-    prices = np.select([p.holds(days) for p in periods], [p.price for p in periods], np.nan)
+    prices = _holding(periods, days)
     for day, hour in np.argwhere(np.isnan(prices)):
         when = f"{hour:02}:00" + (
             f" on {days.date_of(int(day) * DAY_HOURS):%A %d %B}" if dated else ""

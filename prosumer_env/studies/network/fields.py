@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import (
@@ -31,8 +31,9 @@ from prosumer_env.scenarios.fields import (
     blaming,
     refuse_placeholder,
 )
+from prosumer_env.scenarios.forecasts import ForecastColumns
 from prosumer_env.scenarios.profiles import (
-    Columns,
+    GridProfile,
     Profile,
     TableFile,
     check_generation,
@@ -60,7 +61,7 @@ Buses = Annotated[
 ]
 
 
-def _case(source: Any, info: ValidationInfo) -> str | Path | Grid:
+def _case(source: GridSource | Grid, info: ValidationInfo) -> str | Path | Grid:
     if isinstance(source, str | Path):
         refuse_placeholder(str(source))
         is_name = isinstance(source, str) and source.isidentifier()
@@ -72,11 +73,11 @@ class CaseLoad(Section):
     """The case's own loads."""
 
     scale: Size = Field(1.0, description="Factor on every load")
-    profile: Profile = Field([1.0], description="Their shape in time")
-    areas: Columns | None = Field(
+    profile: GridProfile = Field([1.0], description="Their shape in time")
+    areas: ForecastColumns | None = Field(
         None, description="MW for each area's number, which its buses share as they do the case's"
     )
-    buses: Columns | None = Field(
+    buses: ForecastColumns | None = Field(
         None, description="MW for each bus's number. Other buses keep `scale` and `profile`"
     )
 
@@ -94,7 +95,7 @@ class Farm(Section):
     """A wind or solar farm, which is free and can be curtailed."""
 
     bus: Bus = Field(description="The bus's own number")
-    profile: Profile = Field([1.0], description="Its shape in time")
+    profile: GridProfile = Field([1.0], description="Its shape in time")
     peak_mw: Size = Field(description="Output at the profile's peak")
     noise: Share = Field(0.0, description="Half-width of each hour's triangular factor")
 
@@ -110,7 +111,7 @@ class GridFields(Section):
     generators: list[Generator] | None = Field(None, description="Plants to replace the case's")
     wind: list[Farm] = Field([], description="Wind farms")
     solar: list[Farm] = Field([], description="Solar farms")
-    availability: list[Columns] = Field(
+    availability: list[ForecastColumns] = Field(
         [], description="MW for each generator's name: its maximum in that hour, with no minimum"
     )
     minimum_output: bool = Field(True, description="`false` lowers each positive minimum to 0")
@@ -161,7 +162,8 @@ class GridFields(Section):
 
     def load_shares(self) -> list[tuple[TableFile, Array]]:
         """Each file of loads, with the share of each column that each bus takes."""
-        grid, shares, named = self.network, [], np.zeros(len(self.network.buses), bool)
+        grid, named = self.network, np.zeros(len(self.network.buses), bool)
+        shares: list[tuple[TableFile, Array]] = []
         if buses := self.load.buses:
             with blaming("grid.load.buses"):
                 places = self.positions(_numbers(buses, "bus", grid.buses))
