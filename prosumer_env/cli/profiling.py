@@ -1,19 +1,24 @@
-"""The command that shows how a time series is read."""
+"""The command that shows how a time series is read, and the flags that say how to read one."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from prosumer_env.cli.options import Json, grouped_pairs
 
+FileFlags = dict[str, object]
+"""The flags that were given, as the options of a file."""
 
-def _settles(what: str, metavar: str) -> Any:
+
+def _settles(what: str, metavar: str) -> object:
     return Option(metavar=metavar, help=f"{what}, if the file leaves it open.")
 
 
-def profile(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV or Excel file.")],
+def _file_flags(
     column: Annotated[str | None, _settles("The column of values", "NAME")] = None,
     where: Annotated[
         list[str] | None,
@@ -55,6 +60,32 @@ def profile(
         str | None,
         Option(metavar="zero", help="Missing values are 0, as for an inverter at night."),
     ] = None,
+) -> None:
+    """Only its signature counts."""
+
+
+def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the flags of a file in the place of a command's parameter `flags`."""
+    shared, own = signature(_file_flags).parameters, signature(command).parameters
+
+    @wraps(command)
+    def run(where: list[str] | None, **arguments: object) -> None:
+        arguments["where"] = grouped_pairs("--where", where) or None
+        given = {name: arguments.pop(name) for name in shared}
+        flags = {name: value for name, value in given.items() if value is not None}
+        command(flags=flags, **arguments)
+
+    listed = (p for name in own for p in (shared.values() if name == "flags" else [own[name]]))
+    parameters = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in listed]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+@with_file_flags
+def profile(
+    file: Annotated[Path, Argument(metavar="FILE", help="A file of time series.")],
+    flags: FileFlags,
     as_json: Json = False,
 ) -> None:
     """Show how a time series is read.
@@ -63,27 +94,12 @@ def profile(
     """
     from prosumer_env.cli.terminal import print_json, print_tables
     from prosumer_env.report.tables import Table
-    from prosumer_env.scenarios.profiles import SeriesFile
-    from prosumer_env.scenarios.sources import SeriesSource
+    from prosumer_env.scenarios.files import SeriesFile
 
-    # The reader checks the options' values, and names them as flags too.
-    choices: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "stamps": stamps}
-    choices |= {"unit": unit, "values": values, "missing": missing}
-    choices |= {"where": grouped_pairs("--where", where)}
-    series = SeriesFile.model_construct(
-        file=SeriesSource(file),
-        column=column,
-        sheet=sheet,
-        time_column=time_column,
-        step_minutes=step_minutes,
-        encoding=encoding,
-        timezone=timezone,
-        repeat=repeat,
-        **choices,
-    ).series
+    series = SeriesFile.from_flags(file, flags).series
     day = series.mean_day().tolist()
     read_as = dict(series.notes)
-    if repeat:
+    if flags["repeat"]:
         read_as["repeat"] = "a run takes its days by month and day, whatever their year"
     if as_json:
         read = {"span": read_as["span"], "read_as": read_as, "warnings": list(series.warnings)}

@@ -1,16 +1,17 @@
 """The fields that name a file of series, with the options that say how to read it."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, cast
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from prosumer_env.errors import InputError, count_of, suggest
 from prosumer_env.scenarios.fields import Section, Zone
-from prosumer_env.scenarios.sources import SeriesInput, is_in_memory
+from prosumer_env.scenarios.sources import SeriesInput, SeriesSource, is_in_memory
 
 if TYPE_CHECKING:
     from prosumer_env.series import Series
@@ -26,6 +27,9 @@ _Wanted = Annotated[
 
 class DataFile(Section):
     """A CSV or Excel file. The options settle what the file leaves ambiguous."""
+
+    measures: ClassVar[Literal["power", "price", None]] = None
+    """If set, `unit` defaults to the header's."""
 
     file: SeriesInput = Field(description="The file, relative to the scenario")
     where: dict[str, _Wanted] = Field(
@@ -57,6 +61,11 @@ class DataFile(Section):
     def _accept_bare_pandas(cls, table: object) -> object:
         return {"file": table} if is_in_memory(table) else table
 
+    @classmethod
+    def from_flags(cls, path: Path, flags: Mapping[str, object]) -> Self:
+        """Unchecked, since the reader checks the options' values and names them as flags too."""
+        return cast(Self, cls.model_construct(file=SeriesSource(path))).model_copy(update=flags)
+
     @cached_property
     def options(self) -> "Options":
         from prosumer_env.series.options import Options
@@ -68,7 +77,7 @@ class DataFile(Section):
 
     def require_unit(self, kind: Literal["power", "price", None]) -> None:
         """Refuse a `unit` that does not measure this. With None, the field takes no unit."""
-        from prosumer_env.series.units import UNITS
+        from prosumer_env.series.repair.units import UNITS
 
         if self.unit is None:
             if kind == "power" and self.values == "counter":
@@ -120,6 +129,18 @@ class SeriesFile(DataFile):
             )
 
 
+class PowerFile(SeriesFile):
+    """A meter's power, in kW."""
+
+    measures = "power"
+
+
+class PriceFile(SeriesFile):
+    """Prices, per MWh."""
+
+    measures = "price"
+
+
 class TableFile(DataFile):
     """Every column of values in a CSV or Excel file. A bad column matters once it is asked for."""
 
@@ -152,7 +173,7 @@ class TableFile(DataFile):
         return set()
 
     def _column(self, name: str) -> "Series":
-        from prosumer_env.series.names import matches
+        from prosumer_env.series.cells.names import matches
 
         names = self.names
         found = [name] if name in self._columns else [names[i] for i in matches(name, names)]
@@ -181,6 +202,12 @@ class TableFile(DataFile):
                 f"{count_of(len(rest), 'more warning')} left out, from column '{rest[0][1][0]}' "
                 "on. `prosumer-env profile` shows those of any column."
             )
+
+
+class HomesFile(TableFile):
+    """The power of homes, in kW."""
+
+    measures = "power"
 
 
 def _require_table(value: object) -> object:

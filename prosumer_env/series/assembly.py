@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
-from prosumer_env.series import logs, review
-from prosumer_env.series.duplicates import refuse_overlapping_series
-from prosumer_env.series.end_stamps import on_clock_of_interval
-from prosumer_env.series.gaps import fill_gaps, with_blank_ends, with_idle_ends
+from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE
+from prosumer_env.series.clock.offsets import named_zone, offsets_of_intervals
+from prosumer_env.series.clock.sides import find_side, stated_side
+from prosumer_env.series.clock.timeline import FROM_MIDNIGHT, Timeline
+from prosumer_env.series.columns.mixed import refuse_overlapping_series
 from prosumer_env.series.options import Options, Remarks
-from prosumer_env.series.ordering import in_time_order
-from prosumer_env.series.resampling import (
+from prosumer_env.series.repair import logs, review
+from prosumer_env.series.repair.gaps import fill_gaps, with_blank_ends, with_idle_ends
+from prosumer_env.series.repair.ordering import in_time_order
+from prosumer_env.series.repair.resampling import (
     Grid,
     Readings,
     check_span,
@@ -22,14 +25,9 @@ from prosumer_env.series.resampling import (
     regular_step,
     resample,
 )
+from prosumer_env.series.repair.units import ENERGY_UNITS, as_power, in_run_units, readings_as_power
 from prosumer_env.series.series import Series
-from prosumer_env.series.sides import find_side
 from prosumer_env.series.source import Source
-from prosumer_env.series.stamps import DAY, HOUR, MINUTE
-from prosumer_env.series.table import Table
-from prosumer_env.series.timeline import FROM_MIDNIGHT, Timeline
-from prosumer_env.series.units import ENERGY_UNITS, as_power, in_run_units, readings_as_power
-from prosumer_env.series.zone_hints import named_zone
 
 Values = NDArray[np.float64]
 
@@ -39,17 +37,15 @@ class Assembler:
     """The state that all the columns of one table share while they are put on an even grid."""
 
     source: Source
-    table: Table
     times: Timeline
-    time_columns: list[int]
     value_columns: list[int]
     options: Options
 
     def __post_init__(self) -> None:
-        check_span(self.times.wall, self.table.row_numbers)
+        check_span(self.times.wall, self.times.table.row_numbers)
         if self.options.values or (self.options.step_minutes and not regular_step(self.times.wall)):
-            selected = map(self.table.find, self.options.where)
-            refuse_overlapping_series(self.table, self.times.wall, {*self._used, *selected})
+            selected = map(self.times.table.find, self.options.where)
+            refuse_overlapping_series(self.times.table, self.times.wall, {*self._used, *selected})
 
     def series(self, column: int, values: Values, remarks: Remarks) -> Series:
         options, times = self.options, self.times
@@ -60,7 +56,7 @@ class Assembler:
             grid = self._counted(values, step, remarks)
         elif options.values == "held":
             # A blank cell only says that another column changed, where a word says "unavailable".
-            logged = has_value | (self.table.cells[:, column] != "")
+            logged = has_value | (self.times.table.cells[:, column] != "")
             values, has_value = np.where(logged & ~has_value, logs.UNKNOWN, values), logged
             grid = self._held(values, step, remarks)
         else:
@@ -94,39 +90,35 @@ class Assembler:
 
     @cached_property
     def _used(self) -> set[int]:
-        return {*self.time_columns, *self.value_columns}
+        return {*self.times.columns.values(), *self.value_columns}
 
     @cached_property
     def _named_zones(self) -> dict[bool, str | None]:
         """By whether the stamps show a clock change."""
-        return {
-            changes: named_zone(self.table, self.time_columns, changes_clocks=changes)
-            for changes in (False, True)
-        }
+        return {shown: named_zone(self.times, changes_clocks=shown) for shown in (False, True)}
 
     def _ordered(self, values: Values, step: int, remarks: Remarks) -> Readings:
-        table, times = self.table, self.times
-        return in_time_order(table, times, values, step, self._used, self.options, remarks)
+        return in_time_order(self.times, values, step, self._used, self.options, remarks)
 
     def _averaged(self, values: Values, step: int, remarks: Remarks) -> Grid:
         options, times = self.options, self.times
-        has_offsets = times.utc_offsets is not None
-        if self.source.from_pandas and has_offsets and not options.stamps:
-            times = replace(times, side=("start", "that is pandas' custom"))
-        side = find_side(times, self.table.title, step, options, remarks)
+        side = find_side(times, step, self.source.from_pandas, options, remarks)
         readings = self._ordered(values, step, remarks)
         if side == "end":
-            readings = on_clock_of_interval(readings, times, options.timezone, remarks)
+            offsets = offsets_of_intervals(
+                readings.instants, readings.offsets, times, options.timezone, remarks
+            )
+            readings = replace(readings, offsets=offsets)
         review.warn_of_logs(readings, step, remarks)
         readings = readings_as_power(readings, options.unit, step, side)
         return resample(readings, step, side, options, remarks)
 
     def _counted(self, values: Values, step: int, remarks: Remarks) -> Grid:
         readings = self._ordered(values, step, remarks)
-        side = self.times.side
-        if side and side[0] == "start" and side != FROM_MIDNIGHT:
+        side = stated_side(self.times, self.options)
+        if side and side.at == "start" and side != FROM_MIDNIGHT:
             remarks.notes["stamps"] = (
-                f"each total includes the interval that starts then: {side[1]}"
+                f"each total includes the interval that starts then: {side.reason}"
             )
             later = logs.log_step(readings.instants)
             readings = replace(readings, instants=readings.instants + later)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.series.cells.stamps import DAY_MINUTES
+from prosumer_env.series.clock.standard_time import in_standard_time, stated_offsets
 from prosumer_env.series.series import Series
-from prosumer_env.series.stamps import DAY_MINUTES
-from prosumer_env.series.standard_time import in_standard_time, stated_offsets
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,24 @@ import numpy as np
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.assembly import Assembler, Values
-from prosumer_env.series.companions import with_companions
-from prosumer_env.series.delimited import read_delimited, read_plain_csv
-from prosumer_env.series.layouts import find_layout, pandas_layout
-from prosumer_env.series.names import Role
+from prosumer_env.series.cells.names import Role
+from prosumer_env.series.clock.offsets import with_stated_offsets
+from prosumer_env.series.clock.timeline import TimeReader
+from prosumer_env.series.columns.rows import read_values, timed_rows
+from prosumer_env.series.columns.times import (
+    TimeColumns,
+    choose_time_columns,
+    column_roles,
+    refuse_unread_times,
+)
+from prosumer_env.series.columns.values import (
+    all_value_columns,
+    named_value_column,
+    only_value_column,
+)
+from prosumer_env.series.formats.delimited import read_delimited, read_plain_csv
+from prosumer_env.series.formats.sheet import Sheet
+from prosumer_env.series.formats.workbook import is_workbook, read_workbook
 from prosumer_env.series.options import (
     DateOrder,
     DecimalMark,
@@ -26,24 +40,10 @@ from prosumer_env.series.options import (
     ValueKind,
     setting,
 )
-from prosumer_env.series.rows import read_values, timed_rows
 from prosumer_env.series.series import Series
-from prosumer_env.series.sheet import Sheet
 from prosumer_env.series.source import Source
-from prosumer_env.series.table import Table
-from prosumer_env.series.time_columns import (
-    TimeColumns,
-    choose_time_columns,
-    column_roles,
-    refuse_unread_times,
-)
-from prosumer_env.series.timeline import TimeReader
-from prosumer_env.series.value_columns import (
-    all_value_columns,
-    named_value_column,
-    only_value_column,
-)
-from prosumer_env.series.workbook import is_workbook, read_workbook
+from prosumer_env.series.tables.layouts import find_layout, pandas_layout
+from prosumer_env.series.tables.table import Table
 from prosumer_env.text import decode
 
 Columns = dict[str, Series | str]
@@ -210,9 +210,9 @@ class _Found:
     def assembler(self, numbers: dict[int, Values]) -> Assembler:
         has_value = np.any([~np.isnan(values) for values in numbers.values()], axis=0)
         reader = TimeReader(self.table, self.time_columns, has_value, self.options, self.remarks)
-        times = with_companions(reader, self._unused(Role.MOMENT))
-        time_columns = list(self.time_columns.values())
-        return Assembler(self.source, self.table, times, time_columns, [*numbers], self.options)
+        times = reader.timeline(self._unused(Role.MOMENT))
+        times = with_stated_offsets(times, self.options.timezone)
+        return Assembler(self.source, times, [*numbers], self.options)
 
     def _unused(self, *roles: Role) -> list[int]:
         used = self.time_columns.values()

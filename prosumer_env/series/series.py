@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
-from prosumer_env.series.gaps import interpolate
+from prosumer_env.series.cells.stamps import DAY_MINUTES, format_clock
 from prosumer_env.series.options import setting
-from prosumer_env.series.stamps import DAY_MINUTES, format_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +107,12 @@ class Series:
 
     def _time_of_day(self, step: int) -> str:
         return format_clock(step * self.step_minutes % DAY_MINUTES)
+
+
+def interpolate(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The values with each NaN put on the line between its neighbours."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(len(values)), known, values[known])
 
 
 def _means(

@@ -1,0 +1,1 @@
+"""What one cell spells: a name, a number, a stamp, a count of time or a unit."""

@@ -1,0 +1,87 @@
+"""Read times that are given as counts: hours, settlement periods, or only the order of rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.errors import InputError
+from prosumer_env.series.cells.stamps import DAY, DAY_MINUTES, HOUR, MINUTE
+from prosumer_env.series.options import STEPS_MINUTES, Remarks, setting
+
+_COUNT = re.compile(
+    r"(?:h[ebr]?|hour(?: ending)?|s?p|period)? ?(\d{1,7}(?:[.,]\d+)?) ?(a|[bx*]|dst)?", re.I
+)
+_USUAL_STEPS = (60, 30, 15, 10, 5)
+
+
+def parse_count(cell: str) -> float | None:
+    """The number in `7`, `HE 07` or `02X`."""
+    found = _COUNT.fullmatch(cell)
+    return float(found[1].replace(",", ".")) if found else None
+
+
+def marks_second_pass(cell: str) -> bool:
+    return cell.lower().endswith(("b", "x", "*", "dst"))
+
+
+def counts_evenly(cells: Sequence[str]) -> bool:
+    """Whether these distinct cells are rungs of one ladder, as hours are and readings are not."""
+    counts = sorted({count for cell in cells if (count := parse_count(cell)) is not None})
+    if len(counts) < max(2, len(cells) / 2):
+        return False
+    rises = Counter(round(b - a, 3) for a, b in pairwise(counts))
+    return rises.most_common(1)[0][1] >= 0.5 * rises.total()
+
+
+def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Hours written as 13.5, as 1330, as 13.30 or as a fraction of the day."""
+    hundredths = np.round(counts * 100) % 100
+    if counts.max() <= 1 and len(np.unique(counts)) > 12:
+        hours = counts * DAY_HOURS
+    elif 2300 <= counts.max() <= 2400 and (counts % 100 < 60).all():
+        hours = counts // 100 + counts % 100 / 60
+    elif (hundredths == 30).any() and (hundredths < 60).all():
+        hours = np.floor(counts) + hundredths / 60
+    else:
+        hours = counts
+    seconds: NDArray[np.int64] = np.round(hours * 60).astype(np.int64) * MINUTE
+    return seconds
+
+
+def period_minutes(periods: NDArray[np.float64], days: NDArray[np.int64]) -> int:
+    """The length of a period, from how many make a day. A clock change adds or drops an hour."""
+    last = np.zeros(np.ptp(days) + 1)
+    np.maximum.at(last, days - days.min(), periods - min(periods.min(), 1) + 1)
+    for count in (np.median(last[last > 0]), last.max()):
+        for step in reversed(STEPS_MINUTES):
+            if count * step * MINUTE in (DAY - HOUR, DAY, DAY + HOUR):
+                return step
+    raise InputError(
+        f"the periods run to {periods.max():g}, which does not make a day. "
+        f"Give their length, as with {setting('step_minutes', 30)}."
+    )
+
+
+def list_minutes(count: int, remarks: Remarks) -> int:
+    """The step of values that carry no times, where their number leaves little doubt."""
+    whole_days = [step for step in (60, 30, 15, 5) if count * step % DAY_MINUTES == 0]
+    whole_year = [step for step in _USUAL_STEPS if count * step / DAY_MINUTES in (365, 366)]
+    steps = whole_year or whole_days
+    if len(steps) != 1:
+        example = next((step for step in _USUAL_STEPS if count * step == DAY_MINUTES), 60)
+        raise InputError(
+            f"the {count:,} values have no times, so their step is ambiguous. "
+            f"Give it, as with {setting('step_minutes', example)}."
+        )
+    if count != DAY_HOURS:
+        other = 30 if steps[0] == 60 else 60
+        remarks.warnings.append(
+            f"The {count:,} values have no times, and are read as {steps[0]} minutes each from "
+            f"midnight. If not, give the step, as with {setting('step_minutes', other)}."
+        )
+    return steps[0]

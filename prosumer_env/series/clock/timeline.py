@@ -1,0 +1,316 @@
+"""Read each row's time as the file writes it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.errors import InputError
+from prosumer_env.series.cells.counts import (
+    hours_as_seconds,
+    list_minutes,
+    marks_second_pass,
+    parse_count,
+    period_minutes,
+)
+from prosumer_env.series.cells.names import (
+    Role,
+    named_side,
+    names_bookkeeping,
+    names_utc,
+)
+from prosumer_env.series.cells.stamps import (
+    DAY,
+    EPOCH,
+    HOUR,
+    MINUTE,
+    Clock,
+    Date,
+    Seconds,
+    Stamp,
+    month_number,
+)
+from prosumer_env.series.clock.changes import elapsed_to_wall
+from prosumer_env.series.clock.dates import day_numbers
+from prosumer_env.series.columns.mixed import refuse_stacked_series
+from prosumer_env.series.columns.times import TimeColumns, stamp_parser
+from prosumer_env.series.options import Options, Remarks, StampSide, setting
+from prosumer_env.series.tables.table import Table
+
+_MOST_COMPANIONS = 3
+_LARGEST_OFFSET = 14 * HOUR
+
+
+class Side(NamedTuple):
+    at: StampSide
+    reason: str
+
+
+FROM_MIDNIGHT = Side("start", "the first value is at midnight")
+_NUMBERED = Side("start", "periods are numbered from midnight")
+
+
+class Companion(NamedTuple):
+    """A further column of stamps, such as UTC beside local time, or ends beside starts."""
+
+    name: str
+    wall: Seconds
+    side: StampSide | None
+    in_utc: bool
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One entry for each row of the table."""
+
+    table: Table
+    columns: TimeColumns
+    wall: Seconds  # since 1970 if `dated`, and otherwise since the first midnight
+    second_pass: NDArray[np.bool_]
+    form: Side | None  # what the way of writing the times shows
+    utc_offsets: Seconds | None = None
+    day_zero: date | None = None  # in a year that only stands in, unless `dated`
+    companions: tuple[Companion, ...] = ()
+    runs_to_24: bool = False
+
+    @property
+    def dated(self) -> bool:
+        return self.day_zero == EPOCH
+
+    @property
+    def in_utc(self) -> bool:
+        return self.utc_offsets is not None and not self.utc_offsets.any()
+
+    @property
+    def names(self) -> list[str]:
+        return [self.table.names[index] for index in self.columns.values()]
+
+
+@dataclass(frozen=True)
+class TimeReader:
+    """Reads the chosen time columns of rows that are known to have a time."""
+
+    table: Table
+    columns: TimeColumns
+    has_value: NDArray[np.bool_]
+    options: Options
+    remarks: Remarks
+
+    def timeline(self, other_stamps: Sequence[int] = ()) -> Timeline:
+        if not self.columns:
+            return self._from_row_order()
+        if Role.MOMENT in self.columns:
+            stamps = self._stamps(Role.MOMENT)
+            days, day_zero = self._days(stamps)
+            times = self._from_clocks(stamps)
+        else:
+            days, day_zero = self._days(self._stamps(Role.DATE))
+            times = self._times_of_day(days, day_zero == EPOCH)
+        times = _close_days_at_24(times, days)
+        if not {Role.MOMENT, Role.DATE, Role.DAY} & set(self.columns):
+            days = self._days_from_order(times.wall)
+        else:
+            self._refuse_overlong_days(times.wall)
+        times = replace(times, wall=days * DAY + times.wall, day_zero=day_zero)
+        others = other_stamps[:_MOST_COMPANIONS] if times.dated else ()
+        found = (self._companion(index, times.wall) for index in others)
+        return replace(times, companions=tuple(filter(None, found)))
+
+    def _companion(self, index: int, wall: Seconds) -> Companion | None:
+        """None unless it gives every row a time, close to the row's own."""
+        table, name, parse = self.table, self.table.names[index], stamp_parser(self.table, index)
+        if names_bookkeeping(name) or not all(
+            (s := parse(c)) and s.date for c in table.column(index)
+        ):
+            return None
+        try:
+            other = replace(self, columns={Role.MOMENT: index}, remarks=Remarks()).timeline()
+        except InputError:
+            return None
+        if np.abs(other.wall - wall).max() > _LARGEST_OFFSET + HOUR:
+            return None
+        in_title = re.search(rf"\b{re.escape(name)} in utc\b(?! ?[-+])", table.title, re.I)
+        in_utc = other.in_utc or names_utc(name) or bool(in_title)
+        return Companion(name, other.wall, named_side(name), in_utc)
+
+    def _times(
+        self,
+        seconds: NDArray[np.float64] | Seconds,
+        form: Side | None = None,
+        second_pass: NDArray[np.bool_] | None = None,
+    ) -> Timeline:
+        marked = np.zeros(len(seconds), dtype=bool) if second_pass is None else second_pass
+        return Timeline(self.table, self.columns, np.round(seconds).astype(np.int64), marked, form)
+
+    def _stamps(self, role: Role) -> list[Stamp]:
+        if role not in self.columns:
+            return []
+        cells, parse = self._cells(role), stamp_parser(self.table, self.columns[role])
+        parsed = {cell: stamp for cell in set(cells) if (stamp := parse(cell))}
+        return [parsed[cell] for cell in cells]
+
+    def _cells(self, role: Role) -> list[str]:
+        return self.table.column(self.columns[role])
+
+    def _counts(self, role: Role) -> NDArray[np.float64]:
+        cells, parse = self._cells(role), month_number if role is Role.MONTH else parse_count
+        parsed = {cell: parse(cell) for cell in set(cells)}
+        return np.array([parsed[cell] for cell in cells], dtype=np.float64)
+
+    def _days(self, stamps: list[Stamp]) -> tuple[Seconds, date | None]:
+        if stamps:
+            dates = [stamp.date for stamp in stamps if stamp.date]
+        elif Role.MONTH in self.columns and self._counts(Role.DAY).max() <= 31:
+            has_year = Role.YEAR in self.columns
+            years = map(int, self._counts(Role.YEAR)) if has_year else [None] * len(self.table)
+            months, days = (map(int, self._counts(role)) for role in (Role.MONTH, Role.DAY))
+            dates = list(map(Date, years, months, days))
+        elif Role.DAY in self.columns:
+            return self._numbered_days()
+        else:
+            return np.zeros(len(self.table), dtype=np.int64), None
+        rows = self.table.row_numbers.tolist()
+        return day_numbers(dates, rows, self.options.date_order, self.remarks)
+
+    def _numbered_days(self) -> tuple[Seconds, date | None]:
+        days = self._counts(Role.DAY).astype(np.int64)
+        if Role.YEAR in self.columns:
+            is_day_of_year = days.min() >= 1 and days.max() <= 366
+            years = np.clip(self._counts(Role.YEAR), 1900, 2199).astype(np.int64) - 1970
+            days += years.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
+            if is_day_of_year:
+                return days - 1, EPOCH
+        return days - days.min(), None
+
+    def _times_of_day(self, days: Seconds, dated: bool) -> Timeline:
+        if Role.CLOCK in self.columns:
+            return self._from_clocks(self._stamps(Role.CLOCK))
+        if Role.HOUR in self.columns:
+            return self._from_hours(days, dated)
+        if Role.PERIOD in self.columns:
+            return self._from_periods(days, dated)
+        if Role.MINUTE in self.columns:
+            return self._times(self._counts(Role.MINUTE) * MINUTE)
+        name = self.table.names[next(iter(self.columns.values()))]
+        raise InputError(
+            f"column '{name}' gives days, but no column gives a time of day. Use data "
+            "with steps of an hour or less, or name the column with "
+            f"{setting('time_column', 'NAME')}."
+        )
+
+    def _from_clocks(self, stamps: list[Stamp]) -> Timeline:
+        clocks = [stamp.clock or Clock(0) for stamp in stamps]  # spreadsheets drop "00:00"
+        seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
+        offsets = [clock.utc_offset for clock in clocks]
+        # "13:00-14:00" reads like a UTC offset, but no clock has so many.
+        are_ends = len(set(offsets)) > 6
+        are_ranges = are_ends or any(clock.starts_interval for clock in clocks)
+        marked = np.array([clock.second_pass for clock in clocks], dtype=bool)
+        times = self._times(
+            seconds, Side("start", "each is a range") if are_ranges else None, marked
+        )
+        if are_ends or None in offsets:
+            return times
+        return replace(times, utc_offsets=np.array(offsets, dtype=np.int64))
+
+    def _refuse_overlong_days(self, seconds: Seconds) -> None:
+        if (late := (seconds > DAY + HOUR) & self.has_value).any():
+            raise InputError(
+                f"row {self.table.row_numbers[late.argmax()]} has an hour or period beyond the end "
+                "of its day. Correct it, or check the length of a period."
+            )
+
+    def _from_hours(self, days: Seconds, dated: bool) -> Timeline:
+        seconds = hours_as_seconds(self._counts(Role.HOUR))
+        from_one = seconds.min() == HOUR and not (seconds % HOUR).any()
+        since_first_day = seconds - (days - days.min()) * DAY
+        if np.ptp(days) and 0 <= since_first_day.min() <= since_first_day.max() <= DAY:
+            seconds = since_first_day  # the hours count on through the days
+        if Role.MINUTE in self.columns or Role.PERIOD in self.columns:
+            return self._within_hours(seconds - HOUR * from_one)
+        marked = np.array([*map(marks_second_pass, self._cells(Role.HOUR))], dtype=bool)
+        if dated and not (seconds % HOUR).any():
+            lead = HOUR if from_one else 0
+            seconds, counted_on = self._through_clock_changes(days, seconds - lead, HOUR)
+            seconds, marked = seconds + lead, marked | counted_on
+        return self._times(seconds, Side("end", "hours count from 1") if from_one else None, marked)
+
+    def _within_hours(self, hour_starts: Seconds) -> Timeline:
+        if Role.MINUTE in self.columns:
+            minutes = self._counts(Role.MINUTE)
+            form = Side("end", "minutes run to 60") if minutes.max() == 60 else None
+            return self._times(hour_starts + minutes * MINUTE, form)
+        periods = self._counts(Role.PERIOD)
+        periods -= periods.min()
+        return self._times(hour_starts + periods * HOUR / (periods.max() + 1), _NUMBERED)
+
+    def _from_periods(self, days: Seconds, dated: bool) -> Timeline:
+        periods = self._counts(Role.PERIOD)
+        rungs = np.unique(periods)
+        if len(rungs) > 1 and (rise := np.median(np.diff(rungs))) > 1:
+            periods = periods / rise  # elapsed minutes or seconds
+        index = np.round(periods - min(periods.min(), 1)).astype(np.int64)
+        step = self.options.step_minutes
+        if step is None and (
+            {Role.DATE, Role.DAY} & set(self.columns) or index.max() + 1 in (48, 96, 288)
+        ):
+            step = period_minutes(periods[self.has_value], days[self.has_value])
+        step = (step or list_minutes(int(index.max()) + 1, self.remarks)) * MINUTE
+        if not dated:
+            return self._times(index * step, _NUMBERED)
+        wall, second_pass = self._through_clock_changes(days, index * step, step)
+        return self._times(wall, _NUMBERED, second_pass)
+
+    def _through_clock_changes(
+        self, days: Seconds, elapsed: Seconds, step: int
+    ) -> tuple[Seconds, NDArray[np.bool_]]:
+        """Only rows with a value count, since wide tables leave a blank hour 25 on every day."""
+        wall, second_pass = elapsed.copy(), np.zeros(len(elapsed), dtype=bool)
+        rows = self.has_value
+        wall[rows], second_pass[rows] = elapsed_to_wall(
+            days[rows], elapsed[rows], step, self.options.timezone
+        )
+        return wall, second_pass
+
+    def _from_row_order(self) -> Timeline:
+        refuse_stacked_series(self.table, None, set())
+        places = np.arange(len(self.table))
+        by_line = self.table.row_numbers - self.table.row_numbers[0]
+        count = (
+            len(places)
+            if len(places) % DAY_HOURS == 0
+            else int(np.flatnonzero(self.has_value)[-1]) + 1
+        )
+        # In a list, a blank line is a missing value, unless the days are whole without it.
+        if count % DAY_HOURS and by_line[-1]:
+            places, count = by_line, int(by_line[count - 1]) + 1
+        step = self.options.step_minutes or list_minutes(count, self.remarks)
+        return self._times(places * step * MINUTE, FROM_MIDNIGHT)
+
+    def _days_from_order(self, seconds: Seconds) -> Seconds:
+        """With times of day alone, a new day starts whenever the clock starts over."""
+        if len(np.unique(seconds)) == len(seconds):
+            return np.zeros_like(seconds)
+        days: Seconds = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY // 2)
+        refuse_stacked_series(self.table, days, set(self.columns.values()))
+        return days
+
+
+def _close_days_at_24(times: Timeline, days: Seconds) -> Timeline:
+    """Some files write the midnight that ends a day as 00:00, under that day's date."""
+    seconds = times.wall
+    midnights = np.flatnonzero(seconds == 0)
+    if len(midnights) and midnights[0] > 0:
+        before = midnights - 1
+        follow_evening = (days[before] == days[midnights]) & (seconds[before] >= DAY - HOUR)
+        starts_after_midnight = seconds[0] == seconds[seconds > 0].min()
+        if follow_evening.all() and starts_after_midnight and (np.diff(seconds) > 0).mean() > 0.9:
+            seconds = np.where(seconds == 0, DAY, seconds)
+    if seconds.max() == DAY and seconds.min() > 0:
+        return replace(times, wall=seconds, runs_to_24=True)
+    return times

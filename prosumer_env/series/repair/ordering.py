@@ -1,0 +1,49 @@
+"""Sort the rows by the instant that each stands for, leaving one value for each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.series.cells.stamps import format_time
+from prosumer_env.series.clock.offsets import find_offsets
+from prosumer_env.series.clock.timeline import Timeline
+from prosumer_env.series.columns.mixed import clash_error
+from prosumer_env.series.options import Options, Remarks
+from prosumer_env.series.repair.resampling import Readings, regular_step
+
+
+def in_time_order(
+    times: Timeline,
+    values: NDArray[np.float64],
+    step: int,
+    used_columns: set[int],
+    options: Options,
+    remarks: Remarks,
+) -> Readings:
+    """The rows that have a value. Copies are dropped, and rows that disagree are refused."""
+    table, rows = times.table, np.flatnonzero(~np.isnan(values))
+    # File order tells autumn's two passes apart, so a file that runs backwards is turned round.
+    if np.sign(np.diff(times.wall[rows])).sum() < 0:
+        rows = rows[::-1]
+    is_log = options.values and not regular_step(times.wall[rows])
+    offsets = find_offsets(times, rows, values, None if is_log else step, options)
+    instants = times.wall[rows] - offsets
+    order = np.argsort(instants, kind="stable")
+    rows, instants, offsets = rows[order], instants[order], offsets[order]
+
+    repeats = np.diff(instants, prepend=instants[0] - 1) == 0
+    if options.values and not regular_step(instants):
+        # A log can change twice in a second. The last value is the one that stays.
+        stays = ~np.roll(repeats, -1)
+        return Readings(instants, offsets, values[rows], table.row_numbers[rows]).take(stays)
+    if (clashes := repeats & (values[rows] != np.roll(values[rows], 1))).any():
+        clashing = rows[instants == instants[clashes.argmax()]]
+        _, one_per_value = np.unique(values[clashing], return_index=True)
+        time = format_time(times.wall[clashing[0]], dated=times.dated)
+        raise clash_error(table, clashing[np.sort(one_per_value)], time, used_columns)
+    if repeats.any():
+        remarks.warnings.append(
+            f"Rows that repeat another's time and value are left out: {repeats.sum():,}, "
+            f"such as row {table.row_numbers[rows[repeats][0]]}."
+        )
+    rows = rows[~repeats]
+    return Readings(instants[~repeats], offsets[~repeats], values[rows], table.row_numbers[rows])

@@ -1,0 +1,104 @@
+"""Named columns of cells, and the choice of rows and columns from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.series.cells.names import matches
+
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    names: list[str]
+    cells: NDArray[np.object_]  # [row, column], each a str
+    row_numbers: NDArray[np.int64]
+    title: str = ""  # whatever stands above the header
+
+    @classmethod
+    def from_rows(
+        cls, names: list[str], rows: Sequence[list[str]], row_numbers: Sequence[int], title: str
+    ) -> Self:
+        """Rows are padded or cut to one cell for each name."""
+        width = len(names)
+        even = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+        cells = np.array(even, dtype=object).reshape(len(rows), width)
+        return cls(names, cells, np.array(row_numbers, dtype=np.int64), title)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def column(self, index: int) -> list[str]:
+        return self.cells[:, index].tolist()
+
+    def distinct(self, index: int) -> list[str]:
+        return [cell for cell in dict.fromkeys(self.column(index)) if cell]
+
+    def sample(self, index: int) -> list[str]:
+        """Some of the column's filled cells, from all over the table."""
+        return [cell for cell in self.cells[sample_rows(len(self)), index] if cell]
+
+    def keep(self, rows: NDArray[np.bool_]) -> Self:
+        if rows.all():
+            return self
+        return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows])
+
+    def find(self, name: str) -> int:
+        """The column of that name. `column 3` is the third, whatever its name."""
+        places = [f"column {index + 1}" for index in range(len(self.names))]
+        found = matches(name, self.names) or matches(name, places)
+        if not found:
+            raise InputError(f"there is no column '{name}'. {suggest(name, self.names)}")
+        if any(self.column(index) != self.column(found[0]) for index in found[1:]):
+            listed = ", ".join(f"'{places[index]}' ({self.names[index]})" for index in found)
+            raise InputError(f"several columns are named '{name}'. Ask for one by place: {listed}.")
+        return found[0]
+
+    def label(self, index: int) -> str:
+        """A name by which any option finds this column."""
+        name = self.names[index]
+        is_usable = "=" not in name and name.isprintable() and matches(name, self.names) == [index]
+        return name if is_usable else f"column {index + 1}"
+
+    def where(self, conditions: Mapping[str, str | Sequence[str]]) -> Self:
+        """The rows in which each named column holds the given value, or one of several."""
+        by_column: dict[int, list[str]] = {}
+        for name, values in conditions.items():
+            listed = values if isinstance(values, list | tuple) else [values]
+            by_column.setdefault(self.find(name), []).extend(map(str, listed))
+        table = self
+        for index, values in by_column.items():
+            choices, wanted = table.distinct(index), set()
+            spaced = [" ".join(cell.replace("\0", "").split()) for cell in choices]
+            for value in values:
+                found = [choices[i] for i in matches(value, spaced)] if value else [""]
+                if not found or (not value and "" not in table.column(index)):
+                    raise InputError(
+                        f"no row has {self.names[index]} = '{value}'. {suggest(value, choices)}"
+                    )
+                wanted.update(found)
+            table = table.keep(np.array([cell in wanted for cell in table.column(index)]))
+        return table
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table with one row for each time, and what its kind of file says about it."""
+
+    table: Table
+    value_column: int | None = None
+    zone: str | None = None
+    is_unfolded: bool = False
+
+
+@lru_cache(maxsize=8)
+def sample_rows(count: int) -> NDArray[np.int64]:
+    """Rows drawn at random, because an even stride could land on midnight every time."""
+    drawn = np.random.default_rng(0).choice(count, min(count, _SAMPLE_ROWS), replace=False)
+    return np.sort(drawn)

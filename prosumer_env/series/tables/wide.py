@@ -1,0 +1,157 @@
+"""Unfold tables whose times run across the columns into one value a row."""
+
+import re
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.series.cells.names import Role, fold, matches, named_role, named_side
+from prosumer_env.series.cells.numbers import is_number
+from prosumer_env.series.cells.stamps import parse_numeric_stamp, parse_stamp
+from prosumer_env.series.formats.sheet import Sheet
+from prosumer_env.series.options import Remarks
+from prosumer_env.series.tables.header import MAX_TITLE_ROWS, check_last_row, check_widths
+from prosumer_env.series.tables.table import Table
+
+VALUE = "value"
+_FEWEST_TIMES = 12
+_SLOTS_IN_A_DAY = (*range(DAY_HOURS - 1, DAY_HOURS + 3), 48, 50, 96, 100, 144, 288)
+_NUMBERED = re.compile(
+    r"(?P<prefix>[^\d]{0,20}?)[ _.]*(?P<number>\d{1,3})(?P<mark> ?[abx*]| ?dst)?", re.I
+)
+
+
+def unfold_times(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
+    """One row for each cell, if some row of the sheet is a run of times."""
+    if len(sheet.rows) == 1 and len(sheet.rows[0]) >= _FEWEST_TIMES:
+        return _single_row(sheet, remarks)
+    for header, row in enumerate(sheet.rows[: min(MAX_TITLE_ROWS, len(sheet.rows) - 1)]):
+        if len(row) >= _FEWEST_TIMES and (found := _time_headings(row)):
+            time_name, headings = found
+            names = [name or f"column {index + 1}" for index, name in enumerate(row)]
+            title = " ".join(cell for above in sheet.rows[:header] for cell in above if cell)
+            body = slice(header + 1, None)
+            table = Table.from_rows(names, sheet.rows[body], sheet.row_numbers[body], title)
+            if _rows_have_times(table, headings):
+                return None  # the headings number buses or households
+            check_last_row(sheet, header + 1)
+            if sheet.separator:
+                check_widths(sheet, header, header + 1)
+            remarks.notes["header"] = f"row {sheet.row_numbers[header]}"
+            remarks.notes["layout"] = "times run across the columns"
+            table = _rows_named(table, headings, column, remarks)
+            return _unfold(table, headings, time_name)
+    return _days_without_header(sheet, column, remarks)
+
+
+def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | None:
+    """One row for each cell, if each column is a day and no single day is asked for."""
+    stamps = {index: parse_stamp(name) for index, name in enumerate(table.names)}
+    headings = {index: table.names[index] for index, s in stamps.items() if s and s.date}
+    if len(headings) < 2 or (column and matches(column, table.names)):
+        return None
+    remarks.notes["layout"] = "days run across the columns"
+    unfolded = _unfold(_rows_named(table, headings, column, remarks), headings, "date")
+    by_day = np.arange(len(unfolded)).reshape(-1, len(headings)).T.ravel()
+    return replace(unfolded, cells=unfolded.cells[by_day], row_numbers=unfolded.row_numbers[by_day])
+
+
+def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
+    remarks.notes["layout"] = "one row of values"
+    cells = [[cell] for cell in sheet.rows[0] if cell == "" or is_number(cell)]
+    return Table.from_rows([VALUE], cells, sheet.row_numbers * len(cells), "")
+
+
+def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
+    """Rows that hold a date and then exactly one day's worth of numbers."""
+    row = sheet.rows[len(sheet.rows) // 2]
+    at = next((index for index, cell in enumerate(row[:5]) if is_bare_date(cell)), None)
+    count = 0 if at is None else len(list(takewhile(is_number, row[at + 1 :])))
+    if at is None or count not in (DAY_HOURS, 48, 96, 288):
+        return None
+    long = [i for i, cells in enumerate(sheet.rows) if len(cells) > at + count / 2]
+    if not is_bare_date(sheet.rows[long[0]][at]):
+        return None  # there is a header, and it does not give times
+    check_last_row(sheet, long[0])
+    names = [*(f"column {i + 1}" for i in range(at)), "date", *map(str, range(1, count + 1))]
+    rows, row_numbers = [sheet.rows[i] for i in long], [sheet.row_numbers[i] for i in long]
+    table = Table.from_rows(names, rows, row_numbers, "")
+    headings = dict(enumerate(names[at + 1 :], start=at + 1))
+    remarks.notes["layout"] = f"no header; each row is a date and its {count} values"
+    return _unfold(_rows_named(table, headings, column, remarks), headings, "period")
+
+
+def is_bare_date(cell: str) -> bool:
+    stamp = parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=False)
+    return bool(stamp and stamp.date and not stamp.clock)
+
+
+def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
+    """What the row's headings count, and each one by its column."""
+    stamps = {index: stamp for index, cell in enumerate(row) if (stamp := parse_stamp(cell))}
+    clocks = {index: stamp.clock for index, stamp in stamps.items() if stamp.clock}
+    if len({clock.seconds for clock in clocks.values()}) >= _FEWEST_TIMES:
+        return "time", {index: row[index] for index in clocks}
+    numbered = {i: found for i, cell in enumerate(row) if (found := _NUMBERED.fullmatch(cell))}
+    for prefix in dict.fromkeys(found["prefix"] for found in numbered.values()):
+        run = {index: found for index, found in numbered.items() if found["prefix"] == prefix}
+        numbers = list(dict.fromkeys(int(found["number"]) for found in run.values()))
+        counts_up = numbers[0] <= 1 and sorted(numbers) == list(range(numbers[0], max(numbers) + 1))
+        counts_time = (
+            not prefix or named_role(prefix) or re.fullmatch(r"[ptq]|\w*wh?", prefix, re.I)
+        )
+        if counts_up and counts_time and len(numbers) in _SLOTS_IN_A_DAY:
+            name = {"start": "hour beginning", "end": "hour ending", None: "hour"}[
+                named_side(prefix)
+            ]
+            headings = {i: found["number"] + (found["mark"] or "") for i, found in run.items()}
+            return (name if len(numbers) <= DAY_HOURS + 2 else "period"), headings
+    return None
+
+
+def _rows_have_times(table: Table, headings: dict[int, str]) -> bool:
+    for index in set(range(len(table.names))) - set(headings):
+        cells = table.sample(index)
+        clocks = {stamp.clock for cell in cells if (stamp := parse_stamp(cell))}
+        counts = named_role(table.names[index]) in (Role.HOUR, Role.PERIOD)
+        if len(clocks) >= _FEWEST_TIMES or (counts and sum(map(is_number, cells)) >= _FEWEST_TIMES):
+            return True
+    return False
+
+
+def _rows_named(
+    table: Table, headings: dict[int, str], column: str | None, remarks: Remarks
+) -> Table:
+    """In a wide table a series' name is a cell in its rows."""
+    if column is None or fold(column) == VALUE:
+        return table
+    labels: list[str] = []
+    for index in sorted(set(range(len(table.names))) - set(headings)):
+        cells = table.distinct(index)
+        if wanted := {cells[i] for i in matches(column, cells)}:
+            remarks.notes["series"] = f"the rows named '{column}'"
+            return table.keep(np.array([cell in wanted for cell in table.column(index)]))
+        if not any(map(parse_stamp, cells[:5])):
+            labels += [cell for cell in cells if not is_number(cell)]
+    if fold(column) in fold(table.title):
+        return table
+    if labels:
+        raise InputError(f"no row is named '{column}'. {suggest(column, [*labels, VALUE])}")
+    remarks.warnings.append(f"Nothing is named '{column}', so the table's only series is read.")
+    return table
+
+
+def _unfold(table: Table, headings: dict[int, str], heading_name: str) -> Table:
+    kept = [index for index in range(len(table.names)) if index not in headings]
+    cells = np.column_stack(
+        [
+            np.repeat(table.cells[:, kept], len(headings), axis=0),
+            np.tile(np.array(list(headings.values()), dtype=object), len(table)),
+            table.cells[:, list(headings)].ravel(),
+        ]
+    )
+    names = [*(table.names[index] for index in kept), heading_name, VALUE]
+    return Table(names, cells, np.repeat(table.row_numbers, len(headings)), table.title)
