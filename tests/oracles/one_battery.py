@@ -3,8 +3,7 @@
 It shares the battery's law with the package, and none of its planners.
 """
 
-from itertools import chain
-
+import numba
 import numpy as np
 
 from prosumer_agents.battery.behind_meter import metered_step
@@ -23,28 +22,35 @@ def plan_exactly(physics, ahead, charge, discount):
 
     It takes the arguments of `plan_by_table`.
     """
+    prices = np.maximum(np.column_stack([ahead.buy, ahead.sell, 0 * ahead.buy]), LOWEST_PRICE)
+    terms = prices, np.array(ahead.net[:, 0], float), float(ahead.floor)
     low, high = feasible(physics, charge, -1.0), feasible(physics, charge, 1.0)
     while high - low > 1e-9:
         step = (low + high) / 2
-        if _overflows(physics, ahead, charge, step, discount):
+        if _overflows(physics, *terms, charge, step, discount):
             high = step
         else:
             low = step
     return (low + high) / 2
 
 
-def _overflows(physics, ahead, charge, step, discount):
-    prices = np.maximum([ahead.buy, ahead.sell, 0 * ahead.buy], LOWEST_PRICE).T
-    read = ahead.net[0, 0] + draw(physics, step)
-    price = prices[0, 0 if read > 0 else 1 if read > ahead.floor else 2]
+@numba.njit
+def _overflows(physics, prices, nets, floor, charge, step, discount):
+    """`prices` holds each hour's for buying, for selling, and beyond the export limit."""
+    read = nets[0] + draw(physics, step)
+    price = prices[0, 0 if read > 0 else 1 if read > floor else 2]
     worth, level = marginal_cost(physics, price, step, step > 0), charge + step
-    if worth <= 0 or (step < 0 and read < ahead.floor):  # Keeping energy beats dumping it.
+    if worth <= 0 or (step < 0 and read < floor):  # Keeping energy beats dumping it.
         return False
-    for hour in chain(range(1, 24), *[range(24, 48)] * 364):
-        worth, net = worth / discount, ahead.net[hour, 0]
-        at_buy, at_sell, at_zero = (best_step(physics, price, worth) for price in prices[hour])
-        kinks = step_that_draws(physics, -net), step_that_draws(physics, ahead.floor - net)
-        level += metered_step(at_buy, at_sell, at_zero, *kinks)
+    for ahead in range(1, 365 * 24):
+        hour, worth = ahead if ahead < 24 else 24 + ahead % 24, worth / discount
+        level += metered_step(
+            best_step(physics, prices[hour, 0], worth),
+            best_step(physics, prices[hour, 1], worth),
+            best_step(physics, prices[hour, 2], worth),
+            step_that_draws(physics, -nets[hour]),
+            step_that_draws(physics, floor - nets[hour]),
+        )
         if not 0 <= level <= 1:
             return level > 1
     return step > 0

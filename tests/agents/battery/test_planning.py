@@ -21,18 +21,20 @@ BATTERIES = {
     "fast": Battery(10, 30, 0.9, 0.2, 0.1),
     "no fade": Battery(10, 2.5, 0.93),
 }
+WORN = Battery(10, 4, 0.95, 0.1, 0.1, wear_per_kwh=0.11)
 wholesale = Home().outlook
 each_battery = pytest.mark.parametrize("battery", BATTERIES.values(), ids=BATTERIES)
 
 
-@each_battery
+@pytest.mark.parametrize("battery", [*BATTERIES.values(), WORN], ids=[*BATTERIES, "worn"])
 @pytest.mark.parametrize("spread", [3, 60])
-def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread):
+@pytest.mark.parametrize("shocked", [[], [0], [1, 2]], ids=["calm", "shock now", "shock ahead"])
+def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread, shocked):
     rng, physics, agents = np.random.default_rng(spread), battery.physics(), 150
     beliefs = rng.uniform(100 - spread, 100 + spread, (26, agents)).astype(np.float32)
     beliefs[5, :10] = 0
     rows = (7 + np.arange(48)) % 24
-    rows[1:3] = 24, 25  # A shock is announced for today only.
+    rows[shocked] = 24 + np.arange(len(shocked))  # A shock is announced for today only.
     charge = rng.uniform(-0.2, 1.2, agents).clip(0, 1)
     expected = [
         plan_exactly(physics, wholesale(beliefs[rows, agent].astype(float)), charge[agent], 0.999)

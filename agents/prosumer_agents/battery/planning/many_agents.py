@@ -45,6 +45,9 @@ TOLERANCE = single(1e-4)
 _LANES = 64
 _FIRST_PROBE, _WARM_PROBES, _MOST_PROBES = map(whole, (0, 2, 40))
 _NUDGE = single(0.48 * TOLERANCE)
+_FINE = single(TOLERANCE / 8)
+"""At wholesale prices one worth serves until the next bound, and its error adds up over those
+hours. A search that ends this narrow spares the later ones."""
 _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
 _LONGEST_DRIFT = 60 * DAY_HOURS
@@ -354,6 +357,7 @@ def _probe(
     near = (
         _NUDGE if probe < _WARM_PROBES else single(12) * _NUDGE if probe == _WARM_PROBES else _TWO
     )
+    width = _FINE if metering is None and probe >= _WARM_PROBES else TOLERANCE
     hour = block[places[0] :]
     for lane in range(_LANES):
         low, high = block[_LOW + lane], block[_HIGH + lane]
@@ -364,22 +368,23 @@ def _probe(
         step = _beside(block[_GUESS + lane], near, low, high, step)
         worth = _worth(physics, metering, paid, hour, lane, step)
         block[_SELL + lane], block[_BUY + lane] = margins(physics, worth)
-        block[_STEP + lane] = step
-        level = min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
-        if metering is not None:  # Keeping energy beats dumping it, unless refilling is paid.
-            kept = (step < min(hour[_FLOOR + lane], _ZERO)) | ((worth <= _ZERO) & (paid is None))
-            level = -_ONE if kept else level
-        block[_LEVEL + lane] = level if high - low > TOLERANCE else _TWO
+        block[_STEP + lane], block[_DAY_BEFORE + lane] = step, block[_CHARGE + lane]
+        # Keeping energy beats dumping it, unless refilling is paid.
+        kept = (worth <= _ZERO) & (paid is None)
+        if metering is not None:
+            kept |= step < min(hour[_FLOOR + lane], _ZERO)
+        level = -_ONE if kept else min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
+        block[_LEVEL + lane] = level if high - low > width else _TWO
     _walk(physics, block, metering, paid, places, discount)
     undecided = 0
     for lane in range(_LANES):
         low, high, step = block[_LOW + lane], block[_HIGH + lane], block[_STEP + lane]
-        level, is_open = block[_LEVEL + lane], high - low > TOLERANCE
+        level, is_open = block[_LEVEL + lane], high - low > width
         too_large = (level > _ONE) | ((level >= _ZERO) & (step > _ZERO))
         high = step if is_open & too_large else high
         low = step if is_open & ~too_large else low
         block[_LOW + lane], block[_HIGH + lane] = low, high
-        undecided += high - low > TOLERANCE
+        undecided += high - low > width
     return undecided
 
 
@@ -402,11 +407,15 @@ def _walk(
 ) -> None:
     """Follow each lane forward until its level leaves [0, 1], and leave the level there."""
     growth, root_growth, root_discount = _ONE, _ONE, np.sqrt(discount)
+    today_repeats = True
+    for ahead in range(DAY_HOURS):
+        today_repeats &= places[ahead] == places[DAY_HOURS + ahead]
     for ahead in range(1, _LONGEST_LOOK_AHEAD):
         hour = block[places[ahead if ahead < DAY_HOURS else DAY_HOURS + ahead % DAY_HOURS] :]
         growth, root_growth = growth / discount, root_growth * root_discount
-        if metering is not None and ahead % DAY_HOURS == 0:
-            _extrapolate(block, ahead)
+        if (metering is not None or paid is None) and ahead % DAY_HOURS == 0:
+            gives_up = metering is not None and ahead >= _LONGEST_DRIFT
+            _extrapolate(block, today_repeats or ahead > DAY_HOURS, gives_up)
         inside = False
         for lane in range(_LANES):
             level = block[_LEVEL + lane]
@@ -420,15 +429,16 @@ def _walk(
 
 
 @inner
-def _extrapolate(block: Array, ahead: int) -> None:
-    """Under a tariff a wide range of worths changes no step, and a level may drift for months.
+def _extrapolate(block: Array, day_repeats: bool, gives_up: bool) -> None:
+    """After a whole day, end the walks whose outcome is known.
 
-    Worth only grows, so a level that a repeating day did not lower will overflow. One that has
-    fallen for two months is taken to run empty.
+    Worth only grows, so a level that a repeating day did not lower will overflow. Under a tariff a
+    wide range of worths changes no step, and a level may drift for months. When the walk
+    `gives_up`, one that is still falling is taken to run empty.
     """
     for lane in range(_LANES):
         level = block[_LEVEL + lane]
-        walking = (level >= _ZERO) & (level <= _ONE) & (ahead > DAY_HOURS)
-        falling = -_ONE if ahead >= _LONGEST_DRIFT else level
+        walking = (level >= _ZERO) & (level <= _ONE) & day_repeats
+        falling = -_ONE if gives_up else level
         ending = _TWO if level >= block[_DAY_BEFORE + lane] else falling
         block[_LEVEL + lane], block[_DAY_BEFORE + lane] = ending if walking else level, level
