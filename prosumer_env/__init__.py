@@ -15,12 +15,10 @@ if TYPE_CHECKING:
     from prosumer_agents.battery.view import View
     from prosumer_env.errors import ConvergenceError, InputError
     from prosumer_env.jobs import Result, compare, load_result, load_scenario, simulate, solve
-    from prosumer_env.rl.benchmark.evaluation import evaluate
-    from prosumer_env.rl.export import export_policy
-    from prosumer_env.rl.factories import shape_reward, vec_env
-    from prosumer_env.rl.home_factory import home_vec_env
-    from prosumer_env.rl.parallel import parallel_env
-    from prosumer_env.rl.training import train
+    from prosumer_env.rl.evaluation.job import evaluate
+    from prosumer_env.rl.factories import home_vec_env, parallel_env, shape_reward, vec_env
+    from prosumer_env.rl.training.export import export_policy
+    from prosumer_env.rl.training.job import train
     from prosumer_env.scenarios.fields import Scenario
     from prosumer_env.sweeps.job import sweep
 
@@ -52,12 +50,10 @@ _HOMES = {
     "prosumer_agents.battery.view": ["View"],
     "prosumer_env.errors": ["ConvergenceError", "InputError"],
     "prosumer_env.jobs": ["Result", "compare", "load_result", "load_scenario", "simulate", "solve"],
-    "prosumer_env.rl.benchmark.evaluation": ["evaluate"],
-    "prosumer_env.rl.export": ["export_policy"],
-    "prosumer_env.rl.factories": ["shape_reward", "vec_env"],
-    "prosumer_env.rl.home_factory": ["home_vec_env"],
-    "prosumer_env.rl.parallel": ["parallel_env"],
-    "prosumer_env.rl.training": ["train"],
+    "prosumer_env.rl.evaluation.job": ["evaluate"],
+    "prosumer_env.rl.training.export": ["export_policy"],
+    "prosumer_env.rl.factories": ["home_vec_env", "parallel_env", "shape_reward", "vec_env"],
+    "prosumer_env.rl.training.job": ["train"],
     "prosumer_env.scenarios.fields": ["Scenario"],
     "prosumer_env.sweeps.job": ["sweep"],
 }

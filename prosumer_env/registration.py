@@ -12,7 +12,7 @@ ENVIRONMENTS = {
 }
 # A vector form becomes the default of `make_vec`, which then refuses `wrappers`. Released programs
 # may pass those to Prosumer-v0, so its vector form has an id of its own.
-VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.takers_vector:ProsumerVectorEnv"}
+VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.envs:ProsumerVectorEnv"}
 HOMES_SCENARIO = "ieee14-homes"
 
 
@@ -25,8 +25,8 @@ def register_environments() -> None:
         )
     gymnasium.register(
         "prosumer_env/Home-v0",
-        "prosumer_env.rl.home:HomeEnv",
-        vector_entry_point="prosumer_env.rl.home_vector:HomeVectorEnv",
+        "prosumer_env.rl.envs:HomeEnv",
+        vector_entry_point="prosumer_env.rl.envs:HomeVectorEnv",
         max_episode_steps=WEEK_HOURS,
         kwargs={"scenario": HOMES_SCENARIO},
     )

@@ -22,11 +22,11 @@ ENVIRONMENTS = (
     "prosumer_env.rl.envs:AggregatorEnv",
     "prosumer_env.rl.envs:MarketEnv",
     "prosumer_env.rl.envs:ProsumerEnv",
-    "prosumer_env.rl.home:HomeEnv",
-    "prosumer_env.rl.home_vector:HomeVectorEnv",
-    "prosumer_env.rl.parallel:ProsumersParallelEnv",
-    "prosumer_env.rl.takers_vector:ProsumerVectorEnv",
-    "prosumer_env.rl.vector:ProsumersVecEnv",
+    "prosumer_env.rl.envs:HomeEnv",
+    "prosumer_env.rl.envs:HomeVectorEnv",
+    "prosumer_env.rl.adapters.petting_zoo:BatchParallelEnv",
+    "prosumer_env.rl.envs:ProsumerVectorEnv",
+    "prosumer_env.rl.adapters.stable_baselines:BatchVecEnv",
 )
 
 

@@ -16,10 +16,10 @@ from prosumer_env.report.tables import Table
 from prosumer_env.reproduction.page import Page
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import POLICY_NAME
-from prosumer_env.rl.benchmark.evaluation import evaluate
-from prosumer_env.rl.benchmark.task import with_batteries
-from prosumer_env.rl.training import ALGORITHMS, train
-from prosumer_env.rl.week_arena import STEPS
+from prosumer_env.rl.evaluation.job import evaluate
+from prosumer_env.rl.tasks.stage import with_batteries
+from prosumer_env.rl.training.job import ALGORITHMS, train
+from prosumer_env.rl.training.on_weeks import STEPS
 from prosumer_env.studies.prosumers.fields import KINDS, ProsumerScenario
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from prosumer_env.sweeps.statistics import mean_and_half_width

@@ -1,96 +1,21 @@
-"""The three Gymnasium environments of one market."""
+"""The classes behind the Gymnasium ids. Saved specs name this module, so it must not move.
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar
+Each is an adapter and the function that makes its batch from the id's arguments. Every id takes
+`scenario`, `render_mode`, `overrides`, and any of the scenario's top-level fields.
+"""
 
-import gymnasium
-import numpy as np
-from gymnasium.spaces import Box
-
-from prosumer_agents.battery.policies.rules import checked_actions
-from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError
-from prosumer_env.rl.episode import ENDED, MONEY_KEYS, NOT_BEGUN, Episode, Stage
-from prosumer_env.rl.seeding import Seeds, warn_of_options
-from prosumer_env.rl.spaces import action_box as action_box
-from prosumer_env.rl.spaces import box as box
-from prosumer_env.rl.spaces import observation_box, state_box
-from prosumer_env.rl.spec import DescribesItself, Overrides, ScenarioOrTable, changed_scenario
-from prosumer_env.rl.takers import PriceTakers
-
-METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 6}
-
-Step = tuple[Array, float, bool, bool, dict[str, Any]]
+from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.rl.adapters.gymnasium_env import BatchEnv
+from prosumer_env.rl.adapters.gymnasium_vector import BatchVectorEnv
+from prosumer_env.rl.batches.base import Batch
+from prosumer_env.rl.batches.home import Homes
+from prosumer_env.rl.batches.market import Aggregator, WholeMarket
+from prosumer_env.rl.batches.prosumer import Prosumers
+from prosumer_env.rl.tasks.homes import PRICES, open_task
+from prosumer_env.rl.tasks.stage import DEFAULT_SCENARIO, ScenarioOrTable, Stage, changed_scenario
 
 
-def checked_render_mode(render_mode: str | None) -> str | None:
-    if render_mode not in (None, "rgb_array"):
-        raise InputError(f"render_mode '{render_mode}' is unknown. Use 'rgb_array' or None.")
-    return render_mode
-
-
-def picture(today: Sequence[tuple[float, float]], time: int, render_mode: str | None) -> Any:
-    if render_mode is None:
-        return None
-    from prosumer_env.rl.render import draw_day
-
-    return draw_day(today, time)
-
-
-class _OneController(DescribesItself, gymnasium.Env[Array, Array]):
-    """One learner, who earns the sum of the commanded batteries' rewards."""
-
-    metadata: ClassVar[dict[str, Any]] = METADATA  # type: ignore[misc]
-    action_space: Box
-
-    def __init__(self, stage: Stage, render_mode: str | None) -> None:
-        self.render_mode = checked_render_mode(render_mode)
-        self._stage, self._seeds = stage, Seeds()
-        self._episode_steps = stage.scenario.calendar.steps
-        self.observation_space, self.action_space = observation_box(), action_box()
-
-    @abstractmethod
-    def _begin(self, seed: int) -> Array:
-        """Start an episode, and return its first observation."""
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
-        super().reset(seed=seed)
-        warn_of_options(options)
-        return self._begin(self._seeds.take(seed, self.np_random)), {}
-
-
-class _InLiveMarket(_OneController):
-    _episode: Episode | None = None
-
-    @abstractmethod
-    def _start(self, seed: int) -> Episode: ...
-
-    @abstractmethod
-    def _observe(self, episode: Episode) -> Array: ...
-
-    def _begin(self, seed: int) -> Array:
-        self._episode = self._start(seed)
-        return self._observe(self._episode)
-
-    def step(self, action: Array) -> Step:
-        episode = self._episode
-        if episode is None:
-            raise InputError(NOT_BEGUN)
-        actions = checked_actions(action, self.action_space.shape)
-        outcome = episode.step(np.broadcast_to(actions, episode.count))
-        reward, *money = (float(column.sum()) for column in outcome[1:])
-        info = {"lmp": outcome.lmp, **dict(zip(MONEY_KEYS, money, strict=True))}
-        return self._observe(episode), reward, False, episode.run.finished, info
-
-    def render(self) -> Any:
-        episode = self._episode
-        return episode and picture(episode.today, episode.run.time, self.render_mode)
-
-
-class MarketEnv(_InLiveMarket):
+class MarketEnv(BatchEnv):
     """`Market-v0`: one learner commands every battery of the market, with one action for each.
 
     A step is an hour, and an episode is truncated after the scenario's `days`. An action is a share
@@ -102,17 +27,6 @@ class MarketEnv(_InLiveMarket):
     Here x is the home's meter reading. At wholesale prices this is −LMP·x, the reward of Feng and
     Liu (2024). `info` holds `lmp` in $/MWh as [bus], and `battery_profit`, `stored_value`,
     `total_gain` and `potential` in dollars.
-
-    Parameters
-    ----------
-    scenario
-        A name, a path or a `Scenario`, of prosumers with batteries.
-    render_mode
-        `"rgb_array"` makes `render()` draw the day so far.
-    overrides
-        Changes to the scenario by dotted key, as in `load_scenario`.
-    **changes
-        Changes to the scenario's top-level fields, such as `days` or `split`.
 
     Raises
     ------
@@ -129,44 +43,19 @@ class MarketEnv(_InLiveMarket):
     ((42,), 24)
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioOrTable = "ieee14",
-        render_mode: str | None = None,
-        *,
-        overrides: Overrides = None,
-        **changes: object,
-    ) -> None:
-        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
-        model = self._stage.study.model
-        self.action_space = action_box(sum(owners.count for owners in model.owners))
-        self.observation_space = state_box(model)
-
-    def _start(self, seed: int) -> Episode:
-        return self._stage.market(seed)
-
-    def _observe(self, episode: Episode) -> Array:
-        return episode.state()
+    @staticmethod
+    def make_batch(
+        size: int, /, scenario: ScenarioOrTable = DEFAULT_SCENARIO, **changes: object
+    ) -> Batch:
+        return WholeMarket(Stage(changed_scenario(scenario, changes)))
 
 
-class AggregatorEnv(_InLiveMarket):
+class AggregatorEnv(BatchEnv):
     """`Aggregator-v0`: one bus's fleet under one action, large enough to move the price.
 
-    The action has shape (1,), and the observation is the mean of the fleet's. All other batteries
-    keep the scenario's agents. The reward, `info` and errors are as in `MarketEnv`.
-
-    Parameters
-    ----------
-    scenario
-        A name, a path or a `Scenario`, of prosumers with batteries.
-    render_mode
-        `"rgb_array"` makes `render()` draw the day so far.
-    population, bus
-        The fleet's population by name, and its bus by number. The default is the first of each.
-    overrides
-        Changes to the scenario by dotted key, as in `load_scenario`.
-    **changes
-        Changes to the scenario's top-level fields, such as `days` or `split`.
+    `population` names the fleet's owners and `bus` numbers its bus. The default is the first of
+    each. The action has shape (1,), and the observation is the mean of the fleet's. All other
+    batteries keep the scenario's agents. The reward, `info` and errors are as in `Market-v0`.
 
     Examples
     --------
@@ -176,45 +65,23 @@ class AggregatorEnv(_InLiveMarket):
     (31,)
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioOrTable = "ieee14",
-        render_mode: str | None = None,
-        *,
+    @staticmethod
+    def make_batch(
+        size: int,
+        /,
+        scenario: ScenarioOrTable = DEFAULT_SCENARIO,
         population: str | None = None,
         bus: int | None = None,
-        overrides: Overrides = None,
         **changes: object,
-    ) -> None:
-        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
-        self._place = population, bus
-        self._start(0)  # A wrong population or bus should fail in `make`, and not in `reset`.
-
-    def _start(self, seed: int) -> Episode:
-        return self._stage.fleet(seed, *self._place)
-
-    def _observe(self, episode: Episode) -> Array:
-        return episode.mean_observation()
+    ) -> Batch:
+        return Aggregator(Stage(changed_scenario(scenario, changes)), population, bus)
 
 
-class ProsumerEnv(_OneController):
+class ProsumerEnv(BatchEnv):
     """`Prosumer-v0`: the first prosumer of a fleet, as a price-taker at the equilibrium's prices.
 
-    The equilibrium is solved when the environment is made. The action has shape (1,), and the
-    observation (31,). The reward, `info` and errors are as in `MarketEnv`.
-
-    Parameters
-    ----------
-    scenario
-        A name, a path or a `Scenario`, of prosumers with batteries.
-    render_mode
-        `"rgb_array"` makes `render()` draw the day so far.
-    population, bus
-        The fleet's population by name, and its bus by number. The default is the first of each.
-    overrides
-        Changes to the scenario by dotted key, as in `load_scenario`.
-    **changes
-        Changes to the scenario's top-level fields, such as `days` or `split`.
+    The equilibrium is solved when the environment is made. The arguments, the spaces, the reward
+    and `info` are as in `Aggregator-v0`.
 
     Examples
     --------
@@ -227,35 +94,73 @@ class ProsumerEnv(_OneController):
     (0.0, True)
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioOrTable = "ieee14",
-        render_mode: str | None = None,
-        *,
+    @staticmethod
+    def make_batch(
+        size: int,
+        /,
+        scenario: ScenarioOrTable = DEFAULT_SCENARIO,
         population: str | None = None,
         bus: int | None = None,
-        overrides: Overrides = None,
         **changes: object,
-    ) -> None:
-        super().__init__(Stage(changed_scenario(scenario, overrides, changes)), render_mode)
-        self._taker = PriceTakers(self._stage, 1, population, bus)
-        self._begun = False
+    ) -> Batch:
+        stage = Stage(changed_scenario(scenario, changes))
+        return Prosumers(stage, [stage.first_owner(population, bus)], size)
 
-    def _begin(self, seed: int) -> Array:
-        self._taker.start(0, seed)
-        self._begun = True
-        return self._taker.observations()[0]
 
-    def step(self, action: Array) -> Step:
-        taker = self._taker
-        hour = taker.time.item()
-        if not self._begun or hour == taker.steps:
-            raise InputError(ENDED if self._begun else NOT_BEGUN)
-        reward, *money = taker.step(checked_actions(action, (1,))).ravel().tolist()
-        info = dict(zip(MONEY_KEYS, money, strict=True), lmp=taker.lmp(hour))
-        return taker.observations()[0], reward, False, hour + 1 == taker.steps, info
+class ProsumerVectorEnv(BatchVectorEnv):
+    """`ProsumerBatch-v0`: many independent copies of `Prosumer-v0`, stepped in one kernel.
 
-    def render(self) -> Any:
-        if not self._begun:
-            return None
-        return picture(self._taker.today(0), self._taker.time.item(), self.render_mode)
+    Examples
+    --------
+    >>> import gymnasium, prosumer_env
+    >>> envs = gymnasium.make_vec("prosumer_env/ProsumerBatch-v0", num_envs=64, days=1)
+    >>> envs.reset(seed=0)[0].shape
+    (64, 31)
+    """
+
+    make_batch = staticmethod(ProsumerEnv.make_batch)
+
+
+class HomeEnv(BatchEnv):
+    """`Home-v0`: a price-taker whose battery starts empty, in a week drawn from `weeks`.
+
+    It takes the arguments of `home_vec_env`. The reward is minus the hour's bill and wear, in
+    dollars.
+
+    Examples
+    --------
+    >>> import gymnasium, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Home-v0")
+    >>> observation, info = env.reset(options={"home": 4, "week": 8})
+    >>> observation.shape, info
+    ((55,), {'home': 4, 'week': 8})
+    """
+
+    @staticmethod
+    def make_batch(
+        size: int,
+        /,
+        scenario: ScenarioOrTable = HOMES_SCENARIO,
+        weeks: str = "train",
+        prices: str = PRICES[0],
+        action: str = "power",
+        terminate: bool = False,
+        **changes: object,
+    ) -> Batch:
+        task = open_task(changed_scenario(scenario, changes), prices)
+        return Homes(task, weeks, size, action, terminate)
+
+
+class HomeVectorEnv(BatchVectorEnv):
+    """Many copies of `Home-v0`, stepped in one kernel.
+
+    Examples
+    --------
+    >>> import gymnasium, prosumer_env
+    >>> homes = gymnasium.make_vec("prosumer_env/Home-v0", num_envs=8, days=28)
+    >>> observations, info = homes.reset(seed=0)
+    >>> observations.shape, homes.step(homes.action_space.sample())[1].shape
+    ((8, 55), (8,))
+    """
+
+    make_batch = staticmethod(HomeEnv.make_batch)

@@ -1,23 +1,31 @@
 """The public ways into what needs Stable-Baselines3 or PettingZoo, imported only when used."""
 
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import gymnasium
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra
-from prosumer_env.rl.episode import Stage
+from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.rl.batches.base import Batch
+from prosumer_env.rl.batches.home import Homes
+from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
-from prosumer_env.rl.spec import Overrides, changed_scenario
-from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.rl.tasks.homes import open_task
+from prosumer_env.rl.tasks.stage import ScenarioOrTable, Stage, changed_scenario
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
+    from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
+
+Overrides: TypeAlias = Mapping[str, object] | None
+
 
 def vec_env(
-    scenario: ScenarioLike = "ieee14",
+    scenario: ScenarioOrTable = "ieee14",
     render_mode: str | None = None,
     *,
     overrides: Overrides = None,
@@ -26,7 +34,7 @@ def vec_env(
     """Make a Stable-Baselines3 `VecEnv` with a sub-environment for each prosumer of one market.
 
     Actions are [prosumer, 1], from -1 (discharge) to 1 (charge). Each prosumer's reward is its own
-    term of `MarketEnv`'s, in dollars.
+    term of `Market-v0`'s, in dollars.
 
     Parameters
     ----------
@@ -50,11 +58,83 @@ def vec_env(
     >>> vec_env(days=1, split=0.001).reset().shape
     (42, 31)
     """
-    require_extra("rl", "vec_env", "stable_baselines3")
-    from prosumer_env.rl.vector import ProsumersVecEnv
+    stage = Stage(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return _as_vec_env("vec_env", Market(stage), render_mode)
 
-    stage = Stage(changed_scenario(scenario, overrides, changes))
-    return ProsumersVecEnv(stage.market, None, render_mode)
+
+def parallel_env(
+    scenario: ScenarioOrTable = "ieee14",
+    render_mode: str | None = None,
+    *,
+    overrides: Overrides = None,
+    **changes: object,
+) -> "BatchParallelEnv":
+    """Make a PettingZoo `ParallelEnv` in which each prosumer of one market is an agent.
+
+    The arguments and the rewards are those of `vec_env`. Each agent's action has shape (1,).
+    `state()` gives `Market-v0`'s observation.
+
+    Examples
+    --------
+    >>> from prosumer_env import parallel_env
+    >>> env = parallel_env(days=1, split=0.001)
+    >>> observations, infos = env.reset(seed=0)
+    >>> observations["prosumers_bus3_0"].shape, env.state() in env.state_space
+    ((31,), True)
+    """
+    from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
+
+    stage = Stage(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return BatchParallelEnv(Market(stage), render_mode)
+
+
+def home_vec_env(
+    num_envs: int = 256,
+    scenario: ScenarioOrTable = HOMES_SCENARIO,
+    weeks: str = "train",
+    *,
+    prices: str = "without-storage",
+    action: str = "power",
+    terminate: bool = False,
+    render_mode: str | None = None,
+    overrides: Overrides = None,
+    **changes: object,
+) -> "VecEnv":
+    """Make many copies of `Home-v0` as one Stable-Baselines3 `VecEnv`, stepped in one kernel.
+
+    Observations are [home, feature], actions are [home, 1] from -1 to 1, and rewards are dollars.
+
+    Parameters
+    ----------
+    num_envs
+        The number of copies.
+    scenario
+        A name, a path or a `Scenario`, of homes with batteries.
+    weeks
+        Those that episodes are drawn from: `"train"`, `"validation"`, `"test"` or `"all"`.
+    prices
+        The LMPs `"without-storage"`, or those of the `"equilibrium"`.
+    action
+        Whether an action is a share of the `"power"` limit, or a `"departure"` from
+        self-consumption.
+    terminate
+        Reports the week's end as `terminated` and not as `truncated`, so that a learner counts
+        nothing after it.
+    render_mode
+        `"rgb_array"` makes `render()` draw the week so far.
+    overrides
+        Changes to the scenario by dotted key, as in `load_scenario`.
+    **changes
+        Changes to the scenario's top-level fields, such as `days`.
+
+    Examples
+    --------
+    >>> import prosumer_env
+    >>> prosumer_env.home_vec_env(8).reset().shape
+    (8, 55)
+    """
+    task = open_task(changed_scenario(scenario, {"overrides": overrides, **changes}), prices)
+    return _as_vec_env("home_vec_env", Homes(task, weeks, num_envs, action, terminate), render_mode)
 
 
 def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = None) -> Any:
@@ -69,14 +149,15 @@ def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = 
     Parameters
     ----------
     env
-        From `gymnasium.make`, `gymnasium.make_vec`, `vec_env` or `parallel_env`.
+        Any of this package's environments, in any library's form.
     scale
         A factor on the reward. With several learners, it may hold one number for each.
     settle
         Whether the last step takes the potential back, so that an episode's shaped rewards add up
         to its money plus a constant. A learner that bootstraps past the end does better without. It
-        is on by default, except for a Stable-Baselines3 `VecEnv`, whose learners all bootstrap.
-        Without it, `vec_env`'s prosumers are paid as price-takers: `battery_profit + stored_value`.
+        is on by default, except for a Stable-Baselines3 `VecEnv` whose episodes only run out of
+        days, as those of `vec_env` and `Prosumer-v0` do. Without it, `vec_env`'s prosumers are paid
+        as price-takers: `battery_profit + stored_value`.
 
     Returns
     -------
@@ -105,17 +186,24 @@ def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = 
     if isinstance(env, gymnasium.vector.VectorEnv):
         return VectorShapedReward(env, scale, settles)
     if _is_instance(env, "pettingzoo", "ParallelEnv"):
-        from prosumer_env.rl.parallel_shaping import ParallelShapedReward
+        from prosumer_env.rl.adapters.petting_zoo import ParallelShapedReward
 
         return ParallelShapedReward(env, scale, settles)
     if _is_instance(env, "stable_baselines3.common.vec_env", "VecEnv"):
-        from prosumer_env.rl.vector import VecShapedReward
+        from prosumer_env.rl.adapters.stable_baselines import VecShapedReward
 
-        return VecShapedReward(env, scale, bool(settle))
+        return VecShapedReward(env, scale, settle)
     raise InputError(
         f"shape_reward cannot wrap a {type(env).__name__}. Give it what gymnasium.make, "
         "gymnasium.make_vec, vec_env or parallel_env returns, and convert that afterwards."
     )
+
+
+def _as_vec_env(name: str, batch: Batch, render_mode: str | None) -> "VecEnv":
+    require_extra("rl", name, "stable_baselines3")
+    from prosumer_env.rl.adapters.stable_baselines import BatchVecEnv
+
+    return BatchVecEnv(batch, render_mode)
 
 
 def _is_instance(env: object, module: str, name: str) -> bool:

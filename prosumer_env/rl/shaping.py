@@ -6,7 +6,7 @@ Totals lose nothing to a wrapper that repeats actions and passes on only its las
 """
 
 from collections.abc import Mapping
-from typing import Any, SupportsFloat
+from typing import SupportsFloat
 
 import gymnasium
 import numpy as np
@@ -14,6 +14,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
+from prosumer_env.rl.batches.base import Columns, Info
 
 _TOTALS = "total_gain", "potential"
 _BY_STEP = "battery_profit", "stored_value"
@@ -32,15 +33,15 @@ class Ledger:
 
     def __init__(self, settle: bool) -> None:
         self._settle = settle
-        self._gain: Any = 0.0
-        self._potential: Any = 0.0
+        self._gain: float | Array = 0.0
+        self._potential: float | Array = 0.0
 
     def clear(self, learners: Array | bool = True) -> None:
         self._gain, self._potential = self._gain * (1 - learners), self._potential * (1 - learners)
 
     def pay(
-        self, info: Mapping[str, Any], ended: Array | bool, playing: Array | bool = True
-    ) -> Any:
+        self, info: Mapping[str, float | Array], ended: Array | bool, playing: Array | bool = True
+    ) -> float | Array:
         """The shaped reward. What `info` holds for learners who are not `playing` is ignored."""
         keys = keys_of(info)
         kept = 1 - playing if keys is _TOTALS else 1
@@ -53,13 +54,13 @@ class Ledger:
         self.clear(ended)
         return due
 
-    def pay_each(self, infos: list[dict[str, Any]], ended: Array) -> Array:
+    def pay_each(self, infos: list[Info], ended: Array) -> Array:
         """Work out each learner's shaped reward, from a list with an `info` for each."""
         columns = {key: np.array([info[key] for info in infos]) for key in keys_of(infos[0])}
-        return self.pay(columns, ended)
+        return np.asarray(self.pay(columns, ended))
 
 
-def keys_of(info: Mapping[str, Any]) -> tuple[str, str]:
+def keys_of(info: Mapping[str, object]) -> tuple[str, str]:
     """The keys of the running totals or, failing those, of each step's amounts."""
     for keys in _TOTALS, _BY_STEP:
         if keys[0] in info and keys[1] in info:
@@ -81,12 +82,12 @@ class ShapedReward(
         self._may_repeat = _wrapper_that_may_repeat(env)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Array, Info]:
         self._ledger.clear()
         return self.env.reset(seed=seed, options=options)
 
-    def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
+    def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, Info]:
         observation, _, terminated, truncated, info = self.env.step(action)
         if self._may_repeat and keys_of(info) is _BY_STEP:
             raise InputError(
@@ -101,18 +102,18 @@ class VectorShapedReward(VectorWrapper):
     """`shape_reward` for a Gymnasium vector environment, in any mode of autoreset."""
 
     def __init__(
-        self, env: VectorEnv[Any, Any, Any], scale: float | Array = 1.0, settle: bool = True
+        self, env: VectorEnv[Array, Array, Array], scale: float | Array = 1.0, settle: bool = True
     ) -> None:
         super().__init__(env)
         self._scale, self._ledger = scale, Ledger(settle)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[Array, Columns]:
         self._ledger.clear(np.asarray((options or {}).get("reset_mask", True)))
         return self.env.reset(seed=seed, options=options)
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Columns]:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if not isinstance(infos, Mapping):
             raise InputError(
@@ -130,7 +131,7 @@ class VectorShapedReward(VectorWrapper):
         return observations, self._scale * due, terminated, truncated, infos
 
 
-def _wrapper_that_may_repeat(env: gymnasium.Env[Any, Any]) -> str | None:
+def _wrapper_that_may_repeat(env: gymnasium.Env[Array, Array]) -> str | None:
     """The first wrapper that is not known to take exactly one step for each of its own."""
     while isinstance(env, gymnasium.Wrapper):
         home = type(env).step.__module__

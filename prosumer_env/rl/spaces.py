@@ -1,33 +1,26 @@
-"""The spaces of actions and observations."""
+"""The spaces of actions and observations. Saved models name this module, so it must not move."""
+
+from collections.abc import Iterable
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.observing.observation import BOUNDS
-from prosumer_env.studies.prosumers.model import Model
+from prosumer_agents.battery.departure import ACTIONS
+from prosumer_env.errors import InputError, suggest
 
 
-def box(bounds: list[tuple[float, float]]) -> Box:
-    low, high = np.array(bounds, np.float32).T
+class Departures(Box):
+    """The space of departures. A model keeps it when saved, and so tells what its actions mean."""
+
+    action = "departure"
+
+
+def box(bounds: Iterable[tuple[float, float]]) -> Box:
+    low, high = np.array(list(bounds), np.float32).T
     return Box(low, high, dtype=np.float32)
 
 
-def action_box(size: int = 1) -> Box:
-    return Box(-1.0, 1.0, (size,), np.float32)
-
-
-def observation_box() -> Box:
-    """The space of one prosumer's observation."""
-    return box(list(BOUNDS.values()))
-
-
-def state_box(model: Model) -> Box:
-    """The whole market, as `Episode.state` gives it."""
-    count = sum(owners.count for owners in model.owners)
-    prices = [bounds for name, bounds in BOUNDS.items() if name.startswith("price_")]
-    return box(
-        [BOUNDS["charge"]] * count
-        + [BOUNDS["net_load"]] * count
-        + [BOUNDS["hour_sin"], BOUNDS["hour_cos"]]
-        + prices * len(model.fleet_buses)
-    )
+def action_box(size: int = 1, action: str = "power") -> Box:
+    if action not in ACTIONS:
+        raise InputError(f"No action is named '{action}'. {suggest(str(action), ACTIONS)}")
+    return (Departures if action == Departures.action else Box)(-1.0, 1.0, (size,), np.float32)

@@ -10,18 +10,18 @@ from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, lean_kernel
 
-HOME, HOUR, END = range(3)
-"""The columns of a place: its home, the hour about to clear, and the hour at which it ends."""
+HOME, START, HOUR, END = range(4)
+"""The columns of a place: its home, its first hour, the hour about to clear, and its end."""
 LAW, FLEET, LOAD = range(3)
 """The columns of `Tables.homes`."""
 FLOOR, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(4)
 """The columns of `Tables.terms`. The floor and full power are in shares of capacity."""
 BUY, SELL, WORTH, LMP = range(4)
 """The columns of `Tables.prices`. The worth is what shaping counts for stored energy."""
-CHARGE, EARNED = range(2)
+CHARGE, FIRST_CHARGE, EARNED = range(3)
 """The columns of a place's state."""
 REWARD, PRICE, PROFIT, STORED, GAIN, POTENTIAL = range(6)
-"""The rows of what a step pays. The last two are totals: the profit, and the charge's worth."""
+"""The rows of what a step pays. The last two are totals: the profit, and the rise in worth."""
 
 
 class Tables(NamedTuple):
@@ -58,18 +58,18 @@ def step_places(
     departing: bool,
     places: Array,
     state: Array,
+    charges: Array,
     actions: Array,
     paid: Array,
     observations: Array,
-) -> int:
-    """Move every place that has not ended through one hour, and count those that now have.
+) -> bool:
+    """Move every place that has not ended through one hour, unless an action is NaN.
 
-    If an action is NaN, nothing moves and the count is -1.
+    `charges` is a ring of the latest charges, as [hour, place].
     """
     for bits in actions.view(np.int64):  # Kernels are compiled to assume that no float is NaN.
         if bits & 0x7FFF_FFFF_FFFF_FFFF > 0x7FF0_0000_0000_0000:
-            return -1
-    ended = 0
+            return False
     for index in range(len(places)):
         home, hour, end = tables.homes[places[index, HOME]], places[index, HOUR], places[index, END]
         if hour == end:
@@ -82,17 +82,20 @@ def step_places(
         step = feasible(physics, before, wanted)
         meter = prices[hour, BUY], prices[hour, SELL], net, terms[FLOOR]
         bill, size = step_cost(physics, *meter, step), terms[CAPACITY_MWH]
-        profit = size * (step_cost(physics, *meter, 0.0) - bill)
+        profit = size * (step_cost(physics, *meter, 0.0) - bill) if step else 0.0
         charge, worth = min(before + step, 1.0), size * prices[hour + 1, WORTH]
         places[index, HOUR], state[index, CHARGE] = hour + 1, charge
+        charges[hour % len(charges), index] = charge
         state[index, EARNED] += profit
         paid[REWARD, index] = -size * bill - terms[HOURLY_CHARGE]
         paid[PRICE, index], paid[PROFIT, index] = prices[hour, LMP], profit
-        paid[STORED, index], paid[POTENTIAL, index] = worth * (charge - before), worth * charge
-        paid[GAIN, index] = state[index, EARNED]
-        ended += hour + 1 == end
+        paid[STORED, index], paid[GAIN, index] = worth * (charge - before), state[index, EARNED]
+        # In this form, a battery that has not moved shows no rounding error.
+        first = state[index, FIRST_CHARGE]
+        drift = prices[hour + 1, WORTH] - prices[places[index, START], WORTH]
+        paid[POTENTIAL, index] = worth * (charge - first) + size * first * drift
     observe_places(tables, places, state, observations)
-    return ended
+    return True
 
 
 @inner

@@ -10,9 +10,11 @@ import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
 from pettingzoo.test.state_test import test_parallel_env as check_parallel_state
 
 import released_episodes
+from homes import few_homes
 from prosumer_env import InputError, parallel_env, shape_reward, vec_env
 from support import coarse, reference
 
@@ -227,3 +229,17 @@ def test_the_vec_envs_ways_to_render_agree(mode):
     assert {np.shape(each) for each in pictures} == {(400, 640, 3) if mode else ()}
     with pytest.warns(UserWarning, match="cannot render as"):
         assert env.render("human" if mode else "rgb_array") is None
+
+
+@pytest.mark.parametrize("name", ["Home-v0", "ProsumerBatch-v0"])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_a_vector_takes_any_autoreset_mode_and_no_limit_and_its_spec_survives_json(name, mode):
+    scenario = few_homes(21) if name == "Home-v0" else small()
+    own = {"scenario": scenario, "max_episode_steps": None}
+    env = gymnasium.make_vec(f"prosumer_env/{name}", 2, autoreset_mode=mode, **own)
+    ours = gymnasium.make_vec(EnvSpec.from_json(env.spec.to_json()))
+    sync = gymnasium.make_vec(f"prosumer_env/{name}", 2, "sync", {"autoreset_mode": mode}, **own)
+    assert ours.metadata["autoreset_mode"] == mode
+    assert same(ours.reset(seed=1), sync.reset(seed=1))
+    for _ in range(ours.spec.max_episode_steps + (mode != AutoresetMode.DISABLED)):
+        assert same(step(ours, 0.3), step(sync, 0.3))

@@ -9,9 +9,15 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from prosumer_env import InputError, load_scenario, parallel_env, vec_env
-from prosumer_env.rl.episode import MONEY_KEYS, Stage
-from prosumer_env.rl.render import draw_day
+from prosumer_env.rl.batches.base import MONEY_KEYS
+from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.episode import Commanded, Episode
+from prosumer_env.rl.batches.picture import draw_day
+from prosumer_env.rl.batches.prosumer import Prosumers
+from prosumer_env.rl.tasks.stage import Stage, spread_over_fleets
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
+from prosumer_env.simulation import Simulation, fixed_prices
+from prosumer_env.studies.prosumers.model import Model
 from support import coarse
 
 HOURS, HOMES, SIZE = 48, 12, 500
@@ -98,7 +104,10 @@ def test_one_bus_pays_minus_the_bill_and_the_wear(name, count):
     env = gymnasium.make(f"prosumer_env/{name}", scenario=homes(), bus=9)
     env.reset(seed=2)
     first = HOMES if name == "Aggregator-v0" else 0
-    charge = Stage(homes()).market(2).run.populations[0].charge[first : first + count]
+    charge = (
+        Model(homes(), 2).simulation(lambda owners: Commanded(slice(0, 0))).populations[0].charge
+    )
+    charge = charge[first : first + count]
     for hour, actions in enumerate(SCRIPT[:, :1]):
         observation, reward, _, _, info = env.step(actions)
         paid, idle, charge = by_hand(hour, charge, actions, info["lmp"][8])
@@ -122,38 +131,67 @@ SCENARIOS = {
 }
 
 
+def in_the_hourly_loop(stage, seed, owners_of):
+    """Price-takers as a `Simulation` of the run with this seed."""
+    prices, before = stage.equilibrium_prices()
+    seeded = Stage(load_scenario(stage.scenario, {"seed": seed}))
+    model = seeded.study.model
+    populations = [
+        model.batteries(o, Commanded(slice(0, o.count)), before) for o in owners_of(seeded)
+    ]
+    run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
+    return Episode(run, prices)
+
+
+@pytest.mark.parametrize("name", ["two fleets", "noisy homes"])
+def test_the_price_takers_that_train_play_the_general_simulation(name):
+    stage = Stage(SCENARIOS[name]()[0])
+    batch = Prosumers(stage, spread_over_fleets(stage.study.model, 48))
+    batch.start({0: Chance(None, 5)}, {})
+    general = in_the_hourly_loop(stage, 5, lambda each: spread_over_fleets(each.study.model, 48))
+    for actions in np.random.default_rng(0).uniform(-1, 1, (30, batch.learners)):
+        observations, paid, _ = batch.step(actions)
+        assert paid == pytest.approx(general.step(actions)[1], rel=1e-10, abs=1e-9)
+        assert observations == pytest.approx(general.observations(), abs=1e-6)
+
+
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_price_taker_plays_the_general_simulation_step_for_step(name):
     scenario, population, bus = SCENARIOS[name]()
     env = gymnasium.make(
         PROSUMER, scenario=scenario, population=population, bus=bus, render_mode="rgb_array"
     )
+    stage = Stage(scenario)
     for seed in 3, 2**62:
-        general = env.unwrapped._stage.price_taker(seed, population, bus)
+        general = in_the_hourly_loop(stage, seed, lambda each: [each.first_owner(population, bus)])
         assert env.reset(seed=seed)[0] == pytest.approx(general.observations()[0], abs=1e-6)
         for hour, actions in enumerate(SCRIPT[:, :1]):
             observation, reward, _, truncated, info = env.step(actions)
-            outcome = general.step(actions)
+            lmp, paid = general.step(actions)
             money = [reward, *(info[key] for key in MONEY_KEYS)]
             assert observation == pytest.approx(general.observations()[0], abs=1e-6)
-            assert money == pytest.approx(np.ravel(outcome[1:]), rel=1e-10, abs=1e-9)
-            assert np.array_equal(info["lmp"], outcome.lmp)
+            assert money == pytest.approx(paid.ravel(), rel=1e-10, abs=1e-9)
+            assert np.array_equal(info["lmp"], lmp)
             assert truncated == general.run.finished
             if hour == 30:
-                assert np.array_equal(env.render(), draw_day(general.today, 31))
+                assert np.array_equal(env.render(), draw_day(31, *np.transpose(general.today)))
 
 
 @pytest.mark.parametrize("name", ["shocks", "dated", "homes"])
 def test_the_aggregator_observes_the_mean_of_its_fleet(name):
     scenario, population, bus = SCENARIOS[name]()
-    episode = Stage(scenario).fleet(0, population, bus)
+    env = gymnasium.make(
+        "prosumer_env/Aggregator-v0", scenario=scenario, population=population, bus=bus
+    )
+    env.reset(seed=0)
+    episode = env.unwrapped.batch.episode
     for action in SCRIPT[:13, 0]:
         episode.step(np.full(episode.count, action))
         mean = episode.observations().mean(axis=0, dtype=float)
         assert episode.mean_observation() == pytest.approx(mean, abs=1e-6)
 
 
-@pytest.mark.parametrize("options", [{}, {"max_episode_steps": 10}])
+@pytest.mark.parametrize("options", [{}, {"max_episode_steps": 10}, {"max_episode_steps": None}])
 def test_the_native_vector_plays_as_the_synchronous_one(options):
     options = options | {"scenario": coarse(days=1), "bus": 9, "render_mode": "rgb_array"}
     native, sync = (

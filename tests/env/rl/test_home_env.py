@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common import env_checker
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import prosumer_env
@@ -19,11 +20,13 @@ from homes import HOME, few_homes, mixed
 from prosumer_agents import DeviceError
 from prosumer_agents.battery.observing.features import HOME_FEATURES
 from prosumer_env import InputError, home_vec_env, load_scenario, shape_reward
-from prosumer_env.rl.benchmark.week_runs import WeekRun
-from prosumer_env.rl.benchmark.weeks import weeks_of
-from prosumer_env.rl.home_batch import open_task
+from prosumer_env.rl.evaluation.week_runs import WeekRun
+from prosumer_env.rl.tasks.homes import open_task
+from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.studies.prosumers.model import Model
 from support import ROOT
+
+MAKERS = gymnasium.make, gymnasium.make_vec
 
 
 @pytest.fixture(scope="module")
@@ -296,3 +299,48 @@ gymnasium.make_vec("prosumer_env/Home-v0", 2, scenario=scenario).reset()
 prosumer_env.evaluate(lambda seen: -seen[:, 1], scenario)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_stable_baselines_usual_first_line_works_and_draws_the_week(few):
+    env = make_vec_env(HOME, 2, seed=0, env_kwargs={"scenario": few})
+    ours = home_vec_env(2, few, render_mode="rgb_array")
+    ours.seed(0)
+    coloured = []
+    for each in env, ours:
+        each.reset()
+        for hour in range(160):
+            each.step(np.full((2, 1), np.sin(hour / 4)))
+            if hour % 50 == 0:
+                coloured.append((np.ptp(each.get_images()[0], axis=2) > 100).sum())
+    assert coloured[:4] == coloured[4:] == sorted(set(coloured))
+    assert np.array_equal(env.render(), ours.render())
+
+
+def test_a_week_can_end_as_terminated_in_every_form(few):
+    single, vector = (make(HOME, scenario=few, terminate=True) for make in MAKERS)
+    limited = gymnasium.make_vec(HOME, scenario=few, terminate=True, max_episode_steps=100)
+    for env, hours, flags in (single, 168, (1, 0)), (vector, 168, (1, 0)), (limited, 100, (0, 1)):
+        env.reset()
+        steps = [env.step(env.action_space.sample()) for _ in range(hours)]
+        assert steps[-1][2] == flags[0]
+        assert env is single or steps[-1][3] == flags[1]
+    for terminate in False, True:
+        env = home_vec_env(1, few, terminate=terminate)
+        env.reset()
+        _, _, ended, (info,) = [env.step(np.zeros((1, 1))) for _ in range(168)][-1]
+        assert (ended[0], info["TimeLimit.truncated"]) == (True, not terminate)
+
+
+@pytest.mark.parametrize("form", ["native", "make_vec_env"])
+def test_by_default_shaped_weeks_rank_as_their_money_does(few, form):
+    inner = home_vec_env(3, few)
+    if form == "make_vec_env":
+        inner = make_vec_env(HOME, 3, env_kwargs={"scenario": few})
+    env = shape_reward(inner)
+    env.set_options({"home": 0, "week": 2})
+    env.reset()
+    last_hours = np.array([[0.0], [0.3], [1.0]])
+    steps = [env.step(last_hours * (hour > 164)) for hour in range(168)]
+    profit = [info["total_gain"] for info in steps[-1][3]]
+    assert profit[0] > profit[1] > profit[2]
+    assert sum(step[1] for step in steps) == pytest.approx(profit, abs=1e-5)

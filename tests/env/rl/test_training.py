@@ -9,10 +9,12 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
-from prosumer_env import InputError, compare, export_policy, load_scenario, simulate, train, vec_env
-from prosumer_env.rl.episode import Stage
+from prosumer_agents.battery.policies.network import Layer
+from prosumer_agents.battery.policies.trained import TrainedPolicy
+from prosumer_env import InputError, compare, export_policy, simulate, train, vec_env
+from prosumer_env.rl.tasks.stage import Stage
+from prosumer_env.rl.training.on_days import OnDays
 from prosumer_env.saved_policies.file import load_policy, policy_bytes
-from prosumer_env.studies.prosumers.findings.scores import profits
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from support import COARSE, coarse
 
@@ -48,10 +50,9 @@ def test_an_interrupted_training_keeps_its_best_policy(tmp_path):
 
 @pytest.mark.parametrize("action", [-1, 1])
 def test_filling_or_emptying_once_scores_near_zero_or_below(action):
-    episode = Stage(load_scenario("ieee14", {"days": 10})).price_takers(0, 140)
-    while not episode.run.finished:
-        episode.step(np.full(episode.count, action))
-    assert profits(episode.run.populations, episode.run.prices).share < 0.01
+    layer = Layer(np.zeros((1, 1), np.float32), np.full(1, action, np.float32), "identity")
+    always = TrainedPolicy(("charge",), (layer,), np.zeros(1), np.ones(1), 1.0)
+    assert OnDays(Stage("ieee14"), "ppo", live=False).profit_share(always, "test") < 0.01
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC, TD3])

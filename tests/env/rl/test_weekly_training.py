@@ -5,11 +5,13 @@ from homes import few_homes
 from prosumer_env import InputError, compare, evaluate, load_scenario, train
 from prosumer_env.progress import silent
 from prosumer_env.reproduction import leaderboard, manual
-from prosumer_env.rl import week_arena
-from prosumer_env.rl.benchmark.week_runs import WeekRun
-from prosumer_env.rl.home_batch import HomeBatch, open_task
-from prosumer_env.rl.practice import MakingPrices
-from prosumer_env.rl.practice_env import PracticeEnv
+from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.home import Homes
+from prosumer_env.rl.evaluation.week_runs import WeekRun
+from prosumer_env.rl.tasks.homes import open_task
+from prosumer_env.rl.training import on_weeks
+from prosumer_env.rl.training.lessons import Lessons
+from prosumer_env.rl.training.live_weeks import LiveWeeks
 
 
 def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
@@ -34,10 +36,10 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
 
         monkeypatch.setattr(owner, name, noting)
 
-    spy(HomeBatch, "start", lambda batch, episodes: started.append(set(episodes.weeks)))
+    spy(Homes, "play", lambda batch, episodes, _: started.append(set(episodes.weeks)))
     spy(WeekRun, "begin", lambda run, *_: started.append({run._week}))
-    spy(PracticeEnv, "reset", lambda env: practising.append(len(started)))
-    monkeypatch.setitem(week_arena._LEARNERS, "ppo", 16)
+    spy(Lessons, "start", lambda *_: practising.append(len(started)))
+    monkeypatch.setitem(on_weeks._LEARNERS, "ppo", 16)
     train(few_homes(), steps=3000, live=live, out=tmp_path)
     assert len(practising) > 1
     assert set().union(*(started[index] for index in practising)) <= {2, 4, 5, 6, 8}
@@ -49,8 +51,8 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
 def test_live_learners_move_the_prices_as_the_whole_population_would():
     prices = []
     for size in 4, 12:
-        practice = MakingPrices(open_task(few_homes()), size)
-        practice.start(np.random.default_rng(0))
+        practice = LiveWeeks(open_task(few_homes()), size)
+        practice.start({0: Chance(np.random.default_rng(0))}, {})
         practice.step(np.ones(size))
         prices.append(practice._run.prices[335:337])
     assert prices[0] == pytest.approx(prices[1])

@@ -1,9 +1,11 @@
 """What a learning prosumer observes: bounded numbers, none from a price yet to clear."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Protocol
 
 import numpy as np
 
+from prosumer_agents.battery.history import Recent
 from prosumer_agents.battery.observing.features import (
     CALENDAR_FEATURES,
     HOME_BOUNDS,
@@ -14,9 +16,9 @@ from prosumer_agents.battery.observing.features import (
     squashed,
     tariff_features,
 )
-from prosumer_agents.battery.physics import Physics, draw
+from prosumer_agents.battery.physics import Battery, Physics, draw
 from prosumer_agents.battery.view import View
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.errors import DeviceError
 
@@ -34,6 +36,8 @@ BOUNDS = {
 
 FEATURES = tuple(BOUNDS)
 LAYOUTS = {"Home-v0": HOME_BOUNDS, "Prosumer-v0": BOUNDS}
+OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES})
+"""Those in which the batteries at one bus differ. In every layout they come first."""
 _OF_THE_LAST_DAY = FEATURES[FEATURES.index("price_spread") :]
 
 
@@ -57,6 +61,67 @@ def observations(view: View, env: str = "Home-v0") -> Array:
     return observe(view, tuple(LAYOUTS[env]))
 
 
+class Evidence(Protocol):
+    """What features are made of, at one step or at each of many. It is asked only as needed.
+
+    Arrays end in [battery] or in [bus].
+    """
+
+    battery: Battery
+    step: int | Array
+    calendar: Calendar
+
+    def net_load_kw(self) -> Array: ...
+
+    def recent_net_load_kw(self) -> Recent: ...
+
+    def recent_prices(self) -> Recent:
+        """Its rows end in [buying or selling, bus]."""
+
+    def coming_buy_prices(self) -> Array:
+        """With a first axis of 24 hours, from this one on."""
+
+
+class InView(Evidence):
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self.battery, self.step, self.calendar = view.battery, view.step, view._calendar
+
+    def net_load_kw(self) -> Array:
+        return self._view.net_load_kw
+
+    def recent_net_load_kw(self) -> Recent:
+        return self._view._past.net_load_kw.recent(self._view.step)
+
+    def recent_prices(self) -> Recent:
+        return self._view._past.prices.recent(self._view.step)
+
+    def coming_buy_prices(self) -> Array:
+        return np.roll(self._view.buy_prices, -self._view.step, axis=0)
+
+
+_MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = {
+    ("net_load",): lambda e: [squashed(e.net_load_kw() / e.battery.power_kw)],
+    LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
+    ("hour_sin", "hour_cos"): lambda e: clock(e.step),
+    ("power_limit", "round_trip_loss"): lambda e: _battery_features(e.battery.physics()),
+    CALENDAR_FEATURES: lambda e: calendar_features(np.asarray(e.step), e.calendar.start),
+    TARIFF_FEATURES: lambda e: tariff_features(e.recent_prices()),
+    _OF_THE_LAST_DAY: lambda e: price_features(e.coming_buy_prices()),
+}
+
+
+def assemble(evidence: Evidence, features: Collection[str]) -> dict[str, Array | float]:
+    """These features by name, but for the charge. Every observation is made of what this gives."""
+    wanted = set(features)
+    return {
+        name: value
+        for names, make in _MAKERS.items()
+        if not wanted.isdisjoint(names)
+        for name, value in zip(names, make(evidence), strict=True)
+    }
+
+
 def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
     """Each battery's observation, as [battery, feature]."""
     own, shared = columns(view, features)
@@ -66,54 +131,32 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
     return observed
 
 
-def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array], Array]:
+def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array | float], Array]:
     """Each battery's own features, by their place, and the rest as [bus, feature]."""
-    wanted, own = set(features), {"charge": view.charge}
-    known: dict[str, Array | float] = {**battery_features(view.battery.physics())}
-    known["hour_sin"], known["hour_cos"] = clock(view.step)
-    if "net_load" in wanted:
-        own["net_load"] = scaled_net_load(view)
-    if wanted.intersection(_OF_THE_LAST_DAY):
-        known.update(
-            zip(_OF_THE_LAST_DAY, price_features(view.buy_prices, view.step).T, strict=True)
-        )
-    if wanted.intersection(LOAD_FEATURES):
-        rows = load_features(view._past.net_load_kw.recent(view.step), view.battery.power_kw)
-        own.update(zip(LOAD_FEATURES, rows, strict=True))
-    if wanted.intersection(CALENDAR_FEATURES):
-        rows = calendar_features(np.array(view.step), view._calendar.start)
-        known.update(zip(CALENDAR_FEATURES, rows, strict=True))
-    if wanted.intersection(TARIFF_FEATURES):
-        prices = view._past.prices.recent(view.step)
-        known.update(zip(TARIFF_FEATURES, tariff_features(prices), strict=True))
-    shared = np.zeros((view.past_prices.shape[1], len(features)), np.float32)
+    known = assemble(InView(view), features) | {"charge": view.charge}
+    own, shared = {}, np.zeros((view.past_prices.shape[1], len(features)), np.float32)
     for index, name in enumerate(features):
-        if name not in own:
+        if name in OWN_FEATURES:
+            own[index] = known[name]
+        else:
             shared[:, index] = known[name]
-    return {index: own[name] for index, name in enumerate(features) if name in own}, shared
+    return own, shared
 
 
-def scaled_net_load(view: View) -> Array:
-    """Net load as a share of the power limit, squashed so that no load is out of bounds."""
-    return squashed(view.net_load_kw / view.battery.power_kw)
-
-
-def clock(step: int) -> tuple[float, float]:
+def clock(step: int | Array) -> tuple[Array, Array]:
     angle = 2 * np.pi * (step % DAY_HOURS) / DAY_HOURS
-    return float(np.sin(angle)), float(np.cos(angle))
+    return np.sin(angle), np.cos(angle)
 
 
-def price_features(past_prices: Array, step: int) -> Array:
-    """The spread of the last 24 prices, and their standard scores from this hour of the day on.
+def price_features(coming: Array) -> list[Array]:
+    """The spread of a day's prices, and their standard scores.
 
     No standard score among 24 exceeds √23, so these are bounded on any grid.
     """
-    mean, deviation = past_prices.mean(axis=0), past_prices.std(axis=0)
+    mean, deviation = coming.mean(axis=0), coming.std(axis=0)
     spread = deviation / (deviation + np.abs(mean) + 1e-9)
-    scores = (past_prices - mean) / (deviation + 1e-6 * np.abs(mean) + 1e-9)
-    return np.column_stack([spread, np.roll(scores, -step, axis=0).T])
+    return [spread, *(coming - mean) / (deviation + 1e-6 * np.abs(mean) + 1e-9)]
 
 
-def battery_features(physics: Physics) -> dict[str, float]:
-    loss = 1 + draw(physics, -physics.limit) / draw(physics, physics.limit)
-    return {"power_limit": physics.limit, "round_trip_loss": loss}
+def _battery_features(physics: Physics) -> tuple[float, float]:
+    return physics.limit, 1 + draw(physics, -physics.limit) / draw(physics, physics.limit)

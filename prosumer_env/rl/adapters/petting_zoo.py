@@ -1,0 +1,127 @@
+"""A game of one episode as a PettingZoo environment, with an agent for each learner."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import ClassVar, TypeVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+from pettingzoo.utils import BaseParallelWrapper
+
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError
+from prosumer_env.rl.batches.base import (
+    METADATA,
+    Game,
+    Info,
+    Options,
+    checked_render_mode,
+    flat_actions,
+    infos_of,
+)
+from prosumer_env.rl.batches.chance import Chances, OwnGenerator
+from prosumer_env.rl.shaping import Ledger
+
+Value = TypeVar("Value")
+Start = tuple[dict[str, Array], dict[str, Info]]
+Step = tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]]
+
+
+class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
+    """An agent's name gives its population, its bus and its index there.
+
+    Examples
+    --------
+    >>> from prosumer_env import parallel_env
+    >>> parallel_env(days=1, split=0.001).possible_agents[2:4]
+    ['prosumers_bus1_2', 'prosumers_bus2_0']
+    """
+
+    metadata: ClassVar[dict[str, object]] = {**METADATA, "name": "prosumers_v0"}
+
+    def __init__(self, batch: Game, render_mode: str | None = None) -> None:
+        self.batch, self.render_mode = batch, checked_render_mode(render_mode)
+        self.possible_agents, self.agents = list(batch.names()), list[str]()
+        self._chances, self._spaces = Chances(1), dict[str, tuple[Box, Box]]()
+        self._hours_left: int | None = None
+
+    def observation_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[0]
+
+    def action_space(self, agent: str) -> Box:
+        return self._spaces_of(agent)[1]
+
+    @cached_property
+    def state_space(self) -> Box:
+        return self.batch.state_space()
+
+    def state(self) -> Array:
+        """What the Gymnasium form of the same game observes."""
+        if self._hours_left is None:
+            raise InputError("The episode has not begun. Call reset() before state().")
+        return self.batch.state()
+
+    def reset(self, seed: int | None = None, options: Options | None = None) -> Start:
+        chosen = self.batch.checked_options(options or {})
+        started = self.batch.start(self._chances.of(self._seeded(seed), {0: seed}), chosen)
+        self.agents, self._hours_left = list(self.possible_agents), self.batch.hours
+        info: Info = {key: values.item() for key, values in started.items()}
+        return self._by_agent(self.batch.observe()), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Array]) -> Step:
+        if not self._hours_left:
+            raise InputError(
+                "The episode has ended or has not begun. Call reset() before you step."
+            )
+        for agent in sorted(set(self.agents) ^ set(actions), key=str):
+            raise InputError(
+                f"'{agent}' has no action or is no agent. Give one to each of `agents`."
+            )
+        batch, each = self.batch, [flat_actions(actions[agent], (1,)) for agent in self.agents]
+        observations, paid, arrays = batch.step(np.concatenate(each))
+        self._hours_left -= 1
+        if ended := not self._hours_left:
+            self.agents = []
+        return (
+            self._by_agent(observations),
+            self._by_agent(paid[0].tolist()),
+            dict.fromkeys(self.possible_agents, ended and batch.terminates),
+            dict.fromkeys(self.possible_agents, ended and not batch.terminates),
+            self._by_agent(infos_of(batch, paid, arrays)),
+        )
+
+    def render(self) -> Array | None:
+        has_picture = self.render_mode and self._hours_left is not None
+        return self.batch.picture(0) if has_picture else None
+
+    def _by_agent(self, values: Iterable[Value]) -> dict[str, Value]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+    def _spaces_of(self, agent: str) -> tuple[Box, Box]:
+        """Made on demand, since each agent's must be its own and there may be thousands."""
+        if agent not in self._spaces:
+            spaces = self.batch.observation_space, self.batch.action_space
+            self._spaces[agent] = copy.deepcopy(spaces)
+        return self._spaces[agent]
+
+
+class ParallelShapedReward(BaseParallelWrapper):  # type: ignore[misc]
+    """`shape_reward` for agents that all start and end together."""
+
+    def __init__(self, env: ParallelEnv, scale: float | Array = 1.0, settle: bool = True) -> None:
+        super().__init__(env)
+        self._scale, self._ledger = scale, Ledger(settle)
+
+    def reset(self, seed: int | None = None, options: Options | None = None) -> Start:
+        self._ledger.clear()
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Mapping[str, Array]) -> Step:
+        observations, _, terminated, truncated, infos = self.env.step(actions)
+        agents = self.env.possible_agents
+        ended = np.array([terminated[agent] or truncated[agent] for agent in agents])
+        due = self._scale * self._ledger.pay_each([infos[agent] for agent in agents], ended)
+        rewards = dict(zip(agents, due.tolist(), strict=True))
+        return observations, rewards, terminated, truncated, infos

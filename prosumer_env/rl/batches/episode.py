@@ -1,0 +1,154 @@
+"""A simulation in which a caller chooses some batteries' actions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from prosumer_agents.battery.observing.features import squashed
+from prosumer_agents.battery.observing.observation import (
+    FEATURES,
+    InView,
+    clock,
+    observe,
+    price_features,
+)
+from prosumer_agents.battery.policies.rules import checked_actions, steps_for
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.view import View
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.meter import cost, floor_of, reading
+from prosumer_env.simulation import Simulation
+
+
+@dataclass
+class Commanded(Policy):
+    """Takes the caller's actions for the `chosen` batteries, and leaves the rest to `others`."""
+
+    chosen: slice
+    others: Policy | None = None
+
+    def __post_init__(self) -> None:
+        self.actions = np.zeros(self.chosen.stop - self.chosen.start)
+
+    def steps(self, view: View) -> Array:
+        steps = self.others.steps(view) if self.others else np.zeros(len(view.charge))
+        steps[self.chosen] = steps_for(view, self.actions)
+        return steps
+
+    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
+        if self.others:
+            charge = batteries.charge[self.chosen].copy()
+            self.others.learn(batteries, step, prices)
+            batteries.charge[self.chosen] = charge  # Regeneration is for the others alone.
+
+
+class _Account:
+    """The money of one population's commanded batteries."""
+
+    def __init__(self, batteries: Batteries, policy: Commanded) -> None:
+        self.batteries, self.policy, self.chosen = batteries, policy, policy.chosen
+        self._bus, self._charge = batteries.bus[self.chosen], batteries.charge[self.chosen].copy()
+        self._gain, self._first_value = np.zeros(len(self._bus)), self._charge * self._worth(0)
+
+    def close_hour(self, time: int, lmp: Array, reference_lmp: Array) -> list[Array]:
+        """The reward and each of `MONEY_KEYS`, for the hour that has just cleared."""
+        batteries, chosen = self.batteries, self.chosen
+        earned, worn = np.zeros((2, len(batteries.charge)))
+        batteries.add_earnings(earned, time, lmp[batteries.channels])
+        batteries.add_wear(worn)
+        profit = earned[chosen] - worn[chosen]
+        net_kw = batteries.view(time).net_load_kw[chosen]
+        read_mw = reading(net_kw, floor_of(batteries.export_limit_kw)) / 1000
+        idle_bill, reference_bill = (
+            cost(*self.prices(time, each), read_mw) for each in (lmp, reference_lmp)
+        )
+        self._gain = self._gain + profit + (reference_bill - idle_bill)
+        before, self._charge = self._charge, batteries.charge[chosen].copy()
+        worth = self._worth(time + 1)
+        return [
+            profit - idle_bill - batteries.tariff.daily_charge / DAY_HOURS,
+            profit,
+            (self._charge - before) * worth,
+            self._gain,
+            self._charge * worth - self._first_value,
+        ]
+
+    def prices(self, time: int, lmp: Array) -> tuple[Array, Array]:
+        """Each owner's buying and selling price."""
+        buy, sell = self.batteries.tariff.prices(time, lmp[self.batteries.channels])
+        return buy[self._bus], sell[self._bus]
+
+    def _worth(self, time: int) -> Array:
+        """Of a full battery, in dollars."""
+        view = self.batteries.view(time)
+        mean_price = ((view.buy_prices + view.sell_prices) / 2).mean(axis=0)
+        return mean_price[self._bus] * self.batteries.capacity_mwh
+
+
+class Episode:
+    """The commanded batteries, population by population and bus by bus.
+
+    `reference_lmp` is a cycle of prices, as [hour, bus], that no action moves.
+    """
+
+    def __init__(self, run: Simulation[Batteries], reference_lmp: Array) -> None:
+        self.run, self._reference_lmp = run, reference_lmp
+        self._accounts = [
+            _Account(each, each.policy)
+            for each in run.populations
+            if isinstance(each.policy, Commanded)
+        ]
+        self.count = sum(len(account.policy.actions) for account in self._accounts)
+        self.today: list[tuple[float, float]] = []
+        """The first commanded battery's price, and the mean charge, after each hour of the day."""
+
+    def views(self) -> Iterator[tuple[View, slice]]:
+        for account in self._accounts:
+            yield account.batteries.view(self.run.time), account.chosen
+
+    def observations(self) -> Array:
+        return np.vstack([observe(view)[chosen] for view, chosen in self.views()])
+
+    def mean_observation(self) -> Array:
+        """The mean of `observations`, where all the commanded batteries are at one bus."""
+        ((view, chosen),) = self.views()
+        net_kw = view.net_load_kw[chosen]
+        first = replace(
+            view,
+            charge=view.charge[chosen].mean(keepdims=True),
+            bus=view.bus[chosen][:1],
+            _net_load_kw=lambda step: net_kw[:1],
+        )
+        observation: Array = observe(first)[0]
+        observation[FEATURES.index("net_load")] = squashed(net_kw / view.battery.power_kw).mean()
+        return observation
+
+    def state(self) -> Array:
+        """Every charge, every net load, the hour, and each fleet's prices."""
+        views = [view for view, _ in self.views()]
+        parts = [
+            *(view.charge for view in views),
+            *(squashed(view.net_load_kw / view.battery.power_kw) for view in views),
+            np.array(clock(self.run.time)),
+            *(
+                np.transpose(price_features(InView(view).coming_buy_prices())).ravel()
+                for view in views
+            ),
+        ]
+        return np.concatenate(parts, dtype=np.float32)
+
+    def step(self, actions: Array) -> tuple[Array, Array]:
+        """The hour's prices, and its money as [number, battery]."""
+        checked, first = checked_actions(actions, (self.count,)), 0
+        for account in self._accounts:
+            stop = first + len(account.policy.actions)
+            account.policy.actions, first = checked[first:stop], stop
+        time, lmp, cycle = self.run.time, self.run.step(), self._reference_lmp
+        reference_lmp = cycle[time % len(cycle)]
+        money = [account.close_hour(time, lmp, reference_lmp) for account in self._accounts]
+        shown = self._accounts[0]
+        buy, charge = shown.prices(time, lmp)[0][0], shown.batteries.charge[shown.chosen].mean()
+        self.today = [*self.today[: time % DAY_HOURS], (float(buy), float(charge))]
+        return lmp, np.hstack(money)

@@ -1,0 +1,72 @@
+"""`Prosumer-v0`: price-takers at the equilibrium's prices, through the scenario's whole run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from prosumer_agents.battery.observing.observation import BOUNDS, FEATURES
+from prosumer_agents.battery.policies.rules import Idle
+from prosumer_agents.battery.price_takers import HOUR, PRICE, REWARD
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_env.rl.batches.base import MONEY_KEYS, Columns, Hour, checked_size
+from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.picture import draw_day
+from prosumer_env.rl.batches.price_takers import PriceTakers
+from prosumer_env.rl.spaces import action_box, box
+from prosumer_env.rl.tasks.stage import Stage
+from prosumer_env.rl.tasks.tables import Tabulator, net_load_kw
+from prosumer_env.studies.prosumers.model import Model, Owners
+
+
+class Prosumers(PriceTakers):
+    """Each place holds all of `owners`, with the charges and the loads of its own seed's run."""
+
+    keys = MONEY_KEYS
+
+    def __init__(self, stage: Stage, owners: Sequence[Owners], size: int = 1) -> None:
+        self.size, self.learners = checked_size(size), sum(each.count for each in owners)
+        self.observation_space, self.action_space = box(BOUNDS.values()), action_box()
+        self._model, self._owners = stage.study.model, owners
+        self.hours = self._model.calendar.steps
+        cycle, self._day_before = stage.equilibrium_prices()
+        self._lmp = cycle[np.arange(self.hours + 1) % len(cycle)]
+        self._tabulator = Tabulator(FEATURES, self._model.calendar)
+        super().__init__(
+            owners, self._tabulator.for_copies(owners, self._lmp, self._day_before, size)
+        )
+
+    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
+        scenario, tables = self._model.scenario, self._tables
+        has_load_shocks = any(shock.target == "load" for shock in scenario.shock)
+        for place, chance in chances.items():
+            seed, first = chance.seed(), place * self.learners
+            shocks = (Model(scenario, seed) if has_load_shocks else self._model).shocks
+            for owners in (_reseeded(each, seed) for each in self._owners):
+                rows, first = np.arange(first, first + owners.count), first + owners.count
+                net_kw = net_load_kw(owners.homes, shocks, self.hours + 1)
+                tables.net[rows], tables.load_features[rows] = self._tabulator.loads(owners, net_kw)
+                charge = self._model.batteries(owners, Idle(), self._day_before).charge
+                self._begin(rows, rows, 0, charge)
+        return {}
+
+    def step(self, actions: Array) -> Hour:
+        lmp = self._lmp.take(self._places[:, HOUR], axis=0)
+        observations, paid, _ = super().step(actions)
+        paid[PRICE] = paid[REWARD]  # `info` has every bus's price in its place.
+        return observations, paid[PRICE:], {"lmp": lmp}
+
+    def picture(self, place: int) -> Array:
+        row = place * self.learners
+        return draw_day(self._places[row, HOUR], *self._lately(row, DAY_HOURS))
+
+
+def _reseeded(owners: Owners, seed: int) -> Owners:
+    homes = owners.homes
+    load, solar = (
+        replace(part, stream=part.stream.reseeded(seed)) if part.noise else part
+        for part in (homes.load, homes.solar)
+    )
+    homes = replace(homes, load=load, solar=solar)
+    return replace(owners, homes=homes, stream=owners.stream.reseeded(seed))

@@ -1,1 +1,0 @@
-"""The learning benchmarks: their weeks, their data and their scores."""

@@ -1,0 +1,148 @@
+"""The learning benchmark's data: every home of a scenario, at prices that it cannot move."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook
+from prosumer_agents.battery.observing.features import HOME_FEATURES
+from prosumer_agents.battery.physics import Physics
+from prosumer_agents.battery.planning.hindsight import best_from_empty
+from prosumer_agents.battery.price_takers import CAPACITY_MWH, FLOOR, Tables
+from prosumer_agents.calendar import WEEK_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import in_parallel
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.rl.tasks.stage import with_batteries
+from prosumer_env.rl.tasks.tables import Tabulator, net_load_kw
+from prosumer_env.rl.tasks.weeks import HISTORY_HOURS
+from prosumer_env.scenarios.fields import require_at_most
+from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.study import ProsumerStudy
+
+PRICES = ("without-storage", "equilibrium")
+_MOST_HOME_HOURS, _MOST_FLEET_HOURS = 20_000_000, 4_000_000
+_latest: dict[tuple[str, str], "HomeTask"] = {}
+"""The last task opened, so that many environments of one scenario share its tables."""
+
+
+class Episodes(NamedTuple):
+    """Some homes, each in one week."""
+
+    homes: Array
+    weeks: Array
+
+
+class HomeTask:
+    """Homes count by population, then by bus, and then by column. Each is one real home."""
+
+    def __init__(self, scenario: ProsumerScenario, prices: str = PRICES[0]) -> None:
+        if prices not in PRICES:
+            raise InputError(f"No prices are named '{prices}'. {suggest(str(prices), PRICES)}")
+        self.scenario, self._prices = scenario, prices
+        self.model = Model(scenario, scenario.seed)
+        self.owners = [_one_in_each_home(owners) for owners in self.model.owners]
+        self.count = sum(owners.count for owners in self.owners)
+        hours, fleets = scenario.calendar.steps, len(self.model.fleet_buses)
+        fewer = "Use fewer days, buses or homes."
+        require_at_most(hours * self.count, _MOST_HOME_HOURS, "hours over all homes", fewer)
+        require_at_most(hours * fleets, _MOST_FLEET_HOURS, "hours over all fleets", fewer)
+        self._best: dict[tuple[int, ...], Array] = {}
+
+    @cached_property
+    def lmp(self) -> Array:
+        """As [hour, bus], for the whole run."""
+        steps = np.arange(self.scenario.calendar.steps)
+        if self._prices == "equilibrium":
+            cycle = ProsumerStudy(self.scenario).converged_equilibrium().prices
+            return cycle[steps % len(cycle)]
+        conditions = self.model.surroundings.foreseen(steps)
+        return CycleMarket(self.scenario.grid, conditions).base_prices
+
+    @cached_property
+    def net_load_kw(self) -> list[Array]:
+        """For each population, as [hour, home]. There is one hour more than the run has."""
+        hours = self.scenario.calendar.steps + 1
+        return [net_load_kw(owners.homes, self.model.shocks, hours) for owners in self.owners]
+
+    @cached_property
+    def laws(self) -> tuple[Physics, ...]:
+        return tuple(owners.battery.physics() for owners in self.owners)
+
+    @cached_property
+    def tables(self) -> Tables:
+        tabulator = Tabulator(HOME_FEATURES, self.scenario.calendar, HISTORY_HOURS)
+        return tabulator.for_homes(self.owners, self.lmp, self.net_load_kw)
+
+    def episodes(self, weeks: Sequence[int]) -> Episodes:
+        """Every home in each of these weeks."""
+        return Episodes(np.tile(np.arange(self.count), len(weeks)), np.repeat(weeks, self.count))
+
+    def best_profits_in(self, weeks: Sequence[int]) -> Array:
+        """The most that each home could earn in these weeks, in dollars, as [week, home]."""
+        if tuple(weeks) not in self._best:
+            self._best[tuple(weeks)] = self.best_profits(self.episodes(weeks))
+        return self._best[tuple(weeks)].reshape(len(weeks), -1).copy()
+
+    def best_profits(self, episodes: Episodes, lmp: Array | None = None) -> Array:
+        """The same for each episode, at its own prices or at others, as [hour, bus]."""
+        outlooks = list(self.outlooks(episodes, self.lmp if lmp is None else lmp))
+        # Homes that meet the same prices and the same load share one search.
+        keys = [(law, *(part.tobytes() for part in outlook[:3])) for law, outlook in outlooks]
+        distinct = list(dict(zip(keys, outlooks, strict=True)).items())
+        best: dict[object, float] = {}
+
+        def search(first: int, stop: int) -> None:
+            for key, (law, outlook) in distinct[first:stop]:
+                capacity_mwh = self.tables.terms[law, CAPACITY_MWH]
+                best[key] = capacity_mwh * best_from_empty(self.laws[law], outlook)
+
+        in_parallel(search, len(distinct))
+        return np.array([best[key] for key in keys])
+
+    def outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
+        """Each episode's population, and all that its battery meets."""
+        tables, buses = self.tables, self.model.fleet_buses
+        for home, week in zip(*episodes, strict=True):
+            (law, fleet, load), hours = (
+                tables.homes[home],
+                week * WEEK_HOURS + np.arange(WEEK_HOURS),
+            )
+            homes = self.owners[law].homes
+            net = (
+                tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
+            )
+            buy, sell = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
+            yield law, Outlook(buy, sell, net, tables.terms[law, FLOOR])
+
+
+def open_task(scenario: ScenarioLike, prices: str = PRICES[0]) -> HomeTask:
+    loaded = with_batteries(scenario)
+    key = loaded.fingerprint(), str(prices)
+    task = _latest.get(key) or HomeTask(loaded, prices)
+    _latest.clear()
+    _latest[key] = task
+    return task
+
+
+def _one_in_each_home(owners: Owners) -> Owners:
+    """One agent for each home at each bus, of the size that it has before `split`."""
+    homes, fields = owners.homes, owners.fields
+    assert fields.battery
+    size = fields.agents / homes.agents_per_bus
+    load, solar = (replace(part, mean_kw=part.mean_kw / size) for part in (homes.load, homes.solar))
+    real = replace(
+        homes,
+        agents_per_bus=homes.homes,
+        load=load,
+        solar=solar,
+        tariff=replace(homes.tariff, daily_charge=homes.tariff.daily_charge / size),
+        export_limit_kw=fields.export_limit_kw,
+    )
+    return replace(owners, homes=real, battery=fields.battery.scaled())

@@ -1,0 +1,99 @@
+"""A scenario with batteries on a grid, and the fleets that learners take over."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+from prosumer_agents.contracts import Array
+from prosumer_env.errors import InputError, suggest
+from prosumer_env.jobs import load_scenario
+from prosumer_env.scenarios.loading import ScenarioLike
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.study import ProsumerStudy
+
+ScenarioOrTable: TypeAlias = ScenarioLike | Mapping[str, object]
+DEFAULT_SCENARIO = "ieee14"
+
+
+def changed_scenario(scenario: ScenarioOrTable, keywords: Mapping[str, object]) -> ProsumerScenario:
+    """The scenario, changed by the dotted keys of `overrides` and then by the other keywords."""
+    changes = dict(keywords)
+    if not isinstance(overrides := changes.pop("overrides", None) or {}, Mapping):
+        raise InputError(f"overrides is {overrides!r}. Give a dictionary, such as {{'days': 5}}.")
+    changes = {**overrides, **changes}
+    if "seed" in changes:
+        raise InputError("An environment is seeded when it is reset. Call reset(seed=…) instead.")
+    if not isinstance(scenario, Mapping):
+        return with_batteries(load_scenario(scenario, changes))
+    try:  # A saved table states every field, and so leaves nothing of the default's.
+        return with_batteries(load_scenario(DEFAULT_SCENARIO, {**scenario, **changes}))
+    except InputError as error:
+        raise InputError(str(error).replace(f"{DEFAULT_SCENARIO}:", "scenario:", 1)) from None
+
+
+def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
+    loaded = load_scenario(scenario)
+    if not isinstance(loaded, ProsumerScenario) or not any(
+        group.battery for group in loaded.population
+    ):
+        raise InputError(
+            "Environments, evaluate and train need prosumers with batteries on a grid. "
+            "Choose a scenario such as ieee14-homes or ieee14."
+        )
+    return loaded
+
+
+class Stage:
+    """A scenario, from which episodes of its whole run start."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        self.scenario = with_batteries(scenario)
+        self.study = ProsumerStudy(self.scenario)
+
+    def first_owner(self, population: str | None, bus: int | None) -> Owners:
+        """The first prosumer of a fleet, alone."""
+        owners, place = find_fleet(self.study.model, population, bus)
+        one = _sample(owners, slice(place, place + 1), 1)
+        return replace(one, homes=one.homes.first_agent())
+
+    def equilibrium_prices(self) -> tuple[Array, Array]:
+        """The equilibrium's cycle, and what is taken for the day before, each as [hour, bus]."""
+        prices, model = self.study.converged_equilibrium().prices, self.study.model
+        return prices, prices if model.cycle_steps is None else model.mean_day.base_prices
+
+
+def spread_over_fleets(model: Model, count: int) -> list[Owners]:
+    """About `count` prosumers, equally many in each home of each fleet."""
+    homes = sum(len(each.homes.channels) * each.homes.homes for each in model.owners)
+    return [_sample(each, slice(None), max(1, round(count / homes))) for each in model.owners]
+
+
+def find_fleet(model: Model, population: str | None, bus: int | None) -> tuple[Owners, int]:
+    """The first fleet that fits, as its population and its place among that one's buses."""
+    names = [owners.fields.name for owners in model.owners]
+    if population is not None and population not in names:
+        hint = suggest(population, names)
+        raise InputError(f"No population with batteries is named '{population}'. {hint}")
+    fleets = [
+        (owners, place, number)
+        for owners in model.owners
+        if population in (None, owners.fields.name)
+        for place, number in enumerate(model.grid.buses[owners.homes.channels].tolist())
+    ]
+    for owners, place, number in fleets:
+        if bus in (None, number):
+            return owners, place
+    numbers = ", ".join(dict.fromkeys(str(number) for _, _, number in fleets))
+    raise InputError(f"Bus {bus} has no such batteries. Choose from: {numbers}.")
+
+
+def _sample(owners: Owners, buses: slice, per_bus: int) -> Owners:
+    homes = owners.homes
+    fewer = replace(
+        homes,
+        channels=homes.channels[buses],
+        scale=homes.scale[buses],
+        agents_per_bus=per_bus * homes.homes,
+    )
+    return replace(owners, homes=fewer)

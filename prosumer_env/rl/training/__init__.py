@@ -1,0 +1,1 @@
+"""`train`, on a repeating day or on dated weeks, and `export_policy`."""
