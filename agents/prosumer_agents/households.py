@@ -1,5 +1,6 @@
 """Load and rooftop solar: what agents consume and produce whatever the price."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -10,6 +11,7 @@ from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.meter import WHOLESALE, Tariff, floor_of, reading
+from prosumer_agents.usual import usual
 
 _SAMPLES = 16
 _QUANTILES = (np.arange(64) + 0.5) / 64
@@ -23,6 +25,19 @@ class NoisyProfile:
     mean_kw: Array
     noise: float
     stream: Stream
+    before_kw: Array | None = None
+    """The week before the run, as `usual` takes it. None stands for a day that repeats."""
+
+    def usual_on(self, days: range) -> Self:
+        """With these days' usual values as its cycle."""
+        if self.before_kw is None:
+            return self
+        return replace(self, mean_kw=usual(self.before_kw, self.mean_kw, days), before_kw=None)
+
+    def changed(self, change: Callable[[Array], Array]) -> Self:
+        """With its powers changed, in the run and before it."""
+        before_kw = None if self.before_kw is None else change(self.before_kw)
+        return replace(self, mean_kw=change(self.mean_kw), before_kw=before_kw)
 
     def at(self, steps: int | Array) -> Array:
         return self.mean_kw[steps % len(self.mean_kw)]
@@ -77,9 +92,13 @@ class Households:
     def feels_own_load(self) -> bool:
         return self.tariff.feels_own_load(self.export_limit_kw)
 
+    def usual_on(self, days: range) -> Self:
+        """These homes as they are forecast, in a run that begins on the first of these days."""
+        return replace(self, load=self.load.usual_on(days), solar=self.solar.usual_on(days))
+
     def first_agent(self) -> Self:
         """A copy that holds only the first agent, with the same random draws."""
-        load, solar = (replace(p, mean_kw=p.mean_kw[:, :1]) for p in (self.load, self.solar))
+        load, solar = (p.changed(lambda kw: kw[:, :1]) for p in (self.load, self.solar))
         return replace(
             self,
             agents_per_bus=1,

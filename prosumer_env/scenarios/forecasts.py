@@ -11,14 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BeforeValidator, Field
 
-from prosumer_agents.calendar import WEEK_DAYS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.usual import trailing_means, usual
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, _require_table
 
 _File = TypeVar("_File", bound=DataFile)
-_JUDGED_DAYS = 28
-"""A correction is trusted as far as it would have helped over so many days."""
+_JUDGED_DAYS, _PRIOR_DAYS, _FADING = 56, 2, 0.9
 
 
 class ForecastFile(SeriesFile):
@@ -110,23 +109,33 @@ def as_forecast(column: Placed) -> Array:
 
 
 def corrected(column: Placed) -> Array:
-    """The forecasts f, less the part of their error that has been repeating.
+    """The forecasts f, less the error that the past leads one to expect of them.
 
-        max(f − w·m, 0),   w = clip(Σ m·e / Σ m², 0, 1)
+        f − w₁·m − w₂·(f − u) − w₃·0.9^(h + 1)·z
 
-    Here e is an hour's error, and m its mean at that hour over the seven days before. The sums run
-    over the last 28 days, so w is near 1 for a steady bias and near 0 for errors that come and go,
-    as wind's do. With nothing to judge by, w is 1. This rule is this project's.
+    At hour h, m is the mean error and u the mean value over the seven days before, and z is the
+    error of the hour before midnight. The weights are fitted by least squares to the last 56 days,
+    and lean toward (1, 0, 0) while those are few. No forecast is turned negative. This rule is
+    this project's.
     """
     if column.forecast is None:
         return as_forecast(column)
-    forecast = column.forecast.record(_JUDGED_DAYS + WEEK_DAYS)
-    errors = forecast - column.record(_JUDGED_DAYS + WEEK_DAYS)
-    bias = np.nan_to_num(trailing_means(errors))
-    by_day = np.nansum([bias * errors[WEEK_DAYS:], bias * bias], axis=2)[:, :-1]
-    helped, size = sliding_window_view(by_day, _JUDGED_DAYS, axis=1).sum(axis=2)
-    trust = np.divide(helped, size, out=np.ones_like(size), where=size > 0).clip(0, 1)
-    return np.maximum(forecast[-len(trust) :] - trust[:, None] * bias[_JUDGED_DAYS:], 0).ravel()
+    forecast, actual = (each.record(_JUDGED_DAYS + WEEK_DAYS) for each in (column.forecast, column))
+    errors, forecast = forecast - actual, forecast[WEEK_DAYS:]
+    fading = errors[WEEK_DAYS - 1 : -1, -1:] * _FADING ** np.arange(1, DAY_HOURS + 1)
+    signs = np.stack([trailing_means(errors), forecast - trailing_means(actual), fading], axis=2)
+    signs, errors = np.nan_to_num(signs), np.nan_to_num(errors[WEEK_DAYS:])
+    left = (errors - signs[..., 0])[..., None]
+    gram, moment, spread = (
+        sliding_window_view((a.swapaxes(1, 2) @ b)[:-1], _JUDGED_DAYS, axis=0).sum(axis=3)
+        for a, b in ((signs, signs), (signs, left), (left, left))
+    )
+    days = sliding_window_view(errors.any(axis=1)[:-1], _JUDGED_DAYS).sum(axis=1)[:, None, None]
+    ridge = (_PRIOR_DAYS * spread / np.maximum(days, 1) + 1e-12) * np.eye(3)
+    weights = np.linalg.solve(gram + ridge, moment) + np.eye(3, 1)
+    expected = (signs[_JUDGED_DAYS:] @ weights)[..., 0]
+    given = forecast[_JUDGED_DAYS:]
+    return np.maximum(given - expected, np.where(given < 0, -np.inf, 0)).ravel()
 
 
 def expected_prices(published: str, column: Placed) -> Array:

@@ -102,6 +102,10 @@ class LineUp:
         other._reading = reading
         return other
 
+    @property
+    def days_differ(self) -> bool:
+        return any(len(entry.days) > 1 for entry in self._entries.values())
+
     def shape(self, profile: Profile) -> Array:
         """A profile's hourly values, over the largest hour of its file, and never below 0."""
         if not isinstance(profile, SeriesFile):

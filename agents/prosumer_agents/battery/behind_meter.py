@@ -45,9 +45,10 @@ class Home:
     """As in `Outlook`. It may be left out where it cannot affect the battery."""
     floor: float = NO_FLOOR
 
-    def outlook(self, lmp: Array, first_hour: int = 0) -> Outlook:
-        """Apply the tariff to `lmp`, in $/MWh as [hour], from `first_hour` of the run."""
-        buy, sell = self.tariff.prices(first_hour + np.arange(len(lmp)), lmp.astype(float))
+    def outlook(self, lmp: Array, first_hour: int = 0, published: Array | None = None) -> Outlook:
+        """Apply the tariff to prices in $/MWh, as [hour], from `first_hour` of the run."""
+        hours = first_hour + np.arange(len(lmp))
+        buy, sell = self.tariff.prices(hours, lmp.astype(float), published)
         net = np.zeros((len(lmp), 1)) if self.net is None else np.ascontiguousarray(self.net)
         return Outlook(buy, sell, net, self.floor)
 

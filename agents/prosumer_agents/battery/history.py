@@ -5,14 +5,13 @@ is worked out only for agents that ask, and a checkpoint need not hold it.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import Tariff
 
 
 class Recent(NamedTuple):
@@ -75,27 +74,6 @@ class Trail:
             days = range(hour, oldest - 1, -DAY_HOURS)[::-1]
             self._usual[hour % DAY_HOURS] = _mean([self._week[h % WEEK_HOURS] for h in days])
         self._step = step
-
-
-class History(NamedTuple):
-    """What a population remembers."""
-
-    prices: Trail
-    """The tariff's, as [buying or selling, bus]."""
-    net_load_kw: Trail
-    """By battery."""
-
-
-def history_of(
-    lmp: Array, channels: Array, tariff: Tariff, net_load_kw: Callable[[int], Array], count: int
-) -> History:
-    """`lmp` is a run's own record, as [step, channel], which fills as the run goes on."""
-    prices = Trail(partial(_prices_at, lmp, channels, tariff), (2, len(channels)), np.float64)
-    return History(prices, Trail(net_load_kw, (count,), np.float32))
-
-
-def _prices_at(lmp: Array, channels: Array, tariff: Tariff, step: int) -> Array:
-    return np.array(tariff.prices(step, lmp[step, channels]))
 
 
 def _mean(rows: Sequence[Array]) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.history import History, history_of
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery, Physics, draw, feasible, step_that_draws
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import ONE_DAY, Calendar
@@ -36,6 +36,11 @@ class Policy(ABC):
     knows_future = False
     learns = False
     """Whether it improves with experience, so that its first days are not its best."""
+
+    @property
+    def acting(self) -> "Policy":
+        """Itself or, for a wrapper, the policy inside."""
+        return self
 
     @abstractmethod
     def steps(self, view: View) -> Array:
@@ -83,7 +88,7 @@ class Batteries:
         self.restarted = np.zeros(len(self.charge), bool)
         self.gifts: list[Gift] = []
         """Not in `state`, since only a comparison reads it, and those are never resumed."""
-        self._history: History | None = None
+        self.known = Known(self.tariff, self.calendar, self.channels)
         self._net_step, self._net_kw, self._net = -1, np.zeros(0), np.zeros(0)
 
     @property
@@ -104,13 +109,12 @@ class Batteries:
         """What the agent knows before `step` clears."""
         charge, bus, past_prices = map(_read_only, (self.charge, self.bus, self.past_prices))
         seen = step, self.battery, charge, bus, past_prices, self._copy_of_own_load_kw, self.stream
-        return View(*seen, self.export_limit_kw, self.tariff, self.calendar, self._history)
+        return View(*seen, self.export_limit_kw, self.known)
 
     def look_back_on(self, lmp: Array) -> None:
         """Let its agent read the recent past from the run's record, as [step, channel]."""
         if self.net_load_kw:
-            own = self.channels, self.tariff, self.net_load_kw, len(self.charge)
-            self._history = history_of(lmp, *own)
+            self.known.look_back_on(lmp, self.net_load_kw, len(self.charge))
 
     def act(self, step: int) -> Array:
         if step == self.calendar.scored.start:
@@ -136,7 +140,7 @@ class Batteries:
 
     def add_earnings(self, total: Array, step: int, prices: Array) -> None:
         """Add what the latest draws took off each owner's bill, at these LMPs."""
-        buy, sell = (price * self.capacity_mwh for price in self.tariff.prices(step, prices))
+        buy, sell = (price * self.capacity_mwh for price in self.known.rates(step, prices))
         net = self.net(step) if self.feels_own_load else None
         _pay(total, self.draws, buy, sell, net, self.floor)
 
@@ -159,7 +163,8 @@ class Batteries:
     def state(self) -> State:
         names = ["charge", "past_prices", "earnings", "first_charge", "restarted"]
         names += ["wear"] if self.physics.wear else []
-        return {name: getattr(self, name) for name in names} | nest("policy", self.policy.state())
+        own = {name: getattr(self, name) for name in names} | nest("policy", self.policy.state())
+        return own | nest("operator", self.known.operator.state() if self.known.operator else {})
 
     def _own_load_kw(self, step: int) -> Array:
         """Kept for the step, since the agent, the market and the bill all ask for it."""

@@ -7,12 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from prosumer_agents.battery.history import History
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.errors import DeviceError
 from prosumer_agents.meter import WHOLESALE, Tariff
 
 
@@ -45,9 +44,9 @@ class View:
     _stream: Stream = field(repr=False)
     export_limit_kw: float | None = None
     """The most that a home may export."""
-    _tariff: Tariff = field(default=WHOLESALE, repr=False)
-    _calendar: Calendar = field(default=ONE_DAY, repr=False)
-    _history: History | None = field(default=None, repr=False)
+    _known: Known = field(
+        default_factory=lambda: Known(WHOLESALE, ONE_DAY, np.zeros(1, int)), repr=False
+    )
 
     @property
     def hour(self) -> int:
@@ -61,7 +60,7 @@ class View:
 
     @property
     def buy_prices(self) -> Array:
-        """What imports will cost in the coming day if the LMPs repeat, as `past_prices` lies."""
+        """What imports will cost in the coming day if prices repeat, as `past_prices` lies."""
         return self._coming_prices[0]
 
     @property
@@ -92,21 +91,52 @@ class View:
         """Each owner's load less its solar in the same hours, as [hour, battery]."""
         return self._past.net_load_kw.before(self.step)
 
+    @property
+    def day_ahead_prices(self) -> Array:
+        """The prices that were published for today at midnight, in $/MWh, as [hour, bus]."""
+        return self._known.published(self.step)
+
+    @property
+    def net_demand_forecast_mw(self) -> Array:
+        """Today's forecast of the whole grid's load less its sun and wind, as [hour]."""
+        return self._known.forecast(self.step).net_demand_mw.copy()
+
+    @property
+    def forecast_error_mw(self) -> float:
+        """By how much the last hour's net demand exceeded that forecast."""
+        return self._known.forecast_error_mw(self.step)
+
+    @property
+    def storage_share(self) -> float:
+        """The power of all the market's batteries, as a share of today's forecast mean load."""
+        return self._known.forecast(self.step).storage_share
+
+    @property
+    def hours_left(self) -> int | None:
+        """Until what is in store is lost, as at the end of a benchmark's week. Else None."""
+        return self._known.hours_left(self.step)
+
     @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers of this hour's own, which follow from the run's seed."""
         return self._stream.at(self.step)
 
     @property
-    def _past(self) -> History:
-        if self._history is None:
-            raise DeviceError("This view has no history. Use one that a run gave to an agent.")
-        return self._history
+    def _past(self) -> Known:
+        return self._known
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self._known.calendar
+
+    @cached_property
+    def _tariff(self) -> Tariff:
+        return self._known.tariff(self.step)
 
     @cached_property
     def _coming_prices(self) -> tuple[Array, Array]:
-        if self._tariff.is_wholesale:
-            return self.past_prices, self.past_prices
-        hours = len(self.past_prices)
-        coming = self.step + (np.arange(hours) - self.step) % hours
-        return self._tariff.prices(coming, self.past_prices)
+        hours, published = (
+            np.arange(len(self.past_prices)),
+            self._known.published_if_paid(self.step),
+        )
+        return self._tariff.prices(hours, self.past_prices, published)

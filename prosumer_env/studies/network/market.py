@@ -23,9 +23,10 @@ BINDING = 1e-4
 class CycleMarket:
     """The market of an equilibrium. Arrays are [hour, bus]."""
 
-    def __init__(self, grid: GridFields, conditions: Conditions) -> None:
-        self._market, self.conditions = _fast_engine(grid), conditions
-        self._demand_mw = conditions.load_mw - conditions.farms_mw
+    def __init__(self, grid: GridFields | NodalMarket, conditions: Conditions) -> None:
+        """Markets of one grid may share its `fast_engine`, which a large grid builds slowly."""
+        self._market = grid if isinstance(grid, NodalMarket) else fast_engine(grid)
+        self.conditions, self._demand_mw = conditions, conditions.load_mw - conditions.farms_mw
 
     @cached_property
     def idle(self) -> Clearings:
@@ -85,8 +86,8 @@ def _engine(grid: GridFields) -> "NodalMarket | PandapowerMarket":
         return PandapowerMarket(
             grid.network, grid.lost_load_price, curtailment_price=grid.curtailment_price
         )
-    return _fast_engine(grid)
+    return fast_engine(grid)
 
 
-def _fast_engine(grid: GridFields) -> NodalMarket:
+def fast_engine(grid: GridFields) -> NodalMarket:
     return NodalMarket(grid.network, grid.lost_load_price, curtailment_price=grid.curtailment_price)

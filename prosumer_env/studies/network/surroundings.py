@@ -42,6 +42,11 @@ class Conditions(NamedTuple):
     available_mw: Array | None
     """By the generators that `grid.availability` names."""
 
+    def net_demand_mw(self) -> Array:
+        """The whole grid's load, less all that the weather offers."""
+        offered_mw = 0 if self.available_mw is None else self.available_mw.sum(axis=-1)
+        return (self.load_mw - self.farms_mw).sum(axis=-1) - offered_mw
+
     def hour(self, step: int) -> "Conditions":
         """One hour of many, which repeat."""
         load_mw, farms_mw, curtailable_mw = (_at(part, step) for part in self[:3])

@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias, cast
 
 import numpy as np
 
+from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicResponse
 from prosumer_agents.battery.planning.table import Plan
+from prosumer_agents.battery.policies.ahead import Bidding, DayAhead
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning, no_notice
 from prosumer_agents.battery.policies.rules import Agent, Idle, SelfConsumption, UsersAgent
 from prosumer_agents.battery.policies.tables import Following, Learned, Yesterday
@@ -54,16 +58,23 @@ def resolve(agents: Agents) -> Kind | None:
 
 
 def policy_for(
-    model: Model, owners: Owners, agents: Kind | None, equilibrium: Callable[[], Equilibrium]
+    model: Model,
+    owners: Owners,
+    agents: Kind | None,
+    equilibrium: Callable[[], Equilibrium],
+    first_day: int = 0,
 ) -> Policy:
-    """A new policy of a resolved kind. Only `value-iteration` asks for the equilibrium."""
+    """A new policy of a resolved kind, for a run that begins on the scenario's `first_day`.
+
+    Only `value-iteration` asks for the equilibrium.
+    """
     kind, homes = owners.fields.own_agent if agents is None else agents, owners.homes
     discount, points = model.scenario.discount, model.scenario.solver.charge_points
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
     match kind:
         case "belief":
-            return Beliefs(_learning(model, owners), owners.count, owners.stream)
+            return Beliefs(_learning(model, owners, first_day), owners.count, owners.stream)
         case "value-iteration":
             found = equilibrium()
             place = [each is owners for each in model.owners].index(True)
@@ -72,14 +83,24 @@ def policy_for(
             foreseen = model.cycle_steps is not None and not (
                 homes.is_noisy or model.scenario.shock
             )
-            return Following(plans, points, by_price=homes.feels_own_load and not foreseen)
+            by_price = homes.feels_own_load and not foreseen
+            return Following(plans, points, by_price, model.days_differ)
         case "value-iteration-learned":
             return Learned(len(homes.channels), owners.groups, discount, homes.feels_own_load)
         case "value-iteration-yesterday":
-            return Yesterday(homes_of(owners, None), discount, points)
+            return Yesterday(partial(_usual_homes, owners, first_day, None), discount, points)
+        case "day-ahead" | "bidding":
+            homes_on = partial(_usual_homes, owners, first_day, np.arange(DAY_HOURS))
+            return (Bidding if kind == "bidding" else DayAhead)(homes_on, discount)
         case "self-consumption":
             return SelfConsumption()
     return Idle()
+
+
+def _usual_homes(owners: Owners, first_day: int, hours: Array | None, day: int) -> list[Home]:
+    """As `homes_of`, on the usual day of the week before. For None, it keeps the homes' noise."""
+    today = range(first_day + day, first_day + day + 1)
+    return homes_of(replace(owners, homes=owners.homes.usual_on(today)), hours)
 
 
 def _plan(player: Player, mixture: Mixture, prices: Array) -> CycleResponse | Plan:
@@ -91,15 +112,17 @@ def _plan(player: Player, mixture: Mixture, prices: Array) -> CycleResponse | Pl
     return best.plan
 
 
-def _learning(model: Model, owners: Owners) -> Learning:
+def _learning(model: Model, owners: Owners, first_day: int) -> Learning:
     belief, homes = owners.fields.belief, owners.homes
-    prices = model.mean_day.base_prices[:, homes.channels]
+    before = model.forecasts.usual_prices(first_day) if first_day else model.first_prices
+    prices = before[:, homes.channels]
     low, high = prices - np.abs(prices) / 4, prices + np.abs(prices) / 4
     if belief.initial:
         low, high = (np.full_like(prices, bound) for bound in belief.initial)
     usual_net = None
     if homes.feels_own_load or not homes.tariff.is_wholesale or owners.battery.wear_per_kwh:
-        usual_kw = homes.foreseen_kw(None).mean(axis=3).reshape(DAY_HOURS, -1)
+        usual = homes.usual_on(range(first_day, first_day + 1))
+        usual_kw = usual.foreseen_kw(None).mean(axis=3).reshape(DAY_HOURS, -1)
         usual_net = usual_kw / owners.battery.capacity_kwh
     days_differ = max(len(homes.load.mean_kw), len(homes.solar.mean_kw)) > DAY_HOURS
     return Learning(

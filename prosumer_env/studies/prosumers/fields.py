@@ -32,6 +32,8 @@ from prosumer_env.scenarios.fields import (
     require_at_most,
     require_unique_names,
 )
+from prosumer_env.scenarios.files import DataFile
+from prosumer_env.scenarios.forecasts import forecast_of
 from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
@@ -39,7 +41,8 @@ from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"
-KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday")
+FORECASTING_KINDS = ("day-ahead", "bidding")
+KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday", *FORECASTING_KINDS)
 CHARGE_POINTS = 401
 MOST_FLEET_POINTS = 10_000_000
 MOST_FLEET_HOURS = 20_000_000
@@ -160,6 +163,18 @@ class ProsumerSolver(Solver):
     )
 
 
+class DayAheadFields(Section):
+    """How the operator clears the coming day."""
+
+    expects_days: int = Field(
+        0,
+        ge=0,
+        le=MOST_DAYS,
+        description="It expects batteries that do not bid to draw their mean of so many past days. "
+        "At 0 it ignores them",
+    )
+
+
 class ProsumerScenario(Scenario):
     """Consumers and battery prosumers on a grid."""
 
@@ -185,6 +200,13 @@ class ProsumerScenario(Scenario):
     population: list[Population] = Field([], description="Those who live on the grid")
     shock: list[Shock] = Field([], max_length=DAY_HOURS, description="Rises in load or wind")
     tariffs: dict[Name, TariffFields] = Field({}, description="Tariffs, by name")
+    day_ahead: DayAheadFields | None = Field(None, description="The day-ahead market")
+
+    @property
+    def has_forecasts(self) -> bool:
+        return any(
+            forecast_of(file) for _, file in self.grid.sources() if isinstance(file, DataFile)
+        )
 
     @cached_property
     def lineup(self) -> LineUp:

@@ -8,14 +8,19 @@ import numpy as np
 
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.households import Households, NoisyProfile
+from prosumer_env.scenarios.forecasts import week_before
+from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
 from prosumer_env.studies.network.shocks import ShockCalendar
-from prosumer_env.studies.network.surroundings import Surroundings, households_of
+from prosumer_env.studies.network.surroundings import Conditions, Surroundings, households_of
+from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.fields import Population, ProsumerScenario
+from prosumer_env.studies.prosumers.forecasts import Forecasts
 from prosumer_env.studies.prosumers.gauges import gauges_of
 
 
@@ -59,6 +64,25 @@ class Model:
         ]
         self.surroundings = Surroundings(scenario.grid, self.households, weather, scenario.lineup)
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        return Forecasts(self.scenario, self.households, self.occurred)
+
+    @cached_property
+    def first_prices(self) -> Array:
+        """What agents take for the day before the run, as [hour, bus]."""
+        return self.forecasts.usual_prices() if self.days_differ else self.mean_day.base_prices
+
+    @property
+    def days_differ(self) -> bool:
+        """Whether, noise and shocks apart, the run is more than one day that repeats."""
+        tariffs = self.scenario.priced_tariffs.values()
+        dated = any(len(rate.fixed) > DAY_HOURS for t in tariffs for rate in (t.buy, t.sell))
+        return dated or self.scenario.lineup.days_differ
+
+    def occurred(self, step: int) -> Conditions:
+        return self.surroundings.hour(step, self.shocks)
 
     @cached_property
     def mean_day(self) -> CycleMarket:
@@ -114,32 +138,61 @@ class Model:
         self, policy_for: Callable[[Owners], Policy], *, recorded: bool = True
     ) -> Simulation[Batteries]:
         """A run in the live market. One that is not `recorded` keeps only prices and demand."""
-        before, grid = self.mean_day.base_prices, self.scenario.grid
+        before, grid = self.first_prices, self.scenario.grid
         populations = [self.batteries(each, policy_for(each), before) for each in self.owners]
-        market = HourlyMarket(grid, partial(self.surroundings.hour, shocks=self.shocks))
+        market = HourlyMarket(grid, self.occurred)
         gauges = (
             gauges_of(grid, self.calendar, market, populations, self.has_retail) if recorded else {}
         )
         resumable = all(population.policy.resumable for population in populations)
         buses = len(self.grid.buses)
         run = Simulation(market, populations, self.calendar, buses, gauges, resumable)
-        for population in populations:
-            population.look_back_on(run.prices)
+        self.inform(run)
         return run
+
+    def day_ahead_of(self, run: Simulation[Batteries]) -> DayAheadMarket:
+        """The market that `inform` gave a run. One with no batteries has none until it is asked."""
+        given = run.populations[0].known.operator if run.populations else None
+        return given if isinstance(given, DayAheadMarket) else DayAheadMarket(self.forecasts, run)
+
+    def paid_prices(self, run: Simulation[Batteries], homes: Households) -> tuple[Array, Array]:
+        """What a finished run's imports cost and its exports earned, each as [step, bus]."""
+        tariff, buses = homes.tariff, homes.channels
+        ahead = self.day_ahead_of(run).all_published()[:, buses] if tariff.pays_published else None
+        return tariff.prices(np.arange(len(run.prices)), run.prices[:, buses], ahead)
+
+    def inform(self, run: Simulation[Batteries], first_day: int = 0, *, live: bool = True) -> None:
+        """Give a run's agents its record and a `DayAheadMarket`, whose arguments these are."""
+        operator = DayAheadMarket(self.forecasts, run, first_day, live)
+        for population in run.populations:
+            population.look_back_on(run.prices)
+            population.known.operator = operator
 
 
 def _households(scenario: ProsumerScenario, group: Population, stream: Stream) -> Households:
     """After `split`, an agent stands for `size` real ones, in its limit and its charges too."""
-    homes = households_of(group, scenario.grid, scenario.split, stream, scenario.lineup)
+    homes, before = (
+        _powers(scenario, group, stream, lineup)
+        for lineup in (scenario.lineup, scenario.lineup.read_as(week_before))
+    )
+    load = replace(homes.load, before_kw=before.load.mean_kw)
+    solar = replace(homes.solar, before_kw=before.solar.mean_kw)
     size, tariff = group.agents / homes.agents_per_bus, scenario.priced_tariffs[group.tariff]
-    if group.homes:
-        load_kw, solar_kw = group.homes.cycles_kw(scenario.lineup)
-        load = NoisyProfile(size * load_kw, group.homes.noise, homes.load.stream)
-        solar = NoisyProfile(size * solar_kw, group.homes.noise, homes.solar.stream)
-        homes = replace(homes, load=load, solar=solar)
     limit_kw = None if group.export_limit_kw is None else size * group.export_limit_kw
     tariff = replace(tariff, daily_charge=size * tariff.daily_charge)
-    return replace(homes, tariff=tariff, export_limit_kw=limit_kw)
+    return replace(homes, load=load, solar=solar, tariff=tariff, export_limit_kw=limit_kw)
+
+
+def _powers(
+    scenario: ProsumerScenario, group: Population, stream: Stream, lineup: LineUp
+) -> Households:
+    homes = households_of(group, scenario.grid, scenario.split, stream, lineup)
+    if not group.homes:
+        return homes
+    size, (load_kw, solar_kw) = group.agents / homes.agents_per_bus, group.homes.cycles_kw(lineup)
+    load = NoisyProfile(size * load_kw, group.homes.noise, homes.load.stream)
+    solar = NoisyProfile(size * solar_kw, group.homes.noise, homes.solar.stream)
+    return replace(homes, load=load, solar=solar)
 
 
 def _net_load_kw(homes: Households, shocks: ShockCalendar, step: int) -> Array:

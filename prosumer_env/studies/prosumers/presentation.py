@@ -37,6 +37,8 @@ def _ranking(summary: Summary) -> Iterator[str]:
         best = f"${summary['best_daily_saving']:,.0f}"
         yield f"Over {days}, these batteries could have saved {best} a day in generation."
         yield f"Share saved: {ranked}."
+    if raised := {n: mw for n, run in results.items() if (mw := run.get("peak_rise_mw", 0)) >= 0.5}:
+        yield f"Raised the peak: {', '.join(f'{n} by {mw:,.0f} MW' for n, mw in raised.items())}."
     if learning := [name for name, run in results.items() if run["scored_while_learning"]]:
         yield (
             f"The scored days include some of the first {LEARNING_DAYS}, on which agents were "
@@ -88,6 +90,8 @@ PRESENTATION = Presentation(
         "mean_volatility": Score("Mean volatility ($/MWh)", "{:.3f}"),
         "daily_generation_cost": Score("Generation ($/day)", "{:,.0f}"),
         "peak_demand_mw": Score("Peak demand (MW)", "{:,.1f}"),
+        "peak_rise_mw": Score("Rise in the peak (MW)", "{:,.1f}"),
+        "unconverged_days": Score("Days whose bids did not converge", "{:,.0f}"),
         "daily_curtailed_mwh": Score("Curtailed (MWh/day)", "{:,.1f}"),
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         "daily_bill": Score("Bill ($/day)", "{:,.2f}"),

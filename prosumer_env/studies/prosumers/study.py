@@ -15,7 +15,12 @@ from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.variables import grid_axes
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
-from prosumer_env.studies.prosumers.fields import LEARNED, MAIN_KINDS, ProsumerScenario
+from prosumer_env.studies.prosumers.fields import (
+    FORECASTING_KINDS,
+    LEARNED,
+    MAIN_KINDS,
+    ProsumerScenario,
+)
 from prosumer_env.studies.prosumers.findings import scores
 from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
@@ -33,6 +38,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     schema = ProsumerScenario
     presentation = PRESENTATION
+    _any_forecasts = False
+    """Whether a kind of this job plans ahead. All its runs then hold the published prices."""
 
     @cached_property
     def model(self) -> Model:
@@ -113,6 +120,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     def rivals(self) -> Sequence[str]:
         kinds = [*MAIN_KINDS[:2], LEARNED, *MAIN_KINDS[2:]] if self.model.has_retail else MAIN_KINDS
+        kinds = [*kinds, *FORECASTING_KINDS] if self.scenario.has_forecasts else kinds
         own = {owners.fields.agent for owners in self.model.owners}
         return kinds if len(own) <= 1 and own <= {*kinds} else (*kinds, OWN_AGENTS)
 
@@ -123,6 +131,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         super().prepare(kinds, solving=solving)
         own = [owners.fields.agent for owners in self.model.owners]
         names = [name for kind in kinds for name in (own if kind in (None, OWN_AGENTS) else [kind])]
+        self._any_forecasts = any(name in FORECASTING_KINDS for name in names)
         wanted = {
             "equilibrium": solving or "value-iteration" in names,
             "beliefs": "belief" in names and not self.model.has_retail,
@@ -132,7 +141,11 @@ class ProsumerStudy(Study[ProsumerScenario]):
             _ = self.model.cycle.base_prices
 
     def start(self, agents: Agents) -> Run:
-        return run_of(self.simulation(agents), partial(describe_run, self.model), self.score)
+        scenario = self.scenario
+        published = self._any_forecasts or scenario.has_forecasts or scenario.day_ahead is not None
+        return run_of(
+            self.simulation(agents), partial(describe_run, self.model, published), self.score
+        )
 
     def simulation(self, agents: Agents) -> Simulation[Batteries]:
         kind, model = resolve(agents), self.model

@@ -28,7 +28,7 @@ def policy_of(kind, battery, prices):
     if kind == "belief":
         return Beliefs(Learning(0.7, (prices - 1, prices + 1), 0, 0.999), 8, Stream(0))
     if kind == "value-iteration":
-        return Yesterday([Home()], 0.999, 51)
+        return Yesterday(lambda day: [Home()], 0.999, 51)
     return SelfConsumption() if kind == "self-consumption" else UsersAgent(Wild())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
 from prosumer_agents.battery.physics import LOWEST_PRICE, draw
-from prosumer_agents.battery.planning.cycle import Path, Problem, solve_cycle, tabulate
+from prosumer_agents.battery.planning.cycle import REPEATS, Path, Problem, solve_cycle, tabulate
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Response
 from prosumer_agents.kernels import kernel
@@ -48,6 +48,8 @@ class CycleResponse(BatteryResponse):
         ahead = int(min(max(4 / physics.limit, 2 * DAY_HOURS), 14 * DAY_HOURS))
         is_day = len(path.steps) == DAY_HOURS
         times = (first + np.arange(hours + (60 * DAY_HOURS if is_day else ahead))) % len(path.steps)
+        if problem.first_charge != REPEATS:
+            times = np.arange(first, len(path.steps))
         buy, sell, net, floor = problem.outlook.during(times)
         path = Path(*(part[times] for part in path))
         shift = problem.stiffness[times] * (path.read - problem.centre[times])
@@ -63,6 +65,9 @@ class CycleResponse(BatteryResponse):
 @dataclass(frozen=True)
 class CycleFleet(BatteryFleet):
     """A fleet solved exactly by `solve_cycle`, which needs one known net load for each hour."""
+
+    first_charge: float = REPEATS
+    """Where it starts, if its hours are no cycle."""
 
     def give_mw(self, typical_price: float) -> float:
         """By its whole capacity over a typical price, unless its tariff ignores the market."""
@@ -93,7 +98,8 @@ class CycleFleet(BatteryFleet):
         # Fixed prices tie exactly, and the choice among the ties must outweigh the discount.
         fixed_ties = not (self.physics.fades or self.home.tariff.exposure)
         flatness = (1e-3 if fixed_ties else 1e-6) * _size(outlook)
-        return Problem(self.physics, outlook, stiffness, centre, self.discount, flatness)
+        terms = self.discount, flatness, self.first_charge
+        return Problem(self.physics, outlook, stiffness, centre, *terms)
 
     def _response(
         self, prices: Array, problem: Problem, path: Path, settled: bool

@@ -5,9 +5,9 @@ stored energy, can be inverted. So the unknown is the charge e_t(ν) at which ν
 
     e_t(ν) = clip(e_{t+1}(ν/β) − a_t(ν), 0, 1)
 
-where a_t is the hour's curve from `curves.py`. Both are polylines, so this is exact, and its work
-is linear in the hours. Going forward, ν changes only where e_t was clipped. All batteries come to
-follow that one path, so the density is a point mass on it.
+where a_t is the hour's curve from `step_curves.py`. Both are polylines, so this is exact, and its
+work is linear in the hours. Going forward, ν changes only where e_t was clipped. All batteries come
+to follow that one path, so the density is a point mass on it.
 
 The method is this project's. β is the hourly discount, and worths are in $/MWh.
 """
@@ -32,6 +32,9 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, kernel, whole
 from prosumer_agents.meter import NO_FLOOR
 
+REPEATS = -1.0
+"""The `first_charge` of a problem that is a cycle."""
+
 _CHARGE = 2  # The third column of a polyline of worths.
 _ROUNDING = 1e-10
 _UNBOUNDED = 1e200
@@ -46,7 +49,8 @@ class Problem(NamedTuple):
 
     Here c_t is `step_cost`, x_t the meter's reading and k_t the `stiffness`. `stiffness` and
     `centre` are [hour]. The cycle repeats for ever, and the solution is the path on which the
-    battery settles, so that e_T = e_0.
+    battery settles, so that e_T = e_0. With a `first_charge` it is no cycle: e_0 is that charge,
+    and e_T is free and worth nothing.
     """
 
     physics: Physics
@@ -55,6 +59,7 @@ class Problem(NamedTuple):
     centre: Array
     discount: float
     flatness: float
+    first_charge: float = REPEATS
 
 
 class Path(NamedTuple):
@@ -93,12 +98,15 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
     """
     physics, hours = problem.physics, len(last.steps)
     curves, starts = _trace_all(problem, last.steps, whole(0))
-    lines, bounds = np.empty((2, len(curves) + 2, 3)), np.empty((hours, 2))
+    lines, bounds = np.empty((2, len(curves) + 3, 3)), np.empty((hours, 2))
     path = Path(np.empty(hours), np.empty(hours), np.empty(hours), np.empty(hours))
     cut, pinned = _firmest_contact(last, problem.discount, whole(-1))
-    low, high = 0.0, 1.0
+    low, high, is_open = 0.0, 1.0, problem.first_charge != REPEATS
+    if is_open:
+        cut, pinned = 0, problem.first_charge
     for attempt in range(_RECUTS + _HALVINGS):
-        a, b = _sweep_back(curves, starts, problem.discount, cut, pinned, lines, bounds)
+        end = lines[hours % 2, : _end(problem, pinned, lines[hours % 2])]
+        a, b = _sweep_back(curves, starts, problem.discount, cut, end, lines, bounds)
         misfit = _close(bounds, problem.discount, cut, pinned, lines[0, a:b], path.worth)
         charge = pinned
         for offset in range(hours):
@@ -106,7 +114,8 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
             wanted = step_at(curves[starts[time] : starts[time + 1]], path.worth[time])
             path.charge[time], path.steps[time] = charge, feasible(physics, charge, wanted)
             charge += path.steps[time]
-        if abs(misfit) <= 1e-4 * problem.flatness or pinned == (0.0 if misfit > 0 else 1.0):
+        closes = abs(misfit) <= 1e-4 * problem.flatness or pinned == (0.0 if misfit > 0 else 1.0)
+        if is_open or closes:
             break
         if attempt < _RECUTS - 1:
             cut, pinned = _firmest_contact(path, problem.discount, cut)
@@ -137,9 +146,9 @@ def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth:
     curves, starts = _trace_all(problem, path.steps, even_knots)
     knots = np.empty(MOST_KNOTS + even_knots)
     other, unused = np.empty((2 * len(knots), 2)), np.empty(steps.shape[2])
-    lines = np.empty((2, len(curves) + len(other) + 2, 3))
-    later = lines[len(path.steps) % 2, :1]
-    later[0, WORTH], later[0, _CHARGE] = 0.0, path.charge[-1] + path.steps[-1]
+    lines = np.empty((2, len(curves) + len(other) + 3, 3))
+    room = lines[len(path.steps) % 2]
+    later = room[: _end(problem, path.charge[-1] + path.steps[-1], room)]
     for time in range(len(path.steps) - 1, -1, -1):
         hour, room = _hour(problem, time), lines[time % 2]
         for which in range(3 if time < len(steps) and steps.shape[1] == 3 else 0):
@@ -171,6 +180,15 @@ def _hour(problem: Problem, time: int) -> Hour:
     return Hour(outlook.buy[time], outlook.sell[time], outlook.net[time, 0], outlook.floor, *pull)
 
 
+@inner
+def _end(problem: Problem, pinned: float, room: Array) -> int:
+    """Write e_T(ν), and count its points. A cycle's is `pinned`. A free one falls at ν = 0."""
+    is_open = problem.first_charge != REPEATS
+    room[0, WORTH], room[0, _CHARGE] = 0.0, 1.0 if is_open else pinned
+    room[1, WORTH], room[1, _CHARGE] = 0.0, 0.0
+    return 2 if is_open else 1
+
+
 @kernel
 def _trace_all(problem: Problem, last_steps: Array, even_knots: int) -> tuple[Array, Array]:
     """Every hour's curve, end to end, and where each starts."""
@@ -190,17 +208,15 @@ def _sweep_back(
     starts: Array,
     discount: float,
     cut: int,
-    pinned: float,
+    line: Array,
     lines: Array,
     bounds: Array,
 ) -> tuple[int, int]:
-    """Write the worths between which each hour's charge is unclipped.
+    """Write the worths between which each hour's charge is unclipped, back from the last `line`.
 
     Return where the first hour's e(ν) lies in `lines[0]`.
     """
     hours, a, b = len(bounds), 0, 1
-    line = lines[hours % 2, :1]
-    line[0, WORTH], line[0, _CHARGE] = 0.0, pinned
     for offset in range(hours - 1, -1, -1):
         time = cut + offset - (hours if cut + offset >= hours else 0)
         curve, room = curves[starts[time] : starts[time + 1]], lines[offset % 2]

@@ -40,7 +40,7 @@ class Learning:
     announced: Callable[[int], dict[int, int]] = no_notice
     """For a step, the hours of the day known to be under a shock, and the belief for each."""
     usual_net: Array | None = None
-    """Where a home's own net load matters, its mean day as [hour, home], in shares of capacity."""
+    """Where a home's own net load matters, its usual day as [hour, home], in shares of capacity."""
     caution: float = 0.0
     """The share of the gap between buying and selling by which each is taken to be worse, for this
     hour alone. It favours a surplus or a load that is at hand over one that is only expected."""
@@ -78,24 +78,55 @@ class Beliefs(Policy):
         rows = (view.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
         for hour, belief in self._learning.announced(view.step).items():
             rows[(hour - view.hour) % DAY_HOURS] = DAY_HOURS + belief
-        physics, metering, charge = view.battery.physics(), self._metering(view), view.charge
+        beliefs, metering = self.prices, self._metering(view)
+        if view.hours_left is not None and view.hours_left <= DAY_HOURS:
+            rows[view.hours_left :] = len(
+                beliefs
+            )  # Energy is free after the end, and so worthless.
+            beliefs = np.pad(beliefs, ((0, 1), (0, 0)))
+            metering = metering and _with_free_row(metering)
+        published = view._known.published_if_paid(view.step)
+        if metering is None or published is None:
+            return self._steps(view, beliefs, metering, rows, slice(None))
+        steps, tariff = [], view._tariff
+        for prices, agents in zip(published.T, _by_bus(view), strict=True):
+            known = np.zeros(len(beliefs), np.float32)
+            known[: len(self._hours)] = prices[self._hours]
+            own = metering._replace(
+                buy_fixed=metering.buy_fixed + single(tariff.buy.day_ahead) * known,
+                sell_fixed=metering.sell_fixed + single(tariff.sell.day_ahead) * known,
+                net=np.ascontiguousarray(metering.net[:, agents]),
+                net_now=metering.net_now[agents],
+            )
+            steps.append(
+                self._steps(view, np.ascontiguousarray(beliefs[:, agents]), own, rows, agents)
+            )
+        return np.concatenate(steps)
+
+    def _steps(
+        self, view: View, beliefs: Array, metering: Metering | None, rows: Array, agents: slice
+    ) -> Array:
+        """The steps of some agents, whose `beliefs` and `metering` these are."""
+        physics, charge, worth = view.battery.physics(), view.charge[agents], self._worth[agents]
         if self._learning.tabular:
-            steps, agents = np.empty(len(charge)), np.arange(len(charge))
-            problem = physics, self.prices, metering, rows, charge, self._learning.discount
+            steps, each = np.empty(len(charge)), np.arange(len(charge))
+            problem = physics, beliefs, metering, rows, charge, self._learning.discount
             in_parallel(
-                lambda a, b: plan_each_by_table(*problem, _PAPER_POINTS, agents[a:b], steps),
-                len(agents),
+                lambda a, b: plan_each_by_table(*problem, _PAPER_POINTS, each[a:b], steps),
+                len(each),
             )
             return steps
-        paid = self._rows_that_pay(metering)
-        steps = self._plan(physics, metering, paid, rows, charge, self._worth)
+        paid = self._rows_that_pay(beliefs, metering)
+        steps = self._plan(physics, beliefs, metering, paid, rows, charge, worth)
         if paid[rows[0]] and paid[rows[1]]:
-            ahead = metering and metering._replace(net_now=self.net[(view.hour + 1) % DAY_HOURS])
+            ahead = metering and metering._replace(
+                net_now=metering.net[(view.hour + 1) % DAY_HOURS]
+            )
             then = np.clip(charge + np.clip(steps, -physics.limit, physics.limit), 0, 1)
             then.flags.writeable = False  # As a view's charge is, so one compiled kernel serves.
             next_rows = np.r_[rows[1:], rows[DAY_HOURS]]
-            later = self._plan(physics, ahead, paid, next_rows, then, self._worth.copy())
-            take_turns(physics, self.prices, metering, rows, charge, later, steps)
+            later = self._plan(physics, beliefs, ahead, paid, next_rows, then, worth.copy())
+            take_turns(physics, beliefs, metering, rows, charge, later, steps)
         return steps
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
@@ -140,9 +171,9 @@ class Beliefs(Policy):
         tariff, capacity_kwh = view._tariff, view.battery.capacity_kwh
         if self._learning.usual_net is None:
             return None
-        coming = view.step + (self._hours - view.hour) % DAY_HOURS
-        rates = tariff.buy, tariff.sell
-        buy, sell = (rate.at(coming, np.zeros(len(coming))).astype(np.float32) for rate in rates)
+        buy, sell = (
+            rate.fixed[self._hours].astype(np.float32) for rate in (tariff.buy, tariff.sell)
+        )
         return Metering(
             buy_lmp=single(tariff.buy.lmp),
             sell_lmp=single(tariff.sell.lmp),
@@ -155,9 +186,9 @@ class Beliefs(Policy):
             caution=single(self._learning.caution),
         )
 
-    def _rows_that_pay(self, metering: Metering | None) -> Array:
+    def _rows_that_pay(self, beliefs: Array, metering: Metering | None) -> Array:
         """Whether anybody expects a negative price, for each row of the beliefs."""
-        lowest = self.prices.min(axis=1) if self._any_negative else np.zeros(len(self.prices))
+        lowest = beliefs.min(axis=1) if self._any_negative else np.zeros(len(beliefs))
         if metering:
             buy = metering.buy_lmp * lowest + metering.buy_fixed
             lowest = np.minimum(buy, metering.sell_lmp * lowest + metering.sell_fixed)
@@ -166,6 +197,7 @@ class Beliefs(Policy):
     def _plan(
         self,
         physics: Physics,
+        beliefs: Array,
         metering: Metering | None,
         paid: Array,
         rows: Array,
@@ -173,8 +205,8 @@ class Beliefs(Policy):
         worth: Array,
     ) -> Array:
         steps, law = np.empty(len(charge)), physics.in_single_precision()
-        beliefs = self.prices, metering, True if paid.any() else None
-        problem = law, *beliefs, rows, charge, self._learning.discount, worth, steps
+        believed = beliefs, metering, True if paid.any() else None
+        problem = law, *believed, rows, charge, self._learning.discount, worth, steps
         in_parallel(lambda a, b: plan_in_lanes(*problem, a, b), len(steps), grain=1024)
         return steps
 
@@ -186,6 +218,18 @@ class Beliefs(Policy):
             self.net[:, agents] = factors * usual[:, agents * usual.shape[1] // len(self._born)]
         self._born[agents] = step
         self._shocks_seen[:, agents] = 0
+
+
+def _with_free_row(metering: Metering) -> Metering:
+    buy, sell, hours = (
+        np.pad(part, (0, 1)) for part in (metering.buy_fixed, metering.sell_fixed, metering.hours)
+    )
+    return metering._replace(buy_fixed=buy, sell_fixed=sell, hours=hours)
+
+
+def _by_bus(view: View) -> list[slice]:
+    size = len(view.charge) // view.past_prices.shape[1]
+    return [slice(first, first + size) for first in range(0, len(view.charge), size)]
 
 
 @kernel

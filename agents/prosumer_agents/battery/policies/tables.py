@@ -5,7 +5,7 @@ Batteries in the same home at the same bus form a *group*, and share one table.
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,14 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home, Outlook, metered_step
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.physics import Physics, step_that_draws
-from prosumer_agents.battery.planning.table import Plan, plan_periodic, plan_to_free_end
+from prosumer_agents.battery.planning.table import (
+    Plan,
+    is_convex,
+    is_smooth,
+    plan_periodic,
+    plan_to_free_end,
+    sweep,
+)
 from prosumer_agents.battery.policies.rules import SelfConsumption
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
@@ -40,7 +47,10 @@ class Tabulated(Policy):
 
     def __init__(self, groups: int, points: int, by_price: bool) -> None:
         self._tables = np.empty((groups, DAY_HOURS, 3 if by_price else 1, points))
-        self._by_price, self._day = by_price, -1
+        self.groups, self._by_price, self._day = groups, by_price, -1
+
+    def begin_day(self, view: View) -> None:
+        """Work out what the groups' tables share."""
 
     @abstractmethod
     def table(self, view: View, group: int) -> Array:
@@ -52,13 +62,37 @@ class Tabulated(Policy):
                 self._tables[group] = self.table(view, group)
 
         if (day := view.step // DAY_HOURS if self.daily else 0) != self._day:
-            in_parallel(plan, len(self._tables))
+            self.begin_day(view)
+            in_parallel(plan, self.groups)
             self._day = day
         if not self._by_price:
             return _look_up(self._tables, view.hour, view.charge)
         capacity_kwh, physics = view.battery.capacity_kwh, view.battery.physics()
         net, floor = view.net_load_kw / capacity_kwh, floor_of(view.export_limit_kw, capacity_kwh)
         return _look_up_by_price(physics, self._tables, view.hour, view.charge, net, floor)
+
+    def _repeating(
+        self,
+        view: View,
+        group: int,
+        home: Home,
+        lmp: Array,
+        discount: float,
+        tolerance: float = 1e-9,
+    ) -> Array:
+        """The steps for a day at these LMPs, as [hour, bus], that repeats unless the run ends."""
+        bus, physics = group * lmp.shape[1] // self.groups, view.battery.physics()
+        published = view._known.published_if_paid(view.step)
+        outlook = replace(home, tariff=view._tariff).outlook(
+            lmp[:, bus], 0, None if published is None else published[:, bus]
+        )
+        points = self._tables.shape[3]
+        if view.hours_left != DAY_HOURS:
+            return self._steps_of(plan_periodic(physics, outlook, discount, points, tolerance))
+        problem = physics, outlook, discount, is_smooth(physics, outlook)
+        carried, steps = np.zeros((DAY_HOURS + 1, points)), np.empty((*outlook.net.shape, points))
+        sweep(*problem, is_convex(outlook.sell), carried, steps)
+        return self._steps_of(Plan(*problem, carried, steps, True))
 
     def _steps_of(self, plan: Plan) -> Array:
         if not plan.settled:
@@ -73,13 +107,17 @@ class Tabulated(Policy):
 class Following(Tabulated):
     """Follows each group's best policy at the equilibrium's prices.
 
-    If the equilibrium spans the whole run and not one day, these agents know the future.
+    They know the future if the equilibrium spans the whole run, or if its one day is the mean of
+    days that differ.
     """
 
-    def __init__(self, plans: Sequence[CycleResponse | Plan], points: int, by_price: bool) -> None:
+    def __init__(
+        self, plans: Sequence[CycleResponse | Plan], points: int, by_price: bool, days_differ: bool
+    ) -> None:
         super().__init__(len(plans), points, by_price)
         self._plans = plans
-        self.daily = self.knows_future = len(plans[0].outlook.buy) > DAY_HOURS
+        self.daily = len(plans[0].outlook.buy) > DAY_HOURS
+        self.knows_future = self.daily or days_differ
 
     def table(self, view: View, group: int) -> Array:
         plan, midnight = self._plans[group], view.step - view.hour
@@ -107,20 +145,20 @@ class Foreseeing(Tabulated):
 class Yesterday(Tabulated):
     """Solves the periodic Bellman equation as if yesterday's prices would repeat for ever.
 
-    Where the home's net load matters, it plans for the home's mean day.
+    Where the home's net load matters, it plans for the usual day that `homes_on` gives each group.
     """
 
-    def __init__(self, homes: Sequence[Home], discount: float, points: int) -> None:
-        super().__init__(len(homes), points, by_price=homes[0].net is not None)
-        self._homes, self._discount = homes, discount
+    def __init__(
+        self, homes_on: Callable[[int], Sequence[Home]], discount: float, points: int
+    ) -> None:
+        self._homes_on, self._homes, self._discount = homes_on, homes_on(0), discount
+        super().__init__(len(self._homes), points, by_price=self._homes[0].net is not None)
+
+    def begin_day(self, view: View) -> None:
+        self._homes = self._homes_on(view.step // DAY_HOURS)
 
     def table(self, view: View, group: int) -> Array:
-        lmp = view.past_prices[:, group * view.past_prices.shape[1] // len(self._homes)]
-        outlook = replace(self._homes[group], tariff=view._tariff).outlook(lmp, view.step)
-        points = self._tables.shape[3]
-        return self._steps_of(
-            plan_periodic(view.battery.physics(), outlook, self._discount, points)
-        )
+        return self._repeating(view, group, self._homes[group], view.past_prices, self._discount)
 
 
 class Learned(Tabulated):
@@ -145,14 +183,13 @@ class Learned(Tabulated):
         return super().steps(view) if view.step >= DAY_HOURS else SelfConsumption().steps(view)
 
     def table(self, view: View, group: int) -> Array:
-        days, bus = view.step // DAY_HOURS, group * self._prices.shape[2] // len(self._tables)
+        days = view.step // DAY_HOURS
         net = self._net[:days, :, group].T if self._by_price else None
-        home = Home(view._tariff, net, floor_of(view.export_limit_kw, view.battery.capacity_kwh))
-        outlook = home.outlook(self._prices[:days, :, bus].mean(axis=0), view.step)
-        physics = view.battery.physics()
-        return self._steps_of(
-            plan_periodic(physics, outlook, self._discount, _LEARNED_POINTS, 1e-3)
-        )
+        home = Home(net=net, floor=floor_of(view.export_limit_kw, view.battery.capacity_kwh))
+        return self._repeating(view, group, home, self._mean_prices, self._discount, 1e-3)
+
+    def begin_day(self, view: View) -> None:
+        self._mean_prices = self._prices[: view.step // DAY_HOURS].mean(axis=0)
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
         day, hour = divmod(step, DAY_HOURS)

@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from prosumer_env.report.charts import Chart
-from prosumer_env.studies.prosumers.charts import homes, hourly, learning, mean_day, totals
+from prosumer_env.studies.prosumers.charts import (
+    day_ahead,
+    homes,
+    hourly,
+    learning,
+    mean_day,
+    totals,
+)
 from prosumer_env.studies.prosumers.charts.subject import Subject
 
 if TYPE_CHECKING:
@@ -14,6 +21,8 @@ _OF_THE_DAYS = (
     totals.saving,
     hourly.price_map,
     hourly.week,
+    day_ahead.published,
+    day_ahead.peak,
     homes.week,
     homes.bills,
     totals.price_duration,

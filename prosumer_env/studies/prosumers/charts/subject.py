@@ -172,6 +172,7 @@ class Subject:
 
     @property
     def _other_series(self) -> int:
-        """The draws, and each home's net load with its four series for each kind."""
+        """The draws, the published prices, and each home's net load with four series a kind."""
         homes = min(self.data.sizes["owners"], MOST_HOMES) if "home_battery" in self.data else 0
-        return len(self.kinds) + self.solved + homes * (1 + 4 * len(self.kinds))
+        by_kind = 1 + 3 * ("day_ahead_lmp" in self.data) + 4 * homes
+        return by_kind * len(self.kinds) + self.solved + homes

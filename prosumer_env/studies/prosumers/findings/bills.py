@@ -34,9 +34,7 @@ def bills_in_run(model: Model, run: Simulation[Batteries]) -> list[Bills]:
     pairs = zip(model.owners, run.populations, strict=True)
     earnings = {id(owners.homes): batteries.earnings for owners, batteries in pairs}
     for homes in model.households:
-        buy, sell = homes.tariff.prices(
-            np.array(scored), run.prices[scored.start :, homes.channels]
-        )
+        buy, sell = (price[scored.start :] for price in model.paid_prices(run, homes))
         total = sum(
             cost(bought, sold, homes.metered_kw(step, model.shocks.factor("load", step)))
             for step, bought, sold in zip(scored, buy[..., None], sell[..., None], strict=True)

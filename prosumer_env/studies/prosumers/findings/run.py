@@ -1,20 +1,25 @@
 """What a finished run did, as a result holds it."""
 
+import warnings
+
 import numpy as np
 
 from prosumer_agents.battery.population import Batteries
+from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.ac_check import ac_checks
 from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
+from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.findings import scores
 from prosumer_env.studies.prosumers.findings.bills import bills_in_run, describe_bills
 from prosumer_env.studies.prosumers.model import Model
 
 
-def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
-    calendar, logs = model.calendar, run.logs
+def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> Findings:
+    """It holds the day-ahead market if that is to be `published`, or if any agent asked for it."""
+    calendar, logs, storage_mw = model.calendar, run.logs, run.total_demand_mw()
     first = calendar.scored.start
     prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
     summary: Facts = {
@@ -32,6 +37,8 @@ def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
         "daily_generation_cost": calendar.daily(logs["cost"][first:]),
         "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
         "peak_demand_mw": float(logs["load"][first:].max()),
+        "peak_rise_mw": scores.peak_rise_mw(logs["load"][first:], storage_mw[first:].sum(axis=1)),
+        "homes": homes_read(model),
     }
     if model.scenario.grid.ac_check:
         flows = logs["checked_load"], logs["checked_injection"]
@@ -44,7 +51,7 @@ def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
     variables = {
         "knows_future": Variable("", foresight, "1", "Whether these agents know the future"),
         "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
-        "storage": Variable("time bus", run.total_demand_mw(), "MW", "The batteries' draw"),
+        "storage": Variable("time bus", storage_mw, "MW", "The batteries' draw"),
         "demand": Variable("time", logs["load"], "MW", "Load less homes' solar, plus batteries"),
         "generation_cost": Variable("time", logs["cost"], "$/h", "Cost of generation"),
         "shed": Variable("time", logs["shed"], "MW", "Load shed"),
@@ -60,7 +67,28 @@ def describe_run(model: Model, run: Simulation[Batteries]) -> Findings:
         "belief_error": Variable("day", errors, "$/MWh", "Mean miss of the price that came"),
     }
     variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
-    return Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
+    findings = Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
+    market = model.day_ahead_of(run)
+    return findings | _day_ahead(market) if published or market.cleared.any() else findings
+
+
+def homes_read(model: Model) -> Facts:
+    return {
+        group.name: list(group.homes.names) for group in model.scenario.population if group.homes
+    }
+
+
+def _day_ahead(market: DayAheadMarket) -> Findings:
+    prices = Variable("time bus", market.all_published(), "$/MWh", "Published as the day began")
+    if missed := int(market.unconverged.sum()):
+        warnings.warn(
+            f"The bids did not converge on {count_of(missed, 'day')} of {len(market.cleared):,}, "
+            "and the last round's were used. Raise solver.max_iterations or solver.tolerance.",
+            stacklevel=1,
+        )
+    return Findings(
+        {"unconverged_days": missed if market.has_bids else None}, {"day_ahead_lmp": prices}
+    )
 
 
 def _first_homes(model: Model, run: Simulation[Batteries]) -> Variables:
@@ -70,7 +98,7 @@ def _first_homes(model: Model, run: Simulation[Batteries]) -> Variables:
     for owners in model.owners:
         net_load_kw = model.net_load_kw(owners.homes.first_agent())
         nets_kw.append([net_load_kw(step)[0] for step in steps.tolist()])
-        prices.append(owners.homes.tariff.prices(steps, run.prices[:, owners.homes.channels[0]]))
+        prices.append([price[:, 0] for price in model.paid_prices(run, owners.homes)])
     capacity_kwh = np.array([[owners.battery.capacity_kwh] for owners in model.owners])
     (buy, sell), cells = np.swapaxes(prices, 0, 1), "owners time"
     return {

@@ -88,8 +88,11 @@ def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
     lmp, hours = prices[:, batteries.channels].round(8), range(first_hour, first_hour + len(prices))
     if not batteries.tariff.exposure:
         lmp = np.zeros_like(lmp)
+    published = lmp
+    if batteries.tariff.pays_published:
+        published = np.vstack([batteries.known.published(step) for step in hours[::DAY_HOURS]])
     # Buses that no congestion separated have the same prices.
-    _, zones = np.unique(lmp, axis=1, return_inverse=True)
+    _, zones = np.unique(np.r_[lmp, published.round(8)], axis=1, return_inverse=True)
     kinds, weight = zones.ravel()[batteries.bus], 1.0
     if batteries.feels_own_load and len(stayed):
         # Homes are told apart by a mix of all their hours, which no two share by chance.
@@ -104,8 +107,14 @@ def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
         nets = np.array([batteries.net(step)[leaders] for step in hours])
     for index, agents in enumerate(groups):
         home = Home(batteries.tariff, None if nets is None else nets[:, [index]], batteries.floor)
-        outlook = home.outlook(lmp[:, batteries.bus[agents[0]]], first_hour)
+        bus = batteries.bus[agents[0]]
+        outlook = home.outlook(lmp[:, bus], first_hour, published[:, bus])
         yield _Peers(batteries, agents, outlook, weight)
+
+
+def peak_rise_mw(demand_mw: Array, storage_mw: Array) -> float:
+    """By how much the highest demand exceeds the highest without the batteries' draw."""
+    return float(demand_mw.max() - (demand_mw - storage_mw).max())
 
 
 def volatility(prices: Array) -> Array:

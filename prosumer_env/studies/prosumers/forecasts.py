@@ -1,0 +1,86 @@
+"""A scenario's days as they are forecast, for any run of it."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from prosumer_agents.battery.known import Forecast
+from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.draws import Stream
+from prosumer_agents.households import Households
+from prosumer_env.scenarios.forecasts import as_forecast, corrected, usual_on
+from prosumer_env.scenarios.lineup import Reading
+from prosumer_env.studies.network.market import CycleMarket, fast_engine
+from prosumer_env.studies.network.surroundings import Conditions, Surroundings
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_grids import NodalMarket
+
+
+class Forecasts:
+    """Days count from the scenario's first. `occurred` gives an hour's real conditions."""
+
+    def __init__(
+        self,
+        scenario: ProsumerScenario,
+        households: Sequence[Households],
+        occurred: Callable[[int], Conditions],
+    ) -> None:
+        self.scenario, self._households, self._occurred = scenario, households, occurred
+        self._summaries: dict[int, Forecast] = {}
+
+    def usual_prices(self, day: int = 0) -> Array:
+        """The prices without storage of the week before `day`, taken as one mean day."""
+        days = range(day, day + 1)
+        usual = self._surroundings(partial(usual_on, days), days)
+        return self._market(usual.foreseen(None)).base_prices
+
+    def market(self, day: int) -> CycleMarket:
+        """The day's market on the forecasts as they are given."""
+        return self._market(self._given.foreseen(self._steps(day)))
+
+    def corrected_market(self, day: int, hours: Array, expected_mw: Array) -> CycleMarket:
+        """The market of these hours of the day on corrected forecasts, with a draw added."""
+        conditions = self._corrected.foreseen(self._steps(day)[hours])
+        return self._market(conditions._replace(load_mw=conditions.load_mw + expected_mw[hours]))
+
+    def summary(self, day: int) -> Forecast:
+        if day not in self._summaries:
+            conditions = self._given.foreseen(self._steps(day))
+            load_mw = float(np.abs(conditions.load_mw.sum(axis=1)).mean())
+            share = self._storage_mw / load_mw if load_mw else 0.0
+            self._summaries[day] = Forecast(conditions.net_demand_mw(), share)
+        return self._summaries[day]
+
+    def occurred_mw(self, step: int) -> float:
+        """The net demand that a `Forecast` was about."""
+        return float(self._occurred(step).net_demand_mw())
+
+    @cached_property
+    def _given(self) -> Surroundings:
+        return self._surroundings(as_forecast, range(self.scenario.days))
+
+    @cached_property
+    def _corrected(self) -> Surroundings:
+        return self._surroundings(corrected, range(self.scenario.days))
+
+    @cached_property
+    def _storage_mw(self) -> float:
+        pairs = zip(self.scenario.population, self._households, strict=True)
+        each_kw = (g.battery.power_kw * g.agents * len(h.channels) for g, h in pairs if g.battery)
+        return sum(each_kw) / 1000
+
+    @cached_property
+    def _engine(self) -> NodalMarket:
+        return fast_engine(self.scenario.grid)
+
+    def _market(self, conditions: Conditions) -> CycleMarket:
+        return CycleMarket(self._engine, conditions)
+
+    def _surroundings(self, reading: Reading, days: range) -> Surroundings:
+        households, scenario = [homes.usual_on(days) for homes in self._households], self.scenario
+        return Surroundings(scenario.grid, households, Stream(0), scenario.lineup.read_as(reading))
+
+    def _steps(self, day: int) -> Array:
+        return DAY_HOURS * min(day, self.scenario.days - 1) + np.arange(DAY_HOURS)
