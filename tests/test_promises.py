@@ -37,7 +37,7 @@ FUNCTIONS = {
     "vec_env": "scenario render_mode overrides changes",
     "parallel_env": "scenario render_mode overrides changes",
     "shape_reward": "env scale settle",
-    "home_vec_env": "num_envs scenario weeks prices action overrides changes",
+    "home_vec_env": "num_envs scenario weeks prices action terminate render_mode overrides changes",
     "observations": "view env",
     "export_policy": "model path force",
 }
@@ -98,6 +98,7 @@ def test_what_an_agent_sees():
     fields = {field.name for field in dataclasses.fields(prosumer_env.View)}
     seen = "step hour date battery charge bus past_prices net_load_kw rng export_limit_kw"
     seen += " buy_prices sell_prices recent_buy_prices recent_sell_prices recent_net_load_kw"
+    seen += " day_ahead_prices net_demand_forecast_mw forecast_error_mw storage_share hours_left"
     assert {name for name in {*fields, *dir(prosumer_env.View)} if name[0] != "_"} == set(
         seen.split()
     )

@@ -21,8 +21,8 @@ class DayAheadMarket:
         published = the LMPs of (forecasts as given + the draw that is expected + the bids)
 
     The operator expects batteries that do not bid to draw their mean of the last `expects_days`,
-    in which days before the run had no storage. The bids are the first day of the bidders'
-    equilibrium on corrected forecasts, beside that same expected draw. This market is this project's.
+    and days before the run had no storage. The bids are the first day of the bidders' equilibrium
+    on corrected forecasts, beside that same expected draw. This market is this project's.
 
     Parameters
     ----------

@@ -47,21 +47,24 @@ def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> G
     return Game(market.prices, players, market.base_prices, 1.0, *settings)
 
 
-def needs_grid(model: Model) -> bool:
-    """Whether the mean day's fleets spread over a grid of charge, and not along one path.
+def day_methods(model: Model) -> list[int | None]:
+    """The ways to solve the mean day, best first: along one path, or on so many points of charge.
 
-    Noise that the meters feel spreads them. So does a scenario that asks for a coarse grid, whose
-    error is part of its answer. Without fade a grid's plans tie, and no agent could follow them.
+    Noise that the meters feel spreads a fleet, so no path will do. Points below the default ask for
+    that grid, unless its plans would tie, as they do without fade or under a tariff.
     """
-    is_coarse = model.scenario.solver.charge_points < CHARGE_POINTS and not model.has_retail
-    is_smooth = all(owners.battery.physics().fades for owners in model.owners)
-    return model.cycle_steps is None and (model.meters_feel_noise or (is_coarse and is_smooth))
+    points = model.scenario.solver.charge_points
+    ties = model.has_retail or not all(each.battery.physics().fades for each in model.owners)
+    return (
+        [points]
+        if model.meters_feel_noise or (points < CHARGE_POINTS and not ties)
+        else [None, points]
+    )
 
 
-def scenario_game(model: Model, *, spread: bool = False) -> Game:
-    """The scenario's own."""
+def scenario_game(model: Model, points: int | None) -> Game:
+    """The scenario's own. For `points`, see `players_of`."""
     scenario, steps = model.scenario, model.cycle_steps
-    points = scenario.solver.charge_points if spread or needs_grid(model) else None
     players = [
         player
         for owners in model.owners

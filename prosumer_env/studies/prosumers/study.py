@@ -26,7 +26,7 @@ from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
 from prosumer_env.studies.prosumers.findings.run import describe_run
 from prosumer_env.studies.prosumers.findings.saving import BestCycle
-from prosumer_env.studies.prosumers.game import needs_grid, scenario_game, waste_matters
+from prosumer_env.studies.prosumers.game import day_methods, scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
@@ -50,7 +50,11 @@ class ProsumerStudy(Study[ProsumerScenario]):
         return self.scenario.calendar
 
     def game(self) -> Game:
-        return scenario_game(self.model)
+        return scenario_game(self.model, self._methods[0])
+
+    @property
+    def _methods(self) -> list[int | None]:
+        return day_methods(self.model) if self.model.cycle_steps is None else [None]
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
@@ -60,11 +64,11 @@ class ProsumerStudy(Study[ProsumerScenario]):
         first method did not converge.
         """
         found, model = self.solved(self.game(), "equilibrium"), self.model
-        if model.cycle_steps is not None or needs_grid(model):
+        if len(self._methods) == 1:
             return found
         if found.converged and not waste_matters(model.cycle, found):
             return found
-        spread = self.solved(scenario_game(model, spread=True), "equilibrium")
+        spread = self.solved(scenario_game(model, self._methods[1]), "equilibrium")
         if found.converged and not spread.converged:
             warnings.warn(
                 "At these negative prices, the equilibrium in which batteries take turns to waste "
