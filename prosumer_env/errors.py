@@ -57,6 +57,11 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def writable(text: str) -> str:
+    """Text that UTF-8 can hold. A path's bytes that the locale could not read are read as that."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def require_known_format(what: object, found: object, known: int) -> None:
     """Refuse a stored file that a later release wrote."""
     if not str(found).isdecimal():

@@ -1,17 +1,23 @@
 """The options that several commands share, and what their text means."""
 
+import inspect
 import re
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, wraps
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from prosumer_env.errors import InputError
 
 if TYPE_CHECKING:
+    from prosumer_env.jobs import Result
     from prosumer_env.scenarios.fields import Scenario
+    from prosumer_env.studies.study import Agents
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
@@ -39,20 +45,49 @@ Force = Annotated[bool, Option("--force", help="Replace what the --out folder al
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 
 
-def scenario_from(
-    name: str,
-    settings: list[str] | None,
-    days: int | None,
-    seed: int | None,
-    ac_check: str | None = None,
-) -> "Scenario":
-    from prosumer_env.jobs import load_scenario
-    from prosumer_env.scenarios.overrides import parse_value
+@dataclass(frozen=True)
+class Shared:
+    """The options of every command that runs a scenario."""
 
-    overrides = {key: parse_value(text) for key, text in pairs("--set", settings).items()}
-    hours = parse_list(ac_check) if ac_check else None
-    flags = {"days": days, "seed": seed, "grid.ac_check": hours}
-    return load_scenario(name, overrides | {k: v for k, v in flags.items() if v is not None})
+    days: Days = None
+    seed: Seed = None
+    settings: Settings = None
+    out: Out = None
+    force: Force = False
+    as_json: Json = False
+
+    def load(self, name: str, ac_check: str | None = None) -> "Scenario":
+        from prosumer_env.jobs import load_scenario
+        from prosumer_env.scenarios.overrides import parse_value
+
+        overrides = {key: parse_value(text) for key, text in pairs("--set", self.settings).items()}
+        hours = parse_list(ac_check) if ac_check else None
+        flags = {"days": self.days, "seed": self.seed, "grid.ac_check": hours}
+        return load_scenario(name, overrides | {k: v for k, v in flags.items() if v is not None})
+
+    def run(self, job: partial["Result"]) -> "Result":
+        """Give the job its `out`, `force` and `progress`, and print what it finds."""
+        from prosumer_env.cli.terminal import run_and_show
+
+        return run_and_show(
+            lambda bars: job(out=self.out, force=self.force, progress=bars), self.out, self.as_json
+        )
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads a signature, so put `Shared`'s options in place of the first argument."""
+    _, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(Shared).parameters
+    parameters = [*own, *shared.values()]
+
+    @wraps(command)
+    def expanded(**given: object) -> None:
+        chosen = {name: given.pop(name) for name in shared}
+        command(Shared(**chosen), **given)  # type: ignore[arg-type]
+
+    vars(expanded)["__signature__"] = inspect.Signature(parameters)
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
@@ -74,7 +109,7 @@ def _pair(flag: str, text: str, equals_sign: str) -> tuple[str, str]:
     return text[: cut.start()].strip(), text[cut.end() :]
 
 
-def parse_list(text: str) -> list[Any]:
+def parse_list(text: str) -> list[object]:
     """Values with commas between them. A value may itself be a TOML list or table."""
     from prosumer_env.scenarios.overrides import parse_value
 
@@ -82,7 +117,12 @@ def parse_list(text: str) -> list[Any]:
     return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
 
 
-def agent_from(text: str) -> Any:
+def agents_from(text: str) -> dict[str, "Agents"]:
+    """Several, with commas between them, each under the name that it was given by."""
+    return {name: agent_from(name) for name in map(str.strip, text.split(",")) if name}
+
+
+def agent_from(text: str) -> "Agents":
     """A kind's name or a policy's path as it is, and `module:Class` as that class."""
     module, colon, name = text.partition(":")
     if not (colon and name.isidentifier() and all(map(str.isidentifier, module.split(".")))):

@@ -287,13 +287,14 @@ def _checkpoints(
 
 
 def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
-    """Stack the runs' arrays along a new first dimension."""
+    """Stack the runs' arrays along a new first dimension, with NaN where a run lacks one."""
     if not runs:
         return Findings()
     variables = {"agents": Variable("agents", list(runs), "1", "Kind of agent")}
-    for name, first in next(iter(runs.values())).variables.items():
-        values = np.stack([np.asarray(run.variables[name].values) for run in runs.values()])
-        variables[name] = first._replace(dims=f"agents {first.dims}", values=values)
+    for name, some in {k: v for run in runs.values() for k, v in run.variables.items()}.items():
+        lacking = some._replace(values=np.broadcast_to(np.nan, np.shape(some.values)))
+        values = np.stack([run.variables.get(name, lacking).values for run in runs.values()])
+        variables[name] = some._replace(dims=f"agents {some.dims}", values=values)
     return Findings(variables=variables)
 
 

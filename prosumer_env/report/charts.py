@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 Settings = dict[str, Any]
-"""Any of Plotly's dictionaries, which only Plotly can check."""
+"""One of Plotly's dictionaries, which only Plotly can check."""
 Trace = Settings
 Style = Settings
 

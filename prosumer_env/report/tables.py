@@ -32,7 +32,7 @@ _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")
 
 
 def verdict(result: Record, presentation: Presentation) -> str:
-    """The answer, in a sentence or a few. Any lines after the first say more about it."""
+    """The answer, in a sentence or a few. Lines after the first say more about it."""
     summary = result.summary
     if not summary.get("equilibrium", summary).get("converged", True):
         return "The solver did not converge, so these prices are not an equilibrium."

@@ -6,12 +6,12 @@ import os
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from prosumer_agents.contracts import State
 from prosumer_env.errors import InputError, require_known_format
+from prosumer_env.findings import Summary
 
 _MOST_UNPACKED_BYTES = 16 << 30
 
@@ -37,7 +37,7 @@ def write_together(contents: Mapping[Path, bytes | memoryview]) -> None:
             draft_path.unlink()
 
 
-def pack(header: Mapping[str, Any], arrays: State) -> memoryview:
+def pack(header: Mapping[str, object], arrays: State) -> memoryview:
     """An `.npz` archive of arrays and a JSON header. It needs no pickle, and has checksums."""
     archive = io.BytesIO()
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
@@ -45,7 +45,7 @@ def pack(header: Mapping[str, Any], arrays: State) -> memoryview:
     return archive.getbuffer()
 
 
-def unpack(path: Path, kind: str, version: int, remedy: str) -> tuple[dict[str, Any], State]:
+def unpack(path: Path, kind: str, version: int, remedy: str) -> tuple[Summary, State]:
     """Open what `pack` wrote, provided that it is whole, of this kind, and not too new."""
     try:
         with zipfile.ZipFile(path) as listing:

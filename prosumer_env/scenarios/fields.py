@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -25,14 +26,17 @@ from pydantic import (
 )
 
 from prosumer_agents import DeviceError
-from prosumer_env.errors import InputError, suggest
-from prosumer_grids import GridError
+from prosumer_env.errors import InputError, suggest, writable
+from prosumer_grids import Grid, GridError
 
 FORMAT_VERSION = 1
 MOST_DAYS = 36_500
 MOST_AGENTS = 20_000_000
 MOST_RECORDED = 200_000_000
 """Prices in one run: steps times buses."""
+
+Table = dict[str, object]
+"""A scenario's fields, or a section's, before they are checked."""
 
 Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Size = Annotated[float, Field(ge=0, le=1e9)]
@@ -93,6 +97,10 @@ class Input(ABC):
     def in_toml(self) -> str: ...
 
 
+_Source = Input | Path | Grid
+"""All that a checked scenario holds besides plain values."""
+
+
 def placeholder(what: str, digest: str) -> str:
     """What a saved scenario says in place of an object that no file holds."""
     return f"{_PLACEHOLDER_START}{what}, SHA-256 {digest}>"
@@ -109,12 +117,22 @@ def refuse_placeholder(text: object) -> None:
 
 
 def beside_scenario(value: object, info: ValidationInfo) -> Path:
-    """A path, taken from the folder of the scenario's file."""
+    """A path, taken from the first of the scenario's folders that has it, or else the last."""
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise ValueError(f"{value!r} is not a path. Give one in quotes.")
     refuse_placeholder(value)
-    folder: Path = (info.context or {}).get("folder", Path())
-    return (folder / Path(value).expanduser()).absolute()
+    folders: list[Path] = (info.context or {}).get("folders", [Path()])
+    places = [(folder / path_of(value).expanduser()).absolute() for folder in folders]
+    return next(filter(os.path.isfile, places), places[-1])
+
+
+def path_of(name: str | Path) -> Path:
+    """A name that the locale cannot spell is looked for in UTF-8, as most disks hold it."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return Path(os.fsdecode(writable(str(name)).encode()))
+    return Path(name)
 
 
 UserFile = Annotated[Path, BeforeValidator(beside_scenario)]
@@ -211,7 +229,7 @@ class Scenario(Section):
         >>> tomllib.loads(load_scenario("ieee14").to_toml())["solver"]["horizon"]
         'day'
         """
-        return tomli_w.dumps(_map_inputs(self.to_table(), _in_toml))
+        return writable(tomli_w.dumps(_map_inputs(self.to_table(), _in_toml)))
 
     def fingerprint(self) -> str:
         """A SHA-256, in hex, of the scenario's values and of its files' contents.
@@ -226,9 +244,7 @@ class Scenario(Section):
         >>> [load_scenario("ieee14", {"seed": seed}).fingerprint() == usual for seed in (0, 1)]
         [True, False]
         """
-        table = _map_inputs(_as_table(self, defaults=False), self._digest)
-        fields = json.dumps(table, default=date.isoformat, sort_keys=True)
-        return hashlib.sha256(fields.encode()).hexdigest()
+        return fingerprint_of(self)
 
     def inputs(self) -> dict[str, str]:
         """The SHA-256 of each file or object as it was loaded, by the name that `to_toml` gives.
@@ -263,12 +279,21 @@ class Scenario(Section):
         """Taken on loading, since a file may change or go while a run lasts."""
         return {}
 
-    def _digest(self, source: Any) -> str:
+    def _digest(self, source: _Source) -> str:
         if not isinstance(source, Path):
             return _digest(source)
         if source not in self._file_digests:
             self._file_digests[source] = _digest(source)
         return self._file_digests[source]
+
+
+def fingerprint_of(scenario: Scenario, edit: Callable[[Table], None] = lambda _: None) -> str:
+    """That of the scenario, had `edit` changed the table of its values that are no defaults."""
+    edit(table := _as_table(scenario, defaults=False))
+    fields = json.dumps(
+        _map_inputs(table, scenario._digest), default=date.isoformat, sort_keys=True
+    )
+    return hashlib.sha256(fields.encode()).hexdigest()
 
 
 @contextmanager
@@ -293,49 +318,51 @@ def require_at_most(number: float, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{number:,.0f} {what} are beyond the limit of {limit:,}. {remedy}")
 
 
-def _as_table(value: Any, defaults: bool = True) -> Any:
-    if isinstance(value, Section):
-        return {
-            key: _as_table(own, defaults)
-            for key, field in type(value).model_fields.items()
-            if (own := getattr(value, key)) is not None
-            and (defaults or own != field.get_default(call_default_factory=True))
-        }
-    if isinstance(value, dict):
-        return {key: _as_table(item, defaults) for key, item in value.items()}
-    return [_as_table(item, defaults) for item in value] if isinstance(value, list) else value
+def _as_table(section: Section, defaults: bool = True) -> Table:
+    def plain(value: object) -> object:
+        if isinstance(value, Section):
+            return _as_table(value, defaults)
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return list(map(plain, value)) if isinstance(value, list) else value
+
+    return {
+        key: plain(own)
+        for key, field in type(section).model_fields.items()
+        if (own := getattr(section, key)) is not None
+        and (defaults or own != field.get_default(call_default_factory=True))
+    }
 
 
-def _map_inputs(value: Any, change: Callable[[Any], object]) -> Any:
-    """A copy of a table, with each file and each object from Python changed."""
-    if isinstance(value, dict):
-        return {key: _map_inputs(item, change) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_map_inputs(item, change) for item in value]
-    return value if isinstance(value, str | int | float | date | None) else change(value)
+def _map_inputs(table: Table, change: Callable[[_Source], object]) -> Table:
+    """A copy, with each file and each object from Python changed."""
+
+    def changed(value: object) -> object:
+        if isinstance(value, dict):
+            return _map_inputs(value, change)
+        if isinstance(value, list | tuple):
+            return list(map(changed, value))
+        return change(value) if isinstance(value, _Source) else value
+
+    return {key: changed(value) for key, value in table.items()}
 
 
-def _inputs(table: dict[str, Any]) -> list[Any]:
-    found: list[Any] = []
+def _inputs(table: Table) -> list[_Source]:
+    found: list[_Source] = []
     _map_inputs(table, found.append)
     return found
 
 
-def _in_toml(source: Any) -> str:
-    if isinstance(source, Input):
-        return source.in_toml()
-    if isinstance(source, Path):
-        return str(source)
-    return placeholder(f"grid {str(source.name)!r}", _digest(source))
+def _in_toml(source: _Source) -> str:
+    if isinstance(source, Grid):
+        return placeholder(f"grid {str(source.name)!r}", _digest(source))
+    return str(source) if isinstance(source, Path) else source.in_toml()
 
 
-def _digest(source: Any) -> str:
-    """Of a series, of a file, or of a grid that was passed from Python."""
-    if isinstance(source, Input):
-        return source.digest()
+def _digest(source: _Source) -> str:
     if isinstance(source, Path):
         return hashlib.sha256(source.read_bytes()).hexdigest()
-    return str(source.digest())
+    return source.digest()
 
 
 def steps_in_day(key: str, step: float, day: float) -> int:

@@ -1,16 +1,14 @@
 """From a name or a TOML file to a checked `Scenario`."""
 
-import json
 import os
 import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
 from prosumer_env.errors import InputError, require_known_format, suggest
-from prosumer_env.scenarios.fields import FORMAT_VERSION, Scenario
+from prosumer_env.scenarios.fields import FORMAT_VERSION, Scenario, Table, path_of
 from prosumer_env.scenarios.overrides import with_overrides
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from prosumer_env.text import read_text
@@ -30,16 +28,16 @@ def read_scenario(
     if isinstance(scenario, Scenario):
         if not overrides:
             return scenario
-        label, table, folder = "scenario", scenario.to_table(), Path()
+        label, table, folders = "scenario", scenario.to_table(), [Path()]
     else:
         label = os.fspath(scenario)
-        text, folder = _source(label)
+        text, folders = _source(label)
         table = _parse(label, text)
     try:
         table = with_overrides(table, overrides)
         require_known_format("this file", table.get("format_version", 1), FORMAT_VERSION)
         schema = schema_of(str(table.setdefault("study", default_study)))
-        return schema.model_validate(table, context={"folder": folder})
+        return schema.model_validate(table, context={"folders": folders})
     except ValidationError as error:
         raise InputError(f"{label}: {_explain(error, table)}") from None
     except InputError as error:
@@ -52,19 +50,17 @@ def built_in_scenarios() -> dict[str, str]:
     return dict(sorted((entry.stem, entry.read_text("utf-8")) for entry in entries))
 
 
-def _source(name: str) -> tuple[str, Path]:
-    built_ins, path = built_in_scenarios(), Path(name)
+def _source(name: str) -> tuple[str, list[Path]]:
+    """Its text, and the folders in which to look for the files that it names."""
+    built_ins, path = built_in_scenarios(), path_of(name)
     if name in built_ins:
-        text = built_ins[name]
-        for data in BUILT_IN_FOLDER.glob("*.csv"):  # Not a namesake in the working folder.
-            text = text.replace(f'"{data.name}"', json.dumps(str(data), ensure_ascii=False))
-        return text, Path()
-    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(name):  # noqa: PTH113
+        return built_ins[name], [BUILT_IN_FOLDER, Path()]
+    if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"No scenario or file is named '{name}'. {suggest(name, built_ins)}")
-    return read_text(path, max_bytes=MOST_BYTES), path.parent
+    return read_text(path, max_bytes=MOST_BYTES), [path.parent]
 
 
-def _parse(label: str, text: str) -> dict[str, Any]:
+def _parse(label: str, text: str) -> Table:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -74,7 +70,7 @@ def _parse(label: str, text: str) -> dict[str, Any]:
         ) from None
 
 
-def _explain(failure: ValidationError, table: dict[str, Any]) -> str:
+def _explain(failure: ValidationError, table: Table) -> str:
     error = failure.errors()[0]
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
@@ -89,14 +85,16 @@ def _explain(failure: ValidationError, table: dict[str, Any]) -> str:
     return f"{key}: {problem}" if key else problem
 
 
-def _dotted(location: tuple[int | str, ...], table: Any) -> str:
+def _dotted(location: tuple[int | str, ...], table: object) -> str:
     """A location as `--set` would spell it, with entries by name where they have one."""
     parts = []
     for part in location:
         if str(part).startswith("<"):  # The tag of a union's branch.
             continue
-        inside = isinstance(table, list) and isinstance(part, int)
-        table = table[part] if inside else table.get(part) if isinstance(table, dict) else None
-        name = table.get("name") if inside and isinstance(table, dict) else None
+        if isinstance(table, list) and isinstance(part, int):
+            table = table[part]
+            name = table.get("name") if isinstance(table, dict) else None
+        else:
+            table, name = table.get(part) if isinstance(table, dict) else None, None
         parts.append(name if isinstance(name, str) and name.isprintable() and name else str(part))
     return ".".join(parts)

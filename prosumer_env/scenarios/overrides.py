@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.scenarios.fields import Table, path_of
 
-_PATH_KEYS = {"file", "case", "agent"}
+_PATH_KEYS = {"file", "case", "agent", "urdb"}
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str) -> object:
     """A TOML value, or the text itself if it is none, so that names need no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -23,33 +23,34 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
-def with_overrides(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def with_overrides(table: Table, overrides: Mapping[str, object]) -> Table:
     """A copy of a scenario's table, changed. An entry of a list is picked by name or position."""
     table = copy.deepcopy(table)
+    for key in filter(lambda key: key.endswith(".file"), overrides):
+        with suppress(InputError):  # Its table may come with an earlier override.
+            if isinstance(parent := _place(table, key)[0], dict):
+                parent.pop("forecast", None)  # That is of the series which is being replaced.
     for key, value in overrides.items():
         try:
-            _assign(table, key, as_toml_value(key, value))
+            parent, slot = _place(table, key)
         except InputError as error:
             raise InputError(f"cannot set {key}: {error}") from None
+        parent[slot] = as_toml_value(key, value)  # type: ignore[index]
     return table
 
 
-def _assign(parent: Any, key: str, value: Any) -> None:
+def _place(parent: object, key: str) -> tuple[Table, str] | tuple[list[object], int]:
+    """The table or list that holds this key, and where. Tables on the way are made."""
     if isinstance(parent, list):
-        slot, rest = _find_entry(parent, key)
-    elif isinstance(parent, dict):
-        slot, _, rest = key.partition(".")
-        if rest:
-            parent.setdefault(slot, {})
-    else:
-        raise InputError(f"{parent!r} is a single value, with no '{key}' in it. Set it whole.")
-    if rest:
-        _assign(parent[slot], rest, value)
-    else:
-        parent[slot] = value
+        index, rest = _find_entry(parent, key)
+        return _place(parent[index], rest) if rest else (parent, index)
+    if isinstance(parent, dict):
+        name, _, rest = key.partition(".")
+        return _place(parent.setdefault(name, {}), rest) if rest else (parent, name)
+    raise InputError(f"{parent!r} is a single value, with no '{key}' in it. Set it whole.")
 
 
-def _find_entry(entries: list[Any], key: str) -> tuple[Any, str]:
+def _find_entry(entries: list[object], key: str) -> tuple[int, str]:
     names = {
         str(entry["name"]): index
         for index, entry in enumerate(entries)
@@ -63,7 +64,7 @@ def _find_entry(entries: list[Any], key: str) -> tuple[Any, str]:
     raise InputError(f"the list has no entry '{wanted}'. {suggest(wanted, names or labels)}")
 
 
-def as_toml_value(key: str, value: Any) -> Any:
+def as_toml_value(key: str, value: object) -> object:
     """The value as TOML would give it. A path is taken from where the user is, if it is there."""
     if type(value) is dict:
         return {name: as_toml_value(name, item) for name, item in value.items()}
@@ -74,7 +75,7 @@ def as_toml_value(key: str, value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [as_toml_value(key, item) for item in value]
     if isinstance(value, str | Path):
-        path = Path(value)
+        path = path_of(value)
         with suppress(OSError):  # Text too long to be a file's name is no path.
             if key.rpartition(".")[2] in _PATH_KEYS and path.suffix and path.is_file():
                 return str(path.absolute())

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.findings import Facts
@@ -52,7 +53,8 @@ def plan_runs(job: str, base: Scenario, seeds: int, vary: Mapping[str, Sequence[
     require_at_most(count, MOST_RUNS, "runs", "Split the sweep.")
     plan = Plan()
     for index, values in enumerate(itertools.product(*vary.values())):
-        settings = {key: as_toml_value(key, value) for key, value in zip(vary, values, strict=True)}
+        pairs = zip(vary, values, strict=True)
+        settings = cast(Facts, {key: as_toml_value(key, value) for key, value in pairs})
         try:
             varied = load_scenario(base, settings)
         except InputError as error:
