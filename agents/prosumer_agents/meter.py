@@ -1,9 +1,11 @@
 """Money: what a home's meter reads, and what that costs.
 
-Bills, rewards, scores and planners all call `cost`. Prices are in $/MWh. Readings may be in any
-unit of energy, such as shares of a battery's capacity, and a cost is then in price times that unit.
+Bills, rewards, scores and planners all call `cost`, and `ledger.py` adds what hangs on the month.
+Prices are in $/MWh. Readings may be in any unit of energy, such as shares of a battery's capacity,
+and a cost is then in price times that unit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeVar
@@ -13,11 +15,18 @@ import numpy as np
 from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import formula
+from prosumer_agents.monthly import Monthly, Terms
 
 Amount = TypeVar("Amount", float, Array)
 
 NO_FLOOR = -1e18
 """The lowest reading of a meter with no export limit. Kernels are compiled without infinities."""
+NO_TOP = -NO_FLOOR
+
+
+def top_of(import_limit: float | None, unit: float = 1.0) -> float:
+    """The highest reading to which a battery may charge: import_limit/unit, or `NO_TOP`."""
+    return NO_TOP if import_limit is None else import_limit / unit
 
 
 def floor_of(export_limit: float | None, unit: float = 1.0) -> float:
@@ -101,28 +110,41 @@ class Rate:
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """The prices at which a home imports and exports, and its fixed charge in dollars a day."""
+    """The prices at which a home imports and exports, its dollars a day, and its monthly parts."""
 
     buy: Rate
     sell: Rate
     daily_charge: float = 0.0
+    monthly: Monthly | None = None
 
     def prices(
         self, hours: int | Array, lmp: Array, published: Array | None = None
     ) -> tuple[Array, Array]:
-        """The buying price and the selling price in $/MWh, for the arguments of `Rate.at`.
+        """`billed_prices` as planners and observations take them.
 
-        The selling price is capped at the buying price, which keeps the bill convex in the reading.
+        The selling price is capped at the buying price, which keeps the cost convex in the reading.
         """
+        buy, sell = self.billed_prices(hours, lmp, published)
+        return buy, sell if self.is_wholesale else np.minimum(sell, buy)
+
+    def billed_prices(
+        self, hours: int | Array, lmp: Array, published: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The buying price and the selling price in $/MWh, for the arguments of `Rate.at`."""
         if self.is_wholesale:
             return lmp, lmp
-        buy = self.buy.at(hours, lmp, published)
-        return buy, np.minimum(self.sell.at(hours, lmp, published), buy)
+        return self.buy.at(hours, lmp, published), self.sell.at(hours, lmp, published)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """What the ledger takes. The tariff must have monthly parts."""
+        assert self.monthly is not None
+        return self.monthly.terms(self.daily_charge)
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether it has one price both ways."""
-        return self.buy.equals(self.sell)
+        """Whether it has one price both ways, and nothing else that a home can change."""
+        return self.buy.equals(self.sell) and (self.monthly is None or self.monthly.is_fixed)
 
     @cached_property
     def is_wholesale(self) -> bool:
@@ -148,7 +170,21 @@ class Tariff:
         return replace(self, buy=self.buy.known_at(step), sell=self.sell.known_at(step))
 
     def from_hour(self, hour: int) -> Self:
-        return replace(self, buy=self.buy.from_hour(hour), sell=self.sell.from_hour(hour))
+        return self.during(slice(hour, None))
+
+    def during(self, hours: slice) -> Self:
+        """For a run of these hours alone."""
+        buy, sell = (rate.from_hour(hours.start) for rate in (self.buy, self.sell))
+        return replace(self, buy=buy, sell=sell, monthly=self.monthly and self.monthly.during(hours))
+
+    def apart(self, starts: Sequence[int]) -> Self:
+        """With the hours from each of `starts` to the next billed alone, as part of one month."""
+        return replace(self, monthly=self.monthly and self.monthly.apart(starts))
+
+    def scaled(self, size: float) -> Self:
+        """For a meter that stands for `size` homes."""
+        monthly = self.monthly and self.monthly.scaled(size)
+        return replace(self, daily_charge=size * self.daily_charge, monthly=monthly)
 
     def on_mean_day(self) -> Self:
         return replace(self, buy=self.buy.on_mean_day(), sell=self.sell.on_mean_day())

@@ -1,177 +1,137 @@
-"""The fields of a tariff, and the prices that they give on a run's days."""
+"""The fields of a tariff."""
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from typing import Annotated, Literal
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, Calendar
-from prosumer_agents.contracts import Array
-from prosumer_agents.meter import Rate, Tariff
-from prosumer_env.errors import InputError
-from prosumer_env.scenarios.fields import Number, Section, Size, blaming
-from prosumer_env.scenarios.forecasts import PriceFile, expected_prices
-from prosumer_env.scenarios.lineup import LineUp
-from prosumer_env.scenarios.profiles import SeriesFile
+from prosumer_env.scenarios.fields import Number, Positive, Section, Size
+from prosumer_env.scenarios.forecasts import PriceFile
+from prosumer_env.scenarios.sources import SeriesInput
+from prosumer_env.tariffs.rates import RateFields
+from prosumer_env.tariffs.times import Times
+from prosumer_env.tariffs.urdb import fields_of, read_record
 
 WHOLESALE_NAME = "wholesale"
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_BESIDE_A_RECORD = ("urdb", "netting", "clock")
 
 
-def _checked_weekdays(days: object) -> object:
-    if days == [1, 2, 3, 4, 5]:
-        warnings.warn(
-            "weekdays count from Monday = 0, so [1, 2, 3, 4, 5] is Tuesday to Saturday. For the "
-            'working week, write ["mon", "tue", "wed", "thu", "fri"].',
-            stacklevel=1,
-        )
-    for day in days if isinstance(days, list) else ():
-        _weekday(day)
-    return days
+class DemandTier(Section):
+    """The charge on the part of a peak that is above a limit."""
+
+    per_kw: Size = Field(description="$ a month")
+    above_kw: Positive = Field(description="The limit")
 
 
-def _weekday(day: object) -> int:
-    for number, name in enumerate(_WEEKDAYS):
-        if day == number or (len(str(day)) > 1 and name.startswith(str(day).lower())):
-            return number
-    raise ValueError(
-        f'{day!r} is no day of the week. Give a name such as "mon", or a number from 0 for Monday '
-        "to 6 for Sunday."
+def _in_order(tiers: list[DemandTier]) -> list[DemandTier]:
+    if any(a.above_kw >= b.above_kw for a, b in pairwise(tiers)):
+        raise ValueError("each tier's above_kw must be above the one before.")
+    return tiers
+
+
+class DemandFields(Times):
+    """A charge of `per_kw` × max(peak, `floor_kw`), on the month's highest import in some hours."""
+
+    per_kw: Size = Field(description="$ a month")
+    floor_kw: Size = Field(0.0, description="The least peak that is charged for")
+    tiers: Annotated[list[DemandTier], AfterValidator(_in_order)] | None = Field(
+        None, description="Other charges, for the higher parts of the peak"
     )
 
-
-class Period(Section):
-    """A price, and when it holds. A condition that is left out always holds."""
-
-    price: Number = Field(description="$/MWh")
-    months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, description="From 1")
-    weekdays: Annotated[list[int | str], BeforeValidator(_checked_weekdays)] | None = Field(
-        None, description='Names such as `"sat"`, or numbers from 0 for Monday'
-    )
-    hours: list[Annotated[int, Field(ge=0, lt=DAY_HOURS)]] | None = Field(
-        None, description="Each hour by its start, from 0"
-    )
-
-    @property
-    def needs_dates(self) -> bool:
-        return self.months is not None or self.weekdays is not None
-
-    def holds(self, calendar: Calendar) -> Array:
-        """Whether the period applies, as [day, hour]."""
-        holds = np.ones((calendar.days, DAY_HOURS), bool)
-        if self.hours is not None:
-            holds &= np.isin(np.arange(DAY_HOURS), self.hours)
-        if self.months is not None:
-            holds &= np.isin(calendar.months(), self.months)[:, None]
-        if self.weekdays is not None:
-            holds &= np.isin(calendar.weekdays(), list(map(_weekday, self.weekdays)))[:, None]
-        return holds
-
-
-def _one_for_each_hour(prices: list[float]) -> list[float]:
-    if len(prices) != DAY_HOURS:
-        raise ValueError(
-            f"there are {len(prices):,} prices, and a day has {DAY_HOURS} hours. Give one for each "
-            "hour, a single number, a list of periods, or a file."
-        )
-    return prices
-
-
-def _form(price: object) -> str:
-    if isinstance(price, list):
-        return "<periods>" if any(isinstance(item, dict | Period) for item in price) else "<list>"
-    return "<one>" if isinstance(price, int | float | str) else "<file>"
-
-
-Price = Annotated[
-    Annotated[Number, Tag("<one>")]
-    | Annotated[list[Number], AfterValidator(_one_for_each_hour), Tag("<list>")]
-    | Annotated[list[Period], Tag("<periods>")]
-    | Annotated[PriceFile, Tag("<file>")],
-    Discriminator(_form),
-]
-
-
-class RateFields(Section):
-    """`lmp`·LMP + `day_ahead`·published + `price`."""
-
-    lmp: Size = Field(0.0, le=1000, description="The share of the LMP that is passed on")
-    day_ahead: Size = Field(0.0, le=1000, description="The share of the published price")
-    price: Price = Field(
-        0.0,
-        description="$/MWh: a number, one for each hour, a file, or a list of periods, of which "
-        "the first that matches holds",
-    )
-
-    def rate(self, calendar: Calendar, lineup: LineUp) -> Rate:
-        fixed, expected = _hourly(self.price, calendar, lineup)
-        return Rate(self.lmp, fixed, self.day_ahead, expected)
-
-
-def _hourly(price: Price, calendar: Calendar, lineup: LineUp) -> tuple[Array, Array | None]:
-    """A rate's `fixed` and `expected`."""
-    if isinstance(price, PriceFile):
-        expecting = lineup.read_as(partial(expected_prices, price.published))
-        return lineup.values(price), expecting.values(price)
-    listed = price if isinstance(price, list) else []
-    if not (periods := [item for item in listed if isinstance(item, Period)]):
-        return np.zeros(DAY_HOURS) + np.array(price), None
-    fixed = _by_period(periods, calendar)
-    if not any(period.needs_dates for period in periods):
-        return fixed, None
-    longer = _holding(periods, replace(calendar, days=calendar.days + 1))
-    return fixed, np.r_[fixed, np.where(np.isnan(longer[-1]), longer[-2], longer[-1])]
-
-
-def _holding(periods: list[Period], days: Calendar) -> Array:
-    """The price as [day, hour], with NaN where no period holds."""
-    return np.select([p.holds(days) for p in periods], [p.price for p in periods], np.nan)
-
-
-def _by_period(periods: list[Period], calendar: Calendar) -> Array:
-    dated = any(period.needs_dates for period in periods)
-    if dated and calendar.start is None:
-        raise InputError(
-            "months and weekdays need a dated run. Set start, as in start = 2023-01-01."
-        )
-    days = calendar if dated else ONE_DAY
-    prices = _holding(periods, days)
-    for day, hour in np.argwhere(np.isnan(prices)):
-        when = f"{hour:02}:00" + (
-            f" on {days.date_of(int(day) * DAY_HOURS):%A %d %B}" if dated else ""
-        )
-        raise InputError(
-            f"no period covers {when}. End the list with one that always holds, as in "
-            "{ price = 200 }."
-        )
-    return prices.ravel()
+    def rises(self) -> Iterator[tuple[float, float]]:
+        """By how much the charge for a kW changes, and above what peak."""
+        yield self.per_kw, 0.0
+        before = self.per_kw
+        for tier in self.tiers or ():
+            yield tier.per_kw - before, tier.above_kw
+            before = tier.per_kw
 
 
 class TariffFields(Section):
     """What a home pays to import, and is paid to export."""
 
-    buy: RateFields = Field(description="The price of imports")
+    buy: RateFields | None = Field(None, description="The price of imports. Give this or `urdb`")
     sell: Annotated[
         Annotated[Literal["buy"], Tag("<buy>")] | Annotated[RateFields, Tag("<rate>")],
         Discriminator(lambda value: "<buy>" if isinstance(value, str) else "<rate>"),
-    ] = Field(
-        default_factory=RateFields,
-        description='The price of exports, capped at that of imports. `"buy"` is net metering',
-    )
+    ] = Field(default_factory=RateFields, description='The price of exports, or `"buy"`')
     daily_charge: Number = Field(0.0, description="$ for each home and day")
+    monthly_charge: Number = Field(0.0, description="$ for each home and month")
+    demand: list[DemandFields] = Field([], max_length=100, description="Charges on peaks")
+    demand_minutes: Positive | None = Field(
+        None, description="The interval over which the utility measures a peak, if it is known"
+    )
+    monthly_minimum: Size = Field(0.0, description="The least that a month costs, in $")
+    daily_minimum: Size = Field(0.0, description="Adds to that, for each of the month's days")
+    yearly_minimum: Size = Field(0.0, description="The least that a calendar year costs, in $")
+    netting: Literal["step", "month"] | None = Field(
+        None,
+        description="Over what time exports offset imports; else `step`, or as a URDB record says",
+    )
+    clock: Literal["standard", "local"] | None = Field(
+        None,
+        description="`local` follows the summer time of `timezone`; else `standard`, but `local` "
+        "for a URDB record",
+    )
+    urdb: SeriesInput | None = Field(
+        None, description="A URDB record's file. Only `netting` and `clock` may stand beside it"
+    )
 
-    def files(self, key: str) -> Iterator[tuple[str, SeriesFile]]:
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.urdb is None and self.buy is None:
+            raise ValueError("buy is required, unless urdb names a record's file. Add one.")
+        for key, field in type(self).model_fields.items() if self.urdb else ():
+            is_set = getattr(self, key) != field.get_default(call_default_factory=True)
+            if is_set and key not in _BESIDE_A_RECORD:
+                raise ValueError(
+                    f"{key} cannot stand beside urdb, which is the whole tariff. Remove one."
+                )
+        return self
+
+    @cached_property
+    def spelled_out(self) -> "TariffFields":
+        """The same tariff, with a URDB record turned into fields."""
+        if self.urdb is None:
+            return self
+        fields = fields_of(read_record(self.urdb), str(self.urdb))
+        return TariffFields.model_validate(fields | ({"netting": self.netting} if self.netting else {}))
+
+    @property
+    def is_local(self) -> bool:
+        return self.clock == "local" or (self.clock is None and self.urdb is not None)
+
+    @property
+    def sides(self) -> dict[str, RateFields]:
+        own = self.spelled_out
+        assert own.buy is not None
+        return {"buy": own.buy, "sell": own.buy if own.sell == "buy" else own.sell}
+
+    def files(self, key: str) -> Iterator[tuple[str, PriceFile]]:
+        for side, rate in self._written_sides():
+            for name, file in rate.files.items():
+                yield f"{key}.{side}.{name}".removeprefix("."), file
+
+    def warn_of_slips(self, key: str) -> None:
+        for side, rate in self._written_sides():
+            rate.warn_of_slips(f"{key}.{side}".removeprefix("."), buying=side == "buy")
+        for index, charge in enumerate(self.demand):
+            if not charge.timetable().any():
+                warnings.warn(
+                    f"{key}.demand.{index} can never hold, since one of its lists is empty. Leave "
+                    "a list out to mean all.".removeprefix("."),
+                    stacklevel=1,
+                )
+
+    def _written_sides(self) -> Iterator[tuple[str, RateFields]]:
         for side, rate in ("buy", self.buy), ("sell", self.sell):
-            if isinstance(rate, RateFields) and isinstance(rate.price, SeriesFile):
-                yield f"{key}.{side}.price", rate.price
+            if isinstance(rate, RateFields):
+                yield side, rate
 
-    def tariff(self, key: str, calendar: Calendar, lineup: LineUp) -> Tariff:
-        with blaming(f"{key}.buy.price"):
-            buy = self.buy.rate(calendar, lineup)
-        with blaming(f"{key}.sell.price"):
-            sell = buy if self.sell == "buy" else self.sell.rate(calendar, lineup)
-        return Tariff(buy, sell, self.daily_charge)
+    def tariff(self, key, calendar, lineup):  # type: ignore[no-untyped-def]
+        from prosumer_env.tariffs.pricing import for_run
+
+        return for_run(self, key, calendar, lineup, lineup._timezone)

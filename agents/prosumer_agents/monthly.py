@@ -1,0 +1,178 @@
+"""The parts of a tariff that hang on a whole month: peaks, tiers, netting and minimums.
+
+They are laid on the steps of a run or of a meter's file. `ledger.py` turns them into money.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from prosumer_agents.contracts import Array
+
+BUYING, SELLING = range(2)
+"""The sides of a meter."""
+_DECEMBER = 11
+_YEAR_MONTHS = 12
+
+
+class Tiers(NamedTuple):
+    """Where the price of energy changes as a month's total grows. Each is [side, period, tier]."""
+
+    rise: Array
+    """In $/MWh. It is negative where the price falls, and 0 where a period has fewer tiers."""
+    above_kwh: Array
+    above_kwh_daily: Array
+    """A tier begins at `above_kwh`, plus this for each of the month's days."""
+
+
+class Demand(NamedTuple):
+    """Charges on a month's peaks. Each costs Σ rise·max(max(peak, floor) − above, 0) a month."""
+
+    rise: Array
+    """In $/kW, as [charge, tier]. The first tier begins at 0."""
+    above_kw: Array
+    floor_kw: Array
+    """As [charge]."""
+    in_season: Array
+    """Whether a charge applies in each month of the year, as [month, charge]."""
+    counts: Array
+    """Whether a step's import counts toward a charge's peak, as [step, charge]."""
+
+
+class Terms(NamedTuple):
+    """`Monthly` as kernels take it. A month that is covered in part has that part of each sum."""
+
+    step_hours: float
+    nets: bool
+    month: Array
+    """By step, from 0."""
+    period: Array
+    counts: Array
+    fixed: Array
+    """The dollars that each step bears."""
+    prices: Array
+    """As [side, period], before any tier. Only netting reads them."""
+    rise: Array
+    above_kwh: Array
+    """As [month, side, period, tier]."""
+    demand_rise: Array
+    """As [month, charge, tier]."""
+    above_kw: Array
+    floor_kw: Array
+    minimum: Array
+    """By month."""
+    yearly_minimum: Array
+    """By month: that month's part of it."""
+    ends_year: Array
+    """By month: whether credit is paid out, and the yearly minimum topped up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Monthly:
+    """What a tariff asks beyond its hourly prices. Sums of money are in dollars.
+
+    Attributes
+    ----------
+    months
+        Each step's month, as `datetime64[M]`.
+    days
+        Each step's length in days, so that those of a whole day add up to 1.
+    period
+        Each step's period, for tiers and for netting.
+    netted_prices
+        If each period is netted over the month, its prices in $/MWh as [side, period].
+    starts
+        If given, the steps that begin separate bills of one month each, whatever their dates.
+    """
+
+    step_hours: float
+    months: Array
+    days: Array
+    period: Array
+    tiers: Tiers
+    demand: Demand
+    netted_prices: Array | None = None
+    charge: float = 0.0
+    minimum: float = 0.0
+    daily_minimum: float = 0.0
+    yearly_minimum: float = 0.0
+    starts: Sequence[int] | None = None
+
+    @property
+    def has_peaks(self) -> bool:
+        return bool(len(self.demand.floor_kw))
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether the price of energy depends on the month's totals."""
+        return self.netted_prices is not None or bool(self.tiers.rise.any())
+
+    @property
+    def has_minimum(self) -> bool:
+        return bool(self.minimum or self.daily_minimum or self.yearly_minimum)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether nothing that a home does can change these parts."""
+        return not (self.has_peaks or self.has_totals or self.has_minimum)
+
+    @cached_property
+    def firsts(self) -> Array:
+        """The first step of each month that is billed."""
+        if self.starts is not None:
+            return np.union1d([0], self.starts).astype(int)
+        return np.r_[0, np.flatnonzero(np.diff(self.months)) + 1]
+
+    def terms(self, daily_charge: float = 0.0) -> Terms:
+        month_days = (self.months + 1).astype("datetime64[D]") - self.months.astype("datetime64[D]")
+        part, of_year = self.days / month_days.astype(int), self.months.astype(int) % _YEAR_MONTHS
+        share, days = (np.add.reduceat(each, self.firsts) for each in (part, self.days))
+        in_season = np.add.reduceat(part[:, None] * self.demand.in_season[of_year], self.firsts)
+        ends_year = (of_year[self.firsts] == _DECEMBER) | (self.starts is not None)
+        ends_year[-1] = True
+        rise, above_kwh, above_kwh_daily = self.tiers
+        return Terms(
+            step_hours=float(self.step_hours),
+            nets=self.netted_prices is not None,
+            month=np.searchsorted(self.firsts, np.arange(len(part)), "right") - 1,
+            period=self.period,
+            counts=self.demand.counts & self.demand.in_season[of_year],
+            fixed=self.charge * part + daily_charge * self.days,
+            prices=np.zeros((2, 0)) if self.netted_prices is None else self.netted_prices,
+            rise=rise,
+            above_kwh=np.multiply.outer(share, above_kwh) + np.multiply.outer(days, above_kwh_daily),
+            demand_rise=in_season[..., None] * self.demand.rise,
+            above_kw=self.demand.above_kw,
+            floor_kw=self.demand.floor_kw,
+            minimum=self.minimum * share + self.daily_minimum * days,
+            yearly_minimum=self.yearly_minimum * share / _YEAR_MONTHS,
+            ends_year=ends_year,
+        )
+
+    def during(self, steps: slice) -> Self:
+        """For a bill of these steps alone."""
+        demand = self.demand._replace(counts=self.demand.counts[steps])
+        own = self.months[steps], self.days[steps], self.period[steps]
+        first, stop, _ = steps.indices(len(self.days))
+        starts = self.starts and [each - first for each in self.starts if first <= each < stop]
+        return replace(self, months=own[0], days=own[1], period=own[2], demand=demand, starts=starts)
+
+    def apart(self, starts: Sequence[int]) -> Self:
+        """With the steps from each of `starts` to the next billed alone, as part of one month."""
+        return replace(self, starts=[start for start in starts if start < len(self.days)])
+
+    def scaled(self, size: float) -> Self:
+        """For a meter that stands for `size` homes."""
+        tiers, demand = self.tiers, self.demand
+        return replace(
+            self,
+            tiers=Tiers(tiers.rise, size * tiers.above_kwh, size * tiers.above_kwh_daily),
+            demand=demand._replace(above_kw=size * demand.above_kw, floor_kw=size * demand.floor_kw),
+            charge=size * self.charge,
+            minimum=size * self.minimum,
+            daily_minimum=size * self.daily_minimum,
+            yearly_minimum=size * self.yearly_minimum,
+        )
