@@ -70,6 +70,7 @@ class Households:
     solar: NoisyProfile
     tariff: Tariff = WHOLESALE
     export_limit_kw: float | None = None
+    import_limit_kw: float | None = None
 
     @property
     def homes(self) -> int:
@@ -90,7 +91,7 @@ class Households:
 
     @property
     def feels_own_load(self) -> bool:
-        return self.tariff.feels_own_load(self.export_limit_kw)
+        return self.tariff.feels_own_load(self.export_limit_kw, self.import_limit_kw)
 
     def usual_on(self, days: range) -> Self:
         """These homes as they are forecast, in a run that begins on the first of these days."""

@@ -9,7 +9,7 @@ Energy is in kWh, its prices in $/MWh, and money in dollars.
 
 import numpy as np
 
-from prosumer_agents.contracts import Array
+from prosumer_agents.contracts import Array, State
 from prosumer_agents.kernels import inner, lean_kernel
 from prosumer_agents.meter import cost
 from prosumer_agents.monthly import BUYING, SELLING, Terms
@@ -50,10 +50,65 @@ def statements(terms: Terms, buy: Array, sell: Array, read_kw: Array) -> Array:
 
     The columns are `STATEMENT`, and then `BEYOND_HOURLY`.
     """
-    buy, sell, read_kw = (np.array(a, float) for a in np.broadcast_arrays(buy, sell, read_kw))
+    buy, sell, read_kw = (
+        np.array(a, float, order="C") for a in np.broadcast_arrays(buy, sell, read_kw)
+    )
     found = np.empty((len(read_kw), len(terms.minimum), BEYOND_HOURLY + 1))
-    _bill_all(terms, open_accounts(terms, len(read_kw)), buy, sell, read_kw, found)
+    _bill_all(terms, open_accounts(terms, len(read_kw)), 0, buy, sell, read_kw, found)
     return found
+
+
+class Ledger:
+    """The accounts of meters that step together, equally many at each bus, and their sums.
+
+    The scored steps bear their own hours' `cost`, and their share by days of a month's rest.
+    """
+
+    def __init__(self, terms: Terms, buses: int, meters: int, first_scored: int = 0) -> None:
+        self.terms, self.first_scored, months = terms, first_scored, len(terms.minimum)
+        self.accounts, self.first_accounts = (open_accounts(terms, meters) for _ in range(2))
+        """`first_accounts` are as the scored steps began."""
+        self.paid, self.scored = np.zeros((2, meters))
+        """The rise in each bill in the latest step, and each bill for the scored steps."""
+        self.by_month = np.zeros((months, buses, len(STATEMENT)))
+        """The mean of the statements at each bus."""
+        self.together_kw = np.zeros((months, buses))
+        """The peak of the mean import at each bus."""
+        self._shares = scored_shares(terms, first_scored)
+
+    def enter(self, step: int, buy: Array, sell: Array, kw: Array) -> None:
+        """`buy` and `sell` are by bus, and `kw` by meter."""
+        month, buses = self.terms.month[step], len(buy)
+        if step == self.first_scored:
+            self.first_accounts[:] = self.accounts
+        buy, sell = (np.repeat(price, len(kw) // buses) for price in (buy, sell))
+        post_each(self.terms, self.accounts, np.full(len(kw), step), buy, sell, kw, self.paid)
+        together_kw = kw.reshape(buses, -1).mean(axis=1)
+        self.together_kw[month] = np.maximum(self.together_kw[month], together_kw)
+        if step >= self.first_scored:
+            self.scored += _KWH * self.terms.step_hours * cost(buy, sell, kw)
+        if ends_month(self.terms, step):
+            self.scored += self._shares[month] * self.accounts[:, BEYOND_HOURLY]
+            closed = self.accounts[:, : len(STATEMENT)]
+            self.by_month[month] = closed.reshape(buses, -1, len(STATEMENT)).mean(axis=1)
+
+    def scored_under(self, agents: Array, buy: Array, sell: Array, kw: Array) -> float:
+        """`scored` of these meters' mean account, had it met these series in the scored steps."""
+        account = self.first_accounts[agents].mean(axis=0, keepdims=True)
+        found = np.zeros((1, len(self._shares), BEYOND_HOURLY + 1))
+        _bill_all(self.terms, account, self.first_scored, buy[None], sell[None], kw[None], found)
+        hourly = _KWH * self.terms.step_hours * cost(buy, sell, kw).sum()
+        return float(hourly + self._shares @ found[0, :, BEYOND_HOURLY])
+
+    def state(self) -> State:
+        names = "accounts", "first_accounts", "scored", "by_month", "together_kw"
+        return {name: getattr(self, name) for name in names}
+
+
+def scored_shares(terms: Terms, first_scored: int) -> Array:
+    """The share of each month's steps that are scored."""
+    steps = np.bincount(terms.month)
+    return np.bincount(terms.month[first_scored:], minlength=len(steps)) / steps
 
 
 @lean_kernel
@@ -113,8 +168,11 @@ def demand_cost(terms: Terms, month: int, charge: int, peak_kw: float) -> float:
 def _raise_peaks(terms: Terms, account: Array, step: int, kw: float) -> float:
     rise, month = 0.0, terms.month[step]
     for charge in range(len(terms.floor_kw)):
-        if terms.counts[step, charge] and kw > (before := account[PEAKS + charge]):
-            rise += demand_cost(terms, month, charge, kw) - demand_cost(terms, month, charge, before)
+        before = account[PEAKS + charge]
+        if terms.counts[step, charge] and kw > before:
+            rise += demand_cost(terms, month, charge, kw) - demand_cost(
+                terms, month, charge, before
+            )
             account[PEAKS + charge] = kw
     return rise
 
@@ -182,10 +240,10 @@ def _close(terms: Terms, account: Array, month: int) -> float:
 
 @lean_kernel
 def _bill_all(
-    terms: Terms, accounts: Array, buy: Array, sell: Array, kw: Array, found: Array
+    terms: Terms, accounts: Array, first: int, buy: Array, sell: Array, kw: Array, found: Array
 ) -> None:
     for meter, account in enumerate(accounts):
-        for step, month in enumerate(terms.month):
-            post(terms, account, step, buy[meter, step], sell[meter, step], kw[meter, step])
+        for place, step in enumerate(range(first, len(terms.month))):
+            post(terms, account, step, buy[meter, place], sell[meter, place], kw[meter, place])
             for column in range(found.shape[2] if ends_month(terms, step) else 0):
-                found[meter, month, column] = account[column]
+                found[meter, terms.month[step], column] = account[column]

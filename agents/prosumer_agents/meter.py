@@ -155,9 +155,9 @@ class Tariff:
     def pays_published(self) -> bool:
         return bool(self.buy.day_ahead or self.sell.day_ahead)
 
-    def feels_own_load(self, export_limit: float | None) -> bool:
-        """Whether, under this limit, a home's bill is anything but linear in its net load."""
-        return not self.is_linear or export_limit is not None
+    def feels_own_load(self, *limits: float | None) -> bool:
+        """Whether, under these limits on the meter, a home's net load matters to its battery."""
+        return not self.is_linear or any(limit is not None for limit in limits)
 
     @property
     def exposure(self) -> float:
@@ -175,7 +175,9 @@ class Tariff:
     def during(self, hours: slice) -> Self:
         """For a run of these hours alone."""
         buy, sell = (rate.from_hour(hours.start) for rate in (self.buy, self.sell))
-        return replace(self, buy=buy, sell=sell, monthly=self.monthly and self.monthly.during(hours))
+        return replace(
+            self, buy=buy, sell=sell, monthly=self.monthly and self.monthly.during(hours)
+        )
 
     def apart(self, starts: Sequence[int]) -> Self:
         """With the hours from each of `starts` to the next billed alone, as part of one month."""

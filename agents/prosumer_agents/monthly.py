@@ -143,7 +143,8 @@ class Monthly:
             fixed=self.charge * part + daily_charge * self.days,
             prices=np.zeros((2, 0)) if self.netted_prices is None else self.netted_prices,
             rise=rise,
-            above_kwh=np.multiply.outer(share, above_kwh) + np.multiply.outer(days, above_kwh_daily),
+            above_kwh=np.multiply.outer(share, above_kwh)
+            + np.multiply.outer(days, above_kwh_daily),
             demand_rise=in_season[..., None] * self.demand.rise,
             above_kw=self.demand.above_kw,
             floor_kw=self.demand.floor_kw,
@@ -158,7 +159,9 @@ class Monthly:
         own = self.months[steps], self.days[steps], self.period[steps]
         first, stop, _ = steps.indices(len(self.days))
         starts = self.starts and [each - first for each in self.starts if first <= each < stop]
-        return replace(self, months=own[0], days=own[1], period=own[2], demand=demand, starts=starts)
+        return replace(
+            self, months=own[0], days=own[1], period=own[2], demand=demand, starts=starts
+        )
 
     def apart(self, starts: Sequence[int]) -> Self:
         """With the steps from each of `starts` to the next billed alone, as part of one month."""
@@ -170,7 +173,9 @@ class Monthly:
         return replace(
             self,
             tiers=Tiers(tiers.rise, size * tiers.above_kwh, size * tiers.above_kwh_daily),
-            demand=demand._replace(above_kw=size * demand.above_kw, floor_kw=size * demand.floor_kw),
+            demand=demand._replace(
+                above_kw=size * demand.above_kw, floor_kw=size * demand.floor_kw
+            ),
             charge=size * self.charge,
             minimum=size * self.minimum,
             daily_minimum=size * self.daily_minimum,

@@ -98,7 +98,9 @@ class TariffFields(Section):
         if self.urdb is None:
             return self
         fields = fields_of(read_record(self.urdb), str(self.urdb))
-        return TariffFields.model_validate(fields | ({"netting": self.netting} if self.netting else {}))
+        return TariffFields.model_validate(
+            fields | ({"netting": self.netting} if self.netting else {})
+        )
 
     @property
     def is_local(self) -> bool:
@@ -115,14 +117,14 @@ class TariffFields(Section):
             for name, file in rate.files.items():
                 yield f"{key}.{side}.{name}".removeprefix("."), file
 
-    def warn_of_slips(self, key: str) -> None:
+    def warn_of_slips(self, prefix: str) -> None:
         for side, rate in self._written_sides():
-            rate.warn_of_slips(f"{key}.{side}".removeprefix("."), buying=side == "buy")
+            rate.warn_of_slips(prefix + side, buying=side == "buy")
         for index, charge in enumerate(self.demand):
             if not charge.timetable().any():
                 warnings.warn(
-                    f"{key}.demand.{index} can never hold, since one of its lists is empty. Leave "
-                    "a list out to mean all.".removeprefix("."),
+                    f"{prefix}demand.{index} can never hold, since one of its lists is empty. "
+                    "Leave a list out to mean all.",
                     stacklevel=1,
                 )
 
@@ -130,8 +132,3 @@ class TariffFields(Section):
         for side, rate in ("buy", self.buy), ("sell", self.sell):
             if isinstance(rate, RateFields):
                 yield side, rate
-
-    def tariff(self, key, calendar, lineup):  # type: ignore[no-untyped-def]
-        from prosumer_env.tariffs.pricing import for_run
-
-        return for_run(self, key, calendar, lineup, lineup._timezone)

@@ -45,20 +45,22 @@ def for_run(
         fixed = covering(prices, Clock.of_run(calendar, zone))
         after = Clock.of_run(replace(calendar, days=calendar.days + 1), zone).lay(prices)
         after = after[-DAY_HOURS:]
-        return Rate(fixed=fixed, expected=np.r_[fixed, np.where(np.isnan(after), fixed[-DAY_HOURS:], after)])
+        return Rate(
+            fixed=fixed, expected=np.r_[fixed, np.where(np.isnan(after), fixed[-DAY_HOURS:], after)]
+        )
 
-    clock = partial(Clock.of_run, calendar, zone)
-    return priced(fields, key, lay, clock, calendar.steps)
+    rates, own = rates_of(fields, f"{key}.", lay, calendar.steps), fields.spelled_out
+    if not _has_monthly_parts(fields):
+        return Tariff(*rates, own.daily_charge)
+    monthly = monthly_of(fields, f"{key}.", Clock.of_run(calendar, zone))
+    return Tariff(*rates, own.daily_charge, monthly)
 
 
-def priced(
-    fields: TariffFields, key: str, lay: Laying, clock: Callable[[], Clock], steps: int
-) -> Tariff:
-    fields.warn_of_slips(key)
-    own, prefix = fields.spelled_out, f"{key}." if key else ""
+def rates_of(fields: TariffFields, prefix: str, lay: Laying, steps: int) -> tuple[Rate, Rate]:
+    """Buying and selling. Messages put `prefix` before each key."""
+    fields.warn_of_slips(prefix)
     buy, sell = (_rate(rate, prefix + side, lay, steps) for side, rate in fields.sides.items())
-    monthly = _monthly(own, prefix, clock()) if _has_monthly_parts(own) else None
-    return Tariff(buy, sell, own.daily_charge, monthly)
+    return buy, sell
 
 
 def covering(prices: Array, clock: Clock) -> Array:
@@ -91,7 +93,8 @@ def _zone(fields: TariffFields, key: str, calendar: Calendar, timezone: str | No
     if reads_hours(fields):
         warnings.warn(
             f"{key}: a URDB record's hours are on the local clock, which this run does not know, "
-            f'so they are read with no summer time. {remedy} If that is meant, set clock = "standard".',
+            f"so they are read with no summer time. {remedy} If that is meant, set clock = "
+            '"standard".',
             stacklevel=1,
         )
     return None
@@ -127,8 +130,9 @@ def _has_monthly_parts(fields: TariffFields) -> bool:
     return bool(own.demand or own.netting == "month" or any(sums) or any(tiers))
 
 
-def _monthly(fields: TariffFields, prefix: str, clock: Clock) -> Monthly:
+def monthly_of(written: TariffFields, prefix: str, clock: Clock) -> Monthly:
     """A *period* is all the hours in which each of the tariff's lists is at the same entry."""
+    fields = written.spelled_out
     _check_demand_minutes(fields, prefix, clock.step_minutes)
     schedules, taxed = _schedules(fields), [1 + rate.tax for rate in fields.sides.values()]
     entries = np.array([schedule.index.ravel() for side in schedules for schedule in side])
@@ -165,7 +169,7 @@ def _demand(charges: Sequence[DemandFields], clock: Clock) -> Demand:
         holds[..., index] = charge.timetable()
     rise, above_kw = _padded([list(charge.rises()) for charge in charges], 2)
     floor_kw = np.array([charge.floor_kw for charge in charges], float)
-    return Demand(rise, above_kw, floor_kw, holds.any(axis=(1, 2)), clock.lay(holds))
+    return Demand(rise, above_kw, floor_kw, holds.sum(axis=(1, 2)) > 0, clock.lay(holds))
 
 
 def _padded(lists: Sequence[Sequence[tuple[float, ...]]], columns: int) -> Iterator[Array]:

@@ -5,7 +5,7 @@ A *timetable* is an array of [month, weekday, hour]. A `Clock` lays one on the s
 
 import warnings
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -19,7 +19,7 @@ from prosumer_env.scenarios.fields import Section
 TIMETABLE = 12, WEEK_DAYS, DAY_HOURS
 DAY_MINUTES = 60 * DAY_HOURS
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_A_MONDAY = np.datetime64("1970-01-05")
+_A_MONDAY = date(1970, 1, 5)
 
 
 def _checked_weekdays(days: object) -> object:
@@ -94,7 +94,7 @@ class Clock:
     @classmethod
     def of_run(cls, calendar: Calendar, zone: str | None = None) -> Self:
         """A run's months are those of its own days. With a zone, its hours follow summer time."""
-        first = calendar.start or _A_MONDAY.item()
+        first = calendar.start or _A_MONDAY
         billed = np.datetime64(first, "m") + 60 * np.arange(calendar.steps)
         if zone is None:
             return cls(billed, billed, 60)
@@ -124,7 +124,7 @@ class Clock:
     @cached_property
     def _cells(self) -> tuple[Array, Array, Array]:
         months, days, hours = (self.shown.astype(f"datetime64[{unit}]") for unit in "MDh")
-        weekdays = (days - _A_MONDAY).astype(int) % WEEK_DAYS
+        weekdays = (days - np.datetime64(_A_MONDAY)).astype(int) % WEEK_DAYS
         return months.astype(int) % 12, weekdays, hours.astype(int) % DAY_HOURS
 
 

@@ -67,7 +67,7 @@ def read_record(file: SeriesSource) -> object:
 
 def is_record(table: Mapping[str, object]) -> bool:
     """Whether a table is a URDB record, and not a tariff's own fields."""
-    return any(key in table for key in ("items", *_BILLING_KEYS))
+    return any(key in table for key in ("items", "label", *_BILLING_KEYS))
 
 
 def fields_of(downloaded: object, name: str) -> Table:
@@ -77,7 +77,7 @@ def fields_of(downloaded: object, name: str) -> Table:
         for key, meaning in _NOT_MODELLED.items():
             if not _is_all_zero(record.get(key)):
                 raise InputError(
-                    f"{key} is {meaning}, which is not modelled. To bill without it, remove the key."
+                    f"{key} is {meaning}, which is not modelled. To bill without it, remove it."
                 )
         fields = _energy(record) | _sums(record) | {"netting": _netting(record)}
         fields["demand"] = [*_flat_demand(record), *_timed_demand(record)]
@@ -221,14 +221,16 @@ def _tiers(period: object, key: str) -> Iterator[_Tier]:
 def _tier(tier: object, limit: dict[str, float], *, is_energy: bool, is_last: bool) -> _Tier:
     known = "rate", "adj", "sell", "max", "unit"
     if not isinstance(tier, dict):
-        raise InputError(f"{_shown(tier)} should be a tier, as in {{\"rate\": 0.1}}.")
+        raise InputError(f'{_shown(tier)} should be a tier, as in {{"rate": 0.1}}.')
     for key in tier.keys() - known:
         raise InputError(f"unknown key {_shown(key)}. {suggest(str(key), known)}")
     if is_energy and is_last and tier.get("rate") is None:  # A free first block may have none.
         raise InputError("rate is missing. Add it, in $/kWh.")
     rate = _number(tier, "rate") + _number(tier, "adj")
     if rate < 0 and not is_energy:
-        raise InputError("rate and adj come to less than 0, and a credit on a peak is not modelled.")
+        raise InputError(
+            "rate and adj come to less than 0, and a credit on a peak is not modelled."
+        )
     return _Tier(rate, _number(tier, "sell"), limit)
 
 
@@ -274,7 +276,9 @@ def _times(holds: Array) -> Table:
 
 def _listed(value: object, key: str, what: str) -> list[object]:
     if not isinstance(value, list) or not 0 < len(value) <= _MOST_PERIODS:
-        raise InputError(f"{key} should be a list of 1 to {_MOST_PERIODS} {what}, not {_shown(value)}.")
+        raise InputError(
+            f"{key} should be a list of 1 to {_MOST_PERIODS} {what}, not {_shown(value)}."
+        )
     return value
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.physics import Physics, draw
+from prosumer_agents.battery.physics import Physics, draw, step_that_draws
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import kernel, single
 from prosumer_agents.meter import NO_FLOOR, WHOLESALE, Tariff, cost, reading
@@ -67,6 +67,12 @@ def step_cost(
     """
     read = reading(net + draw(physics, step), floor)
     return cost(buy, sell, read) + physics.wear * max(-step, 0.0)
+
+
+@kernel
+def highest_step(physics: Physics, net: float, top: float) -> float:
+    """The most that a battery may charge, if that must not take the meter above `top`."""
+    return step_that_draws(physics, max(top - net, 0.0))
 
 
 @kernel

@@ -38,6 +38,7 @@ from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
 from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
+from prosumer_env.tariffs.pricing import for_run
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"
@@ -113,6 +114,9 @@ class Population(Residents):
     export_limit_kw: Size | None = Field(
         None, description="The most that a home may export. Solar beyond it is lost"
     )
+    import_limit_kw: Size | None = Field(
+        None, description="The battery never charges the meter above it. Load is served anyway"
+    )
     battery: BatteryFields | None = Field(None, description="Each agent's battery")
     agent: Annotated[str | Path, PlainValidator(_agent)] = Field(
         "belief", description=f"{', '.join(f'`{kind}`' for kind in KINDS)}, or a policy's path"
@@ -122,6 +126,11 @@ class Population(Residents):
     @cached_property
     def own_agent(self) -> str | TrainedPolicy:
         return load_policy(self.agent) if isinstance(self.agent, Path) else self.agent
+
+    @property
+    def limits_kw(self) -> tuple[float | None, float | None]:
+        """On exports, and on imports."""
+        return self.export_limit_kw, self.import_limit_kw
 
     @property
     def home_count(self) -> int:
@@ -237,7 +246,7 @@ class ProsumerScenario(Scenario):
     def priced_tariffs(self) -> dict[str, Tariff]:
         """The tariffs that the populations use, by name, with their prices for the run."""
         return {WHOLESALE_NAME: WHOLESALE} | {
-            name: fields.tariff(f"tariffs.{name}", self.calendar, self.lineup)
+            name: for_run(fields, f"tariffs.{name}", self.calendar, self.lineup, self.timezone)
             for name, fields in self._tariffs_in_use().items()
         }
 
@@ -285,7 +294,7 @@ class ProsumerScenario(Scenario):
         tariffs = self.priced_tariffs
         # Homes plan apart wherever their own load matters.
         plans = sum(
-            count * (g.home_count if tariffs[g.tariff].feels_own_load(g.export_limit_kw) else 1)
+            count * (g.home_count if tariffs[g.tariff].feels_own_load(*g.limits_kw) else 1)
             for count, g in owners
         )
         points, fewer = plans * self.solver.charge_points, "Lower solver.charge_points."

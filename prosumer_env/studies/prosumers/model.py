@@ -178,9 +178,9 @@ def _households(scenario: ProsumerScenario, group: Population, stream: Stream) -
     load = replace(homes.load, before_kw=before.load.mean_kw)
     solar = replace(homes.solar, before_kw=before.solar.mean_kw)
     size, tariff = group.agents / homes.agents_per_bus, scenario.priced_tariffs[group.tariff]
-    limit_kw = None if group.export_limit_kw is None else size * group.export_limit_kw
-    tariff = replace(tariff, daily_charge=size * tariff.daily_charge)
-    return replace(homes, load=load, solar=solar, tariff=tariff, export_limit_kw=limit_kw)
+    export_kw, import_kw = (None if kw is None else size * kw for kw in group.limits_kw)
+    homes = replace(homes, load=load, solar=solar, tariff=tariff.scaled(size))
+    return replace(homes, export_limit_kw=export_kw, import_limit_kw=import_kw)
 
 
 def _powers(

@@ -1,0 +1,1 @@
+"""One meter's bill, for someone with a file, a tariff and no grid."""

@@ -1,0 +1,164 @@
+"""From a meter's file and a tariff to a bill by month."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from prosumer_agents.contracts import Array
+from prosumer_agents.ledger import PARTS, STATEMENT, statements
+from prosumer_agents.meter import Rate, Tariff
+from prosumer_env.billing.meters import Stamped
+from prosumer_env.errors import InputError
+from prosumer_env.scenarios.fields import Section, blaming
+from prosumer_env.scenarios.files import PowerFile, SeriesFile
+from prosumer_env.scenarios.loading import MOST_BYTES, _explain, _parse
+from prosumer_env.scenarios.sources import is_in_memory
+from prosumer_env.tariffs.fields import TariffFields
+from prosumer_env.tariffs.pricing import covering, monthly_of, rates_of, reads_hours
+from prosumer_env.tariffs.urdb import fields_of, is_record
+from prosumer_env.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TariffLike = str | os.PathLike[str] | Mapping[str, object]
+_Section = TypeVar("_Section", bound=Section)
+
+
+def bill(net_kw: "pd.Series[float] | TariffLike", tariff: TariffLike) -> "pd.DataFrame":
+    """A meter's bill for each month, in the tariff's money.
+
+    It works at the readings' own step, so it sees a quarter-hour's peak. A month that is covered in
+    part bears that part of its demand charges, fixed charge, minimum and tier limits.
+
+    Parameters
+    ----------
+    net_kw
+        Load less solar, in kW: a `pandas.Series` with a time index, a file, or a file with its
+        options, as in `{"file": "meter.csv", "unit": "Wh"}`. Stamps with no zone are read as the
+        local clock.
+    tariff
+        A URDB record's file, a TOML file of one tariff's fields, or those fields.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `energy`, `demand`, `fixed` and their `total`, by month. What tops a bill up to a minimum
+        counts as fixed.
+
+    Raises
+    ------
+    InputError
+        If the readings or the tariff are at fault, or if the tariff needs a grid's prices.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from prosumer_env import bill
+    >>> net_kw = pd.Series(1.0, pd.date_range("2025-04-01", "2025-05-31 23:00", freq="h"))
+    >>> net_kw["2025-04-10 18:00"] = 3.0
+    >>> tariff = {"buy": {"price": 100}, "demand": [{"per_kw": 5}], "monthly_charge": 10}
+    >>> bill(net_kw, tariff).round(2)  # doctest: +NORMALIZE_WHITESPACE
+             energy  demand  fixed  total
+    month
+    2025-04    72.2    15.0   10.0   97.2
+    2025-05    74.4     5.0   10.0   89.4
+    """
+    meter = read_meter(net_kw)
+    return Billing(meter, read_tariff(tariff)).table(meter.file.series.values)[[*PARTS, "total"]]
+
+
+class Billing:
+    """A tariff laid on a meter's steps."""
+
+    def __init__(self, meter: Stamped, fields: TariffFields) -> None:
+        meter.file.require_unit("power")
+        self._clock = clock = meter.clock(local=fields.is_local)
+        for side, rate in fields.sides.items():
+            if rate.follows_market:
+                raise InputError(
+                    f"{side}.{'lmp' if rate.lmp else 'day_ahead'} needs a grid's prices, and a "
+                    'bill has no grid. Give the prices as a file, as in price = { file = "…" }.'
+                )
+        for key, file in fields.files(""):
+            with blaming(key):
+                file.require_unit("price")
+        if meter.is_in_utc and reads_hours(fields):
+            warnings.warn(
+                f"{meter.file.file.name} is stamped in UTC, so the tariff's hours are read in UTC. "
+                "Give the home's zone, with --timezone or the option timezone.",
+                stacklevel=1,
+            )
+
+        def lay(prices: Array | SeriesFile) -> Rate:
+            if isinstance(prices, SeriesFile):
+                return Rate(fixed=meter.lay(prices))
+            return Rate(fixed=covering(prices, clock))
+
+        steps = np.arange(len(clock.billed))
+        rates, monthly = rates_of(fields, "", lay, len(steps)), monthly_of(fields, "", clock)
+        self.tariff = Tariff(*rates, fields.spelled_out.daily_charge, monthly)
+        self.buy, self.sell = self.tariff.billed_prices(steps, np.zeros(len(steps)))
+
+    @property
+    def days_covered(self) -> Array:
+        """By month."""
+        return np.bincount(self.tariff.terms.month, self._clock.days)
+
+    def table(self, read_kw: Array) -> "pd.DataFrame":
+        """The columns of `STATEMENT` and the `total`, by month."""
+        import pandas as pd
+
+        (found,) = statements(self.tariff.terms, self.buy, self.sell, read_kw[None])
+        months = pd.PeriodIndex(np.unique(self._clock.months).astype(str), freq="M", name="month")
+        table = pd.DataFrame(found[:, : len(STATEMENT)], months, list(STATEMENT))
+        table.insert(len(PARTS), "total", table[list(PARTS)].sum(axis=1))
+        return table
+
+
+def read_tariff(tariff: TariffLike) -> TariffFields:
+    if isinstance(tariff, Mapping):
+        if is_record(tariff):
+            table = fields_of(dict(tariff), "tariff") | {"clock": "local"}
+            return _checked(TariffFields, table, "tariff")
+        return _checked(TariffFields, dict(tariff), "tariff")
+    if not isinstance(tariff, str | os.PathLike):
+        raise InputError(f"{str(tariff)[:60]!r} is no tariff. Give a file, or a dict of fields.")
+    path = Path(tariff)
+    text = "{" if path.suffix.lower() == ".json" else read_text(path, max_bytes=MOST_BYTES)
+    if text.lstrip().startswith("{"):
+        return _checked(TariffFields, {"urdb": path}, str(path))
+    table = _parse(str(path), text)
+    if isinstance(named := table.get("tariffs"), dict):
+        raise InputError(
+            f"{path} names its tariffs ({', '.join(named)}), as a scenario does. Put the fields of "
+            "one in a file of their own, with no [tariffs.NAME] above them."
+        )
+    return _checked(TariffFields, table, str(path), path.parent)
+
+
+def read_meter(net_kw: object) -> Stamped:
+    table = dict(net_kw) if isinstance(net_kw, Mapping) else {"file": net_kw}
+    if not (is_in_memory(data := table.get("file")) or isinstance(data, str | os.PathLike)):
+        raise InputError(
+            "net_kw should be a pandas.Series with a time index, a file, or a dict with a file."
+        )
+    file = _checked(PowerFile, table, "net_kw")
+    zone = getattr(getattr(data, "index", None), "tz", None)
+    named = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    return Stamped(file, file.timezone or (None if named == "UTC" else named))
+
+
+def _checked(
+    kind: type[_Section], table: dict[str, object], label: str, folder: Path = Path()
+) -> _Section:
+    with blaming(label):
+        try:
+            return kind.model_validate(table, context={"folder": folder, "folders": [folder]})
+        except ValidationError as error:
+            raise InputError(_explain(error, table)) from None
