@@ -43,7 +43,7 @@ def battery_flows(battery, hours, fleets, constraints, *, cyclic=False, ends=Non
     limit, eta = min(battery.power_kw / battery.capacity_kwh, 1), battery.efficiency
     constraints += [up <= limit, down <= limit, charge <= 1]
     constraints += [charge[0] == (charge[-1] if cyclic else ends[0] if ends else 0)]
-    constraints += [charge[-1] == ends[1]] if ends else []
+    constraints += [charge[-1] == ends[1]] if ends and ends[1] is not None else []
     constraints += [charge[1:] == charge[:-1] + up - down]
     draw = cp.Variable((hours, fleets))
     least = up / eta - eta * down + battery.discharge_fade * cp.square(down)

@@ -1,0 +1,54 @@
+"""One scenario with two futures. Its files agree up to an hour, and differ from then on."""
+
+import numpy as np
+import pandas as pd
+
+from prosumer_env import load_scenario
+
+BUILT_IN = "ieee14-homes"
+
+
+def with_future(
+    changed_from=None, *, days=3, past_days=3, forecasts=True, published="after", seed=0, **changes
+):
+    """A small dated run, whose every series is replaced from the hour `changed_from` on.
+
+    What is known earlier changes later: forecasts from the next midnight, the homes' own load from
+    the next hour, and prices that are published ahead from a day later. Every file keeps its peak.
+    """
+    index = pd.date_range("2020-06-10", periods=24 * (past_days + days + 2), freq="h")
+    index, wave = index - pd.Timedelta(days=past_days), np.sin(np.arange(len(index)) * np.pi / 12)
+    first, other = (np.random.default_rng([seed, each]) for each in range(2))
+
+    def file(size, known_from=lambda hour: hour, columns=("value",), **options):
+        values, future = (
+            size * (0.6 + 0.15 * wave[:, None] + 0.2 * rng.random((len(index), len(columns))))
+            for rng in (first, other)
+        )
+        if changed_from is not None:
+            cut = 24 * past_days + known_from(changed_from)
+            values[cut:] = future[cut:]
+        values[0] = size
+        return {"file": pd.DataFrame(values, index, columns), **options}
+
+    def of_the_grid():
+        forecast = file(1.0, lambda hour: hour // 24 * 24 + 24)
+        return file(1.0) | ({"forecast": forecast} if forecasts else {})
+
+    def of_the_homes(size):
+        return file(size, lambda hour: hour + 1, ("a", "b"))
+
+    price = file(150.0, lambda hour: hour + 24 * (published == "ahead"), published=published)
+    fields = {
+        "start": "2020-06-10",
+        "days": days,
+        "split": 1e-6,
+        "day_ahead.expects_days": 1,
+        "grid.load.profile": of_the_grid(),
+        "grid.solar": [{"bus": 5, "peak_mw": 900, "profile": of_the_grid()}],
+        "grid.wind.0.profile": of_the_grid(),
+        "population.homes.buses": [3, 9],
+        "population.homes.homes": {"load": of_the_homes(3.0), "solar": of_the_homes(2.5)},
+        "tariffs.dynamic.buy": {"lmp": 0.5, "day_ahead": 0.5, "price": price},
+    }
+    return load_scenario(BUILT_IN, fields | changes)
