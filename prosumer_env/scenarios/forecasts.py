@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.usual import trailing_means, usual
+from prosumer_env.scenarios import files
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, _require_table
 
 _File = TypeVar("_File", bound=DataFile)
@@ -64,7 +65,7 @@ class ForecastTable(TableFile):
 ForecastColumns = Annotated[ForecastTable, BeforeValidator(_require_table)]
 
 
-class PriceFile(SeriesFile):
+class PriceFile(files.PriceFile):
     """A column of prices."""
 
     published: Literal["ahead", "after"] = Field(
