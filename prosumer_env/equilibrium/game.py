@@ -12,6 +12,9 @@ from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Fleet, Mixture, Response
 from prosumer_agents.kernels import in_parallel
 
+_FEW_DAYS = 3
+"""In a cycle this short, a fleet's answer is mostly Python, which threads cannot share."""
+
 
 class Elastic(NamedTuple):
     """The slope of a bid: at a price λ, a demand D becomes D − slope_mw·(λ − price)."""
@@ -53,7 +56,7 @@ class Game:
     @property
     def grain(self) -> int:
         """The fewest players for which a thread is worth starting."""
-        return 1 if self.days > 1 else max(len(self.players), 1)
+        return 1 if self.days > _FEW_DAYS else max(len(self.players), 1)
 
     @cached_property
     def power_mw(self) -> Array:
@@ -72,6 +75,15 @@ class Game:
         """A positive price of the right order, even if most are zero or a few are spikes."""
         sizes = np.abs(self.base_prices)
         return float(np.median(sizes[sizes > 1e-6])) if sizes.max() > 1e-6 else 1.0
+
+    def price_unit(self, prices: Array) -> float:
+        """The players' effect on price, clipped to between 1% and 100% of the typical price.
+
+        It is the largest effect in a day, and the RMS effect in a longer cycle.
+        """
+        effects = np.abs(prices - self.base_prices)
+        effect = effects.max() if self.days == 1 else rms(effects[:, self.power_mw > 0])
+        return float(np.clip(effect, self.typical_price / 100, self.typical_price))
 
     def demand_mw(self, mixtures: Sequence[Mixture]) -> Array:
         """The players' total demand in MW, with each plan weighted by its share of the fleet."""
@@ -134,3 +146,8 @@ class Offer:
     regret: float = 0.0
     moved: Array | None = None
     """The channels on which some player answers prices, if not all that they trade on."""
+
+
+def rms(values: Array) -> float:
+    # Not by a dot product: BLAS would wake threads that spin on the cores that the fleets need.
+    return float(np.sqrt(np.square(values).mean()))

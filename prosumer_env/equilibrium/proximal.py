@@ -10,6 +10,11 @@ Step 2 has one answer even where best responses tie, and its work is linear in t
 ρ adapts for each bus and hour, since an hour on a jump in price and one on a plateau need slopes
 that are orders of magnitude apart.
 
+Most games converge in the early rounds. What lasts longer is near-ties: on a congested grid, many
+fleets trade hours with each other for tiny gains, and each trade crawls until it meets a bound.
+Later rounds hasten only the trades whose gain the tolerance can see. They also take r = 1, since a
+relaxed bid overshoots a crawling demand by more than the tolerance allows.
+
 Here λ is the price, d, v and z are in MW, and ρ is in MW per unit of price. This use of the method
 is this project's.
 """
@@ -25,6 +30,7 @@ from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
 _SOFTNESS = 1e-6, 1e4
+_EARLY_ROUNDS = 100
 
 
 class _Pace(NamedTuple):
@@ -52,7 +58,7 @@ class Proximal:
     stalled = False
 
     def __init__(self, game: Game, prices: Array) -> None:
-        self._game, self._round, self._next_rebalance = game, 0, 3
+        self._game, self._round, self._window, self._next_rebalance = game, 0, 0, 3
         pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
         self._relaxation, self._imbalance, self.strictness = pace
         self._fleets = [cast(PliantFleet, player.fleet) for player in game.players]
@@ -67,10 +73,9 @@ class Proximal:
         """A factor on the fleets' slopes."""
         self._delivered_mw = np.zeros((len(self._moving), len(prices)))
         """Each fleet's bid at `_prices`."""
-        self._bid_change_mw, self._moves = (
-            np.zeros_like(self._prices),
-            np.zeros((2, *prices.T.shape)),
-        )
+        self._bid_change_mw = np.zeros_like(self._prices)
+        self._moves, self._net_moves = np.zeros((2, 2, *self._prices.shape))
+        """What price and demand moved the bids by in the last `_window` rounds, squared and net."""
 
     def offer(self) -> Offer:
         """Take steps 2 and 3 for every fleet, and return the bid for the next step 1."""
@@ -99,12 +104,14 @@ class Proximal:
         for row, channel in enumerate(self._channel):
             self._delivered_mw[row] -= self._give_mw[row] * retreat[channel]
         retreat_mw = self._total_give_mw * retreat
-        self._moves += retreat_mw**2, (self._bid_change_mw - retreat_mw) ** 2
-        self._round += 1
+        moves_mw = np.array([retreat_mw, self._bid_change_mw - retreat_mw])
+        self._moves += moves_mw**2
+        self._net_moves += moves_mw
+        self._round, self._window = self._round + 1, self._window + 1
         if self._round >= self._next_rebalance:
             self._rebalance()
             # Ever more seldom, since the method is sure to converge only under fixed slopes.
-            self._next_rebalance += max(3, self._round // 20)
+            self._next_rebalance += max(3, self._round // 40)
 
     def _approach(self, row: int) -> Array:
         """One fleet's steps 2 and 3. Return d − z."""
@@ -119,10 +126,36 @@ class Proximal:
         return excess_mw
 
     def _rebalance(self) -> None:
+        """Adapt the slopes to the rounds since they last adapted."""
+        if self._round < _EARLY_ROUNDS:
+            change = self._to_balance(self._moves)
+        else:
+            self._relaxation, change = 1.0, self._to_end_crawls()
+        self._softness = np.clip(self._softness * change, *_SOFTNESS)
+        self._moves[:], self._net_moves[:], self._window = 0, 0, 0
+
+    def _to_balance(self, moves: Array) -> Array:
         """Stiffen a bid where the price does the moving, and soften it where the demand does."""
-        by_price, by_demand = self._moves
-        slight = 0.01 * self._moves.sum(axis=0).mean()
+        by_price, by_demand = moves
+        slight = 0.01 * moves.sum(axis=0).mean()
         change = np.where(by_price > self._imbalance**2 * by_demand + slight, 0.5, 1.0)
         change[by_demand > self._imbalance**2 * by_price + slight] = 2.0
-        self._softness = np.clip(self._softness * change, *_SOFTNESS)
-        self._moves[:] = 0
+        return change
+
+    def _to_end_crawls(self) -> Array:
+        """Hasten the demand that crawls toward a better hour, and slow that which gains nothing.
+
+        Demand crawls at its slope times the gap in price. Moves are netted, so that a crawl
+        outweighs a swing, and divided by the slope, so that a stiff bid's crawl counts too.
+        """
+        moves = self._net_moves**2 / self._softness
+        change = self._to_balance(moves)
+        change[moves[1] > 100 * moves[0] + moves.sum(axis=0).mean()] = 4.0
+        tolerance, power_mw = self._game.tolerance / self.strictness, self._game.power_mw[:, None]
+        slope_mw = self._total_give_mw * self._softness
+        allowed_mw = slope_mw * tolerance * self._game.price_unit(self._prices.T)
+        pace_mw = np.sqrt(self._moves[1] / self._window)
+        change[(pace_mw < 0.3 * allowed_mw) & (change > 1)] = 1.0
+        is_restless = self._moves.sum(axis=0) / self._window > (tolerance * power_mw) ** 2
+        change[is_restless & (pace_mw < 0.1 * allowed_mw) & (self._softness > 1)] = 0.5
+        return change

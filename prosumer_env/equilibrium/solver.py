@@ -9,7 +9,7 @@ import numpy as np
 
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
-from prosumer_env.equilibrium.game import Elastic, Game
+from prosumer_env.equilibrium.game import Elastic, Game, rms
 from prosumer_env.equilibrium.mixing import Mixing
 from prosumer_env.equilibrium.proximal import Proximal, are_pliant
 from prosumer_env.errors import ConvergenceError, count_of
@@ -143,7 +143,7 @@ def _each_step_agrees(
 ) -> bool:
     """Judge demand against the players' power, and prices against the players' effect on them."""
     game = found.game
-    price_unit = _price_unit(game, np.abs(found.prices - game.base_prices).max())
+    price_unit = game.price_unit(found.prices)
     power_mw = sum(player.fleet.power_mw for player in game.players)
     return bool(
         price_gaps.max() <= tolerance * price_unit
@@ -159,10 +159,10 @@ def _steps_agree_in_rms(found: Equilibrium, price_gaps: Array, demand_gaps_mw: A
     if not traded.any():
         return True
     tolerance = _LONG_CYCLE_SLACK * game.tolerance
-    price_unit = _price_unit(game, _rms((found.prices - game.base_prices)[:, traded]))
+    price_unit = game.price_unit(found.prices)
     return (
-        _rms(price_gaps[:, traded]) <= tolerance * price_unit
-        and _rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) <= tolerance
+        rms(price_gaps[:, traded]) <= tolerance * price_unit
+        and rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) <= tolerance
         and _is_settled(found.mixtures)
     )
 
@@ -172,15 +172,6 @@ def _leaves_little_to_gain(found: Equilibrium) -> bool:
     game = found.game
     stake = game.typical_price * game.power_mw.sum() / max(game.devices, 1)
     return bool(found.exploitability <= _LONG_CYCLE_SLACK * game.tolerance * stake)
-
-
-def _price_unit(game: Game, effect: float) -> float:
-    return float(np.clip(effect, game.typical_price / 100, game.typical_price))
-
-
-def _rms(values: Array) -> float:
-    # Not by a dot product: BLAS would wake threads that spin on the cores that the fleets need.
-    return float(np.sqrt(np.square(values).mean()))
 
 
 def _is_settled(mixtures: list[Mixture]) -> bool:

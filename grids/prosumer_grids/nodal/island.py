@@ -1,7 +1,5 @@
 """One connected part of a grid, and the order in which solvers are tried on it."""
 
-import copy
-
 import numpy as np
 
 from prosumer_grids.bids import Bids
@@ -17,7 +15,7 @@ class Island:
 
     def __init__(self, name: str, layout: posting.Layout, network: Network, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
-        self._offers = copy.deepcopy(offers)
+        self._offers = Offers._make(part.copy() for part in offers)
         self._active = active_set.allocate(network, len(offers.node))
 
     def twin(self) -> "Island":
