@@ -16,6 +16,10 @@ Facts = dict[str, Json]
 Summary = Mapping[str, Any]
 """A summary as it is read, perhaps from the file of another release."""
 
+RESULTS_AS_OF = "1.2.0"
+"""The last release that corrected a result. It marks all that is saved, to tell a mixture by."""
+UNMARKED = "1.1.0 or earlier"
+
 
 class Variable(NamedTuple):
     """An array, its dimensions separated by spaces, its units and what it is."""
@@ -54,6 +58,8 @@ class Record:
     _build_data: Callable[[], "xr.Dataset"]
     inputs: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each file or object that the run read. Release 1.0.0 stored none."""
+    _as_of: str = RESULTS_AS_OF
+    """The mark of the release that computed it, or that began to."""
 
     @cached_property
     def data(self) -> "xr.Dataset":

@@ -131,6 +131,7 @@ def sweep(
     job: Annotated[
         str, Option(metavar="solve|simulate|compare", help="The command that each run is.")
     ] = "simulate",
+    agents: _Rivals = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Join this Dask cluster. Default: a local one.")
     ] = None,
@@ -148,7 +149,8 @@ def sweep(
     loaded = shared.load(scenario)
     varied = {key: options.parse_list(text) for key, text in options.pairs("--vary", vary).items()}
     where = partial(prosumer_env.sweep, scheduler=scheduler, workers=workers, wait_s=wait)
-    result = shared.run(partial(where, loaded, seeds, varied, job=job))
+    rivals = None if agents is None else options.agents_from(agents)
+    result = shared.run(partial(where, loaded, seeds, varied, job=job, agents=rivals))
     for failure in result.failed if shared.as_json else ():
         print(
             f"Failed: {failure['label']}, seed {failure['seed']}: {failure['error']}",

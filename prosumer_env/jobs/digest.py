@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, GeneratorType, MethodType, ModuleType
 
 import numpy as np
 
@@ -22,12 +22,17 @@ _OUR_PACKAGES = {"prosumer_env", "prosumer_agents", "prosumer_grids"}
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 
 
-def digest_of(agent: object) -> str:
-    """Hash a class, a function or an object, together with all that it refers to."""
+def digest_of(agent: object, *, of_memory: bool = False) -> str:
+    """Hash a class, a function or an object, together with all that it refers to.
+
+    With `of_memory`, it tells whether a run has changed it: a function's attributes and a
+    generator's place count, and cached numbers do not. Stored runs are known by the other digest.
+    """
     kind = agent if isinstance(agent, type) else type(agent)
     authors = [base.__module__ for base in kind.__mro__ if "act" in vars(base)]
     authors += [agent.__module__] if isinstance(agent, FunctionType) else []
-    return _Digests({_package(module) for module in authors} - _OUR_PACKAGES).of(agent).hex()
+    walk = _Memories if of_memory else _Digests
+    return walk({_package(module) for module in authors} - _OUR_PACKAGES).of(agent).hex()
 
 
 class _Digests:
@@ -125,6 +130,28 @@ class _Digests:
     def _is_library(self, module: str) -> bool:
         package = _package(module)
         return package not in self._own_packages and _is_installed(package)
+
+
+class _Memories(_Digests):
+    def _parts(self, value: object) -> list[object]:
+        if isinstance(value, GeneratorType):
+            frame = value.gi_frame
+            return [frame.f_lasti, dict(frame.f_locals)] if frame else []
+        parts = super()._parts(value)
+        if isinstance(value, FunctionType):
+            return [*parts, vars(value)]
+        attributes = getattr(value, "__dict__", None)
+        if not isinstance(attributes, dict) or isinstance(value, ModuleType):
+            return parts
+        kept = {
+            name: own
+            for name, own in attributes.items()
+            if not isinstance(getattr(type(value), name, None), cached_property)
+            or not isinstance(own, (*_PLAIN, np.generic, np.ndarray))
+        }
+        if len(kept) == len(attributes):
+            return parts
+        return [(kept or None) if part is attributes else part for part in parts]
 
 
 def _object_parts(value: object) -> list[object]:

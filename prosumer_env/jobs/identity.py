@@ -5,20 +5,44 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from prosumer_agents.battery.policies.rules import UsersAgent
 from prosumer_agents.battery.policies.trained import TrainedPolicy
-from prosumer_env.findings import Findings
+from prosumer_agents.contracts import Population
+from prosumer_env.errors import writable
+from prosumer_env.findings import UNMARKED, Findings
 from prosumer_env.jobs.digest import digest_of
-from prosumer_env.results import checkpoint, netcdf
-from prosumer_env.results.folder import OutputFolder
-from prosumer_env.saved_policies.models import essence_of
+from prosumer_env.jobs.earlier import unmarked_fingerprint
+from prosumer_env.results.checkpoint import Stamp
+from prosumer_env.saved_policies.models import essence_of, is_model
 from prosumer_env.scenarios.fields import Scenario, Section
+from prosumer_env.simulation import Simulation
 from prosumer_env.studies.study import Agents
 
 _OWN_AGENTS = "scenario"
-_BEGAN_AS: dict[str, str] = {}
-"""The fingerprint with which an agent began a run, by the one with which this process left it."""
+
+
+class _Start(NamedTuple):
+    """How an agent began a run, and where."""
+
+    fingerprint: str
+    memory: str
+    folder: Path
+
+
+_STARTS: dict[str, _Start] = {}
+"""By the memory with which this process left the agent."""
+
+
+@dataclass(frozen=True)
+class CarriedPolicy(TrainedPolicy):
+    """A policy that counts as its file does, on a machine that lacks the file."""
+
+    path: str = field(kw_only=True)
+    content: bytes = field(kw_only=True)
 
 
 def label_of(agents: Agents) -> str:
@@ -26,7 +50,9 @@ def label_of(agents: Agents) -> str:
     if agents is None:
         return _OWN_AGENTS
     if isinstance(agents, str | os.PathLike):
-        return str(os.fspath(agents))
+        return writable(os.fspath(agents))
+    if isinstance(agents, CarriedPolicy):
+        return writable(agents.path)
     return str(getattr(agents, "__name__", type(agents).__name__))
 
 
@@ -42,46 +68,70 @@ class Identity:
 
     def __init__(self, scenario: Scenario, agents: Agents) -> None:
         self._scenario, self._agents, self.label = scenario, agents, label_of(agents)
-        self._is_code = not isinstance(agents, str | os.PathLike | None)
-        path = Path(self.label)
-        is_file = not self._is_code and path.suffix and path.is_file()
-        self._file = path.read_bytes() if is_file else None
+        self._is_code = not isinstance(agents, str | os.PathLike | CarriedPolicy | None)
+        self.may_remember = self._is_code and not is_model(agents)
+        self._file = _file_of(agents)
+        self._first_memory = self._memory()
+        self._start: _Start | None = None
         self.fingerprint = self._take_fingerprint()
         """A hash of a user's agent or policy. It is empty for a built-in kind."""
 
     def digest(self) -> str:
         """A hash of the job, which a checkpoint or a result must match to be resumed."""
-        if self._is_code:
-            return self._with_scenario(f"agent {self.fingerprint}".encode())
-        return self._with_scenario(self._file or self.label.encode())
+        return _joined(self._scenario.fingerprint(), self._agents_as(self.fingerprint))
 
-    def expected_in(self, folder: OutputFolder) -> str:
-        """`digest`, or another under which the folder holds this same run."""
-        saved = _saved_identity(folder) if self._is_code else None
-        began_as = _BEGAN_AS.get(self.fingerprint)
-        if began_as and saved == self._with_scenario(f"agent {began_as}".encode()):
-            self.fingerprint = began_as
-        elif saved == self._with_scenario(self.label.encode()):
+    def claims(self, saved: Stamp, folder: Path) -> bool:
+        """Whether that is this same run. An object that has run it takes back its fingerprint."""
+        scenarios = [self._scenario.fingerprint()]
+        scenarios += [unmarked_fingerprint(self._scenario)] if saved.as_of == UNMARKED else []
+
+        def is_of(agents: bytes) -> bool:
+            return any(saved.identity == _joined(scenario, agents) for scenario in scenarios)
+
+        start = _STARTS.get(self._first_memory)
+        if start and is_of(self._agents_as(start.fingerprint)):
+            self.fingerprint, self._start = start.fingerprint, start
+        elif self._is_code and is_of(self.label.encode()):
             warnings.warn(
-                f"{folder.path} was saved by release 1.0.0, which noted only the name of its "
+                f"{folder} was saved by release 1.0.0, which noted only the name of its "
                 f"agent, {self.label}, so the agent cannot be verified. If it has changed since, "
                 "start again with --force and without --resume.",
-                stacklevel=3,
+                stacklevel=4,
             )
-            return saved
-        return self.digest()
+            return True
+        return is_of(self._agents_as(self.fingerprint))
+
+    def has_run_in(self, folder: Path) -> bool:
+        """Whether the agent still remembers some of that folder's run, and so cannot begin it."""
+        start = _STARTS.get(self._first_memory)
+        is_same_run = start is self._start or (start and start.folder == folder.absolute())
+        return bool(start and is_same_run and start.memory != self._first_memory)
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def running_in(self, folder: Path) -> Iterator[None]:
         """Note how the run leaves an agent, so that the same object can resume it in a notebook."""
+        start = self._start or _Start(self.fingerprint, self._first_memory, folder.absolute())
         try:
             yield
         finally:
             if self._is_code:
-                _BEGAN_AS[digest_of(essence_of(self._agents))] = self.fingerprint
+                _STARTS[self._memory()] = start
 
-    def _with_scenario(self, agents: bytes) -> str:
-        return hashlib.sha256(self._scenario.fingerprint().encode() + agents).hexdigest()
+    def memory_in(self, run: Simulation[Population]) -> str:
+        """A digest of all that a user's agents remember now. Other agents have none."""
+        if not isinstance(self._agents, type):
+            return self._memory() if self.may_remember else ""
+        policies = (getattr(population, "policy", None) for population in run.populations)
+        agents = (policy.agent for policy in policies if isinstance(policy, UsersAgent))
+        return _joined("".join(digest_of(agent, of_memory=True) for agent in agents), b"")
+
+    def _memory(self) -> str:
+        return digest_of(essence_of(self._agents), of_memory=True) if self._is_code else ""
+
+    def _agents_as(self, fingerprint: str) -> bytes:
+        if self._is_code:
+            return f"agent {fingerprint}".encode()
+        return self._file or self.label.encode()
 
     def _take_fingerprint(self) -> str:
         if self._is_code:
@@ -90,12 +140,15 @@ class Identity:
         return hashlib.sha256(files).hexdigest() if files else ""
 
 
-def _saved_identity(folder: OutputFolder) -> str | None:
-    if folder.checkpoint_path.exists():
-        return checkpoint.identity_in(folder.checkpoint_path)
-    if (folder.path / netcdf.FILE_NAME).exists():
-        return netcdf.read_record(folder.path)._identity
-    return None
+def _joined(scenario: str, agents: bytes) -> str:
+    return hashlib.sha256(scenario.encode() + agents).hexdigest()
+
+
+def _file_of(agents: Agents) -> bytes | None:
+    if isinstance(agents, str | os.PathLike):
+        path = Path(agents)
+        return path.read_bytes() if path.suffix and path.is_file() else None
+    return agents.content if isinstance(agents, CarriedPolicy) else None
 
 
 def _policy_files(part: object) -> bytes:

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from prosumer_env.errors import suggest
-from prosumer_env.findings import Findings, Record, dataset_of
+from prosumer_env.errors import suggest, writable
+from prosumer_env.findings import RESULTS_AS_OF, Findings, Record, dataset_of
 from prosumer_env.report.contents import charts
 from prosumer_env.report.presentation import Presentation
 from prosumer_env.results import netcdf
@@ -23,7 +23,7 @@ from prosumer_env.studies.registry import STUDIES, study_named
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_SELECTORS = "bus", "hour", "fleet", "week"
+_SELECTORS = "bus", "hour", "fleet", "week", "setting"
 
 
 class Result(Record):
@@ -62,8 +62,8 @@ class Result(Record):
         Parameters
         ----------
         **choices
-            A value for any of the report's selectors: `bus`, `hour`, `fleet` or `week`, as in
-            `figures(bus=3, hour=18)`. A chart with no such selector ignores it.
+            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week` or a sweep's
+            `setting`, as in `figures(bus=3, hour=18)`. A chart with no such selector ignores it.
 
         Returns
         -------
@@ -137,6 +137,7 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
         identity,
         partial(dataset_of, findings.variables),
         scenario.inputs(),
+        str(findings.summary.get("resumed_from", RESULTS_AS_OF)),
     )
 
 
@@ -209,4 +210,4 @@ def rebuild_report(folder: Path) -> Path:
 def _page(result: Result) -> bytes:
     from prosumer_env.report.page import render  # Jinja is slow to import.
 
-    return render(result, presentation_of(result.study)).encode()
+    return writable(render(result, presentation_of(result.study))).encode()

@@ -1,21 +1,20 @@
 """The three main jobs, the same for every study."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from typing import cast
 
 import numpy as np
 
 from prosumer_agents.contracts import Population
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, writable
 from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.jobs.identity import Identity, fingerprint_findings, label_of
 from prosumer_env.jobs.opening import open_study
 from prosumer_env.jobs.result import Result, as_result, claim, result_of, store
+from prosumer_env.jobs.resuming import Resumption
 from prosumer_env.progress import Progress, silent
-from prosumer_env.results.checkpoint import Checkpoint, require_identity
-from prosumer_env.results.folder import Folder, OutputFolder
+from prosumer_env.results.folder import Folder
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.simulation import Simulation
@@ -138,20 +137,17 @@ def simulate(
     study.prepare([agents], solving=False)
     identity = Identity(study.scenario, agents)
     with claim(out, study.scenario.study, force=force, resume=resume) as folder:
-        unfinished = folder and folder.checkpoint_path.exists()
-        continues = resume and (unfinished or not force)
-        expected = identity.expected_in(folder) if folder and continues else ""
-        if folder and unfinished and continues:
-            require_identity(folder.checkpoint_path, expected)
-        elif folder and (finished := folder.require_same_job(expected)):
-            return as_result(finished)
-        label, digest = identity.label, identity.digest() if folder else ""
+        saved = Resumption(folder, identity, resume, force) if folder else None
+        if saved and saved.finished:
+            return as_result(saved.finished)
         run = study.start(agents)
-        with identity.running(), _checkpoints(folder, run.simulation, digest, resume) as keep:
-            _run(run.simulation, label, progress, keep)
+        with saved.keeping(run.simulation) if saved else nullcontext(lambda: None) as keep:
+            _run(run.simulation, identity.label, progress, keep)
         findings = run.describe() | fingerprint_findings(identity.fingerprint)
-        findings = Findings(findings.summary) | _axes(study) | _side_by_side({label: findings})
-        result = result_of("simulate", study.scenario, findings, digest)
+        by_kind = _side_by_side({identity.label: findings})
+        findings = Findings(findings.summary) | _axes(study) | by_kind
+        findings |= saved.findings if saved else Findings()
+        result = result_of("simulate", study.scenario, findings, identity.digest() if saved else "")
         store(result, folder)
     return result
 
@@ -271,21 +267,6 @@ def _run(
     run.run(after_step)
 
 
-def _checkpoints(
-    folder: OutputFolder | None, run: Simulation[Population], identity: str, resume: bool
-) -> AbstractContextManager[Callable[[], None]]:
-    if folder and not run.resumable:
-        warnings.warn(
-            "These agents have no state() method, so no checkpoint is kept.", stacklevel=3
-        )
-    if not (folder and run.resumable):
-        return nullcontext(lambda: None)
-    checkpoint = Checkpoint(folder.checkpoint_path, run, identity)
-    if resume and folder.checkpoint_path.exists():
-        checkpoint.restore()
-    return checkpoint.keeping()
-
-
 def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
     """Stack the runs' arrays along a new first dimension, with NaN where a run lacks one."""
     if not runs:
@@ -300,7 +281,7 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
 
 def by_label(agents: Agents | Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
     if isinstance(agents, Mapping):
-        rivals = dict(agents)
+        rivals = {writable(str(label)): kind for label, kind in agents.items()}
     else:
         listed = agents if isinstance(agents, list | tuple) else [cast(Agents, agents)]
         rivals = {label_of(kind): kind for kind in listed}

@@ -7,13 +7,13 @@ import numpy as np
 from prosumer_env.findings import Record
 from prosumer_env.report.charts import Chart, axes, colour, line, single
 from prosumer_env.report.presentation import Presentation
-from prosumer_env.report.sweep import sweep_charts
+from prosumer_env.report.sweep.charts import sweep_charts
 from prosumer_env.report.tables import scores_of
 
 
 def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
     if result.command == "sweep":
-        yield from sweep_charts(result.summary, scores_of(presentation))
+        yield from sweep_charts(result.summary, scores_of(presentation), presentation.references)
         return
     if result.command == "evaluate":
         yield _weekly_profits(result)

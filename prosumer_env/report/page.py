@@ -16,9 +16,12 @@ from prosumer_env.report.tables import Table, tables, verdict
 def render(result: Record, presentation: Presentation) -> str:
     title = f"{presentation.title}: {result.command}"
     shown = result, presentation
-    leading = list(tables(*shown))
+    every = list(tables(*shown))
     # A comparison is read for its scores and its charts, so its other tables wait until the end.
-    leading, closing = (leading[:1], leading[1:]) if result.command == "compare" else (leading, [])
+    first = 1 if result.command == "compare" else len(every)
+    if result.summary.get("job") == "compare" and len(result.summary["by_setting"]) > 1:
+        first = 0  # Even its scores are a row for each setting and kind.
+    leading, closing = every[:first], every[first:]
     answer, scenario = verdict(*shown), result.scenario_toml
     return render_page(title, answer, leading, charts(*shown), scenario, closing)
 

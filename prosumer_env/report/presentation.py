@@ -18,6 +18,13 @@ class Score(NamedTuple):
     format: str
 
 
+class Reference(NamedTuple):
+    """Another number of a summary, which a sweep draws behind a score."""
+
+    key: str
+    label: str
+
+
 @dataclass(frozen=True)
 class Presentation:
     """How a study's results read. It needs nothing but what was saved."""
@@ -33,3 +40,5 @@ class Presentation:
     """For each CSV file, the variables that it may hold. The first one present is written."""
     leading_scores: Mapping[str, Score] = field(default_factory=dict)
     """Shown above all others. A comparison is ranked by the first."""
+    references: Mapping[str, Reference | None] = field(default_factory=dict)
+    """The scores whose charts lead a sweep's report, each with what it is judged against."""

@@ -7,7 +7,7 @@ from prosumer_env.findings import Record, Summary
 from prosumer_env.report.cells import Table as Table
 from prosumer_env.report.cells import cell
 from prosumer_env.report.presentation import Presentation, Score
-from prosumer_env.report.sweep import sweep_tables, sweep_verdict
+from prosumer_env.report.sweep.tables import sweep_tables, sweep_verdict
 
 _LONGEST_LIST = 6
 _COMMON = {
@@ -33,6 +33,12 @@ _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")
 
 def verdict(result: Record, presentation: Presentation) -> str:
     """The answer, in a sentence or a few. Lines after the first say more about it."""
+    release = result.summary.get("resumed_from")
+    caveat = f"\nThis includes work of release {release}, some of whose results differ."
+    return _answer(result, presentation) + (caveat if release else "")
+
+
+def _answer(result: Record, presentation: Presentation) -> str:
     summary = result.summary
     if not summary.get("equilibrium", summary).get("converged", True):
         return "The solver did not converge, so these prices are not an equilibrium."

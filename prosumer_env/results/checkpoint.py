@@ -6,11 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.contracts import Population
+from prosumer_agents.contracts import Population, State
 from prosumer_env.errors import InputError
+from prosumer_env.findings import UNMARKED
 from prosumer_env.results.files import pack, unpack, write_together
 from prosumer_env.simulation import Simulation
 
@@ -19,63 +21,89 @@ FORMAT_VERSION = 1
 _REMEDY = "Use --force without --resume to start again, or choose another folder."
 
 
-def identity_in(path: Path) -> str:
-    """The identity of the run that saved a checkpoint."""
-    return str(unpack(path, "checkpoint", FORMAT_VERSION, _REMEDY)[0].get("identity"))
+class Stamp(NamedTuple):
+    """Whose a saved run is."""
+
+    identity: str
+    """Tells its job from all others."""
+    as_of: str
+    """The mark of the release that began it."""
+    memory: str = ""
+    """A digest of all that a user's agents remembered when it was saved."""
 
 
-def require_identity(path: Path, identity: str) -> None:
-    if identity_in(path) != identity:
-        raise InputError(
-            f"{path} is from another scenario, seed or agent. Resume with the same ones: your own "
-            f"agent needs the same code, parameters and starting state. Or: {_REMEDY}"
-        )
+def stamp_in(path: Path) -> Stamp:
+    header, _ = unpack(path, "checkpoint", FORMAT_VERSION, _REMEDY)
+    defaults = {"identity": "", "results_as_of": UNMARKED, "memory": ""}
+    return Stamp(*(str(header.get(key, default)) for key, default in defaults.items()))
 
 
 class Checkpoint:
-    """One run's checkpoint. `identity` tells that run from all others."""
+    """One run's checkpoint. `memory` digests a user's agents, and is empty for built-in ones."""
 
-    def __init__(self, path: Path, run: Simulation[Population], identity: str) -> None:
-        self._path, self._run, self._identity = path, run, identity
+    def __init__(self, path: Path, run: Simulation[Population], memory: Callable[[], str]) -> None:
+        self._path, self._run, self._memory = path, run, memory
         self._due = 0.0
 
-    def restore(self) -> None:
-        """Put the run back where it was saved. `require_identity` tells whether it is this one."""
-        _, saved = unpack(self._path, "checkpoint", FORMAT_VERSION, _REMEDY)
-        for name, live in self._run.state().items():
-            if name not in saved or (saved[name].shape, saved[name].dtype) != (
-                live.shape,
-                live.dtype,
-            ):
+    def restore(self) -> bool:
+        """Put the run back where it was saved, or leave it be if its agents would forget."""
+        header, saved = unpack(self._path, "checkpoint", FORMAT_VERSION, _REMEDY)
+        live, is_users = self._run.state(), bool(self._memory())
+        for name, array in live.items():
+            found = saved.get(name)
+            if found is None or (found.shape, found.dtype) != (array.shape, array.dtype):
+                if is_users:  # Their arrays may have grown.
+                    return False
                 raise InputError(f"{self._path} is damaged: '{name}' does not fit. {_REMEDY}")
-            np.copyto(live, saved[name])
+        before = {name: array.copy() for name, array in live.items() if is_users}
+        _copy(saved, live)
+        if is_users and not (
+            _holds(self._run.state(), saved) and header.get("memory") in (None, self._memory())
+        ):
+            _copy(before, live)
+            return False
+        return True
 
-    def save(self) -> None:
-        started = time.monotonic()
+    def _save(self, identity: str, as_of: str) -> None:
+        started, state = time.monotonic(), self._run.state()
         header = {
             "kind": "checkpoint",
             "format_version": FORMAT_VERSION,
-            "identity": self._identity,
+            "identity": identity,
+            "results_as_of": as_of,
+            "memory": self._memory(),
         }
-        write_together({self._path: pack(header, self._run.state())})
+        write_together({self._path: pack(header, state)})
         now = time.monotonic()
         self._due = now + max(1.0, 20 * (now - started))  # At most a twentieth of the time.
 
     @contextmanager
-    def keeping(self) -> Iterator[Callable[[], None]]:
+    def keeping(self, identity: str, as_of: str) -> Iterator[Callable[[], None]]:
         """Give what to call after each step. Ctrl-C waits for midnight, and saves."""
         with deferred_interrupt() as interrupted:
 
             def after_step() -> None:
                 day, step = divmod(self._run.time, self._run.calendar.steps_per_day)
                 if step == 0 and (interrupted.is_set() or time.monotonic() >= self._due):
-                    self.save()
+                    self._save(identity, as_of)
                     if interrupted.is_set():
                         raise KeyboardInterrupt(
                             f"Saved day {day} in {self._path.parent}. Add --resume to continue."
                         )
 
             yield after_step
+
+
+def _copy(source: State, live: State) -> None:
+    for name, array in live.items():
+        np.copyto(array, source[name])
+
+
+def _holds(state: State, saved: State) -> bool:
+    """It does not if an agent handed out copies of its arrays, and so took nothing back."""
+    return state.keys() == saved.keys() and all(
+        array.tobytes() == saved[name].tobytes() for name, array in state.items()
+    )
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -51,12 +51,12 @@ class OutputFolder:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def require_same_job(self, identity: str) -> Record | None:
+    def require_same_job(self, is_own: Callable[[Record], bool]) -> Record | None:
         """The finished result in the folder, if any. It must be this job's, unless forced out."""
         if self._force or not self._holds(netcdf.FILE_NAME):
             return None
         record = netcdf.read_record(self.path)
-        if record._identity != identity:
+        if not is_own(record):
             raise InputError(
                 f"{self.path} holds the finished result of another scenario or command. "
                 "Choose another folder, or add --force to replace it."

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from prosumer_env.errors import InputError, require_known_format
-from prosumer_env.findings import Record
+from prosumer_env.findings import UNMARKED, Record
 from prosumer_env.version import __version__
 
 FILE_NAME = "results.nc"
@@ -29,6 +29,7 @@ def to_netcdf(result: Record) -> bytes:
         "inputs": json.dumps(dict(result.inputs)),
         "seed": result.seed,
         "identity": result._identity,
+        "results_as_of": result._as_of,
     }
     arrays = (name for name, array in data.items() if array.ndim and array.dtype.kind == "f")
     encoding = {name: {"zlib": True, "complevel": 1} for name in arrays}
@@ -66,6 +67,7 @@ def read_record(folder: str | os.PathLike[str]) -> Record:
             identity,
             arrays.copy,
             json.loads(data.attrs.get("inputs", "{}")),
+            str(data.attrs.get("results_as_of", UNMARKED)),
         )
     except (KeyError, TypeError, ValueError):
         raise InputError(damaged) from None

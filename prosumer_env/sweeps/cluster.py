@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _LOOPBACK = "127.0.0.1"
+_THREADS = "NUMBA_NUM_THREADS"
+_PRE_SPAWN = "distributed.nanny.pre-spawn-environ"
 _CONNECT_S = 10
 _LOOK_EVERY_S = 0.5
 
@@ -76,20 +78,26 @@ class Cluster:
             ) from None
 
     def _start(self, stack: ExitStack, tasks: int) -> "Client":
+        import dask.config
         from distributed import Client, LocalCluster
 
         cores = usable_cores()
         workers = min(self.workers or cores, tasks)
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=None,
-            env={"NUMBA_NUM_THREADS": str(max(1, cores // workers))},
-            silence_logs=logging.CRITICAL,
-        )
+        # A worker imports the user's script, and with it Numba, before it takes Dask's `env`.
+        variables = dask.config.get(_PRE_SPAWN) | {_THREADS: max(1, cores // workers)}
+        names = [*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]
+        stack.enter_context(_restoring(names))  # Dask sets them here for each worker it restarts.
+        with _restoring(names), dask.config.set({_PRE_SPAWN: variables}):
+            os.environ.pop(_THREADS, None)  # It would win, and it is the limit for all of them.
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+            )
         return Client(stack.enter_context(cluster), set_as_default=False)
 
 
@@ -97,7 +105,7 @@ def usable_cores() -> int:
     """The number of cores that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` allow."""
     from dask.system import cpu_count
 
-    cores, wanted = int(cpu_count()), os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    cores, wanted = int(cpu_count()), os.environ.get(_THREADS, "").strip()
     return max(1, min(cores, int(wanted))) if wanted.isdecimal() else cores
 
 
@@ -111,6 +119,17 @@ def _outcome_of(future: "Future[Outcome]") -> Outcome:
 def _leave(client: "Client") -> None:
     with suppress(OSError):  # The scheduler has gone.
         client.close(timeout=_CONNECT_S)
+
+
+@contextmanager
+def _restoring(variables: list[str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    try:
+        yield
+    finally:
+        for name in set(variables) - set(before):
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 @contextmanager

@@ -1,22 +1,23 @@
 """`sweep`: every seed under every setting, each saved as it arrives."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-from prosumer_env.errors import InputError, count_of, require_extra
+from prosumer_env.errors import InputError, require_extra
+from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
-from prosumer_env.jobs.result import Result, claim, load_result, result_of, store
+from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.progress import Progress, silent
-from prosumer_env.results.files import write_together
-from prosumer_env.results.folder import Folder, OutputFolder
+from prosumer_env.results.folder import Folder
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.sweeps.cluster import Cluster
-from prosumer_env.sweeps.plan import named_for, plan_runs
+from prosumer_env.sweeps.plan import Run, plan_runs
+from prosumer_env.sweeps.shelf import Shelf
 from prosumer_env.sweeps.summary import abridged, findings_of
-from prosumer_env.sweeps.task import Outcome, run_one
+from prosumer_env.sweeps.task import Outcome, Rivals, job_of
 from prosumer_env.sweeps.watch import ClusterError
 
 
@@ -32,11 +33,13 @@ def sweep(
     progress: Progress = silent,
     wait_s: float = 30.0,
     job: str = "simulate",
+    agents: Rivals = None,
 ) -> Result:
     """Run a job for several seeds and settings, in parallel on a Dask cluster.
 
-    It needs the `cluster` extra. A run that fails is listed in the result, and stops nothing. In a
-    script, call it under `if __name__ == "__main__":`, since local workers import the script.
+    It needs the `cluster` extra. A run that fails is listed in the result, and stops nothing. Runs'
+    warnings are given here, each once. In a script, call it under `if __name__ == "__main__":`,
+    since local workers import the script.
 
     Parameters
     ----------
@@ -60,6 +63,8 @@ def sweep(
         How many seconds the scheduler may be without a worker.
     job
         `"solve"`, `"simulate"` or `"compare"`.
+    agents
+        As that job takes them. Each run gets a copy of its own.
 
     Returns
     -------
@@ -81,56 +86,43 @@ def sweep(
     """
     require_extra("cluster", "sweep", "distributed")
     base, cluster = load_scenario(scenario), Cluster(scheduler, workers, wait_s)
-    plan = plan_runs(job, base, seeds, vary or {})
+    work = job_of(job, base, agents)
+    plan = plan_runs(work, base, seeds, vary or {})
     with claim(out, base.study, force=force, resume=True) as folder:
-        identity = named_for(job, f"sweep {base.fingerprint()}")
-        shelf = _shelf_in(folder, identity, force) if folder else None
-        outcomes = _saved(shelf, plan.scenarios) if shelf and not force else {}
+        shelf = Shelf(folder, work, base, force) if folder else None
+        outcomes = shelf.outcomes(plan.scenarios) if shelf and not force else {}
+        resumed = shelf.mixture(outcomes.values()) if shelf else Findings()
         skipped, total = len(outcomes), len(plan.scenarios)
+        work = work.as_begun(plan.scenarios, outcomes) if skipped < total else work
         tasks = {
-            key: partial(run_one, job, each, shelf is not None)
+            key: partial(work.run, each, shelf is not None)
             for key, each in plan.scenarios.items()
             if key not in outcomes
         }
+        runs, told = {run.key: run for run in plan.runs}, set[str]()
         progress("runs", skipped, total)
         try:
             with closing(cluster.run(tasks)) as arrivals:
                 for key, outcome in arrivals:
                     if shelf and outcome.netcdf:
-                        write_together({shelf / f"{key}.nc": outcome.netcdf})
+                        shelf.put(key, outcome.netcdf)
                     outcomes[key] = replace(outcome, netcdf=b"")
+                    _pass_on_warnings(outcome, runs[key], told)
                     progress("runs", len(outcomes), total)
         except ClusterError as error:
-            raise InputError(f"{error}{_what_is_kept(shelf, outcomes.values())}") from None
-        findings = findings_of(job, plan.runs, outcomes | plan.failures, skipped)
-        result = result_of("sweep", base, findings, identity)
+            raise InputError(f"{error}{shelf.kept(outcomes.values()) if shelf else ''}") from None
+        findings = findings_of(job, plan.runs, outcomes | plan.failures, skipped) | resumed
+        result = result_of("sweep", base, findings, work.identity(base.fingerprint()))
         store(result if job == "simulate" else _abridged(result), folder)
     return result
 
 
-def _shelf_in(folder: OutputFolder, identity: str, force: bool) -> Path:
-    """Where the runs' own files go."""
-    if folder.checkpoint_path.exists() and not force:
-        raise InputError(
-            f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
-            "--force to drop it."
-        )
-    folder.require_same_job(identity)
-    shelf = folder.path / "runs"
-    shelf.mkdir(exist_ok=True)
-    return shelf
-
-
-def _saved(shelf: Path, keys: Iterable[str]) -> dict[str, Outcome]:
-    paths = {key: shelf / f"{key}.nc" for key in keys}
-    return {key: Outcome(load_result(path).summary) for key, path in paths.items() if path.exists()}
-
-
-def _what_is_kept(shelf: Path | None, outcomes: Iterable[Outcome]) -> str:
-    finished = sum(not outcome.error for outcome in outcomes)
-    if not (shelf and finished):
-        return ""
-    return f" {shelf} keeps {count_of(finished, 'finished run')}, which the same sweep will skip."
+def _pass_on_warnings(outcome: Outcome, run: Run, told: set[str]) -> None:
+    which = f"{run.label}, seed {run.seed}" if run.settings else f"seed {run.seed}"
+    for text, category in outcome.warnings.items():
+        if text not in told:
+            told.add(text)
+            warnings.warn(f"{text} (First with {which}.)", category, stacklevel=3)
 
 
 def _abridged(result: Result) -> Result:

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import cast
 
-from prosumer_env.errors import InputError, suggest
+from prosumer_env.errors import InputError
 from prosumer_env.findings import Facts
 from prosumer_env.jobs import load_scenario
 from prosumer_env.scenarios.fields import Scenario, require_at_most
 from prosumer_env.scenarios.overrides import as_toml_value
-from prosumer_env.sweeps.task import JOBS, Outcome
+from prosumer_env.sweeps.task import Job, Outcome
 
 MOST_RUNS = 100_000
 
@@ -38,15 +38,17 @@ class Plan:
     failures: dict[str, Outcome] = field(default_factory=dict)
 
 
-def named_for(job: str, name: str) -> str:
-    """A key or an identity that no other job shares. Those of `simulate` have no prefix."""
-    return name if job == "simulate" else f"{job}-{name}"
+def key_of(job: Job, fingerprint: str, seed: int) -> str:
+    """`fingerprint` is that of the run's scenario, with a seed of 0."""
+    return job.named(f"{fingerprint[:16]}-seed{seed}")
 
 
-def plan_runs(job: str, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]) -> Plan:
+def unseeded(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"seed": 0})
+
+
+def plan_runs(job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]) -> Plan:
     """Every seed, counting up from the scenario's, under every combination of settings."""
-    if job not in JOBS:
-        raise InputError(f"A sweep has no job '{job}'. {suggest(str(job), JOBS)}")
     if seeds < 1 or not all(len(values) for values in vary.values()):
         raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
     count = seeds * math.prod(len(values) for values in vary.values())
@@ -61,9 +63,9 @@ def plan_runs(job: str, base: Scenario, seeds: int, vary: Mapping[str, Sequence[
             plan.failures[str(index)] = Outcome.of(error)
             plan.runs.extend(Run(settings, base.seed + n, str(index)) for n in range(seeds))
             continue
-        fingerprint = varied.model_copy(update={"seed": 0}).fingerprint()[:16]
+        fingerprint = unseeded(varied).fingerprint()
         for seed in range(varied.seed, varied.seed + seeds):
-            key = named_for(job, f"{fingerprint}-seed{seed}")
+            key = key_of(job, fingerprint, seed)
             plan.runs.append(Run(settings, seed, key))
             plan.scenarios[key] = varied.model_copy(update={"seed": seed})
     if not plan.scenarios:

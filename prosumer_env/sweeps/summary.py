@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from prosumer_env.findings import Facts, Findings, Json, Summary, Variable
+from prosumer_env.findings import RESULTS_AS_OF, Facts, Findings, Json, Summary, Variable
 from prosumer_env.sweeps.plan import Run
 from prosumer_env.sweeps.statistics import over_seeds
 from prosumer_env.sweeps.task import Outcome
@@ -23,7 +23,8 @@ def findings_of(
             cause: Facts = {"label": run.label, "error": outcome.error, "status": outcome.status}
             failed.append(which | cause)
         else:
-            finished.append({**outcome.summary, **which, "key": run.key})
+            kept = {} if outcome.as_of == RESULTS_AS_OF else {"resumed_from": outcome.as_of}
+            finished.append({**outcome.summary, **which, "key": outcome.key or run.key, **kept})
             groups.setdefault(run.label, []).append(run)
     by_setting: list[Facts] = [
         {

@@ -1,19 +1,27 @@
-"""One run of a sweep, as a worker does it."""
+"""The job that each run of a sweep is, and how a worker does it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import hashlib
+import os
+import pickle
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Self, TypeAlias
 
-from prosumer_env.errors import exit_status
-from prosumer_env.findings import Summary
-from prosumer_env.jobs import Result, compare, simulate, solve
+from prosumer_env.errors import InputError, exit_status, suggest
+from prosumer_env.findings import RESULTS_AS_OF, Summary
+from prosumer_env.jobs import Result, compare, open_study, simulate, solve
+from prosumer_env.jobs.identity import CarriedPolicy, Identity
+from prosumer_env.jobs.running import by_label
 from prosumer_env.results.netcdf import to_netcdf
+from prosumer_env.saved_policies.file import load_policy
+from prosumer_env.saved_policies.models import agent_of, is_model
 from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.studies.study import Agents
+from prosumer_env.sweeps.listening import Heard, listening
 
-JOBS: dict[str, Callable[[Scenario], Result]] = {
-    "solve": solve,
-    "simulate": simulate,
-    "compare": compare,
-}
+JOBS = ("solve", "simulate", "compare")
+Rivals: TypeAlias = Agents | Sequence[Agents] | Mapping[str, Agents]
 
 
 @dataclass(frozen=True)
@@ -24,16 +32,94 @@ class Outcome:
     netcdf: bytes = b""
     error: str = ""
     status: int = 0
+    warnings: Heard = field(default_factory=dict)
+    key: str = ""
+    """Of a run that was found saved, the name of its file."""
+    as_of: str = RESULTS_AS_OF
 
     @classmethod
     def of(cls, error: BaseException) -> "Outcome":
         return cls(error=str(error) or type(error).__name__, status=exit_status(error))
 
 
-def run_one(job: str, scenario: Scenario, with_file: bool) -> Outcome:
-    """The scenario carries its files' contents, so no disk is shared."""
+@dataclass(frozen=True)
+class Job:
+    """A job, and the agents that it runs in place of the usual ones."""
+
+    name: str
+    agents: bytes = b""
+    """By label. They travel pickled, so that each run has its own and no scheduler opens them."""
+    fingerprint: str = ""
+    left_out: frozenset[str] = frozenset()
+    """The study's usual kinds that it does not compare."""
+
+    def named(self, name: str) -> str:
+        """A key or an identity that no other job shares. A plain `simulate` adds no prefix."""
+        parts = "" if self.name == "simulate" else self.name, self.fingerprint, name
+        return "-".join(filter(None, parts))
+
+    def identity(self, scenario_fingerprint: str) -> str:
+        return self.named(f"sweep {scenario_fingerprint}")
+
+    def as_begun(self, scenarios: Mapping[str, Scenario], saved: Mapping[str, Outcome]) -> Self:
+        """A comparison keeps to the kinds of its saved runs, though a later release adds more."""
+        if self.name != "compare" or self.agents:
+            return self
+        one_seed_each = {key.rpartition("-seed")[0]: key for key in saved}.values()
+        lacking = (
+            set(open_study(scenarios[key]).rivals()) - set(saved[key].summary["results"])
+            for key in one_seed_each
+        )
+        return replace(self, left_out=frozenset().union(*lacking))
+
+    def run(self, scenario: Scenario, with_file: bool) -> Outcome:
+        """The scenario carries its files' contents, so no disk is shared."""
+        with listening() as heard:
+            try:
+                result = self._result(scenario)
+            except Exception as error:
+                return replace(Outcome.of(error), warnings=heard)
+        return Outcome(result.summary, to_netcdf(result) if with_file else b"", warnings=heard)
+
+    def _result(self, scenario: Scenario) -> Result:
+        agents: dict[str, Agents] = pickle.loads(self.agents) if self.agents else {}
+        if self.left_out:
+            agents = {k: k for k in open_study(scenario).rivals() if k not in self.left_out}
+        if self.name == "compare":
+            return compare(scenario, agents or None)
+        return solve(scenario) if self.name == "solve" else simulate(scenario, *agents.values())
+
+
+def job_of(name: str, scenario: Scenario, agents: Rivals) -> Job:
+    """Check a job and its agents, before any worker is started."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    if name not in JOBS:
+        raise InputError(f"A sweep has no job '{name}'. {suggest(str(name), JOBS)}")
+    if agents is None:
+        return Job(name)
+    rivals, study = by_label(agents), open_study(scenario)
+    if name == "solve":
+        raise InputError("solve runs no agents. Leave --agents out, or choose another --job.")
+    if name == "simulate" and len(rivals) > 1:
+        raise InputError("simulate runs one kind of agent. Name one, or add --job compare.")
+    for kind in rivals.values():
+        study.check_agents(kind)
+    known = {label: Identity(scenario, kind) for label, kind in rivals.items()}
+    names = sorted((label, each.fingerprint or each.label) for label, each in known.items())
     try:
-        result = JOBS[job](scenario)
-    except Exception as error:
-        return Outcome.of(error)
-    return Outcome(result.summary, to_netcdf(result) if with_file else b"")
+        packed = cloudpickle.dumps({label: _portable(kind) for label, kind in rivals.items()})
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"These agents cannot be sent to a worker: {error}. Pass a class, which is made there."
+        ) from None
+    return Job(name, packed, hashlib.sha256(ascii(names).encode()).hexdigest()[:8])
+
+
+def _portable(kind: Agents) -> Agents:
+    """A policy goes without its file, and a model without its environment."""
+    if isinstance(kind, str | os.PathLike) and Path(kind).suffix:
+        policy = load_policy(kind)
+        parts = {part.name: getattr(policy, part.name) for part in fields(policy)}
+        return CarriedPolicy(**parts, path=os.fspath(kind), content=Path(kind).read_bytes())
+    return agent_of(kind) if is_model(kind) else kind

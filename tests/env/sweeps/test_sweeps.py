@@ -15,7 +15,7 @@ from scipy import stats
 from prosumer_env import InputError, load_result, load_scenario, simulate, solve, sweep
 from prosumer_env.sweeps.cluster import Cluster
 from prosumer_env.sweeps.plan import plan_runs
-from prosumer_env.sweeps.task import Outcome
+from prosumer_env.sweeps.task import Job, Outcome
 from support import COARSE, COMMAND, coarse
 
 POWER = "population.prosumers.battery.power_kw"
@@ -132,7 +132,7 @@ def test_the_first_table_compares_tariffs_by_saving_peak_curtailment_and_bills(c
 
 def test_the_keys_of_saved_simulations_are_as_released():
     scenario = coarse(seed=4)
-    (key,) = plan_runs("simulate", scenario, 1, {}).scenarios
+    (key,) = plan_runs(Job("simulate"), scenario, 1, {}).scenarios
     assert key == f"{coarse(seed=0).fingerprint()[:16]}-seed4"
 
 

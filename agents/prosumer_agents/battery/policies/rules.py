@@ -1,5 +1,6 @@
 """The policies that make no plan, and users' own."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -36,6 +37,7 @@ class Agent(Protocol):
 
     Pass the class or an instance to `simulate` or `compare`. To make its runs resumable, also give
     it `state()`, which returns a dictionary of the NumPy arrays that it changes in place.
+    They must be all that it remembers, or a resumed run starts again from its first day.
 
     Examples
     --------
@@ -70,15 +72,20 @@ class UsersAgent(Policy):
     """Runs an `Agent`, and checks what it returns."""
 
     def __init__(self, agent: Agent) -> None:
-        self._agent = agent
+        self.agent = agent
         self.resumable = callable(getattr(agent, "state", None))
 
     def steps(self, view: View) -> Array:
-        actions = checked_actions(self._agent.act(view), view.charge.shape)
+        actions = checked_actions(self.agent.act(view), view.charge.shape)
         return steps_for(view, actions)
 
     def state(self) -> State:
-        return getattr(self._agent, "state", dict)()
+        given = self.agent.state() if self.resumable and hasattr(self.agent, "state") else {}
+        if isinstance(given, Mapping):
+            state = {k: np.require(np.asarray(v), requirements="W") for k, v in given.items()}
+            if not any(array.dtype.hasobject for array in state.values()):
+                return state
+        raise DeviceError("An agent's state() must return a dictionary of arrays of numbers.")
 
 
 def steps_for(view: View, actions: Array) -> Array:

@@ -1,0 +1,79 @@
+"""Continuing a simulation so that it ends as an unbroken one would, or not at all."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from prosumer_agents.contracts import Population
+from prosumer_env.errors import InputError
+from prosumer_env.findings import RESULTS_AS_OF, Findings, Record
+from prosumer_env.jobs.earlier import mixture
+from prosumer_env.jobs.identity import Identity
+from prosumer_env.results import netcdf
+from prosumer_env.results.checkpoint import Checkpoint, Stamp, stamp_in
+from prosumer_env.results.folder import OutputFolder
+from prosumer_env.simulation import Simulation
+
+_ADVICE = "Have state() return the very arrays in which the agent keeps all that it remembers."
+
+
+class Resumption:
+    """One simulation's dealings with its folder. It refuses a folder that holds another's."""
+
+    def __init__(self, folder: OutputFolder, identity: Identity, resume: bool, force: bool) -> None:
+        self._folder, self._identity, path = folder, identity, folder.checkpoint_path
+        self._continues = resume and (path.exists() or not force)
+        self._stamp = stamp_in(path) if self._continues and path.exists() else None
+        self.finished: Record | None = None
+        """Its result, if it has already ended there."""
+        self._as_of, self.findings = RESULTS_AS_OF, Findings()
+        if self._stamp and not identity.claims(self._stamp, folder.path):
+            raise InputError(
+                f"{path} is from another scenario, seed or agent. Resume with the same ones: your "
+                "own agent needs the same code, parameters and starting state. Or: Use --force "
+                "without --resume to start again, or choose another folder."
+            )
+        if not self._stamp:
+            self.finished = folder.require_same_job(
+                lambda saved: identity.claims(Stamp(saved._identity, saved._as_of), folder.path)
+            )
+        if self.finished:
+            mixture(folder.path / netcdf.FILE_NAME, self.finished._as_of)
+
+    @contextmanager
+    def keeping(self, run: Simulation[Population]) -> Iterator[Callable[[], None]]:
+        """Put the run where it was saved, and give what to call after each step."""
+        memory = partial(self._identity.memory_in, run)
+        checkpoint = Checkpoint(self._folder.checkpoint_path, run, memory)
+        is_restored = bool(self._stamp and run.resumable and checkpoint.restore())
+        if self._continues and not is_restored and self._identity.has_run_in(self._folder.path):
+            raise InputError(
+                f"This agent remembers hours that {self._folder.path} does not hold, so it would "
+                f"resume into a different run. Pass a new one. {_ADVICE}"
+            )
+        if self._stamp and is_restored:
+            self._note(self._stamp)
+        elif self._stamp and run.resumable:
+            warnings.warn(
+                "These agents remember more than their checkpoint can give back to them, so the "
+                f"run starts again from its first day. {_ADVICE}",
+                stacklevel=4,
+            )
+        with self._identity.running_in(self._folder.path):
+            if run.resumable:
+                with checkpoint.keeping(self._identity.digest(), self._as_of) as after_step:
+                    yield after_step
+            else:
+                message = "These agents have no state() method, so no checkpoint is kept."
+                warnings.warn(message, stacklevel=4)
+                yield lambda: None
+
+    def _note(self, stamp: Stamp) -> None:
+        self._as_of, self.findings = stamp.as_of, mixture(self._folder.checkpoint_path, stamp.as_of)
+        if self._identity.may_remember and not stamp.memory:
+            warnings.warn(
+                "That release did not note what an agent remembers. If yours keeps anything "
+                "outside state(), as a function with a memory does, this is a different run.",
+                stacklevel=5,
+            )

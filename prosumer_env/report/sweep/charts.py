@@ -1,0 +1,192 @@
+"""A sweep's charts: each score against the number that was varied, or else by setting."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from prosumer_env.findings import Summary
+from prosumer_env.report.cells import cell
+from prosumer_env.report.charts import (
+    BASELINE,
+    THEORY,
+    Chart,
+    Settings,
+    Style,
+    Trace,
+    axes,
+    bar_axes,
+    colour,
+    error_bars,
+    plain,
+)
+from prosumer_env.report.presentation import Reference, Score
+from prosumer_env.report.sweep.rows import (
+    CERTIFICATE,
+    SIZES,
+    Column,
+    Row,
+    columns_of,
+    in_order,
+    labels_of,
+    most_seeds,
+    rows_of,
+    short_name,
+    varied,
+)
+
+_EQUILIBRIUM = "equilibrium"
+_LOGARITHMIC_FROM = 20
+"""The ratio of the largest value that was tried to the smallest."""
+_MOST_TICKS = 20
+_DEEPEST = 0.5
+"""How far below zero an axis goes, as a share of its top, if some line never needs more."""
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One line of a chart, over all its frames."""
+
+    name: str
+    rows: Sequence[Row]
+    column: Column
+    style: Style
+
+    @property
+    def values(self) -> list[float]:
+        return [mean for mean in self.column.means if mean is not None]
+
+
+def sweep_charts(
+    summary: Summary, scores: Mapping[str, Score], references: Mapping[str, Reference | None]
+) -> Iterator[Chart]:
+    """A chart for each score, with a line or marks for each kind of agent and each name."""
+    by_setting, by_kind = rows_of(summary)
+    keys, number = varied(summary), _varied_number(by_setting)
+    frames = _frames(by_setting, number)
+    caption = f"By {number or ' and '.join(keys)}." if keys else ""
+    if most_seeds(summary) > 1:
+        caption += " The mean over seeds, with its 95% confidence interval."
+    for key in dict.fromkeys([*references, *in_order(scores)]):
+        score = scores[key]
+        if not (curves := _curves(key, score, by_setting, by_kind)):
+            continue
+        curves += _reference(references.get(key), score, by_setting, by_kind)
+        span, note = _span(curves), ""
+        if span:
+            note = " A value too far below zero is written at the foot, over a triangle."
+        drawn = {
+            name: [trace for curve in curves for trace in _traces(curve, settings, number, span)]
+            for name, settings in frames.items()
+        }
+        yaxis = {"range": span} if span else None
+        if number:
+            layout = axes(plain(number), score.label, xaxis=_scale(by_setting, number), yaxis=yaxis)
+        else:
+            names = plain(short_name(keys))
+            layout = bar_axes(names, score.label, yaxis=yaxis, scattermode="group", scattergap=0.6)
+        control, wide = (
+            "setting" * (len(frames) > 1),
+            bool(number and by_kind) and key in references,
+        )
+        yield Chart(key, score.label, (caption + note).strip(), drawn, layout, control, wide=wide)
+
+
+def _varied_number(rows: Sequence[Row]) -> str:
+    """Of the keys whose values are all numbers, the one that has the most."""
+    counts = {"": 1}
+    for key in rows[0].settings if rows else ():
+        values = [row.settings[key] for row in rows]
+        if all(type(value) in (int, float) for value in values):
+            counts[key] = len(set(values))
+    return max(counts, key=counts.__getitem__)
+
+
+def _frames(rows: Sequence[Row], number: str) -> dict[str, list[Summary]]:
+    """Against a number, each choice of the other keys has a frame of its own."""
+    others = [{"settings": {k: v for k, v in row.settings.items() if k != number}} for row in rows]
+    frames: dict[str, list[Summary]] = {}
+    for row, label in zip(rows, labels_of(others), strict=True):
+        frames.setdefault(label if number else "", []).append(row.settings)
+    return frames if len(frames) > 1 else {"": [row.settings for row in rows]}
+
+
+def _curves(key: str, score: Score, by_setting: list[Row], by_kind: list[Row]) -> list[_Curve]:
+    """A kind has one colour in all charts, where each has one line."""
+    groups: dict[str, list[Row]] = {}
+    for row in by_kind:
+        groups.setdefault(row.kind, []).append(row)
+    if key not in CERTIFICATE:
+        groups[_EQUILIBRIUM if by_kind else ""] = by_setting
+    curves: list[_Curve] = []
+    for place, (kind, rows) in enumerate(groups.items() if key not in SIZES else ()):
+        columns = columns_of(rows, {key: score})
+        for column in columns:
+            is_theory = kind == _EQUILIBRIUM and len(columns) == 1
+            style = THEORY if is_theory else colour(max(place, len(curves)))
+            if not any(isinstance(mean, bool) for mean in column.means):
+                name = ", ".join(filter(None, [kind, column.name]))
+                curves.append(_Curve(name, rows, column, style))
+    return curves
+
+
+def _reference(
+    reference: Reference | None, score: Score, by_setting: list[Row], by_kind: list[Row]
+) -> list[_Curve]:
+    """The runs' own, if they have it, since that is over the same days as their scores."""
+    if reference is None:
+        return []
+    own = {row.setting: row for row in by_kind if reference.key in row.mean}
+    rows = [own.get(row.setting, row) for row in by_setting]
+    columns = columns_of(rows, {reference.key: score})
+    return [_Curve(reference.label, rows, column, BASELINE) for column in columns]
+
+
+def _span(curves: Sequence[_Curve]) -> tuple[float, float] | None:
+    """The range of an axis that one line's plunge would otherwise flatten the others on."""
+    top = max(max(curve.values) for curve in curves)
+    lows = [min(curve.values) for curve in curves]
+    if top > 0 and min(lows) < -2 * _DEEPEST * top and max(lows) > -_DEEPEST * top:
+        return -_DEEPEST * top, 1.08 * top
+    return None
+
+
+def _traces(
+    curve: _Curve, settings: Sequence[Summary], number: str, span: tuple[float, float] | None
+) -> Iterator[Trace]:
+    points = [
+        (row.settings[number] if number else plain(row.setting), mean, width or 0)
+        for row, mean, width in zip(
+            curve.rows, curve.column.means, curve.column.half_widths, strict=True
+        )
+        if row.settings in settings
+    ]
+    if not points:
+        return
+    x, means, widths = zip(*(sorted(points, key=lambda p: p[0]) if number else points), strict=True)
+    y, is_backdrop = np.array(means, float), curve.style in (THEORY, BASELINE)
+    shape = {"marker": {"color": curve.style["color"], "size": 7 if number else 10}}
+    trace: Trace = {"type": "scatter", "name": plain(curve.name), "legendgroup": plain(curve.name)}
+    mode = ("lines" if is_backdrop else "lines+markers") if number and len(x) > 1 else "markers"
+    trace |= {"x": list(x), "mode": mode, "line": curve.style, **shape}
+    yield trace | {"y": y} | ({"error_y": error_bars(widths)} if any(widths) else {})
+    if span and (is_cut := y < span[0]).any():
+        yield trace | {
+            "y": np.where(is_cut, span[0] + 0.03 * (span[1] - span[0]), np.nan),
+            "text": [cell(mean, curve.column.score) for mean in means],
+            "mode": "markers+text",
+            "textposition": "top center",
+            "textfont": {"color": curve.style["color"]},
+            "marker": shape["marker"] | {"symbol": "triangle-down", "size": 11},
+            "hoverinfo": "x+text+name",
+            "showlegend": False,
+        }
+
+
+def _scale(rows: Sequence[Row], number: str) -> Settings:
+    values = sorted({row.settings[number] for row in rows})
+    is_wide = values[0] > 0 and values[-1] >= _LOGARITHMIC_FROM * values[0]
+    places = np.log(values) if is_wide else np.array(values, float)
+    are_apart = np.diff(places).min() >= np.ptp(places) / _MOST_TICKS
+    ticks = {"tickvals": values, "ticktext": [f"{value:,}" for value in values]}
+    return {"type": "log" if is_wide else "linear"} | (ticks if are_apart else {})

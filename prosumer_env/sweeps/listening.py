@@ -1,0 +1,50 @@
+"""Collecting a run's warnings, on a worker whose other threads do other runs."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TextIO
+
+Heard = dict[str, type[Warning]]
+"""Each warning's text, with the nearest built-in category, which any machine can name."""
+
+_lock = threading.Lock()
+_by_thread: dict[int, Heard] = {}
+_catching = ExitStack()
+"""Python's filters are the whole process's, so the first run in sets them for all."""
+
+
+@contextmanager
+def listening() -> Iterator[Heard]:
+    with _lock:
+        if not _by_thread:
+            _catch()
+        heard = _by_thread[threading.get_ident()] = {}
+    try:
+        yield heard
+    finally:
+        with _lock:
+            del _by_thread[threading.get_ident()]
+            if not _by_thread:
+                _catching.close()
+
+
+def _catch() -> None:
+    _catching.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
+    show = warnings.showwarning
+
+    def route(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if (heard := _by_thread.get(threading.get_ident())) is None:
+            show(message, category, filename, lineno, file, line)
+        else:
+            heard[str(message)] = next(c for c in category.__mro__ if c.__module__ == "builtins")
+
+    warnings.showwarning = route

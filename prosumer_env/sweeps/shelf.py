@@ -1,0 +1,59 @@
+"""The files of a sweep's finished runs."""
+
+from collections.abc import Iterable, Mapping
+
+from prosumer_env.errors import InputError, count_of
+from prosumer_env.findings import RESULTS_AS_OF, UNMARKED, Findings
+from prosumer_env.jobs.earlier import mixture, unmarked_fingerprint
+from prosumer_env.results.files import write_together
+from prosumer_env.results.folder import OutputFolder
+from prosumer_env.results.netcdf import read_record
+from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.sweeps.plan import key_of, unseeded
+from prosumer_env.sweeps.task import Job, Outcome
+
+
+class Shelf:
+    """The folder `runs`, inside one that holds this sweep or nothing."""
+
+    def __init__(self, folder: OutputFolder, job: Job, base: Scenario, force: bool) -> None:
+        if folder.checkpoint_path.exists() and not force:
+            raise InputError(
+                f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
+                "--force to drop it."
+            )
+        folder.require_same_job(
+            lambda saved: (
+                saved._identity == job.identity(base.fingerprint())
+                or (saved._identity, saved._as_of)
+                == (job.identity(unmarked_fingerprint(base)), UNMARKED)
+            )
+        )
+        self._path, self._job = folder.path / "runs", job
+        self._path.mkdir(exist_ok=True)
+
+    def outcomes(self, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
+        """Of those runs that it holds, by their keys."""
+        held, found = {path.stem for path in self._path.glob("*.nc")}, {}
+        for key, scenario in scenarios.items() if held else ():
+            name = key if key in held else self._unmarked_key(scenario)
+            record = read_record(self._path / f"{name}.nc") if name in held else None
+            if record and (name == key or record._as_of == UNMARKED):
+                found[key] = Outcome(record.summary, key=name, as_of=record._as_of)
+        return found
+
+    def mixture(self, outcomes: Iterable[Outcome]) -> Findings:
+        others = {outcome.as_of for outcome in outcomes} - {RESULTS_AS_OF}
+        return mixture(self._path, min(others, default=RESULTS_AS_OF))
+
+    def put(self, key: str, netcdf: bytes) -> None:
+        write_together({self._path / f"{key}.nc": netcdf})
+
+    def kept(self, outcomes: Iterable[Outcome]) -> str:
+        """What to add to the error of a sweep that stops."""
+        finished = sum(not outcome.error for outcome in outcomes)
+        runs = count_of(finished, "finished run")
+        return f" {self._path} keeps {runs}, which the same sweep will skip." if finished else ""
+
+    def _unmarked_key(self, scenario: Scenario) -> str:
+        return key_of(self._job, unmarked_fingerprint(unseeded(scenario)), scenario.seed)
