@@ -1,5 +1,7 @@
 """The `prosumer-env` command. Each command imports its work late, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -9,6 +11,7 @@ import typer
 
 import prosumer_env
 from prosumer_env.cli import inspecting, profiling, running
+from prosumer_env.cli.encoding import cope_with_any_locale
 
 app = typer.Typer(
     help="Many small batteries trading at nodal prices, scored against the mean-field equilibrium."
@@ -57,8 +60,13 @@ def main() -> None:
 
 def run_app(commands: typer.Typer, name: str) -> None:
     """Run a command, and turn what a user can mend into one message and an exit status."""
+    cope_with_any_locale()
     # The agents already use every core, and the matrices here are too small to share out.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports leave many lasting objects. Searching them again and again for cycles, as
+    # they load and at the exit, took a fifth of the start-up.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:
         commands(prog_name=name)

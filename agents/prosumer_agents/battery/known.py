@@ -28,6 +28,7 @@ class Forecast(NamedTuple):
     """Load less sun, wind and the plants of `grid.availability`, as [hour]."""
     storage_share: float
     """All batteries' power, as a share of the day's mean load."""
+    storage_mw: float
 
 
 class Operator(Protocol):

@@ -50,7 +50,7 @@ class Forecasts:
             conditions = self._given.foreseen(self._steps(day))
             load_mw = float(np.abs(conditions.load_mw.sum(axis=1)).mean())
             share = self._storage_mw / load_mw if load_mw else 0.0
-            self._summaries[day] = Forecast(conditions.net_demand_mw(), share)
+            self._summaries[day] = Forecast(conditions.net_demand_mw(), share, self._storage_mw)
         return self._summaries[day]
 
     def occurred_mw(self, step: int) -> float:
