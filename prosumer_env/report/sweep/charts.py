@@ -40,7 +40,8 @@ _LOGARITHMIC_FROM = 20
 """The ratio of the largest value that was tried to the smallest."""
 _MOST_TICKS = 20
 _DEEPEST = 0.5
-"""How far below zero an axis goes, as a share of its top, if some line never needs more."""
+"""How far below zero an axis that is cut goes, as a share of its top."""
+_Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,9 @@ def sweep_charts(
         if not (curves := _curves(key, score, by_setting, by_kind)):
             continue
         curves += _reference(references.get(key), score, by_setting, by_kind)
-        span, note = _span(curves), ""
-        if span:
-            note = " A value too far below zero is written at the foot, over a triangle."
-        drawn = {
-            name: [trace for curve in curves for trace in _traces(curve, settings, number, span)]
-            for name, settings in frames.items()
-        }
+        span = _span(curves)
+        note = " Values too far below zero are written at the foot." if span else ""
+        drawn = {name: _frame(curves, each, number, span) for name, each in frames.items()}
         yaxis = {"range": span} if span else None
         if number:
             layout = axes(plain(number), score.label, xaxis=_scale(by_setting, number), yaxis=yaxis)
@@ -142,7 +139,7 @@ def _reference(
     return [_Curve(reference.label, rows, column, BASELINE) for column in columns]
 
 
-def _span(curves: Sequence[_Curve]) -> tuple[float, float] | None:
+def _span(curves: Sequence[_Curve]) -> _Span | None:
     """The range of an axis that one line's plunge would otherwise flatten the others on."""
     top = max(max(curve.values) for curve in curves)
     lows = [min(curve.values) for curve in curves]
@@ -151,36 +148,48 @@ def _span(curves: Sequence[_Curve]) -> tuple[float, float] | None:
     return None
 
 
-def _traces(
-    curve: _Curve, settings: Sequence[Summary], number: str, span: tuple[float, float] | None
-) -> Iterator[Trace]:
-    points = [
-        (row.settings[number] if number else plain(row.setting), mean, width or 0)
-        for row, mean, width in zip(
-            curve.rows, curve.column.means, curve.column.half_widths, strict=True
-        )
-        if row.settings in settings
-    ]
-    if not points:
-        return
-    x, means, widths = zip(*(sorted(points, key=lambda p: p[0]) if number else points), strict=True)
-    y, is_backdrop = np.array(means, float), curve.style in (THEORY, BASELINE)
-    shape = {"marker": {"color": curve.style["color"], "size": 7 if number else 10}}
-    trace: Trace = {"type": "scatter", "name": plain(curve.name), "legendgroup": plain(curve.name)}
-    mode = ("lines" if is_backdrop else "lines+markers") if number and len(x) > 1 else "markers"
-    trace |= {"x": list(x), "mode": mode, "line": curve.style, **shape}
-    yield trace | {"y": y} | ({"error_y": error_bars(widths)} if any(widths) else {})
-    if span and (is_cut := y < span[0]).any():
-        yield trace | {
-            "y": np.where(is_cut, span[0] + 0.03 * (span[1] - span[0]), np.nan),
-            "text": [cell(mean, curve.column.score) for mean in means],
-            "mode": "markers+text",
-            "textposition": "top center",
-            "textfont": {"color": curve.style["color"]},
-            "marker": shape["marker"] | {"symbol": "triangle-down", "size": 11},
-            "hoverinfo": "x+text+name",
-            "showlegend": False,
-        }
+def _frame(
+    curves: Sequence[_Curve], settings: Sequence[Summary], number: str, span: _Span | None
+) -> list[Trace]:
+    traces: list[Trace] = []
+    labels: list[Trace] = []
+    for curve in curves:
+        traces.append(trace := _line(curve, settings, number))
+        if span and (is_cut := trace["y"] < span[0]).any():
+            height = span[0] + (0.04 + 0.07 * len(labels)) * (span[1] - span[0])
+            labels.append(
+                {key: trace[key] for key in ("type", "name", "legendgroup", "x")}
+                | {
+                    "y": np.where(is_cut, height, np.nan),
+                    "text": [cell(value, curve.column.score) for value in trace["y"]],
+                    "mode": "markers+text",
+                    "textposition": "middle left",
+                    "textfont": {"color": curve.style["color"]},
+                    "marker": trace["marker"] | {"symbol": "triangle-down", "size": 10},
+                    "hoverinfo": "x+text+name",
+                    "showlegend": False,
+                }
+            )
+    return traces + labels
+
+
+def _line(curve: _Curve, settings: Sequence[Summary], number: str) -> Trace:
+    """Where no number was varied, the settings have no order, and the marks are not joined."""
+    x = [row.settings[number] if number else plain(row.setting) for row in curve.rows]
+    shown = [place for place, row in enumerate(curve.rows) if row.settings in settings]
+    shown = sorted(shown, key=x.__getitem__) if number else shown
+    is_backdrop = curve.style in (THEORY, BASELINE) and len(shown) > 1
+    widths = [curve.column.half_widths[place] or 0 for place in shown]
+    return {
+        "type": "scatter",
+        "mode": ("lines" if is_backdrop else "lines+markers") if number else "markers",
+        "name": plain(curve.name),
+        "legendgroup": plain(curve.name),
+        "x": [x[place] for place in shown],
+        "y": np.array(curve.column.means, float)[shown],
+        "line": curve.style,
+        "marker": {"color": curve.style["color"], "size": 7 if number else 10},
+    } | ({"error_y": error_bars(widths)} if any(widths) else {})
 
 
 def _scale(rows: Sequence[Row], number: str) -> Settings:

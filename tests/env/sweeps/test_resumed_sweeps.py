@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from prosumer_env import InputError, load_result, load_scenario, simulate, sweep
-from prosumer_env.studies.prosumers.study import ProsumerStudy
+from prosumer_env.jobs import open_study
 from prosumer_env.sweeps.cluster import Cluster
 from support import ROOT
 
@@ -30,10 +30,9 @@ def begun(tmp_path):
     return shutil.copytree(STORED / "1.1.0" / "sweep", tmp_path / "begun")
 
 
-def test_a_sweep_of_release_1_1_0_goes_on_with_the_kinds_that_it_began_with(begun, monkeypatch):
-    usual = ProsumerStudy.rivals
-    monkeypatch.setattr(ProsumerStudy, "rivals", lambda self: [*usual(self), "scenario"])
+def test_a_sweep_of_release_1_1_0_goes_on_with_the_kinds_that_it_began_with(begun):
     (stored,), year = load_result(begun).runs, small("ieee14-year")
+    assert set(open_study(year).rivals()) - set(stored["results"]) == {"day-ahead", "bidding"}
     vary = {AGENTS: [year.population[0].agents, 9000]}
     for skipped in 1, 2:
         with pytest.warns(UserWarning, match=EARLIER):
