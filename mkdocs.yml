@@ -38,6 +38,7 @@ nav:
   - index.md
   - tutorial.md
   - How to:
+      - crowd.md
       - train.md
       - benchmark.md
       - own-agent.md
@@ -52,6 +53,7 @@ nav:
       - A learned policy: examples/policy.md
   - Models:
       - models/prosumers.md
+      - models/day-ahead.md
       - models/storage.md
       - models/thermostats.md
       - models/vehicles.md
