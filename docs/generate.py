@@ -34,7 +34,8 @@ below, and defaults to `prosumers`.
 `--set KEY=VALUE` and `load_scenario`'s overrides change a field by its dotted key. Below, `*`
 stands for an entry's name, or in a list for its position from 0, as in
 `population.prosumers.agents` or `grid.wind.0.noise`. A value is read as TOML, or else as text. A
-path given this way is looked for in the current folder first.
+path given this way is looked for in the current folder first. Setting a table's `file` drops its
+`forecast`, unless that is set too.
 
 A *profile* is a built-in name, a list of numbers that spans a day, or a
 [file](#a-profile-from-a-file).
