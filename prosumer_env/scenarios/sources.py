@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 from weakref import WeakValueDictionary
@@ -38,6 +38,14 @@ def _shared(source: "Source") -> Contents:
     return _in_use.setdefault((source.path, digest), Contents(source, digest))
 
 
+@cache
+def _built_in(path: Path) -> Contents:
+    """These few files never change, so a process parses each once for all its scenarios."""
+    from prosumer_env.series.source import Source
+
+    return _shared(Source.of_file(path))
+
+
 class SeriesSource(Input):
     """A file, which is read once and when first needed, or a copy of a pandas object."""
 
@@ -49,6 +57,8 @@ class SeriesSource(Input):
     def contents(self) -> Contents:
         from prosumer_env.series.source import Source
 
+        if self._is_built_in:
+            return _built_in(self.path)
         return self._copied or _shared(Source.of_file(self.path))
 
     @property
