@@ -19,15 +19,18 @@ def _settles(what: str, metavar: str) -> object:
 
 
 def _file_flags(
-    column: Annotated[str | None, _settles("The column of values", "NAME")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The column of values. Repeat it for the sum of several."),
+    ] = None,
     where: Annotated[
         list[str] | None,
         Option(
             metavar="COLUMN=VALUE",
-            help="Keep only these rows. Repeat it for more columns, or for more values of one.",
+            help="Keep only these rows. Repeat it for more columns, or to sum values of one.",
         ),
     ] = None,
-    sheet: Annotated[str | None, _settles("The workbook's sheet", "NAME")] = None,
+    sheet: Annotated[str | None, _settles("The workbook's sheet or the JSON list", "NAME")] = None,
     time_column: Annotated[str | None, _settles("The column of time stamps", "NAME")] = None,
     date_order: Annotated[
         str | None, _settles("The order of dates", "day-first|month-first")
@@ -45,7 +48,7 @@ def _file_flags(
     unit: Annotated[
         str | None,
         Option(
-            metavar="kW|W|kWh|Wh|per-MWh|per-kWh",
+            metavar="kW|W|kWh|Wh|per-MWh|per-kWh|cents-per-kWh",
             help="The values' unit. They are shown in kW, or per MWh.",
         ),
     ] = None,
@@ -69,7 +72,8 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     shared, own = signature(_file_flags).parameters, signature(command).parameters
 
     @wraps(command)
-    def run(where: list[str] | None, **arguments: object) -> None:
+    def run(column: list[str] | None, where: list[str] | None, **arguments: object) -> None:
+        arguments["column"] = column[0] if column and len(column) == 1 else column or None
         arguments["where"] = grouped_pairs("--where", where) or None
         given = {name: arguments.pop(name) for name in shared}
         flags = {name: value for name, value in given.items() if value is not None}
@@ -86,6 +90,10 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 def profile(
     file: Annotated[Path, Argument(metavar="FILE", help="A file of time series.")],
     flags: FileFlags,
+    home_column: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The column that says whose row it is. Shows the mean home."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show how a time series is read.
@@ -94,21 +102,30 @@ def profile(
     """
     from prosumer_env.cli.terminal import print_json, print_tables
     from prosumer_env.report.tables import Table
-    from prosumer_env.scenarios.files import SeriesFile
+    from prosumer_env.scenarios.files import HomesFile, SeriesFile
 
-    series = SeriesFile.from_flags(file, flags).series
-    day = series.mean_day().tolist()
-    read_as = dict(series.notes)
+    if home_column is None:
+        every = {"": SeriesFile.from_flags(file, flags).series}
+    else:
+        every = HomesFile.from_flags(file, flags | {"home_column": home_column}).read()
+    series = max(every.values(), key=lambda each: each.hours)
+    mean = sum(each.mean for each in every.values()) / len(every)
+    days = [each.mean_day() for each in every.values()]
+    day = (sum(days[1:], days[0]) / len(days)).tolist()
+    read_as, homes = dict(series.notes), {"homes": list(every)} if home_column else {}
+    if homes:
+        read_as["homes"] = ", ".join(every)
     if flags["repeat"]:
         read_as["repeat"] = "a run takes its days by month and day, whatever their year"
     if as_json:
-        read = {"span": read_as["span"], "read_as": read_as, "warnings": list(series.warnings)}
-        print_json({"hours": series.hours, "mean": series.mean, "mean_day": day} | read)
+        warnings = list(dict.fromkeys(text for each in every.values() for text in each.warnings))
+        read = {"span": read_as["span"], "read_as": read_as, "warnings": warnings}
+        print_json({"hours": series.hours, "mean": mean, "mean_day": day} | read | homes)
         return
     notes = [
         *map(list, read_as.items()),
         ["Hours", f"{series.hours:,}"],
-        ["Mean", f"{series.mean:,.6g}"],
+        ["Mean", f"{mean:,.6g}"],
     ]
     top = max(max(day), 1e-300)
     hours = [

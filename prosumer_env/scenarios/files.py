@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from datetime import date
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, cast
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, cast, get_args
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -19,23 +21,32 @@ if TYPE_CHECKING:
 
 _MOST_COLUMN_WARNINGS = 5
 
+
+def _as_text(value: object) -> object:
+    """A cell or a name may be a number or a date, which TOML then needs no quotes for."""
+    return str(value) if isinstance(value, Real | date) else value
+
+
+Label = Annotated[str, BeforeValidator(_as_text)]
 _Wanted = Annotated[
-    Annotated[str, Tag("<one>")] | Annotated[list[str], Field(min_length=1), Tag("<list>")],
+    Annotated[Label, Tag("<one>")] | Annotated[list[Label], Field(min_length=1), Tag("<list>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<one>"),
 ]
 
 
 class DataFile(Section):
-    """A CSV or Excel file. The options settle what the file leaves ambiguous."""
+    """A file of time series. The options settle what the file leaves ambiguous."""
 
     measures: ClassVar[Literal["power", "price", None]] = None
     """If set, `unit` defaults to the header's."""
 
     file: SeriesInput = Field(description="The file, relative to the scenario")
     where: dict[str, _Wanted] = Field(
-        {}, description="Keep only rows with these values, or with any in a list"
+        {}, description="Keep only rows with these values. Those of a list are summed"
     )
-    sheet: str | None = Field(None, description="The workbook's sheet")
+    sheet: str | None = Field(
+        None, description="The workbook's sheet, or the key of a list in JSON"
+    )
     time_column: str | None = Field(None, description="The column of time stamps")
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How to read 01/02/2024"
@@ -48,8 +59,9 @@ class DataFile(Section):
     encoding: str | None = Field(None, description="The text encoding")
     timezone: Zone | None = Field(None, description="The zone of stamps that state none")
     repeat: bool = Field(False, description="Lay it on the run by month and day, whatever its year")
-    unit: Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh"] | None = Field(
-        None, description="Of a home's power, of its energy in each step, or of a price"
+    unit: Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh", "cents-per-kWh"] | None = Field(
+        None,
+        description="Of a home's power or energy in each step, or of a price; else the header's",
     )
     values: Literal["counter", "held"] | None = Field(
         None, description="A running total, or a log whose values hold until the next stamp"
@@ -69,29 +81,27 @@ class DataFile(Section):
     @cached_property
     def options(self) -> "Options":
         from prosumer_env.series.options import Options
-        from prosumer_env.series.reader import naming
+        from prosumer_env.series.source import naming
 
         keys = type(self).model_fields.keys() & {each.name for each in fields(Options)}
         with naming(self.file.path):
-            return Options(**{key: getattr(self, key) for key in keys})
+            return Options(**{key: getattr(self, key) for key in keys}, measures=self.measures)
 
     def require_unit(self, kind: Literal["power", "price", None]) -> None:
         """Refuse a `unit` that does not measure this. With None, the field takes no unit."""
-        from prosumer_env.series.repair.units import UNITS
+        from prosumer_env.series.cells.units import MEASURES
+        from prosumer_env.series.options import Unit
 
         if self.unit is None:
-            if kind == "power" and self.values == "counter":
-                self._warn(
-                    "a counter gives the energy of each step, which is read as kW. That is right "
-                    'only for hourly kWh. Set unit = "kWh" or "Wh".'
-                )
-        elif kind is None:
+            return
+        if kind is None:
             raise InputError(
                 f'{self.file}: unit = "{self.unit}" has no meaning here. Only the files of homes '
                 "and of prices take a unit. Remove it."
             )
-        elif self.unit not in UNITS[kind]:
-            listed = ", ".join(f'"{unit}"' for unit in UNITS[kind])
+        units = [unit for unit in get_args(Unit) if MEASURES[unit].quantity == kind]
+        if self.unit not in units:
+            listed = ", ".join(f'"{unit}"' for unit in units)
             raise InputError(
                 f'{self.file}: "{self.unit}" is no unit of {kind}. Choose from: {listed}.'
             )
@@ -101,9 +111,11 @@ class DataFile(Section):
 
 
 class SeriesFile(DataFile):
-    """A column of a CSV or Excel file. The options settle what the file leaves ambiguous."""
+    """A column of a file. The options settle what the file leaves ambiguous."""
 
-    column: str | None = Field(None, description="Its column of values, if it has several")
+    column: _Wanted | None = Field(
+        None, description="Its column of values, if it has several. A list is summed"
+    )
 
     @cached_property
     def series(self) -> "Series":
@@ -142,7 +154,11 @@ class PriceFile(SeriesFile):
 
 
 class TableFile(DataFile):
-    """Every column of values in a CSV or Excel file. A bad column matters once it is asked for."""
+    """Every column of values in a file. A bad column matters once it is asked for."""
+
+    @property
+    def _noun(self) -> str:
+        return "home" if self.options.home_column else "column"
 
     @property
     def names(self) -> list[str]:
@@ -166,23 +182,30 @@ class TableFile(DataFile):
         key, contents = repr(self.options), self.file.contents
         if key not in contents.columns:
             contents.columns[key] = parse_columns(contents.source, self.options)
-        return contents.columns[key]
+        for warning in contents.columns[key].warnings:
+            self._warn(warning)
+        return contents.columns[key].series
 
     @cached_property
     def _warned_of(self) -> set[tuple[str, str]]:
         return set()
 
-    def _column(self, name: str) -> "Series":
+    def own_name(self, name: str) -> str:
+        """The file's spelling of a name that may differ in case, spaces or unit."""
         from prosumer_env.series.cells.names import matches
 
+        if name in self._columns:
+            return name
         names = self.names
-        found = [name] if name in self._columns else [names[i] for i in matches(name, names)]
-        if len(found) != 1:
-            raise InputError(
-                f"{self.file} has no column of values named '{name}'. {suggest(name, names)}"
-            )
-        if isinstance(column := self._columns[found[0]], str):
-            raise InputError(f"{self.file}, column '{found[0]}': {column}")
+        if len(found := matches(name, names)) != 1:
+            what = "home" if self.options.home_column else "column of values"
+            raise InputError(f"{self.file} has no {what} named '{name}'. {suggest(name, names)}")
+        return names[found[0]]
+
+    def _column(self, name: str) -> "Series":
+        name = self.own_name(name)
+        if isinstance(column := self._columns[name], str):
+            raise InputError(f"{self.file}, {self._noun} '{name}': {column}")
         return column
 
     def _pass_on_warnings(self, columns: "dict[str, Series]") -> None:
@@ -196,18 +219,28 @@ class TableFile(DataFile):
         found = list(about.items())
         for warning, names in found[:_MOST_COLUMN_WARNINGS]:
             others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
-            self._warn(f"column '{names[0]}'{others}: {warning}")
+            self._warn(f"{self._noun} '{names[0]}'{others}: {warning}")
         if rest := found[_MOST_COLUMN_WARNINGS:]:
             self._warn(
-                f"{count_of(len(rest), 'more warning')} left out, from column '{rest[0][1][0]}' "
-                "on. `prosumer-env profile` shows those of any column."
+                f"{count_of(len(rest), 'more warning')} left out, from {self._noun} "
+                f"'{rest[0][1][0]}' on. `prosumer-env profile` shows those of any one."
             )
 
 
 class HomesFile(TableFile):
-    """The power of homes, in kW."""
+    """The power of homes, in kW: a column for each, rows for each, or one home."""
 
     measures = "power"
+
+    column: _Wanted | None = Field(
+        None,
+        description="The values of one home, or with `home_column` of each. A list is summed",
+    )
+    home_column: Label | None = Field(None, description="The column that says whose row it is")
+
+    @property
+    def is_one_home(self) -> bool:
+        return self.column is not None and self.home_column is None
 
 
 def _require_table(value: object) -> object:
@@ -219,3 +252,4 @@ def _require_table(value: object) -> object:
 
 Column = Annotated[SeriesFile, BeforeValidator(_require_table)]
 Columns = Annotated[TableFile, BeforeValidator(_require_table)]
+Homes = Annotated[HomesFile, BeforeValidator(_require_table)]

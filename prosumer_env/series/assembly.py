@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE
+from prosumer_env.series.cells.units import StatedUnit
 from prosumer_env.series.clock.offsets import named_zone, offsets_of_intervals
-from prosumer_env.series.clock.sides import find_side, stated_side
+from prosumer_env.series.clock.sides import BY_COUNTER, find_side, stated_side
 from prosumer_env.series.clock.timeline import FROM_MIDNIGHT, Timeline
 from prosumer_env.series.columns.mixed import refuse_overlapping_series
+from prosumer_env.series.columns.rows import Column
 from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.repair import logs, review
 from prosumer_env.series.repair.gaps import fill_gaps, with_blank_ends, with_idle_ends
@@ -25,7 +27,14 @@ from prosumer_env.series.repair.resampling import (
     regular_step,
     resample,
 )
-from prosumer_env.series.repair.units import ENERGY_UNITS, as_power, in_run_units, readings_as_power
+from prosumer_env.series.repair.units import (
+    as_power,
+    in_run_units,
+    is_energy,
+    readings_as_power,
+    settle_unit,
+    warn_of_missing_unit,
+)
 from prosumer_env.series.series import Series
 from prosumer_env.series.source import Source
 
@@ -47,20 +56,16 @@ class Assembler:
             selected = map(self.times.table.find, self.options.where)
             refuse_overlapping_series(self.times.table, self.times.wall, {*self._used, *selected})
 
-    def series(self, column: int, values: Values, remarks: Remarks) -> Series:
-        options, times = self.options, self.times
+    def series(self, column: Column, remarks: Remarks) -> Series:
+        options, times, values = self.options, self.times, column.values
         has_value = ~np.isnan(values)
         own_step = logs.log_step if options.values else find_step
-        step = (options.step_minutes or 0) * MINUTE or own_step(times.wall[has_value])
-        if options.values == "counter":
-            grid = self._counted(values, step, remarks)
-        elif options.values == "held":
-            # A blank cell only says that another column changed, where a word says "unavailable".
-            logged = has_value | (self.times.table.cells[:, column] != "")
-            values, has_value = np.where(logged & ~has_value, logs.UNKNOWN, values), logged
-            grid = self._held(values, step, remarks)
-        else:
-            grid = self._averaged(values, step, remarks)
+        timed = times.wall[np.isfinite(values)]
+        step = (options.step_minutes or 0) * MINUTE or own_step(timed)
+        is_hourly = bool(column.unit and options.unit) and regular_step(timed) == HOUR
+        unit = settle_unit(column.unit, is_hourly, options, remarks)
+        read = {"counter": self._counted, "held": self._held, None: self._averaged}
+        grid = read[options.values](values, unit, step, remarks)
         if options.missing == "zero":
             grid = with_idle_ends(grid, times.wall, step)
             filled = np.nan_to_num(grid.values)
@@ -68,6 +73,8 @@ class Assembler:
             grid = with_blank_ends(grid, times.wall, has_value, step, remarks)
             filled = fill_gaps(grid, step, times.dated, options, remarks)
 
+        if unit is None:
+            warn_of_missing_unit(filled, options, remarks)
         measured = ~np.isnan(grid.values)
         jumps = (np.diff(grid.wall) != step) & measured[1:] & measured[:-1]
         zone = options.timezone or self._named_zones[bool(jumps.any())]
@@ -75,7 +82,7 @@ class Assembler:
         first_day = int(grid.wall.min() // DAY)
         return Series(
             path=self.source.path,
-            values=in_run_units(filled, options.unit),
+            values=in_run_units(filled, unit),
             step_minutes=step // MINUTE,
             clock_minutes=(grid.wall - first_day * DAY) // MINUTE,
             notes=remarks.notes,
@@ -100,20 +107,27 @@ class Assembler:
     def _ordered(self, values: Values, step: int, remarks: Remarks) -> Readings:
         return in_time_order(self.times, values, step, self._used, self.options, remarks)
 
-    def _averaged(self, values: Values, step: int, remarks: Remarks) -> Grid:
+    def _averaged(
+        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+    ) -> Grid:
         options, times = self.options, self.times
-        side = find_side(times, step, self.source.from_pandas, options, remarks)
+        side, reason = find_side(times, values, step, self.source.from_pandas, options, remarks)
         readings = self._ordered(values, step, remarks)
         if side == "end":
+            first = times.instants.argmin()
+            if reason.startswith(BY_COUNTER) and values[first] == 0 == times.wall[first] % DAY:
+                readings = readings.take(readings.instants > readings.instants[0])  # no rise yet
             offsets = offsets_of_intervals(
                 readings.instants, readings.offsets, times, options.timezone, remarks
             )
             readings = replace(readings, offsets=offsets)
         review.warn_of_logs(readings, step, remarks)
-        readings = readings_as_power(readings, options.unit, step, side)
-        return resample(readings, step, side, options, remarks)
+        readings = readings_as_power(readings, unit, step, side)
+        return resample(readings, step, side, unit is not None, options, remarks)
 
-    def _counted(self, values: Values, step: int, remarks: Remarks) -> Grid:
+    def _counted(
+        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+    ) -> Grid:
         readings = self._ordered(values, step, remarks)
         side = stated_side(self.times, self.options)
         if side and side.at == "start" and side != FROM_MIDNIGHT:
@@ -124,12 +138,12 @@ class Assembler:
             readings = replace(readings, instants=readings.instants + later)
         idle_in_gaps = self.options.missing == "zero"
         grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
-        return replace(grid, values=as_power(grid.values, self.options.unit, step))
+        return replace(grid, values=as_power(grid.values, unit, step))
 
-    def _held(self, values: Values, step: int, remarks: Remarks) -> Grid:
-        if self.options.unit in ENERGY_UNITS:
+    def _held(self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks) -> Grid:
+        if is_energy(unit):
             raise InputError(
-                f"a value that holds is a power or a price, and no {self.options.unit}. "
+                f"a value that holds is a power or a price, and no {unit}. "
                 "Give kW or W as the unit."
             )
         readings = self._ordered(values, step, remarks)

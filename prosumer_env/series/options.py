@@ -12,7 +12,8 @@ from prosumer_env.series.zones import zone_name
 DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal[".", ","]
 StampSide = Literal["start", "end"]
-Unit = Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh"]
+Unit = Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh", "cents-per-kWh"]
+Quantity = Literal["power", "price"]
 ValueKind = Literal["counter", "held"]
 MissingRule = Literal["zero"]
 
@@ -23,7 +24,7 @@ STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 class Options:
     """The arguments of `read_series`. None leaves the choice to the reader."""
 
-    column: str | None = None
+    column: str | Sequence[str] | None = None
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     sheet: str | None = None
     date_order: DateOrder | None = None
@@ -36,6 +37,22 @@ class Options:
     unit: Unit | None = None
     values: ValueKind | None = None
     missing: MissingRule | None = None
+    home_column: str | None = None
+    measures: Quantity | None = None
+    """If set, the values are converted from the header's unit, unless `unit` gives one."""
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that are asked for, and summed."""
+        return [self.column] if isinstance(self.column, str) else list(self.column or ())
+
+    @property
+    def first_column(self) -> str | None:
+        return next(iter(self.columns), None)
+
+    @property
+    def quantity(self) -> Quantity | None:
+        return self.measures or (self.unit and ("price" if "per" in self.unit else "power"))
 
     def __post_init__(self) -> None:
         allowed = {
@@ -61,6 +78,9 @@ class Remarks:
 
     notes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def __or__(self, other: "Remarks") -> "Remarks":
+        return Remarks(self.notes | other.notes, self.warnings + other.warnings)
 
 
 def setting(name: str, value: str | int) -> str:

@@ -1,34 +1,36 @@
 """The steps from a file to a series, or to one for each of its columns."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from prosumer_env.errors import InputError
-from prosumer_env.series.assembly import Assembler, Values
+from prosumer_env.series.assembly import Assembler
 from prosumer_env.series.cells.names import Role
 from prosumer_env.series.clock.offsets import with_stated_offsets
 from prosumer_env.series.clock.timeline import TimeReader
-from prosumer_env.series.columns.rows import read_values, timed_rows
+from prosumer_env.series.columns.mixed import SeveralSeriesError
+from prosumer_env.series.columns.rows import Column, read_values, timed_rows
 from prosumer_env.series.columns.times import (
     TimeColumns,
     choose_time_columns,
     column_roles,
     refuse_unread_times,
 )
+from prosumer_env.series.columns.units import stated_unit
 from prosumer_env.series.columns.values import (
     all_value_columns,
     named_value_column,
     only_value_column,
 )
-from prosumer_env.series.formats.delimited import read_delimited, read_plain_csv
+from prosumer_env.series.formats.opening import open_sheet
 from prosumer_env.series.formats.sheet import Sheet
-from prosumer_env.series.formats.workbook import is_workbook, read_workbook
+from prosumer_env.series.limits import MAX_COLUMNS
 from prosumer_env.series.options import (
     DateOrder,
     DecimalMark,
@@ -40,19 +42,24 @@ from prosumer_env.series.options import (
     ValueKind,
     setting,
 )
+from prosumer_env.series.repair.logs import UNKNOWN
+from prosumer_env.series.repair.sums import summed
 from prosumer_env.series.series import Series
-from prosumer_env.series.source import Source
-from prosumer_env.series.tables.layouts import find_layout, pandas_layout
-from prosumer_env.series.tables.table import Table
-from prosumer_env.text import decode
+from prosumer_env.series.source import Source, naming
+from prosumer_env.series.tables.layouts import find_layout, plain_table
+from prosumer_env.series.tables.table import Layout, Table
 
-Columns = dict[str, Series | str]
-"""Each column's series, or the reason why it cannot be read."""
+
+class Columns(NamedTuple):
+    series: dict[str, Series | str]
+    """Each column's or home's series, or the reason why it cannot be read."""
+    warnings: list[str]
+    """About the table as a whole."""
 
 
 def read_series(
     path: Path,
-    column: str | None,
+    column: str | Sequence[str] | None,
     *,
     where: Mapping[str, str | Sequence[str]] | None = None,
     sheet: str | None = None,
@@ -67,11 +74,11 @@ def read_series(
     values: ValueKind | None = None,
     missing: MissingRule | None = None,
 ) -> Series:
-    """Read one series from a CSV file or an Excel workbook.
+    """Read one series from a file of any format that `formats` knows.
 
-    `column` may be None if the file has only one column of values. `where` selects rows by the
-    value in other columns. The remaining options settle what the file leaves open; see
-    docs/reference/time-series.md. Every failure is an `InputError`.
+    `column` may be None if the file has only one column of values, and a list is summed. `where`
+    selects rows by the value in other columns. The remaining options settle what the file leaves
+    open; see docs/reference/time-series.md. Every failure is an `InputError`.
     """
     with naming(path):
         options = Options(
@@ -95,61 +102,32 @@ def read_series(
 def parse_series(source: Source, options: Options) -> Series:
     found = _Found.of(source, options)
     with naming(source.path):
-        column = found.value_column
-        if column is None:
-            column = only_value_column(found.table, {*found.roles, *found.time_columns.values()})
-        found.remarks.notes["values"] = found.table.names[column]
-        found = found.timed([column])
-        values = found.values(column, found.remarks)
-        return found.assembler({column: values}).series(column, values, found.remarks)
+        return found.with_value_columns().one_series()
 
 
 def parse_columns(source: Source, options: Options) -> Columns:
-    """Every column of values. What is wrong with one column does not touch the others."""
+    """Every column of values, or every home. What is wrong with one does not touch the others."""
     found = _Found.of(source, options)
     with naming(source.path):
-        times = {*found.time_columns.values()}
-        indices = (
-            all_value_columns(found.table, found.roles, times, options.where)
-            if found.value_column is None
-            else [found.value_column]
-        )
-        found = found.timed(indices)
-        names = {index: found.table.names[index] for index in indices}
-        counts = Counter(names.values())
-        columns: Columns = dict.fromkeys(counts, "several columns have this name. Rename them.")
-        own = {
-            index: Remarks({"values": name}) for index, name in names.items() if counts[name] == 1
-        }
-        numbers = {}
-        for index, remarks in own.items():
-            with _kept_in(columns, names[index]):
-                numbers[index] = found.values(index, remarks)
-        if not numbers:
-            raise InputError("column '{}': {}".format(*next(iter(columns.items()))))
-        assembler, shared = found.assembler(numbers), found.remarks
-    for index, values in numbers.items():
-        remarks = Remarks(shared.notes | own[index].notes, shared.warnings + own[index].warnings)
-        with _kept_in(columns, names[index]):
-            columns[names[index]] = assembler.series(index, values, remarks)
-    return columns
+        if found.home_column is not None:
+            return found.with_value_columns().each_home(found.home_column)
+        if not options.columns:
+            return found.each_column()
+        columns = Columns({}, [])
+        with _kept_in(columns, name := " + ".join(options.columns), options):
+            columns.series[name] = found.one_series()
+        return columns
 
 
 @contextmanager
-def _kept_in(columns: Columns, name: str) -> Iterator[None]:
+def _kept_in(columns: Columns, name: str, options: Options) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        columns[name] = str(error)
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name in front of any error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        columns.series[name] = str(error)
+        if isinstance(error, SeveralSeriesError) and options.measures and not options.home_column:
+            remedy = setting("home_column", error.label)
+            columns.series[name] = f"{error} If each is a home, use {remedy}."
 
 
 @dataclass(frozen=True)
@@ -160,7 +138,8 @@ class _Found:
     sheet: Sheet
     table: Table
     is_unfolded: bool
-    value_column: int | None
+    value_columns: list[int]
+    home_column: int | None
     roles: dict[int, Role]
     time_columns: TimeColumns
     options: Options
@@ -169,27 +148,101 @@ class _Found:
     @classmethod
     def of(cls, source: Source, options: Options) -> Self:
         remarks = Remarks()
-        sheet = _load(source, options, remarks)
+        sheet = open_sheet(source, options, remarks)
         with naming(source.path):
             if source.from_pandas:
-                layout = pandas_layout(sheet)
+                layout = Layout(plain_table(sheet))
                 options = replace(options, decimal=options.decimal or ".")
             else:
-                layout = find_layout(sheet, options.column, remarks)
-                options = replace(options, timezone=options.timezone or layout.zone)
-            column = layout.value_column
-            if column is None and options.column is not None:
-                column = named_value_column(layout.table, options.column)
+                layout = find_layout(sheet, options, remarks)
+                where = {**options.where, **layout.rows}
+                options = replace(options, timezone=options.timezone or layout.zone, where=where)
+            if layout.value_column is not None and (layout.is_unfolded or not options.columns[1:]):
+                values = [layout.value_column]
+            else:
+                values = [named_value_column(layout.table, name) for name in options.columns]
+            if len(set(values)) < len(values):
+                raise InputError("a column is listed twice. List each once.")
             table = layout.table.where(options.where)
-            roles = {0: Role.MOMENT} if source.from_pandas else column_roles(table, column)
+            homes = table.find(options.home_column) if options.home_column else None
+            roles = {0: Role.MOMENT} if source.from_pandas else column_roles(table, values, homes)
             times = choose_time_columns(table, roles, options.time_column)
-        return cls(source, sheet, table, layout.is_unfolded, column, roles, times, options, remarks)
+        return cls(
+            source, sheet, table, layout.is_unfolded, values, homes, roles, times, options, remarks
+        )
 
-    def timed(self, value_columns: list[int]) -> Self:
+    def with_value_columns(self) -> Self:
+        if self.value_columns:
+            return self
+        only = only_value_column(self.table, self.roles, self._taken(), self.remarks)
+        return replace(self, value_columns=[only])
+
+    def one_series(self) -> Series:
+        """The sum of the value columns."""
+        remarks, names = self.remarks, self.table.names
+        remarks.notes["values"] = " + ".join(names[index] for index in self.value_columns)
+        found = self._timed()
+        columns = {self.table.label(i): found._column(i, remarks) for i in self.value_columns}
+        assembler = found._assembler(columns.values())
+        return assembler.series(summed(columns, assembler.times, self.options, remarks), remarks)
+
+    def each_home(self, home_column: int) -> Columns:
+        columns = Columns({}, self.remarks.warnings)
+        # Footers and repeated headers would each pass for a home.
+        homes = self._timed().table.groups(home_column)
+        if nameless := homes.pop("", None):
+            columns.warnings.append(
+                f"Rows that name no home are left out: {len(nameless):,}, "
+                f"the first being row {nameless.row_numbers[0]}."
+            )
+        if not 0 < len(homes) <= min(MAX_COLUMNS, len(self.table) / 2):
+            raise InputError(
+                f"column '{self.table.names[home_column]}' has {len(homes):,} different values in "
+                f"{len(self.table):,} rows. Name the column that says whose row it is."
+            )
+        for name, table in homes.items():
+            home = replace(self, table=table, remarks=Remarks(dict(self.remarks.notes)))
+            with _kept_in(columns, str(name), self.options):
+                columns.series[str(name)] = home.one_series()
+        return columns
+
+    def each_column(self) -> Columns:
+        indices, warnings = (
+            (self.value_columns, [])
+            if self.value_columns
+            else all_value_columns(self.table, self.roles, self._taken())
+        )
+        found, options = replace(self, value_columns=indices)._timed(), self.options
+        counts = Counter(self.table.names[index] for index in indices)
+        columns = Columns(
+            dict.fromkeys(counts, "several columns have this name. Rename them."), warnings
+        )
+        read: dict[str, tuple[Column, Remarks]] = {}
+        for index in indices:
+            if counts[name := self.table.names[index]] == 1:
+                with _kept_in(columns, name, options):
+                    own = Remarks({"values": name})
+                    read[name] = found._column(index, own), own
+        if not read:
+            raise InputError("column '{}': {}".format(*next(iter(columns.series.items()))))
+        assembler = found._assembler(column for column, _ in read.values())
+        for name, (column, own) in read.items():
+            with _kept_in(columns, name, options):
+                remarks = self.remarks | own
+                total = summed({name: column}, assembler.times, options, remarks)
+                columns.series[name] = assembler.series(total, remarks)
+        return columns
+
+    def _taken(self) -> set[int]:
+        """The columns that give times, or that an option has put to another use."""
+        labels = [*self.options.where, *filter(None, [self.options.home_column])]
+        return {*self.time_columns.values(), *map(self.table.find, labels)}
+
+    def _timed(self) -> Self:
         """Without the rows that have no time."""
         table, columns, notes = self.table, self.time_columns, self.remarks.notes
         if not columns:
-            refuse_unread_times(table, value_columns)
+            refuse_unread_times(table, self.value_columns)
         notes["times"] = (
             ", ".join(f"{table.names[index]} ({role.value})" for role, index in columns.items())
             or "the order of the rows"
@@ -197,36 +250,30 @@ class _Found:
         if others := self._unused(Role.MOMENT, Role.DATE):
             listed, example = ", ".join(table.names[i] for i in others), table.label(others[0])
             notes["other times"] = f"{listed}; choose one as with {setting('time_column', example)}"
-        return replace(self, table=timed_rows(table, columns, value_columns[0], self.remarks))
+        return replace(self, table=timed_rows(table, columns, self.value_columns[0], self.remarks))
 
-    def values(self, column: int, remarks: Remarks) -> Values:
-        values = read_values(self.table, column, self.sheet, self.options, remarks)
+    def _column(self, index: int, remarks: Remarks) -> Column:
+        options = self.options
+        values = read_values(self.table, index, self.sheet, options, remarks)
+        unit = stated_unit(self.table, index, values, options)
         # A blank in a row of 25 hours may be no hour at all, and a blank counter has not reset.
-        keeps_blanks = self.is_unfolded or self.options.values == "counter"
-        if self.options.missing == "zero" and (not keeps_blanks or np.isnan(values).all()):
-            return np.nan_to_num(values)
-        return values
+        keeps_blanks = self.is_unfolded or options.values == "counter"
+        if options.missing == "zero" and (not keeps_blanks or np.isnan(values).all()):
+            values = np.nan_to_num(values)
+        elif options.values == "held":
+            # A blank cell only says that another column changed, where a word says "unavailable".
+            values[np.isnan(values) & (self.table.cells[:, index] != "")] = UNKNOWN
+        return Column(values, unit)
 
-    def assembler(self, numbers: dict[int, Values]) -> Assembler:
-        has_value = np.any([~np.isnan(values) for values in numbers.values()], axis=0)
+    def _assembler(self, columns: Iterable[Column]) -> Assembler:
+        has_value = np.any([np.isfinite(column.values) for column in columns], axis=0)
+        if not has_value.any():
+            raise InputError("none of the columns holds a number. Choose others.")
         reader = TimeReader(self.table, self.time_columns, has_value, self.options, self.remarks)
         times = reader.timeline(self._unused(Role.MOMENT))
         times = with_stated_offsets(times, self.options.timezone)
-        return Assembler(self.source, times, [*numbers], self.options)
+        return Assembler(self.source, times, self.value_columns, self.options)
 
     def _unused(self, *roles: Role) -> list[int]:
         used = self.time_columns.values()
         return [index for index, role in self.roles.items() if role in roles and index not in used]
-
-
-def _load(source: Source, options: Options, remarks: Remarks) -> Sheet:
-    if source.from_pandas:
-        with naming(source.path):
-            return read_plain_csv(source.data.decode())
-    if is_workbook(source.path, source.data):
-        with naming(source.path):
-            return read_workbook(source.data, options, remarks)
-    named = [options.column or "", options.time_column or "", *options.where]
-    text, remarks.notes["encoding"] = decode(source.data, source.path, options.encoding, named)
-    with naming(source.path):
-        return read_delimited(text, remarks)

@@ -3,15 +3,20 @@
 import csv
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.limits import MAX_CELLS, MAX_FILE_BYTES
 from prosumer_env.text import read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,15 @@ class Source:
         return cls(path, read_bytes(path, max_bytes=MAX_FILE_BYTES))
 
     @classmethod
-    def of_pandas(cls, data: Any) -> Self:
+    def of_pandas(cls, data: object) -> Self:
         """A copy of a `Series` or `DataFrame`, so that later changes to it change no run."""
-        is_series = data.ndim == 1
-        named = is_series and data.name is not None
-        frame = data.to_frame(data.name if named else "value") if is_series else data
-        label = "pandas.Series" if is_series else "pandas.DataFrame"
+        import pandas as pd
+
+        if isinstance(data, pd.Series):
+            label, named = "pandas.Series", data.name
+            frame = data.to_frame("value" if named is None else named)
+        else:
+            label, named, frame = "pandas.DataFrame", None, cast(pd.DataFrame, data)
         if not 0 < frame.size <= MAX_CELLS:
             raise InputError(f"the {label} has {frame.size:,} values. Give 1 to {MAX_CELLS:,}.")
         columns = [_cells(frame.iloc[:, index]) for index in range(frame.shape[1])]
@@ -40,7 +48,7 @@ class Source:
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(["time index", *map(str, frame.columns)])
         writer.writerows(zip(_stamps(frame.index, label), *columns, strict=True))
-        name = f"{label} {str(data.name)[:60]!r}" if named else label
+        name = label if named is None else f"{label} {str(named)[:60]!r}"
         return cls(Path(name), text.getvalue().encode(errors="replace"), from_pandas=True)
 
 
@@ -50,7 +58,7 @@ def is_pandas(value: object) -> bool:
     return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
 
 
-def _stamps(index: Any, label: str) -> list[str]:
+def _stamps(index: "pd.Index", label: str) -> list[str]:
     import pandas as pd
 
     if isinstance(index, pd.PeriodIndex):
@@ -63,7 +71,16 @@ def _stamps(index: Any, label: str) -> list[str]:
     return [time.isoformat(" ", "seconds") for time in index]
 
 
-def _cells(column: Any) -> list[Any]:
+def _cells(column: "pd.Series") -> list[object]:
     if column.dtype.kind in "fb":
         column = column.astype("Float64").astype(np.float64)
     return column.astype(object).where(column.notna(), "").tolist()
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of any error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

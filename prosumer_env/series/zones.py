@@ -9,6 +9,7 @@ from prosumer_env.errors import InputError, suggest
 
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+−])(\d\d?)(?::?([0-5]\d))?", re.I)
 _LARGEST_OFFSET = timedelta(hours=14)
+_SHORTEST_WINTER_WEEKS = 10
 _MINUTE = timedelta(minutes=1)
 
 
@@ -49,9 +50,13 @@ def offset_minutes(zone: str, wall: datetime) -> int:
 
 @cache
 def standard_minutes(zone: str, year: int) -> int:
-    """The year's lowest offset. Ireland's law calls its summer time standard, but winter's is."""
+    """The lowest offset that the zone keeps for a season.
+
+    Neither the law's name for it nor the database's will do: Ireland calls its summer time
+    standard. Morocco's weeks of Ramadan are lower than its usual clock, but are no season.
+    """
     weeks = (datetime(year, 1, 1) + timedelta(weeks=week) for week in range(52))
-    return min(offset_minutes(zone, week) for week in weeks)
+    return sorted(offset_minutes(zone, week) for week in weeks)[_SHORTEST_WINTER_WEEKS - 1]
 
 
 def spelled_offset(minutes: int) -> str:

@@ -38,6 +38,23 @@ def counts_evenly(cells: Sequence[str]) -> bool:
     return rises.most_common(1)[0][1] >= 0.5 * rises.total()
 
 
+def runs_in_order(counts: NDArray[np.float64]) -> bool:
+    """Whether the rows climb the ladder one way and start again. Readings go up and down."""
+    rungs, ranks, visits = np.unique(counts, return_inverse=True, return_counts=True)
+    moves = np.diff(ranks)
+    moves = moves[moves != 0] % max(len(rungs), 1)
+    if len(rungs) < 3:  # On two rungs, every move is one up.
+        return len(rungs) == 2 and (len(moves) == 1 or visits.min() >= 0.9 * visits.max())
+    return bool(max((moves == 1).mean(), (moves == len(rungs) - 1).mean()) >= 0.7)
+
+
+def visits_equally(counts: NDArray[np.float64], at_least: int) -> bool:
+    """Whether nearly all rungs have the same number of rows, as hours do in any order."""
+    visits = np.unique(counts, return_counts=True)[1]
+    usual = np.median(visits)
+    return bool(usual >= at_least and (visits == usual).mean() >= 0.8)
+
+
 def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
     """Hours written as 13.5, as 1330, as 13.30 or as a fraction of the day."""
     hundredths = np.round(counts * 100) % 100

@@ -33,8 +33,10 @@ _ROLE_WORDS = {
     Role.MONTH: r"month|mm|mon?|monat|mois|mes|mese|maand",
     Role.YEAR: r"year|yyyy|yr|jahr|annee|ann?o|jaar",
 }
-_OTHER_TIME_WORDS = (
-    r"time|date|datum|zeit|fecha|tijd|epoch|unix|utc|gmt|\b(t|ts|dt|data|tid|temps|tiempo)\b"
+_TIME_STEMS = r"time|date|datum|zeit|fecha|tijd|epoch|unix|utc|gmt"
+_TIME_WORDS = (
+    rf"\b((local|start|end|uhr|orts)?({_TIME_STEMS})+(s|stamps?|index|punkt|stempel|stip)?"
+    r"|t|ts|dt|data|tid|temps|tiempo)\b"
 )
 _NOT_TIME_WORDS = r"\b(per|week|[kmg]?wh?|temp|price|load|type)\b"
 _START_WORDS = r"start|begin|anfang|debut|inicio|inizio|\b(from|von|van|fra|desde|hb)\b"
@@ -61,7 +63,11 @@ def matches(name: str, choices: Sequence[str]) -> list[int]:
         wanted = spelling(name)
         if found := [i for i, choice in enumerate(choices) if spelling(choice) == wanted]:
             return found
-    return [i for i, choice in enumerate(choices) if fold(_without_unit(choice)) == fold(name)]
+    return [i for i, choice in enumerate(choices) if fold(without_unit(choice)) == fold(name)]
+
+
+def without_unit(name: str) -> str:
+    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name)
 
 
 def named_role(name: str) -> Role | None:
@@ -73,11 +79,18 @@ def named_role(name: str) -> Role | None:
     return next(found, None)
 
 
-def suggests_time(name: str) -> bool:
+def names_time(name: str) -> bool:
+    """Whether a whole word of the name is one of time. Only the values can confirm it."""
     text = words(name)
-    if re.search(_NOT_TIME_WORDS, text):
-        return False
-    return bool(named_role(name) or re.search(_OTHER_TIME_WORDS, text))
+    is_named = named_role(name) or re.search(_TIME_WORDS, text)
+    return bool(is_named) and not re.search(_NOT_TIME_WORDS, text)
+
+
+def may_hold_stamps(name: str) -> bool:
+    """For numbers that look like stamps, a part of a word will do, as in `Ablesezeitpunkt`."""
+    text = words(name)
+    is_hinted = names_time(name) or named_side(name) or re.search(_TIME_STEMS, text)
+    return bool(is_hinted) and not re.search(_NOT_TIME_WORDS, text)
 
 
 def named_side(name: str) -> StampSide | None:
@@ -90,7 +103,7 @@ def named_side(name: str) -> StampSide | None:
 
 def names_utc(name: str) -> bool:
     shifted = re.search(r"[+-]\s*\d|bst|local", name, re.IGNORECASE)
-    return bool(re.search(r"utc|gmt", words(name))) and not shifted
+    return bool(re.search(r"(\b|time|date|stamp|start|end)(utc|gmt)", words(name))) and not shifted
 
 
 def names_bookkeeping(name: str) -> bool:
@@ -100,7 +113,3 @@ def names_bookkeeping(name: str) -> bool:
 
 def _unaccented(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-
-
-def _without_unit(name: str) -> str:
-    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,12 @@ class _Number(NamedTuple):
 
 def is_number(cell: str) -> bool:
     return bool(_PLAIN["."].fullmatch(cell)) or _parse(cell) is not None
+
+
+def equals_number(cell: str, other: str) -> bool:
+    """Whether both spell one plain number, as 412, 0412 and 412.0 do."""
+    are_plain = _PLAIN["."].fullmatch(cell) and _PLAIN["."].fullmatch(other)
+    return bool(are_plain) and Decimal(cell) == Decimal(other)
 
 
 def is_missing(cell: str) -> bool:

@@ -2,14 +2,17 @@
 
 import datetime
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
-from prosumer_env.series.cells.stamps import EPOCH, Date
-from prosumer_env.series.options import DateOrder, Remarks, setting
+from prosumer_env.series.cells.stamps import DAY, EPOCH, Date
+from prosumer_env.series.clock.changes import changes_between, zones_to_try
+from prosumer_env.series.options import DateOrder, Options, Remarks, setting
 
 _EPOCH = EPOCH.toordinal()
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
@@ -19,13 +22,21 @@ _Days = dict[Date, int]
 
 
 def day_numbers(
-    dates: Sequence[Date], row_numbers: Sequence[int], order: DateOrder | None, remarks: Remarks
+    dates: Sequence[Date],
+    row_numbers: Sequence[int],
+    count: int,
+    options: Options,
+    remarks: Remarks,
 ) -> tuple[NDArray[np.int64], datetime.date]:
-    """Each date's day, and the date of day 0: `EPOCH`, or the first if the dates have no years."""
+    """Each date's day, and the date of day 0: `EPOCH`, or the first if the dates have no years.
+
+    `count` of the rows have a value.
+    """
+    order = options.date_order
     rows = dict(zip(reversed(dates), reversed(row_numbers), strict=True))
     first_rows = {date: rows[date] for date in dict.fromkeys(dates)}
     if any(not date.order_known for date in first_rows):
-        order = order or _find_order(first_rows, remarks)
+        order = order or _find_order(first_rows, count, options.timezone, remarks)
         remarks.notes["date order"] = order
     days = _days(first_rows, order)
     if bad := [date for date in first_rows if date not in days]:
@@ -33,14 +44,22 @@ def day_numbers(
     _refuse_swapped_dates(days, first_rows)
     if _is_typical_year(days):
         remarks.notes["years"] = "ignored: the months of this typical year come from several"
-        return day_numbers([d._replace(year=None) for d in dates], row_numbers, order, remarks)
+        return day_numbers(
+            [d._replace(year=None) for d in dates],
+            row_numbers,
+            count,
+            replace(options, date_order=order),
+            remarks,
+        )
     numbers = np.array([days[date] for date in dates], dtype=np.int64)
     if all(date.year is not None for date in days):
         return numbers, EPOCH
     return numbers - numbers.min(), _calendar_date(int(numbers.min()))
 
 
-def _find_order(first_rows: dict[Date, int], remarks: Remarks) -> DateOrder:
+def _find_order(
+    first_rows: dict[Date, int], count: int, zone: str | None, remarks: Remarks
+) -> DateOrder:
     readings = {order: _days(first_rows, order) for order in _ORDERS}
     day_first, month_first = readings.values()
     if len(day_first) != len(month_first) or len(day_first) < len(first_rows):
@@ -48,11 +67,14 @@ def _find_order(first_rows: dict[Date, int], remarks: Remarks) -> DateOrder:
     if day_first == month_first:
         return "day-first"
     if len(set(day_first.values())) == 1:
+        changing = [o for o in _ORDERS if _explains_length(min(readings[o].values()), count, zone)]
+        order, other = _ORDERS[::-1] if changing == ["month-first"] else _ORDERS
+        reason = ", since clocks changed on that day" if len(changing) == 1 else ""
         remarks.warnings.append(
-            "The file's one date is ambiguous, and is read day-first. "
-            f"If the month comes first, use {setting('date_order', 'month-first')}."
+            f"The file's one date is ambiguous, and is read {order}{reason}. "
+            f"If the {other.split('-')[0]} comes first, use {setting('date_order', other)}."
         )
-        return "day-first"
+        return order
     # Read the wrong way round, consecutive days fall a month apart.
     unbroken = [order for order in _ORDERS if _longest_jump(readings[order]) < 20]
     if len(unbroken) == 1:
@@ -66,6 +88,17 @@ def _find_order(first_rows: dict[Date, int], remarks: Remarks) -> DateOrder:
     raise InputError(
         f"the date {_spelled(date)} in row {first_rows[date]} is ambiguous. Say which way to read "
         f"it with {setting('date_order', 'day-first')} or {setting('date_order', 'month-first')}."
+    )
+
+
+def _explains_length(day: int, count: int, zone: str | None) -> bool:
+    """Whether so many values make 23 or 25 hours, and some clocks changed that way on that day."""
+    changes = (
+        c for z in zones_to_try(zone) for c in changes_between(z, day * DAY, (day + 1) * DAY)
+    )
+    return count % DAY_HOURS != 0 and any(
+        change.start // DAY == day and count % (DAY_HOURS + (-1 if change.forward else 1)) == 0
+        for change in changes
     )
 
 

@@ -83,6 +83,11 @@ class Timeline:
         return self.day_zero == EPOCH
 
     @property
+    def instants(self) -> Seconds:
+        """In UTC if the stamps state their offsets, and otherwise as written."""
+        return self.wall if self.utc_offsets is None else self.wall - self.utc_offsets
+
+    @property
     def in_utc(self) -> bool:
         return self.utc_offsets is not None and not self.utc_offsets.any()
 
@@ -175,7 +180,7 @@ class TimeReader:
         else:
             return np.zeros(len(self.table), dtype=np.int64), None
         rows = self.table.row_numbers.tolist()
-        return day_numbers(dates, rows, self.options.date_order, self.remarks)
+        return day_numbers(dates, rows, int(self.has_value.sum()), self.options, self.remarks)
 
     def _numbered_days(self) -> tuple[Seconds, date | None]:
         days = self._counts(Role.DAY).astype(np.int64)

@@ -16,6 +16,12 @@ from prosumer_env.series.tables.table import Table
 _NAMES_A_SERIES = re.compile(r"^(entity|sensor|device|meter|topic|tag|series)( id| name| no)?$")
 
 
+class SeveralSeriesError(InputError):
+    """The rows are of several series, which the column `label` tells apart."""
+
+    label: str
+
+
 def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
     """The error for `rows`, which share a time. It names the columns that tell them apart."""
     first, second = sorted(table.row_numbers[rows])[:2]
@@ -73,10 +79,13 @@ def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
     choices = {index: table.distinct(index) or [""] for index in labels}
     labels = sorted(labels, key=lambda index: is_number(choices[index][0]))[:5]
     listed = "; ".join(f"{table.names[i]} ({_first_few(choices[i])})" for i in labels)
-    return InputError(
+    label = table.label(labels[0])
+    error = SeveralSeriesError(
         f"{symptom}, so the file holds several series. They differ in: {listed}. "
-        f"Select one, as with {where_setting(table.label(labels[0]), choices[labels[0]][0])}."
+        f"Select one, as with {where_setting(label, choices[labels[0]][0])}."
     )
+    error.label = label
+    return error
 
 
 def _first_few(cells: list[str]) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from prosumer_env.series.cells.numbers import (
     read_numbers,
 )
 from prosumer_env.series.cells.stamps import month_number
+from prosumer_env.series.cells.units import StatedUnit
 from prosumer_env.series.columns.placeholders import without_placeholders
 from prosumer_env.series.columns.times import TimeColumns, stamp_parser
 from prosumer_env.series.formats.sheet import Sheet
@@ -27,6 +29,13 @@ from prosumer_env.series.tables.table import Table
 
 _SUMMARY = re.compile(r"\b(totale?|sum|summe|mean|average|avg|max\w*|min\w*|peak)\b", re.I)
 _DATE_ROLES = (Role.DATE, Role.YEAR, Role.MONTH, Role.DAY)
+
+
+class Column(NamedTuple):
+    values: NDArray[np.float64]
+    """One for each row, with NaN where it is missing."""
+    unit: StatedUnit | None
+    """As the file states it."""
 
 
 def timed_rows(table: Table, columns: TimeColumns, value_column: int, remarks: Remarks) -> Table:
@@ -61,7 +70,8 @@ def read_values(
     mark = options.decimal or find_decimal_mark(cells, others, sheet.separator, remarks)
     remarks.notes["decimal mark"] = mark_name(mark)
     values = without_placeholders(read_numbers(cells, table.row_numbers.tolist(), mark), remarks)
-    if np.isnan(values).all() and not (options.missing and all(map(is_blank, cells))):
+    may_be_blank = options.missing or len(options.columns) > 1
+    if np.isnan(values).all() and not (may_be_blank and all(map(is_blank, cells))):
         raise InputError(
             f"column '{table.names[index]}' holds no numbers. Choose another column; if it holds "
             "formulas, open and save the workbook so that their results are stored."

@@ -1,20 +1,30 @@
 """Decide which columns give each row's time."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
-from prosumer_env.series.cells.counts import counts_evenly, parse_count
+from prosumer_env.series.cells.counts import (
+    counts_evenly,
+    parse_count,
+    runs_in_order,
+    visits_equally,
+)
 from prosumer_env.series.cells.names import (
     Role,
     matches,
+    may_hold_stamps,
     named_role,
     named_side,
     names_bookkeeping,
+    names_time,
     names_utc,
-    suggests_time,
+    without_unit,
     words,
 )
 from prosumer_env.series.cells.numbers import is_missing, is_number
@@ -24,19 +34,19 @@ from prosumer_env.series.tables.table import Table
 
 TimeColumns = dict[Role, int]
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
+_STAMPS = (Role.MOMENT, Role.DATE, Role.CLOCK)
 _TIME_OF_DAY = (Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD)
 
 
-def column_roles(table: Table, value_column: int | None) -> dict[int, Role]:
-    """Every column that says something about time."""
+def column_roles(table: Table, values: Sequence[int], homes: int | None) -> dict[int, Role]:
+    """Every column that says something about time, but for those of values and of homes."""
     # Tables set side by side repeat their time columns, and each serves the values on its right.
-    own = {name: index for index, name in enumerate(table.names[: value_column or 0])}
-    others = (
-        i for i, name in enumerate(table.names) if i != value_column and own.get(name, i) == i
-    )
-    roles = {index: role for index in others if (role := _role(table, index))}
+    own = {name: index for index, name in enumerate(table.names[: min(values, default=0)])}
+    taken = {*values, homes}
+    others = (i for i, name in enumerate(table.names) if i not in taken and own.get(name, i) == i)
+    roles = _borne_out(table, {index: role for index in others if (role := _role(table, index))})
     if not {Role.MOMENT, *_TIME_OF_DAY} & set(roles.values()):
-        roles |= _unnamed_counter(table, {*roles, value_column}, dated=bool(roles))
+        roles |= _unnamed_counter(table, {*roles, *taken}, dated=bool(roles))
     return roles
 
 
@@ -59,7 +69,7 @@ def choose_time_columns(table: Table, roles: dict[int, Role], asked: str | None)
 
 def stamp_parser(table: Table, index: int) -> Callable[[str], Stamp | None]:
     """Numbers are taken for stamps only where the name or the place of the column invites it."""
-    named = suggests_time(table.names[index])
+    named = may_hold_stamps(table.names[index])
     if not named and (index > 0 or len(table.names) == 1):
         return parse_stamp
     return lambda cell: parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=named)
@@ -70,7 +80,7 @@ def refuse_unread_times(table: Table, value_columns: list[int]) -> None:
     for index, name in enumerate(table.names):
         cells = [cell for cell in table.sample(index) if not is_missing(cell)]
         coded = sum(not is_number(cell) for cell in cells) > len(cells) / 2
-        if index not in value_columns and len(set(cells)) > 1 and (coded or suggests_time(name)):
+        if index not in value_columns and len(set(cells)) > 1 and (coded or names_time(name)):
             raise InputError(
                 f"column '{name}' holds '{cells[0][:60]}', which is not a known form of time. "
                 "Write times like 2024-01-31 13:00, or name the column that has them with "
@@ -84,13 +94,56 @@ def _role(table: Table, index: int) -> Role | None:
     name = table.names[index]
     role = named_role(name)
     is_long_count = role in (Role.HOUR, Role.MINUTE, Role.PERIOD) and "0" in table.column(index)[:2]
-    if len(stamps) > 0.7 * len(cells) and not is_long_count:
+    if (
+        len(stamps) > 0.7 * len(cells)
+        and not is_long_count
+        and not _are_readings(cells, len(table))
+    ):
         return _stamp_role(stamps)
     if role in _CALENDAR_PARTS:
         return role if _is_calendar_part(role, table.sample(index)) else None
-    if suggests_time(name) and counts_evenly(distinct := table.distinct(index)):
+    if names_time(name) and counts_evenly(distinct := table.distinct(index)):
         return role or _counter_role(distinct)
     return None
+
+
+def _are_readings(cells: list[str], rows: int) -> bool:
+    """Watts can look like a spreadsheet's days, but then the days are far more than the rows."""
+    days = [float(cell[:5]) for cell in cells if re.fullmatch(r"\d{5}([.,]\d+)?", cell)]
+    return len(days) > len(cells) / 2 and bool(np.ptp(np.percentile(days, [10, 90])) > rows)
+
+
+def _borne_out(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
+    """Without the columns of readings whose names only sound like time, as "Full-time" does."""
+    counted = {i: _counts(table, i, role) for i, role in roles.items() if role not in _STAMPS}
+    stamps = set(roles.values())
+    has_stamps = Role.MOMENT in stamps or {Role.DATE, Role.CLOCK} <= stamps
+    in_order = {index for index, counts in counted.items() if runs_in_order(counts)}
+    is_sorted = any(roles[i] in _TIME_OF_DAY and len(set(counted[i])) > 2 for i in in_order)
+
+    def counts_time(index: int) -> bool:
+        counts, name, role = counted[index], table.names[index], roles[index]
+        is_whole = not (counts % 1).any()
+        if named_role(name) and not has_stamps:
+            # Shuffled rows, and a logger's uneven minutes, show no pattern to judge them by.
+            is_minute = role is Role.MINUTE and 30 <= counts.max() <= 60
+            if (is_whole or role is Role.HOUR) and (is_minute or not is_sorted):
+                return True
+        if role in _CALENDAR_PARTS:
+            lasts_days = np.count_nonzero(np.diff(counts)) <= len(counts) / DAY_HOURS
+            return bool(lasts_days) or index in in_order or visits_equally(counts, DAY_HOURS // 2)
+        is_phrase = " " in words(without_unit(name)) and role is not named_role(name)
+        if not is_whole and (len(set(counts)) < 20 or (has_stamps and is_phrase)):
+            return False
+        return index in in_order or visits_equally(counts, 1)
+
+    return {i: role for i, role in roles.items() if i not in counted or counts_time(i)}
+
+
+def _counts(table: Table, index: int, role: Role) -> NDArray[np.float64]:
+    parse = month_number if role is Role.MONTH else parse_count
+    known = {cell: count for cell in table.distinct(index) if (count := parse(cell)) is not None}
+    return np.array([known[cell] for cell in table.column(index) if cell in known], dtype=float)
 
 
 def _stamp_role(stamps: list[Stamp]) -> Role | None:

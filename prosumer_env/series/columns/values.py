@@ -1,12 +1,15 @@
 """Decide which columns hold values."""
 
 import re
-from collections.abc import Iterable
 
+import numpy as np
+
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
-from prosumer_env.series.cells.names import Role, matches, words
+from prosumer_env.series.cells.counts import parse_count
+from prosumer_env.series.cells.names import Role, matches, named_role, words
 from prosumer_env.series.cells.numbers import is_blank, is_number
-from prosumer_env.series.options import setting, where_setting
+from prosumer_env.series.options import Remarks, setting, where_setting
 from prosumer_env.series.tables.table import Table
 
 _NO_VALUES = "no column of values was found. Check that this is the data file."
@@ -28,50 +31,85 @@ def named_value_column(table: Table, name: str) -> int:
     return numeric[0] if len(numeric) == 1 else table.find(name)
 
 
-def only_value_column(table: Table, times: set[int]) -> int:
-    """The one column of numbers that is no time, row number or constant."""
-    samples = {
-        index: [cell for cell in table.sample(index) if not is_blank(cell)]
-        for index in range(len(table.names))
-        if index not in times
-    }
+def only_value_column(
+    table: Table, roles: dict[int, Role], taken: set[int], remarks: Remarks
+) -> int:
+    """The one column of numbers that is no time, identifier, row number or constant."""
+    samples = {i: _filled(table, i) for i in range(len(table.names)) if i not in taken}
     numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
-    numeric = [i for i in numeric if not _IDENTIFIER.fullmatch(words(table.names[i]))] or numeric
-    varying = [index for index in numeric if len(set(samples[index])) > 1]
-    candidates = [i for i in varying if not _numbers_rows(table.column(i))] or varying or numeric
-    if len(candidates) == 1:
-        return candidates[0]
+    unnamed = [index for index in numeric if index not in roles]
+    readings = [index for index in unnamed if not _is_identifier(table, index)] or unnamed
+    varying = [index for index in readings if len(set(samples[index])) > 1]
+    candidates = [i for i in varying if not _numbers_rows(table.column(i))] or varying or readings
     if not candidates:
         raise InputError(_NO_VALUES)
-    listed = ", ".join(f"'{table.names[index]}'" for index in candidates[:20])
-    raise InputError(
-        f"several columns hold numbers: {listed}. "
-        f"Choose one, as with {setting('column', table.label(candidates[0]))}."
-    )
+    if len(candidates) > 1:
+        raise InputError(
+            f"several columns hold numbers: {_listed(table, candidates)}. "
+            f"Choose one, as with {setting('column', table.label(candidates[0]))}."
+        )
+    if left_out := [index for index in numeric if index not in candidates]:
+        remarks.notes["left out"] = _listed(table, left_out)
+    is_plain = left_out == [0] and _numbers_rows(table.column(0))
+    if not is_plain and any(i in roles or not named_role(table.names[i]) for i in left_out):
+        remarks.warnings.append(
+            f"Column '{table.names[candidates[0]]}' is read. These are left out, since they hold "
+            f"times, labels or a constant: {_listed(table, left_out)}. To choose, name the column, "
+            f"as with {setting('column', table.label(candidates[0]))}."
+        )
+    return candidates[0]
 
 
 def all_value_columns(
-    table: Table, roles: dict[int, Role], times: set[int], filters: Iterable[str]
-) -> list[int]:
-    """The columns that are no time, label or row number. One that is named and blank counts."""
-    taken = times | set(map(table.find, filters))
-    found = []
+    table: Table, roles: dict[int, Role], taken: set[int]
+) -> tuple[list[int], list[str]]:
+    """The columns that are no time or label, and a warning of other numbers that go unused."""
+    found, left_out = [], []
     for index, name in enumerate(table.names):
+        cells = _filled(table, index)
+        is_named = name != f"column {index + 1}"
+        if index in taken or not (any(map(is_number, cells)) if cells else is_named):
+            continue
         role = roles.get(index)
         # "HH 7" names a household, where "HH" counts half hours.
         is_time = role in (Role.MOMENT, Role.DATE, Role.CLOCK) or (
             role and not re.search(r"\d", name)
         )
-        if index in taken or is_time or _IDENTIFIER.fullmatch(words(name)):
-            continue
-        is_named = name != f"column {index + 1}"
-        cells = [cell for cell in table.sample(index) if not is_blank(cell)]
-        holds_numbers = any(map(is_number, cells)) if cells else is_named
-        if holds_numbers and (index or not _numbers_rows(table.column(index))):
+        if (
+            is_time
+            or _is_identifier(table, index)
+            or (not index and _numbers_rows(table.column(0)))
+        ):
+            left_out.append(index)
+        else:
             found.append(index)
     if not found:
         raise InputError(_NO_VALUES)
-    return found
+    warning = (
+        "These columns of numbers are left out, since they hold times, identifiers or row numbers: "
+        f"{_listed(table, left_out)}. If one holds values, rename it."
+    )
+    return found, [warning] if left_out else []
+
+
+def _filled(table: Table, index: int) -> list[str]:
+    return [cell for cell in table.sample(index) if not is_blank(cell)]
+
+
+def _listed(table: Table, indices: list[int]) -> str:
+    return ", ".join(f"'{table.names[index]}'" for index in indices[:20])
+
+
+def _is_identifier(table: Table, index: int) -> bool:
+    """A home may be called Ean. An identifier recurs, or else it counts the rows."""
+    if not _IDENTIFIER.fullmatch(words(table.names[index])):
+        return False
+    cells = table.distinct(index)
+    if any(re.fullmatch(r"\d*[.,]\d*[1-9]\d*", cell) for cell in cells):
+        return len(cells) == 1
+    counts = np.array([parse_count(cell) or 0 for cell in cells])
+    is_sorted = len(cells) == len(table) and len(set(np.sign(np.diff(counts)))) == 1
+    return len(cells) <= max(len(table) / DAY_HOURS, 1) or is_sorted or not counts.any()
 
 
 def _numbers_rows(cells: list[str]) -> bool:

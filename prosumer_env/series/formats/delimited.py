@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.numbers import is_number
-from prosumer_env.series.formats.sheet import Sheet, collect_rows
+from prosumer_env.series.formats.sheet import Sheet, collect_rows, sheet_of_records
 from prosumer_env.series.limits import MAX_ROWS
 from prosumer_env.series.options import Remarks
 
@@ -18,8 +18,6 @@ _MAX_LINES_IN_A_ROW = 8
 
 
 def read_delimited(text: str, remarks: Remarks) -> Sheet:
-    if text.lstrip().startswith(("<", "{", "[{", "[\n")):
-        raise InputError("this is HTML, XML or JSON, not a table. Download it as CSV or .xlsx.")
     lines = text.split("\n", MAX_ROWS)
     separator = _find_separator(lines)
     remarks.notes["separator"] = _SEPARATOR_NAMES[separator] if separator else "none, one column"
@@ -35,12 +33,14 @@ def read_delimited(text: str, remarks: Remarks) -> Sheet:
 
 def read_plain_csv(text: str) -> Sheet:
     """Text that is known to be separated by commas."""
-    return Sheet(*collect_rows(_split(text.split("\n"), ",")), separator=",")
+    names, *records = (row for _, row in _split(text.split("\n"), ","))
+    return sheet_of_records(names, records)
 
 
 def _find_separator(lines: list[str]) -> str | None:
     filled = [line for line in lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in filled]
+    # A quoted cell stands as a letter, since `"7",573` is two cells where `7,573` may be one.
+    sample = [re.sub(r'"[^"]*"', "q", line) for line in filled]
     if _is_list_of_numbers(sample):
         return None
     shapes = {mark: shape for mark in "\t;|," if (shape := _usual_count(sample, mark))}

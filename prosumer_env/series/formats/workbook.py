@@ -6,33 +6,26 @@ from contextlib import closing
 from datetime import datetime, time, timedelta
 from io import BytesIO
 from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import Protocol
 from zipfile import ZipFile
 
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.series.cells.names import matches
 from prosumer_env.series.cells.numbers import TypedNumber, is_number
-from prosumer_env.series.formats.sheet import Sheet, collect_rows
-from prosumer_env.series.limits import MAX_UNPACKED_BYTES
+from prosumer_env.series.formats.sheet import Sheet, check_unpacked, collect_rows
 from prosumer_env.series.options import Options, Remarks, setting
 
-_ZIP_SIGNATURE = b"PK\x03\x04"
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _PREVIEW_ROWS = 100
 _FEWEST_NUMBERS = 12
 
 
-def is_workbook(path: Path, data: bytes) -> bool:
-    """Whether the file is an .xlsx workbook. Other kinds of spreadsheet are refused."""
-    suffix = path.suffix.lower()
-    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
-        raise InputError(f"{path}: {suffix} files are not read. Save it as .xlsx or CSV.")
-    if data.startswith(_OLD_EXCEL_SIGNATURE):
-        raise InputError(
-            f"{path} is an old .xls workbook or has a password. Save it as plain .xlsx or CSV."
-        )
-    return data.startswith(_ZIP_SIGNATURE)
+class _Worksheet(Protocol):
+    title: str
+    sheet_state: str
+
+    def reset_dimensions(self) -> None: ...
+
+    def iter_rows(self, *, values_only: bool) -> Iterator[tuple[object, ...]]: ...
 
 
 def read_workbook(data: bytes, options: Options, remarks: Remarks) -> Sheet:
@@ -60,14 +53,10 @@ def _check_archive(data: bytes) -> None:
     if not any(member.filename.startswith("xl/") for member in members):
         raise InputError("this is a zip archive, not a workbook. Unpack it and name a file in it.")
     # zipfile stops at a member's declared size, so a false one gains nothing.
-    if (size := sum(member.file_size for member in members)) > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"the workbook unpacks to {size / 1e6:,.0f} MB, and the limit is "
-            f"{MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet that is needed as CSV."
-        )
+    check_unpacked(sum(member.file_size for member in members))
 
 
-def _choose_worksheet(worksheets: list[Any], options: Options) -> Any:
+def _choose_worksheet(worksheets: list[_Worksheet], options: Options) -> _Worksheet:
     titles = [worksheet.title for worksheet in worksheets]
     if options.sheet is not None:
         if found := matches(options.sheet, titles):
@@ -79,7 +68,7 @@ def _choose_worksheet(worksheets: list[Any], options: Options) -> Any:
         if worksheet.sheet_state == "visible"
     }
     tables = [w for w, cells in previews.items() if sum(map(is_number, cells)) >= _FEWEST_NUMBERS]
-    named = [w for w in tables if options.column and matches(options.column, previews[w])]
+    named = [w for w in tables if any(matches(name, previews[w]) for name in options.columns)]
     candidates = named or tables or worksheets[:1]
     if len(candidates) > 1:
         listed = ", ".join(f"'{worksheet.title}'" for worksheet in candidates)
@@ -90,7 +79,7 @@ def _choose_worksheet(worksheets: list[Any], options: Options) -> Any:
     return candidates[0]
 
 
-def _rows(worksheet: Any) -> Iterator[list[str]]:
+def _rows(worksheet: _Worksheet) -> Iterator[list[str]]:
     worksheet.reset_dimensions()  # some programs declare a size that hides rows
     for row in worksheet.iter_rows(values_only=True):
         yield [_as_text(value) for value in row] if row.count(None) < len(row) else []

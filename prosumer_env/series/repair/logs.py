@@ -59,16 +59,17 @@ def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Re
     return _grid(readings, edges + origin, by_step, step)
 
 
-def looks_like_counter(values: Values, step: int) -> bool:
+def looks_like_counter(values: Values) -> bool:
     """Whether the values rise steadily, and fall only now and then, and then almost to nothing."""
     changes = np.diff(values)
     rises, falls = changes > 0, changes < 0
     resets = falls & (values[1:] <= values[:-1] / 2)
     if values.min() < 0 or rises.sum() < 8 or rises.sum() < 4 * falls.sum():
         return False
-    if not falls.any():
-        is_even_ramp = np.allclose(changes, changes[0])  # as in a made-up day
-        return len(values) * step >= 48 * HOUR or not is_even_ramp
+    # A made-up ramp stays within its rounding of a straight line, and no meter does.
+    climbs = changes[~falls]
+    if np.ptp(np.cumsum(climbs - climbs.mean())) <= changes[rises].min():
+        return False
     dips = -changes[falls & ~resets].sum()
     return bool(dips <= 0.02 * changes[rises].sum())
 

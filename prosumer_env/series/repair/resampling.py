@@ -93,7 +93,12 @@ def check_count(steps: int) -> None:
 
 
 def resample(
-    readings: Readings, step: int, side: StampSide, options: Options, remarks: Remarks
+    readings: Readings,
+    step: int,
+    side: StampSide,
+    has_unit: bool,
+    options: Options,
+    remarks: Remarks,
 ) -> Grid:
     """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
     slots, origin, lag = _slots(readings, step, side, remarks)
@@ -106,7 +111,7 @@ def resample(
             f"Readings between the {step // MINUTE}-minute steps are averaged in: {merged:,}."
         )
     widths = _widths(slots, step, side)
-    if (coarse := np.count_nonzero(widths > 1)) and not options.unit:
+    if (coarse := np.count_nonzero(widths > 1)) and not has_unit:
         remarks.warnings.append(
             f"The step changes within the file, so {coarse:,} coarser values are each held for "
             "several steps. That is right for power or price. Energy per step needs --unit kWh "

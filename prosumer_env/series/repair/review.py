@@ -31,7 +31,7 @@ def note_times(grid: Grid, times: Timeline, zone: str | None, step: int, remarks
 
 def warn_of_logs(readings: Readings, step: int, remarks: Remarks) -> None:
     """Name the option that a running total, or a log of changes, would need."""
-    if looks_like_counter(readings.values, step):
+    if looks_like_counter(readings.values):
         remarks.warnings.append(
             "The values only rise, or start again from a low value, like a meter's running total. "
             f"If they are one, use {setting('values', 'counter')}."

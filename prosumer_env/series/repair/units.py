@@ -1,30 +1,81 @@
-"""Convert a meter's or a tariff's unit to kW, or to a price per MWh."""
+"""Settle the values' unit, and convert them to kW or to a price per MWh."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.stamps import HOUR, Seconds
-from prosumer_env.series.options import StampSide, Unit, setting
+from prosumer_env.series.cells.units import MEASURES, StatedUnit
+from prosumer_env.series.options import Options, Remarks, StampSide, Unit, setting
 from prosumer_env.series.repair.resampling import Readings, durations
 
 Values = NDArray[np.float64]
-Quantity = Literal["power", "price"]
-UNITS: dict[Quantity, tuple[Unit, ...]] = {
-    "power": ("kW", "W", "kWh", "Wh"),
-    "price": ("per-MWh", "per-kWh"),
-}
-ENERGY_UNITS = ("kWh", "Wh")
+
+
+def settle_unit(
+    stated: StatedUnit | None, is_hourly: bool, options: Options, remarks: Remarks
+) -> StatedUnit | None:
+    """The unit to convert from: that of the option or of the header, which must agree."""
+    asked, quantity = options.unit, options.quantity
+    if stated is None:
+        return asked
+    if quantity is None:
+        remarks.notes["unit"] = f"{stated}, says the header; the values are not converted"
+        return None
+    found = MEASURES[stated]
+    if asked:
+        same = found._replace(is_energy=MEASURES[asked].is_energy) if is_hourly else found
+        # A column of prices may be headed "kWh".
+        if same != MEASURES[asked] and not (found.is_energy and quantity == "price"):
+            remedy = (
+                f"Use {setting('unit', stated)}, or" if stated in get_args(Unit) else "Drop it, or"
+            )
+            raise InputError(
+                f'the header gives the unit as {stated}, which contradicts unit = "{asked}". '
+                f"{remedy} correct the header."
+            )
+        return asked
+    if found.quantity != quantity:
+        remarks.warnings.append(
+            f"The header gives the unit as {stated}, which is no unit of {quantity}. "
+            "Check that this is the right column."
+        )
+        return None
+    remarks.notes["unit"] = f"{stated}, as the header says"
+    if stated not in ("kW", "per-MWh"):
+        remarks.warnings.append(
+            f"The values are read as {stated}, as the header says, and converted to "
+            f"{'kW' if quantity == 'power' else 'prices per MWh'}."
+        )
+    return stated
+
+
+def warn_of_missing_unit(values: Values, options: Options, remarks: Remarks) -> None:
+    """For values that neither the header nor an option gives a unit."""
+    if options.measures == "price" and 0 < np.percentile(np.abs(values), 90) < 2:
+        remarks.warnings.append(
+            f"Prices are read per MWh, but these average {values.mean():.3g} and look per kWh. "
+            f"If they are, use {setting('unit', 'per-kWh')}."
+        )
+    if options.measures == "power" and options.values == "counter":
+        remarks.warnings.append(
+            "A counter gives the energy of each step, which is read as kW. That is right only for "
+            'hourly kWh. Set unit = "kWh" or "Wh".'
+        )
+
+
+def is_energy(unit: StatedUnit | None) -> bool:
+    return unit is not None and MEASURES[unit].is_energy
 
 
 def readings_as_power(
-    readings: Readings, unit: Unit | None, step: int, side: StampSide
+    readings: Readings, unit: StatedUnit | None, step: int, side: StampSide
 ) -> Readings:
     """Energy is divided by each reading's own time, before any are averaged or held."""
-    if unit not in ENERGY_UNITS:
+    if not is_energy(unit):
         return readings
     if (seconds := durations(readings, step, side)) is None:
         raise InputError(
@@ -34,12 +85,11 @@ def readings_as_power(
     return replace(readings, values=as_power(readings.values, unit, seconds))
 
 
-def as_power(values: Values, unit: Unit | None, seconds: int | Seconds) -> Values:
-    return values * (HOUR / seconds) if unit in ENERGY_UNITS else values
+def as_power(values: Values, unit: StatedUnit | None, seconds: int | Seconds) -> Values:
+    return values * (HOUR / seconds) if is_energy(unit) else values
 
 
-def in_run_units(values: Values, unit: Unit | None) -> Values:
+def in_run_units(values: Values, unit: StatedUnit | None) -> Values:
     """From a power or a price in the file's unit."""
-    if unit in ("W", "Wh"):
-        return values / 1000
-    return values * 1000 if unit == "per-kWh" else values
+    thousandths = MEASURES[unit].thousandths if unit else 1000
+    return values / 1000 if thousandths == 1 else values * (thousandths // 1000)

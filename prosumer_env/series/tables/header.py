@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from enum import Enum, auto
 from itertools import zip_longest
 
@@ -50,7 +51,15 @@ def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
             _name_from_other_rows(names, sheet.rows[:start], header, column)
     names = [name or f"column {index + 1}" for index, name in enumerate(names)]
     title = " ".join(cell for row in sheet.rows[: header or 0] for cell in row if cell)
-    return Table.from_rows(names, body, row_numbers, title)
+    beside = [] if header is None else sheet.rows[max(header - 2, 0) : start]
+    units = {
+        index: f"[{cell}]"
+        for row in beside
+        if _is_units(row[1:] or row) and row is not sheet.rows[header or 0] and len(row) >= width
+        for index, cell in enumerate(row)
+        if _UNIT.fullmatch(cell)
+    }
+    return replace(Table.from_rows(names, body, row_numbers, title), units=units)
 
 
 def check_widths(sheet: Sheet, header: int, start: int) -> None:

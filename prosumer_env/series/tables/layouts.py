@@ -1,25 +1,31 @@
 """Find out which kind of table a sheet holds, and give it one row for each time."""
 
+from prosumer_env.errors import InputError
 from prosumer_env.series.formats.sheet import Sheet
-from prosumer_env.series.options import Remarks
+from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.tables.epw import read_epw
 from prosumer_env.series.tables.header import find_table
 from prosumer_env.series.tables.nem12 import read_nem12
 from prosumer_env.series.tables.table import Layout, Table
-from prosumer_env.series.tables.wide import unfold_dates, unfold_times
+from prosumer_env.series.tables.wide import rows_named, unfold_dates, unfold_times
 
 
-def find_layout(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout:
+def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> Layout:
+    column = options.first_column
     if standard := read_nem12(sheet, column, remarks) or read_epw(sheet, remarks):
         return standard
-    unfolded = unfold_times(sheet, column, remarks)
+    unfolded = unfold_times(sheet, remarks)
     if unfolded is None:
-        table = find_table(sheet, column, remarks)
+        table = plain_table(sheet) if sheet.has_header else find_table(sheet, column, remarks)
         unfolded = unfold_dates(table, column, remarks)
         if unfolded is None:
             return Layout(table)
-    return Layout(unfolded, len(unfolded.names) - 1, is_unfolded=True)
+    rows = rows_named(unfolded, options.columns, remarks)
+    return Layout(unfolded, len(unfolded.names) - 1, is_unfolded=True, rows=rows)
 
 
-def pandas_layout(sheet: Sheet) -> Layout:
-    return Layout(Table.from_rows(sheet.rows[0], sheet.rows[1:], range(1, len(sheet.rows)), ""))
+def plain_table(sheet: Sheet) -> Table:
+    """Of a sheet whose first row is known to be its header."""
+    if len(sheet.rows) < 2:
+        raise InputError("the table has no rows of data. Download it again.")
+    return Table.from_rows(sheet.rows[0], sheet.rows[1:], sheet.row_numbers[1:], "")

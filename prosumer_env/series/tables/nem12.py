@@ -5,7 +5,7 @@ quality of parts of that day.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from prosumer_env.errors import InputError, count_of
 from prosumer_env.series.cells.names import matches
@@ -67,7 +67,9 @@ def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout | N
     is_only = len(units) == 1 and not is_other_channel
     if is_only and column and not matches(column, [*units, VALUE]):
         remarks.warnings.append(f"Nothing is named '{column}', so the only channel is read.")
-    return Layout(_table(days, [*units]), len(_LEADING) if is_only else None, _MARKET_TIME)
+    table = _table(days, [*units])
+    stated = {index: f"[{unit}]" for index, unit in enumerate(units.values(), len(_LEADING))}
+    return Layout(replace(table, units=stated), len(_LEADING) if is_only else None, _MARKET_TIME)
 
 
 def _days(sheet: Sheet) -> list[_Day]:

@@ -1,7 +1,7 @@
 """Named columns of cells, and the choice of rows and columns from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.series.cells.names import matches
+from prosumer_env.series.cells.numbers import equals_number
 
 _SAMPLE_ROWS = 200
 
@@ -20,6 +21,7 @@ class Table:
     cells: NDArray[np.object_]  # [row, column], each a str
     row_numbers: NDArray[np.int64]
     title: str = ""  # whatever stands above the header
+    units: Mapping[int, str] = field(default_factory=dict)  # by column, if apart from its name
 
     @classmethod
     def from_rows(
@@ -48,6 +50,16 @@ class Table:
         if rows.all():
             return self
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows])
+
+    def groups(self, index: int) -> dict[str, Self]:
+        """The rows that hold each value of this column, in order of appearance."""
+        rows: dict[str, list[int]] = {}
+        for row, cell in enumerate(self.column(index)):
+            rows.setdefault(cell, []).append(row)
+        return {
+            cell: replace(self, cells=self.cells[own], row_numbers=self.row_numbers[own])
+            for cell, own in rows.items()
+        }
 
     def find(self, name: str) -> int:
         """The column of that name. `column 3` is the third, whatever its name."""
@@ -78,6 +90,7 @@ class Table:
             spaced = [" ".join(cell.replace("\0", "").split()) for cell in choices]
             for value in values:
                 found = [choices[i] for i in matches(value, spaced)] if value else [""]
+                found = found or [cell for cell in choices if equals_number(cell, value)]
                 if not found or (not value and "" not in table.column(index)):
                     raise InputError(
                         f"no row has {self.names[index]} = '{value}'. {suggest(value, choices)}"
@@ -95,6 +108,8 @@ class Layout:
     value_column: int | None = None
     zone: str | None = None
     is_unfolded: bool = False
+    rows: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The `where` that selects the wanted series, if its name is a cell in its rows."""
 
 
 @lru_cache(maxsize=8)

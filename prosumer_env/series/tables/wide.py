@@ -24,11 +24,12 @@ _NUMBERED = re.compile(
 )
 
 
-def unfold_times(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
+def unfold_times(sheet: Sheet, remarks: Remarks) -> Table | None:
     """One row for each cell, if some row of the sheet is a run of times."""
     if len(sheet.rows) == 1 and len(sheet.rows[0]) >= _FEWEST_TIMES:
         return _single_row(sheet, remarks)
-    for header, row in enumerate(sheet.rows[: min(MAX_TITLE_ROWS, len(sheet.rows) - 1)]):
+    top = 1 if sheet.has_header else MAX_TITLE_ROWS
+    for header, row in enumerate(sheet.rows[: min(top, len(sheet.rows) - 1)]):
         if len(row) >= _FEWEST_TIMES and (found := _time_headings(row)):
             time_name, headings = found
             names = [name or f"column {index + 1}" for index, name in enumerate(row)]
@@ -42,9 +43,8 @@ def unfold_times(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | 
                 check_widths(sheet, header, header + 1)
             remarks.notes["header"] = f"row {sheet.row_numbers[header]}"
             remarks.notes["layout"] = "times run across the columns"
-            table = _rows_named(table, headings, column, remarks)
             return _unfold(table, headings, time_name)
-    return _days_without_header(sheet, column, remarks)
+    return None if sheet.has_header else _days_without_header(sheet, remarks)
 
 
 def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | None:
@@ -54,9 +54,31 @@ def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | 
     if len(headings) < 2 or (column and matches(column, table.names)):
         return None
     remarks.notes["layout"] = "days run across the columns"
-    unfolded = _unfold(_rows_named(table, headings, column, remarks), headings, "date")
+    unfolded = _unfold(table, headings, "date")
     by_day = np.arange(len(unfolded)).reshape(-1, len(headings)).T.ravel()
     return replace(unfolded, cells=unfolded.cells[by_day], row_numbers=unfolded.row_numbers[by_day])
+
+
+def rows_named(unfolded: Table, names: list[str], remarks: Remarks) -> dict[str, list[str]]:
+    """In a wide table a series' name is a cell in its rows. This is the `where` that finds them."""
+    if not names or (len(names) == 1 and fold(names[0]) == VALUE):
+        return {}
+    labels: list[str] = []
+    missing = names[0]
+    for index in range(len(unfolded.names) - 2):
+        cells = unfolded.distinct(index)
+        if not (lacking := [name for name in names if not matches(name, cells)]):
+            remarks.notes["series"] = f"the rows named '{' + '.join(names)}'"
+            return {unfolded.label(index): names}
+        missing = lacking[0] if len(lacking) < len(names) else missing
+        if not any(map(parse_stamp, cells[:5])):
+            labels += [cell for cell in cells if not is_number(cell)]
+    if len(names) == 1 and fold(missing) in fold(unfolded.title):
+        return {}
+    if labels or len(names) > 1:
+        raise InputError(f"no row is named '{missing}'. {suggest(missing, [*labels, VALUE])}")
+    remarks.warnings.append(f"Nothing is named '{missing}', so the table's only series is read.")
+    return {}
 
 
 def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
@@ -65,7 +87,7 @@ def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
     return Table.from_rows([VALUE], cells, sheet.row_numbers * len(cells), "")
 
 
-def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> Table | None:
+def _days_without_header(sheet: Sheet, remarks: Remarks) -> Table | None:
     """Rows that hold a date and then exactly one day's worth of numbers."""
     row = sheet.rows[len(sheet.rows) // 2]
     at = next((index for index, cell in enumerate(row[:5]) if is_bare_date(cell)), None)
@@ -81,7 +103,7 @@ def _days_without_header(sheet: Sheet, column: str | None, remarks: Remarks) -> 
     table = Table.from_rows(names, rows, row_numbers, "")
     headings = dict(enumerate(names[at + 1 :], start=at + 1))
     remarks.notes["layout"] = f"no header; each row is a date and its {count} values"
-    return _unfold(_rows_named(table, headings, column, remarks), headings, "period")
+    return _unfold(table, headings, "period")
 
 
 def is_bare_date(cell: str) -> bool:
@@ -122,28 +144,6 @@ def _rows_have_times(table: Table, headings: dict[int, str]) -> bool:
     return False
 
 
-def _rows_named(
-    table: Table, headings: dict[int, str], column: str | None, remarks: Remarks
-) -> Table:
-    """In a wide table a series' name is a cell in its rows."""
-    if column is None or fold(column) == VALUE:
-        return table
-    labels: list[str] = []
-    for index in sorted(set(range(len(table.names))) - set(headings)):
-        cells = table.distinct(index)
-        if wanted := {cells[i] for i in matches(column, cells)}:
-            remarks.notes["series"] = f"the rows named '{column}'"
-            return table.keep(np.array([cell in wanted for cell in table.column(index)]))
-        if not any(map(parse_stamp, cells[:5])):
-            labels += [cell for cell in cells if not is_number(cell)]
-    if fold(column) in fold(table.title):
-        return table
-    if labels:
-        raise InputError(f"no row is named '{column}'. {suggest(column, [*labels, VALUE])}")
-    remarks.warnings.append(f"Nothing is named '{column}', so the table's only series is read.")
-    return table
-
-
 def _unfold(table: Table, headings: dict[int, str], heading_name: str) -> Table:
     kept = [index for index in range(len(table.names)) if index not in headings]
     cells = np.column_stack(
@@ -154,4 +154,6 @@ def _unfold(table: Table, headings: dict[int, str], heading_name: str) -> Table:
         ]
     )
     names = [*(table.names[index] for index in kept), heading_name, VALUE]
-    return Table(names, cells, np.repeat(table.row_numbers, len(headings)), table.title)
+    unit = " ".join([table.names[min(headings)], *re.findall(r"[(\[].{1,20}?[)\]]", table.title)])
+    row_numbers = np.repeat(table.row_numbers, len(headings))
+    return Table(names, cells, row_numbers, table.title, {len(names) - 1: unit})

@@ -1,5 +1,6 @@
-"""Measured homes: a column of load, and perhaps one of solar, for each."""
+"""Measured homes: a series of load, and perhaps one of solar, for each."""
 
+import warnings
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +9,24 @@ from pydantic import Field
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.scenarios.fields import Section, Share, blaming
+from prosumer_env.scenarios.files import Homes, Label
 from prosumer_env.scenarios.lineup import LineUp
-from prosumer_env.scenarios.profiles import Columns, check_generation
+from prosumer_env.scenarios.profiles import check_generation
+
+_LARGEST_HOME_KW = 50
+_MOST_NAMES = 20
 
 
 class MeasuredHomes(Section):
     """Homes whose columns are matched by name. Each has an equal share of every bus."""
 
-    load: Columns = Field(description="A column for each home, in kW unless it has a `unit`")
-    solar: Columns | None = Field(None, description="The same. A home with no column has no solar")
-    columns: list[str] | None = Field(None, min_length=1, description="The homes to use; else all")
+    load: Homes = Field(
+        description="A column for each home, in kW unless its header or `unit` says otherwise"
+    )
+    solar: Homes | None = Field(None, description="The same. A home with no column has no solar")
+    columns: list[Label] | None = Field(
+        None, min_length=1, description="The homes to use; else all"
+    )
     noise: Share = Field(0.0, description="Half-width of each agent's hourly triangular factor")
 
     @cached_property
@@ -31,19 +40,29 @@ class MeasuredHomes(Section):
                 raise InputError("a home is listed twice. List each once.")
         with blaming(f"{key}.load"):
             self.load.require_unit("power")
-            self.load.read(self.names)
-        if self.solar:
-            with blaming(f"{key}.solar"):
-                self.solar.require_unit("power")
-                loads = set(map(_plain, self.load.names))
-                for name in self.solar.names:
-                    if _plain(name) not in loads:
-                        raise InputError(
-                            f"column '{name}' of {self.solar.file} has no matching load in "
-                            f"{self.load.file}. Rename it or remove it. "
-                            f"{suggest(name, self.load.names)}"
-                        )
-                check_generation(self.solar, self.solar.read(list(self._solar_columns.values())))
+            loads = {name: each.values for name, each in self.load.read(self.names).items()}
+        self._warn_of_strays(key, loads)
+        if not self.solar:
+            return
+        with blaming(f"{key}.solar"):
+            self.solar.require_unit("power")
+            for name in self.solar.names:
+                if name not in self._solar_of_loads.values():
+                    raise InputError(
+                        f"column '{name}' of {self.solar.file} has no matching load in "
+                        f"{self.load.file}. Rename it or remove it. "
+                        f"{suggest(name, self.load.names)}"
+                    )
+            solar = self.solar.read(list(self._solar_columns.values()))
+            for home, name in self._solar_columns.items():
+                load_kw = loads[self.names[home]]
+                if load_kw.any() and np.array_equal(load_kw, solar[name].values):
+                    raise InputError(
+                        f"'{name}' of {self.solar.file} is also that home's load, so the two would "
+                        "cancel. If one file holds both, give each its own `column` or `where`, as "
+                        'in solar = { file = "…", column = "PV" }.'
+                    )
+            check_generation(self.solar, solar)
 
     def cycles_kw(self, lineup: LineUp) -> tuple[Array, Array]:
         """Load and solar, each as [hour, home]."""
@@ -56,11 +75,56 @@ class MeasuredHomes(Section):
         return load_kw, np.maximum(solar_kw, 0)
 
     @cached_property
+    def _solar_of_loads(self) -> dict[str, str]:
+        """The name of each load's solar, by that of the load."""
+        from prosumer_env.series.cells.names import without_unit
+
+        if not self.solar:
+            return {}
+        loads, panels = self.load.names, self.solar.names
+        if len(panels) == 1 and (self.solar.is_one_home or self.load.is_one_home):
+            homes = loads if len(loads) == 1 else self._load_names
+            if len(homes) == 1:
+                return {homes[0]: panels[0]}
+        found: dict[str, str] = {}
+        for spelling in _plain, lambda name: _plain(without_unit(name)):
+            free = {spelling(name): name for name in panels if name not in found.values()}
+            for load in loads:
+                if load not in found and spelling(load) in free:
+                    found[load] = free.pop(spelling(load))
+        return found
+
+    @cached_property
+    def _load_names(self) -> list[str]:
+        """`names`, as the file of loads spells them."""
+        return [self.load.own_name(name) for name in self.names]
+
+    @cached_property
     def _solar_columns(self) -> dict[int, str]:
         """By the place of each home that has one."""
-        columns = {_plain(name): name for name in self.solar.names} if self.solar else {}
-        pairs = enumerate(map(_plain, self.names))
-        return {home: columns[name] for home, name in pairs if name in columns}
+        solar = self._solar_of_loads
+        return {home: solar[name] for home, name in enumerate(self._load_names) if name in solar}
+
+    def _warn_of_strays(self, key: str, loads: dict[str, Array]) -> None:
+        from prosumer_env.series.columns.suspects import suspects
+
+        file, usual_kw = self.load.file.name, np.median([kw.mean() for kw in loads.values()])
+        if usual_kw > _LARGEST_HOME_KW and not self.load.unit:
+            warnings.warn(
+                f"{file}: the homes draw about {usual_kw:,.0f} kW each. If the values are watts, "
+                'set unit = "W". If they are right, set unit = "kW".',
+                stacklevel=1,
+            )
+        if not self.columns and (found := suspects(loads)):
+            reasons = "; ".join(f"'{name}' {why}" for name, why in [*found.items()][:_MOST_NAMES])
+            homes = ", ".join(self.names[:_MOST_NAMES]) + (
+                ", …" if self.names[_MOST_NAMES:] else ""
+            )
+            warnings.warn(
+                f"{file}: {reasons}. It may be no home, but all of these are read as homes: "
+                f"{homes}. List the right ones in {key}.columns.",
+                stacklevel=1,
+            )
 
 
 def _plain(name: str) -> str:

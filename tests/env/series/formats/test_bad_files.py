@@ -17,7 +17,7 @@ from env.series.layouts import (
 )
 from prosumer_env.errors import InputError
 from prosumer_env.series import read_series, source
-from prosumer_env.series.formats import sheet, workbook
+from prosumer_env.series.formats import sheet
 from prosumer_env.series.repair import resampling
 
 TRUTH = make_truth()
@@ -137,7 +137,7 @@ def test_formulas_are_not_run(tmp_path):
     ("module", "limit"),
     [
         (source, "MAX_FILE_BYTES"),
-        (workbook, "MAX_UNPACKED_BYTES"),
+        (sheet, "MAX_UNPACKED_BYTES"),
         (sheet, "MAX_ROWS"),
         (sheet, "MAX_COLUMNS"),
         (sheet, "MAX_CELLS"),

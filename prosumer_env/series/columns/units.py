@@ -1,0 +1,64 @@
+"""Find the unit that a table states for a column of values."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.cells.names import words
+from prosumer_env.series.cells.units import StatedUnit, named_unit
+from prosumer_env.series.options import Options
+from prosumer_env.series.tables.table import Table
+
+_UNIT = r"(?:units?(?: of measure(?:ment)?)?|uom|\w*einheit|eenheid|unit[eéaà]|unidad|enhet)"
+_MOST_COLUMNS_TO_SEARCH = 40
+_LARGEST_KW = 50
+
+
+def stated_unit(
+    table: Table, index: int, values: NDArray[np.float64], options: Options
+) -> StatedUnit | None:
+    """The nearest statement counts. Rows of several units are refused, if the unit matters."""
+    is_price, is_large = options.quantity == "price", bool((values > _LARGEST_KW).any())
+    for texts in _statements(table, index, ~np.isnan(values), options):
+        found = {named_unit(text, is_price=is_price, is_large=is_large) for text in texts}
+        units = sorted(filter(None, found))
+        if len(units) == 1:
+            return units[0]
+        if units and options.quantity:
+            raise InputError(
+                f"the values mix units: {' and '.join(units)}. Select the rows of one with "
+                "`where`, or convert them to one unit."
+            )
+    return None
+
+
+def _statements(
+    table: Table, index: int, has_value: NDArray[np.bool_], options: Options
+) -> Iterator[list[str]]:
+    name = table.names[index]
+    yield [table.units.get(index, "")]
+    yield [name]
+    yield [
+        f"[{found[0]}]" for cell in table.sample(index)[:3] if (found := re.search(r"\D+$", cell))
+    ]
+    own = set(words(name).split())
+    for other, label in enumerate(table.names[:_MOST_COLUMNS_TO_SEARCH]):
+        prefix = _unit_prefix(label)
+        if prefix is not None and prefix <= own and label != options.home_column:
+            yield [f"[{cell}]" for cell in set(table.cells[has_value, other])]
+    for label in options.where:
+        yield table.distinct(table.find(label))
+    lead = rf"\b(?:{_UNIT}|(?:values|werte|{re.escape(name)}) in)\W+([^\s,;)\]]+(?: per \w+)?)"
+    in_title = {named_unit(f"[{text}]") for text in re.findall(lead, table.title, re.I)} - {None}
+    yield [f"[{unit}]".replace("-", " ") for unit in in_title] if len(in_title) == 1 else []
+
+
+@lru_cache(maxsize=_MOST_COLUMNS_TO_SEARCH)
+def _unit_prefix(name: str) -> frozenset[str] | None:
+    """For a column of units, the words that say whose they are, as in `consumptionUnit`."""
+    found = re.fullmatch(rf"(.*? )?{_UNIT}", words(name[:100]))
+    return found and frozenset((found[1] or "").split())
