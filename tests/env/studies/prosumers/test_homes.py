@@ -22,7 +22,7 @@ NAMES = ["Ash", "Birch", "Cedar"]
 
 def checked(folder, **fields):
     """The homes' names, load and solar."""
-    homes = MeasuredHomes.model_validate(fields, context={"folder": folder})
+    homes = MeasuredHomes.model_validate(fields, context={"folders": [folder]})
     homes.check("homes")
     files = {key: file for key in ("load", "solar") if (file := getattr(homes, key))}
     return homes.names, *homes.cycles_kw(LineUp(files, days=2))
