@@ -1,3 +1,5 @@
+import functools
+import gc
 import json
 import sys
 import warnings
@@ -8,6 +10,42 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+# The longest tests go first, so that the two workers end on short ones, and so end together.
+FIRST = "test_manual.py", "test_notebooks.py", "test_packaging.py"
+# Coverage slows all Python by about half. These are long, and run no line of ours.
+UNTRACED = {
+    "numba.core.compiler": ["compile_extra"],
+    "pandapower": ["rundcopp", "rundcpp", "runopp", "runpp"],
+    "pandapower.networks.power_system_test_cases": ["from_json"],
+}
+
+
+def untraced(function):
+    @functools.wraps(function)
+    def call(*arguments, **keywords):
+        tracer = sys.gettrace()
+        sys.settrace(None)
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            sys.settrace(tracer)
+            (lambda: None)()  # Coverage takes up its work again at the next call.
+
+    return call
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in FIRST)
+
+
+def pytest_collection_finish():
+    for module, names in UNTRACED.items():
+        for name in names if sys.gettrace() and module in sys.modules else ():
+            setattr(sys.modules[module], name, untraced(getattr(sys.modules[module], name)))
+    # Searching all that the libraries hold for cycles takes a third of a second each time.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 class Finished(NamedTuple):

@@ -36,13 +36,17 @@ def clone(tmp_path):
     return tmp_path
 
 
-def follow(page, folder):
-    """Run a page's shell blocks, then its Python blocks as one script. Return their output."""
+def shell_lines(page):
     lines = [line for kind, code in blocks(page) if kind == "sh" for line in code.splitlines()]
+    return [line.partition("  #")[0].strip() for line in lines]
+
+
+def follow(page, folder, tested=()):
+    """Run a page's shell blocks, then its Python blocks as one script. Return their output."""
     commands = [
         line + next((flags for start, flags in SHORTER.items() if line.startswith(start)), "")
-        for line in (line.partition("  #")[0].strip() for line in lines)
-        if line not in ALREADY_RUNNING
+        for line in shell_lines(page)
+        if line not in {*ALREADY_RUNNING, *tested}
     ]
     script = "\n".join(code for kind, code in blocks(page) if kind == "python")
     (folder / "page.py").write_text(script, "utf-8")
@@ -65,7 +69,9 @@ def test_the_readme(clone):
 
 
 def test_the_tutorial(clone):
-    assert re.search(r"^\$0\.\d\d in ten days$", follow("docs/tutorial.md", clone), re.M)
+    in_the_readme = [line for line in shell_lines("README.md") if line.startswith("scripts/run")]
+    printed = follow("docs/tutorial.md", clone, tested=in_the_readme)
+    assert re.search(r"^\$0\.\d\d in ten days$", printed, re.M)
 
 
 def test_the_page_on_own_data(clone):

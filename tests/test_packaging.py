@@ -16,7 +16,9 @@ SOURCES = {
 def test_a_wheel_from_the_source_archive_holds_every_file_and_runs_without_the_extras(tmp_path):
     checkout, site = tmp_path / "checkout", tmp_path / "site"
     shutil.copytree(
-        ROOT, checkout, ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "*.egg-info")
+        ROOT,
+        checkout,
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "site", "*.egg-info"),
     )
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, checkout]
     subprocess.run(build, check=True, capture_output=True)
