@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import learning, parts, real
+from benchmarks import crowd, learning, parts, real
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -17,7 +17,8 @@ PARTS = {
         real.planners,
         real.solver_scaling,
         real.whole_years,
-        real.first_release,
+        crowd.bidding,
+        parts.first_run,
         parts.start_up,
         parts.environments,
         learning.learning,

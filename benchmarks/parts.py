@@ -1,8 +1,9 @@
 """Each part yields rows: what is measured, our figure, the peer's, their ratio, and the target."""
 
 import re
+import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
@@ -24,6 +25,14 @@ from prosumer_grids.crosscheck import to_pandapower
 
 Rows = Iterator[list[str]]
 _PUBLIC_GRIDS = "pglib_opf_case118_ieee.m", "pglib_opf_case1354_pegase.m"
+_PAPERS_SECONDS = {
+    "solve gb-storage": 7,
+    "solve gb-storage-cyclic": 4 * 3600,
+    "solve gb-storage-two-fleets": 4 * 3600,
+    "simulate gb-storage-receding": 80 * 60,
+    "solve gb-fridges": 11 * 60,
+}
+"""What De Paola et al. report for the same studies, in MATLAB on their own machines."""
 
 
 @dataclass(frozen=True)
@@ -49,16 +58,21 @@ def versus(
 def simulate(settings: Settings) -> Rows:
     """The whole command, against pandapower's time for the 2,400 clears alone."""
     command("simulate --days 1")
-    model = open_study("ieee14").model
-    hours = model.surroundings.occurred(range(settings.peer_hours), model.shocks)
-    loads = hours.load_mw - hours.farms_mw
     runs, peers = [], []
     for _ in range(settings.repeats):
         runs.append(command("simulate --json"))
-        peers.append(2400 * rundcopp(model.grid, loads)[0])
+        peers.append(_clears_of_ieee14(settings))
     ours = [run.seconds for run in runs]
     yield versus("simulate ieee14, s", ours, peers, "≥ 22×")
     yield ["  its peak memory, MB", spread([run.peak_mb for run in runs], ".0f"), "", "", "< 1,000"]
+
+
+def first_run(settings: Settings) -> Rows:
+    """As `simulate`, with no kernel cached."""
+    pairs = [
+        (_cold("simulate --json"), _clears_of_ieee14(settings)) for _ in range(settings.repeats)
+    ]
+    yield versus("simulate ieee14, nothing cached, s", *zip(*pairs, strict=True), "> 1×")
 
 
 def market(settings: Settings) -> Rows:
@@ -185,14 +199,17 @@ def micro_storage(settings: Settings) -> Rows:
             spread([peer / each for each in ours]) + "×",
             "",
         ]
-    yield from _whole_commands(
-        "< 2,000", "compare gb-storage-cyclic", "simulate gb-storage-receding"
+    yield from _against_papers(
+        settings, "solve gb-storage", "solve gb-storage-cyclic", "solve gb-storage-two-fleets"
     )
+    yield from _against_papers(replace(settings, repeats=1), "simulate gb-storage-receding")
+    yield from _whole_commands("< 2,000", "compare gb-storage-cyclic")
 
 
 def thermostats(settings: Settings) -> Rows:
     command("solve gb-fridges --set step_s=300 --set solver.tolerance=0.1")
-    yield from _whole_commands("< 2,000", "solve gb-fridges", "solve gb-appliances")
+    yield from _against_papers(settings, "solve gb-fridges")
+    yield from _whole_commands("< 2,000", "solve gb-appliances")
 
 
 def vehicles(settings: Settings) -> Rows:
@@ -200,11 +217,32 @@ def vehicles(settings: Settings) -> Rows:
     yield from _whole_commands("< 1,000", *(f"compare {name}" for name in names))
 
 
+def _against_papers(settings: Settings, *lines: str) -> Rows:
+    for line in lines:
+        runs = [command(line) for _ in range(settings.repeats)]
+        ours, paper = [run.seconds for run in runs], _PAPERS_SECONDS[line]
+        ratio = spread([paper / each for each in ours], ",.1f") + "×"
+        yield [f"{line}, s", spread(ours), f"{paper:,} in the paper", ratio, "> 1×"]
+        yield ["  its peak memory, MB", f"{runs[0].peak_mb:.0f}", "", "", "< 2,000"]
+
+
 def _whole_commands(memory_target: str, *lines: str) -> Rows:
     for line in lines:
         usage = command(line)
         yield [f"{line}, s", f"{usage.seconds:.3g}", "", "", ""]
         yield ["  its peak memory, MB", f"{usage.peak_mb:.0f}", "", "", memory_target]
+
+
+def _cold(line: str) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        return command(line, {"NUMBA_CACHE_DIR": empty}).seconds
+
+
+def _clears_of_ieee14(settings: Settings) -> float:
+    """pandapower's time for the run's 2,400 hours, scaled from the first few."""
+    model = open_study("ieee14").model
+    hours = model.surroundings.occurred(range(settings.peer_hours), model.shocks)
+    return 2400 * rundcopp(model.grid, hours.load_mw - hours.farms_mw)[0]
 
 
 def _clear(grid: Grid, loads: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,11 +1,7 @@
-"""Real years, homes and prices, and the first run."""
+"""Real years, homes and prices."""
 
 import json
-import subprocess
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +13,6 @@ from oracles.dated import planner_problem
 from prosumer_env.jobs import open_study
 from prosumer_grids import NodalMarket
 
-ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "9af8427"
 _NO_FADE = {f"population.homes.battery.{way}_fade": 0 for way in ("charge", "discharge")}
 _ROUNDS = """
 import json, sys, time, prosumer_env
@@ -139,26 +133,6 @@ def solver_scaling(settings: Settings) -> Rows:
             yield [name, spread(top), spread(bottom), spread(ratios(top, bottom)) + "×", "≤ 12×"]
 
 
-def first_release(settings: Settings) -> Rows:
-    """Whole commands, against the same ones in release 1.0.0, which git supplies."""
-    with _unpacked(FIRST_RELEASE) as released:
-        versions, pairs = ({}, released), []
-        for _ in range(settings.repeats):
-            with tempfile.TemporaryDirectory() as empty:
-                cold = {"NUMBA_CACHE_DIR": empty}
-                pairs.append(
-                    [command("compare --days 1", each | cold).seconds for each in versions]
-                )
-        yield versus("compare --days 1, nothing cached, s", *zip(*pairs, strict=True), "≥ 2×")
-        for each in versions:
-            command("solve gb-fridges --set step_s=300 --set solver.tolerance=0.1", each)
-        pairs = [
-            [command("solve gb-fridges", each).seconds for each in versions]
-            for _ in range(settings.repeats)
-        ]
-        yield versus("solve gb-fridges, s", *zip(*pairs, strict=True), "≥ 4×")
-
-
 def _clarabel(scenario: prosumer_env.Scenario) -> tuple[float, float]:
     problem, optimum = planner_problem(scenario)
     problem.solve("CLARABEL")
@@ -181,14 +155,3 @@ def _round(changes: dict[str, object]) -> tuple[float, float]:
     with tempfile.NamedTemporaryFile("r") as answer:
         usage = python("-c", _ROUNDS, json.dumps(changes), answer.name)
         return 1e3 * float(answer.read()), usage.peak_mb
-
-
-@contextmanager
-def _unpacked(commit: str) -> Iterator[dict[str, str]]:
-    """The environment variables under which Python imports that commit's packages."""
-    archive = subprocess.run(
-        ["git", "-C", ROOT, "archive", commit], check=True, capture_output=True
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        yield {"PYTHONPATH": f"{folder}:{folder}/grids:{folder}/agents", "PYTHONSAFEPATH": "1"}
