@@ -8,6 +8,8 @@ import pytest
 from docs import notebooks
 from support import ROOT, by_hour, dated_answers, reference
 
+pytestmark = pytest.mark.no_cover  # Whole years would slow down under it, and add few lines.
+
 REFRESH = "Run docs/notebooks.py."
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
 
