@@ -1,6 +1,7 @@
 # Sourced by the other scripts: `install EXTRA...` readies .venv, and does nothing if it is ready.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bin=$root/.venv/bin
+unset PYTHONDONTWRITEBYTECODE  # An editable install has no bytecode until its first run writes it.
 
 install() {
     local python wanted extra
