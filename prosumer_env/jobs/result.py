@@ -17,7 +17,7 @@ from prosumer_env.results import netcdf
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import REPORT_NAME, Folder, OutputFolder
 from prosumer_env.results.spreadsheet import csv_files
-from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.scenarios.fields import Scenario, path_of
 from prosumer_env.studies.registry import STUDIES, study_named
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     ...     load_result(folder).charging == saved.charging
     True
     """
-    return as_result(netcdf.read_record(folder))
+    return as_result(netcdf.read_record(path_of(folder)))
 
 
 def presentation_of(study: str) -> Presentation:
@@ -183,7 +183,7 @@ def claim(
         yield None
         return
     exports = presentation_of(study).exports
-    with OutputFolder(Path(out), exports, force=force, resume=resume) as folder:
+    with OutputFolder(path_of(out), exports, force=force, resume=resume) as folder:
         yield folder
 
 

@@ -126,12 +126,12 @@ def beside_scenario(value: object, info: ValidationInfo) -> Path:
     return next(filter(os.path.isfile, places), places[-1])
 
 
-def path_of(name: str | Path) -> Path:
+def path_of(name: str | os.PathLike[str]) -> Path:
     """A name that the locale cannot spell is looked for in UTF-8, as most disks hold it."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:
-        return Path(os.fsdecode(writable(str(name)).encode()))
+        return Path(os.fsdecode(writable(os.fspath(name)).encode()))
     return Path(name)
 
 

@@ -39,6 +39,9 @@ def test_a_script_reads_and_saves_accented_paths_in_an_ascii_locale(tmp_path):
     (folder := tmp_path / "où").mkdir()
     (folder / "données.csv").write_text(LOAD, "utf-8")
     changes = {"population.0.load.profile": {"file": "données.csv", "column": "été"}}
-    script = f"import prosumer_env as p; p.solve(p.load_scenario('ieee14', {changes!a}), out='o')"
+    script = (
+        f"from prosumer_env import *; solve(load_scenario('ieee14', {changes!a}), out={'là'!a}); "
+        f"load_result({'là'!a})"
+    )
     run([sys.executable, "-c", script], folder, ASCII)
-    assert str(folder / "données.csv") in load_result(folder / "o").scenario_toml
+    assert str(folder / "données.csv") in load_result(folder / "là").scenario_toml
