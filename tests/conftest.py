@@ -1,6 +1,7 @@
 import functools
 import gc
 import json
+import pkgutil
 import sys
 import warnings
 from typing import NamedTuple
@@ -12,12 +13,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 # The longest tests go first, so that the two workers end on short ones, and so end together.
-FIRST = "test_manual.py", "test_notebooks.py", "test_packaging.py"
-# Coverage slows all Python by about half. These are long, and run no line of ours.
+FIRST = "test_manual.py", "test_notebooks.py", "test_training.py", "test_weekly_training.py"
+# Coverage slows all Python by about half. These are long, and run only the libraries' own code.
 UNTRACED = {
     "numba.core.compiler": ["compile_extra"],
     "pandapower": ["rundcopp", "rundcpp", "runopp", "runpp"],
     "pandapower.networks.power_system_test_cases": ["from_json"],
+    "stable_baselines3:PPO": ["train"],
+    "stable_baselines3:SAC": ["train"],
 }
 
 
@@ -40,9 +43,11 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
-    for module, names in UNTRACED.items():
-        for name in names if sys.gettrace() and module in sys.modules else ():
-            setattr(sys.modules[module], name, untraced(getattr(sys.modules[module], name)))
+    for place, names in UNTRACED.items():
+        if sys.gettrace() and place.partition(":")[0] in sys.modules:
+            owner = pkgutil.resolve_name(place)
+            for name in names:
+                setattr(owner, name, untraced(getattr(owner, name)))
     # Searching all that the libraries hold for cycles takes a third of a second each time.
     gc.freeze()
     gc.set_threshold(50_000)
