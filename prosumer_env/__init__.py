@@ -13,10 +13,18 @@ if TYPE_CHECKING:
     from prosumer_agents.battery.observing.observation import observations
     from prosumer_agents.battery.policies.rules import Agent
     from prosumer_agents.battery.view import View
+    from prosumer_env.billing.job import bill
     from prosumer_env.errors import ConvergenceError, InputError
     from prosumer_env.jobs import Result, compare, load_result, load_scenario, simulate, solve
     from prosumer_env.rl.evaluation.job import evaluate
-    from prosumer_env.rl.factories import home_vec_env, parallel_env, shape_reward, vec_env
+    from prosumer_env.rl.factories import (
+        crowd_parallel_env,
+        crowd_vec_env,
+        home_vec_env,
+        parallel_env,
+        shape_reward,
+        vec_env,
+    )
     from prosumer_env.rl.training.export import export_policy
     from prosumer_env.rl.training.job import train
     from prosumer_env.scenarios.fields import Scenario
@@ -29,7 +37,10 @@ __all__ = [
     "Result",
     "Scenario",
     "View",
+    "bill",
     "compare",
+    "crowd_parallel_env",
+    "crowd_vec_env",
     "evaluate",
     "export_policy",
     "home_vec_env",
@@ -48,11 +59,15 @@ _HOMES = {
     "prosumer_agents.battery.observing.observation": ["observations"],
     "prosumer_agents.battery.policies.rules": ["Agent"],
     "prosumer_agents.battery.view": ["View"],
+    "prosumer_env.billing.job": ["bill"],
     "prosumer_env.errors": ["ConvergenceError", "InputError"],
     "prosumer_env.jobs": ["Result", "compare", "load_result", "load_scenario", "simulate", "solve"],
     "prosumer_env.rl.evaluation.job": ["evaluate"],
     "prosumer_env.rl.training.export": ["export_policy"],
-    "prosumer_env.rl.factories": ["home_vec_env", "parallel_env", "shape_reward", "vec_env"],
+    "prosumer_env.rl.factories": [
+        *(name for name in __all__ if name.endswith("_env")),
+        "shape_reward",
+    ],
     "prosumer_env.rl.training.job": ["train"],
     "prosumer_env.scenarios.fields": ["Scenario"],
     "prosumer_env.sweeps.job": ["sweep"],

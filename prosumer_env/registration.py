@@ -13,7 +13,7 @@ ENVIRONMENTS = {
 # A vector form becomes the default of `make_vec`, which then refuses `wrappers`. Released programs
 # may pass those to Prosumer-v0, so its vector form has an id of its own.
 VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.envs:ProsumerVectorEnv"}
-HOMES_SCENARIO = "ieee14-homes"
+HOMES_SCENARIO, CROWD_SCENARIO = "ieee14-homes", "ieee14-crowd"
 
 
 def register_environments() -> None:
@@ -23,10 +23,12 @@ def register_environments() -> None:
             f"prosumer_env.rl.envs:{class_name}",
             vector_entry_point=VECTOR_FORMS.get(name),
         )
-    gymnasium.register(
-        "prosumer_env/Home-v0",
-        "prosumer_env.rl.envs:HomeEnv",
-        vector_entry_point="prosumer_env.rl.envs:HomeVectorEnv",
-        max_episode_steps=WEEK_HOURS,
-        kwargs={"scenario": HOMES_SCENARIO},
-    )
+    for name, scenario in ("Home", HOMES_SCENARIO), ("Crowd", CROWD_SCENARIO):
+        gymnasium.register(
+            f"prosumer_env/{name}-v0",
+            f"prosumer_env.rl.envs:{name}Env",
+            vector_entry_point=f"prosumer_env.rl.envs:{name}VectorEnv",
+            # A time limit would also flag the end of `Crowd-v0`, which terminates, as truncated.
+            max_episode_steps=WEEK_HOURS if name == "Home" else None,
+            kwargs={"scenario": scenario},
+        )

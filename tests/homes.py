@@ -1,8 +1,12 @@
-"""Small scenarios for the tests of `Home-v0`."""
+"""Small scenarios for the tests of `Home-v0` and `Crowd-v0`."""
 
 from prosumer_env import load_scenario
 
-HOME = "prosumer_env/Home-v0"
+HOME, CROWD = "prosumer_env/Home-v0", "prosumer_env/Crowd-v0"
+
+
+def small_crowd(days=28):
+    return load_scenario("ieee14-crowd", {"days": days, "split": 1e-6})
 
 
 def few_homes(days=70, **fields):

@@ -20,6 +20,8 @@ CLASSES_WITH_PUBLIC_METHODS = (
 )
 ENVIRONMENTS = (
     "prosumer_env.rl.envs:AggregatorEnv",
+    "prosumer_env.rl.envs:CrowdEnv",
+    "prosumer_env.rl.envs:CrowdVectorEnv",
     "prosumer_env.rl.envs:MarketEnv",
     "prosumer_env.rl.envs:ProsumerEnv",
     "prosumer_env.rl.envs:HomeEnv",

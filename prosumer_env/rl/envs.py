@@ -4,14 +4,16 @@ Each is an adapter and the function that makes its batch from the id's arguments
 `scenario`, `render_mode`, `overrides`, and any of the scenario's top-level fields.
 """
 
-from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.rl.adapters.gymnasium_env import BatchEnv
 from prosumer_env.rl.adapters.gymnasium_vector import BatchVectorEnv
 from prosumer_env.rl.batches.base import Batch
+from prosumer_env.rl.batches.crowd import Crowd, Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Aggregator, WholeMarket
 from prosumer_env.rl.batches.prosumer import Prosumers
-from prosumer_env.rl.tasks.homes import PRICES, open_task
+from prosumer_env.rl.tasks.crowd import CrowdTask
+from prosumer_env.rl.tasks.homes import PRICES, HomeTask
 from prosumer_env.rl.tasks.stage import DEFAULT_SCENARIO, ScenarioOrTable, Stage, changed_scenario
 
 
@@ -147,7 +149,7 @@ class HomeEnv(BatchEnv):
         terminate: bool = False,
         **changes: object,
     ) -> Batch:
-        task = open_task(changed_scenario(scenario, changes), prices)
+        task = HomeTask.open(changed_scenario(scenario, changes), prices)
         return Homes(task, weeks, size, action, terminate)
 
 
@@ -164,3 +166,46 @@ class HomeVectorEnv(BatchVectorEnv):
     """
 
     make_batch = staticmethod(HomeEnv.make_batch)
+
+
+class CrowdEnv(BatchEnv):
+    """`Crowd-v0`: every battery of a live market for one week, from empty.
+
+    It takes the arguments of `crowd_vec_env`. Observations are [group, feature], and actions are
+    [group]. The reward is the hour's saving in the cost of generation, in dollars, and
+    `info["battery_profit"]` holds each group's profit.
+
+    Examples
+    --------
+    >>> import gymnasium, numpy as np, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/Crowd-v0", days=63)
+    >>> observations, info = env.reset(options={"week": 8})
+    >>> observations.shape, env.step(np.ones(11))[1] < 0
+    ((11, 83), True)
+    """
+
+    @staticmethod
+    def make_batch(
+        size: int,
+        /,
+        scenario: ScenarioOrTable = CROWD_SCENARIO,
+        weeks: str = "train",
+        action: str = "power",
+        **changes: object,
+    ) -> Batch:
+        return Crowd(
+            Groups(CrowdTask.open(changed_scenario(scenario, changes)), weeks, size, action)
+        )
+
+
+class CrowdVectorEnv(BatchVectorEnv):
+    """Many copies of `Crowd-v0`, whose markets clear in one call.
+
+    Examples
+    --------
+    >>> import gymnasium, prosumer_env
+    >>> gymnasium.make_vec("prosumer_env/Crowd-v0", num_envs=8, days=63).reset()[0].shape
+    (8, 11, 83)
+    """
+
+    make_batch = staticmethod(CrowdEnv.make_batch)

@@ -8,12 +8,14 @@ import gymnasium
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra
-from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.rl.batches.base import Batch
+from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
-from prosumer_env.rl.tasks.homes import open_task
+from prosumer_env.rl.tasks.crowd import CrowdTask
+from prosumer_env.rl.tasks.homes import HomeTask
 from prosumer_env.rl.tasks.stage import ScenarioOrTable, Stage, changed_scenario
 
 if TYPE_CHECKING:
@@ -133,8 +135,57 @@ def home_vec_env(
     >>> prosumer_env.home_vec_env(8).reset().shape
     (8, 55)
     """
-    task = open_task(changed_scenario(scenario, {"overrides": overrides, **changes}), prices)
+    task = HomeTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}), prices)
     return _as_vec_env("home_vec_env", Homes(task, weeks, num_envs, action, terminate), render_mode)
+
+
+def crowd_vec_env(
+    markets: int = 32,
+    scenario: ScenarioOrTable = CROWD_SCENARIO,
+    weeks: str = "train",
+    *,
+    action: str = "power",
+    render_mode: str | None = None,
+    overrides: Overrides = None,
+    **changes: object,
+) -> "VecEnv":
+    """Make `Crowd-v0` as a Stable-Baselines3 `VecEnv`, in which each group is a learner.
+
+    It plays `markets` weeks at once, so it has a sub-environment for each group of each. A group is
+    paid its own profit, in dollars, and `info["saving"]` is what its whole market saved. The other
+    arguments are those of `home_vec_env`.
+
+    Examples
+    --------
+    >>> import prosumer_env
+    >>> prosumer_env.crowd_vec_env(2, days=63).reset().shape
+    (22, 83)
+    """
+    task = CrowdTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return _as_vec_env("crowd_vec_env", Groups(task, weeks, markets, action), render_mode)
+
+
+def crowd_parallel_env(
+    scenario: ScenarioOrTable = CROWD_SCENARIO,
+    weeks: str = "train",
+    *,
+    action: str = "power",
+    render_mode: str | None = None,
+    overrides: Overrides = None,
+    **changes: object,
+) -> "BatchParallelEnv":
+    """Make `crowd_vec_env`'s game as a PettingZoo `ParallelEnv`: an agent for each group.
+
+    Examples
+    --------
+    >>> import prosumer_env
+    >>> prosumer_env.crowd_parallel_env(days=63).possible_agents[:2]
+    ['homes_bus2_0', 'homes_bus3_0']
+    """
+    from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
+
+    task = CrowdTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return BatchParallelEnv(Groups(task, weeks, 1, action), render_mode)
 
 
 def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = None) -> Any:

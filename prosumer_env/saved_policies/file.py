@@ -8,23 +8,24 @@ import numpy as np
 
 from prosumer_agents.battery.departure import ACTIONS
 from prosumer_agents.battery.observing.features import HOME_FEATURES
-from prosumer_agents.battery.observing.observation import FEATURES
+from prosumer_agents.battery.observing.observation import ALL_FEATURES, FEATURES
 from prosumer_agents.battery.policies.network import ACTIVATIONS, Layer
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack
 
-FORMAT_VERSION = 2
-"""Version 2 adds `Home-v0`'s features, and what an action means."""
+FORMAT_VERSION = 3
+"""Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds `Crowd-v0`'s."""
 _REMEDY = "Name a file that `train` or `export_policy` wrote."
 
 
 def policy_bytes(policy: TrainedPolicy) -> memoryview:
     """In the oldest format that can hold it, so that earlier releases open what they can run."""
     is_first = policy.action == ACTIONS[0] and set(policy.features) <= set(FEATURES)
+    is_second = set(policy.features) <= {*FEATURES, *HOME_FEATURES}
     header = {
         "kind": "policy",
-        "format_version": 1 if is_first else FORMAT_VERSION,
+        "format_version": 1 if is_first else 2 if is_second else FORMAT_VERSION,
         "features": policy.features,
         "activations": [layer.activation for layer in policy.layers],
         "clip": policy.clip,
@@ -71,7 +72,7 @@ def _has_header(path: str | os.PathLike[str]) -> bool:
 
 def _fault(policy: TrainedPolicy) -> str | None:
     width = len(policy.features)
-    if unknown := [name for name in policy.features if name not in FEATURES + HOME_FEATURES]:
+    if unknown := [name for name in policy.features if name not in ALL_FEATURES]:
         return f"it observes '{unknown[0]}', which is no feature of this release"
     if policy.action not in ACTIONS:
         return f"its actions are of the unknown kind '{policy.action}'"

@@ -15,8 +15,7 @@ from typing import TYPE_CHECKING, Protocol, TypeGuard, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prosumer_agents.battery.observing.features import HOME_FEATURES
-from prosumer_agents.battery.observing.observation import LAYOUTS, observe
+from prosumer_agents.battery.observing.observation import LAYOUTS, observations, observe
 from prosumer_agents.battery.policies.network import Layer
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.policies.trained import TrainedPolicy, as_power
@@ -53,11 +52,13 @@ class Reactive:
     """An `Agent` that is a function of its observations alone."""
 
     function: Callable[[Array], ArrayLike]
-    features: tuple[str, ...] = HOME_FEATURES
+    features: tuple[str, ...] | None = None
+    """None stands for those of the environment that it is in, or in a run for `Home-v0`'s."""
     action: str = "power"
 
     def act(self, view: View) -> Array:
-        return as_power(view, self.actions(observe(view, self.features)), self.action)
+        seen = observe(view, self.features) if self.features else observations(view)
+        return as_power(view, self.actions(seen), self.action)
 
     def actions(self, observations: Array) -> Array:
         """The function may give them as [battery] or as [battery, 1]."""
@@ -145,7 +146,7 @@ def _layout(seen: Space[Array], acts: Space[Array]) -> Mapping[str, tuple[float,
     sizes = " or ".join(f"{name}'s ({len(bounds)},)" for name, bounds in LAYOUTS.items())
     raise InputError(
         f"This model maps {_shape(seen)} observations to {_shape(acts)} actions, and a policy maps "
-        f"{sizes} to (1,). Train it on one of those, on home_vec_env or on vec_env."
+        f"{sizes} to (1,). Train it on one of those, or on one's Stable-Baselines3 form."
     )
 
 

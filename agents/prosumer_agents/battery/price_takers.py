@@ -6,9 +6,10 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import step_cost
 from prosumer_agents.battery.departure import departing_step
-from prosumer_agents.battery.physics import Physics, feasible
+from prosumer_agents.battery.physics import Physics, draw, feasible
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, lean_kernel
+from prosumer_agents.meter import reading
 
 HOME, START, HOUR, END = range(4)
 """The columns of a place: its home, its first hour, the hour about to clear, and its end."""
@@ -16,7 +17,7 @@ LAW, FLEET, LOAD = range(3)
 """The columns of `Tables.homes`."""
 FLOOR, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(4)
 """The columns of `Tables.terms`. The floor and full power are in shares of capacity."""
-BUY, SELL, WORTH, LMP = range(4)
+BUY, SELL, LMP, WORTH = range(4)
 """The columns of `Tables.prices`. The worth is what shaping counts for stored energy."""
 CHARGE, FIRST_CHARGE, EARNED = range(3)
 """The columns of a place's state."""
@@ -60,12 +61,14 @@ def step_places(
     state: Array,
     charges: Array,
     actions: Array,
+    live: Array,
     paid: Array,
     observations: Array,
 ) -> bool:
     """Move every place that has not ended through one hour, unless an action is NaN.
 
-    `charges` is a ring of the latest charges, as [hour, place].
+    `charges` is a ring of the latest charges, as [hour, place]. If `live` has rows, they are each
+    place's prices for this hour, and stand for the table's.
     """
     for bits in actions.view(np.int64):  # Kernels are compiled to assume that no float is NaN.
         if bits & 0x7FFF_FFFF_FFFF_FFFF > 0x7FF0_0000_0000_0000:
@@ -77,10 +80,9 @@ def step_places(
             continue
         physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
         prices, net = tables.prices[home[FLEET]], tables.net[home[LOAD], hour]
-        action, before = min(max(actions[index], -1.0), 1.0), state[index, CHARGE]
-        wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
-        step = feasible(physics, before, wanted)
-        meter = prices[hour, BUY], prices[hour, SELL], net, terms[FLOOR]
+        before, rates = state[index, CHARGE], live[index] if len(live) else prices[hour]
+        step = _step(physics, terms, departing, net, before, actions[index])
+        meter = rates[BUY], rates[SELL], net, terms[FLOOR]
         bill, size = step_cost(physics, *meter, step), terms[CAPACITY_MWH]
         profit = size * (step_cost(physics, *meter, 0.0) - bill) if step else 0.0
         charge, worth = min(before + step, 1.0), size * prices[hour + 1, WORTH]
@@ -88,7 +90,7 @@ def step_places(
         charges[hour % len(charges), index] = charge
         state[index, EARNED] += profit
         paid[REWARD, index] = -size * bill - terms[HOURLY_CHARGE]
-        paid[PRICE, index], paid[PROFIT, index] = prices[hour, LMP], profit
+        paid[PRICE, index], paid[PROFIT, index] = rates[LMP], profit
         paid[STORED, index], paid[GAIN, index] = worth * (charge - before), state[index, EARNED]
         # In this form, a battery that has not moved shows no rounding error.
         first = state[index, FIRST_CHARGE]
@@ -96,6 +98,35 @@ def step_places(
         paid[POTENTIAL, index] = worth * (charge - first) + size * first * drift
     observe_places(tables, places, state, observations)
     return True
+
+
+@lean_kernel
+def read_places(
+    laws: tuple[Physics, ...],
+    tables: Tables,
+    departing: bool,
+    places: Array,
+    state: Array,
+    actions: Array,
+    readings: Array,
+) -> None:
+    """What each meter will read under these actions, and would with no battery. Nothing moves."""
+    for index in range(len(places)):
+        home = tables.homes[places[index, HOME]]
+        physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
+        net = tables.net[home[LOAD], places[index, HOUR]]
+        step = _step(physics, terms, departing, net, state[index, CHARGE], actions[index])
+        readings[0, index] = reading(net + draw(physics, step), terms[FLOOR])
+        readings[1, index] = reading(net, terms[FLOOR])
+
+
+@inner
+def _step(
+    physics: Physics, terms: Array, departing: bool, net: float, charge: float, action: float
+) -> float:
+    action = min(max(action, -1.0), 1.0)
+    wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
+    return feasible(physics, charge, wanted)
 
 
 @inner

@@ -1,6 +1,6 @@
 """A simulation in which a caller chooses some batteries' actions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from prosumer_agents.battery.observing.features import squashed
 from prosumer_agents.battery.observing.observation import (
     FEATURES,
-    InView,
     clock,
+    evidence_of,
     observe,
     price_features,
 )
@@ -32,6 +32,10 @@ class Commanded(Policy):
     def __post_init__(self) -> None:
         self.actions = np.zeros(self.chosen.stop - self.chosen.start)
 
+    @property
+    def acting(self) -> Policy:
+        return self.others.acting if self.others else self
+
     def steps(self, view: View) -> Array:
         steps = self.others.steps(view) if self.others else np.zeros(len(view.charge))
         steps[self.chosen] = steps_for(view, self.actions)
@@ -52,7 +56,7 @@ class _Account:
         self._bus, self._charge = batteries.bus[self.chosen], batteries.charge[self.chosen].copy()
         self._gain, self._first_value = np.zeros(len(self._bus)), self._charge * self._worth(0)
 
-    def close_hour(self, time: int, lmp: Array, reference_lmp: Array) -> list[Array]:
+    def close_hour(self, time: int, lmp: Array, reference: Sequence[Array]) -> list[Array]:
         """The reward and each of `MONEY_KEYS`, for the hour that has just cleared."""
         batteries, chosen = self.batteries, self.chosen
         earned, worn = np.zeros((2, len(batteries.charge)))
@@ -61,9 +65,9 @@ class _Account:
         profit = earned[chosen] - worn[chosen]
         net_kw = batteries.view(time).net_load_kw[chosen]
         read_mw = reading(net_kw, floor_of(batteries.export_limit_kw)) / 1000
-        idle_bill, reference_bill = (
-            cost(*self.prices(time, each), read_mw) for each in (lmp, reference_lmp)
-        )
+        idle_bill = cost(*self.prices(time, lmp), read_mw)
+        buy, sell = batteries.tariff.prices(time, *(each[batteries.channels] for each in reference))
+        reference_bill = cost(buy[self._bus], sell[self._bus], read_mw)
         self._gain = self._gain + profit + (reference_bill - idle_bill)
         before, self._charge = self._charge, batteries.charge[chosen].copy()
         worth = self._worth(time + 1)
@@ -77,7 +81,7 @@ class _Account:
 
     def prices(self, time: int, lmp: Array) -> tuple[Array, Array]:
         """Each owner's buying and selling price."""
-        buy, sell = self.batteries.tariff.prices(time, lmp[self.batteries.channels])
+        buy, sell = self.batteries.known.rates(time, lmp[self.batteries.channels])
         return buy[self._bus], sell[self._bus]
 
     def _worth(self, time: int) -> Array:
@@ -90,11 +94,13 @@ class _Account:
 class Episode:
     """The commanded batteries, population by population and bus by bus.
 
-    `reference_lmp` is a cycle of prices, as [hour, bus], that no action moves.
+    `lmp` and `published` are cycles of prices, as [hour, bus], that no action moves.
     """
 
-    def __init__(self, run: Simulation[Batteries], reference_lmp: Array) -> None:
-        self.run, self._reference_lmp = run, reference_lmp
+    def __init__(
+        self, run: Simulation[Batteries], lmp: Array, published: Array | None = None
+    ) -> None:
+        self.run, self._references = run, [lmp] if published is None else [lmp, published]
         self._accounts = [
             _Account(each, each.policy)
             for each in run.populations
@@ -133,7 +139,7 @@ class Episode:
             *(squashed(view.net_load_kw / view.battery.power_kw) for view in views),
             np.array(clock(self.run.time)),
             *(
-                np.transpose(price_features(InView(view).coming_buy_prices())).ravel()
+                np.transpose(price_features(evidence_of(view).coming_buy_prices())).ravel()
                 for view in views
             ),
         ]
@@ -145,9 +151,9 @@ class Episode:
         for account in self._accounts:
             stop = first + len(account.policy.actions)
             account.policy.actions, first = checked[first:stop], stop
-        time, lmp, cycle = self.run.time, self.run.step(), self._reference_lmp
-        reference_lmp = cycle[time % len(cycle)]
-        money = [account.close_hour(time, lmp, reference_lmp) for account in self._accounts]
+        time, lmp = self.run.time, self.run.step()
+        reference = [cycle[time % len(cycle)] for cycle in self._references]
+        money = [account.close_hour(time, lmp, reference) for account in self._accounts]
         shown = self._accounts[0]
         buy, charge = shown.prices(time, lmp)[0][0], shown.batteries.charge[shown.chosen].mean()
         self.today = [*self.today[: time % DAY_HOURS], (float(buy), float(charge))]

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from prosumer_agents.battery.observing.features import HOME_BOUNDS
 from prosumer_agents.battery.price_takers import HOME, START
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
@@ -25,7 +24,7 @@ class Homes(PriceTakers):
         self, task: HomeTask, weeks: str, size: int, action: str, terminate: bool = False
     ) -> None:
         self.size, self.terminates = checked_size(size), terminate
-        self.observation_space, self.action_space = box(HOME_BOUNDS.values()), action_box(1, action)
+        self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._split, self._homes = Split(weeks, task.scenario.days), task.count
         super().__init__(task.owners, task.tables)
 

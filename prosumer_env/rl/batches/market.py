@@ -1,6 +1,7 @@
 """The live market: every battery as a learner, all under one learner, or one fleet under one."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -13,7 +14,8 @@ from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.episode import Commanded, Episode
 from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.stage import Stage, find_fleet
+from prosumer_env.rl.tasks.stage import Stage, find_fleet, names_of, published_without_storage
+from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.agents import policy_for
 from prosumer_env.studies.prosumers.model import Model, Owners
 
@@ -31,7 +33,7 @@ class Market(Game):
     def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
         model = Model(self._study.scenario, chances[0].seed())
         run = model.simulation(lambda owners: self._policy(model, owners), recorded=False)
-        self.episode = Episode(run, self._study.model.cycle.base_prices)
+        self.episode = Episode(run, *self._without_storage)
         return {}
 
     def observe(self) -> Array:
@@ -45,13 +47,7 @@ class Market(Game):
         return draw_day(self.episode.run.time, *np.reshape(self.episode.today, (-1, 2)).T)
 
     def names(self) -> list[str]:
-        model = self._study.model
-        return [
-            f"{owners.fields.name}_bus{bus}_{index}"
-            for owners in model.owners
-            for bus in model.grid.buses[owners.homes.channels]
-            for index in range(owners.homes.agents_per_bus)
-        ]
+        return names_of(self._study.model, self._study.model.owners)
 
     def state_space(self) -> Box:
         prices = [bounds for name, bounds in BOUNDS.items() if name.startswith("price_")]
@@ -64,6 +60,15 @@ class Market(Game):
 
     def state(self) -> Array:
         return self.episode.state()
+
+    @cached_property
+    def _without_storage(self) -> tuple[Array, Array | None]:
+        """The LMPs and the published prices. A mean day would tell of days that are to come."""
+        model = self._study.model
+        steps = np.arange(self.hours) if model.days_differ else None
+        lmp = CycleMarket(model.scenario.grid, model.surroundings.foreseen(steps)).base_prices
+        is_paid = any(each.homes.tariff.pays_published for each in model.owners)
+        return lmp, published_without_storage(model) if is_paid else None
 
     def _policy(self, model: Model, owners: Owners) -> Policy:
         return Commanded(slice(0, owners.count))

@@ -16,6 +16,7 @@ from prosumer_agents.battery.price_takers import (
     START,
     Tables,
     observe_places,
+    read_places,
     step_places,
 )
 from prosumer_agents.calendar import WEEK_HOURS
@@ -23,6 +24,8 @@ from prosumer_agents.contracts import Array
 from prosumer_env.rl.batches.base import MONEY_KEYS, Batch, Hour
 from prosumer_env.rl.spaces import Departures
 from prosumer_env.studies.prosumers.model import Owners
+
+_TABLED = np.empty((0, 0))
 
 
 class PriceTakers(Batch):
@@ -44,11 +47,20 @@ class PriceTakers(Batch):
         return observations
 
     def step(self, actions: Array) -> Hour:
+        return *self._step_at(actions, _TABLED), {}
+
+    def _step_at(self, actions: Array, rates: Array) -> tuple[Array, Array]:
         seen, paid = np.empty(self._shape, np.float32), np.empty((POTENTIAL + 1, len(actions)))
-        state = self._places, self._state, self._charges
-        if not step_places(self._laws, self._tables, self._departing, *state, actions, paid, seen):
+        state = self._places, self._state, self._charges, actions, rates
+        if not step_places(self._laws, self._tables, self._departing, *state, paid, seen):
             checked_actions(actions, actions.shape)
-        return seen, paid, {}
+        return seen, paid
+
+    def _readings(self, actions: Array) -> Array:
+        """As [with the battery or without, row], in shares of capacity."""
+        readings, state = np.empty((2, len(actions))), (self._places, self._state)
+        read_places(self._laws, self._tables, self._departing, *state, actions, readings)
+        return readings
 
     def _begin(self, rows: Array, homes: Array, hours: Array | int, charges: Array | float) -> None:
         self._places[rows] = np.array(

@@ -15,8 +15,9 @@ from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.batches.price_takers import PriceTakers
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.stage import Stage
-from prosumer_env.rl.tasks.tables import Tabulator, net_load_kw
+from prosumer_env.rl.tasks.stage import Stage, published_without_storage
+from prosumer_env.rl.tasks.tables import Quotes, Tabulator, net_load_kw, rates_of
+from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.model import Model, Owners
 
 
@@ -34,7 +35,7 @@ class Prosumers(PriceTakers):
         self._lmp = cycle[np.arange(self.hours + 1) % len(cycle)]
         self._tabulator = Tabulator(FEATURES, self._model.calendar)
         super().__init__(
-            owners, self._tabulator.for_copies(owners, self._lmp, self._day_before, size)
+            owners, self._tabulator.for_copies(owners, map(self._quotes, owners), size)
         )
 
     def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
@@ -60,6 +61,22 @@ class Prosumers(PriceTakers):
     def picture(self, place: int) -> Array:
         row = place * self.learners
         return draw_day(self._places[row, HOUR], *self._lately(row, DAY_HOURS))
+
+    def _quotes(self, owners: Owners) -> Quotes:
+        """As a `View` gives them. Stored energy is worth the mean price that it expects."""
+        model, steps = self._model, np.arange(self.hours)
+        batteries = model.batteries(owners, Idle(), self._day_before)
+        run = Simulation(fixed_prices(self._lmp), [batteries], model.calendar, self._lmp.shape[1])
+        model.inform(run, live=False)
+        coming = np.empty((2, DAY_HOURS, self.hours + 1, len(batteries.channels)))
+        for step, lmp in enumerate(self._lmp[:, batteries.channels]):
+            view, ahead = batteries.view(step), (np.arange(DAY_HOURS) - step) % DAY_HOURS
+            coming[:, ahead, step] = view.buy_prices, view.sell_prices
+            batteries.past_prices[step % DAY_HOURS] = lmp
+        is_paid = owners.homes.tariff.pays_published
+        published = published_without_storage(model) if is_paid else None
+        rates = rates_of(owners.homes, steps, self._lmp[steps], published)
+        return Quotes(rates, coming.mean(axis=(0, 1)), coming[0])
 
 
 def _reseeded(owners: Owners, seed: int) -> Owners:

@@ -1,40 +1,36 @@
-"""`evaluate`: agents on `Home-v0`'s weeks, against the most that hindsight allows."""
+"""`evaluate`: agents on the benchmarks' weeks, against the most that hindsight allows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
-from prosumer_agents.battery.observing.features import HOME_FEATURES
-from prosumer_agents.battery.policies.trained import TrainedPolicy
-from prosumer_agents.battery.price_takers import PROFIT
-from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
+from prosumer_agents.calendar import WEEK_DAYS
 from prosumer_agents.contracts import Array
-from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.errors import InputError
+from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.jobs.running import by_label
 from prosumer_env.progress import Progress, silent
-from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.results.folder import Folder
-from prosumer_env.rl.batches.home import Homes
-from prosumer_env.rl.evaluation.week_runs import WeekRun, foresees, profits_of
-from prosumer_env.rl.tasks.homes import HomeTask, open_task
+from prosumer_env.rl.evaluation.scores import Played, play, scores_of
+from prosumer_env.rl.evaluation.week_runs import foresees
+from prosumer_env.rl.tasks.crowd import CrowdTask
+from prosumer_env.rl.tasks.homes import PRICES, HomeTask
 from prosumer_env.rl.tasks.weeks import weeks_of
-from prosumer_env.saved_policies.models import Reactive
 from prosumer_env.scenarios.loading import ScenarioLike
-from prosumer_env.studies.prosumers.agents import Kind, resolve
+from prosumer_env.studies.prosumers.agents import resolve
 from prosumer_env.studies.study import Agents
-
-_NOTHING_TO_EARN = 1e-9
-"""Dollars for a home in a day."""
 
 
 def evaluate(
     agent: Agents | Sequence[Agents] | Mapping[str, Agents],
-    scenario: ScenarioLike = HOMES_SCENARIO,
+    scenario: ScenarioLike | None = None,
     weeks: str = "test",
     *,
     prices: str = "without-storage",
+    live: bool = False,
     out: Folder | None = None,
     force: bool = False,
     progress: Progress = silent,
@@ -48,11 +44,14 @@ def evaluate(
         observations as [home, feature] to actions as [home], from -1 to 1. It may also be a list of
         those, or a dictionary of them by name.
     scenario
-        A name, a path or a `Scenario`, of homes with batteries.
+        A name, a path or a `Scenario`, of homes with batteries. The default is `ieee14-homes`, or
+        with `live`, `ieee14-crowd`.
     weeks
         `"train"`, `"validation"`, `"test"` or `"all"`.
     prices
         The LMPs `"without-storage"`, or those of the `"equilibrium"`.
+    live
+        Plays `Crowd-v0` in place of `Home-v0`: all batteries run the agent, and move the prices.
     out
         A folder for the result and its report. By default nothing is written.
     force
@@ -66,6 +65,8 @@ def evaluate(
         `results` holds each agent's scores, and a lone agent's are attributes too. `profit_share`
         is the total fall in the bills, less wear, over the most that hindsight allows.
         `daily_profit` and `best_daily_profit` are those two in dollars, for a home in a day.
+        With `live`, `saving_share` is `daily_saving` over `best_daily_saving`: the fall in the cost
+        of generation, over the most that hindsight allows.
 
     Examples
     --------
@@ -75,58 +76,55 @@ def evaluate(
     >>> result.profit_share, result.episodes
     (0.0, 132)
     """
-    task = open_task(scenario, prices)
+    if live and prices != PRICES[0]:
+        raise InputError("With live, the agents make the prices. Leave prices out.")
+    if scenario is None:
+        scenario = CROWD_SCENARIO if live else HOMES_SCENARIO
+    task = CrowdTask.open(scenario) if live else HomeTask.open(scenario, prices)
     numbers = weeks_of(weeks, task.scenario.days)
     kinds = {label: resolve(each) for label, each in by_label(agent).items()}
     with claim(out, task.scenario.study, force=force) as folder:
-        earned, results = [], dict[str, Facts]()
-        best = task.best_profits_in(numbers)
+        plays, results = list[Played](), dict[str, Facts]()
         for label, kind in kinds.items():
-            earned.append(profits(task, weeks, kind, partial(progress, label)))
+            plays.append(play(task, weeks, kind, partial(progress, label)))
             results[label] = {
-                "profit_share": share_of(earned[-1], best),
-                "daily_profit": float(earned[-1].mean() / WEEK_DAYS),
-                "best_daily_profit": float(best.mean() / WEEK_DAYS),
-                "episodes": best.size,
+                **scores_of(task, weeks, plays[-1]),
+                "episodes": len(numbers) * (1 if live else task.count),
                 "knows_future": any(foresees(owners, kind) for owners in task.owners),
+                **({"unconverged_days": plays[-1].unconverged_days} if live else {}),
             }
         is_lone = not isinstance(agent, list | tuple | Mapping)
-        lone = next(iter(results.values())) if is_lone else {}
+        summary: Facts = {**(next(iter(results.values())) if is_lone else {}), "weeks": weeks}
         variables = {
             "agents": Variable("agents", list(kinds), "1", "Kind of agent"),
             "week": Variable("week", numbers, "1", "Week of the run, from 0"),
             "home": Variable("home", np.arange(task.count), "1", "By population, bus and column"),
-            "profit": Variable("agents week home", earned, "$", "Fall in the bill, less wear"),
-            "best_profit": Variable("week home", best, "$", "The most that hindsight allows"),
+            **_profits(plays, live),
         }
-        summary: Facts = {**lone, "weeks": weeks, "results": results}
-        result = result_of("evaluate", task.scenario, Findings(summary, variables))
+        if isinstance(task, CrowdTask):
+            best = task.best_savings(numbers)
+            summary |= {"live": True, "best_daily_saving": float(best.mean() / WEEK_DAYS)}
+            variables |= _savings(plays, best)
+        findings = Findings(summary | {"results": results}, variables)
+        result = result_of("evaluate", task.scenario, findings)
         store(result, folder)
     return result
 
 
-def profits(
-    task: HomeTask,
-    split: str,
-    kind: Kind | None,
-    report: Callable[[int, int], None] = lambda *_: None,
-) -> Array:
-    """What each home earns, in dollars, as [week, home]."""
-    weeks = weeks_of(split, task.scenario.days)
-    if isinstance(kind, TrainedPolicy | Reactive) and kind.features == HOME_FEATURES:
-        batch = Homes(task, split, len(weeks) * task.count, kind.action)
-        batch.play(task.episodes(weeks), np.arange(batch.size))
-        observations, earned = batch.observe(), np.zeros(batch.size)
-        for _ in range(WEEK_HOURS):
-            observations, paid, _ = batch.step(kind.actions(observations))
-            earned += paid[PROFIT]
-        return earned.reshape(len(weeks), -1)
-    rows = []
-    for week in weeks:
-        rows.append(profits_of(WeekRun(task, week).play(kind)))
-        report(len(rows), len(weeks))
-    return np.array(rows)
+def _profits(plays: Sequence[Played], live: bool) -> Variables:
+    """In a live market, the best profit depends on the prices that each kind made."""
+    earned, best = [each.profit for each in plays], [each.best_profit for each in plays]
+    axes, most = ("agents week home", np.array(best)) if live else ("week home", best[0])
+    return {
+        "profit": Variable("agents week home", earned, "$", "Fall in the bill, less wear"),
+        "best_profit": Variable(axes, most, "$", "The most that hindsight allows"),
+    }
 
 
-def share_of(earned: Array, best: Array) -> float | None:
-    return float(earned.sum() / best.sum()) if best.mean() > WEEK_DAYS * _NOTHING_TO_EARN else None
+def _savings(plays: Sequence[Played], best: Array) -> Variables:
+    saved, rises_mw = [each.saving for each in plays], [each.peak_rise_mw for each in plays]
+    return {
+        "saving": Variable("agents week", saved, "$", "Generation cost saved"),
+        "best_saving": Variable("week", best, "$", "The most that could be saved"),
+        "peak_rise": Variable("agents week", rises_mw, "MW", "Rise in the week's highest demand"),
+    }

@@ -3,25 +3,22 @@
 The run begins two weeks early. Agents learn from those, and their batteries are then emptied.
 """
 
-import copy
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from prosumer_agents.battery.policies.rules import UsersAgent
+from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.policies.tables import Foreseeing
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS, Calendar
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import Rate, Tariff
+from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.homes import Episodes, HomeTask
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, HISTORY_WEEKS
 from prosumer_env.simulation import Simulation
-from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
+from prosumer_env.studies.network.market import HourlyMarket
 from prosumer_env.studies.network.surroundings import Conditions
 from prosumer_env.studies.prosumers.agents import Kind, policy_for
 from prosumer_env.studies.prosumers.model import Owners
@@ -30,9 +27,13 @@ from prosumer_env.studies.prosumers.study import ProsumerStudy
 
 @dataclass
 class _Watching(Policy):
-    """Stays idle through the history. Only a user's own agent may learn by acting."""
+    """Stays idle through the history."""
 
     policy: Policy
+
+    @property
+    def acting(self) -> Policy:
+        return self.policy.acting
 
     def steps(self, view: View) -> Array:
         return np.zeros(len(view.charge)) if view.step < HISTORY_HOURS else self.policy.steps(view)
@@ -41,111 +42,103 @@ class _Watching(Policy):
         self.policy.learn(batteries, step, prices)
 
 
+@dataclass
+class _Replaying(Policy):
+    """Takes the steps of the week's equilibrium, as [battery, hour]."""
+
+    planned: Array
+
+    def steps(self, view: View) -> Array:
+        return self.planned[:, view.step - HISTORY_HOURS].copy()
+
+
 class WeekRun:
-    """In the `live` market, the week's prices are the ones that the homes make."""
+    """For a `CrowdTask`, the week's prices are the ones that the homes make.
 
-    def __init__(self, task: HomeTask, week: int, *, live: bool = False) -> None:
-        self._task, self._week = task, week
-        self._offset = (week - HISTORY_WEEKS) * WEEK_HOURS
-        self._lmp = task.lmp[self._offset :]
-        self._market = HourlyMarket(task.scenario.grid, self._conditions) if live else None
+    Built-in agents then move the prices of the history too, since that is how they learn. All
+    others are shown the history as `Crowd-v0` shows it, without storage.
+    """
 
-    def begin(self, policy_of: Callable[[int], Policy], copies: int = 1) -> Simulation[Batteries]:
-        """A run as its week starts, with `copies` of each home and a policy for each population."""
-        days, start = (
-            (HISTORY_WEEKS + 1) * WEEK_DAYS,
-            self._task.scenario.calendar.date_of(self._offset),
-        )
-        calendar = Calendar(days, start=start, scored_days=WEEK_DAYS)
-        laws = range(len(self._task.owners))
-        populations = [self._batteries(law, policy_of(law), calendar, copies) for law in laws]
+    def __init__(self, task: HomeTask, week: int, kind: Kind | None) -> None:
+        self._task, self._week, self._kind = task, week, kind
+        self._first_day = (week - HISTORY_WEEKS) * WEEK_DAYS
+        self._offset = DAY_HOURS * self._first_day
+        self._lmp, self._live_from = task.lmp[self._offset :], HISTORY_HOURS + WEEK_HOURS
+        if isinstance(task, CrowdTask):
+            self._market = HourlyMarket(task.scenario.grid, self._conditions)
+            kinds = [_own_kind(owners, kind) for owners in task.owners]
+            self._live_from = 0 if any(isinstance(each, str) for each in kinds) else HISTORY_HOURS
+
+    def play(self) -> Simulation[Batteries]:
+        task, start = self._task, self._task.scenario.calendar.date_of(self._offset)
+        calendar = Calendar((HISTORY_WEEKS + 1) * WEEK_DAYS, start=start, scored_days=WEEK_DAYS)
+        populations = [self._batteries(law, calendar) for law in range(len(task.owners))]
         run = Simulation(self._prices, populations, calendar, self._lmp.shape[1])
-        for batteries in populations:
-            batteries.look_back_on(run.prices)
+        task.model.inform(run, self._first_day, live=not self._live_from)
         for _ in range(HISTORY_HOURS):
             run.step()
         for batteries in populations:
-            batteries.charge[:] = 0.0
-        return run
-
-    def play(self, kind: Kind | None) -> Simulation[Batteries]:
-        """The finished run of one kind of agent."""
-        run = self.begin(partial(self._policy, kind))
+            batteries.charge[:], batteries.known.ends = 0.0, True
         run.run()
         return run
 
-    def best_profits(self, run: Simulation[Batteries]) -> Array:
-        """The most that each home could have earned at the prices of a finished run."""
-        lmp = self._task.lmp.copy()
-        lmp[self._offset :][: len(run.prices)] = run.prices
-        return self._task.best_profits(self._task.episodes([self._week]), lmp)
-
     def _prices(self, step: int, demand_mw: Array) -> Array:
-        if self._market is None or step < HISTORY_HOURS:
-            return self._lmp[step]
-        return self._market(step, demand_mw)
+        return self._lmp[step] if step < self._live_from else self._market(step, demand_mw)
 
     def _conditions(self, step: int) -> Conditions:
-        return self._task.model.surroundings.hour(self._offset + step, self._task.model.shocks)
+        return self._task.model.occurred(self._offset + step)
 
-    def _batteries(self, law: int, policy: Policy, calendar: Calendar, copies: int) -> Batteries:
+    def _batteries(self, law: int, calendar: Calendar) -> Batteries:
         owners, net_kw = self._task.owners[law], self._task.net_load_kw[law][self._offset :]
         return Batteries(
             owners.battery,
             owners.homes.channels,
-            np.zeros(owners.count * copies),
-            policy,
-            self._lmp[:DAY_HOURS, owners.homes.channels],
-            lambda step: net_kw[step].repeat(copies),
+            np.zeros(owners.count),
+            self._policy(law),
+            self._task.model.forecasts.usual_prices(self._first_day)[:, owners.homes.channels],
+            net_kw.__getitem__,
             owners.stream.child("own").child(self._week),
-            stands_for=owners.fields.agents / owners.homes.homes / copies,
+            stands_for=owners.fields.agents / owners.homes.homes,
             calendar=calendar,
-            tariff=_from_hour(owners.homes.tariff, self._offset),
+            tariff=owners.homes.tariff.from_hour(self._offset),
             export_limit_kw=owners.homes.export_limit_kw,
         )
 
-    def _policy(self, kind: Kind | None, law: int) -> Policy:
-        owners = self._task.owners[law]
+    def _policy(self, law: int) -> Policy:
+        model, owners, kind = self._task.model, self._task.owners[law], self._kind
         if foresees(owners, kind):
             return _Watching(self._foreseeing(law))
-        # An agent's idea of a usual day must come from the history, and not from the whole run.
-        model, first_day = copy.copy(self._task.model), self._offset + np.arange(DAY_HOURS)
-        model.mean_day = CycleMarket(model.scenario.grid, model.surroundings.foreseen(first_day))
-        unused = ProsumerStudy(model.scenario).converged_equilibrium
-        policy = policy_for(model, self._as_remembered(owners), kind, unused)
-        is_users_own = isinstance(policy, UsersAgent) and not isinstance(kind, TrainedPolicy | None)
-        return policy if is_users_own else _Watching(policy)
-
-    def _as_remembered(self, owners: Owners) -> Owners:
-        """With the history's load and solar. No home is replaced, and none hears of shocks."""
-        hours, homes = self._offset + np.arange(HISTORY_HOURS), owners.homes
-        load, solar = (replace(p, mean_kw=p.at(hours)) for p in (homes.load, homes.solar))
+        # No home is replaced, and none hears of shocks.
         belief = owners.fields.belief.model_copy(update={"regeneration": 0.0, "notice": False})
-        return replace(
-            owners,
-            fields=owners.fields.model_copy(update={"belief": belief}),
-            homes=replace(homes, load=load, solar=solar),
-            stream=owners.stream.child(self._week),
-        )
+        fields = owners.fields.model_copy(update={"belief": belief})
+        staying = replace(owners, fields=fields, stream=owners.stream.child(self._week))
+        unused = ProsumerStudy(model.scenario).converged_equilibrium
+        policy = policy_for(model, staying, kind, unused, self._first_day)
+        learns_by_acting = not isinstance(_own_kind(owners, kind), str | TrainedPolicy)
+        return policy if learns_by_acting or not self._live_from else _Watching(policy)
 
     def _foreseeing(self, law: int) -> Policy:
         task, owners = self._task, self._task.owners[law]
+        if isinstance(task, CrowdTask):
+            first = sum(each.groups for each in task.owners[:law])
+            plans = task.equilibrium(self._week).mixtures[first : first + owners.groups]
+            paths = [plan.path.steps for ((_, plan),) in plans if isinstance(plan, CycleResponse)]
+            return _Replaying(np.repeat(paths, owners.count // owners.groups, axis=0))
         first = sum(each.count for each in task.owners[:law])
         leaders = first + np.arange(0, owners.count, owners.count // owners.groups)
         episodes = Episodes(leaders, np.full(len(leaders), self._week))
-        outlooks = [outlook for _, outlook in task.outlooks(episodes, task.lmp)]
+        outlooks = [outlook for _, outlook in task.outlooks(episodes)]
         return Foreseeing(outlooks, HISTORY_HOURS, task.scenario.solver.charge_points)
 
 
 def foresees(owners: Owners, kind: Kind | None) -> bool:
-    return (owners.fields.own_agent if kind is None else kind) == "value-iteration"
+    return _own_kind(owners, kind) == "value-iteration"
+
+
+def _own_kind(owners: Owners, kind: Kind | None) -> Kind:
+    return owners.fields.own_agent if kind is None else kind
 
 
 def profits_of(run: Simulation[Batteries]) -> Array:
     """What each battery has taken off its owner's bill so far, less wear, in dollars."""
     return np.concatenate([b.earnings - (b.wear if len(b.wear) else 0) for b in run.populations])
-
-
-def _from_hour(tariff: Tariff, hour: int) -> Tariff:
-    buy, sell = (Rate(r.lmp, np.roll(r.fixed, -hour)) for r in (tariff.buy, tariff.sell))
-    return replace(tariff, buy=buy, sell=sell)

@@ -3,22 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from prosumer_agents.battery.behind_meter import Outlook
-from prosumer_agents.battery.observing.features import HOME_FEATURES
+from prosumer_agents.battery.observing.observation import LAYOUTS
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.hindsight import best_from_empty
-from prosumer_agents.battery.price_takers import CAPACITY_MWH, FLOOR, Tables
-from prosumer_agents.calendar import WEEK_HOURS
+from prosumer_agents.battery.price_takers import BUY, CAPACITY_MWH, FLOOR, SELL, Tables
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
 from prosumer_env.errors import InputError, suggest
-from prosumer_env.rl.tasks.stage import with_batteries
-from prosumer_env.rl.tasks.tables import Tabulator, net_load_kw
-from prosumer_env.rl.tasks.weeks import HISTORY_HOURS
+from prosumer_env.rl.tasks.stage import published_without_storage, with_batteries
+from prosumer_env.rl.tasks.tables import Quotes, Tabulator, net_load_kw, rates_of
+from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
 from prosumer_env.scenarios.fields import require_at_most
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.network.market import CycleMarket
@@ -28,7 +29,7 @@ from prosumer_env.studies.prosumers.study import ProsumerStudy
 
 PRICES = ("without-storage", "equilibrium")
 _MOST_HOME_HOURS, _MOST_FLEET_HOURS = 20_000_000, 4_000_000
-_latest: dict[tuple[str, str], "HomeTask"] = {}
+_latest: dict[tuple[str, ...], "HomeTask"] = {}
 """The last task opened, so that many environments of one scenario share its tables."""
 
 
@@ -42,6 +43,8 @@ class Episodes(NamedTuple):
 class HomeTask:
     """Homes count by population, then by bus, and then by column. Each is one real home."""
 
+    env = "Home-v0"
+
     def __init__(self, scenario: ProsumerScenario, prices: str = PRICES[0]) -> None:
         if prices not in PRICES:
             raise InputError(f"No prices are named '{prices}'. {suggest(str(prices), PRICES)}")
@@ -53,7 +56,18 @@ class HomeTask:
         fewer = "Use fewer days, buses or homes."
         require_at_most(hours * self.count, _MOST_HOME_HOURS, "hours over all homes", fewer)
         require_at_most(hours * fleets, _MOST_FLEET_HOURS, "hours over all fleets", fewer)
+        self.bounds = LAYOUTS[self.env]
+        self.pays_published = any(each.homes.tariff.pays_published for each in self.owners)
         self._best: dict[tuple[int, ...], Array] = {}
+
+    @classmethod
+    def open(cls, scenario: ScenarioLike, *prices: str) -> Self:
+        loaded = with_batteries(scenario)
+        key = cls.env, loaded.fingerprint(), *map(str, prices or PRICES[:1])
+        task = kept if isinstance(kept := _latest.get(key), cls) else cls(loaded, *prices)
+        _latest.clear()
+        _latest[key] = task
+        return task
 
     @cached_property
     def lmp(self) -> Array:
@@ -64,6 +78,10 @@ class HomeTask:
             return cycle[steps % len(cycle)]
         conditions = self.model.surroundings.foreseen(steps)
         return CycleMarket(self.scenario.grid, conditions).base_prices
+
+    @cached_property
+    def published(self) -> Array:
+        return published_without_storage(self.model)
 
     @cached_property
     def net_load_kw(self) -> list[Array]:
@@ -77,8 +95,14 @@ class HomeTask:
 
     @cached_property
     def tables(self) -> Tables:
-        tabulator = Tabulator(HOME_FEATURES, self.scenario.calendar, HISTORY_HOURS)
-        return tabulator.for_homes(self.owners, self.lmp, self.net_load_kw)
+        tabulator = Tabulator(tuple(self.bounds), self.scenario.calendar, HISTORY_HOURS)
+        return tabulator.for_homes(self.owners, map(self._quotes, self.owners), self.net_load_kw)
+
+    def rates(self, hours: Array, lmp: Array, published: Array | None = None) -> Array:
+        """Every fleet's `Quotes.rates` in these hours, at LMPs as [hour, bus]."""
+        if published is None and self.pays_published:
+            published = self.published[hours]
+        return np.hstack([rates_of(each.homes, hours, lmp, published) for each in self.owners])
 
     def episodes(self, weeks: Sequence[int]) -> Episodes:
         """Every home in each of these weeks."""
@@ -90,9 +114,9 @@ class HomeTask:
             self._best[tuple(weeks)] = self.best_profits(self.episodes(weeks))
         return self._best[tuple(weeks)].reshape(len(weeks), -1).copy()
 
-    def best_profits(self, episodes: Episodes, lmp: Array | None = None) -> Array:
-        """The same for each episode, at its own prices or at others, as [hour, bus]."""
-        outlooks = list(self.outlooks(episodes, self.lmp if lmp is None else lmp))
+    def best_profits(self, episodes: Episodes, rates: Array | None = None) -> Array:
+        """The same for each episode, at its own prices or at other `rates` for the whole run."""
+        outlooks = list(self.outlooks(episodes, rates))
         # Homes that meet the same prices and the same load share one search.
         keys = [(law, *(part.tobytes() for part in outlook[:3])) for law, outlook in outlooks]
         distinct = list(dict(zip(keys, outlooks, strict=True)).items())
@@ -106,29 +130,24 @@ class HomeTask:
         in_parallel(search, len(distinct))
         return np.array([best[key] for key in keys])
 
-    def outlooks(self, episodes: Episodes, lmp: Array) -> Iterator[tuple[int, Outlook]]:
+    def outlooks(
+        self, episodes: Episodes, rates: Array | None = None
+    ) -> Iterator[tuple[int, Outlook]]:
         """Each episode's population, and all that its battery meets."""
-        tables, buses = self.tables, self.model.fleet_buses
+        tables = self.tables
         for home, week in zip(*episodes, strict=True):
-            (law, fleet, load), hours = (
-                tables.homes[home],
-                week * WEEK_HOURS + np.arange(WEEK_HOURS),
-            )
-            homes = self.owners[law].homes
-            net = (
-                tables.net[load, hours, None] if homes.feels_own_load else np.zeros((WEEK_HOURS, 1))
-            )
-            buy, sell = homes.tariff.prices(hours, lmp[hours, buses[fleet]])
+            (law, fleet, load), hours = tables.homes[home], hours_of([week])
+            own = tables.prices[fleet, hours] if rates is None else rates[hours, fleet]
+            buy, sell = own.T[[BUY, SELL]]
+            net = np.where(self.owners[law].homes.feels_own_load, tables.net[load, hours, None], 0)
             yield law, Outlook(buy, sell, net, tables.terms[law, FLOOR])
 
-
-def open_task(scenario: ScenarioLike, prices: str = PRICES[0]) -> HomeTask:
-    loaded = with_batteries(scenario)
-    key = loaded.fingerprint(), str(prices)
-    task = _latest.get(key) or HomeTask(loaded, prices)
-    _latest.clear()
-    _latest[key] = task
-    return task
+    def _quotes(self, owners: Owners) -> Quotes:
+        """Stored energy is worth the mean price of the last 24 hours."""
+        published = self.published if self.pays_published else None
+        rates = rates_of(owners.homes, np.arange(len(self.lmp)), self.lmp, published)
+        middle = np.pad(rates[..., [BUY, SELL]].mean(axis=2), ((DAY_HOURS, 0), (0, 0)))
+        return Quotes(rates, sliding_window_view(middle, DAY_HOURS, axis=0).mean(axis=2))
 
 
 def _one_in_each_home(owners: Owners) -> Owners:
@@ -136,7 +155,7 @@ def _one_in_each_home(owners: Owners) -> Owners:
     homes, fields = owners.homes, owners.fields
     assert fields.battery
     size = fields.agents / homes.agents_per_bus
-    load, solar = (replace(part, mean_kw=part.mean_kw / size) for part in (homes.load, homes.solar))
+    load, solar = (part.changed(lambda kw: kw / size) for part in (homes.load, homes.solar))
     real = replace(
         homes,
         agents_per_bus=homes.homes,

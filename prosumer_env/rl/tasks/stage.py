@@ -1,9 +1,12 @@
 """A scenario with batteries on a grid, and the fleets that learners take over."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
+
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.jobs import load_scenario
@@ -50,6 +53,16 @@ class Stage:
     def __init__(self, scenario: ScenarioLike) -> None:
         self.scenario = with_batteries(scenario)
         self.study = ProsumerStudy(self.scenario)
+        self._whole = self.study
+
+    def stretch(self, first_day: int, changes: Mapping[str, object]) -> "Stage":
+        """A run that begins on a later day, and whose equilibrium is still this scenario's."""
+        start = self.scenario.calendar.date_of(DAY_HOURS * first_day)
+        part = Stage(
+            load_scenario(self.scenario, {"start": start, **changes} if start else changes)
+        )
+        part._whole = self._whole
+        return part
 
     def first_owner(self, population: str | None, bus: int | None) -> Owners:
         """The first prosumer of a fleet, alone."""
@@ -59,8 +72,24 @@ class Stage:
 
     def equilibrium_prices(self) -> tuple[Array, Array]:
         """The equilibrium's cycle, and what is taken for the day before, each as [hour, bus]."""
-        prices, model = self.study.converged_equilibrium().prices, self.study.model
-        return prices, prices if model.cycle_steps is None else model.mean_day.base_prices
+        prices, model = self._whole.converged_equilibrium().prices, self.study.model
+        return prices, prices if model.cycle_steps is None else model.first_prices
+
+
+def published_without_storage(model: Model) -> Array:
+    """The whole run's published prices, as [hour, bus]."""
+    days = range(model.calendar.days)
+    return np.concatenate([model.forecasts.market(day).base_prices for day in days])
+
+
+def names_of(model: Model, owners: Sequence[Owners]) -> list[str]:
+    """Each agent's population, its bus and its index there."""
+    return [
+        f"{each.fields.name}_bus{bus}_{index}"
+        for each in owners
+        for bus in model.grid.buses[each.homes.channels]
+        for index in range(each.homes.agents_per_bus)
+    ]
 
 
 def spread_over_fleets(model: Model, count: int) -> list[Owners]:

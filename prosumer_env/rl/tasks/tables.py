@@ -1,15 +1,15 @@
 """Tables of all that a price-taker meets and observes, for every hour of a run at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from prosumer_agents.battery.history import Recent, recent_throughout
-from prosumer_agents.battery.observing.observation import OWN_FEATURES, assemble
-from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.price_takers import BUY, LMP, SELL, WORTH, Tables
+from prosumer_agents.battery.history import recent_throughout
+from prosumer_agents.battery.observing.features import DayAhead
+from prosumer_agents.battery.observing.observation import OWN_FEATURES, Evidence, assemble
+from prosumer_agents.battery.price_takers import BUY, SELL, Tables
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.households import Households, NoisyProfile
@@ -34,6 +34,26 @@ def _of_first_agent(profile: NoisyProfile, steps: Array) -> Array:
     return profile.at(steps)[:, 0] * (1 + profile.noise * draws)
 
 
+class Quotes(NamedTuple):
+    """All that one population is quoted through a run. Arrays end in [bus]."""
+
+    rates: Array
+    """The columns of `Tables.prices` but the worth, as [hour, bus, column]."""
+    worth: Array
+    """What shaping counts for stored energy, as each hour begins."""
+    coming_buy: Array | None = None
+    """The buying prices that are expected at each hour, as [hours ahead, hour, bus]."""
+    day_ahead: DayAhead | None = None
+    """From the first hour that is observed."""
+
+
+def rates_of(homes: Households, hours: Array, lmp: Array, published: Array | None) -> Array:
+    """`Quotes.rates`, from the market's prices as [hour, every bus]."""
+    lmp = lmp[:, homes.channels]
+    ahead = None if published is None else published[:, homes.channels]
+    return np.stack([*homes.tariff.prices(hours, lmp, ahead), lmp], axis=-1)
+
+
 @dataclass(frozen=True)
 class Tabulator:
     """Tables have one hour more than the run, since the last observation is of the hour after."""
@@ -43,35 +63,37 @@ class Tabulator:
     first: int = 0
     """The first hour that is observed."""
 
-    def for_homes(self, owners: Sequence[Owners], lmp: Array, net_kw: Sequence[Array]) -> Tables:
+    def for_homes(
+        self, owners: Sequence[Owners], quotes: Iterable[Quotes], net_kw: Sequence[Array]
+    ) -> Tables:
         """Of loads that are the same in every episode. Buses often have the same homes."""
-        loads, nets, features = list[int](), list[Array](), list[Array]()
+        loads, parts = list[int](), list[tuple[Array, Array]]()
         for each, by_home in zip(owners, net_kw, strict=True):
             kinds: dict[bytes, int] = {}
             own = [kinds.setdefault(home.tobytes(), len(kinds)) for home in by_home.T]
-            loads += [len(nets) + kind for kind in own]
-            for home in np.unique(own, return_index=True)[1]:
-                net, seen = self.loads(each, by_home[:, [home]])
-                nets.append(net[0])
-                features.append(seen[0])
-        return self._tables(owners, lmp, None, np.array(loads), np.array(nets), np.array(features))
+            loads += [len(parts) + kind for kind in own]
+            parts += [
+                self.loads(each, by_home[:, [i]]) for i in np.unique(own, return_index=True)[1]
+            ]
+        net, features = map(np.concatenate, zip(*parts, strict=True))
+        return self._tables(owners, quotes, np.array(loads), net, features)
 
-    def for_copies(
-        self, owners: Sequence[Owners], lmp: Array, day_before: Array, copies: int
-    ) -> Tables:
+    def for_copies(self, owners: Sequence[Owners], quotes: Iterable[Quotes], copies: int) -> Tables:
         """With room for the load of each agent of each copy, which `loads` gives as it starts."""
         shape = copies * sum(each.count for each in owners), self.calendar.steps + 1
         features = np.zeros((*shape, len(self._names(own=True))), np.float32)
-        return self._tables(owners, lmp, day_before, np.arange(shape[0]), np.zeros(shape), features)
+        return self._tables(owners, quotes, np.arange(shape[0]), np.zeros(shape), features)
 
     def loads(self, owners: Owners, net_kw: Array) -> tuple[Array, Array]:
         """The rows of `Tables.net` and `Tables.load_features`, for loads as [hour, agent]."""
-        evidence = _Throughout(owners.battery, self._steps, self.calendar, self.first, net_kw)
-        return net_kw.T / owners.battery.capacity_kwh, self._features(evidence, own=True)
-
-    @property
-    def _steps(self) -> Array:
-        return np.arange(self.first, self.calendar.steps + 1)[:, None]
+        evidence = self._evidence(owners)._replace(
+            net_load_kw=lambda: net_kw[self.first :],
+            recent_net_load_kw=lambda: recent_throughout(
+                net_kw[:-1].astype(np.float32), self.first
+            ),
+        )
+        features = self._features(evidence, self._names(own=True), net_kw.shape[1])
+        return net_kw.T / owners.battery.capacity_kwh, features
 
     def _names(self, *, own: bool) -> list[str]:
         return [name for name in self.features[1:] if (name in OWN_FEATURES) == own]
@@ -79,78 +101,46 @@ class Tabulator:
     def _tables(
         self,
         owners: Sequence[Owners],
-        lmp: Array,
-        day_before: Array | None,
+        quotes: Iterable[Quotes],
         loads: Array,
         net: Array,
         load_features: Array,
     ) -> Tables:
-        fleets = [(law, bus) for law, each in enumerate(owners) for bus in each.homes.channels]
-        parts = (self._fleet(owners[law], lmp, day_before, bus) for law, bus in fleets)
-        prices, features = map(np.array, zip(*parts, strict=True))
-        homes = [
-            (law, fleet)
-            for fleet, (law, _) in enumerate(fleets)
-            for _ in range(owners[law].homes.agents_per_bus)
-        ]
+        homes, prices, features = list[tuple[int, int]](), list[Array](), list[Array]()
+        for law, (each, quoted) in enumerate(zip(owners, quotes, strict=True)):
+            for bus in range(len(each.homes.channels)):
+                homes += [(law, len(prices))] * each.homes.agents_per_bus
+                rates = np.pad(quoted.rates[:, bus], ((0, 1), (0, 0)))
+                prices.append(np.column_stack([rates, quoted.worth[:, bus]]))
+                evidence = self._of_fleet(each, quoted, bus)
+                features.append(self._features(evidence, self._names(own=False), 1)[0])
         rows = np.column_stack([np.tile(homes, (len(loads) // len(homes), 1)), loads])
         tables = rows, list(map(_terms, owners)), prices, net, load_features, features
         return Tables(*map(np.ascontiguousarray, tables))
 
-    def _fleet(
-        self, owners: Owners, lmp: Array, day_before: Array | None, bus: int
-    ) -> tuple[Array, Array]:
-        """One bus's prices, and the features that its homes share."""
-        tariff, hours = owners.homes.tariff, np.arange(self.calendar.steps)
-        paid = np.column_stack(tariff.prices(hours, lmp[hours, bus]))
-        if day_before is None:
-            expected = np.r_[np.zeros((DAY_HOURS, 2)), paid]
-        else:
-            day_earlier = np.r_[day_before[:, bus], lmp[hours, bus]]
-            expected = np.column_stack(tariff.prices(np.arange(len(day_earlier)), day_earlier))
-        coming = sliding_window_view(expected, DAY_HOURS, axis=0)
-        prices = np.zeros((len(hours) + 1, 4))
-        prices[:-1, [BUY, SELL]], prices[:-1, LMP] = paid, lmp[hours, bus]
-        prices[:, WORTH] = coming.mean(axis=(1, 2))
-        evidence = _Throughout(
-            owners.battery, self._steps, self.calendar, self.first, paid, coming[:, 0].T
-        )
-        return prices, self._features(evidence, own=False)[0]
+    def _evidence(self, owners: Owners) -> Evidence:
+        steps = np.arange(self.first, self.calendar.steps + 1)[:, None]
+        return Evidence(owners.battery, steps, self.calendar.start)
 
-    def _features(self, evidence: "_Throughout", *, own: bool) -> Array:
+    def _of_fleet(self, owners: Owners, quotes: Quotes, bus: int) -> Evidence:
+        """One bus at a time, since a year of every bus's recent days would fill the memory."""
+        paid, own = quotes.rates[:, bus, [BUY, SELL], None], np.s_[..., bus : bus + 1]
+        evidence = self._evidence(owners)._replace(
+            recent_prices=lambda: recent_throughout(paid, self.first)
+        )
+        if (coming := quotes.coming_buy) is not None:
+            evidence = evidence._replace(coming_buy_prices=lambda: coming[own])
+        if (ahead := quotes.day_ahead) is not None:
+            evidence = evidence._replace(day_ahead=lambda: ahead._replace(prices=ahead.prices[own]))
+        return evidence
+
+    def _features(self, evidence: Evidence, names: Sequence[str], count: int) -> Array:
         """As [agent or fleet, hour, feature]."""
-        names, count = self._names(own=own), evidence.series.shape[1] if own else 1
         known = assemble(evidence, names)
         table = np.zeros((len(names), self.calendar.steps + 1, count), np.float32)
         for rows, name in zip(table, names, strict=True):
             rows[self.first :] = known[name]
         return table.T
-
-
-@dataclass
-class _Throughout:
-    """The `Evidence` of every hour from `first` on, for some homes or for one fleet."""
-
-    battery: Battery
-    step: int | Array
-    calendar: Calendar
-    first: int
-    series: Array
-    """The homes' net loads as [hour, agent], or the fleet's prices as [hour, buying or selling]."""
-    coming: Array | None = None
-
-    def net_load_kw(self) -> Array:
-        return self.series[self.first :]
-
-    def recent_net_load_kw(self) -> Recent:
-        return recent_throughout(self.series[:-1].astype(np.float32), self.first)
-
-    def recent_prices(self) -> Recent:
-        return recent_throughout(self.series[..., None], self.first)
-
-    def coming_buy_prices(self) -> Array:
-        assert self.coming is not None
-        return self.coming[:, self.first :, None]
 
 
 def _terms(owners: Owners) -> list[float]:

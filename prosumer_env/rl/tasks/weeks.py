@@ -34,6 +34,10 @@ def weeks_of(split: str, days: int) -> list[int]:
     return [week for week in weeks if week < days // WEEK_DAYS]
 
 
+def hours_of(weeks: Sequence[int] | Array) -> Array:
+    return (WEEK_HOURS * np.array(weeks)[:, None] + np.arange(WEEK_HOURS)).ravel()
+
+
 class Split:
     """The weeks that an environment draws from."""
 

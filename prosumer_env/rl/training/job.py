@@ -1,12 +1,13 @@
 """`train`: one policy for all prosumers, kept at its best."""
 
-from dataclasses import dataclass, field
+import warnings
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from prosumer_agents.battery.policies.trained import TrainedPolicy
+from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra, suggest
 from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.jobs.result import Result, claim, result_of, store
@@ -20,22 +21,31 @@ from prosumer_env.saved_policies.file import policy_bytes
 from prosumer_env.scenarios.loading import ScenarioLike
 
 ALGORITHMS = ("ppo", "sac")
+_NO_GAIN = (
+    "No trained policy beat the untrained one in validation, so the untrained one is saved. "
+    "Train for more steps."
+)
 
 
-@dataclass
 class Record:
-    """The learning curve, and the best policy on it."""
+    """The learning curve, on which the policy with the highest `goal` is the best."""
 
-    steps: list[int] = field(default_factory=list)
-    shares: list[float] = field(default_factory=list)
-    best: TrainedPolicy | None = None
+    def __init__(self, goal: str) -> None:
+        self.goal, self.steps, self.policies = goal, list[int](), list[TrainedPolicy]()
+        self.shares: list[dict[str, float | None]] = []
 
-    def add(self, steps: int, policy: TrainedPolicy, share: float | None) -> None:
-        value = np.nan if share is None else share
-        if self.best is None or not value < np.fmax.reduce(self.shares):
-            self.best = policy
+    def add(self, steps: int, policy: TrainedPolicy, shares: dict[str, float | None]) -> None:
         self.steps.append(steps)
-        self.shares.append(value)
+        self.policies.append(policy)
+        self.shares.append(shares)
+
+    def curve(self, key: str) -> Array:
+        return np.array([each[key] for each in self.shares], float)
+
+    @property
+    def best(self) -> int:
+        """The first of the best, so that it is 0 if training gained nothing."""
+        return int(np.nan_to_num(self.curve(self.goal), nan=-np.inf).argmax())
 
 
 def train(
@@ -64,7 +74,8 @@ def train(
     steps
         How many to train for, over all learners. The default suits the algorithm and the horizon.
     live
-        Makes the learners all the prosumers of a market whose prices they move.
+        Makes the learners all the prosumers of a market whose prices they move. With the horizon
+        `"run"` that is `Crowd-v0`, and the policy is picked by its `saving_share`.
     tensorboard
         A folder for TensorBoard's logs. By default there are none.
     out
@@ -86,7 +97,7 @@ def train(
     >>> import pathlib, tempfile
     >>> from prosumer_env import train
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     pathlib.Path(train("ieee14", steps=1, out=folder).policy).name
+    ...     pathlib.Path(train("ieee14", steps=20_000, out=folder).policy).name
     'policy.npz'
     """
     if algorithm not in ALGORITHMS:
@@ -104,27 +115,31 @@ def train(
         started = perf_counter()
         task, steps = f"training {algorithm}", steps or course.steps
         record, interrupted = _learn(course, task, steps, tensorboard, progress)
-        assert record.best is not None
-        best = float(np.fmax.reduce(record.shares))
+        policy, picked = record.policies[record.best], record.shares[record.best]
         summary: Facts = {
             "algorithm": algorithm,
             "live": live,
-            "profit_share": course.profit_share(record.best, "test"),
-            "untrained_profit_share": None if np.isnan(record.shares[0]) else record.shares[0],
-            "validation_profit_share": None if np.isnan(best) else best,
+            **course.shares(policy, "test"),
+            **{f"untrained_{k}": v for k, v in course.shares(record.policies[0], "test").items()},
+            **{f"validation_{key}": share for key, share in picked.items()},
             "steps": record.steps[-1],
+            "picked_at_step": record.steps[record.best],
             "seconds": perf_counter() - started,
             "interrupted": interrupted,
             "policy": str((out / POLICY_NAME).absolute()),
         }
+        if not record.best and picked[course.goal] is not None:
+            warnings.warn(_NO_GAIN, stacklevel=2)
         variables = {
             "steps": Variable("steps", record.steps, "1", "Steps of training"),
-            "learning_curve": Variable("steps", record.shares, "1", "Profit share"),
+            "learning_curve": Variable("steps", record.curve("profit_share"), "1", "Profit share"),
         }
-        result = result_of(
-            "train", stage.scenario, Findings(summary, variables) | course.findings()
-        )
-        store(result, folder, {POLICY_NAME: policy_bytes(record.best)})
+        if "saving_share" in picked:
+            curve = record.curve("saving_share")
+            variables["saving_curve"] = Variable("steps", curve, "1", "Saving share")
+        findings = Findings(summary, variables) | course.findings()
+        result = result_of("train", stage.scenario, findings)
+        store(result, folder, {POLICY_NAME: policy_bytes(policy)})
     return result
 
 
@@ -137,17 +152,18 @@ def _learn(
 ) -> tuple[Record, bool]:
     from prosumer_env.rl.training.learners import learn, on_one_thread
 
-    record = Record()
+    record = Record(course.goal)
 
     def evaluate(done: int) -> None:
         policy = course.policy(model)
-        record.add(done, policy, course.profit_share(policy, "validation"))
+        record.add(done, policy, course.shares(policy, "validation"))
 
     def keep_going(done: int) -> bool:
         progress(task, min(done, steps), steps)
         if done >= record.steps[-1] + max(steps / course.evaluations, 10_000):
             evaluate(done)
-            model.logger.record("eval/profit_share", record.shares[-1])
+            for key, share in record.shares[-1].items():
+                model.logger.record(f"eval/{key}", np.nan if share is None else share)
         return not interrupted.is_set()
 
     with on_one_thread():

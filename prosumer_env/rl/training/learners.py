@@ -89,9 +89,26 @@ def _sac_for_weeks(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
     )
 
 
+def _ppo_for_a_crowd(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
+    rollout = 56
+    return PPO(
+        "MlpPolicy",
+        env,
+        learning_rate=lambda remaining: 2e-3 * max(remaining, 0),
+        n_steps=rollout,
+        batch_size=rollout * env.num_envs // 14,
+        n_epochs=3,
+        gamma=0.99,
+        gae_lambda=0.9,
+        policy_kwargs={"log_std_init": -1.5, "net_arch": [32, 32], **_QUICK},
+        **common,
+    )
+
+
 _QUICK = {"activation_fn": torch.nn.ReLU, "optimizer_kwargs": {"fused": True, "eps": 1e-5}}
 FOR_A_DAY = {"ppo": _ppo_for_a_day, "sac": _sac_for_a_day}
 FOR_WEEKS = {"ppo": _ppo_for_weeks, "sac": _sac_for_weeks}
+FOR_A_CROWD = {"ppo": _ppo_for_a_crowd, "sac": _sac_for_weeks}
 
 
 def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:

@@ -1,5 +1,6 @@
 """How `train` teaches a policy when the scenario's equilibrium is its mean day."""
 
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from prosumer_agents.battery.policies.rules import Idle, UsersAgent
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
 from prosumer_env.jobs.running import equilibrium_findings
+from prosumer_env.rl.batches.base import Batch, Columns, Hour
+from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.batches.prosumer import Prosumers
 from prosumer_env.rl.tasks.stage import Stage, spread_over_fleets
@@ -25,71 +27,122 @@ if TYPE_CHECKING:
 
 _STEPS = {"ppo": 1_200_000, "sac": 250_000}
 _LEARNERS = {"ppo": 256, "sac": 56}
-_DAYS = 10
+_DAYS, _SCORED_STRETCHES = 10, 4
 
 
 class OnDays:
-    """The learners take the equilibrium's prices, or act all together in the live market."""
+    """The learners take the equilibrium's prices, or act all together in the live market.
 
-    evaluations = 25
+    Where the run's days differ, each episode is a stretch of it, and scores are means over a few.
+    """
+
+    evaluations, goal = 25, "profit_share"
 
     def __init__(self, stage: Stage, algorithm: str, live: bool) -> None:
         self._algorithm, self._live, self._learners = algorithm, live, _LEARNERS[algorithm]
-        self.steps = _STEPS[algorithm]
-        changes: dict[str, object] = {"days": _DAYS, "scored_days": _DAYS, "grid.ac_check": []}
+        self.steps, self._days_differ = _STEPS[algorithm], stage.study.model.days_differ
+        # The first two days let the prices in a live observation become the learners' own.
+        days = _DAYS + 2 * live
+        self._days = min(days, stage.scenario.days) if self._days_differ else days
+        self._scored_days = min(_DAYS, self._days)
+        self._changes: dict[str, object] = {
+            "days": self._days,
+            "scored_days": self._scored_days,
+            "grid.ac_check": [],
+        }
         if live:
             batteries = sum(owners.count for owners in stage.study.model.owners)
-            split = stage.scenario.split * min(1.0, self._learners / batteries)
-            # The first two days let the prices in the observation become the learners' own.
-            changes |= {"days": _DAYS + 2, "split": split}
-        self._stage = Stage(load_scenario(stage.scenario, changes))
+            self._changes["split"] = stage.scenario.split * min(1.0, self._learners / batteries)
+        self._whole = (
+            stage if self._days_differ else Stage(load_scenario(stage.scenario, self._changes))
+        )
+        self._last_start = self._whole.scenario.days - self._days
+        firsts = np.unique(np.linspace(0, self._last_start, _SCORED_STRETCHES).astype(int))
+        self._scored = [self._stretch(first) for first in firsts.tolist()]
 
     def learner(self, log: str | None) -> "BaseAlgorithm":
         from prosumer_env.rl.adapters.stable_baselines import BatchVecEnv, VecShapedReward
         from prosumer_env.rl.training.learners import FOR_A_DAY
 
-        stage, seed = self._stage, self._seed("training")
-        owners = spread_over_fleets(stage.study.model, self._learners)
-        batch = Market(stage) if self._live else Prosumers(stage, owners)
+        batch = _Stretches(self._batch, self._last_start) if self._last_start else self._batch(0)
         env = VecShapedReward(BatchVecEnv(batch), self._reward_scale())
+        seed = self._seed("training")
         return FOR_A_DAY[self._algorithm](env, seed=seed, device="cpu", tensorboard_log=log)
 
     def policy(self, model: LearnedModel) -> TrainedPolicy:
         return policy_of(model)
 
-    def profit_share(self, policy: TrainedPolicy, purpose: str) -> float | None:
-        """A policy's profit share over the last ten days of an episode with fresh charges."""
-        run = self._run(self._seed(purpose), UsersAgent(policy))
-        run.run()
-        return profits(run.populations, run.prices[-DAY_HOURS * _DAYS :]).share
+    def shares(self, policy: TrainedPolicy, purpose: str) -> dict[str, float | None]:
+        """Over the last ten days of an episode with fresh charges."""
+        shares = []
+        for stage in self._scored:
+            run = self._run(stage, self._seed(purpose), UsersAgent(policy))
+            run.run()
+            shares.append(profits(run.populations, run.prices[run.calendar.scored.start :]).share)
+        found = [share for share in shares if share is not None]
+        return {self.goal: float(np.mean(found)) if found else None}
 
     def findings(self) -> Findings:
         if self._live:
             return Findings()
-        study = self._stage.study
+        study = self._whole.study
         return Findings(variables=study.axes() | equilibrium_findings(study).variables)
 
-    def _run(self, seed: int, policy: Policy) -> Simulation[Batteries]:
+    def _stretch(self, first_day: int) -> Stage:
+        return self._whole.stretch(first_day, self._changes)
+
+    def _batch(self, first_day: int) -> Batch:
+        stage = self._stretch(first_day)
+        if self._live:
+            return Market(stage)
+        return Prosumers(stage, spread_over_fleets(stage.study.model, self._learners))
+
+    def _run(self, stage: Stage, seed: int, policy: Policy) -> Simulation[Batteries]:
         """The learners' episode with this seed, under a policy that has no memory."""
-        model = Model(self._stage.scenario, seed)
+        model = Model(stage.scenario, seed)
         if self._live:
             return model.simulation(lambda owners: policy, recorded=False)
-        prices, before = self._stage.equilibrium_prices()
+        prices, before = stage.equilibrium_prices()
         owners = spread_over_fleets(model, self._learners)
         populations = [model.batteries(each, policy, before) for each in owners]
-        return Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
+        run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
+        model.inform(run, live=False)
+        return run
 
     def _seed(self, purpose: str) -> int:
         """Training, the choice of the best policy and its final score each meet their own noise."""
-        return int(self._stage.study.stream.child(purpose).at().integers(2**31))
+        return int(self._whole.study.stream.child(purpose).at().integers(2**31))
 
     def _reward_scale(self) -> Array:
         """For each learner, what brings a good hour's arbitrage near 1."""
         scales = [
             4000 / each.battery.capacity_kwh / _price_deviation(each.past_prices)[each.bus]
-            for each in self._run(0, Idle()).populations
+            for each in self._run(self._scored[0], 0, Idle()).populations
         ]
         return np.concatenate(scales)
+
+
+class _Stretches(Batch):
+    """Each episode is a batch of its own, which begins on a day drawn from the run."""
+
+    def __init__(self, batch_from: Callable[[int], Batch], last_start: int) -> None:
+        self._batch_from, self._last_start, self._now = batch_from, last_start, batch_from(0)
+        self.learners, self.hours = self._now.learners, self._now.hours
+        self.observation_space = self._now.observation_space
+        self.action_space = self._now.action_space
+
+    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
+        self._now = self._batch_from(int(chances[0].generator.integers(self._last_start + 1)))
+        return self._now.start(chances, options)
+
+    def observe(self) -> Array:
+        return self._now.observe()
+
+    def step(self, actions: Array) -> Hour:
+        return self._now.step(actions)
+
+    def picture(self, place: int) -> Array:
+        return self._now.picture(place)
 
 
 def _price_deviation(prices: Array) -> Array:

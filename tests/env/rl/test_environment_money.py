@@ -14,7 +14,7 @@ from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.episode import Commanded, Episode
 from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.batches.prosumer import Prosumers
-from prosumer_env.rl.tasks.stage import Stage, spread_over_fleets
+from prosumer_env.rl.tasks.stage import Stage, published_without_storage, spread_over_fleets
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.model import Model
@@ -126,6 +126,7 @@ SCENARIOS = {
     "two fleets": lambda: (coarse("case30-two-fleets"), "shops", 21),
     "dated": lambda: (coarse("ieee14-year", start="2020-07-01"), None, None),
     "net metering": lambda: (coarse(**NET_METERING), None, 3),
+    "published": lambda: (load_scenario(homes(), {"tariffs.own.buy.day_ahead": 0.5}), None, 9),
     "homes": lambda: (homes(), None, 9),
     "noisy homes": lambda: (load_scenario(homes(), {"population.homes.homes.noise": 0.3}), None, 3),
 }
@@ -140,7 +141,8 @@ def in_the_hourly_loop(stage, seed, owners_of):
         model.batteries(o, Commanded(slice(0, o.count)), before) for o in owners_of(seeded)
     ]
     run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
-    return Episode(run, prices)
+    model.inform(run, live=False)
+    return Episode(run, prices, published_without_storage(model))
 
 
 @pytest.mark.parametrize("name", ["two fleets", "noisy homes"])

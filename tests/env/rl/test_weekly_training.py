@@ -1,17 +1,13 @@
-import numpy as np
 import pytest
 
-from homes import few_homes
+from homes import few_homes, small_crowd
 from prosumer_env import InputError, compare, evaluate, load_scenario, train
 from prosumer_env.progress import silent
 from prosumer_env.reproduction import leaderboard, manual
-from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
-from prosumer_env.rl.evaluation.week_runs import WeekRun
-from prosumer_env.rl.tasks.homes import open_task
 from prosumer_env.rl.training import on_weeks
 from prosumer_env.rl.training.lessons import Lessons
-from prosumer_env.rl.training.live_weeks import LiveWeeks
 
 
 def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
@@ -23,6 +19,7 @@ def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
     assert result.profit_share > evaluate("self-consumption", scenario).profit_share + 0.15
 
 
+@pytest.mark.filterwarnings("ignore:No trained policy")
 @pytest.mark.parametrize("live", [False, True])
 def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, monkeypatch, live):
     started, practising = [], []
@@ -37,27 +34,32 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
         monkeypatch.setattr(owner, name, noting)
 
     spy(Homes, "play", lambda batch, episodes, _: started.append(set(episodes.weeks)))
-    spy(WeekRun, "begin", lambda run, *_: started.append({run._week}))
+    spy(Groups, "play", lambda batch, weeks, _: started.append(set(weeks)))
     spy(Lessons, "start", lambda *_: practising.append(len(started)))
     monkeypatch.setitem(on_weeks._LEARNERS, "ppo", 16)
     train(few_homes(), steps=3000, live=live, out=tmp_path)
     assert len(practising) > 1
     assert set().union(*(started[index] for index in practising)) <= {2, 4, 5, 6, 8}
-    tests = 2 if live else 1
+    tests = 2  # The policy that was picked, and the untrained one.
     assert set().union(*started[-tests:]) == {3, 7}
     assert set().union(*started[:-tests]) - {2, 4, 5, 6, 8} == {9}
 
 
-def test_live_learners_move_the_prices_as_the_whole_population_would():
-    prices = []
-    for size in 4, 12:
-        practice = LiveWeeks(open_task(few_homes()), size)
-        practice.start({0: Chance(np.random.default_rng(0))}, {})
-        practice.step(np.ones(size))
-        prices.append(practice._run.prices[335:337])
-    assert prices[0] == pytest.approx(prices[1])
-    week = next(w for w in range(2, 9) if (practice._task.lmp[168 * w - 1] == prices[0][0]).all())
-    assert (prices[0][1] > practice._task.lmp[168 * week] + 0.1).all()
+def test_a_short_live_training_saves_the_market_money_and_reports_the_test_weeks(tmp_path):
+    scenario = small_crowd(70)
+    result = train(scenario, steps=250_000, live=True, out=tmp_path)
+    scored = evaluate(result.policy, scenario, live=True)
+    assert (result.saving_share, result.profit_share) == (scored.saving_share, scored.profit_share)
+    assert result.validation_saving_share == result.data["saving_curve"].max()
+    assert result.saving_share > result.untrained_saving_share + 0.3
+    assert compare(small_crowd(21), [result.policy]).results[result.policy]["saving_share"] > 0.2
+
+
+def test_a_training_that_gains_nothing_says_so_and_scores_both_on_the_test_weeks(tmp_path):
+    with pytest.warns(UserWarning, match="the untrained one is saved"):
+        result = train(few_homes(), steps=1, out=tmp_path)
+    assert result.picked_at_step == 0
+    assert result.untrained_profit_share == result.profit_share != result.validation_profit_share
 
 
 def test_a_run_too_short_to_validate_is_refused_before_any_work(tmp_path):

@@ -1,12 +1,14 @@
-"""`Home-v0`'s observation: the hour's own state, and summaries of the week before it.
+"""The benchmarks' features: the hour's own state, the week before it, and the day-ahead market.
 
 Each function takes arrays of any shape, so the same lines serve one hour of a live market and
-every hour of a year at once. None is scaled by anything but the battery and that week.
+every hour of a year at once. None is scaled by anything that is yet to be known.
 """
 
 import datetime
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +50,30 @@ HOME_BOUNDS = {
 """Each feature, in order, with its range. The manual says what they mean."""
 HOME_FEATURES = tuple(HOME_BOUNDS)
 
+_OF_A_DAY = [*_AHEAD, "highest", "lowest"]
+MARKET_BOUNDS = {
+    "published_spread": _SHARE,
+    **{f"published_{name}": _SCORE for name in _OF_A_DAY},
+    **{f"demand_{name}": _UNIT for name in _OF_A_DAY},
+    "demand_above": _SHARE,
+    "demand_below": _SHARE,
+    "forecast_error": _UNIT,
+    "storage_share": _SHARE,
+    "hours_left": _SHARE,
+}
+"""What a group of `Crowd-v0` observes besides."""
+
+
+class DayAhead(NamedTuple):
+    """What the day-ahead market has told. Both days run from this hour on, and wrap at midnight."""
+
+    prices: Array
+    net_demand_mw: Array
+    error_mw: Array | float
+    storage_mw: float
+    storage_share: Array | float
+    hours_left: Array | float
+
 
 def squashed(share: Array) -> Array:
     """Nearly itself when small, and never out of [-1, 1]."""
@@ -70,24 +96,52 @@ def calendar_features(steps: Array, start: datetime.date | None) -> list[Array]:
     return [np.sin(week), np.cos(week), dated * np.sin(year), dated * np.cos(year)]
 
 
-def tariff_features(prices: Recent) -> Array:
-    """From rows of [..., buying or selling, bus], the features as [feature, ..., bus].
+def tariff_features(prices: Recent) -> list[Array]:
+    """From rows of [..., buying or selling, bus], each feature as [..., bus].
 
-    Prices are standard scores within their own usual day.
+    Prices are standard scores within their own usual day. Where both sides are alike, one will do.
     """
-    usual, latest = np.array(prices.usual), np.array(prices.latest)
-    mean = usual.mean(axis=0)
-    size, yesterday = np.abs(mean), latest[0] - mean
-    latest -= usual
-    usual -= mean
-    deviation = np.sqrt(np.einsum("h...,h...", usual, usual) / DAY_HOURS)
-    rows = [usual[start:stop].sum(axis=0) / (stop - start) for start, stop in _SPANS]
-    rows += [usual[:_HALF_DAY].max(axis=0), usual[:_HALF_DAY].min(axis=0), yesterday]
-    rows += [latest[-hours:].sum(axis=0) / hours for hours in _LOOKS_BACK]
-    scores = np.clip(np.array(rows) / (deviation + 1e-3 * size + 1e-9), *_SCORE)
-    both = np.concatenate([[deviation / (deviation + size + 1e-9)], scores])
-    gap = (mean[..., 0, :] - mean[..., 1, :]) / (size.sum(axis=-2) + 1e-9)
-    return np.concatenate([both[..., 0, :], both[..., 1, :], [gap]])
+    usual, latest = prices  # Row by row, since stacking many weeks' days costs more than the sums.
+    mean = _total(usual) / DAY_HOURS
+    size, centred = np.abs(mean), [row - mean for row in usual]
+    deviation = np.sqrt(_total([row * row for row in centred]) / DAY_HOURS)
+    rows = [*_outline(centred), latest[0] - mean]
+    rows += [(_total(latest[-n:]) - _total(usual[-n:])) / n for n in _LOOKS_BACK]
+    unit = deviation + 1e-3 * size + 1e-9
+    rows = [deviation / (deviation + size + 1e-9), *(_clipped(row / unit) for row in rows)]
+    gap = (mean[..., 0, :] - mean[..., -1, :]) / (size[..., 0, :] + size[..., -1, :] + 1e-9)
+    return [*(row[..., side, :] for side in (0, -1) for row in rows), gap]
+
+
+def market_features(ahead: DayAhead) -> list[Array]:
+    """Prices are standard scores within their day, and demand is over the batteries' power."""
+    prices, demand = ahead.prices, ahead.net_demand_mw / ahead.storage_mw
+    size, deviation = np.abs(prices.mean(axis=0)), prices.std(axis=0)
+    scores = (prices - prices.mean(axis=0)) / (deviation + 1e-3 * size + 1e-9)
+    rise = demand[:_HALF_DAY] - demand[0]
+    unbounded = [
+        *_outline(list(demand - demand.mean(axis=0))),
+        np.maximum(rise, 0).sum(axis=0),
+        np.maximum(-rise, 0).sum(axis=0),
+        ahead.error_mw / ahead.storage_mw,
+        ahead.storage_share,
+    ]
+    return [
+        deviation / (deviation + size + 1e-9),
+        *_outline(list(scores)),
+        *(squashed(np.asarray(each)) for each in unbounded),
+        np.asarray(1 - DAY_HOURS / (DAY_HOURS + ahead.hours_left)),
+    ]
+
+
+def _outline(day: Sequence[Array]) -> list[Array]:
+    """Its mean over each span, and its extremes in the next twelve hours."""
+    rows = [_total(day[start:stop]) / (stop - start) for start, stop in _SPANS]
+    return [*rows, *(reduce(each, day[:_HALF_DAY]) for each in (np.maximum, np.minimum))]
+
+
+def _clipped(score: Array) -> Array:
+    return np.minimum(np.maximum(score, _SCORE[0]), _SCORE[1])
 
 
 def _total(rows: Sequence[Array]) -> Array:

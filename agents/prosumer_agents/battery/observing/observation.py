@@ -1,7 +1,8 @@
 """What a learning prosumer observes: bounded numbers, none from a price yet to clear."""
 
+import datetime
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Protocol
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -10,15 +11,18 @@ from prosumer_agents.battery.observing.features import (
     CALENDAR_FEATURES,
     HOME_BOUNDS,
     LOAD_FEATURES,
+    MARKET_BOUNDS,
     TARIFF_FEATURES,
+    DayAhead,
     calendar_features,
     load_features,
+    market_features,
     squashed,
     tariff_features,
 )
 from prosumer_agents.battery.physics import Battery, Physics, draw
 from prosumer_agents.battery.view import View
-from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.errors import DeviceError
 
@@ -35,14 +39,15 @@ BOUNDS = {
 """Each feature of `Prosumer-v0`, in order, with its range. The manual says what they mean."""
 
 FEATURES = tuple(BOUNDS)
-LAYOUTS = {"Home-v0": HOME_BOUNDS, "Prosumer-v0": BOUNDS}
+LAYOUTS = {"Home-v0": HOME_BOUNDS, "Crowd-v0": HOME_BOUNDS | MARKET_BOUNDS, "Prosumer-v0": BOUNDS}
+ALL_FEATURES = frozenset().union(*LAYOUTS.values())
 OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES})
 """Those in which the batteries at one bus differ. In every layout they come first."""
 _OF_THE_LAST_DAY = FEATURES[FEATURES.index("price_spread") :]
 
 
 def observations(view: View, env: str = "Home-v0") -> Array:
-    """What a policy of `"Home-v0"` or of `"Prosumer-v0"` would observe in an agent's place.
+    """What a policy of `"Home-v0"`, `"Crowd-v0"` or `"Prosumer-v0"` would observe in this view.
 
     The result is `float32`, as [battery, feature], and has no units.
 
@@ -61,43 +66,55 @@ def observations(view: View, env: str = "Home-v0") -> Array:
     return observe(view, tuple(LAYOUTS[env]))
 
 
-class Evidence(Protocol):
-    """What features are made of, at one step or at each of many. It is asked only as needed.
+def _absent() -> NoReturn:
+    raise DeviceError("A feature was asked for that this environment does not observe.")
+
+
+class Evidence(NamedTuple):
+    """What features are made of, at one step or at each of many. A part is fetched when needed.
 
     Arrays end in [battery] or in [bus].
     """
 
     battery: Battery
     step: int | Array
-    calendar: Calendar
-
-    def net_load_kw(self) -> Array: ...
-
-    def recent_net_load_kw(self) -> Recent: ...
-
-    def recent_prices(self) -> Recent:
-        """Its rows end in [buying or selling, bus]."""
-
-    def coming_buy_prices(self) -> Array:
-        """With a first axis of 24 hours, from this one on."""
+    start: datetime.date | None
+    net_load_kw: Callable[[], Array] = _absent
+    recent_net_load_kw: Callable[[], Recent] = _absent
+    recent_prices: Callable[[], Recent] = _absent
+    """Its rows end in [buying or selling, bus]."""
+    coming_buy_prices: Callable[[], Array] = _absent
+    """With a first axis of 24 hours, from this one on."""
+    day_ahead: Callable[[], DayAhead] = _absent
 
 
-class InView(Evidence):
-    def __init__(self, view: View) -> None:
-        self._view = view
-        self.battery, self.step, self.calendar = view.battery, view.step, view._calendar
+def evidence_of(view: View) -> Evidence:
+    known, step = view._known, view.step
 
-    def net_load_kw(self) -> Array:
-        return self._view.net_load_kw
+    def from_now(day: Array) -> Array:
+        return np.roll(day, -step, axis=0)
 
-    def recent_net_load_kw(self) -> Recent:
-        return self._view._past.net_load_kw.recent(self._view.step)
+    def day_ahead() -> DayAhead:
+        forecast, left = known.forecast(step), view.hours_left
+        return DayAhead(
+            from_now(view.day_ahead_prices),
+            from_now(forecast.net_demand_mw),
+            view.forecast_error_mw,
+            forecast.storage_mw,
+            forecast.storage_share,
+            np.inf if left is None else left,
+        )
 
-    def recent_prices(self) -> Recent:
-        return self._view._past.prices.recent(self._view.step)
-
-    def coming_buy_prices(self) -> Array:
-        return np.roll(self._view.buy_prices, -self._view.step, axis=0)
+    return Evidence(
+        view.battery,
+        step,
+        known.calendar.start,
+        lambda: view.net_load_kw,
+        lambda: known.net_load_kw.recent(step),
+        lambda: known.prices.recent(step),
+        lambda: from_now(view.buy_prices),
+        day_ahead,
+    )
 
 
 _MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = {
@@ -105,8 +122,9 @@ _MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = 
     LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
     ("hour_sin", "hour_cos"): lambda e: clock(e.step),
     ("power_limit", "round_trip_loss"): lambda e: _battery_features(e.battery.physics()),
-    CALENDAR_FEATURES: lambda e: calendar_features(np.asarray(e.step), e.calendar.start),
+    CALENDAR_FEATURES: lambda e: calendar_features(np.asarray(e.step), e.start),
     TARIFF_FEATURES: lambda e: tariff_features(e.recent_prices()),
+    tuple(MARKET_BOUNDS): lambda e: market_features(e.day_ahead()),
     _OF_THE_LAST_DAY: lambda e: price_features(e.coming_buy_prices()),
 }
 
@@ -133,7 +151,7 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
 
 def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array | float], Array]:
     """Each battery's own features, by their place, and the rest as [bus, feature]."""
-    known = assemble(InView(view), features) | {"charge": view.charge}
+    known = assemble(evidence_of(view), features) | {"charge": view.charge}
     own, shared = {}, np.zeros((view.past_prices.shape[1], len(features)), np.float32)
     for index, name in enumerate(features):
         if name in OWN_FEATURES:

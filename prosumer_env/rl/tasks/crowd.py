@@ -1,0 +1,151 @@
+"""`Crowd-v0`'s data: the same homes, in a market that answers their batteries."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Home
+from prosumer_agents.battery.fleets.cycle import CycleFleet
+from prosumer_agents.battery.known import Known
+from prosumer_agents.battery.observing.features import DayAhead
+from prosumer_agents.battery.price_takers import WORTH
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.meter import WHOLESALE, floor_of
+from prosumer_env.equilibrium import Equilibrium, Player, find_equilibrium
+from prosumer_env.rl.tasks.homes import HomeTask
+from prosumer_env.rl.tasks.tables import Quotes
+from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
+from prosumer_env.scenarios.fields import Solver
+from prosumer_env.studies.network.market import CycleMarket, fast_engine
+from prosumer_env.studies.network.surroundings import Conditions
+from prosumer_env.studies.prosumers.fields import ProsumerScenario
+from prosumer_env.studies.prosumers.game import game_of
+from prosumer_env.studies.prosumers.model import Owners
+
+
+class CrowdTask(HomeTask):
+    """Each home stands for its *group*: the batteries of that home at that bus, which act as one.
+
+    The load and the weather are those of the scenario's own run, with its noise and shocks.
+    """
+
+    env = "Crowd-v0"
+
+    def __init__(self, scenario: ProsumerScenario) -> None:
+        super().__init__(scenario)
+        self._engine, self._best_savings = fast_engine(scenario.grid), dict[int, float]()
+        sizes = [each.fields.agents / each.homes.homes for each in self.owners]
+        self.sizes = np.repeat(sizes, [each.count for each in self.owners])
+        """How many batteries each group has."""
+
+    @cached_property
+    def whole_run(self) -> CycleMarket:
+        model, steps = self.model, range(self.scenario.calendar.steps)
+        noisy = [*self.scenario.grid.wind, *self.scenario.grid.solar]
+        is_calm = not any(farm.noise for farm in noisy) and not self.scenario.shock
+        if is_calm and not any(homes.is_noisy for homes in model.households):
+            return CycleMarket(self._engine, model.surroundings.foreseen(np.array(steps)))
+        return CycleMarket(self._engine, model.surroundings.occurred(steps, model.shocks))
+
+    @cached_property
+    def lmp(self) -> Array:
+        return self.whole_run.base_prices
+
+    def clear(self, hours: Array, storage_mw: Array) -> tuple[Array, Array]:
+        """The LMPs of some hours with the batteries' draw, and the dollars that it saves."""
+        # Each hour's search starts from the last one's answer, so like hours are put together.
+        order = np.argsort(self._net_demand_mw[hours] + storage_mw.sum(axis=1))
+        market, back = self._market(hours[order]), np.argsort(order)
+        cleared = market.clearings(storage_mw[order])
+        return cleared.lmp[back], self._idle_cost[hours] - market.system_cost(cleared)[back]
+
+    def rates_with(self, hours: Array, lmp: Array, published: Array | None = None) -> Array:
+        """The whole run's `rates`, where some hours cleared at other prices."""
+        rates = self.tables.prices[..., :WORTH].swapaxes(0, 1).copy()
+        rates[hours] = self.rates(hours, lmp, published)
+        return rates
+
+    def best_savings(self, weeks: Sequence[int]) -> Array:
+        """The most that the batteries could save in each week, in dollars."""
+        for week in set(weeks) - self._best_savings.keys():
+            draw_mw = self.equilibrium(week, as_planner=True).demand_mw
+            self._best_savings[week] = float(self.clear(hours_of([week]), draw_mw)[1].sum())
+        return np.array([self._best_savings[week] for week in weeks])
+
+    def is_worth(self, savings: Array) -> bool:
+        """Whether these weeks' savings are more than rounding."""
+        return bool(savings.mean() > 1e-8 * WEEK_HOURS * (np.abs(self._idle_cost).mean() + 1))
+
+    def equilibrium(self, week: int, *, as_planner: bool = False) -> Equilibrium:
+        """Of one week with hindsight, from empty to a free end.
+
+        The planner's is at wholesale prices with no wear, so that it minimises the system's cost.
+        """
+        players = [
+            player
+            for law in range(len(self.owners))
+            for player in self._players(law, hours_of([week]), as_planner)
+        ]
+        # The scenario's own settings may be coarse, and every score hangs on this.
+        game = game_of(self._market(hours_of([week])), players, Solver(max_iterations=3000))
+        return find_equilibrium(game).require_converged()
+
+    def _players(self, law: int, hours: Array, as_planner: bool) -> list[Player]:
+        owners = self.owners[law]
+        homes, battery = owners.homes, owners.battery
+        if as_planner:  # An export limit stays, since it is a fact of the wires.
+            homes, battery = replace(homes, tariff=WHOLESALE), replace(battery, wear_per_kwh=0)
+        per_bus = homes.homes if homes.feels_own_load else 1
+        tariff = homes.tariff.from_hour(int(hours[0]))
+        floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
+        net = self.net_load_kw[law][hours] / battery.capacity_kwh
+        return [
+            Player(
+                CycleFleet(battery, owners.fields.agents / per_bus, 1.0, home, first_charge=0.0),
+                [bus],
+            )
+            for group, bus in enumerate(homes.channels.repeat(per_bus).tolist())
+            for home in [Home(tariff, net[:, [group]] if homes.feels_own_load else None, floor)]
+        ]
+
+    def _market(self, hours: Array) -> CycleMarket:
+        load_mw, farms_mw, curtailable_mw, available_mw = self.whole_run.conditions
+        own = load_mw[hours], farms_mw[hours], curtailable_mw[hours]
+        offered_mw = None if available_mw is None else available_mw[hours]
+        return CycleMarket(self._engine, Conditions(*own, offered_mw))
+
+    @cached_property
+    def _net_demand_mw(self) -> Array:
+        return self.whole_run.conditions.net_demand_mw()
+
+    @cached_property
+    def _idle_cost(self) -> Array:
+        return self.whole_run.system_cost(self.whole_run.idle)
+
+    def _quotes(self, owners: Owners) -> Quotes:
+        """Stored energy is worth the day's mean price, if the published prices come true."""
+        calendar, buses = self.scenario.calendar, owners.homes.channels
+        known, steps = Known(owners.homes.tariff, calendar, buses), np.arange(calendar.steps + 1)
+        published, hours = calendar.by_day(self.published[:, buses]), np.arange(DAY_HOURS)
+        worth = [
+            np.mean(known.tariff(DAY_HOURS * day).prices(hours, prices, prices), axis=(0, 1))
+            for day, prices in enumerate(published)
+        ]
+        today = np.minimum(steps // DAY_HOURS, calendar.days - 1)
+        forecasts = [self.model.forecasts.summary(day) for day in range(calendar.days)]
+        forecast_mw = np.array([each.net_demand_mw for each in forecasts])
+        errors_mw = self._net_demand_mw - forecast_mw.ravel()
+        seen = steps[HISTORY_HOURS:]
+        coming = today[seen], (seen + hours[:, None]) % DAY_HOURS
+        ahead = DayAhead(
+            published[coming],
+            forecast_mw[coming][..., None],
+            np.r_[0.0, errors_mw][seen, None],
+            forecasts[0].storage_mw,
+            np.array([each.storage_share for each in forecasts])[today[seen], None],
+            (WEEK_HOURS - seen % WEEK_HOURS)[:, None],
+        )
+        return super()._quotes(owners)._replace(worth=np.array(worth)[today], day_ahead=ahead)
