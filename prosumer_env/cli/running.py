@@ -6,11 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 import prosumer_env
 from prosumer_env.cli import options
 from prosumer_env.cli.options import AcCheck, ScenarioName, Shared, with_shared_options
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 
 _KINDS = "built-in kinds such as belief or idle, policy files, or your own module:Class"
 _Rivals = Annotated[
@@ -81,8 +82,8 @@ def train(
     """Train a policy that --agents accepts. Needs the extra 'rl'.
 
     The best policy so far goes to --out, or to a new folder under runs/, even after Ctrl-C.
-    With the horizon "run", it trains on Home-v0 and reports the test weeks. Otherwise episodes
-    have a fixed length, and --days has no effect.
+    With the horizon "run", it trains on Home-v0, or with --live on Crowd-v0, and reports the test
+    weeks. Otherwise episodes have a fixed length, and are drawn from the run if its days differ.
     """
     from prosumer_env.results.folder import new_run_folder
 
@@ -96,23 +97,37 @@ def train(
 @with_shared_options
 def evaluate(
     shared: Shared,
-    scenario: ScenarioName = "ieee14-homes",
+    scenario: Annotated[
+        str | None,
+        Argument(
+            metavar="SCENARIO",
+            help="A built-in name or a TOML file. Default: ieee14-homes, or ieee14-crowd if live.",
+        ),
+    ] = None,
     agents: Annotated[
-        str, Option(metavar="A,B", help=f"Which to run: {_KINDS}.")
-    ] = "self-consumption,belief,value-iteration-learned",
+        str | None,
+        Option(metavar="A,B", help=f"Which to run: {_KINDS}. Default: three without foresight."),
+    ] = None,
     weeks: Annotated[
         str, Option(metavar="train|validation|test|all", help="The weeks to score.")
     ] = "test",
     prices: Annotated[
         str, Option(metavar="without-storage|equilibrium", help="The prices that homes take.")
     ] = "without-storage",
+    live: Annotated[
+        bool, Option("--live", help="Play Crowd-v0, in which the batteries move the prices.")
+    ] = False,
 ) -> None:
-    """Score agents on Home-v0, against the most that hindsight allows.
+    """Score agents on Home-v0 or Crowd-v0, against the most that hindsight allows.
 
-    Runs every home through every week of the split, as a price-taker.
+    Runs every home through every week of the split, as a price-taker unless --live.
     """
-    loaded, rivals = shared.load(scenario), options.agents_from(agents)
-    shared.run(partial(prosumer_env.evaluate, rivals, loaded, weeks, prices=prices))
+    loaded = shared.load(scenario or (CROWD_SCENARIO if live else HOMES_SCENARIO))
+    usual = (
+        "bidding,day-ahead,belief" if live else "self-consumption,belief,value-iteration-learned"
+    )
+    rivals = options.agents_from(usual if agents is None else agents)
+    shared.run(partial(prosumer_env.evaluate, rivals, loaded, weeks, prices=prices, live=live))
 
 
 @with_shared_options

@@ -10,13 +10,18 @@ from prosumer_env.report.presentation import Presentation
 from prosumer_env.report.sweep.charts import sweep_charts
 from prosumer_env.report.tables import scores_of
 
+_WEEKLY = {
+    "profit": "The fall in a home's bill, less wear, as the mean over all homes.",
+    "saving": "The fall in the cost of generation, when every battery runs the agent.",
+}
+
 
 def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
     if result.command == "sweep":
         yield from sweep_charts(result.summary, scores_of(presentation), presentation.references)
         return
     if result.command == "evaluate":
-        yield _weekly_profits(result)
+        yield _by_week(result)
         return
     if "learning_curve" in result.data:
         yield _learning_curve(result)
@@ -27,35 +32,43 @@ def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
 
 
 def _learning_curve(result: Record) -> Chart:
-    shares = result.data["learning_curve"]
+    curves = {"saving share": "saving_curve", "profit share": "learning_curve"}
+    shares = {label: result.data[name] for label, name in curves.items() if name in result.data}
+    traces = [
+        line(label, curve["steps"], curve, colour(index), mode="lines+markers")
+        for index, (label, curve) in enumerate(shares.items())
+    ]
     days = "validation weeks" if "weeks" in result.summary else "ten days from charges"
-    lowest = max(float(np.fmin.reduce(shares.values, initial=0)), -0.5)
+    lowest = max(float(np.fmin.reduce(list(shares.values()), None, initial=0)), -0.5)
     return Chart(
         "learning_curve",
         "Learning curve",
         f"The policy without exploration, over {days} that it never trained on.",
-        single(line("profit share", shares["steps"], shares, colour(0), mode="lines+markers")),
+        single(*traces),
         axes(
             "Training (steps)",
-            "Profit share (1 is optimal)",
+            f"{' and '.join(shares).capitalize()} (1 is optimal)",
             yaxis={"range": [lowest - 0.05, 1.05]},
         ),
     )
 
 
-def _weekly_profits(result: Record) -> Chart:
-    data = result.data
-    rows = {str(name): data["profit"].sel(agents=name) for name in data["agents"].values}
+def _by_week(result: Record) -> Chart:
+    """A live benchmark's savings, or else the price-takers' profits."""
+    data, score = result.data, "saving" if "saving" in result.data else "profit"
+    rows = [(str(name), data[score].sel(agents=name)) for name in data["agents"].values]
     traces = [
-        line(name, data["week"], profit.mean("home"), colour(index), mode="lines+markers")
-        for index, (name, profit) in enumerate([*rows.items(), ("hindsight", data["best_profit"])])
+        line(
+            name, data["week"], row.mean(set(row.dims) - {"week"}), colour(i), mode="lines+markers"
+        )
+        for i, (name, row) in enumerate([*rows, ("hindsight", data[f"best_{score}"])])
     ]
     return Chart(
-        "weekly_profits",
-        "Profit by week",
-        "The fall in a home's bill, less wear, as the mean over all homes.",
+        f"weekly_{score}s",
+        f"{score.capitalize()} by week",
+        _WEEKLY[score],
         single(*traces),
-        axes("Week of the run", "Profit ($/week)"),
+        axes("Week of the run", f"{score.capitalize()} ($/week)"),
     )
 
 

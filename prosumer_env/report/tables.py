@@ -21,10 +21,13 @@ _COMMON = {
     "exploitability": Score("Exploitability ({money}/day)", "{:.3g}"),
     "untrained_profit_share": Score("Profit share before training", "{:.3f}"),
     "validation_profit_share": Score("Profit share in validation", "{:.3f}"),
+    "untrained_saving_share": Score("Saving share before training", "{:.3f}"),
+    "validation_saving_share": Score("Saving share in validation", "{:.3f}"),
     "daily_profit": Score("Profit ({money}/home/day)", "{:,.3f}"),
     "best_daily_profit": Score("Best profit ({money}/home/day)", "{:,.3f}"),
     "episodes": Score("Episodes", "{:,}"),
     "steps": Score("Steps", "{:,}"),
+    "picked_at_step": Score("Picked at step", "{:,}"),
     "seconds": Score("Time (s)", "{:,.0f}"),
 }
 _SETTING = ("start", "days", "scored_days", "agents")
@@ -148,23 +151,29 @@ def _training_verdict(summary: Summary) -> str:
     stopped = "Training was stopped early. " if summary["interrupted"] else ""
     if share is None:
         return f"{stopped}At the {where}, a battery has nothing to earn."
-    return (
-        f"{stopped}After {count_of(summary['steps'], 'step')}, the best "
-        f"{summary['algorithm'].upper()} policy earns {share:.1%} of the most that it could at "
-        f"the {where}."
-    )
+    steps, name = count_of(summary["steps"], "step"), summary["algorithm"].upper()
+    policy = f"After {steps}, the best {name} policy"
+    if summary.get("picked_at_step") == 0:
+        policy = (
+            f"In {steps}, {name} never beat its untrained policy. That is the one saved, and it"
+        )
+    if (saved := summary.get("saving_share")) is not None:
+        return f"{stopped}{policy} saves {saved:.1%} of the most that it could in the test weeks."
+    return f"{stopped}{policy} earns {share:.1%} of the most that it could at the {where}."
 
 
 def _evaluation_verdict(summary: Summary) -> str:
     results, weeks = summary["results"], f"{summary['weeks']} weeks".replace("train", "training")
-    shares = {name: run["profit_share"] for name, run in results.items()}
+    key, verb = ("saving_share", "save") if summary.get("live") else ("profit_share", "earn")
+    shares = {name: run[key] for name, run in results.items()}
     if None in shares.values():
-        return "At these prices, a battery has nothing to earn."
+        return f"At these prices, a battery has nothing to {verb}."
     listed = ", ".join(
         f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
         for name in sorted(shares, key=lambda name: -shares[name])
     )
-    return f"Share earned, over {weeks}, of the most that hindsight allows: {listed}."
+    done = "saved" if summary.get("live") else "earned"
+    return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}."
 
 
 def _ac_table(label: str, checks: Sequence[Summary]) -> Table:
