@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from prosumer_agents.calendar import ONE_DAY
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.meter import WHOLESALE, Tariff, floor_of, reading
@@ -34,6 +34,15 @@ class NoisyProfile:
             return self
         return replace(self, mean_kw=usual(self.before_kw, self.mean_kw, days), before_kw=None)
 
+    def week_before(self, day: int) -> Self:
+        """With the week before a day as its cycle. The usual day stands in for any missing."""
+        if self.before_kw is None or len(self.before_kw) == DAY_HOURS:
+            return self
+        hours = DAY_HOURS * day + np.arange(-WEEK_HOURS, 0)
+        week_kw = np.r_[self.before_kw[hours[hours < 0]], self.at(hours[hours >= 0])]
+        usual_kw = self.usual_on(range(day, day + 1)).at(hours)
+        return replace(self, mean_kw=np.where(np.isnan(week_kw), usual_kw, week_kw), before_kw=None)
+
     def changed(self, change: Callable[[Array], Array]) -> Self:
         """With its powers changed, in the run and before it."""
         before_kw = None if self.before_kw is None else change(self.before_kw)
@@ -50,13 +59,14 @@ class NoisyProfile:
         draws = self.stream.triangular(step, buses * mean_kw.size * per_home)
         return mean_kw * (1 + self.noise * draws.reshape(buses, -1, per_home))
 
-    def by_home_kw(self, step: int, buses: int, per_home: int) -> Array:
-        """The power in kW summed over each home's agents, as [bus, home]."""
-        total_kw = self.at(step) * per_home
-        if not (self.noise and np.count_nonzero(total_kw)):
-            return np.full((buses, len(total_kw)), total_kw)
-        draws = self.stream.triangular_means(step, buses * len(total_kw), per_home)
-        return total_kw * (1 + self.noise * draws.reshape(buses, -1))
+    def by_home_kw(self, steps: Array, buses: int, per_home: int) -> Array:
+        """The power in kW summed over each home's agents, as [hour, bus, home]."""
+        total_kw = self.at(steps)[:, None] * per_home
+        draws = np.zeros((len(steps), buses, total_kw.shape[2]))
+        for hour in np.flatnonzero(total_kw.any(axis=2)) if self.noise else ():
+            means = self.stream.triangular_means(int(steps[hour]), draws[0].size, per_home)
+            draws[hour] = means.reshape(buses, -1)
+        return total_kw * (1 + self.noise * draws)
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,9 @@ class Households:
         """These homes as they are forecast, in a run that begins on the first of these days."""
         return replace(self, load=self.load.usual_on(days), solar=self.solar.usual_on(days))
 
+    def week_before(self, day: int) -> Self:
+        return replace(self, load=self.load.week_before(day), solar=self.solar.week_before(day))
+
     def first_agent(self) -> Self:
         """A copy that holds only the first agent, with the same random draws."""
         load, solar = (p.changed(lambda kw: kw[:, :1]) for p in (self.load, self.solar))
@@ -124,8 +137,19 @@ class Households:
         buses = len(self.channels)
         if self.is_noisy and self.feels_own_load:
             return reading(self.net_load_kw(step, load_factor), self.floor_kw).reshape(buses, -1)
-        load_kw = self.load.by_home_kw(step, buses, self.per_home) * load_factor
-        net_kw = (load_kw - self.solar.by_home_kw(step, buses, self.per_home)) * self.scale[:, None]
+        return self._by_home_kw(np.array([step]), np.array([load_factor]))[0]
+
+    def metered_mw(self, steps: Array, load_factors: Array) -> Array:
+        """The total of `metered_kw` in each of these steps, in MW, as [hour, bus]."""
+        if self.is_noisy and self.feels_own_load:  # Many hours of every agent would fill memory.
+            hours = map(self.metered_kw, steps.tolist(), load_factors)
+            return np.array([read_kw.sum(axis=1) for read_kw in hours]) / 1000
+        return self._by_home_kw(steps, load_factors).sum(axis=2) / 1000
+
+    def _by_home_kw(self, steps: Array, load_factors: Array) -> Array:
+        shape = len(self.channels), self.per_home
+        load_kw = self.load.by_home_kw(steps, *shape) * load_factors[:, None, None]
+        net_kw = (load_kw - self.solar.by_home_kw(steps, *shape)) * self.scale[:, None]
         return reading(net_kw, self.floor_kw * self.per_home)
 
     def foreseen_kw(self, steps: Array | None, load_factor: Array | float = 1.0) -> Array:

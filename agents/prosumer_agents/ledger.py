@@ -7,6 +7,8 @@ System Advisor Model bills the records of the Utility Rate Database.
 Energy is in kWh, its prices in $/MWh, and money in dollars.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from prosumer_agents.contracts import Array, State
@@ -58,6 +60,25 @@ def statements(terms: Terms, buy: Array, sell: Array, read_kw: Array) -> Array:
     return found
 
 
+class Months(NamedTuple):
+    """The months of some meters, equally many at each bus."""
+
+    statements: Array
+    """Their mean at each bus, as [month, bus, column of `STATEMENT`]."""
+    together_kw: Array
+    """The peak of their mean import, as [month, bus]."""
+
+
+def months_of(terms: Terms, buy: Array, sell: Array, kw: Array) -> tuple[Months, Array]:
+    """The months and each meter's whole bill, for prices by [step, bus] and `kw` by meter too."""
+    buses = zip(buy.T, sell.T, kw.transpose(1, 2, 0), strict=True)
+    found = np.array([statements(terms, *bus)[..., : len(STATEMENT)] for bus in buses])
+    firsts = np.searchsorted(terms.month, range(len(terms.minimum)))
+    together_kw = np.maximum.reduceat(kw.mean(axis=2), firsts).clip(0)
+    totals = found[..., : len(PARTS)].sum(axis=(2, 3)).ravel()
+    return Months(found.mean(axis=1).swapaxes(0, 1), together_kw), totals
+
+
 class Ledger:
     """The accounts of meters that step together, equally many at each bus, and their sums.
 
@@ -70,10 +91,7 @@ class Ledger:
         """`first_accounts` are as the scored steps began."""
         self.paid, self.scored = np.zeros((2, meters))
         """The rise in each bill in the latest step, and each bill for the scored steps."""
-        self.by_month = np.zeros((months, buses, len(STATEMENT)))
-        """The mean of the statements at each bus."""
-        self.together_kw = np.zeros((months, buses))
-        """The peak of the mean import at each bus."""
+        self.months = Months(np.zeros((months, buses, len(STATEMENT))), np.zeros((months, buses)))
         self._shares = scored_shares(terms, first_scored)
 
     def enter(self, step: int, buy: Array, sell: Array, kw: Array) -> None:
@@ -83,14 +101,14 @@ class Ledger:
             self.first_accounts[:] = self.accounts
         buy, sell = (np.repeat(price, len(kw) // buses) for price in (buy, sell))
         post_each(self.terms, self.accounts, np.full(len(kw), step), buy, sell, kw, self.paid)
-        together_kw = kw.reshape(buses, -1).mean(axis=1)
-        self.together_kw[month] = np.maximum(self.together_kw[month], together_kw)
+        together_kw = self.months.together_kw[month]
+        np.maximum(together_kw, kw.reshape(buses, -1).mean(axis=1), out=together_kw)
         if step >= self.first_scored:
             self.scored += _KWH * self.terms.step_hours * cost(buy, sell, kw)
         if ends_month(self.terms, step):
             self.scored += self._shares[month] * self.accounts[:, BEYOND_HOURLY]
             closed = self.accounts[:, : len(STATEMENT)]
-            self.by_month[month] = closed.reshape(buses, -1, len(STATEMENT)).mean(axis=1)
+            self.months.statements[month] = closed.reshape(buses, -1, len(STATEMENT)).mean(axis=1)
 
     def scored_under(self, agents: Array, buy: Array, sell: Array, kw: Array) -> float:
         """`scored` of these meters' mean account, had it met these series in the scored steps."""
@@ -101,8 +119,8 @@ class Ledger:
         return float(hourly + self._shares @ found[0, :, BEYOND_HOURLY])
 
     def state(self) -> State:
-        names = "accounts", "first_accounts", "scored", "by_month", "together_kw"
-        return {name: getattr(self, name) for name in names}
+        names = "accounts", "first_accounts", "scored"
+        return {name: getattr(self, name) for name in names} | self.months._asdict()
 
 
 def scored_shares(terms: Terms, first_scored: int) -> Array:

@@ -34,6 +34,12 @@ def floor_of(export_limit: float | None, unit: float = 1.0) -> float:
     return NO_FLOOR if export_limit is None else -export_limit / unit
 
 
+def above(limit_kw: float, read_kw: Array) -> Array:
+    """How many hourly readings are above a limit by more than rounding, and by how many kWh."""
+    over_kw = (read_kw - limit_kw)[read_kw > limit_kw + 1e-6 * (1 + limit_kw)]
+    return np.array([over_kw.size, over_kw.sum()])
+
+
 @formula
 def reading(net: Amount, floor: float) -> Amount:
     """The meter's reading, x = max(net, floor). Imports are positive.
@@ -144,7 +150,12 @@ class Tariff:
     @cached_property
     def is_linear(self) -> bool:
         """Whether it has one price both ways, and nothing else that a home can change."""
-        return self.buy.equals(self.sell) and (self.monthly is None or self.monthly.is_fixed)
+        return self.buy.equals(self.sell) and not self.feels_month
+
+    @cached_property
+    def feels_month(self) -> bool:
+        """Whether what a reading costs depends on the month's other readings."""
+        return self.monthly is not None and not self.monthly.is_fixed
 
     @cached_property
     def is_wholesale(self) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 
 BUYING, SELLING = range(2)
@@ -26,6 +27,9 @@ class Tiers(NamedTuple):
     above_kwh: Array
     above_kwh_daily: Array
     """A tier begins at `above_kwh`, plus this for each of the month's days."""
+
+
+_NO_TIERS = Tiers(*np.zeros((3, 2, 1, 1)))
 
 
 class Demand(NamedTuple):
@@ -101,6 +105,25 @@ class Monthly:
     yearly_minimum: float = 0.0
     starts: Sequence[int] | None = None
 
+    @classmethod
+    def plain(cls, calendar: Calendar) -> Self:
+        """The months of a dated run, with nothing to pay."""
+        months = calendar.dates().astype("datetime64[M]").repeat(calendar.steps_per_day)
+        days, period = np.full(len(months), 1 / calendar.steps_per_day), np.zeros(len(months), int)
+        hours = np.zeros((_YEAR_MONTHS, 0), bool), np.zeros((len(months), 0), bool)
+        demand = Demand(np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(0), *hours)
+        return cls(calendar.step_hours, months, days, period, _NO_TIERS, demand)
+
+    def inexact_parts(self) -> list[str]:
+        """Those that are billed exactly, but that planners take only approximately."""
+        parts = {
+            "tiers of energy": self.tiers.rise.any(),
+            "netting by the month": self.netted_prices is not None,
+            "falling tiers of demand": (self.demand.rise < 0).any(),
+            "a minimum": self.has_minimum,
+        }
+        return [name for name, applies in parts.items() if applies]
+
     @property
     def has_peaks(self) -> bool:
         return bool(len(self.demand.floor_kw))
@@ -162,6 +185,14 @@ class Monthly:
         return replace(
             self, months=own[0], days=own[1], period=own[2], demand=demand, starts=starts
         )
+
+    def peaks_alone(self, counts: Array) -> Terms:
+        """Its demand charges, over steps that count as `counts` says and are one whole month."""
+        steps = len(counts)
+        month = np.full(steps, np.datetime64("2001-04"))
+        demand = self.demand._replace(counts=counts, in_season=np.ones_like(self.demand.in_season))
+        laid = month, np.full(steps, 30 / steps), np.zeros(steps, int)
+        return Monthly(self.step_hours, *laid, _NO_TIERS, demand).terms()
 
     def apart(self, starts: Sequence[int]) -> Self:
         """With the steps from each of `starts` to the next billed alone, as part of one month."""

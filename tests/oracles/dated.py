@@ -3,10 +3,12 @@
 It shares the scenario's reading of files and tariffs with the product, and nothing after that.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from oracles.prosumers import battery_flows, spread_over
@@ -33,10 +35,29 @@ def homes_kw(scenario, group):
     return (load - solar)[:, None]
 
 
+def demand_charges(charges, times, read_kw):
+    """The dollars that a list of `demand` fields asks of all the columns of `read_kw`."""
+    total = 0
+    for month in times.to_period("M").unique():
+        within = times.to_period("M") == month
+        for charge in charges:
+            counts = within & times.hour.isin(charge.get("hours", range(24)))
+            if "weekdays" in charge:
+                counts &= times.strftime("%a").str.lower().isin(charge["weekdays"])
+            peaks = cp.max(read_kw[np.flatnonzero(counts)], axis=0) if counts.any() else 0
+            levied = cp.maximum(peaks, np.full(read_kw.shape[1:], charge.get("floor_kw", 0)))
+            total += within.sum() / 24 / month.days_in_month * charge["per_kw"] * cp.sum(levied)
+    return total
+
+
+def run_hours(scenario):
+    return pd.date_range(scenario.calendar.start, periods=24 * scenario.days, freq="h")
+
+
 def planner_problem(scenario, *, batteries=True):
     """The problem, and a function that gives its `Optimum` once it is solved.
 
-    A tariff may add a fee to imports at the LMP, which the planner then counts as a cost.
+    A tariff may add a fee and demand charges to the LMP, which the planner then counts as costs.
     """
     fields, grid, hours = scenario.grid, scenario.grid.network, 24 * scenario.days
     units, lines, buses = grid.generators, grid.lines, len(grid.buses)
@@ -55,7 +76,8 @@ def planner_problem(scenario, *, batteries=True):
     for group in scenario.population:
         places, own_kw = fields.positions(group.buses), homes_kw(scenario, group)
         scale, tariff = np.ones(len(places)) * group.scale, scenario.priced_tariffs[group.tariff]
-        if tariff.is_wholesale:
+        charges = scenario.to_table().get("tariffs", {}).get(group.tariff, {}).get("demand")
+        if tariff.is_wholesale and group.import_limit_kw is None:
             own_kw = own_kw.mean(axis=1, keepdims=True)
         homes = own_kw.shape[1]
         net = np.kron(scale, own_kw) * group.agents / homes / 1000
@@ -64,7 +86,14 @@ def planner_problem(scenario, *, batteries=True):
         if group.battery and batteries:
             capacity_mwh = group.agents * group.battery.capacity_kwh / homes / 1000
             draw, down = battery_flows(group.battery, hours, net.shape[1], constraints, cyclic=True)
+            mw_per_kw = group.agents / homes / 1000
+            if group.import_limit_kw is not None:
+                room = np.maximum(mw_per_kw * group.import_limit_kw - net, 0)
+                constraints.append(capacity_mwh * draw <= room)
             net = net + capacity_mwh * draw
+            if charges:
+                each = demand_charges(charges, run_hours(scenario), net / mw_per_kw)
+                fees += 1000 * mw_per_kw * each
             fees += 1000 * group.battery.wear_per_kwh * capacity_mwh * cp.sum(down)
             if not tariff.is_wholesale:
                 fees += cp.sum(hourly(scenario, tariff.buy.fixed) @ cp.pos(net))
@@ -112,3 +141,16 @@ def least_bill(battery, net_kw, buy, sell, export_limit_kw=None, ends=None):
     problem.solve(cp.CLARABEL)
     assert problem.status.startswith("optimal")
     return problem.value, float(wear.value)
+
+
+def least_cost(battery, net_kw, cost, ends=None, import_limit_kw=None, step_hours=1):
+    """The least of a convex `cost` of one home's readings, from empty or between two charges."""
+    constraints, by_step = [], replace(battery, power_kw=battery.power_kw * step_hours)
+    draw, _ = battery_flows(by_step, len(net_kw), 1, constraints, ends=ends)
+    read_kw = net_kw + battery.capacity_kwh / step_hours * draw[:, 0]
+    if import_limit_kw is not None:
+        constraints.append(read_kw <= np.maximum(net_kw, import_limit_kw))
+    problem = cp.Problem(cp.Minimize(cost(read_kw)), constraints)
+    problem.solve(cp.CLARABEL)
+    assert problem.status.startswith("optimal")
+    return problem.value

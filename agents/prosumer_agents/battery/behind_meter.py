@@ -11,9 +11,11 @@ import numpy as np
 from prosumer_agents.battery.physics import Physics, draw, step_that_draws
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import kernel, single
-from prosumer_agents.meter import NO_FLOOR, WHOLESALE, Tariff, cost, reading
+from prosumer_agents.meter import NO_FLOOR, NO_TOP, WHOLESALE, Tariff, cost, reading
+from prosumer_agents.monthly import Terms
 
 _ZERO = single(0)
+_FORBIDDING = 10.0
 
 
 class Outlook(NamedTuple):
@@ -36,19 +38,70 @@ class Outlook(NamedTuple):
         return Outlook(buy, sell, net, self.floor)
 
 
+class Caps(NamedTuple):
+    """One more kink in each hour's cost: a reading above `ceiling` costs `penalty` more."""
+
+    ceiling: Array
+    """Shaped as an outlook's `net`, and never below 0. It is empty if there is no penalty."""
+    penalty: float
+
+    def during(self, hours: slice | Array) -> "Caps":
+        return (
+            Caps(np.ascontiguousarray(self.ceiling[hours]), self.penalty) if self.penalty else self
+        )
+
+
+NO_CAPS = Caps(np.zeros((0, 1)), 0.0)
+
+
+def caps_of(
+    outlook: Outlook, top: float, ceiling: Array | None = None, penalty: float = 0.0
+) -> Caps:
+    """For an import limit `top`, and a `ceiling` by hour whose breach costs `penalty`.
+
+    No gain from trade outweighs the limit's penalty, and load that is above it bears none.
+    """
+    if top < NO_TOP:
+        penalty += _FORBIDDING * (np.abs(outlook.buy).max() + np.abs(outlook.sell).max() + 1)
+    if not penalty:
+        return NO_CAPS
+    highest = np.maximum(outlook.net, top)
+    return Caps(
+        highest if ceiling is None else np.minimum(highest, ceiling[:, None]), float(penalty)
+    )
+
+
 @dataclass(frozen=True)
 class Home:
-    """A battery's surroundings apart from the LMP: the tariff, net load and export limit."""
+    """A battery's surroundings apart from the LMP: the tariff, net load and the meter's limits."""
 
     tariff: Tariff = WHOLESALE
     net: Array | None = None
     """As in `Outlook`. It may be left out where it cannot affect the battery."""
     floor: float = NO_FLOOR
+    top: float = NO_TOP
+    """The highest reading to which the battery may charge."""
+    terms: Terms | None = None
+    """The months of the hours that it plans, if it is to find their best ceilings itself."""
+    ceiling: Array | None = None
+    """Else, by hour, the reading that it means to stay under, at a `penalty` for each unit over."""
+    penalty: float = 0.0
 
-    def outlook(self, lmp: Array, first_hour: int = 0, published: Array | None = None) -> Outlook:
+    def caps(self, outlook: Outlook) -> Caps:
+        return caps_of(outlook, self.top, self.ceiling, self.penalty)
+
+    def outlook(
+        self,
+        lmp: Array,
+        first_hour: int = 0,
+        published: Array | None = None,
+        *,
+        billed: bool = False,
+    ) -> Outlook:
         """Apply the tariff to prices in $/MWh, as [hour], from `first_hour` of the run."""
         hours = first_hour + np.arange(len(lmp))
-        buy, sell = self.tariff.prices(hours, lmp.astype(float), published)
+        pricing = self.tariff.billed_prices if billed else self.tariff.prices
+        buy, sell = pricing(hours, lmp.astype(float), published)
         net = np.zeros((len(lmp), 1)) if self.net is None else np.ascontiguousarray(self.net)
         return Outlook(buy, sell, net, self.floor)
 
@@ -73,6 +126,14 @@ def step_cost(
 def highest_step(physics: Physics, net: float, top: float) -> float:
     """The most that a battery may charge, if that must not take the meter above `top`."""
     return step_that_draws(physics, max(top - net, 0.0))
+
+
+@kernel
+def steps_that_draw(physics: Physics, draws: Array) -> Array:
+    steps = np.empty_like(draws)
+    for agent, wanted in enumerate(draws):
+        steps[agent] = step_that_draws(physics, wanted)
+    return steps
 
 
 @kernel

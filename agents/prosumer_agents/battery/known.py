@@ -3,7 +3,7 @@
     From the midnight that begins a day   its forecasts and published prices
     A day ahead                           a tariff's own prices, unless they are published late
     From the start of an hour             the home's own net load
-    From the end of an hour               the LMPs, and the grid's load and weather
+    From the end of an hour               the LMPs, the grid's load and weather, the bill so far
 
 Before the first step, a population knows the `usual` day of the week before the run.
 """
@@ -18,7 +18,9 @@ from prosumer_agents.battery.history import Trail
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
+from prosumer_agents.ledger import Ledger
 from prosumer_agents.meter import Tariff
+from prosumer_agents.monthly import Monthly
 
 
 class Forecast(NamedTuple):
@@ -56,6 +58,8 @@ class Known:
     ends: bool = False
     """Whether agents are told that the run ends, and that what they have left is then lost."""
     operator: Operator | None = None
+    ledger: Ledger | None = None
+    """Its homes' accounts, if the tariff has monthly parts."""
 
     def __post_init__(self) -> None:
         self._past: tuple[Trail, Trail] | None = None
@@ -92,8 +96,16 @@ class Known:
 
     def rates(self, step: int, lmp: Array) -> tuple[Array, Array]:
         """The buying and selling prices of a step that has cleared at `lmp`, as [bus]."""
-        today = self.published_if_paid(step)
-        return self._tariff.prices(step, lmp, None if today is None else today[step % DAY_HOURS])
+        return self._tariff.prices(step, lmp, self._published_for(step))
+
+    def billed_rates(self, step: int, lmp: Array) -> tuple[Array, Array]:
+        """`rates`, with no cap on the selling price."""
+        return self._tariff.billed_prices(step, lmp, self._published_for(step))
+
+    @property
+    def monthly(self) -> Monthly | None:
+        """The tariff's monthly parts, which are fixed in advance."""
+        return self._tariff.monthly
 
     def forecast(self, step: int) -> Forecast:
         return self._operator.forecast(step // DAY_HOURS)
@@ -107,6 +119,10 @@ class Known:
 
     def hours_left(self, step: int) -> int | None:
         return self.calendar.steps - step if self.ends else None
+
+    def _published_for(self, step: int) -> Array | None:
+        today = self.published_if_paid(step)
+        return None if today is None else today[step % DAY_HOURS]
 
     def _paid(self, step: int) -> Array:
         return np.array(self.rates(step, self._lmp[step, self.channels]))

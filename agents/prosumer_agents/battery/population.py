@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prosumer_agents.battery.behind_meter import steps_that_draw
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery, Physics, draw, feasible, step_that_draws
 from prosumer_agents.battery.view import View
@@ -14,7 +15,8 @@ from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array, State, nest
 from prosumer_agents.draws import Stream
 from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
-from prosumer_agents.meter import WHOLESALE, Tariff, cost, floor_of, reading
+from prosumer_agents.ledger import Ledger
+from prosumer_agents.meter import WHOLESALE, Tariff, above, cost, floor_of, reading, top_of
 
 _BLOCK = 4096
 """Draws are summed in blocks of this many, so that the thread count cannot change a sum."""
@@ -72,10 +74,12 @@ class Batteries:
     """`earnings` count over its scored steps."""
     tariff: Tariff = WHOLESALE
     export_limit_kw: float | None = None
+    import_limit_kw: float | None = None
 
     def __post_init__(self) -> None:
         self.physics = self.battery.physics(self.calendar.step_hours)
         self.floor = floor_of(self.export_limit_kw, self.battery.capacity_kwh)
+        self.top = top_of(self.import_limit_kw, self.battery.capacity_kwh)
         self.per_bus = len(self.charge) // len(self.channels)
         self.bus = np.repeat(np.arange(len(self.channels)), self.per_bus)
         self.past_prices = self.past_prices.copy()
@@ -88,7 +92,11 @@ class Batteries:
         self.restarted = np.zeros(len(self.charge), bool)
         self.gifts: list[Gift] = []
         """Not in `state`, since only a comparison reads it, and those are never resumed."""
-        self.known = Known(self.tariff, self.calendar, self.channels)
+        self.over_limit = np.zeros(2)
+        """The hours, and the kWh, by which meters were above the import limit, in all."""
+        self.ledger, self.idle_ledger = self._new_ledger(), self._new_ledger()
+        """The homes' accounts with their batteries and without, if the tariff has monthly parts."""
+        self.known = Known(self.tariff, self.calendar, self.channels, ledger=self.ledger)
         self._net_step, self._net_kw, self._net = -1, np.zeros(0), np.zeros(0)
 
     @property
@@ -98,7 +106,7 @@ class Batteries:
 
     @property
     def feels_own_load(self) -> bool:
-        return self.tariff.feels_own_load(self.export_limit_kw)
+        return self.tariff.feels_own_load(self.export_limit_kw, self.import_limit_kw)
 
     def net(self, step: int) -> Array:
         """Each owner's load less its solar, in shares of capacity."""
@@ -109,7 +117,7 @@ class Batteries:
         """What the agent knows before `step` clears."""
         charge, bus, past_prices = map(_read_only, (self.charge, self.bus, self.past_prices))
         seen = step, self.battery, charge, bus, past_prices, self._copy_of_own_load_kw, self.stream
-        return View(*seen, self.export_limit_kw, self.known)
+        return View(*seen, self.export_limit_kw, self.known, self.import_limit_kw)
 
     def look_back_on(self, lmp: Array) -> None:
         """Let its agent read the recent past from the run's record, as [step, channel]."""
@@ -121,6 +129,9 @@ class Batteries:
             self.first_charge[:] = self.charge
             self.restarted[:] = False
         steps = self.policy.steps(self.view(step))
+        if self.import_limit_kw is not None:
+            room = np.maximum(self.top - self.net(step), 0)
+            steps = np.minimum(steps, steps_that_draw(self.physics, room))
         buses, blocks = len(self.channels), -(-self.per_bus // _BLOCK)
         sums = np.empty(buses * blocks)
         arrays = self.charge, steps, self.draws, self.per_bus, sums
@@ -133,14 +144,26 @@ class Batteries:
 
     def settle(self, step: int, prices: Array) -> None:
         self.past_prices[step % len(self.past_prices)] = prices
-        if step >= self.calendar.scored.start:
+        is_scored = step >= self.calendar.scored.start
+        if self.ledger and self.idle_ledger:
+            rates = self.known.billed_rates(step, prices)
+            self.ledger.enter(step, *rates, self._read_kw(step, self.draws))
+            self.idle_ledger.enter(step, *rates, self._read_kw(step, 0.0))
+            self.earnings[:] = self.idle_ledger.scored - self.ledger.scored
+        elif is_scored:
             self.add_earnings(self.earnings, step, prices)
+        if is_scored:
             self.add_wear(self.wear)
+        if is_scored and self.import_limit_kw is not None:
+            self.over_limit += above(self.import_limit_kw, self._read_kw(step, self.draws))
         self.policy.learn(self, step, prices)
 
     def add_earnings(self, total: Array, step: int, prices: Array) -> None:
-        """Add what the latest draws took off each owner's bill, at these LMPs."""
-        buy, sell = (price * self.capacity_mwh for price in self.known.rates(step, prices))
+        """Add what the latest draws took off each owner's bill, once settled at these LMPs."""
+        if self.ledger and self.idle_ledger:
+            total += self.idle_ledger.paid - self.ledger.paid
+            return
+        buy, sell = (price * self.capacity_mwh for price in self.known.billed_rates(step, prices))
         net = self.net(step) if self.feels_own_load else None
         _pay(total, self.draws, buy, sell, net, self.floor)
 
@@ -163,8 +186,18 @@ class Batteries:
     def state(self) -> State:
         names = ["charge", "past_prices", "earnings", "first_charge", "restarted"]
         names += ["wear"] if self.physics.wear else []
+        names += ["over_limit"] if self.import_limit_kw is not None else []
         own = {name: getattr(self, name) for name in names} | nest("policy", self.policy.state())
+        if self.ledger and self.idle_ledger:
+            own |= nest("ledger", self.ledger.state()) | nest("idle", self.idle_ledger.state())
         return own | nest("operator", self.known.operator.state() if self.known.operator else {})
+
+    def _new_ledger(self) -> Ledger | None:
+        meters = len(self.channels), len(self.charge), self.calendar.scored.start
+        return Ledger(self.tariff.terms, *meters) if self.tariff.monthly else None
+
+    def _read_kw(self, step: int, draws: Array | float) -> Array:
+        return self.battery.capacity_kwh * reading(self.net(step) + draws, self.floor)
 
     def _own_load_kw(self, step: int) -> Array:
         """Kept for the step, since the agent, the market and the bill all ask for it."""

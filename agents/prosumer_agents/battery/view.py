@@ -12,6 +12,7 @@ from prosumer_agents.battery.physics import Battery
 from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
+from prosumer_agents.ledger import IMPORTED, ends_month, peak_at, peaks_kw
 from prosumer_agents.meter import WHOLESALE, Tariff
 
 
@@ -47,6 +48,8 @@ class View:
     _known: Known = field(
         default_factory=lambda: Known(WHOLESALE, ONE_DAY, np.zeros(1, int)), repr=False
     )
+    import_limit_kw: float | None = None
+    """No battery charges its meter above this. A step that would is cut short."""
 
     @property
     def hour(self) -> int:
@@ -90,6 +93,47 @@ class View:
     def recent_net_load_kw(self) -> Array:
         """Each owner's load less its solar in the same hours, as [hour, battery]."""
         return self._past.net_load_kw.before(self.step)
+
+    @property
+    def peaks_kw(self) -> Array:
+        """The month's peaks so far, or their floors, as [battery, demand charge of the tariff]."""
+        ledger = self._known.ledger
+        return (
+            peaks_kw(ledger.terms, ledger.accounts) if ledger else np.zeros((len(self.charge), 0))
+        )
+
+    @property
+    def peak_kw(self) -> Array | None:
+        """The import up to which this hour adds no demand charge, for each battery. Else None.
+
+        In an hour that no charge counts, it is the highest of `peaks_kw`.
+        """
+        ledger = self._known.ledger
+        if not (ledger and len(ledger.terms.floor_kw)):
+            return None
+        return peak_at(ledger.terms, ledger.accounts, min(self.step, len(ledger.terms.month) - 1))
+
+    @property
+    def demand_prices(self) -> Array:
+        """What each demand charge asks for its first kW, in $ a month."""
+        monthly = self._known.monthly
+        return monthly.demand.rise[:, 0].copy() if monthly else np.zeros(0)
+
+    @property
+    def demand_hours(self) -> Array:
+        """Whether each of today's hours counts toward each peak, as [hour, demand charge]."""
+        if (ledger := self._known.ledger) is None:
+            return np.zeros((len(self.past_prices), 0), bool)
+        hours, counts = len(self.past_prices), ledger.terms.counts
+        return counts[min(self.step - self.hour, len(counts) - hours) :][:hours].copy()
+
+    @property
+    def month_import_kwh(self) -> Array | None:
+        """Each home's imports so far this month, if its tariff has monthly parts. Else None."""
+        if (ledger := self._known.ledger) is None:
+            return None
+        is_new = self.step == 0 or ends_month(ledger.terms, self.step - 1)
+        return ledger.accounts[:, IMPORTED] * (not is_new)
 
     @property
     def day_ahead_prices(self) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from prosumer_agents.calendar import ONE_DAY
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.households import Households, NoisyProfile
@@ -84,16 +84,19 @@ class _Farms:
             grid.positions([farm.bus for farm in farms]), np.arange(len(grid.network.buses))
         ).astype(float)
 
-    def hour_mw(self, step: int, factor: float) -> Array:
-        each_mw = np.array([_at(cycle, step) for cycle in self._cycles_mw]) * factor
-        if np.count_nonzero(self._noise):
-            each_mw *= 1 + self._noise * self._stream.triangular(step, len(each_mw))
+    def occurred_mw(self, steps: Array, factors: Array | float) -> Array:
+        each_mw = self._each_mw(steps) * factors
+        if self._noise.any():
+            draws = [self._stream.triangular(step, len(self._noise)) for step in steps.tolist()]
+            each_mw *= 1 + self._noise * np.array(draws)
         return each_mw @ self._at_bus
 
     def foreseen_mw(self, steps: Array | None) -> Array:
+        return self._each_mw(steps) @ self._at_bus
+
+    def _each_mw(self, steps: Array | None) -> Array:
         hours = ONE_DAY.steps if steps is None else len(steps)
-        each_mw = np.reshape([_at(cycle, steps) for cycle in self._cycles_mw], (-1, hours))
-        return each_mw.T @ self._at_bus
+        return np.reshape([_at(cycle, steps) for cycle in self._cycles_mw], (-1, hours)).T
 
 
 class Surroundings:
@@ -112,19 +115,22 @@ class Surroundings:
         self._wind = _Farms(grid.wind, grid, cycles, stream.child("wind"))
         self._solar = _Farms(grid.solar, grid, cycles, stream.child("solar"))
         self._available = [np.maximum(_side_by_side(cycles, each), 0) for each in grid.availability]
+        self._latest: tuple[int, ShockCalendar, Conditions] | None = None
 
     def hour(self, step: int, shocks: ShockCalendar) -> Conditions:
         """One hour as it occurs, with its noise and its shocks."""
-        load, wind = shocks.factor("load", step), shocks.factor("wind", step)
-        farms_mw = self._wind.hour_mw(step, wind) + self._solar.hour_mw(step, 1.0)
-        homes_mw = [homes.metered_kw(step, load).sum(axis=1) / 1000 for homes in self.households]
-        return self._conditions(step, load, farms_mw, homes_mw)
+        day, latest = step // DAY_HOURS, self._latest
+        if latest is None or latest[:2] != (day, shocks):
+            latest = self._latest = day, shocks, self._day(day, shocks)
+        return latest[2].hour(step)
 
     def occurred(self, steps: range, shocks: ShockCalendar) -> Conditions:
         """Many hours as they occur."""
-        hours = [self.hour(step, shocks) for step in steps]
+        first, last = steps[0] // DAY_HOURS, steps[-1] // DAY_HOURS
+        days = [self._day(day, shocks) for day in range(first, last + 1)]
+        hours = np.array(steps) - DAY_HOURS * first
         load_mw, farms_mw, curtailable_mw = (
-            np.array([h[part] for h in hours]) for part in range(3)
+            np.concatenate([day[part] for day in days])[hours] for part in range(3)
         )
         return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(np.array(steps)))
 
@@ -135,8 +141,20 @@ class Surroundings:
             steps, 1.0, farms_mw, [h.foreseen_mw(steps) for h in self.households]
         )
 
+    def _day(self, day: int, shocks: ShockCalendar) -> Conditions:
+        """A day as it occurs. NumPy takes little longer for 24 hours than for one."""
+        steps = DAY_HOURS * day + np.arange(DAY_HOURS)
+        load, wind = shocks.factors["load"][steps], shocks.factors["wind"][steps]
+        farms_mw = self._wind.occurred_mw(steps, wind[:, None]) + self._solar.occurred_mw(steps, 1)
+        homes_mw = [homes.metered_mw(steps, load) for homes in self.households]
+        return self._conditions(steps, load[:, None], farms_mw, homes_mw)
+
     def _conditions(
-        self, steps: int | Array | None, load_factor: float, farms_mw: Array, homes_mw: list[Array]
+        self,
+        steps: Array | None,
+        load_factor: Array | float,
+        farms_mw: Array,
+        homes_mw: list[Array],
     ) -> Conditions:
         parts = [_at(cycle, steps) @ shares for cycle, shares in self._loads]
         load_mw, curtailable_mw = sum(parts[1:], parts[0]) * load_factor, farms_mw.copy()
@@ -145,7 +163,7 @@ class Surroundings:
             curtailable_mw[..., homes.channels] -= np.minimum(net_mw, 0)
         return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(steps))
 
-    def _available_mw(self, steps: int | Array | None) -> Array | None:
+    def _available_mw(self, steps: Array | None) -> Array | None:
         parts = [_at(cycle, steps) for cycle in self._available]
         return np.concatenate(parts, axis=-1) if parts else None
 

@@ -15,10 +15,11 @@ from prosumer_agents.battery.fleets.periodic import PeriodicResponse
 from prosumer_agents.battery.planning.table import Plan
 from prosumer_agents.battery.policies.ahead import Bidding, DayAhead
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning, no_notice
+from prosumer_agents.battery.policies.peaks import Ceilings, Shaving
 from prosumer_agents.battery.policies.rules import Agent, Idle, SelfConsumption, UsersAgent
-from prosumer_agents.battery.policies.tables import Following, Learned, Yesterday
+from prosumer_agents.battery.policies.tables import Following, Learned, Tabulated, Yesterday
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.errors import InputError
@@ -68,10 +69,33 @@ def policy_for(
 
     Only `value-iteration` asks for the equilibrium.
     """
-    kind, homes = owners.fields.own_agent if agents is None else agents, owners.homes
-    discount, points = model.scenario.discount, model.scenario.solver.charge_points
+    kind = owners.fields.own_agent if agents is None else agents
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
+    policy, monthly = (
+        _built_in(model, owners, kind, equilibrium, first_day),
+        owners.homes.tariff.monthly,
+    )
+    if not (monthly and monthly.has_peaks) or isinstance(
+        policy, Following | SelfConsumption | Idle
+    ):
+        return policy
+    before_kw = owners.homes.week_before(first_day).foreseen_kw(np.arange(WEEK_HOURS))
+    before = before_kw.reshape(WEEK_HOURS, -1) / owners.battery.capacity_kwh
+    ceilings = Ceilings(before, len(monthly.demand.floor_kw))
+    if isinstance(policy, Tabulated):
+        policy.ceilings = ceilings
+    return Shaving(policy, ceilings)
+
+
+def _built_in(
+    model: Model, owners: Owners, kind: str, equilibrium: Callable[[], Equilibrium], first_day: int
+) -> Policy:
+    homes, discount, points = (
+        owners.homes,
+        model.scenario.discount,
+        model.scenario.solver.charge_points,
+    )
     match kind:
         case "belief":
             return Beliefs(_learning(model, owners, first_day), owners.count, owners.stream)

@@ -1,9 +1,10 @@
 """The fields of a prosumer scenario."""
 
 import warnings
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
@@ -11,6 +12,7 @@ from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.meter import WHOLESALE, Tariff
+from prosumer_agents.monthly import Monthly
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.scenarios.fields import (
@@ -32,13 +34,17 @@ from prosumer_env.scenarios.fields import (
     require_at_most,
     require_unique_names,
 )
-from prosumer_env.scenarios.files import DataFile
+from prosumer_env.scenarios.files import DataFile, SeriesFile
 from prosumer_env.scenarios.forecasts import forecast_of
 from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
 from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
 from prosumer_env.tariffs.pricing import for_run
+from prosumer_env.tariffs.resolution import warn_of_hidden_peaks
+
+if TYPE_CHECKING:
+    from prosumer_env.series import Series
 
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"
@@ -147,6 +153,13 @@ class Population(Residents):
         if self.homes and self.homes.solar:
             yield f"population.{self.name}.homes.solar", self.homes.solar
 
+    def load_series(self) -> list["Series"]:
+        """As its files hold them."""
+        if self.homes:
+            return list(self.homes.load.read(self.homes.names).values())
+        profile = self.load and self.load.profile
+        return [profile.series] if isinstance(profile, SeriesFile) else []
+
     def check(self, grid: GridFields) -> None:
         super().check(grid)
         if self.homes and (self.load or self.solar):
@@ -244,10 +257,22 @@ class ProsumerScenario(Scenario):
 
     @cached_property
     def priced_tariffs(self) -> dict[str, Tariff]:
-        """The tariffs that the populations use, by name, with their prices for the run."""
-        return {WHOLESALE_NAME: WHOLESALE} | {
+        """The tariffs that the populations use, by name, with their prices for the run.
+
+        Where any population's months or peaks matter, a run keeps those of all, for comparison.
+        """
+        tariffs = {WHOLESALE_NAME: WHOLESALE} | {
             name: for_run(fields, f"tariffs.{name}", self.calendar, self.lineup, self.timezone)
             for name, fields in self._tariffs_in_use().items()
+        }
+        limited = self.calendar.start and any(
+            g.import_limit_kw is not None for g in self.population
+        )
+        if not (limited or any(each.monthly for each in tariffs.values())):
+            return tariffs
+        plain = Monthly.plain(self.calendar)
+        return {
+            name: replace(each, monthly=each.monthly or plain) for name, each in tariffs.items()
         }
 
     def _tariffs_in_use(self) -> dict[str, TariffFields]:
@@ -278,6 +303,9 @@ class ProsumerScenario(Scenario):
         agents = sum(count * size for count, size in zip(buses, per_bus, strict=True))
         require_at_most(agents, MOST_AGENTS, "agents", too_many)
         self._check_size(buses)
+        for group in self.population:
+            if (monthly := self.priced_tariffs[group.tariff].monthly) and monthly.has_peaks:
+                warn_of_hidden_peaks(f"population.{group.name}", group.load_series())
         for hour in filter(lambda hour: hour >= self.calendar.steps, self.grid.ac_check):
             raise InputError(
                 f"grid.ac_check: hour {hour} is after the run's last, {self.calendar.steps - 1}. "

@@ -1,6 +1,7 @@
 """The prosumers' game: a fleet for each group of like batteries, in a cycle's market."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from prosumer_agents.battery.fleets.base import BatteryFleet
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.contracts import Array, Mixture
-from prosumer_agents.meter import floor_of
+from prosumer_agents.meter import floor_of, top_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
+from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.fields import CHARGE_POINTS
@@ -25,7 +27,10 @@ def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1
         return [Home(tariff)] * owners.groups
     net = homes.foreseen_kw(steps, load_factor) / capacity_kwh
     by_group = np.ascontiguousarray(net.reshape(len(net), owners.groups, -1).swapaxes(0, 1))
-    return [Home(tariff, own, floor_of(homes.export_limit_kw, capacity_kwh)) for own in by_group]
+    floor = floor_of(homes.export_limit_kw, capacity_kwh)
+    return [
+        Home(tariff, own, floor, top_of(homes.import_limit_kw, capacity_kwh)) for own in by_group
+    ]
 
 
 def players_of(
@@ -65,12 +70,23 @@ def day_methods(model: Model) -> list[int | None]:
 def scenario_game(model: Model, points: int | None) -> Game:
     """The scenario's own. For `points`, see `players_of`."""
     scenario, steps = model.scenario, model.cycle_steps
+    for group, homes in zip(scenario.population, model.households, strict=True):
+        if steps is None and homes.tariff.feels_month:
+            raise InputError(
+                f"tariffs.{group.tariff} is billed by the month, and the equilibrium of "
+                'solver.horizon = "day" holds only a mean day. Set solver.horizon = "run".'
+            )
     players = [
         player
         for owners in model.owners
-        for player in players_of(owners, homes_of(owners, steps), scenario.discount, points)
+        for player in players_of(owners, _billed_homes(owners, steps), scenario.discount, points)
     ]
     return game_of(model.cycle, players, scenario.solver)
+
+
+def _billed_homes(owners: Owners, steps: Array | None) -> list[Home]:
+    tariff, homes = owners.homes.tariff, homes_of(owners, steps)
+    return [replace(home, terms=tariff.terms) for home in homes] if tariff.feels_month else homes
 
 
 def by_owners(model: Model, equilibrium: Equilibrium) -> list[list[tuple[Player, Mixture]]]:

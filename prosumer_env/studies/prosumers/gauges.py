@@ -24,7 +24,7 @@ def gauges_of(
     hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
     buses, lines = len(grid.network.buses), len(grid.network.lines)
     fleets = sum(len(each.channels) for each in populations)
-    believers = [each.policy for each in populations if isinstance(each.policy, Beliefs)]
+    believers = [own for each in populations if isinstance(own := each.policy.acting, Beliefs)]
     gauges = {
         "cost": Gauge(lambda: market.latest.cost, hours),
         "shed": Gauge(lambda: market.latest.shed_mw, hours),
@@ -52,8 +52,8 @@ def _belief_error(believers: list[Beliefs]) -> float:
 
 def _mean_beliefs(populations: list[Batteries]) -> Array:
     means = [
-        each.policy.prices[:DAY_HOURS].reshape(DAY_HOURS, len(each.channels), -1).mean(axis=2)
-        if isinstance(each.policy, Beliefs)
+        own.prices[:DAY_HOURS].reshape(DAY_HOURS, len(each.channels), -1).mean(axis=2)
+        if isinstance(own := each.policy.acting, Beliefs)
         else np.full((DAY_HOURS, len(each.channels)), np.nan)
         for each in populations
     ]

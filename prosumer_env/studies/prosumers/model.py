@@ -112,6 +112,12 @@ class Model:
         return any(g.homes or h.feels_own_load or not h.tariff.is_wholesale for g, h in pairs)
 
     @property
+    def has_months(self) -> bool:
+        """Whether results may hold bills by month."""
+        is_billed_so = any(homes.tariff.monthly for homes in self.households)
+        return is_billed_so or (self.has_retail and self.calendar.start is not None)
+
+    @property
     def meters_feel_noise(self) -> bool:
         """Whether noise in their load sets like batteries apart."""
         return any(each.homes.is_noisy and each.homes.feels_own_load for each in self.owners)
@@ -132,6 +138,7 @@ class Model:
             calendar=self.calendar,
             tariff=owners.homes.tariff,
             export_limit_kw=owners.homes.export_limit_kw,
+            import_limit_kw=owners.homes.import_limit_kw,
         )
 
     def simulation(
@@ -159,7 +166,7 @@ class Model:
         """What a finished run's imports cost and its exports earned, each as [step, bus]."""
         tariff, buses = homes.tariff, homes.channels
         ahead = self.day_ahead_of(run).all_published()[:, buses] if tariff.pays_published else None
-        return tariff.prices(np.arange(len(run.prices)), run.prices[:, buses], ahead)
+        return tariff.billed_prices(np.arange(len(run.prices)), run.prices[:, buses], ahead)
 
     def inform(self, run: Simulation[Batteries], first_day: int = 0, *, live: bool = True) -> None:
         """Give a run's agents its record and a `DayAheadMarket`, whose arguments these are."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Summary
-from prosumer_env.report.presentation import Presentation, Score
+from prosumer_env.report.presentation import Presentation, Reference, Score
 from prosumer_env.studies.prosumers.charts import charts
 from prosumer_env.studies.prosumers.findings.scores import EARNING, LEARNING_DAYS, REACHED
 
@@ -96,14 +96,26 @@ PRESENTATION = Presentation(
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         "daily_bill": Score("Bill ($/day)", "{:,.2f}"),
         "idle_daily_bill": Score("Bill with no battery ($/day)", "{:,.2f}"),
+        "home_peak_kw": Score("A home's monthly peak (kW)", "{:,.2f}"),
+        "joint_peak_kw": Score("Homes' joint peak (kW each)", "{:,.2f}"),
+        "daily_hours_over_limit": Score("Over the import limit (h/day)", "{:,.2f}"),
+        "approximate_because": Score("Optimum is approximate, for", "{}"),
         "horizon": Score("Horizon", "{}"),
         "start": Score("First day", "{}"),
         "scored_days": Score("Scored days", "{:,.0f}"),
+    },
+    references={
+        "saving_share": None,
+        "daily_saving": Reference("best_daily_saving", "the most possible"),
+        "peak_demand_mw": Reference("peak_without_storage_mw", "without storage"),
     },
     verdict=verdict,
     charts=charts,
     exports={
         "prices.csv": ["lmp", "equilibrium_lmp"],
         "bills.csv": ["daily_bill", "equilibrium_daily_bill"],
+        "monthly_bills.csv": ["monthly_bill", "equilibrium_monthly_bill"],
+        "home_peaks.csv": ["home_peak", "equilibrium_home_peak"],
+        "joint_peaks.csv": ["joint_peak", "equilibrium_joint_peak"],
     },
 )

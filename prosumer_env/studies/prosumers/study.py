@@ -24,6 +24,7 @@ from prosumer_env.studies.prosumers.fields import (
 from prosumer_env.studies.prosumers.findings import scores
 from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
+from prosumer_env.studies.prosumers.findings.months import describe_approximation, month_axes
 from prosumer_env.studies.prosumers.findings.run import describe_run
 from prosumer_env.studies.prosumers.findings.saving import BestCycle
 from prosumer_env.studies.prosumers.game import day_methods, scenario_game, waste_matters
@@ -106,6 +107,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         if model.has_retail:
             own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
+        own |= month_axes(model) if model.has_months else {}
         return self.time_axes() | grid_axes(model.grid) | own
 
     def describe_equilibrium(self) -> Findings:
@@ -178,6 +180,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "exploitability": profits.exploitability,
             "reached_on_day": scores.first_day_reached(daily_gaps) if reached else None,
         }
+        summary |= describe_approximation(self.model, run.prices, hindsight=True)
         variables = {
             "price_gap": Variable("day", daily_gaps, "1", "Of each calm day"),
             "saving": Variable("day", self._by_day(saving), "$", "Generation cost saved"),

@@ -7,14 +7,24 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
-from prosumer_agents.battery.physics import LOWEST_PRICE, draw
-from prosumer_agents.battery.planning.cycle import REPEATS, Path, Problem, solve_cycle, tabulate
+from prosumer_agents.battery.physics import draw
+from prosumer_agents.battery.planning.cycle import (
+    REPEATS,
+    Path,
+    Problem,
+    problem_of,
+    solve_cycle,
+    tabulate,
+    typical_price,
+)
+from prosumer_agents.battery.planning.month import Search, Stakes, search_for, solve
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Response
 from prosumer_agents.kernels import kernel
-from prosumer_agents.meter import reading
+from prosumer_agents.meter import NO_TOP, reading
 
-_MOST_REFINEMENTS = 60
+_NEARLY_FOUND = 1e-3
+"""Until the ceilings move by less, the solver need not ask what a plan loses."""
 _GUIDANCE = 0.1
 """The stiffness that keeps a follower on its fleet's path, as a share of a typical price."""
 
@@ -25,10 +35,24 @@ class CycleResponse(BatteryResponse):
 
     problem: Problem = field(repr=False)
     path: Path = field(repr=False)
+    search: Search | None = field(default=None, repr=False)
+
+    def cost_beside(self, best: Self) -> float:
+        """A month's peaks are charged too, and so is any breach of a ceiling that was given."""
+        caps, read = self.problem.caps, self.path.read
+        if self.search:
+            peaks = self.search.demand_cost(read)
+        else:
+            peaks = caps.penalty and caps.penalty * float((read - caps.ceiling[:, 0]).clip(0).sum())
+        return super().cost_beside(best) + self.capacity_mwh * peaks
 
     def interest(self, best: Self) -> float:
         held = float(np.roll(best.path.worth, 1) @ self.path.charge)
         return (1 / self.problem.discount - 1) * held
+
+    def ceiling_at(self, hour: int) -> float:
+        caps = self.problem.caps
+        return float(caps.ceiling[hour % len(caps.ceiling), 0]) if caps.penalty else NO_TOP
 
     def wasted(self) -> Array:
         """What the fleet draws in each hour, in MW, beyond what its steps need."""
@@ -54,9 +78,10 @@ class CycleResponse(BatteryResponse):
         path = Path(*(part[times] for part in path))
         shift = problem.stiffness[times] * (path.read - problem.centre[times])
         outlook = Outlook(buy + shift, sell + shift, net, floor)
-        ties = not physics.fades or outlook.sell.min() <= 1e-3 * _size(outlook)
-        stiffness = np.full(len(times), _GUIDANCE * _size(outlook) * (guided and ties))
+        ties = not physics.fades or outlook.sell.min() <= 1e-3 * typical_price(outlook)
+        stiffness = np.full(len(times), _GUIDANCE * typical_price(outlook) * (guided and ties))
         window = problem._replace(outlook=outlook, stiffness=stiffness, centre=path.read)
+        window = window._replace(caps=problem.caps.during(times))
         steps, worth = np.empty((hours, 3 if by_price else 1, points)), np.empty((hours, points))
         tabulate(window, path, 31 if is_day else 3, steps, worth)
         return steps, worth
@@ -74,41 +99,46 @@ class CycleFleet(BatteryFleet):
         return self.capacity_mwh / typical_price if self.home.tariff.exposure else 0.0
 
     def respond(self, prices: Array) -> CycleResponse:
-        """Each pass makes the hours' curves exact at the steps of the pass before."""
-        problem = self._problem(prices, *np.zeros((2, len(prices))))
-        path = Path(*np.zeros((4, len(prices))))
-        for _ in range(_MOST_REFINEMENTS):
-            before, path = path, solve_cycle(problem, path)
-            if settled := bool(np.abs(path.steps - before.steps).max() < 1e-6):
-                break
-        return self._response(prices, problem, path, settled)
+        problem = self._problem(prices)
+        search = self._search(problem)
+        return self._response(prices, search, *solve(problem, search))
 
     def approach(
         self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
     ) -> CycleResponse:
         """One pass serves, since the steps stop changing as the solver converges."""
-        stiffness = self.capacity_mwh * max(self.home.tariff.exposure, 1.0) / slope_mw
-        problem = self._problem(prices, stiffness, target_mw / self.capacity_mwh)
-        start = last.path if isinstance(last, CycleResponse) else Path(*np.zeros((4, len(prices))))
-        return self._response(prices, problem, solve_cycle(problem, start), True)
+        problem = self._problem(prices)
+        problem = problem._replace(
+            stiffness=self.capacity_mwh * max(self.home.tariff.exposure, 1.0) / slope_mw,
+            centre=target_mw / self.capacity_mwh + _idle(problem.outlook),
+        )
+        if isinstance(last, CycleResponse):
+            start, search = last.path, last.search
+        else:
+            start, search = Path(*np.zeros((4, len(prices)))), self._search(problem)
+        if search is None:
+            return self._response(prices, None, problem, solve_cycle(problem, start), True)
+        problem = search.posed(problem)
+        path = solve_cycle(problem, start)
+        search.learn(problem, path)
+        return self._response(prices, search, problem, path, search.stride < _NEARLY_FOUND)
 
-    def _problem(self, prices: Array, stiffness: Array, target: Array) -> Problem:
-        outlook = self.home.outlook(prices[:, 0])
-        centre = target + reading(outlook.net[:, 0], outlook.floor)
-        # Fixed prices tie exactly, and the choice among the ties must outweigh the discount.
-        fixed_ties = not (self.physics.fades or self.home.tariff.exposure)
-        flatness = (1e-3 if fixed_ties else 1e-6) * _size(outlook)
-        terms = self.discount, flatness, self.first_charge
-        return Problem(self.physics, outlook, stiffness, centre, *terms)
+    def _problem(self, prices: Array) -> Problem:
+        outlook, fixed = self.home.outlook(prices[:, 0]), not self.home.tariff.exposure
+        problem = problem_of(self.physics, outlook, self.discount, fixed=fixed)
+        return problem._replace(first_charge=self.first_charge, caps=self.home.caps(outlook))
+
+    def _search(self, problem: Problem) -> Search | None:
+        stakes = Stakes(self.home.terms, self.battery.capacity_kwh, self.home.top)
+        return search_for(stakes, problem.outlook)
 
     def _response(
-        self, prices: Array, problem: Problem, path: Path, settled: bool
+        self, prices: Array, search: Search | None, problem: Problem, path: Path, settled: bool
     ) -> CycleResponse:
         outlook = problem.outlook
-        idle = reading(outlook.net[:, 0], outlook.floor)
         return CycleResponse(
             prices=prices,
-            demand_mw=self.capacity_mwh * (path.read - idle)[:, None],
+            demand_mw=self.capacity_mwh * (path.read - _idle(outlook))[:, None],
             settled=settled,
             capacity_mwh=self.capacity_mwh,
             outlook=outlook,
@@ -117,13 +147,12 @@ class CycleFleet(BatteryFleet):
             wear=self.physics.wear * float(np.maximum(-path.steps, 0).sum()),
             problem=problem,
             path=path,
+            search=search,
         )
 
 
-def _size(outlook: Outlook) -> float:
-    """A price of the right order, which a few spikes do not move."""
-    roots = np.sqrt(np.abs(outlook.buy))
-    return max(float(roots.sum() / len(roots)) ** 2, 1e3 * LOWEST_PRICE)
+def _idle(outlook: Outlook) -> Array:
+    return reading(outlook.net[:, 0], outlook.floor)
 
 
 @kernel

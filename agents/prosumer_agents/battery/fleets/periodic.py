@@ -37,7 +37,9 @@ class PeriodicFleet(BatteryFleet):
 
     def respond(self, prices: Array) -> PeriodicResponse:
         outlook = self.home.outlook(prices[:, 0])
-        plan = plan_periodic(self.physics, outlook, self.discount, self.points)
+        plan = plan_periodic(
+            self.physics, outlook, self.discount, self.points, caps=self.home.caps(outlook)
+        )
         density = np.zeros((len(prices) + 1, self.points))
         density[0, 0] = 1.0
         settled = carry_until_periodic(plan.steps, density)

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Outlook
-from prosumer_agents.battery.physics import Physics, feasible
+from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook
+from prosumer_agents.battery.physics import LOWEST_PRICE, Physics, feasible
 from prosumer_agents.battery.planning.step_curves import (
     MOST_KNOTS,
     STEP,
@@ -30,10 +30,12 @@ from prosumer_agents.battery.planning.step_curves import (
 )
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, kernel, whole
-from prosumer_agents.meter import NO_FLOOR
+from prosumer_agents.meter import NO_FLOOR, NO_TOP
 
 REPEATS = -1.0
 """The `first_charge` of a problem that is a cycle."""
+FREE = -1.0
+"""The `last_charge` of one that may end anywhere."""
 
 _CHARGE = 2  # The third column of a polyline of worths.
 _ROUNDING = 1e-10
@@ -47,10 +49,10 @@ class Problem(NamedTuple):
         minimise   Σ_t β^t·[c_t(a_t) + k_t·(x_t − centre_t)²/2 + flatness·a_t²/2]
         such that  e_{t+1} = e_t + a_t,  0 ≤ e_t ≤ 1,  |a_t| ≤ limit
 
-    Here c_t is `step_cost`, x_t the meter's reading and k_t the `stiffness`. `stiffness` and
-    `centre` are [hour]. The cycle repeats for ever, and the solution is the path on which the
-    battery settles, so that e_T = e_0. With a `first_charge` it is no cycle: e_0 is that charge,
-    and e_T is free and worth nothing.
+    Here c_t is `step_cost` with any `caps`, x_t the meter's reading and k_t the `stiffness`.
+    `stiffness` and `centre` are [hour]. The cycle repeats for ever, and the solution is the path on
+    which the battery settles, so that e_T = e_0. With a `first_charge` it is no cycle: e_0 is that
+    charge, and e_T is `last_charge`, or else free and worth nothing.
     """
 
     physics: Physics
@@ -60,6 +62,22 @@ class Problem(NamedTuple):
     discount: float
     flatness: float
     first_charge: float = REPEATS
+    last_charge: float = FREE
+    caps: Caps = NO_CAPS
+
+
+def problem_of(physics: Physics, outlook: Outlook, discount: float, *, fixed: bool) -> Problem:
+    """A cycle with no pull. Prices that are `fixed` tie exactly, unless the battery fades."""
+    # The choice among such ties must outweigh the discount.
+    flatness = (1e-3 if fixed and not physics.fades else 1e-6) * typical_price(outlook)
+    stiffness, centre = np.zeros((2, len(outlook.buy)))
+    return Problem(physics, outlook, stiffness, centre, discount, flatness)
+
+
+def typical_price(outlook: Outlook) -> float:
+    """A price of the right order, which a few spikes do not move."""
+    roots = np.sqrt(np.abs(outlook.buy))
+    return max(float(roots.sum() / len(roots)) ** 2, 1e3 * LOWEST_PRICE)
 
 
 class Path(NamedTuple):
@@ -154,7 +172,7 @@ def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth:
         for which in range(3 if time < len(steps) and steps.shape[1] == 3 else 0):
             price = (hour.buy, hour.sell, 0.0)[which]
             stiffness = hour.stiffness if which < 2 else 0.0
-            single = Hour(price, price, hour.net, NO_FLOOR, stiffness, hour.centre)
+            single = Hour(price, price, hour.net, NO_FLOOR, stiffness, hour.centre, NO_TOP, 0.0)
             size = trace_curve(
                 problem.physics,
                 single,
@@ -176,17 +194,22 @@ def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth:
 
 @inner
 def _hour(problem: Problem, time: int) -> Hour:
-    outlook, pull = problem.outlook, (problem.stiffness[time], problem.centre[time])
-    return Hour(outlook.buy[time], outlook.sell[time], outlook.net[time, 0], outlook.floor, *pull)
+    outlook, penalty = problem.outlook, problem.caps.penalty
+    buy, sell, net = outlook.buy[time], outlook.sell[time], outlook.net[time, 0]
+    stiffness, centre = problem.stiffness[time], problem.centre[time]
+    ceiling = problem.caps.ceiling[time, 0] if penalty else NO_TOP
+    return Hour(buy, sell, net, outlook.floor, stiffness, centre, ceiling, penalty)
 
 
 @inner
 def _end(problem: Problem, pinned: float, room: Array) -> int:
     """Write e_T(ν), and count its points. A cycle's is `pinned`. A free one falls at ν = 0."""
     is_open = problem.first_charge != REPEATS
-    room[0, WORTH], room[0, _CHARGE] = 0.0, 1.0 if is_open else pinned
+    last = problem.last_charge if is_open else pinned
+    is_free = is_open and last == FREE
+    room[0, WORTH], room[0, _CHARGE] = 0.0, 1.0 if is_free else last
     room[1, WORTH], room[1, _CHARGE] = 0.0, 0.0
-    return 2 if is_open else 1
+    return 2 if is_free else 1
 
 
 @kernel

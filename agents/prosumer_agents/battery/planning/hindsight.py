@@ -1,12 +1,18 @@
 """The most that price-taking batteries could have earned, had they known all that was to come."""
 
+import warnings
+
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Outlook
+from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook, caps_of
 from prosumer_agents.battery.physics import Physics
-from prosumer_agents.battery.planning.table import is_convex, plan_to_free_end, sweep
+from prosumer_agents.battery.planning.cycle import FREE, Path, problem_of
+from prosumer_agents.battery.planning.month import Stakes, search_for, solve
+from prosumer_agents.battery.planning.table import has_convex_cost, if_any, plan_to_free_end, sweep
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.ledger import PARTS, statements
+from prosumer_agents.meter import NO_TOP, reading
 
 _POINTS = 2001
 _POINTS_IF_LONG = 501
@@ -17,13 +23,52 @@ _ENDS = 9
 _POINTS_IF_FREE = 401
 
 
-def best_from_empty(physics: Physics, outlook: Outlook) -> float:
+def best_from_empty(physics: Physics, outlook: Outlook, stakes: Stakes | None = None) -> float:
     """`best_earnings` of a battery that starts empty, if what it has left is worth nothing."""
-    value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)))
-    return outlook.idle_bill() + float(value[0])
+    if stakes is None or stakes.terms is None:
+        caps = caps_of(outlook, stakes.top if stakes else NO_TOP)
+        value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)), caps)
+        return outlook.idle_bill() + float(value[0])
+    path = best_path(physics, outlook, stakes, 0.0)
+    kw = stakes.capacity_kwh * np.array([reading(outlook.net[:, 0], outlook.floor), path.read])
+    bills = statements(stakes.terms, outlook.buy, outlook.sell, kw)[..., : len(PARTS)]
+    saved = float(bills[0].sum() - bills[1].sum())
+    return saved * 1000 / stakes.capacity_kwh - wear_of(physics, path)
 
 
-def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array) -> Array:
+def best_path(
+    physics: Physics, outlook: Outlook, stakes: Stakes, first: float, last: float = FREE
+) -> Path:
+    """The plan with the least bill under a month's terms, between two charges.
+
+    An hour whose selling price is above its buying price is not convex. It is planned at the price
+    of the side that the meter would be on with no battery, which never understates its cost.
+    """
+    buy, sell, net, floor = outlook
+    price = np.where(net[:, 0] > 0, buy, sell)
+    convex = Outlook(
+        np.where(sell > buy, price, buy), np.where(sell > buy, price, sell), net, floor
+    )
+    problem = problem_of(physics, convex, 1.0, fixed=False)._replace(
+        first_charge=float(first), last_charge=float(last), caps=caps_of(convex, stakes.top)
+    )
+    _, path, settled = solve(problem, search_for(stakes, convex))
+    if not settled:
+        warnings.warn(
+            "The search for a battery's best plan under this tariff did not settle, so the most "
+            "that it could have saved is understated.",
+            stacklevel=1,
+        )
+    return path
+
+
+def wear_of(physics: Physics, path: Path) -> float:
+    return physics.wear * float(np.maximum(-path.steps, 0).sum())
+
+
+def best_earnings(
+    physics: Physics, outlook: Outlook, first: Array, last: Array, caps: Caps = NO_CAPS
+) -> Array:
     """The most that each battery could have taken off its owner's bill, less wear.
 
         Σ_t c_t(0) − min over a of Σ_t c_t(a_t),   with e_0 = first and e_T = last
@@ -45,7 +90,7 @@ def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array)
     Array
         Dollars per MWh of capacity, as [battery].
     """
-    hours, convex = len(outlook.buy), is_convex(outlook.sell)
+    hours, convex = len(outlook.buy), has_convex_cost(outlook)
     points = _POINTS_IF_NOT_CONVEX if not convex else _POINTS_IF_LONG if hours > _LONG else _POINTS
     charges, shares = np.linspace(0, 1, points), np.linspace(0, 1, _ENDS)
     wanted = np.r_[np.quantile(last, shares), last.min() + np.ptp(last) * shares]
@@ -59,9 +104,10 @@ def best_earnings(physics: Physics, outlook: Outlook, first: Array, last: Array)
         merged = np.ptp(values - values[0], axis=1).max() <= 1e-9 * dearest
         start = 0 if merged else max(stop - _STRETCH, 0)
         stretch, before = outlook.during(slice(start, stop)), values[:, :1] - values[0, 0]
+        limits = if_any(caps.during(slice(start, stop)))
         for value in values[: 1 if merged else None]:
             carried = np.tile(value, (2, 1))
-            sweep(physics, stretch, 1.0, None, convex, carried, steps)
+            sweep(physics, stretch, 1.0, None, convex, carried, steps, limits)
             value[:] = carried[0]
         values, stop = values[0] + before if merged else values, start
     return outlook.idle_bill() + np.sum(

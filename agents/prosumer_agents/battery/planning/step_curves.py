@@ -21,14 +21,14 @@ from prosumer_agents.meter import reading
 
 WORTH, STEP = 0, 1
 """The columns of a curve."""
-MOST_KNOTS = 10
+MOST_KNOTS = 12
 """Besides the even ones that a caller asks for."""
 
 _NARROWEST = 1e-9
 
 
 class Hour(NamedTuple):
-    """One hour of an `Outlook` with a single net load, and the pull's `stiffness` k and centre."""
+    """One hour of an `Outlook` with a single net load, and the pull's k and centre, and its cap."""
 
     buy: float
     sell: float
@@ -36,6 +36,8 @@ class Hour(NamedTuple):
     floor: float
     stiffness: float
     centre: float
+    ceiling: float
+    penalty: float
 
 
 @inner
@@ -66,8 +68,9 @@ def trace_curve(
 
         ν(a) = max(π(net + y(a)), 0)·y′(a) + min(π(chord(a)), 0)·chord′ − wear·[a < 0] + flatness·a
 
-    Here π(x) is the buying or selling price at a reading x, plus k·(x − centre). The first term is
-    dropped where the meter is at its floor. For the chord, see `metered`.
+    Here π(x) is the buying or selling price at a reading x, plus k·(x − centre), plus the penalty
+    above the ceiling. The first term is dropped where the meter is at its floor. For the chord, see
+    `metered`.
 
     Parameters
     ----------
@@ -86,14 +89,18 @@ def trace_curve(
     least, slope = _chord(physics, hour)
     to_balance = step_that_draws(physics, -hour.net) if hour.buy != hour.sell else -limit
     to_floor = step_that_draws(physics, hour.floor - hour.net) if least <= hour.floor else -limit
+    to_ceiling = step_that_draws(physics, hour.ceiling - hour.net) if hour.penalty else limit
     knots[0], knots[1], knots[2] = -limit, 0.0, limit
     count = _with_knot(knots, whole(3), to_balance)
     count = _with_knot(knots, count, to_floor)
+    count = _with_knot(knots, count, to_ceiling)
     if cheapest > least and slope > 0:
         count = _with_knot(knots, count, step_that_draws(physics, cheapest - hour.net))
         count = _with_knot(knots, count, (cheapest - least) / slope - limit)
         if hour.buy != hour.sell:
             count = _with_knot(knots, count, -least / slope - limit)
+        if cheapest > hour.ceiling:
+            count = _with_knot(knots, count, (hour.ceiling - least) / slope - limit)
     count = _with_knot(knots, count, last_step)
     for knot in range(1, even_knots + 1):
         count = _with_knot(knots, count, limit * (2 * knot / (even_knots + 1) - 1))
@@ -102,7 +109,10 @@ def trace_curve(
     for piece in range(count - 1):
         middle = (knots[piece] + knots[piece + 1]) / 2
         price = hour.buy if middle > to_balance else hour.sell
-        wasting_price = hour.buy if least + slope * (middle + limit) > 0 else hour.sell
+        wasting = least + slope * (middle + limit)
+        wasting_price = hour.buy if wasting > 0 else hour.sell
+        price += hour.penalty if middle > to_ceiling else 0.0
+        wasting_price += hour.penalty if wasting > hour.ceiling else 0.0
         for step in (knots[piece], knots[piece + 1]):
             worth = flatness * step - (0.0 if middle > 0 else physics.wear)
             if middle > to_floor:
@@ -151,8 +161,11 @@ def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
 def _cheapest_reading(hour: Hour) -> float:
     """Where the marginal price of a reading, with the pull, passes zero."""
     if hour.stiffness == 0:
-        return 1e18 if hour.buy < 0 else 0.0 if hour.sell < 0 else -1e18
+        most = 1e18 if hour.buy + hour.penalty < 0 else hour.ceiling
+        return most if hour.buy < 0 else 0.0 if hour.sell < 0 else -1e18
     importing = hour.centre - hour.buy / hour.stiffness
+    if importing > hour.ceiling:
+        return max(importing - hour.penalty / hour.stiffness, hour.ceiling)
     return max(importing, min(hour.centre - hour.sell / hour.stiffness, 0.0))
 
 

@@ -19,17 +19,18 @@ from typing import Literal
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Outlook, metered_step, step_cost
+from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook, metered_step, step_cost
 from prosumer_agents.battery.physics import (
     LOWEST_PRICE,
     Physics,
     best_step,
+    draw,
     marginal_cost,
     step_that_draws,
 )
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import formula, inner, interpolate, kernel
-from prosumer_agents.meter import NO_FLOOR
+from prosumer_agents.meter import NO_FLOOR, NO_TOP
 
 MOST_DAYS = 3000
 """How many days a periodic solve may run before it reports that the days do not repeat."""
@@ -72,9 +73,14 @@ def integral(worth: Array) -> Array:
     return (np.cumsum(worth, axis=-1) - (worth + worth[..., :1]) / 2) / (worth.shape[-1] - 1)
 
 
-def is_smooth(physics: Physics, outlook: Outlook) -> Smooth:
+def is_smooth(physics: Physics, outlook: Outlook, caps: Caps = NO_CAPS) -> Smooth:
     """Whether the marginal step applies."""
-    return True if physics.fades and is_convex(outlook.sell) else None
+    return True if physics.fades and is_convex(outlook.sell) and not caps.penalty else None
+
+
+def has_convex_cost(outlook: Outlook) -> bool:
+    """`is_convex`, for an outlook whose selling prices may be above its buying prices."""
+    return is_convex(outlook.sell) and is_convex(outlook.buy - outlook.sell)
 
 
 @formula
@@ -84,7 +90,12 @@ def is_convex(prices: Array) -> bool:
 
 
 def plan_periodic(
-    physics: Physics, outlook: Outlook, discount: float, points: int, tolerance: float = 1e-9
+    physics: Physics,
+    outlook: Outlook,
+    discount: float,
+    points: int,
+    tolerance: float = 1e-9,
+    caps: Caps = NO_CAPS,
 ) -> Plan:
     """Solve the Bellman equation for a day that repeats for ever, so that V_24 = V_0.
 
@@ -110,13 +121,18 @@ def plan_periodic(
         carried = np.zeros((len(outlook.buy) + 1, points))
         steps = np.empty((*outlook.net.shape, points))
         problem = physics, outlook, discount, smooth
-        settled = sweep_until_periodic(*problem, tolerance, carried, steps)
+        settled = sweep_until_periodic(*problem, tolerance, carried, steps, if_any(caps))
         return Plan(*problem, carried, steps, settled)
 
-    plan = solved(is_smooth(physics, outlook))
+    plan = solved(is_smooth(physics, outlook, caps))
     # At a meter's kink the marginal step can flip between two worths for ever. The table cannot.
     has_kinks = outlook.floor > NO_FLOOR or (outlook.buy > outlook.sell).any()
     return solved(None) if plan.smooth and has_kinks and not plan.settled else plan
+
+
+def if_any(caps: Caps) -> Caps | None:
+    """As the sweeps take them. Numba drops a branch on None."""
+    return caps if caps.penalty else None
 
 
 @kernel
@@ -128,6 +144,7 @@ def sweep_until_periodic(
     tolerance: float,
     carried: Array,
     steps: Array,
+    caps: Caps | None = None,
 ) -> bool:
     """Repeat `sweep` until the day's first row equals its last, and return whether it did.
 
@@ -138,7 +155,7 @@ def sweep_until_periodic(
     scale = max(outlook.buy.max(), -outlook.sell.min(), LOWEST_PRICE)
     convex = is_convex(outlook.sell)
     for day in range(MOST_DAYS):
-        sweep(physics, outlook, discount, smooth, convex, carried, steps)
+        sweep(physics, outlook, discount, smooth, convex, carried, steps, caps)
         level = 0.0 if smooth is not None else carried[0, 0]
         # Halving the update breaks cycles of several days. Negative prices cause them often.
         weight = 0.5 if day >= 5 and (day % 4 == 0 or not convex) else 1.0
@@ -161,6 +178,7 @@ def sweep(
     convex: bool,
     carried: Array,
     steps: Array,
+    caps: Caps | None = None,
 ) -> None:
     """Apply the Bellman equation to each hour, from the last to the first.
 
@@ -181,6 +199,8 @@ def sweep(
     steps
         An output: the best steps in shares of capacity, as [hour, sample, charge]. If only the
         first hour is wanted, it may have one row.
+    caps
+        Only the table step takes them.
     """
     work, floor = np.empty((8, carried.shape[1])), outlook.floor
     costs = np.empty(2 * carried.shape[1] + 1)
@@ -195,8 +215,12 @@ def sweep(
         else:
             best, share = work[0], 1.0 / len(nets)
             for sample, net in enumerate(nets):
-                terms = buy, sell, net, floor
-                _table_step(physics, terms, discount, convex, later, best, chosen[sample], costs)
+                terms, cap = (buy, sell, net, floor), (NO_TOP, 0.0)
+                if caps is not None:
+                    cap = caps.ceiling[time, sample], caps.penalty
+                _table_step(
+                    physics, terms, cap, discount, convex, later, best, chosen[sample], costs
+                )
                 for point in range(len(now)):
                     now[point] = share * best[point] + (now[point] if sample else 0.0)
 
@@ -214,8 +238,10 @@ def _steps_by_price(
             if smooth is not None:
                 _marginal_step(physics, price, discount, later, now, steps[time, which], work)
             else:
-                terms = price, price, 0.0, NO_FLOOR
-                _table_step(physics, terms, discount, convex, later, now, steps[time, which], work)
+                terms, cap = (price, price, 0.0, NO_FLOOR), (NO_TOP, 0.0)
+                _table_step(
+                    physics, terms, cap, discount, convex, later, now, steps[time, which], work
+                )
     return steps
 
 
@@ -306,6 +332,7 @@ def _marginal_step(
 def _table_step(
     physics: Physics,
     terms: tuple[float, float, float, float],
+    cap: tuple[float, float],
     discount: float,
     convex: bool,
     later: Array,
@@ -320,20 +347,29 @@ def _table_step(
     for move in range(-reach, reach + 1):
         step = move / last
         costs[reach + move] = step_cost(physics, *terms, step) + _SURCHARGE * abs(step)
+    for move in range(-reach, reach + 1 if cap[1] else -reach):
+        costs[reach + move] += _breach(physics, cap, net, move / last)
     if convex:
         _climb(later, discount, costs[: 2 * reach + 1], now, steps)
     else:
         _scan(later, discount, costs[: 2 * reach + 1], now, steps)
     to_balance = step_that_draws(physics, -net) if buy != sell else 0.0
-    for step in (-limit, limit, to_balance, step_that_draws(physics, floor - net)):
+    to_ceiling = step_that_draws(physics, cap[0] - net) if cap[1] else 0.0
+    for step in (-limit, limit, to_balance, step_that_draws(physics, floor - net), to_ceiling):
         if abs(step) > limit or abs(step * last - round(step * last)) <= 1e-9:
             continue
-        cost = step_cost(physics, *terms, step)
+        cost = step_cost(physics, *terms, step) + _breach(physics, cap, net, step)
         for point in range(last + 1):
             if 0 <= point / last + step <= 1:
                 value = discount * interpolate(later, point / last + step) - cost
                 if value - _SURCHARGE * abs(step) > now[point]:
                     now[point], steps[point] = value, step
+
+
+@inner
+def _breach(physics: Physics, cap: tuple[float, float], net: float, step: float) -> float:
+    ceiling, penalty = cap
+    return penalty * max(net + draw(physics, step) - ceiling, 0.0)
 
 
 @inner
@@ -365,11 +401,13 @@ def _scan(later: Array, discount: float, costs: Array, now: Array, steps: Array)
             best[point] = max(value, best[point])
 
 
-def plan_to_free_end(physics: Physics, outlook: Outlook, steps: Array) -> Array:
+def plan_to_free_end(
+    physics: Physics, outlook: Outlook, steps: Array, caps: Caps = NO_CAPS
+) -> Array:
     """The first hour's value at each charge, if what is left after the last is worth nothing.
 
     `steps`, as [hour, sample, charge], is left with those of the first hours.
     """
     value = np.zeros((2, steps.shape[2]))
-    sweep(physics, outlook, 1.0, None, is_convex(outlook.sell), value, steps)
+    sweep(physics, outlook, 1.0, None, has_convex_cost(outlook), value, steps, if_any(caps))
     return value[0]

@@ -42,14 +42,13 @@ class _PlansAhead(Tabulated):
         homes, hours = self._homes_on(view.step // DAY_HOURS), planned_hours(view)
         charges = view.charge.reshape(len(homes), -1)
         count, tariff = stands_for * charges.shape[1], view._tariff
+        nets = (None if home.net is None else home.net[hours] for home in homes)
+        homes = [
+            replace(home, tariff=tariff, net=net) for home, net in zip(homes, nets, strict=True)
+        ]
+        homes = self._under_ceilings(view, homes)
         return [
-            CycleFleet(
-                view.battery,
-                count,
-                self._discount,
-                replace(home, tariff=tariff, net=None if home.net is None else home.net[hours]),
-                first_charge=float(charge),
-            )
+            CycleFleet(view.battery, count, self._discount, home, first_charge=float(charge))
             for home, charge in zip(homes, charges.mean(axis=1), strict=True)
         ]
 

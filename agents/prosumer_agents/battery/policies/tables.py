@@ -10,24 +10,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Home, Outlook, metered_step
+from prosumer_agents.battery.behind_meter import Home, Outlook, caps_of, metered_step
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.physics import Physics, step_that_draws
+from prosumer_agents.battery.planning.hindsight import best_path
+from prosumer_agents.battery.planning.month import Stakes
 from prosumer_agents.battery.planning.table import (
     Plan,
+    if_any,
     is_convex,
     is_smooth,
     plan_periodic,
     plan_to_free_end,
     sweep,
 )
+from prosumer_agents.battery.policies.peaks import Ceilings, held_under
 from prosumer_agents.battery.policies.rules import SelfConsumption
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.kernels import in_parallel, interpolate, kernel
-from prosumer_agents.meter import floor_of
+from prosumer_agents.meter import NO_TOP, floor_of, top_of
 
 REMEMBERED_DAYS = 14
 _PRICE_DAYS = 7
@@ -44,6 +48,8 @@ class Tabulated(Policy):
 
     daily = True
     """Whether a new day needs new tables."""
+    ceilings: Ceilings | None = None
+    """Under a demand charge, what it plans to stay under."""
 
     def __init__(self, groups: int, points: int, by_price: bool) -> None:
         self._tables = np.empty((groups, DAY_HOURS, 3 if by_price else 1, points))
@@ -71,6 +77,9 @@ class Tabulated(Policy):
         net, floor = view.net_load_kw / capacity_kwh, floor_of(view.export_limit_kw, capacity_kwh)
         return _look_up_by_price(physics, self._tables, view.hour, view.charge, net, floor)
 
+    def _under_ceilings(self, view: View, homes: Sequence[Home]) -> Sequence[Home]:
+        return self.ceilings.of_homes(view, homes) if self.ceilings else homes
+
     def _repeating(
         self,
         view: View,
@@ -86,12 +95,16 @@ class Tabulated(Policy):
         outlook = replace(home, tariff=view._tariff).outlook(
             lmp[:, bus], 0, None if published is None else published[:, bus]
         )
-        points = self._tables.shape[3]
+        points, caps = self._tables.shape[3], home.caps(outlook)
+        if caps.penalty:  # A reserve's worth then takes many days to settle in its last digits.
+            tolerance = max(tolerance, 1e-3)
         if view.hours_left != DAY_HOURS:
-            return self._steps_of(plan_periodic(physics, outlook, discount, points, tolerance))
-        problem = physics, outlook, discount, is_smooth(physics, outlook)
+            return self._steps_of(
+                plan_periodic(physics, outlook, discount, points, tolerance, caps)
+            )
+        problem = physics, outlook, discount, is_smooth(physics, outlook, caps)
         carried, steps = np.zeros((DAY_HOURS + 1, points)), np.empty((*outlook.net.shape, points))
-        sweep(*problem, is_convex(outlook.sell), carried, steps)
+        sweep(*problem, is_convex(outlook.sell), carried, steps, if_any(caps))
         return self._steps_of(Plan(*problem, carried, steps, True))
 
     def _steps_of(self, plan: Plan) -> Array:
@@ -119,6 +132,16 @@ class Following(Tabulated):
         self.daily = len(plans[0].outlook.buy) > DAY_HOURS
         self.knows_future = self.daily or days_differ
 
+    def steps(self, view: View) -> Array:
+        """Where a plan's ceiling is a hard one, neither a table's error nor noise may breach it."""
+        steps, peak_kw = super().steps(view), view.peak_kw
+        plans = [plan for plan in self._plans if isinstance(plan, CycleResponse)]
+        if peak_kw is None or not (plans and view.demand_hours[view.hour].any()):
+            return steps
+        ceilings = np.array([plan.ceiling_at(view.step) for plan in plans])
+        ceilings = ceilings.repeat(len(steps) // len(plans))
+        return held_under(view, steps, np.maximum(ceilings, peak_kw / view.battery.capacity_kwh))
+
     def table(self, view: View, group: int) -> Array:
         plan, midnight = self._plans[group], view.step - view.hour
         if isinstance(plan, Plan):
@@ -131,14 +154,28 @@ class Foreseeing(Tabulated):
 
     knows_future = True
 
-    def __init__(self, outlooks: Sequence[Outlook], first_step: int, points: int) -> None:
+    def __init__(
+        self,
+        outlooks: Sequence[Outlook],
+        first_step: int,
+        points: int,
+        stakes: Stakes | None = None,
+    ) -> None:
         super().__init__(len(outlooks), points, by_price=False)
-        self._outlooks, self._first_step = outlooks, first_step
+        self._outlooks, self._first_step, self._stakes = outlooks, first_step, stakes
+        self._paths: dict[int, Array] = {}
 
     def table(self, view: View, group: int) -> Array:
-        rest = self._outlooks[group].during(slice(view.step - self._first_step, None))
-        steps = np.empty(self._tables.shape[1:])
-        plan_to_free_end(view.battery.physics(), rest, steps)
+        physics, stakes, hour = view.battery.physics(), self._stakes, view.step - self._first_step
+        outlook, steps = self._outlooks[group], np.empty(self._tables.shape[1:])
+        if stakes and stakes.terms:  # No table of charge holds a month's state, so it has one path.
+            if group not in self._paths:
+                first = view.charge.reshape(self.groups, -1)[group].mean()
+                self._paths[group] = best_path(physics, outlook, stakes, first).steps
+            steps[:] = self._paths[group][hour:][:DAY_HOURS, None, None]
+            return steps
+        rest = outlook.during(slice(hour, None))
+        plan_to_free_end(physics, rest, steps, caps_of(rest, stakes.top if stakes else NO_TOP))
         return steps
 
 
@@ -155,7 +192,7 @@ class Yesterday(Tabulated):
         super().__init__(len(self._homes), points, by_price=self._homes[0].net is not None)
 
     def begin_day(self, view: View) -> None:
-        self._homes = self._homes_on(view.step // DAY_HOURS)
+        self._homes = self._under_ceilings(view, self._homes_on(view.step // DAY_HOURS))
 
     def table(self, view: View, group: int) -> Array:
         return self._repeating(view, group, self._homes[group], view.past_prices, self._discount)
@@ -183,13 +220,16 @@ class Learned(Tabulated):
         return super().steps(view) if view.step >= DAY_HOURS else SelfConsumption().steps(view)
 
     def table(self, view: View, group: int) -> Array:
-        days = view.step // DAY_HOURS
-        net = self._net[:days, :, group].T if self._by_price else None
-        home = Home(net=net, floor=floor_of(view.export_limit_kw, view.battery.capacity_kwh))
+        home = self._homes[group]
         return self._repeating(view, group, home, self._mean_prices, self._discount, 1e-3)
 
     def begin_day(self, view: View) -> None:
-        self._mean_prices = self._prices[: view.step // DAY_HOURS].mean(axis=0)
+        days, capacity_kwh = view.step // DAY_HOURS, view.battery.capacity_kwh
+        self._mean_prices = self._prices[:days].mean(axis=0)
+        floor = floor_of(view.export_limit_kw, capacity_kwh)
+        home = Home(floor=floor, top=top_of(view.import_limit_kw, capacity_kwh))
+        homes = [replace(home, net=net if self._by_price else None) for net in self._net[:days].T]
+        self._homes = self._under_ceilings(view, homes)
 
     def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
         day, hour = divmod(step, DAY_HOURS)

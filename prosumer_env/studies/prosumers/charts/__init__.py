@@ -10,6 +10,7 @@ from prosumer_env.studies.prosumers.charts import (
     hourly,
     learning,
     mean_day,
+    months,
     totals,
 )
 from prosumer_env.studies.prosumers.charts.subject import Subject
@@ -25,6 +26,8 @@ _OF_THE_DAYS = (
     day_ahead.peak,
     homes.week,
     homes.bills,
+    months.bills,
+    months.peaks,
     totals.price_duration,
     totals.binding_hours,
     hourly.storage_map,

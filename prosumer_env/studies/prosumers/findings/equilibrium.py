@@ -15,6 +15,8 @@ from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
 from prosumer_env.studies.prosumers.findings.bills import bills_in_equilibrium, describe_bills
+from prosumer_env.studies.prosumers.findings.months import describe_approximation
+from prosumer_env.studies.prosumers.findings.run import homes_read
 from prosumer_env.studies.prosumers.game import wasted_mw
 from prosumer_env.studies.prosumers.model import Model
 
@@ -48,7 +50,8 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
         "lmp": by_bus(grid, prices),
         "lmp_without_storage": by_bus(grid, market.base_prices),
         "storage_mw": by_bus(grid, storage_mw),
-    }
+        "homes": homes_read(model),
+    } | describe_approximation(model, prices)
     shadow_prices = market.clearings(equilibrium.demand_mw, equilibrium.elastic).shadow_price
     cells = "hour bus" if is_day else "time bus"
     variables = {

@@ -37,6 +37,7 @@ def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> F
         "daily_generation_cost": calendar.daily(logs["cost"][first:]),
         "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
         "peak_demand_mw": float(logs["load"][first:].max()),
+        "peak_without_storage_mw": float((logs["load"] - storage_mw.sum(axis=1))[first:].max()),
         "peak_rise_mw": scores.peak_rise_mw(logs["load"][first:], storage_mw[first:].sum(axis=1)),
         "homes": homes_read(model),
     }

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Home, Outlook
-from prosumer_agents.battery.planning.hindsight import best_earnings
+from prosumer_agents.battery.behind_meter import Home, Outlook, caps_of
+from prosumer_agents.battery.planning.hindsight import best_earnings, best_path, wear_of
+from prosumer_agents.battery.planning.month import Stakes
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
+from prosumer_agents.ledger import peaks_kw
 
 REACHED = 0.1
 """The price gap at or below which agents count as having reached the equilibrium."""
@@ -77,10 +79,26 @@ def _totals(peers: _Peers) -> Array:
     batteries, agents, outlook, weight = peers
     first, last = batteries.first_charge[agents], batteries.charge[agents]
     earned = batteries.earnings[agents] - (batteries.wear[agents] if len(batteries.wear) else 0)
-    most = best_earnings(batteries.physics, outlook, first, last) * batteries.capacity_mwh
-    worth = batteries.capacity_mwh * (outlook.buy + outlook.sell) / 2
+    worth = batteries.capacity_mwh * (outlook.buy + np.minimum(outlook.sell, outlook.buy)) / 2
     stored, turnover = (last - first).sum() * worth.mean(), len(first) * np.abs(worth).mean()
-    return weight * np.array([earned.sum(), most.sum(), stored, turnover, len(first)])
+    return weight * np.array([earned.sum(), _most(peers), stored, turnover, len(first)])
+
+
+def _most(peers: _Peers) -> float:
+    """Under a month's terms, one plan from the peers' mean state stands for them all."""
+    batteries, agents, outlook, _ = peers
+    physics, ledger, idle = batteries.physics, batteries.ledger, batteries.idle_ledger
+    first, last = batteries.first_charge[agents], batteries.charge[agents]
+    if not (ledger and idle and batteries.tariff.feels_month):
+        most = best_earnings(physics, outlook, first, last, caps_of(outlook, batteries.top))
+        return float(most.sum() * batteries.capacity_mwh)
+    terms = batteries.tariff.during(slice(ledger.first_scored, batteries.calendar.steps)).terms
+    reached_kw = peaks_kw(terms, ledger.first_accounts[agents]).mean(axis=0)
+    stakes = Stakes(terms, batteries.battery.capacity_kwh, batteries.top, reached_kw)
+    path = best_path(physics, outlook, stakes, first.mean(), last.mean())
+    least = ledger.scored_under(agents, outlook.buy, outlook.sell, stakes.capacity_kwh * path.read)
+    least += batteries.capacity_mwh * wear_of(physics, path)
+    return float(idle.scored[agents].sum() - len(agents) * least)
 
 
 def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
@@ -108,7 +126,7 @@ def _peers(batteries: Batteries, prices: Array) -> Iterator[_Peers]:
     for index, agents in enumerate(groups):
         home = Home(batteries.tariff, None if nets is None else nets[:, [index]], batteries.floor)
         bus = batteries.bus[agents[0]]
-        outlook = home.outlook(lmp[:, bus], first_hour, published[:, bus])
+        outlook = home.outlook(lmp[:, bus], first_hour, published[:, bus], billed=True)
         yield _Peers(batteries, agents, outlook, weight)
 
 

@@ -179,7 +179,7 @@ def test_bills_add_up_from_meter_readings(seed):
         np.maximum(agent.loads_kw + kw, -(limit_kw or np.inf)) for kw in (0 * draws_kw, draws_kw)
     )
     for key, kw in ("daily_bill", read_kw), ("idle_daily_bill", idle_kw):
-        paid = np.where(kw > 0, buy, np.minimum(share * lmp, buy)) * kw / 1000
+        paid = np.where(kw > 0, buy, share * lmp) * kw / 1000
         assert result.summary[key]["homes"] == pytest.approx(paid[24:].sum(axis=0).mean() / 2 + 0.4)
     assert result.data["storage"].values[0].sum(axis=1) == pytest.approx(
         (read_kw - idle_kw).sum(axis=1) / 1000

@@ -1,0 +1,341 @@
+"""Planning under a month's bill: a search around the exact plan of `cycle.py`.
+
+**Demand charges.** With a ceiling C on the meter, a charge of w for each unit of peak is one more
+kink in each hour's cost. The bill is convex in the ceilings, and its slope is
+
+    w − Σ_t μ_t
+
+where μ_t is the kink's shadow price, which the plan's worth gives. The slope jumps where the
+battery can hold no lower ceiling, and charges that share hours are coupled. So each month's
+ceilings follow Shor's r-algorithm, which needs no smoothness: it steps against the slope, and
+shrinks space along each change of slope. With one step for each plan, it follows a moving optimum.
+
+**Tiers and netting.** Each hour is planned at the month's marginal price. It rises while the
+month's total is beyond a limit and falls while it is short, which is a primal-dual iteration. That
+finds the optimum if tiers rise alike in all periods, and otherwise a plan that no small change
+improves. Minimums are left out.
+
+This use of both methods is this project's. Readings are shares of capacity, and prices are $/MWh.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Caps, Outlook, caps_of
+from prosumer_agents.battery.physics import marginal_draw
+from prosumer_agents.battery.planning.cycle import Path, Problem, solve_cycle
+from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import inner, kernel
+from prosumer_agents.ledger import DEMAND, statements
+from prosumer_agents.meter import NO_TOP, reading
+from prosumer_agents.monthly import BUYING, SELLING, Terms
+
+PRECISE = 3e-6
+"""A search has ended once its ceilings move by less than this."""
+
+_MOST_REFINEMENTS = 60
+_MOST_PLANS = 600
+_PLANS_FOR_TOTALS = 200
+_SHRINKING, _STRETCHING = 3.0, 1.5
+_SHORTEST_STEP = 3e-7
+_ON_THE_KINK = 1e-6
+"""Where plans tie, rounding moves a step by nearly this."""
+
+
+class Stakes(NamedTuple):
+    """What a home faces beyond each hour's prices."""
+
+    terms: Terms | None
+    """For the hours that are planned, and no others."""
+    capacity_kwh: float
+    top: float = NO_TOP
+    reached_kw: Array | None = None
+    """Each charge's peak so far in the first month."""
+
+
+class _Ceilings(NamedTuple):
+    """The state of the r-algorithm. Each array starts with [month, charge]."""
+
+    level: Array
+    lowest: Array
+    """Below it a charge saves nothing."""
+    metric: Array
+    """A matrix for each month, whose root is the length of a step in each direction."""
+    slope: Array
+    """As the line of steps began."""
+    step: Array
+    taken: Array
+    """By month: how many steps along that line."""
+    stride: Array
+    """By month: the longest recent step."""
+
+
+class Search:
+    """The ceilings and marginal prices of one home's months, which improve with each plan."""
+
+    def __init__(self, terms: Terms, stakes: Stakes, outlook: Outlook) -> None:
+        self._terms, self._stakes = terms, stakes
+        self._kw = stakes.capacity_kwh / terms.step_hours
+        """Of a reading of 1."""
+        self._rises = terms.demand_rise * 1000 / terms.step_hours
+        idle = reading(outlook.net[:, 0], outlook.floor)
+        self._ceilings = self._first_ceilings(idle)
+        self._dearest = float(self._rises.cumsum(axis=2).max(axis=2).sum(axis=1).max())
+        has_totals = terms.nets or terms.rise.any()
+        self._margins = _Margins(terms, stakes.capacity_kwh, idle) if has_totals else None
+
+    @property
+    def has_totals(self) -> bool:
+        return self._margins is not None
+
+    @property
+    def stride(self) -> float:
+        """How far the ceilings still move."""
+        return float(self._ceilings.stride.max())
+
+    @property
+    def drift(self) -> float:
+        """How far the marginal prices still move."""
+        return self._margins.moved if self._margins else 0.0
+
+    @property
+    def ceilings(self) -> Array:
+        """As [month, charge]."""
+        return np.maximum(self._ceilings.level, self._ceilings.lowest)
+
+    def posed(self, problem: Problem) -> Problem:
+        """The problem at the present ceilings and marginal prices."""
+        outlook = self._margins.priced(problem.outlook) if self._margins else problem.outlook
+        ceiling = _lowest_by_step(self._terms.month, self._terms.counts, self.ceilings)
+        # Any penalty above the charges is exact. At twice, the slope is as steep on both sides.
+        caps = caps_of(outlook, self._stakes.top, ceiling, 2 * self._dearest)
+        return problem._replace(outlook=outlook, caps=caps)
+
+    def learn(self, problem: Problem, path: Path) -> None:
+        """Take one step, given the plan for a problem that was `posed`."""
+        if self._dearest:
+            terms = self._terms
+            charges = terms.month, terms.counts, self._rises, terms.above_kw / self._kw
+            _move_ceilings(self._ceilings, _slopes(self._ceilings, *charges, problem, path))
+        if self._margins:
+            self._margins.learn(path.read, float(problem.stiffness.mean()))
+
+    def demand_cost(self, read: Array) -> float:
+        """Of some readings, in $ per MWh of capacity."""
+        (months,) = statements(self._terms, np.zeros(1), np.zeros(1), self._kw * read[None])
+        return float(months[:, DEMAND].sum()) * 1000 / self._stakes.capacity_kwh
+
+    def _first_ceilings(self, idle: Array) -> _Ceilings:
+        terms = self._terms
+        firsts = np.searchsorted(terms.month, np.arange(len(terms.minimum)))
+        peaks = np.maximum.reduceat(idle[:, None] * terms.counts, firsts).clip(0)
+        lowest = np.tile(terms.floor_kw / self._kw, (len(firsts), 1))
+        if self._stakes.reached_kw is not None:
+            lowest[0] = np.maximum(lowest[0], self._stakes.reached_kw / self._kw)
+        spread = (0.2 * peaks + 0.02 * terms.step_hours)[..., None] * np.eye(peaks.shape[1])
+        stride = np.full(len(firsts), float(self._rises.any()))
+        line = np.zeros_like(peaks), np.zeros_like(peaks), np.zeros(len(firsts), int)
+        return _Ceilings(np.maximum(peaks / 2, lowest), lowest, spread**2, *line, stride)
+
+
+def search_for(stakes: Stakes | None, outlook: Outlook) -> Search | None:
+    """None if nothing hangs on the month."""
+    terms = stakes.terms if stakes else None
+    if stakes and terms and (terms.nets or terms.rise.any() or terms.demand_rise.any()):
+        return Search(terms, stakes, outlook)
+    return None
+
+
+def solve(
+    problem: Problem, search: Search | None, precision: float = PRECISE
+) -> tuple[Problem, Path, bool]:
+    """The problem as it was last posed, its path, and whether that had stopped changing.
+
+    Each pass makes the hours' curves exact at the steps of the pass before.
+    """
+    hours, outlook = len(problem.centre), problem.outlook
+    path, posed = Path(*np.zeros((4, hours))), problem
+    pull = np.full(hours, np.abs(outlook.buy).mean() + 1e-3)
+    read = reading(outlook.net[:, 0], outlook.floor)
+    for count in range(_MOST_PLANS if search else _MOST_REFINEMENTS):
+        if search:  # Marginal prices settle only if the plan does not jump with them.
+            pulled = problem._replace(stiffness=pull, centre=read) if search.has_totals else problem
+            posed = search.posed(pulled)
+        before, path = path, solve_cycle(posed, path)
+        change, read = np.abs(path.steps - before.steps).max(), path.read
+        if not search:
+            if change < 1e-6:
+                return posed, path, True
+            continue
+        search.learn(posed, path)
+        if search.has_totals and count >= _PLANS_FOR_TOTALS and search.stride < 100 * precision:
+            return posed, path, True
+        if max(search.stride, search.drift) < precision and change < 30 * precision:
+            return posed, path, True
+    return posed, path, False
+
+
+class _Margins:
+    """For each month, how far its marginal price has passed into each tier, from 0 to 1.
+
+    Under netting, each period also lies somewhere between its selling and its buying price.
+    """
+
+    def __init__(self, terms: Terms, capacity_kwh: float, idle: Array) -> None:
+        self._terms, self._limits = terms, terms.above_kwh / capacity_kwh
+        self._shape = len(terms.minimum), terms.rise.shape[1]
+        self._cell = np.ravel_multi_index((terms.month, terms.period), self._shape)
+        self._steps = np.maximum(self._sums(np.ones(len(idle))), 1)
+        self._nets, self._excess = self._totals(idle)
+        self._importing, self._beyond = 1.0 * (self._nets > 0), 1.0 * (self._excess > 0)
+        self.moved = 1.0
+
+    def priced(self, outlook: Outlook) -> Outlook:
+        if self._terms.nets:
+            buy, sell = self._netted_prices()
+            price = (sell + self._importing * (buy - sell)).ravel()[self._cell]
+            return outlook._replace(buy=price, sell=price)
+        added = self._added()
+        buy = outlook.buy + added[:, BUYING].ravel()[self._cell]
+        sell = outlook.sell + added[:, SELLING].ravel()[self._cell]
+        return outlook._replace(buy=buy, sell=np.minimum(sell, buy))
+
+    def learn(self, read: Array, stiffness: float) -> None:
+        nets, excess = self._totals(read)
+        gain = stiffness / 2 / self._steps.sum(axis=1).reshape(-1, 1, 1, 1)
+        gain = gain / (np.abs(self._terms.rise) + 1e-9)
+        beyond, importing = (
+            (self._beyond + gain * (2 * excess - self._excess)).clip(0, 1),
+            self._importing,
+        )
+        if self._terms.nets:
+            buy, sell = self._netted_prices()
+            gain = stiffness / 2 / self._steps / (buy - sell + 1e-9)
+            importing = (importing + gain * (2 * nets - self._nets)).clip(0, 1)
+        moves = (beyond - self._beyond) * (self._terms.rise != 0), importing - self._importing
+        self.moved = max(float(np.abs(move).max()) for move in moves)
+        self._beyond, self._importing, self._nets, self._excess = beyond, importing, nets, excess
+
+    def _added(self) -> Array:
+        """By the tiers, as [month, side, period]."""
+        return np.asarray((self._beyond * self._terms.rise).sum(axis=3))
+
+    def _netted_prices(self) -> tuple[Array, Array]:
+        buy, sell = (self._terms.prices + self._added()).swapaxes(0, 1)
+        return buy, np.minimum(sell, buy)
+
+    def _totals(self, read: Array) -> tuple[Array, Array]:
+        """Each period's net import, and by how much each side's total passes each tier's limit."""
+        nets = self._sums(read)
+        sides = [
+            (sign * nets).clip(0) if self._terms.nets else self._sums((sign * read).clip(0))
+            for sign in (1, -1)
+        ]
+        return nets, np.sum(sides, axis=2).T[..., None, None] - self._limits
+
+    def _sums(self, by_step: Array) -> Array:
+        """As [month, period]."""
+        return np.bincount(self._cell, by_step, int(np.prod(self._shape))).reshape(self._shape)
+
+
+@kernel
+def _lowest_by_step(month: Array, counts: Array, ceilings: Array) -> Array:
+    lowest = np.full(len(month), NO_TOP)
+    for step in range(len(month)):
+        for charge in range(counts.shape[1]):
+            if counts[step, charge]:
+                lowest[step] = min(lowest[step], ceilings[month[step], charge])
+    return lowest
+
+
+@kernel
+def _slopes(
+    state: _Ceilings,
+    month: Array,
+    counts: Array,
+    rises: Array,
+    above: Array,
+    problem: Problem,
+    path: Path,
+) -> Array:
+    """Of the bill, in each ceiling. An hour's shadow price belongs to the ceiling that binds it."""
+    slopes, ceilings = np.zeros_like(state.level), np.maximum(state.level, state.lowest)
+    for step, own in enumerate(month):
+        for charge in range(counts.shape[1]):
+            if counts[step, charge] and ceilings[own, charge] == problem.caps.ceiling[step, 0]:
+                slopes[own, charge] -= _shadow_price(problem, problem.caps, path, step)
+                break
+    for own, charge in np.ndindex(slopes.shape):
+        steepest = 0.0
+        for tier in range(above.shape[1]):
+            steepest += abs(rises[own, charge, tier])
+            if ceilings[own, charge] >= above[charge, tier]:
+                slopes[own, charge] += rises[own, charge, tier]
+        if state.level[own, charge] < state.lowest[own, charge]:
+            slopes[own, charge] = min(slopes[own, charge], 0.0) - steepest
+    return slopes
+
+
+@inner
+def _shadow_price(problem: Problem, caps: Caps, path: Path, time: int) -> float:
+    """By how much the worth of the hour's last unit exceeds its price."""
+    over, step = path.read[time] - caps.ceiling[time, 0], path.steps[time]
+    if abs(over) > _ON_THE_KINK:
+        return caps.penalty if over > 0 else 0.0
+    worth = path.worth[time] - problem.flatness * step + (problem.physics.wear if step < 0 else 0.0)
+    pull = problem.stiffness[time] * (path.read[time] - problem.centre[time])
+    price = max(worth, 0.0) / marginal_draw(problem.physics, step, step >= 0)
+    return float(min(max(price - problem.outlook.buy[time] - pull, 0.0), caps.penalty))
+
+
+@kernel
+def _move_ceilings(state: _Ceilings, slopes: Array) -> None:
+    """Go on along the line while the bill falls. Else shrink the metric, and turn."""
+    charges = slopes.shape[1]
+    along = np.empty(charges)
+    for month, slope in enumerate(slopes):
+        metric, step, first = state.metric[month], state.step[month], state.slope[month]
+        if _dot(slope, step) < 0:
+            state.taken[month] += 1
+            if state.taken[month] > 2:
+                _scale(step, _STRETCHING)
+                _scale(metric.reshape(-1), _STRETCHING**2)
+        else:
+            for charge in range(charges):
+                first[charge] = slope[charge] - first[charge] if state.taken[month] else 0.0
+            _unit(metric, first, along)
+            for row in range(charges):
+                for column in range(charges):
+                    metric[row, column] -= (1 - _SHRINKING**-2) * along[row] * along[column]
+                metric[row, row] += _SHORTEST_STEP**2
+                first[row] = slope[row]
+            _unit(metric, slope, step)
+            _scale(step, -1.0)
+            state.taken[month] = 1
+        for charge in range(charges):
+            state.level[month, charge] += step[charge]
+        state.stride[month] = max(np.sqrt(_dot(step, step)), state.stride[month] / 3)
+
+
+@inner
+def _unit(metric: Array, slope: Array, direction: Array) -> None:
+    """Write H·g/√(g·H·g), or zero for no slope."""
+    for row in range(len(slope)):
+        direction[row] = _dot(metric[row], slope)
+    size = _dot(direction, slope)
+    _scale(direction, 1 / np.sqrt(size) if size > 0 else 0.0)
+
+
+@inner
+def _dot(one: Array, other: Array) -> float:
+    total = 0.0
+    for place in range(len(one)):
+        total += one[place] * other[place]
+    return total
+
+
+@inner
+def _scale(values: Array, factor: float) -> None:
+    for place in range(len(values)):
+        values[place] *= factor
