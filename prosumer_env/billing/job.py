@@ -20,6 +20,7 @@ from prosumer_env.scenarios.loading import MOST_BYTES, _explain, _parse
 from prosumer_env.scenarios.sources import is_in_memory
 from prosumer_env.tariffs.fields import TariffFields
 from prosumer_env.tariffs.pricing import covering, monthly_of, rates_of, reads_hours
+from prosumer_env.tariffs.times import DAY_MINUTES
 from prosumer_env.tariffs.urdb import fields_of, is_record
 from prosumer_env.text import read_text
 
@@ -104,21 +105,28 @@ class Billing:
         rates, monthly = rates_of(fields, "", lay, len(steps)), monthly_of(fields, "", clock)
         self.tariff = Tariff(*rates, fields.spelled_out.daily_charge, monthly)
         self.buy, self.sell = self.tariff.billed_prices(steps, np.zeros(len(steps)))
+        if meter.utc is None:
+            hours = "read on the stamps as they stand"
+        else:
+            hours = "on the local clock" if fields.is_local else "in standard time all year"
+        self.read_as = dict(meter.file.series.notes)
+        self.read_as.setdefault("unit", "kW")
+        self.read_as["tariff's hours"] = hours
+        self.read_as["netting"] = f"by the {fields.spelled_out.netting or 'step'}"
 
     @property
-    def days_covered(self) -> Array:
-        """By month."""
-        return np.bincount(self.tariff.terms.month, self._clock.days)
+    def hours_of_day(self) -> Array:
+        return np.asarray(self._clock.shown.astype(int) % DAY_MINUTES / 60)
 
     def table(self, read_kw: Array) -> "pd.DataFrame":
-        """The columns of `STATEMENT` and the `total`, by month."""
+        """The columns of `STATEMENT`, the `total` and the `days` covered, by month."""
         import pandas as pd
 
         (found,) = statements(self.tariff.terms, self.buy, self.sell, read_kw[None])
         months = pd.PeriodIndex(np.unique(self._clock.months).astype(str), freq="M", name="month")
         table = pd.DataFrame(found[:, : len(STATEMENT)], months, list(STATEMENT))
         table.insert(len(PARTS), "total", table[list(PARTS)].sum(axis=1))
-        return table
+        return table.assign(days=np.bincount(self.tariff.terms.month, self._clock.days).round(2))
 
 
 def read_tariff(tariff: TariffLike) -> TariffFields:

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import prosumer_env
-from prosumer_env.cli import inspecting, profiling, running
+from prosumer_env.cli import billing, inspecting, profiling, running
 from prosumer_env.cli.encoding import cope_with_any_locale
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ for command in (
     inspecting.scenarios,
     inspecting.clear,
     profiling.profile,
+    billing.bill,
 ):
     app.command()(command)
 
