@@ -17,8 +17,11 @@ install() {
     for extra in base "$@"; do
         if [ "$(cat "$root/.venv/installed-$extra" 2>/dev/null)" != "$wanted" ]; then
             echo "Installing into .venv, which takes a few minutes the first time." >&2
-            "$bin/pip" install --quiet --disable-pip-version-check \
+            "$bin/pip" install --quiet --disable-pip-version-check --no-compile \
                 --constraint "$root/constraints.txt" --editable "$root${1:+[$(IFS=,; echo "$*")]}" >&2
+            # pip would do this on one core. Some libraries hold files for other Pythons, which fail.
+            "$bin/python" -m compileall -qq -j 0 -x /site-packages/.*/tests/ "$root/.venv/lib" \
+                "$root/prosumer_env" "$root/grids" "$root/agents" 2>/dev/null || true
             for extra in base "$@"; do echo "$wanted" >"$root/.venv/installed-$extra"; done
             return
         fi
