@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -328,7 +328,7 @@ class Grid:
             parts.append(self.availability.columns(self.generators))
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    def to_arrays(self) -> dict[str, NDArray[Any]]:
+    def to_arrays(self) -> dict[str, NDArray[np.generic]]:
         """Flatten the grid to arrays by dotted name, which NumPy saves without pickling.
 
         Examples

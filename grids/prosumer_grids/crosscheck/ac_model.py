@@ -1,6 +1,6 @@
 """A source's AC network, stripped of its loads and generators."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandapower
@@ -13,6 +13,7 @@ from prosumer_grids.readers import branches
 from prosumer_grids.readers.matpower import case as matpower
 from prosumer_grids.readers.matpower.syntax import Case
 from prosumer_grids.readers.pandapower.entries import bare_copy
+from prosumer_grids.readers.pandapower.protocol import Net
 from prosumer_grids.readers.pandapower.tables import Table
 from prosumer_grids.readers.pandapower.wiring import INJECTORS
 from prosumer_grids.readers.source import GridSource, convert, open_source
@@ -21,7 +22,7 @@ from prosumer_grids.readers.source import GridSource, convert, open_source
 class AcModel(NamedTuple):
     """The network, and by bus what its own loads and generators said."""
 
-    net: Any
+    net: Net
     branch_rows: Ints  # by line of the grid
     load_mvar: Floats
     fixed_mvar: Floats
@@ -37,7 +38,9 @@ def read_ac_model(source: GridSource, grid: Grid) -> AcModel:
             f"{name} does not have the buses and lines of {grid.name}. "
             "Give the source that the grid was loaded from."
         )
-    return (_from_case if isinstance(opened, Case) else _from_net)(name, opened, grid)
+    if isinstance(opened, Case):
+        return _from_case(name, opened, grid)
+    return _from_net(name, opened, grid)
 
 
 def _from_case(name: str, case: Case, grid: Grid) -> AcModel:
@@ -63,7 +66,7 @@ def _from_case(name: str, case: Case, grid: Grid) -> AcModel:
     )
 
 
-def _from_net(name: str, net: Any, grid: Grid) -> AcModel:
+def _from_net(name: str, net: Net, grid: Grid) -> AcModel:
     buses = len(grid.buses)
 
     def total_mvar(element: str) -> Floats:

@@ -1,7 +1,5 @@
 """Write a grid's DC dispatch as a network for `pandapower.rundcopp`."""
 
-from typing import Any
-
 import numpy as np
 import pandapower
 from numpy.typing import ArrayLike
@@ -12,12 +10,13 @@ from prosumer_grids.crosscheck.per_unit import build_net
 from prosumer_grids.elements import Generators
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import branches
+from prosumer_grids.readers.pandapower.protocol import Net
 
 _BASE_MVA = 100.0
 _WIDEST_DC_LINE_MW = 1e6  # pandapower needs a limit
 
 
-def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> Any:
+def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> "pandapower.pandapowerNet":
     """Write a grid's dispatch as a network for `pandapower.rundcopp`.
 
     The network is at the grid's own load, with no curtailment or shedding.
@@ -56,7 +55,7 @@ def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> Any:
     return net
 
 
-def export_wiring(grid: Grid) -> tuple[Any, Ints]:
+def export_wiring(grid: Grid) -> tuple[Net, Ints]:
     """The network with no generators yet, and each line's row in its matrix of branches."""
     lines = grid.lines
     branch = np.zeros((len(lines), branches.STATUS))
@@ -75,7 +74,7 @@ def export_wiring(grid: Grid) -> tuple[Any, Ints]:
     return net, rows
 
 
-def dc_flow_mw(net: Any, grid: Grid) -> Floats:
+def dc_flow_mw(net: Net, grid: Grid) -> Floats:
     """Each DC line's flow in the last solution."""
     line, extra_mw = net.dcline["name"].to_numpy(np.int64), net.res_dcline["p_from_mw"].to_numpy()
     return _least_flow_mw(grid) + sum_by(line, extra_mw, len(grid.dc_lines))
@@ -91,7 +90,7 @@ def _least_flow_mw(grid: Grid) -> Floats:
     return np.clip(0.0, grid.dc_lines.min_mw, grid.dc_lines.max_mw)
 
 
-def _add_dc_lines(net: Any, grid: Grid) -> None:
+def _add_dc_lines(net: Net, grid: Grid) -> None:
     """pandapower's DC lines run one way from 0, so each of ours is its least flow and up to two."""
     dc = grid.dc_lines
     for line, least_mw in enumerate(_least_flow_mw(grid)):
@@ -119,7 +118,7 @@ def _add_dc_lines(net: Any, grid: Grid) -> None:
             )
 
 
-def set_generators(net: Any, grid: Grid, units: Generators) -> None:
+def set_generators(net: Net, grid: Grid, units: Generators) -> None:
     """Replace the network's generators. The first in each island is its slack."""
     net.gen, net.poly_cost = net.gen.iloc[:0].copy(), net.poly_cost.query("et != 'gen'").copy()
     if not len(units):

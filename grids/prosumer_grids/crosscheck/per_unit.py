@@ -1,17 +1,16 @@
 """Build a pandapower network from branches in per unit, with every bus at one voltage."""
 
-from typing import Any
-
 import numpy as np
 import pandapower
 
 from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.readers import branches
+from prosumer_grids.readers.pandapower.protocol import Net
 
 _KV = 100.0
 
 
-def build_net(buses: int, branch: Floats, base_mva: float) -> tuple[Any, Ints]:
+def build_net(buses: int, branch: Floats, base_mva: float) -> tuple[Net, Ints]:
     """Take MATPOWER's matrix of branches, with positions for ends, and a rating of inf for none.
 
     Also returns each branch's row in pandapower's own matrix, where lines precede transformers.
@@ -26,7 +25,7 @@ def build_net(buses: int, branch: Floats, base_mva: float) -> tuple[Any, Ints]:
     return net, np.argsort(np.argsort(is_transformer, kind="stable"))
 
 
-def _add_lines(net: Any, branch: Floats) -> None:
+def _add_lines(net: Net, branch: Floats) -> None:
     base_ohm = _KV**2 / net.sn_mva
     pandapower.create_lines_from_parameters(
         net,
@@ -41,7 +40,7 @@ def _add_lines(net: Any, branch: Floats) -> None:
     )
 
 
-def _add_transformers(net: Any, branch: Floats) -> None:
+def _add_transformers(net: Net, branch: Floats) -> None:
     start, end = branch[:, [branches.FROM, branches.TO]].astype(np.int64).T
     resistance, reactance = branch[:, branches.RESISTANCE], branch[:, branches.REACTANCE]
     tap = np.where(branch[:, branches.TAP] == 0, 1, branch[:, branches.TAP])
@@ -65,7 +64,7 @@ def _add_transformers(net: Any, branch: Floats) -> None:
         pandapower.create_shunts(net, np.append(start, end), q_mvar=-charging_mvar, vn_kv=_KV)
 
 
-def _loading_percent(net: Any, branch: Floats) -> Floats:
+def _loading_percent(net: Net, branch: Floats) -> Floats:
     rating = branch[:, branches.RATING]
     percent: Floats = np.where(np.isfinite(rating), 100 * rating / net.sn_mva, 0)
     return percent

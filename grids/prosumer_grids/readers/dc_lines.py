@@ -36,8 +36,8 @@ def stack(lines: Sequence[DcLine]) -> DcLines:
 def _numbers(line: DcLine) -> tuple[float, ...]:
     if not (0 < line.efficiency <= 1 and 0 <= line.loss_mw <= LARGEST_VALUE):
         raise GridError(
-            f"{line.where}: it loses {line.loss_mw:g} MW and {100 * (1 - line.efficiency):g}% of "
-            "its flow. Give losses that are not negative, and a share below 100%."
+            f"{line.where}: it loses {line.loss_mw:g} MW and {100 * float(1 - line.efficiency):g}% "
+            "of its flow. Give losses that are not negative, and a share below 100%."
         )
     if not (line.min_mw <= line.max_mw and max(line.min_mw, -line.max_mw) < LARGEST_VALUE):
         raise GridError(

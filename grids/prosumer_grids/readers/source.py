@@ -4,26 +4,28 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias, TypeGuard
+from typing import TypeAlias, TypeGuard, cast
 
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import cache
 from prosumer_grids.readers.matpower.case import convert_case
+from prosumer_grids.readers.matpower.mat_file import parse_mat
 from prosumer_grids.readers.matpower.syntax import Case, parse_case
-from prosumer_grids.readers.text import read_text
+from prosumer_grids.readers.pandapower.protocol import Net
+from prosumer_grids.readers.text import read_bytes, read_text
 
 
 @dataclass(frozen=True)
 class GridSourceCopy:
-    """A grid file's name and text, for a process that cannot reach the file."""
+    """A grid file's name and text, or its bytes, for a process that cannot reach the file."""
 
     name: str
-    text: str = field(repr=False)
+    text: str | bytes = field(repr=False)
 
 
 # A pandapowerNet is a mapping.
-GridSource: TypeAlias = str | os.PathLike[str] | GridSourceCopy | Mapping[str, Any]
+GridSource: TypeAlias = str | os.PathLike[str] | GridSourceCopy | Mapping[str, object]
 
 
 def load_grid(source: GridSource) -> Grid:
@@ -32,9 +34,9 @@ def load_grid(source: GridSource) -> Grid:
     Parameters
     ----------
     source
-        The name of a network in `pandapower.networks`, the path of a MATPOWER `.m` file or a
-        pandapower `.json` file, or a `pandapowerNet`, which is left unchanged. No code in a file is
-        run. A named network is converted once, and kept in the user's cache folder.
+        The name of a network in `pandapower.networks`, the path of a MATPOWER `.m` or `.mat` file
+        or of a pandapower `.json` file, or a `pandapowerNet`, which is left unchanged. No code in a
+        file is run. A named network is converted once, and kept in the user's cache folder.
 
     Raises
     ------
@@ -65,10 +67,10 @@ def snapshot(source: GridSource) -> GridSource:
         return _copy_file(Path(source))
     from prosumer_grids.readers.pandapower.entries import bare_copy
 
-    return bare_copy(open_source(source)[1])
+    return cast(GridSource, bare_copy(cast(Net, open_source(source)[1])))
 
 
-def open_source(source: GridSource) -> tuple[str, Any]:
+def open_source(source: GridSource) -> tuple[str, Case | Net]:
     """A name for messages, and the source as a MATPOWER `Case` or a `pandapowerNet`."""
     if _is_name(source):
         from prosumer_grids.readers.pandapower.named import build_named
@@ -79,10 +81,10 @@ def open_source(source: GridSource) -> tuple[str, Any]:
     if isinstance(source, GridSourceCopy):
         return source.name, _parse(source)
     if any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__):
-        return str(source.get("name") or "the pandapower network"), source
+        return str(source.get("name") or "the pandapower network"), cast(Net, source)
     raise GridError(
         f"A {type(source).__name__} is not a grid. Give the name of a network in "
-        "pandapower.networks, the path of a .m or .json file, or a pandapowerNet."
+        "pandapower.networks, the path of a .m, .mat or .json file, or a pandapowerNet."
     )
 
 
@@ -91,16 +93,20 @@ def _is_name(source: GridSource) -> TypeGuard[str]:
 
 
 def _copy_file(path: Path) -> GridSourceCopy:
+    if path.suffix.lower() == ".mat":
+        return GridSourceCopy(path.name, read_bytes(path))
     if path.suffix.lower() not in (".m", ".json"):
         raise GridError(
-            f"{path} is neither a MATPOWER .m file, a pandapower .json file nor the name of a "
-            "network in pandapower.networks. Save the grid with MATPOWER's savecase or "
+            f"{path} is neither a MATPOWER .m or .mat file, a pandapower .json file nor the name "
+            "of a network in pandapower.networks. Save the grid with MATPOWER's savecase or "
             "pandapower.to_json."
         )
     return GridSourceCopy(path.name, read_text(path))
 
 
-def _parse(file: GridSourceCopy) -> Any:
+def _parse(file: GridSourceCopy) -> Case | Net:
+    if isinstance(file.text, bytes):
+        return parse_mat(file.name, file.text)
     if file.name.lower().endswith(".m"):
         return parse_case(file.name, file.text)
     from prosumer_grids.readers.pandapower.json_file import parse_net
@@ -108,7 +114,7 @@ def _parse(file: GridSourceCopy) -> Any:
     return parse_net(file.name, file.text)
 
 
-def convert(name: str, opened: Any) -> Grid:
+def convert(name: str, opened: Case | Net) -> Grid:
     """Make a grid of what `open_source` returns."""
     if isinstance(opened, Case):
         return convert_case(name, opened)

@@ -16,7 +16,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 
 def read_text(path: Path) -> str:
     """The file's text, with plain line ends and spaces."""
-    text = _decode(_read_bytes(path)).replace("\ufeff", "").rstrip("\x1a")
+    text = _decode(read_bytes(path)).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise GridError(f"{path} is a binary file. Save the grid as text.")
     if not text.strip():
@@ -24,7 +24,7 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if not path.is_file():
             fault = "is not a regular file" if path.exists() else "does not exist"

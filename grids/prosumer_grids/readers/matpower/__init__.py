@@ -1,1 +1,1 @@
-"""MATPOWER cases: `syntax` reads a file's tables, and `case` gives them their meaning."""
+"""MATPOWER cases: `syntax` and `mat_file` read a file's tables, and `case` gives their meaning."""

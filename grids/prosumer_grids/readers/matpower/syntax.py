@@ -28,7 +28,7 @@ _ASSIGNMENT = re.compile(
 _OPENING = re.compile(r"([\w.]++)\s*+=\s*+[\[{][^\]}=]*+(?:=|\Z)")
 _ROW = re.compile(rf"(?:[\s,]*+{_NUMBER}(?![^\s,]))*+[\s,]*+", re.ASCII)
 _CELL = re.compile(r"""(?:'[^'\n]*+')++|(?:"[^"\n]*+")++|[;\n]|[^\s,;'"]++""")
-_TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+TABLES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def parse_case(name: str, text: str) -> Case:
             try:
                 workspace.variables[target] = _parse_table(f"{name}: {field}", numbers, workspace)
             except GridError:
-                if field in _TABLES:
+                if field in TABLES:
                     raise
                 workspace.variables.pop(
                     target, None
@@ -73,7 +73,7 @@ def parse_case(name: str, text: str) -> Case:
         prefix = ""
     filled = unread | {target for target, value in workspace.variables.items() if value.size}
     return Case(
-        {f: workspace.variables[prefix + f] for f in _TABLES if prefix + f in workspace.variables},
+        {f: workspace.variables[prefix + f] for f in TABLES if prefix + f in workspace.variables},
         frozenset(target.removeprefix(prefix) for target in filled if target.startswith(prefix)),
         names.get(f"{prefix}gen_name", ()),
     )

@@ -4,13 +4,14 @@ A file names a Python class for each curve. It is never imported: the points are
 """
 
 import json
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator, interp1d
 
 from prosumer_grids.arrays import Floats
 from prosumer_grids.errors import GridError
+from prosumer_grids.readers.pandapower.protocol import Net
 from prosumer_grids.readers.pandapower.tables import Table
 
 _VOLTAGES = {
@@ -20,7 +21,28 @@ _VOLTAGES = {
 _HIGHEST_ORDER = 5
 
 
-def fix_tap_impedances(name: str, net: Any, saved_curves: Any) -> None:
+class _Saved(TypedDict):
+    _class: str
+
+
+class _Options(TypedDict, total=False):
+    kind: str | int
+    fill_value: object
+    extrapolate: bool
+
+
+class _Curve(_Options, total=False):
+    """As a sound file has it. Whatever a damaged one raises is caught."""
+
+    x_vals: object
+    y_vals: object
+    _x_vals: object
+    _y_vals: object
+    interpolator_kind: str
+    kwargs: _Options
+
+
+def fix_tap_impedances(name: str, net: Net, saved_curves: object) -> None:
     """Write each such transformer's short-circuit voltages at its present tap into its table."""
     for element, columns in _VOLTAGES.items():
         table = Table(name, net, element)
@@ -45,7 +67,7 @@ def fix_tap_impedances(name: str, net: Any, saved_curves: Any) -> None:
         table.frame["tap_dependent_impedance"] = False
 
 
-def _by_index(name: str, saved_curves: Any) -> dict[float, Any]:
+def _by_index(name: str, saved_curves: object) -> dict[float, _Saved]:
     try:
         table = _plain(saved_curves)
         column = table["columns"].index("object")
@@ -57,7 +79,7 @@ def _by_index(name: str, saved_curves: Any) -> dict[float, Any]:
         ) from None
 
 
-def _value(where: str, saved: Any, tap: float) -> float:
+def _value(where: str, saved: _Saved | None, tap: float) -> float:
     if saved is None:
         raise GridError(f"{where} does not exist. Give the index of one that does.")
     try:
@@ -81,7 +103,7 @@ def _value(where: str, saved: Any, tap: float) -> float:
     return value
 
 
-def _evaluate(kind: str, curve: dict[str, Any], tap: float) -> float:
+def _evaluate(kind: str, curve: _Curve, tap: float) -> float:
     if kind == "LogSplineCharacteristic":  # it saves the logarithms of its points
         x, y = _numbers(curve["_x_vals"]), _numbers(curve["_y_vals"])
         return 10 ** _spline(curve, x, y, np.log10(tap))
@@ -91,7 +113,7 @@ def _evaluate(kind: str, curve: dict[str, Any], tap: float) -> float:
     return float(np.interp(tap, x, y)) if kind == "Characteristic" else np.nan
 
 
-def _spline(curve: dict[str, Any], x: Floats, y: Floats, at: float) -> float:
+def _spline(curve: _Curve, x: Floats, y: Floats, at: float) -> float:
     options = curve.get("kwargs", curve)  # early versions kept them among the curve's own fields
     method = curve.get("interpolator_kind", "interp1d")
     if method == "Pchip":
@@ -105,13 +127,13 @@ def _spline(curve: dict[str, Any], x: Floats, y: Floats, at: float) -> float:
     return float(interp1d(x, y, order, bounds_error=False, fill_value=fill)(at))
 
 
-def _numbers(saved: Any) -> Floats:
+def _numbers(saved: object) -> Floats:
     plain = _plain(saved)
     plain = plain["data"] if isinstance(plain, dict) else plain  # a Series
     return np.array([*map(_plain, plain)] if isinstance(plain, list) else plain, dtype=np.float64)
 
 
-def _plain(saved: Any) -> Any:
+def _plain(saved: object) -> Any:
     """The content of an object that pandapower wrapped in its module's and class's names."""
     if not (isinstance(saved, dict) and "_object" in saved):
         return saved

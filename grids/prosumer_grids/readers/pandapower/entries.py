@@ -2,11 +2,11 @@
 
 import copy
 from functools import cache
-from typing import Any
 
 import pandapower
 
 from prosumer_grids.quiet import quiet_pandapower
+from prosumer_grids.readers.pandapower.protocol import Net
 
 NOT_MODELLED = (
     *("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
@@ -23,9 +23,9 @@ def known_entries() -> frozenset[str]:
     return frozenset((*standard, *NOT_MODELLED, *_OPTIONAL, *_OF_OLD_VERSIONS))
 
 
-def bare_copy(net: Any, emptied: tuple[str, ...] = ()) -> Any:
+def bare_copy(net: Net, emptied: tuple[str, ...] = ()) -> Net:
     """A deep copy without controllers or the user's own attributes, and with these tables empty."""
     entries = {key: entry for key, entry in net.items() if key in known_entries()}
     for element in entries.keys() & {"controller", *emptied}:
-        entries[element] = entries[element].iloc[:0]
+        entries[element] = getattr(net, element).iloc[:0]
     return copy.deepcopy(pandapower.pandapowerNet(entries))

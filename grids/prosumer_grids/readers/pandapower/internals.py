@@ -4,13 +4,14 @@ Its public converter drops a bus that stands alone, and does not say which eleme
 from. Its result tables hold neither a line's shadow price nor a flow for each such branch.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypedDict, cast
 
 import numpy as np
 from pandapower.auxiliary import _init_rundcopp_options
 from pandapower.pd2ppc import _pd2ppc
 
 from prosumer_grids.arrays import Bools, Floats, Ints
+from prosumer_grids.readers.pandapower.protocol import Net
 
 
 class Matrices(NamedTuple):
@@ -24,22 +25,36 @@ class Matrices(NamedTuple):
     switch_is_branch: Bools
 
 
-def to_matrices(net: Any) -> Matrices:
+class _Lookups(TypedDict):
+    bus: Ints
+    branch: dict[str, tuple[int, int]]
+
+
+class _Converted(Protocol):
+    """What the converter leaves on a network."""
+
+    _pd2ppc_lookups: _Lookups
+    _impedance_bb_switches: Bools
+    _ppc: dict[str, Floats]
+
+
+def to_matrices(net: Net) -> Matrices:
     """As `rundcopp` sees the network, but keeping islands that have no slack. It is written to."""
     _init_rundcopp_options(
         net, check_connectivity=False, switch_rx_ratio=0.5, delta=0, trafo3w_losses="hv"
     )
     case, internal = _pd2ppc(net)
+    converted = cast(_Converted, net)
     return Matrices(
         bus=case["bus"],
         branch=case["branch"].real,
         is_closed=internal["internal"]["branch_is"],
-        bus_row=net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()].astype(np.int64),
-        branch_spans=net._pd2ppc_lookups["branch"],
-        switch_is_branch=net._impedance_bb_switches,
+        bus_row=converted._pd2ppc_lookups["bus"][net.bus.index.to_numpy()].astype(np.int64),
+        branch_spans=converted._pd2ppc_lookups["branch"],
+        switch_is_branch=converted._impedance_bb_switches,
     )
 
 
-def branch_results(net: Any, rows: Ints, column: int) -> Floats:
+def branch_results(net: Net, rows: Ints, column: int) -> Floats:
     """A column of the last solution, for these rows of pandapower's matrix of branches."""
-    return net._ppc["branch"][rows, column].real
+    return cast(_Converted, net)._ppc["branch"][rows, column].real

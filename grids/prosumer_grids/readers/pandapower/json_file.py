@@ -1,7 +1,6 @@
 """Read a pandapower JSON file without letting it choose what is imported or called."""
 
 import json
-from typing import Any
 
 import pandapower
 
@@ -9,6 +8,7 @@ from prosumer_grids.errors import GridError
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers.pandapower.curves import fix_tap_impedances
 from prosumer_grids.readers.pandapower.entries import known_entries
+from prosumer_grids.readers.pandapower.protocol import Net
 
 _NET = ("pandapower.auxiliary", "pandapowerNet")
 _TABLES = {
@@ -33,7 +33,7 @@ _LEFT_OUT = (
 )
 
 
-def parse_net(name: str, text: str) -> Any:
+def parse_net(name: str, text: str) -> Net:
     try:
         entries = _entries(name, json.loads(text))
         checked = json.dumps(_checked_net(name, entries))
@@ -57,7 +57,7 @@ def parse_net(name: str, text: str) -> Any:
     return net
 
 
-def _entries(name: str, document: Any) -> dict[str, Any]:
+def _entries(name: str, document: object) -> dict[str, object]:
     """The network's own entries. A user's further attributes are skipped unread."""
     entries = document
     if isinstance(document, dict) and "_module" in document:
@@ -70,11 +70,11 @@ def _entries(name: str, document: Any) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if key in known_entries()}
 
 
-def _checked_net(name: str, entries: dict[str, Any]) -> dict[str, Any]:
+def _checked_net(name: str, entries: dict[str, object]) -> dict[str, object]:
     """A document with only those entries that are plain data."""
     kept = {}
     for key, entry in entries.items():
-        unbuilt: list[Any] = []
+        unbuilt: list[dict[str, object]] = []
         checked = _checked(f"{name}: {key}", entry, unbuilt)
         if not unbuilt:
             kept[key] = checked
@@ -83,7 +83,7 @@ def _checked_net(name: str, entries: dict[str, Any]) -> dict[str, Any]:
     return {"_module": _NET[0], "_class": _NET[1], "_object": kept}
 
 
-def _checked(where: str, value: Any, unbuilt: list[Any]) -> Any:
+def _checked(where: str, value: object, unbuilt: list[dict[str, object]]) -> object:
     """Copy a value, refuse unknown objects in it, and list those that must not be built."""
     if isinstance(value, list):
         return [_checked(where, item, unbuilt) for item in value]
@@ -106,21 +106,21 @@ def _checked(where: str, value: Any, unbuilt: list[Any]) -> Any:
     return copy
 
 
-def _nested(where: str, table: dict[str, Any]) -> dict[str, Any] | list[Any]:
+def _nested(where: str, table: dict[str, object]) -> dict[str, object] | list[object]:
     try:
-        content = json.loads(table.get("_object", ""))
-    except (TypeError, ValueError):
+        content = json.loads(text) if isinstance(text := table.get("_object"), str) else None
+    except ValueError:
         content = None
     if not isinstance(content, dict | list):
         raise GridError(f"{where} is not a table in JSON. Save it again with pandapower.to_json.")
     return content
 
 
-def _signature(value: dict[str, Any]) -> tuple[str, str]:
+def _signature(value: dict[str, object]) -> tuple[str, str]:
     return str(value["_module"]), str(value.get("_class"))
 
 
-def _forbidden(where: str, value: dict[str, Any]) -> GridError:
+def _forbidden(where: str, value: dict[str, object]) -> GridError:
     return GridError(
         f"{where} names the Python object {'.'.join(_signature(value))[:100]!r}, which is not on "
         "the allow-list, since loading it could run code. Remove it and save the network again."

@@ -3,15 +3,15 @@
 import difflib
 import inspect
 from collections.abc import Callable
-from typing import Any
 
 import pandapower.networks
 
 from prosumer_grids.errors import GridError
 from prosumer_grids.quiet import quiet_pandapower
+from prosumer_grids.readers.pandapower.protocol import Net
 
 
-def build_named(name: str) -> Any:
+def build_named(name: str) -> Net:
     builders = network_builders()
     if name not in builders:
         by_lower_case = {known.lower(): known for known in builders}
@@ -19,13 +19,13 @@ def build_named(name: str) -> Any:
         hint = f" Did you mean {' or '.join(by_lower_case[c] for c in close)}?" if close else ""
         raise GridError(
             f"pandapower.networks has no network named {name}.{hint} Give a name such as case14, "
-            "or the path of a .m or .json file."
+            "or the path of a .m, .mat or .json file."
         )
     with quiet_pandapower():
         return builders[name]()
 
 
-def network_builders() -> dict[str, Callable[[], Any]]:
+def network_builders() -> dict[str, Callable[[], Net]]:
     """The package's own public functions that need no argument. It also exports many others."""
     return {
         name: function

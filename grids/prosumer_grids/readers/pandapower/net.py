@@ -2,7 +2,6 @@
 
 import re
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,13 @@ from prosumer_grids.readers import units
 from prosumer_grids.readers.buses import area_numbers, check_bus_count
 from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX
 from prosumer_grids.readers.pandapower.entries import NOT_MODELLED
+from prosumer_grids.readers.pandapower.protocol import Net
 from prosumer_grids.readers.pandapower.tables import Table
 from prosumer_grids.readers.pandapower.units import list_units, read_costs, read_dc_lines
 from prosumer_grids.readers.pandapower.wiring import read_wiring
 
 
-def convert_net(name: str, net: Any) -> Grid:
+def convert_net(name: str, net: Net) -> Grid:
     """The network itself is left as it was."""
     try:
         with quiet_pandapower():
@@ -34,7 +34,7 @@ def convert_net(name: str, net: Any) -> Grid:
         ) from error
 
 
-def _convert(name: str, net: Any) -> Grid:
+def _convert(name: str, net: Net) -> Grid:
     bus = Table(name, net, "bus")
     in_service = bus.flags("in_service", True)
     check_bus_count(name, in_service)
@@ -74,7 +74,7 @@ def _convert(name: str, net: Any) -> Grid:
     )
 
 
-def _refuse_unmodelled(name: str, net: Any) -> None:
+def _refuse_unmodelled(name: str, net: Net) -> None:
     for element in NOT_MODELLED:
         table = Table(name, net, element)
         for row in np.flatnonzero(table.flags("in_service", True)):

@@ -1,32 +1,32 @@
 """Checked access to the tables of a pandapower network."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from prosumer_grids.arrays import Bools, Floats, Ints
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers.limits import LARGEST_VALUE
+from prosumer_grids.readers.pandapower.protocol import Net
 
 
 class Table:
     """One kind of element. Errors name the source, the table and the element's index."""
 
-    def __init__(self, name: str, net: Any, element: str) -> None:
+    def __init__(self, name: str, net: Net, element: str) -> None:
         self.element = element
         self._name, self._net = name, net
-        self.frame = net.get(element, pd.DataFrame())
-        if not isinstance(self.frame, pd.DataFrame):
+        frame = net.get(element, pd.DataFrame())
+        if not isinstance(frame, pd.DataFrame):
             raise GridError(f"{name}: {element} is not a table. Save the network again.")
+        self.frame = frame
         if not self.frame.index.is_unique:
             raise GridError(f"{name}: {element} repeats an index. Give each element its own.")
 
     def __len__(self) -> int:
         return len(self.frame)
 
-    def where(self, row: int | np.integer[Any]) -> str:
-        return f"{self._name}: {self.element} {self.frame.index[row]}"
+    def where(self, row: int | np.intp) -> str:
+        return f"{self._name}: {self.element} {self.frame.index[int(row)]}"
 
     def flags(self, column: str, default: bool) -> Bools:
         values = self.optional(column, float(default))
@@ -57,7 +57,7 @@ class Table:
     def buses(self, column: str = "bus") -> Ints:
         """The position of each element's bus."""
         wanted = self.optional(column, np.nan)
-        position: Ints = self._net.bus.index.get_indexer(wanted).astype(np.int64)
+        position: Ints = self._net.bus.index.get_indexer(pd.Index(wanted)).astype(np.int64)
         for row in np.flatnonzero(position < 0):
             raise GridError(
                 f"{self.where(row)}: {column} is {wanted[row]:g}. Give the index of a bus."

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.elements import DcLines, Kind
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers import dc_lines, units
+from prosumer_grids.readers.pandapower.protocol import Net
 from prosumer_grids.readers.pandapower.tables import Table
 
 _KINDS = {
@@ -26,7 +26,7 @@ _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 Costs = dict[tuple[str, int], tuple[Table, int]]
 
 
-def list_units(name: str, net: Any, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
+def list_units(name: str, net: Net, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
     """The generators, and the loads and storage that are dispatched."""
     for element in _KINDS:
         table = Table(name, net, element)
@@ -92,7 +92,7 @@ def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.L
         )
 
 
-def read_costs(name: str, net: Any) -> Costs:
+def read_costs(name: str, net: Net) -> Costs:
     """The row that holds each element's cost."""
     costs: Costs = {}
     for table in (Table(name, net, "poly_cost"), Table(name, net, "pwl_cost")):
@@ -136,7 +136,7 @@ def _priced(table: Table, row: int, consumes: bool, unit: units.Block) -> list[u
     )
 
 
-def _piecewise(where: str, unit: units.Block, points: Any) -> list[units.Block]:
+def _piecewise(where: str, unit: units.Block, points: object) -> list[units.Block]:
     try:
         start_mw, end_mw, slope = np.array(points, dtype=np.float64).T
         consecutive = start_mw.ndim == 1 and np.array_equal(start_mw[1:], end_mw[:-1])

@@ -1,6 +1,6 @@
 """The nodes and lines of a pandapower network, from pandapower's own electrical model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pandapower.create import create_ext_grid
@@ -12,6 +12,7 @@ from prosumer_grids.errors import GridError
 from prosumer_grids.readers import branches
 from prosumer_grids.readers.pandapower.entries import bare_copy
 from prosumer_grids.readers.pandapower.internals import Matrices, to_matrices
+from prosumer_grids.readers.pandapower.protocol import Net
 from prosumer_grids.readers.pandapower.tables import Table
 
 INJECTORS = (
@@ -39,7 +40,7 @@ class _Label(NamedTuple):
     to_bus: int
 
 
-def read_wiring(name: str, net: Any, numbers: Ints, in_service: Bools) -> Wiring:
+def read_wiring(name: str, net: Net, numbers: Ints, in_service: Bools) -> Wiring:
     _check_branches(name, net)
     model = bare_copy(net, INJECTORS)
     create_ext_grid(model, net.bus.index[in_service][0])  # it insists on one, wherever that is
@@ -74,7 +75,7 @@ def read_wiring(name: str, net: Any, numbers: Ints, in_service: Bools) -> Wiring
     return Wiring(node, shunt_mw, lines)
 
 
-def _check_branches(name: str, net: Any) -> None:
+def _check_branches(name: str, net: Net) -> None:
     for element, columns in _ENDS.items():
         table = Table(name, net, element)
         for column in columns:
@@ -97,7 +98,7 @@ def _without_stubs(rows: Ints, ends: Ints, bus_node: Ints) -> Ints:
     return rows
 
 
-def _labels(name: str, model: Any, case: Matrices) -> list[_Label]:
+def _labels(name: str, model: Net, case: Matrices) -> list[_Label]:
     """Which element each row of pandapower's matrix of branches came from."""
     labels = [_Label("internal branch", 0, 0)] * len(case.branch)
     for element, (first, last) in case.branch_spans.items():
