@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE
 from prosumer_env.series.cells.units import StatedUnit
+from prosumer_env.series.clock.counters import UP_TO_STAMP, Counters
 from prosumer_env.series.clock.offsets import named_zone, offsets_of_intervals
-from prosumer_env.series.clock.sides import BY_COUNTER, find_side, stated_side
-from prosumer_env.series.clock.timeline import FROM_MIDNIGHT, Timeline
+from prosumer_env.series.clock.sides import find_side, stated_side
+from prosumer_env.series.clock.timeline import FROM_MIDNIGHT, Side, Timeline
 from prosumer_env.series.columns.mixed import refuse_overlapping_series
 from prosumer_env.series.columns.rows import Column
 from prosumer_env.series.options import Options, Remarks
@@ -100,6 +101,10 @@ class Assembler:
         return {*self.times.columns.values(), *self.value_columns}
 
     @cached_property
+    def _counters(self) -> Counters:
+        return Counters(self.times)
+
+    @cached_property
     def _named_zones(self) -> dict[bool, str | None]:
         """By whether the stamps show a clock change."""
         return {shown: named_zone(self.times, changes_clocks=shown) for shown in (False, True)}
@@ -111,19 +116,22 @@ class Assembler:
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> Grid:
         options, times = self.options, self.times
-        side, reason = find_side(times, values, step, self.source.from_pandas, options, remarks)
+        if self.source.from_pandas and times.utc_offsets is not None and not options.stamps:
+            times = replace(times, form=Side("start", "that is pandas' custom"))
+        shown = self._counters.side_of(values, step, options)
+        side = find_side(times, shown, step, options, remarks)
         readings = self._ordered(values, step, remarks)
-        if side == "end":
+        if side.at == "end":
             first = times.instants.argmin()
-            if reason.startswith(BY_COUNTER) and values[first] == 0 == times.wall[first] % DAY:
+            if side == UP_TO_STAMP and values[first] == 0 == times.wall[first] % DAY:
                 readings = readings.take(readings.instants > readings.instants[0])  # no rise yet
             offsets = offsets_of_intervals(
                 readings.instants, readings.offsets, times, options.timezone, remarks
             )
             readings = replace(readings, offsets=offsets)
         review.warn_of_logs(readings, step, remarks)
-        readings = readings_as_power(readings, unit, step, side)
-        return resample(readings, step, side, unit is not None, options, remarks)
+        readings = readings_as_power(readings, unit, step, side.at)
+        return resample(readings, step, side.at, unit is not None, options, remarks)
 
     def _counted(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks

@@ -2,7 +2,7 @@
 
 MAX_FILE_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 200_000_000  # of a workbook, a gzip file or a Parquet file
-MAX_DEPTH = 32  # of JSON and XML
+MAX_DEPTH = 32  # of JSON, XML and Parquet
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 25_000_000

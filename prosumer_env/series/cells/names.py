@@ -33,7 +33,7 @@ _ROLE_WORDS = {
     Role.MONTH: r"month|mm|mon?|monat|mois|mes|mese|maand",
     Role.YEAR: r"year|yyyy|yr|jahr|annee|ann?o|jaar",
 }
-_TIME_STEMS = r"time|date|datum|zeit|fecha|tijd|epoch|unix|utc|gmt"
+_TIME_STEMS = r"time|date|datum|zeit|fecha|tijd|epoch|unix|utc|gmt|stamp"
 _TIME_WORDS = (
     rf"\b((local|start|end|uhr|orts)?({_TIME_STEMS})+(s|stamps?|index|punkt|stempel|stip)?"
     r"|t|ts|dt|data|tid|temps|tiempo)\b"

@@ -31,6 +31,9 @@ _BY_LETTERS = {unit.lower(): unit for unit in MEASURES}
 _SPELLED_OUT = re.compile(
     r"(?<![a-z])(?:(k)ilo|(m)ega)?watts?[- _]?(h(?:ours?)?|stunden?)?\b", re.I
 )
+_TORN = re.compile(
+    r"(?<![a-z])(k[ _]?w|m[ _]?w)[ _·⋅-]?(h)(?:rs?|ours?)?(?![a-z])|\b(k)[ _](w)\b", re.I
+)
 _UNIT = re.compile(
     r"(?P<unit>(?i:kwh?)|(?<![^\W\d_])(?i:m?wh?)|(?<=[a-jln-z])M?Wh?)(?![^\W_])"
     r"(?i:[ _]?(?:/|per[ _])\s?(?P<per>\w+))?"
@@ -56,6 +59,7 @@ def named_unit(name: str, *, is_price: bool = False, is_large: bool = False) -> 
     Values that are too large for kW also vouch for a W.
     """
     name = _SPELLED_OUT.sub(lambda m: f"[{m[1] or m[2] or ''}W{'h' if m[3] else ''}]", name[:200])
+    name = _TORN.sub(lambda m: re.sub("[ _]", "", "".join(m.groups(""))), name)  # as `k_wh`
     found = {_unit_at(match, is_price, is_large) for match in _UNIT.finditer(name)} - {None}
     if is_price and not found and _IN_CENTS.search(name):
         return "cents-per-kWh"

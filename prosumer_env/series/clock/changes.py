@@ -36,6 +36,9 @@ class Change(NamedTuple):
     start: int  # on the wall clock, of the hour that is skipped or repeated
     forward: bool
 
+    def holds(self, wall: Seconds) -> NDArray[np.bool_]:
+        return (wall >= self.start) & (wall < self.start + HOUR)
+
 
 def zones_to_try(stated: str | None) -> tuple[str, ...]:
     return (stated,) if stated else _USUAL_ZONES
@@ -64,11 +67,12 @@ def _changes_in_year(zone: str, year: int) -> list[Change]:
 
 
 def elapsed_to_wall(
-    days: Seconds, elapsed: Seconds, step: int, stated_zone: str | None
+    days: Seconds, elapsed: Seconds, used: NDArray[np.bool_], step: int, stated_zone: str | None
 ) -> tuple[Seconds, NDArray[np.bool_]]:
     """Times of day, and the second pass, from periods that count on through a clock change.
 
-    Such a day ends an hour early or late: at period 46 or 50, or at hour 23 or 25.
+    Such a day ends an hour early or late: at period 46 or 50, or at hour 23 or 25. Only rows
+    that are `used` count, since wide tables leave a blank hour 25 on every day.
     """
     wall, second_pass = elapsed.copy(), np.zeros(len(days), dtype=bool)
     zones = zones_to_try(stated_zone)
@@ -77,16 +81,14 @@ def elapsed_to_wall(
     span = int(days.min()) * DAY, int(days.max() + 1) * DAY
     changes = {c.start // DAY: c for zone in reversed(zones) for c in changes_between(zone, *span)}
     for day, change in changes.items():
-        today, hour = days == day, change.start % DAY
+        today, hour = used & (days == day), change.start % DAY
         length = elapsed[today].max(initial=0) + step
         if change.forward and length == DAY - HOUR and (elapsed[today] == hour).any():
             wall[today & (elapsed >= hour)] += HOUR
         elif not change.forward and length == DAY + HOUR:
             second_pass |= today & (elapsed >= hour + HOUR)
-            extra = today & (elapsed >= DAY)
-            rows = np.flatnonzero(today)
-            if _is_slotted_in(elapsed[rows], hour):
-                wall[extra] += hour - DAY
+            if _is_slotted_in(elapsed[today], hour):
+                wall[today & (elapsed >= DAY)] += hour - DAY
             else:
                 wall[today & (elapsed >= hour + HOUR)] -= HOUR
     return wall, second_pass

@@ -24,19 +24,19 @@ _Days = dict[Date, int]
 def day_numbers(
     dates: Sequence[Date],
     row_numbers: Sequence[int],
-    count: int,
+    counts: set[int],
     options: Options,
     remarks: Remarks,
 ) -> tuple[NDArray[np.int64], datetime.date]:
     """Each date's day, and the date of day 0: `EPOCH`, or the first if the dates have no years.
 
-    `count` of the rows have a value.
+    `counts` are the numbers of rows and of values.
     """
     order = options.date_order
     rows = dict(zip(reversed(dates), reversed(row_numbers), strict=True))
     first_rows = {date: rows[date] for date in dict.fromkeys(dates)}
     if any(not date.order_known for date in first_rows):
-        order = order or _find_order(first_rows, count, options.timezone, remarks)
+        order = order or _find_order(first_rows, counts, options.timezone, remarks)
         remarks.notes["date order"] = order
     days = _days(first_rows, order)
     if bad := [date for date in first_rows if date not in days]:
@@ -44,13 +44,9 @@ def day_numbers(
     _refuse_swapped_dates(days, first_rows)
     if _is_typical_year(days):
         remarks.notes["years"] = "ignored: the months of this typical year come from several"
-        return day_numbers(
-            [d._replace(year=None) for d in dates],
-            row_numbers,
-            count,
-            replace(options, date_order=order),
-            remarks,
-        )
+        undated = [date._replace(year=None) for date in dates]
+        options = replace(options, date_order=order)
+        return day_numbers(undated, row_numbers, counts, options, remarks)
     numbers = np.array([days[date] for date in dates], dtype=np.int64)
     if all(date.year is not None for date in days):
         return numbers, EPOCH
@@ -58,7 +54,7 @@ def day_numbers(
 
 
 def _find_order(
-    first_rows: dict[Date, int], count: int, zone: str | None, remarks: Remarks
+    first_rows: dict[Date, int], counts: set[int], zone: str | None, remarks: Remarks
 ) -> DateOrder:
     readings = {order: _days(first_rows, order) for order in _ORDERS}
     day_first, month_first = readings.values()
@@ -67,7 +63,7 @@ def _find_order(
     if day_first == month_first:
         return "day-first"
     if len(set(day_first.values())) == 1:
-        changing = [o for o in _ORDERS if _explains_length(min(readings[o].values()), count, zone)]
+        changing = [o for o in _ORDERS if _explains_length(min(readings[o].values()), counts, zone)]
         order, other = _ORDERS[::-1] if changing == ["month-first"] else _ORDERS
         reason = ", since clocks changed on that day" if len(changing) == 1 else ""
         remarks.warnings.append(
@@ -91,15 +87,13 @@ def _find_order(
     )
 
 
-def _explains_length(day: int, count: int, zone: str | None) -> bool:
+def _explains_length(day: int, counts: set[int], zone: str | None) -> bool:
     """Whether so many values make 23 or 25 hours, and some clocks changed that way on that day."""
     changes = (
         c for z in zones_to_try(zone) for c in changes_between(z, day * DAY, (day + 1) * DAY)
     )
-    return count % DAY_HOURS != 0 and any(
-        change.start // DAY == day and count % (DAY_HOURS + (-1 if change.forward else 1)) == 0
-        for change in changes
-    )
+    hours = [DAY_HOURS + (-1 if c.forward else 1) for c in changes if c.start // DAY == day]
+    return any(count % DAY_HOURS and not count % each for count in counts for each in hours)
 
 
 def _days(dates: dict[Date, int], order: DateOrder | None) -> _Days:

@@ -72,15 +72,20 @@ def find_offsets(
         return np.zeros_like(wall)
     if step is None:
         return _of_log(wall, options.timezone)
+    kept = places = np.arange(len(wall))
     if (np.diff(wall) <= 0).any():
         pairs = np.column_stack([wall, values[rows]])
         _, originals, copies = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
         # Autumn explains an hour of equal values a year. More are copies, which hide the change.
         if (len(pairs) - len(originals)) * step > HOUR * (1 + np.ptp(wall) // (365 * DAY)):
             kept = np.sort(originals)
-            offsets = _of_steps(wall[kept], marked[kept], step, options)
-            return offsets[np.searchsorted(kept, originals)][copies]
-    return _of_steps(wall, marked, step, options)
+            places = np.searchsorted(kept, originals)[copies]
+    wall, marked, ordered = wall[kept], marked[kept], np.sort(wall[kept])
+    changes = _changes_shown(ordered, step, zones_to_try(options.timezone))
+    gaps_are_usual = options.values or options.missing
+    if gaps_are_usual and not any(_is_plain_to_see(c, ordered, step) for c in changes):
+        changes = []
+    return _moved(wall, changes, lambda change: _is_second_pass(wall, marked, change))[places]
 
 
 def offsets_of_intervals(
@@ -162,29 +167,17 @@ def _changes_at(earlier: int, later: int, zones: Iterable[str]) -> list[int]:
     return [change.start for change in changes if change.start in (earlier, later)]
 
 
-def _of_steps(wall: Seconds, marked: NDArray[np.bool_], step: int, options: Options) -> Seconds:
-    ordered = np.sort(wall)
-    changes = _changes_shown(ordered, step, zones_to_try(options.timezone))
-    gaps_are_usual = options.values or options.missing
-    if gaps_are_usual and not any(_is_plain_to_see(c, ordered, step) for c in changes):
-        return np.zeros_like(wall)
-    return _moved(wall, changes, lambda change: _is_second_pass(wall, marked, change))
-
-
 def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
-    """Offsets for unevenly spaced times, where only times that run back reveal a clock change."""
+    """Among unevenly spaced times, only those that run back reveal a clock change."""
     runs_back = np.r_[False, wall[1:] < np.maximum.accumulate(wall)[:-1]]
 
-    def within(change: Change) -> NDArray[np.bool_]:
-        return (wall >= change.start) & (wall < change.start + HOUR)
-
     def second_pass(change: Change) -> NDArray[np.bool_]:
-        return np.logical_or.accumulate(runs_back & within(change)) & within(change)
+        return np.logical_or.accumulate(runs_back & change.holds(wall)) & change.holds(wall)
 
     for zone in zones_to_try(stated_zone):
         changes = list(changes_between(zone, int(wall.min()), int(wall.max())))
         is_shown = any(second_pass(change).any() for change in changes if not change.forward)
-        is_denied = any(within(change).any() for change in changes if change.forward)
+        is_denied = any(change.holds(wall).any() for change in changes if change.forward)
         if (stated_zone or is_shown) and not is_denied:
             return _moved(wall, changes, second_pass)
     return np.zeros_like(wall)
@@ -193,21 +186,16 @@ def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
 def _moved(
     wall: Seconds, changes: list[Change], second_pass: Callable[[Change], NDArray[np.bool_]]
 ) -> Seconds:
-    offsets = np.zeros_like(wall)
-    for change in changes:
-        after = wall >= change.start + HOUR
-        if change.forward:
-            offsets[after] += HOUR
-        else:
-            offsets[after | second_pass(change)] -= HOUR
-    return offsets
+    later = [(wall >= change.start + HOUR, change) for change in changes]
+    moves = (HOUR * rows if c.forward else -HOUR * (rows | second_pass(c)) for rows, c in later)
+    return sum(moves, np.zeros_like(wall))
 
 
 def _is_plain_to_see(change: Change, ordered: Seconds, step: int) -> bool:
     """Whether an hour is doubled, or that one hour is all that is missing."""
-    first, last = np.searchsorted(ordered, [change.start, change.start + HOUR])
     if not change.forward:
-        return _doubled(ordered[first:last]) > 0
+        return _doubled(ordered, change.start, HOUR) > 0
+    first = np.searchsorted(ordered, change.start)
     return bool(0 < first < len(ordered) and ordered[first] - ordered[first - 1] <= HOUR + step)
 
 
@@ -233,25 +221,25 @@ def _as_shown(change: Change, ordered: Seconds, step: int) -> Change | None:
     """Where the file shows this change. Publishers label it up to an hour early or late."""
     for shift in sorted(range(-HOUR, HOUR + 1, step), key=abs):
         start = change.start + shift
-        first, last = np.searchsorted(ordered, [start, start + HOUR])
         if change.forward:
-            shown = first == last and 0 < first < len(ordered)
-        else:
-            shown = _doubled(ordered[first:last]) > 0 and _doubled(ordered[first:last]) == _doubled(
-                ordered[slice(*np.searchsorted(ordered, [start - 2 * HOUR, start + 3 * HOUR]))]
-            )
+            first, last = np.searchsorted(ordered, [start, start + HOUR])
+            shown = 0 < first == last < len(ordered)
+        else:  # It is the only hour of that night to be doubled.
+            night = _doubled(ordered, start - 2 * HOUR, 5 * HOUR)
+            shown = 0 < _doubled(ordered, start, HOUR) == night
         if shown:
             return Change(start, change.forward)
     return None
 
 
-def _doubled(ordered: Seconds) -> int:
-    return int((np.diff(ordered) == 0).sum())
+def _doubled(ordered: Seconds, start: int, seconds: int) -> int:
+    first, last = np.searchsorted(ordered, [start, start + seconds])
+    return int((np.diff(ordered[first:last]) == 0).sum())
 
 
 def _is_second_pass(wall: Seconds, marked: NDArray[np.bool_], change: Change) -> NDArray[np.bool_]:
     """Of two rows with one time, the second is the one so marked, or else the later in the file."""
-    rows = np.flatnonzero((wall >= change.start) & (wall < change.start + HOUR))
+    rows = np.flatnonzero(change.holds(wall))
     rows = rows[np.lexsort((marked[rows], wall[rows]))]
     second = np.zeros(len(wall), dtype=bool)
     second[rows[1:][np.diff(wall[rows]) == 0]] = True

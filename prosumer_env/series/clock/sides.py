@@ -1,28 +1,16 @@
 """Judge whether times start or end their intervals. The first sign that applies decides."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from itertools import product
-from typing import get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
-from prosumer_env.errors import InputError
 from prosumer_env.series.cells.counts import parse_count
 from prosumer_env.series.cells.names import Role, named_role, named_side
-from prosumer_env.series.cells.numbers import read_numbers
 from prosumer_env.series.cells.stamps import DAY, HOUR, Seconds
 from prosumer_env.series.clock.timeline import Side, Timeline
-from prosumer_env.series.options import DecimalMark, Options, Remarks, StampSide, setting
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.options import Options, Remarks, StampSide, setting
 
-Values = NDArray[np.float64]
-
-BY_COUNTER = "each value is the rise of a counter"
-_MOST_COLUMNS_TO_SEARCH = 40
 _OTHER: dict[StampSide, StampSide] = {"start": "end", "end": "start"}
 _TITLE_SAYS_ENDING = re.compile(r"(hour|interval|period)[- ]ending", re.I)
 _TITLE_EXPLAINS = re.compile(
@@ -43,17 +31,11 @@ def stated_side(times: Timeline, options: Options) -> Side | None:
 
 
 def find_side(
-    times: Timeline,
-    values: Values,
-    step: int,
-    from_pandas: bool,
-    options: Options,
-    remarks: Remarks,
+    times: Timeline, shown: Side | None, step: int, options: Options, remarks: Remarks
 ) -> Side:
+    """What a counter has `shown` counts only if the file states nothing."""
     side = stated_side(times, options) or _by_companion(times, step) or _by_title(times.table.title)
-    if from_pandas and times.utc_offsets is not None and not options.stamps:
-        side = Side("start", "that is pandas' custom")
-    at, reason = side or _by_counter(times, values, step, options) or _by_whole_days(times, step)
+    at, reason = side or shown or _by_whole_days(times, step)
     if not side and at == "end":
         remarks.warnings.append(
             f"Times are read as the ends of their intervals, because {reason}. "
@@ -103,54 +85,6 @@ def _by_title(title: str) -> Side | None:
     if found := _TITLE_EXPLAINS.search(title):
         return Side("end" if found[1].lower() == "end" else "start", "as the title says")
     return None
-
-
-def _by_counter(times: Timeline, values: Values, step: int, options: Options) -> Side | None:
-    """A counter is read at its stamp. A value is its rise, in any unit, up to then or from then."""
-    if len(times.table.names) > _MOST_COLUMNS_TO_SEARCH:
-        return None
-    order = np.argsort(times.instants, kind="stable")
-    counters = [*_counters(times.table, order, {*times.columns.values()})]
-    values = values[order]
-    starts_fit = times.wall.min() % DAY == 0 == (times.wall.max() + step) % DAY
-    for totals in [*counters, np.sum(counters, axis=0)] if len(counters) > 1 else counters:
-        (until, scale), (since, _) = (
-            _misfit(np.diff(totals), v) for v in (values[1:], values[:-1])
-        )
-        # A sum that was worked out from the values begins with the first, and proves nothing.
-        is_derived = np.isclose(scale * totals[0], values[0], rtol=0.02) and (
-            values[0] or starts_fit
-        )
-        # Nor does an inverter's power beside its yield outweigh whole days from midnight.
-        is_power = options.missing or abs(np.log10(scale) - round(np.log10(scale))) > 0.02
-        if until < min(0.15, since / 3) and not is_derived and not (is_power and starts_fit):
-            return Side("end", f"{BY_COUNTER} up to its time")
-        if since < min(0.15, until / 3):
-            return Side("start", f"{BY_COUNTER} from its time")
-    return None
-
-
-def _counters(table: Table, order: NDArray[np.int64], ignored: set[int]) -> Iterator[Values]:
-    """The columns that mostly rise. The decimal mark only scales them, so any that fits will do."""
-    for index, mark in product(
-        sorted(set(range(len(table.names))) - ignored), get_args(DecimalMark)
-    ):
-        with suppress(InputError):
-            first = table.cells[order[:100], index].tolist()
-            changes = np.diff(read_numbers(first, range(len(first)), mark))
-            if index not in ignored and (changes > 0).sum() > 4 * (changes < 0).sum():
-                yield read_numbers(table.cells[order, index].tolist(), range(len(order)), mark)
-                ignored = ignored | {index}
-
-
-def _misfit(rises: Values, values: Values) -> tuple[float, float]:
-    """By what share the values differ from a multiple of the rises, and that multiple."""
-    known = (rises >= 0) & ~np.isnan(values)
-    rises, values = rises[known], values[known]
-    if len(rises) < 12 or rises.sum() <= 0 or values.sum() <= 0:
-        return np.inf, 1.0
-    scale = values.sum() / rises.sum()
-    return np.abs(values - scale * rises).sum() / values.sum() + 1e-6, scale
 
 
 def _by_whole_days(times: Timeline, step: int) -> Side:

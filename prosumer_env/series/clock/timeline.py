@@ -42,6 +42,8 @@ from prosumer_env.series.columns.times import TimeColumns, stamp_parser
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
 from prosumer_env.series.tables.table import Table
 
+_Numbers = NDArray[np.float64] | Seconds
+_Marks = NDArray[np.bool_] | None
 _MOST_COMPANIONS = 3
 _LARGEST_OFFSET = 14 * HOUR
 
@@ -52,6 +54,7 @@ class Side(NamedTuple):
 
 
 FROM_MIDNIGHT = Side("start", "the first value is at midnight")
+_RANGES = Side("start", "each is a range")
 _NUMBERED = Side("start", "periods are numbered from midnight")
 
 
@@ -129,9 +132,8 @@ class TimeReader:
     def _companion(self, index: int, wall: Seconds) -> Companion | None:
         """None unless it gives every row a time, close to the row's own."""
         table, name, parse = self.table, self.table.names[index], stamp_parser(self.table, index)
-        if names_bookkeeping(name) or not all(
-            (s := parse(c)) and s.date for c in table.column(index)
-        ):
+        stamps = map(parse, table.column(index))
+        if names_bookkeeping(name) or not all(stamp and stamp.date for stamp in stamps):
             return None
         try:
             other = replace(self, columns={Role.MOMENT: index}, remarks=Remarks()).timeline()
@@ -143,12 +145,7 @@ class TimeReader:
         in_utc = other.in_utc or names_utc(name) or bool(in_title)
         return Companion(name, other.wall, named_side(name), in_utc)
 
-    def _times(
-        self,
-        seconds: NDArray[np.float64] | Seconds,
-        form: Side | None = None,
-        second_pass: NDArray[np.bool_] | None = None,
-    ) -> Timeline:
+    def _times(self, seconds: _Numbers, form: Side | None, second_pass: _Marks = None) -> Timeline:
         marked = np.zeros(len(seconds), dtype=bool) if second_pass is None else second_pass
         return Timeline(self.table, self.columns, np.round(seconds).astype(np.int64), marked, form)
 
@@ -179,8 +176,8 @@ class TimeReader:
             return self._numbered_days()
         else:
             return np.zeros(len(self.table), dtype=np.int64), None
-        rows = self.table.row_numbers.tolist()
-        return day_numbers(dates, rows, int(self.has_value.sum()), self.options, self.remarks)
+        rows, counts = self.table.row_numbers.tolist(), {len(dates), int(self.has_value.sum())}
+        return day_numbers(dates, rows, counts, self.options, self.remarks)
 
     def _numbered_days(self) -> tuple[Seconds, date | None]:
         days = self._counts(Role.DAY).astype(np.int64)
@@ -200,7 +197,7 @@ class TimeReader:
         if Role.PERIOD in self.columns:
             return self._from_periods(days, dated)
         if Role.MINUTE in self.columns:
-            return self._times(self._counts(Role.MINUTE) * MINUTE)
+            return self._times(self._counts(Role.MINUTE) * MINUTE, None)
         name = self.table.names[next(iter(self.columns.values()))]
         raise InputError(
             f"column '{name}' gives days, but no column gives a time of day. Use data "
@@ -216,9 +213,7 @@ class TimeReader:
         are_ends = len(set(offsets)) > 6
         are_ranges = are_ends or any(clock.starts_interval for clock in clocks)
         marked = np.array([clock.second_pass for clock in clocks], dtype=bool)
-        times = self._times(
-            seconds, Side("start", "each is a range") if are_ranges else None, marked
-        )
+        times = self._times(seconds, _RANGES if are_ranges else None, marked)
         if are_ends or None in offsets:
             return times
         return replace(times, utc_offsets=np.array(offsets, dtype=np.int64))
@@ -241,7 +236,8 @@ class TimeReader:
         marked = np.array([*map(marks_second_pass, self._cells(Role.HOUR))], dtype=bool)
         if dated and not (seconds % HOUR).any():
             lead = HOUR if from_one else 0
-            seconds, counted_on = self._through_clock_changes(days, seconds - lead, HOUR)
+            zone = self.options.timezone
+            seconds, counted_on = elapsed_to_wall(days, seconds - lead, self.has_value, HOUR, zone)
             seconds, marked = seconds + lead, marked | counted_on
         return self._times(seconds, Side("end", "hours count from 1") if from_one else None, marked)
 
@@ -268,29 +264,16 @@ class TimeReader:
         step = (step or list_minutes(int(index.max()) + 1, self.remarks)) * MINUTE
         if not dated:
             return self._times(index * step, _NUMBERED)
-        wall, second_pass = self._through_clock_changes(days, index * step, step)
-        return self._times(wall, _NUMBERED, second_pass)
-
-    def _through_clock_changes(
-        self, days: Seconds, elapsed: Seconds, step: int
-    ) -> tuple[Seconds, NDArray[np.bool_]]:
-        """Only rows with a value count, since wide tables leave a blank hour 25 on every day."""
-        wall, second_pass = elapsed.copy(), np.zeros(len(elapsed), dtype=bool)
-        rows = self.has_value
-        wall[rows], second_pass[rows] = elapsed_to_wall(
-            days[rows], elapsed[rows], step, self.options.timezone
-        )
-        return wall, second_pass
+        zone = self.options.timezone
+        wall, marked = elapsed_to_wall(days, index * step, self.has_value, step, zone)
+        return self._times(wall, _NUMBERED, marked)
 
     def _from_row_order(self) -> Timeline:
         refuse_stacked_series(self.table, None, set())
         places = np.arange(len(self.table))
         by_line = self.table.row_numbers - self.table.row_numbers[0]
-        count = (
-            len(places)
-            if len(places) % DAY_HOURS == 0
-            else int(np.flatnonzero(self.has_value)[-1]) + 1
-        )
+        last = int(np.flatnonzero(self.has_value)[-1])
+        count = last + 1 if len(places) % DAY_HOURS else len(places)
         # In a list, a blank line is a missing value, unless the days are whole without it.
         if count % DAY_HOURS and by_line[-1]:
             places, count = by_line, int(by_line[count - 1]) + 1

@@ -12,10 +12,11 @@ Values = NDArray[np.float64]
 
 _NAMES = {
     "a total or a mean": r"totale?s?|totaal|sum|summe|gesamt\w*|aggregated?|all|mean|average|avg",
-    "weather": r"temp|\w*temperatu?\w*|deg ?[cf]|celsius|humidity|irradiance|radiation|ghi|wind",
+    "weather": r"temp|\w*temperatu?\w*|deg ?[cf]|celsius|humidity|irradiance|radiation|ghi|wind"
+    r"|outdoor|outside|ambient|t (out|air|amb|ext)",
     "money": r"prices?|preis|prix|prijs|costs?|eur|usd|gbp",
     "another quantity": r"gas|water|volt(s|age)?|amps|frequency|hz|k?varh?|soc|m3|therms?",
-    "generation": r"solar|pv|generation|production|export",
+    "generation": r"solar|pv|generation|production|export|received|injection|feed in|einspeisung",
     "a label": r"id|(post|zip) ?code|status|flag|quality|week(day|end)?|holiday",
 }
 _OTHER_UNIT = re.compile(r"[°%€$£]|[(\[](V|C|F|K|m/s|W/m[2²])[)\]]")

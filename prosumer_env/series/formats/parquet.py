@@ -7,12 +7,20 @@ from typing import TYPE_CHECKING
 
 from prosumer_env.errors import InputError, require_extra
 from prosumer_env.series.cells.numbers import TypedNumber
-from prosumer_env.series.formats.sheet import Sheet, check_size, check_unpacked, sheet_of_records
+from prosumer_env.series.formats.sheet import (
+    Sheet,
+    check_size,
+    check_unpacked,
+    sheet_of_records,
+    too_deep,
+)
+from prosumer_env.series.limits import MAX_DEPTH
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
+_BATCH_ROWS = 8192
 _PANDAS_INDEX = "__index_level_"
 
 
@@ -21,7 +29,14 @@ def read_parquet(data: bytes) -> Sheet:
     import pyarrow as pa
 
     try:
-        table = _opened(data).read(use_threads=False)
+        file, batches, size = _opened(data), [], 0
+        for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
+            batches.append(batch)
+            size += sum(
+                column.nbytes for column in batch if not pa.types.is_dictionary(column.type)
+            )
+            check_unpacked(size)
+        table = pa.Table.from_batches(batches, file.schema_arrow)
         while any(pa.types.is_struct(field.type) for field in table.schema):
             table = table.flatten()
         kept = [
@@ -50,11 +65,14 @@ def _opened(data: bytes) -> "ParquetFile":
     chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
     check_size(0, 0, sum(abs(chunk.num_values) for chunk in chunks))
     fields = [about.schema.column(index) for index in range(about.num_columns)]
+    if any(field.path.count(".") >= MAX_DEPTH for field in fields):
+        raise too_deep()
     fixed = about.num_rows * sum(max(field.length, 0) for field in fields)
     check_unpacked(fixed + sum(abs(chunk.total_uncompressed_size) for chunk in chunks))
     # One long text that every row repeats is stored once, and stays so.
-    texts = [field.path for field in fields if field.physical_type == "BYTE_ARRAY"]
-    return ParquetFile(BytesIO(data), metadata=about, read_dictionary=texts)
+    texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
+    texts -= {chunk.path_in_schema for chunk in chunks if "DELTA" in str(chunk.encodings)}
+    return ParquetFile(BytesIO(data), metadata=about, read_dictionary=sorted(texts))
 
 
 def _cells(column: "pa.ChunkedArray") -> Iterator[str]:
@@ -63,8 +81,15 @@ def _cells(column: "pa.ChunkedArray") -> Iterator[str]:
     for chunk in column.chunks:
         chunk.validate(full=True)
         if pa.types.is_dictionary(chunk.type):
-            known = [*_cells(pa.chunked_array([chunk.dictionary]))]
-            yield from ("" if at is None else known[at] for at in chunk.indices.to_pylist())
+            used = chunk.indices.unique()
+            known = dict(
+                zip(
+                    used.to_pylist(),
+                    _cells(pa.chunked_array([chunk.dictionary.take(used)])),
+                    strict=True,
+                )
+            )
+            yield from map(known.__getitem__, chunk.indices.to_pylist())
         elif (
             pa.types.is_floating(chunk.type)
             or pa.types.is_integer(chunk.type)

@@ -5,7 +5,16 @@ from prosumer_env.series.cells.units import named_unit
 NAMES = {
     "W": ["Ash [W]", "power_w", "activePowerW", "Leistung in W", "Load (watts)", "P (avg W)"],
     "kW": ["Load (kW)", "net_kw", "Load [kWh/h]", "home1_kw", "Kilowatts"],
-    "kWh": ["KWH/hh (per half hour)", "consumptionkWh", "Day rate kWh", "Home 1 kWh", "(kW/h)"],
+    "kWh": [
+        "KWH/hh (per half hour)",
+        "consumptionkWh",
+        "Day rate kWh",
+        "Home 1 kWh",
+        "(kW/h)",
+        "north_k_wh",
+        "kW·h",
+        "kW-hr",
+    ],
     "Wh": ["energy_wh", "Ash (Wh)", "Watt-hours", "energyWh"],
     "MW": ["Load [MW]", "demand_mw"],
     "per-kWh": ["Price (EUR/kWh)", "$/kWh", "SEK_per_kWh", "price_eur_kwh", "Preis € pro kWh"],
@@ -25,7 +34,12 @@ def test_the_unit_in_a_name(unit, name):
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("price_kwh", "per-kWh"), ("Unit rate (p)", "cents-per-kWh"), ("Price (EUR)", None)],
+    [
+        ("price_kwh", "per-kWh"),
+        ("Unit rate (p)", "cents-per-kWh"),
+        ("rate_p_k_wh", "cents-per-kWh"),
+        ("Price (EUR)", None),
+    ],
 )
 def test_prices_need_fewer_words(name, unit):
     assert named_unit(name, is_price=True) == unit

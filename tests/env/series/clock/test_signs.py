@@ -65,3 +65,9 @@ def test_a_lone_day_of_23_or_25_hours_shows_the_order_of_its_date(read, day, zon
 )
 def test_a_plain_ramp_is_no_running_total(read, ramp):
     assert not read([["time", "Load"], *zip(STAMPS, ramp, strict=False)]).warnings
+
+
+def test_a_lone_autumn_day_may_lack_a_value(read):
+    hours = ["01", "02", "02X", *(f"{hour:02}" for hour in range(3, 25))]
+    body = (["11/03/2024", hour, "" if hour == "07" else 30] for hour in hours)
+    assert str(read([["Date", "Hour Ending", "Load"], *body]).first_day) == "2024-11-03"

@@ -102,6 +102,11 @@ FILES = {
     "json.gz": gzip.compress(json.dumps(RECORDS).encode(), mtime=0),
     "Parquet of pandas": in_parquet(pa.Table.from_pandas(FRAME)),
     "Parquet of text": in_parquet(pa.Table.from_pylist(RECORDS), row_group_size=30),
+    "Parquet of prefixes": in_parquet(
+        pa.Table.from_pylist(RECORDS),
+        use_dictionary=False,
+        column_encoding={"time": "DELTA_BYTE_ARRAY"},
+    ),
     "Parquet of singles": in_parquet(pa.Table.from_pandas(FRAME.astype("float32"))),
     "Green Button": green_button(TRUTH),
 }
@@ -185,6 +190,10 @@ def test_green_buttons_rules_agree_with_the_zone_database(saved, zone, day, offs
         (FILES["Green Button"].replace(b">-2<", b">x<"), "missing or damaged"),
         (b"[" * 100 + b"]" * 100, "nested deeper"),
         (b'{"a":' * 100_000, "nested deeper"),
+        (
+            in_parquet(pa.Table.from_pylist([json.loads('{"a":' * 40 + "1" + "}" * 40)])),
+            "nested deeper",
+        ),
         (b'{"error": "Please sign in"}', "no list of records"),
         (FILES["records"][:-9], "cut short at line"),
         (FILES["csv.gz"][:-9], "cut short"),

@@ -1,0 +1,72 @@
+"""What a meter's running total shows about the stamps of the values beside it."""
+
+from contextlib import suppress
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prosumer_env.errors import InputError
+from prosumer_env.series.cells.numbers import read_numbers
+from prosumer_env.series.cells.stamps import DAY
+from prosumer_env.series.clock.timeline import Side, Timeline
+from prosumer_env.series.options import DecimalMark, Options
+
+Values = NDArray[np.float64]
+
+UP_TO_STAMP = Side("end", "each value is the rise of a counter up to its time")
+_FROM_STAMP = Side("start", "each value is the rise of a counter from its time")
+_MOST_COLUMNS_TO_SEARCH = 40
+_ROWS_TO_JUDGE = 100
+
+
+class Counters:
+    """A table's columns that mostly rise, in time order, and the sum of them."""
+
+    def __init__(self, times: Timeline) -> None:
+        self._wall, self._order = times.wall, np.argsort(times.instants, kind="stable")
+        others = set(range(len(times.table.names))) - set(times.columns.values())
+        self._totals: list[Values] = []
+        for index in sorted(others)[:_MOST_COLUMNS_TO_SEARCH]:
+            changes = np.diff(_numbers(times.table.cells[self._order[:_ROWS_TO_JUDGE], index]))
+            if (changes > 0).sum() > 4 * (changes < 0).sum():
+                self._totals.append(_numbers(times.table.cells[self._order, index]))
+        if len(self._totals) > 1:
+            self._totals.append(np.sum(self._totals, axis=0))
+
+    def side_of(self, values: Values, step: int, options: Options) -> Side | None:
+        """A counter is read at its stamp. A value is its rise, in any unit, up to or from then."""
+        values = values[self._order]
+        starts_fit = self._wall.min() % DAY == 0 == (self._wall.max() + step) % DAY
+        for totals in self._totals:
+            until, scale = _misfit(np.diff(totals), values[1:])
+            since, _ = _misfit(np.diff(totals), values[:-1])
+            # A sum that was worked out from the values begins with the first, and proves nothing.
+            is_derived = np.isclose(scale * totals[0], values[0], 0.02) and (
+                values[0] or starts_fit
+            )
+            # Nor does an inverter's power beside its yield outweigh whole days from midnight.
+            is_power = options.missing or abs(np.log10(scale) - round(np.log10(scale))) > 0.02
+            if until < min(0.15, since / 3) and not is_derived and not (is_power and starts_fit):
+                return UP_TO_STAMP
+            if since < min(0.15, until / 3):
+                return _FROM_STAMP
+        return None
+
+
+def _numbers(cells: NDArray[np.object_]) -> Values:
+    """The decimal mark only scales a counter, so any that fits will do."""
+    for mark in get_args(DecimalMark):
+        with suppress(InputError):
+            return read_numbers(cells.tolist(), range(len(cells)), mark)
+    return np.full(len(cells), np.nan)
+
+
+def _misfit(rises: Values, values: Values) -> tuple[float, float]:
+    """By what share the values differ from a multiple of the rises, and that multiple."""
+    known = (rises >= 0) & ~np.isnan(values)
+    rises, values = rises[known], values[known]
+    if len(rises) < 12 or rises.sum() <= 0 or values.sum() <= 0:
+        return np.inf, 1.0
+    scale = values.sum() / rises.sum()
+    return np.abs(values - scale * rises).sum() / values.sum() + 1e-6, scale
