@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import crowd, learning, parts, real
+from benchmarks import bills, crowd, learning, parts, real
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -18,6 +18,7 @@ PARTS = {
         real.solver_scaling,
         real.whole_years,
         crowd.bidding,
+        bills.demand_charge,
         parts.first_run,
         parts.start_up,
         parts.environments,

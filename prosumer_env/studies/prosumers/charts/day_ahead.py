@@ -32,6 +32,7 @@ def published(subject: Subject) -> Chart | None:
         frames,
         week_layout(days, [PRICE, "Draw (MW)"]),
         "agents",
+        first="day-ahead" if "day-ahead" in frames else None,
         wide=True,
         weeks=days.weeks(),
         first_week=telling_week(subject),
