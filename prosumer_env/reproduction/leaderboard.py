@@ -1,158 +1,169 @@
-"""The learning benchmark's leaderboard. Finished runs are kept in the folder, and not run again."""
+"""The benchmarks' leaderboards. Finished runs are kept in the folder, and not run again."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from prosumer_env.errors import ConvergenceError
-from prosumer_env.jobs import load_scenario
+from prosumer_env.jobs import Result, load_scenario
 from prosumer_env.progress import Progress
-from prosumer_env.registration import HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.report.tables import Table
 from prosumer_env.reproduction.page import Page
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import POLICY_NAME
 from prosumer_env.rl.evaluation.job import evaluate
-from prosumer_env.rl.tasks.stage import with_batteries
 from prosumer_env.rl.training.job import ALGORITHMS, train
-from prosumer_env.rl.training.on_weeks import STEPS
-from prosumer_env.studies.prosumers.fields import KINDS, ProsumerScenario
-from prosumer_env.studies.prosumers.study import ProsumerStudy
+from prosumer_env.rl.training.on_weeks import LIVE_STEPS, STEPS
+from prosumer_env.scenarios.fields import Scenario
+from prosumer_env.studies.prosumers.fields import KINDS
 from prosumer_env.sweeps.statistics import mean_and_half_width
 from prosumer_env.version import __version__
 
 TARIFFS = ("wholesale", "dynamic", "time-of-use")
+_LIVE_SCORES = {"saving_share": 3, "profit_share": 3, "peak_rise_mw": 0}
+"""Each with its number of decimals."""
+_A_THIRD = {"population.homes.agents": 6000}
 
 
-class Plan(NamedTuple):
-    """How much the leaderboard runs."""
+class Entrant(NamedTuple):
+    """A built-in kind or, with `steps`, an algorithm that trains for so many."""
 
-    seeds: int
-    steps: Mapping[str, int]
-    changes: Mapping[str, object]
-    """To the scenario."""
-    live: Mapping[str, object]
-    """Further changes for the live market, which has one agent for each home at each bus."""
+    name: str
+    steps: int | None = None
+    live: bool = False
 
-
-_COARSE = {"solver.charge_points": 101}
-FULL = Plan(5, STEPS, _COARSE, {"start": "2020-03-18", "days": 105, "scored_days": 91})
-QUICK = Plan(
-    2,
-    {"ppo": 1, "sac": 1},
-    _COARSE
-    | {"days": 70, "population.homes.buses": [2], "population.homes.homes.columns": ["home1"]},
-    {"days": 3, "scored_days": 2},
-)
+    def label(self, in_crowd: bool) -> str:
+        if self.steps is None:
+            return self.name + " (knows the future)" * (self.name == "value-iteration")
+        where = (" trained live" if self.live else " trained as a price-taker") * in_crowd
+        return f"{self.name.upper()}{where}, {self.steps:,} steps"
 
 
-@dataclass
-class _Column:
-    """The runs under one tariff."""
+_BUILT_IN = [Entrant(kind) for kind in KINDS]
+HOME_ENTRANTS = [*(Entrant(name, STEPS[name]) for name in ALGORITHMS), *_BUILT_IN]
+CROWD_ENTRANTS = [
+    *(Entrant(name, LIVE_STEPS[name], live=True) for name in ALGORITHMS),
+    Entrant("ppo", STEPS["ppo"]),
+    *(each for each in _BUILT_IN if each.name not in ("idle", "self-consumption")),
+]
 
-    tariff: str
-    plan: Plan
+
+@dataclass(frozen=True)
+class Board:
     folder: Path
+    quick: bool
     progress: Progress
 
-    def profit_share(self, agent: str, seed: int | None) -> float:
-        scenario = self._scenario({"seed": seed or 0})
-        if seed is None:
-            job = partial(evaluate, agent, scenario, progress=self.progress)
+    @property
+    def seeds(self) -> int:
+        return 2 if self.quick else 5
+
+    def home_table(self, entrants: Sequence[Entrant]) -> Table:
+        rows = [
+            [each.label(False), *(self._home_cell(each, tariff) for tariff in TARIFFS)]
+            for each in entrants
+        ]
+        rows.sort(key=lambda row: -sum(map(_mean_in, row[1:])))
+        return Table("Home-v0", ["Home-v0: profit share", *TARIFFS], rows)
+
+    def crowd_table(self, entrants: Sequence[Entrant]) -> Table:
+        # All rows of one size run together, since they share its best saving.
+        whole, third = (
+            [self._live_scores(each, name, changes) for each in entrants]
+            for name, changes in (("scores", {}), ("third", _A_THIRD))
+        )
+        rows = [
+            [
+                each.label(True),
+                *(_cell(runs, key, decimals) for key, decimals in _LIVE_SCORES.items()),
+                _cell(fewer, "saving_share"),
+            ]
+            for each, runs, fewer in zip(entrants, whole, third, strict=True)
+        ]
+        rows.sort(key=lambda row: -_mean_in(row[1]))
+        header = ["Saving share", "Profit share", "Rise in the peak (MW)", "Saving share, at a third"]
+        return Table("Crowd-v0", ["Crowd-v0", *header], rows)
+
+    def _home_cell(self, entrant: Entrant, tariff: str) -> str:
+        own: dict[str, object] = {"population.homes.tariff": tariff}
+        if self.quick:
+            own |= {"population.homes.buses": [2], "population.homes.homes.columns": ["home1"]}
+        scenario = self._scenario(HOMES_SCENARIO, own)
+        if entrant.steps is None:
+            path = self.folder / tariff / entrant.name / "scores.json"
+            runs = [self._scores(path, entrant, entrant.name, scenario, live=False)]
         else:
-            job = partial(
-                train,
-                scenario,
-                agent,
-                steps=self.plan.steps[agent],
-                out=self._folder_of(agent, seed),
-                force=True,
-                progress=self.progress,
-            )
-        return self._kept(agent, seed, "profit_share", scenario, lambda: job().profit_share)
+            runs = [self._trained(tariff, entrant, scenario, seed)[1] for seed in range(self.seeds)]
+        return _cell(runs, "profit_share")
 
-    def saving_share(self, agent: str, seed: int | None) -> float:
-        """As `compare` finds it, without the scores that the table does not show."""
+    def _live_scores(
+        self, entrant: Entrant, name: str, changes: Mapping[str, object]
+    ) -> list[dict[str, float]]:
+        """For each seed. Learners train on the scenario as it is, whatever the `changes`."""
+        scenario = self._scenario(CROWD_SCENARIO, {})
+        changed = load_scenario(scenario, changes)
+        if entrant.steps is None:
+            path = self.folder / "crowd" / entrant.name / f"{name}.json"
+            return [self._scores(path, entrant, entrant.name, changed, live=True)]
+        folders = [self._trained("crowd", entrant, scenario, seed)[0] for seed in range(self.seeds)]
+        return [
+            self._scores(each / f"{name}.json", entrant, each / POLICY_NAME, changed, live=True)
+            for each in folders
+        ]
 
-        def run_live() -> float:
-            policy = self._folder_of(agent, seed) / POLICY_NAME
-            run, best = (
-                self.live.simulation(agent if seed is None else policy),
-                self.live.best_cycle,
-            )
-            run.run(lambda: self.progress(f"{agent}, {self.tariff}", run.time, len(run.prices)))
-            if best.saving is None:
-                raise ConvergenceError("The search for the best saving did not converge.")
-            return float(best.saving_of(run).sum() / best.saving.sum())
+    def _scenario(self, name: str, changes: Mapping[str, object]) -> Scenario:
+        fewer = {"days": 70} if self.quick else {}
+        return load_scenario(name, {"solver.charge_points": 101, **fewer, **changes})
 
-        return self._kept(agent, seed, "saving_share", self.live.scenario, run_live)
+    def _trained(
+        self, column: str, entrant: Entrant, scenario: Scenario, seed: int
+    ) -> tuple[Path, dict[str, float]]:
+        folder = self.folder / column / f"{entrant.name}{'-live' * entrant.live}-{seed}"
+        seeded, steps = load_scenario(scenario, {"seed": seed}), 1 if self.quick else entrant.steps
+        job = partial(train, seeded, entrant.name, steps=steps, live=entrant.live, out=folder)
+        run = partial(job, force=True, progress=self.progress)
+        return folder, _kept(folder / "training.json", entrant, seeded, run)
 
-    @cached_property
-    def live(self) -> ProsumerStudy:
-        return ProsumerStudy(self._scenario({**self.plan.live, "split": 1e-6}), self.progress)
-
-    def _scenario(self, changes: Mapping[str, object]) -> ProsumerScenario:
-        own = {"population.homes.tariff": self.tariff, **self.plan.changes, **changes}
-        return with_batteries(load_scenario(HOMES_SCENARIO, own))
-
-    def _folder_of(self, agent: str, seed: int | None) -> Path:
-        return self.folder / self.tariff / (agent if seed is None else f"{agent}-{seed}")
-
-    def _kept(
-        self,
-        agent: str,
-        seed: int | None,
-        name: str,
-        scenario: ProsumerScenario,
-        find: Callable[[], float],
-    ) -> float:
-        """A score from the folder, if it was found for the same settings."""
-        path = self._folder_of(agent, seed) / f"{name}.json"
-        settings = [__version__, scenario.fingerprint(), self.plan.steps.get(agent)]
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            if (kept := json.loads(path.read_bytes()))["settings"] == settings:
-                return float(kept[name])
-        score = find()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_together({path: json.dumps({"settings": settings, name: score}).encode()})
-        return score
+    def _scores(
+        self, path: Path, entrant: Entrant, agent: str | Path, scenario: Scenario, *, live: bool
+    ) -> dict[str, float]:
+        run = partial(evaluate, agent, scenario, live=live, progress=self.progress)
+        return _kept(path, entrant, scenario, run)
 
 
 def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
-    plan = QUICK if quick else FULL
-    columns = [_Column(tariff, plan, folder, progress) for tariff in TARIFFS]
-    rows = []
-    for agent in (*ALGORITHMS, *KINDS):
-        seeds = range(plan.seeds) if agent in ALGORITHMS else [None]
-        cells = [
-            _cell([score(agent, seed) for seed in seeds])
-            for column in columns
-            for score in (column.profit_share, column.saving_share)
-        ]
-        rows.append([_name(agent, plan), *cells])
-    rows.sort(key=lambda row: -sum(float(cell.split()[0]) for cell in row[1::2]))
-    header = ["Agent", *(f"{name}: {share}" for name in TARIFFS for share in ("profit", "saving"))]
-    live = columns[0].live.scenario
+    board = Board(folder, quick, progress)
     answer = (
-        f"Profit shares are over the test weeks. Saving shares are over the last "
-        f"{live.scored_days} days of a live run of {live.days} from {live.calendar.start}, with "
-        "one agent for each home at each bus. Those days include training weeks. Learners show the "
-        f"mean of seeds 0 to {plan.seeds - 1} and its 95% confidence interval. The other rows are "
-        "one run each, with seed 0."
+        f"All scores are over the test weeks. Learners show the mean of seeds 0 to {board.seeds - 1} "
+        "and its 95% confidence interval. The other rows are one run each, with seed 0."
     )
-    return Page("The learning benchmark", answer, [Table("Leaderboard", header, rows)])
+    tables = board.crowd_table(CROWD_ENTRANTS), board.home_table(HOME_ENTRANTS)
+    return Page("The learning benchmarks", answer, [*tables])
 
 
-def _name(agent: str, plan: Plan) -> str:
-    if agent in ALGORITHMS:
-        return f"{agent.upper()}, {plan.steps[agent]:,} steps"
-    return agent + " (knows the future)" * (agent == "value-iteration")
+def _kept(
+    path: Path, entrant: Entrant, scenario: Scenario, run: Callable[[], Result]
+) -> dict[str, float]:
+    """A run's scores from the folder, if they were found for the same settings."""
+    settings = [__version__, scenario.fingerprint(), entrant.steps]
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if (kept := json.loads(path.read_bytes()))["settings"] == settings:
+            return dict(kept["scores"])
+    summary = run().summary
+    scores = {key: summary[key] for key in _LIVE_SCORES if key in summary}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_together({path: json.dumps({"settings": settings, "scores": scores}).encode()})
+    return scores
 
 
-def _cell(scores: list[float]) -> str:
-    mean, half_width = mean_and_half_width(scores)
-    return f"{mean:z.3f}" + ("" if half_width is None else f" ± {half_width:.3f}")
+def _cell(runs: Sequence[Mapping[str, float]], key: str, decimals: int = 3) -> str:
+    mean, half_width = mean_and_half_width([run[key] for run in runs])
+    return f"{mean:z.{decimals}f}" + ("" if half_width is None else f" ± {half_width:.{decimals}f}")
+
+
+def _mean_in(cell: str) -> float:
+    return float(cell.split()[0])

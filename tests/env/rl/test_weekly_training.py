@@ -68,17 +68,19 @@ def test_a_run_too_short_to_validate_is_refused_before_any_work(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.filterwarnings("ignore:No trained policy")
 def test_the_leaderboard_resumes_and_writes_the_manuals_table(tmp_path, monkeypatch):
+    belief, sac = leaderboard.Entrant("belief"), leaderboard.Entrant("sac", 1)
     monkeypatch.setattr(leaderboard, "TARIFFS", ["wholesale"])
-    monkeypatch.setattr(leaderboard, "ALGORITHMS", ["sac"])
+    monkeypatch.setattr(leaderboard, "HOME_ENTRANTS", [belief, sac])
+    monkeypatch.setattr(leaderboard, "CROWD_ENTRANTS", [belief, sac._replace(live=True)])
     page = leaderboard.reproduce(tmp_path, True, silent)
-    rows = {name: cells for name, *cells in page.parts[0].rows}
-    changes = {"population.homes.tariff": "wholesale", "split": 1e-6, **leaderboard.QUICK.changes}
-    scenario = load_scenario("ieee14-homes", changes)
-    live = compare(load_scenario(scenario, leaderboard.QUICK.live), ["belief"]).results["belief"]
-    expected = evaluate("belief", scenario).profit_share, live["saving_share"]
-    assert rows["belief"] == [f"{share:.3f}" for share in expected]
-    assert all("±" in cell for cell in rows["SAC, 1 steps"])
+    rows, homes = ({name: cells for name, *cells in table.rows} for table in page.parts)
+    third = evaluate("belief", load_scenario(small_crowd(70), {"population.homes.agents": 6000}), live=True)
+    home = few_homes(tariff="wholesale", buses=[2], **{"homes.columns": ["home1"]})
+    assert rows["belief"][3] == f"{third.saving_share:.3f}" != rows["belief"][0]
+    assert homes["belief"] == [f"{evaluate('belief', home).profit_share:.3f}"]
+    assert all("±" in cell for cell in rows["SAC trained live, 1 steps"] + homes["SAC, 1 steps"])
 
     for job in "train", "evaluate":
         monkeypatch.setattr(leaderboard, job, lambda *_, **__: pytest.fail("It ran again."))
