@@ -15,7 +15,7 @@ from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack
 
 FORMAT_VERSION = 3
-"""Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds `Crowd-v0`'s."""
+"""Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds later features."""
 _REMEDY = "Name a file that `train` or `export_policy` wrote."
 
 

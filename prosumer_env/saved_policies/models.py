@@ -143,7 +143,7 @@ def _layout(seen: Space[Array], acts: Space[Array]) -> Mapping[str, tuple[float,
     for bounds in LAYOUTS.values():
         if seen.shape == (len(bounds),) and acts.shape == (1,) and hasattr(acts, "low"):
             return bounds
-    sizes = " or ".join(f"{name}'s ({len(bounds)},)" for name, bounds in LAYOUTS.items())
+    sizes = " or ".join(f"({len(bounds)},) of {name}" for name, bounds in LAYOUTS.items())
     raise InputError(
         f"This model maps {_shape(seen)} observations to {_shape(acts)} actions, and a policy maps "
         f"{sizes} to (1,). Train it on one of those, or on one's Stable-Baselines3 form."

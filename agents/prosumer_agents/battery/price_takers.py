@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import step_cost
+from prosumer_agents.battery.behind_meter import highest_step, step_cost
 from prosumer_agents.battery.departure import departing_step
 from prosumer_agents.battery.physics import Physics, draw, feasible
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, lean_kernel
-from prosumer_agents.meter import reading
+from prosumer_agents.meter import NO_TOP, reading
 
 HOME, START, HOUR, END = range(4)
 """The columns of a place: its home, its first hour, the hour about to clear, and its end."""
 LAW, FLEET, LOAD = range(3)
 """The columns of `Tables.homes`."""
-FLOOR, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(4)
-"""The columns of `Tables.terms`. The floor and full power are in shares of capacity."""
-BUY, SELL, LMP, WORTH = range(4)
+FLOOR, TOP, CAPACITY_MWH, FULL_POWER, HOURLY_CHARGE = range(5)
+"""The columns of `Tables.terms`. The meter's limits and full power are in shares of capacity."""
+BUY, SELL, CAPPED_SELL, LMP, WORTH = range(5)
 """The columns of `Tables.prices`. The worth is what shaping counts for stored energy."""
 CHARGE, FIRST_CHARGE, EARNED = range(3)
 """The columns of a place's state."""
@@ -126,6 +126,8 @@ def _step(
 ) -> float:
     action = min(max(action, -1.0), 1.0)
     wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
+    if terms[TOP] < NO_TOP:
+        wanted = min(wanted, highest_step(physics, net, terms[TOP]))
     return feasible(physics, charge, wanted)
 
 

@@ -17,7 +17,7 @@ from prosumer_agents.battery.price_takers import (
     LAW,
     PROFIT,
     REWARD,
-    SELL,
+    CAPPED_SELL,
     START,
 )
 from prosumer_agents.calendar import WEEK_HOURS
@@ -50,7 +50,7 @@ class Groups(PriceTakers, Game):
         self.size, self.learners = checked_size(size), task.count
         self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._task, self._split = task, Split(weeks, task.scenario.days)
-        super().__init__(task.owners, task.tables)
+        super().__init__(task.owners, task.tables, list(task.bounds))
         self._fleets, self._buses = task.tables.homes[:, FLEET], task.model.fleet_buses
         capacity_mwh = task.sizes * task.tables.terms[task.tables.homes[:, LAW], CAPACITY_MWH]
         self._mw_by_bus = (
@@ -59,7 +59,7 @@ class Groups(PriceTakers, Game):
         first = list(task.bounds).index(TARIFF_FEATURES[0])
         self._live_features = slice(first, first + len(TARIFF_FEATURES))
         is_linear = all(each.homes.tariff.is_linear for each in task.owners)
-        self._sides, self._clock = [BUY] if is_linear else [BUY, SELL], WEEK_HOURS
+        self._sides, self._clock = [BUY] if is_linear else [BUY, CAPPED_SELL], WEEK_HOURS
         self._paid = np.zeros((WEEK_HOURS, self.size, len(self._sides), len(self._buses)))
         """The last week's prices, in a ring that turns for all places at once."""
         self.lmp = self.storage_mw = np.zeros((self.size, task.lmp.shape[1]))

@@ -1,5 +1,6 @@
 """A simulation in which a caller chooses some batteries' actions."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -55,6 +56,8 @@ class _Account:
         self.batteries, self.policy, self.chosen = batteries, policy, policy.chosen
         self._bus, self._charge = batteries.bus[self.chosen], batteries.charge[self.chosen].copy()
         self._gain, self._first_value = np.zeros(len(self._bus)), self._charge * self._worth(0)
+        self._reference = copy.deepcopy(batteries.idle_ledger)
+        """The accounts with no battery, at prices that nobody moves."""
 
     def close_hour(self, time: int, lmp: Array, reference: Sequence[Array]) -> list[Array]:
         """The reward and each of `MONEY_KEYS`, for the hour that has just cleared."""
@@ -63,26 +66,31 @@ class _Account:
         batteries.add_earnings(earned, time, lmp[batteries.channels])
         batteries.add_wear(worn)
         profit = earned[chosen] - worn[chosen]
-        net_kw = batteries.view(time).net_load_kw[chosen]
-        read_mw = reading(net_kw, floor_of(batteries.export_limit_kw)) / 1000
-        idle_bill = cost(*self.prices(time, lmp), read_mw)
-        buy, sell = batteries.tariff.prices(time, *(each[batteries.channels] for each in reference))
-        reference_bill = cost(buy[self._bus], sell[self._bus], read_mw)
+        read_kw = reading(batteries.view(time).net_load_kw, floor_of(batteries.export_limit_kw))
+        unmoved = batteries.tariff.billed_prices(time, *(p[batteries.channels] for p in reference))
+        if batteries.idle_ledger and self._reference:
+            self._reference.enter(time, *unmoved, read_kw)
+            idle_bill, reference_bill = batteries.idle_ledger.paid[chosen], self._reference.paid[chosen]
+        else:
+            idle_bill, reference_bill = (
+                cost(buy[self._bus], sell[self._bus], read_kw[chosen] / 1000)
+                + batteries.tariff.daily_charge / DAY_HOURS
+                for buy, sell in (batteries.known.billed_rates(time, lmp[batteries.channels]), unmoved)
+            )
         self._gain = self._gain + profit + (reference_bill - idle_bill)
         before, self._charge = self._charge, batteries.charge[chosen].copy()
         worth = self._worth(time + 1)
         return [
-            profit - idle_bill - batteries.tariff.daily_charge / DAY_HOURS,
+            profit - idle_bill,
             profit,
             (self._charge - before) * worth,
             self._gain,
             self._charge * worth - self._first_value,
         ]
 
-    def prices(self, time: int, lmp: Array) -> tuple[Array, Array]:
-        """Each owner's buying and selling price."""
-        buy, sell = self.batteries.known.rates(time, lmp[self.batteries.channels])
-        return buy[self._bus], sell[self._bus]
+    def buy_price(self, time: int, lmp: Array) -> float:
+        """The first owner's."""
+        return float(self.batteries.known.rates(time, lmp[self.batteries.channels])[0][self._bus[0]])
 
     def _worth(self, time: int) -> Array:
         """Of a full battery, in dollars."""
@@ -155,6 +163,6 @@ class Episode:
         reference = [cycle[time % len(cycle)] for cycle in self._references]
         money = [account.close_hour(time, lmp, reference) for account in self._accounts]
         shown = self._accounts[0]
-        buy, charge = shown.prices(time, lmp)[0][0], shown.batteries.charge[shown.chosen].mean()
-        self.today = [*self.today[: time % DAY_HOURS], (float(buy), float(charge))]
+        buy, charge = shown.buy_price(time, lmp), shown.batteries.charge[shown.chosen].mean()
+        self.today = [*self.today[: time % DAY_HOURS], (buy, float(charge))]
         return lmp, np.hstack(money)

@@ -26,7 +26,7 @@ class Homes(PriceTakers):
         self.size, self.terminates = checked_size(size), terminate
         self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._split, self._homes = Split(weeks, task.scenario.days), task.count
-        super().__init__(task.owners, task.tables)
+        super().__init__(task.owners, task.tables, list(task.bounds))
 
     def checked_options(self, options: Options) -> Columns:
         chosen = whole_numbers(options, ("home", "week"), self.size)

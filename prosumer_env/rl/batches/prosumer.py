@@ -34,9 +34,8 @@ class Prosumers(PriceTakers):
         cycle, self._day_before = stage.equilibrium_prices()
         self._lmp = cycle[np.arange(self.hours + 1) % len(cycle)]
         self._tabulator = Tabulator(FEATURES, self._model.calendar)
-        super().__init__(
-            owners, self._tabulator.for_copies(owners, map(self._quotes, owners), size)
-        )
+        tables = self._tabulator.for_copies(owners, map(self._quotes, owners), size)
+        super().__init__(owners, tables, FEATURES)
 
     def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
         scenario, tables = self._model.scenario, self._tables

@@ -21,6 +21,7 @@ from prosumer_env.rl.tasks.homes import PRICES, HomeTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.prosumers.agents import resolve
+from prosumer_env.studies.prosumers.findings.months import describe_approximation
 from prosumer_env.studies.study import Agents
 
 
@@ -105,6 +106,7 @@ def evaluate(
             best = task.best_savings(numbers)
             summary |= {"live": True, "best_daily_saving": float(best.mean() / WEEK_DAYS)}
             variables |= _savings(plays, best)
+        summary |= describe_approximation(task.model, task.lmp, hindsight=True)
         findings = Findings(summary | {"results": results}, variables)
         result = result_of("evaluate", task.scenario, findings)
         store(result, folder)

@@ -100,8 +100,9 @@ class WeekRun:
             owners.stream.child("own").child(self._week),
             stands_for=owners.fields.agents / owners.homes.homes,
             calendar=calendar,
-            tariff=owners.homes.tariff.from_hour(self._offset),
+            tariff=owners.homes.tariff.during(slice(self._offset, self._offset + calendar.steps)),
             export_limit_kw=owners.homes.export_limit_kw,
+            import_limit_kw=owners.homes.import_limit_kw,
         )
 
     def _policy(self, law: int) -> Policy:
@@ -128,7 +129,8 @@ class WeekRun:
         leaders = first + np.arange(0, owners.count, owners.count // owners.groups)
         episodes = Episodes(leaders, np.full(len(leaders), self._week))
         outlooks = [outlook for _, outlook in task.outlooks(episodes)]
-        return Foreseeing(outlooks, HISTORY_HOURS, task.scenario.solver.charge_points)
+        points = task.scenario.solver.charge_points
+        return Foreseeing(outlooks, HISTORY_HOURS, points, task.stakes(law, self._week))
 
 
 def foresees(owners: Owners, kind: Kind | None) -> bool:

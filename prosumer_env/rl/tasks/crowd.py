@@ -87,28 +87,29 @@ class CrowdTask(HomeTask):
         players = [
             player
             for law in range(len(self.owners))
-            for player in self._players(law, hours_of([week]), as_planner)
+            for player in self._players(law, week, as_planner)
         ]
         # The scenario's own settings may be coarse, and every score hangs on this.
         game = game_of(self._market(hours_of([week])), players, Solver(max_iterations=3000))
         return find_equilibrium(game).require_converged()
 
-    def _players(self, law: int, hours: Array, as_planner: bool) -> list[Player]:
+    def _players(self, law: int, week: int, as_planner: bool) -> list[Player]:
         owners = self.owners[law]
         homes, battery = owners.homes, owners.battery
-        if as_planner:  # An export limit stays, since it is a fact of the wires.
+        if as_planner:  # The meter's limits stay, since they are facts of the wires.
             homes, battery = replace(homes, tariff=WHOLESALE), replace(battery, wear_per_kwh=0)
-        per_bus = homes.homes if homes.feels_own_load else 1
-        tariff = homes.tariff.from_hour(int(hours[0]))
-        floor = floor_of(homes.export_limit_kw, battery.capacity_kwh)
-        net = self.net_load_kw[law][hours] / battery.capacity_kwh
+        terms, capacity_kwh, top = self.stakes(law, week)
+        floor, per_bus = floor_of(homes.export_limit_kw, capacity_kwh), homes.homes
+        home = Home(homes.tariff.from_hour(week * WEEK_HOURS), None, floor, top)
+        if homes.feels_own_load:
+            nets = self.net_load_kw[law][hours_of([week])].T[..., None] / capacity_kwh
+            each = [replace(home, net=net, terms=None if as_planner else terms) for net in nets]
+        else:
+            each, per_bus = [home] * len(homes.channels), 1
+        count, buses = owners.fields.agents / per_bus, homes.channels.repeat(per_bus).tolist()
         return [
-            Player(
-                CycleFleet(battery, owners.fields.agents / per_bus, 1.0, home, first_charge=0.0),
-                [bus],
-            )
-            for group, bus in enumerate(homes.channels.repeat(per_bus).tolist())
-            for home in [Home(tariff, net[:, [group]] if homes.feels_own_load else None, floor)]
+            Player(CycleFleet(battery, count, 1.0, home, first_charge=0.0), [bus])
+            for home, bus in zip(each, buses, strict=True)
         ]
 
     def _market(self, hours: Array) -> CycleMarket:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from prosumer_agents.battery.behind_meter import Outlook
-from prosumer_agents.battery.observing.observation import LAYOUTS
+from prosumer_agents.battery.observing.observation import layout
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.hindsight import best_from_empty
-from prosumer_agents.battery.price_takers import BUY, CAPACITY_MWH, FLOOR, SELL, Tables
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.battery.planning.month import Stakes
+from prosumer_agents.battery.price_takers import BUY, CAPPED_SELL, TOP, CAPACITY_MWH, FLOOR, SELL, Tables
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
 from prosumer_env.errors import InputError, suggest
@@ -50,13 +51,14 @@ class HomeTask:
             raise InputError(f"No prices are named '{prices}'. {suggest(str(prices), PRICES)}")
         self.scenario, self._prices = scenario, prices
         self.model = Model(scenario, scenario.seed)
-        self.owners = [_one_in_each_home(owners) for owners in self.model.owners]
+        self.owners = [_one_in_each_home(scenario, owners) for owners in self.model.owners]
         self.count = sum(owners.count for owners in self.owners)
         hours, fleets = scenario.calendar.steps, len(self.model.fleet_buses)
         fewer = "Use fewer days, buses or homes."
         require_at_most(hours * self.count, _MOST_HOME_HOURS, "hours over all homes", fewer)
         require_at_most(hours * fleets, _MOST_FLEET_HOURS, "hours over all fleets", fewer)
-        self.bounds = LAYOUTS[self.env]
+        months = [each.homes.tariff.monthly for each in self.owners]
+        self.bounds = layout(self.env, any(each and each.has_peaks for each in months))
         self.pays_published = any(each.homes.tariff.pays_published for each in self.owners)
         self._best: dict[tuple[int, ...], Array] = {}
 
@@ -117,15 +119,18 @@ class HomeTask:
     def best_profits(self, episodes: Episodes, rates: Array | None = None) -> Array:
         """The same for each episode, at its own prices or at other `rates` for the whole run."""
         outlooks = list(self.outlooks(episodes, rates))
-        # Homes that meet the same prices and the same load share one search.
-        keys = [(law, *(part.tobytes() for part in outlook[:3])) for law, outlook in outlooks]
-        distinct = list(dict(zip(keys, outlooks, strict=True)).items())
-        best: dict[object, float] = {}
+        # Homes that meet the same prices and the same load in one week share one search.
+        keys = [
+            (law, week, b"".join(part.tobytes() for part in outlook[:3]))
+            for (law, outlook), week in zip(outlooks, episodes.weeks.tolist(), strict=True)
+        ]
+        distinct, best = list(dict(zip(keys, outlooks, strict=True)).items()), dict[object, float]()
+        stakes = {pair: self.stakes(*pair) for pair in {key[:2] for key in keys}}
 
         def search(first: int, stop: int) -> None:
             for key, (law, outlook) in distinct[first:stop]:
-                capacity_mwh = self.tables.terms[law, CAPACITY_MWH]
-                best[key] = capacity_mwh * best_from_empty(self.laws[law], outlook)
+                most = best_from_empty(self.laws[law], outlook, stakes[key[:2]])
+                best[key] = self.tables.terms[law, CAPACITY_MWH] * most
 
         in_parallel(search, len(distinct))
         return np.array([best[key] for key in keys])
@@ -142,16 +147,26 @@ class HomeTask:
             net = np.where(self.owners[law].homes.feels_own_load, tables.net[load, hours, None], 0)
             yield law, Outlook(buy, sell, net, tables.terms[law, FLOOR])
 
+    def stakes(self, law: int, week: int) -> Stakes:
+        """What a population's homes face in a week beyond each hour's prices."""
+        owners = self.owners[law]
+        tariff = owners.homes.tariff.during(slice(week * WEEK_HOURS, (week + 1) * WEEK_HOURS))
+        terms = tariff.terms if tariff.feels_month else None
+        return Stakes(terms, owners.battery.capacity_kwh, self.tables.terms[law, TOP])
+
     def _quotes(self, owners: Owners) -> Quotes:
         """Stored energy is worth the mean price of the last 24 hours."""
         published = self.published if self.pays_published else None
         rates = rates_of(owners.homes, np.arange(len(self.lmp)), self.lmp, published)
-        middle = np.pad(rates[..., [BUY, SELL]].mean(axis=2), ((DAY_HOURS, 0), (0, 0)))
+        middle = np.pad(rates[..., [BUY, CAPPED_SELL]].mean(axis=2), ((DAY_HOURS, 0), (0, 0)))
         return Quotes(rates, sliding_window_view(middle, DAY_HOURS, axis=0).mean(axis=2))
 
 
-def _one_in_each_home(owners: Owners) -> Owners:
-    """One agent for each home at each bus, of the size that it has before `split`."""
+def _one_in_each_home(scenario: ProsumerScenario, owners: Owners) -> Owners:
+    """One agent for each home at each bus, of the size that it has before `split`.
+
+    Each of its weeks is billed alone, as part of one month.
+    """
     homes, fields = owners.homes, owners.fields
     assert fields.battery
     size = fields.agents / homes.agents_per_bus
@@ -161,7 +176,8 @@ def _one_in_each_home(owners: Owners) -> Owners:
         agents_per_bus=homes.homes,
         load=load,
         solar=solar,
-        tariff=replace(homes.tariff, daily_charge=homes.tariff.daily_charge / size),
+        tariff=scenario.priced_tariffs[fields.tariff].apart(range(0, scenario.calendar.steps, WEEK_HOURS)),
         export_limit_kw=fields.export_limit_kw,
+        import_limit_kw=fields.import_limit_kw,
     )
     return replace(owners, homes=real, battery=fields.battery.scaled())

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.battery.history import recent_throughout
-from prosumer_agents.battery.observing.features import DayAhead
+from prosumer_agents.battery.observing.features import PEAK, DayAhead
 from prosumer_agents.battery.observing.observation import OWN_FEATURES, Evidence, assemble
-from prosumer_agents.battery.price_takers import BUY, SELL, Tables
+from prosumer_agents.battery.price_takers import BUY, CAPPED_SELL, Tables
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.households import Households, NoisyProfile
-from prosumer_agents.meter import floor_of
+from prosumer_agents.meter import floor_of, top_of
 from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_env.studies.prosumers.model import Owners
 
@@ -51,7 +51,8 @@ def rates_of(homes: Households, hours: Array, lmp: Array, published: Array | Non
     """`Quotes.rates`, from the market's prices as [hour, every bus]."""
     lmp = lmp[:, homes.channels]
     ahead = None if published is None else published[:, homes.channels]
-    return np.stack([*homes.tariff.prices(hours, lmp, ahead), lmp], axis=-1)
+    _, capped = homes.tariff.prices(hours, lmp, ahead)
+    return np.stack([*homes.tariff.billed_prices(hours, lmp, ahead), capped, lmp], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,8 @@ class Tabulator:
         return net_kw.T / owners.battery.capacity_kwh, features
 
     def _names(self, *, own: bool) -> list[str]:
-        return [name for name in self.features[1:] if (name in OWN_FEATURES) == own]
+        """The peak is no load's and no fleet's. The fleet's table keeps a column free for it."""
+        return [name for name in self.features[1:] if (name in OWN_FEATURES - {PEAK}) == own]
 
     def _tables(
         self,
@@ -120,11 +122,11 @@ class Tabulator:
 
     def _evidence(self, owners: Owners) -> Evidence:
         steps = np.arange(self.first, self.calendar.steps + 1)[:, None]
-        return Evidence(owners.battery, steps, self.calendar.start)
+        return Evidence(owners.battery, steps, self.calendar.start, peak_kw=lambda: np.zeros(1))
 
     def _of_fleet(self, owners: Owners, quotes: Quotes, bus: int) -> Evidence:
         """One bus at a time, since a year of every bus's recent days would fill the memory."""
-        paid, own = quotes.rates[:, bus, [BUY, SELL], None], np.s_[..., bus : bus + 1]
+        paid, own = quotes.rates[:, bus, [BUY, CAPPED_SELL], None], np.s_[..., bus : bus + 1]
         evidence = self._evidence(owners)._replace(
             recent_prices=lambda: recent_throughout(paid, self.first)
         )
@@ -147,7 +149,8 @@ def _terms(owners: Owners) -> list[float]:
     homes, battery = owners.homes, owners.battery
     return [
         floor_of(homes.export_limit_kw, battery.capacity_kwh),
+        top_of(homes.import_limit_kw, battery.capacity_kwh),
         battery.capacity_kwh / 1000,
         battery.power_kw / battery.capacity_kwh,
-        homes.tariff.daily_charge / DAY_HOURS,
+        0.0 if homes.tariff.monthly else homes.tariff.daily_charge / DAY_HOURS,
     ]

@@ -50,6 +50,9 @@ HOME_BOUNDS = {
 """Each feature, in order, with its range. The manual says what they mean."""
 HOME_FEATURES = tuple(HOME_BOUNDS)
 
+PEAK = "peak"
+"""It follows those, under a demand charge only."""
+
 _OF_A_DAY = [*_AHEAD, "highest", "lowest"]
 MARKET_BOUNDS = {
     "published_spread": _SHARE,

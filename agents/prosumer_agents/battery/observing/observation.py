@@ -12,6 +12,7 @@ from prosumer_agents.battery.observing.features import (
     HOME_BOUNDS,
     LOAD_FEATURES,
     MARKET_BOUNDS,
+    PEAK,
     TARIFF_FEATURES,
     DayAhead,
     calendar_features,
@@ -39,11 +40,24 @@ BOUNDS = {
 """Each feature of `Prosumer-v0`, in order, with its range. The manual says what they mean."""
 
 FEATURES = tuple(BOUNDS)
-LAYOUTS = {"Home-v0": HOME_BOUNDS, "Crowd-v0": HOME_BOUNDS | MARKET_BOUNDS, "Prosumer-v0": BOUNDS}
-ALL_FEATURES = frozenset().union(*LAYOUTS.values())
-OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES})
-"""Those in which the batteries at one bus differ. In every layout they come first."""
+OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES, PEAK})
+"""Those in which the batteries at one bus differ."""
 _OF_THE_LAST_DAY = FEATURES[FEATURES.index("price_spread") :]
+
+
+def layout(env: str, has_peak: bool = False) -> dict[str, tuple[float, float]]:
+    """An environment's features, in order, with their ranges."""
+    home = HOME_BOUNDS | ({PEAK: (0.0, 1.0)} if has_peak else {})
+    layouts = {"Home-v0": home, "Crowd-v0": home | MARKET_BOUNDS, "Prosumer-v0": BOUNDS}
+    if env not in layouts:
+        raise DeviceError(f"No observation is that of {env!r}. Choose from: {', '.join(layouts)}.")
+    return layouts[env]
+
+
+LAYOUTS = {env: layout(env) for env in ("Home-v0", "Crowd-v0", "Prosumer-v0")} | {
+    f"{env} with a peak": layout(env, has_peak=True) for env in ("Home-v0", "Crowd-v0")
+}
+ALL_FEATURES = frozenset().union(*LAYOUTS.values())
 
 
 def observations(view: View, env: str = "Home-v0") -> Array:
@@ -61,9 +75,7 @@ def observations(view: View, env: str = "Home-v0") -> Array:
     >>> watcher.seen.shape
     (42, 55)
     """
-    if env not in LAYOUTS:
-        raise DeviceError(f"No observation is that of {env!r}. Choose from: {', '.join(LAYOUTS)}.")
-    return observe(view, tuple(LAYOUTS[env]))
+    return observe(view, tuple(layout(env, view.peak_kw is not None)))
 
 
 def _absent() -> NoReturn:
@@ -86,6 +98,7 @@ class Evidence(NamedTuple):
     coming_buy_prices: Callable[[], Array] = _absent
     """With a first axis of 24 hours, from this one on."""
     day_ahead: Callable[[], DayAhead] = _absent
+    peak_kw: Callable[[], Array] = _absent
 
 
 def evidence_of(view: View) -> Evidence:
@@ -114,11 +127,13 @@ def evidence_of(view: View) -> Evidence:
         lambda: known.prices.recent(step),
         lambda: from_now(view.buy_prices),
         day_ahead,
+        lambda: 0 * view.charge if (peak_kw := view.peak_kw) is None else peak_kw,
     )
 
 
 _MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = {
     ("net_load",): lambda e: [squashed(e.net_load_kw() / e.battery.power_kw)],
+    (PEAK,): lambda e: [squashed(e.peak_kw() / e.battery.power_kw)],
     LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
     ("hour_sin", "hour_cos"): lambda e: clock(e.step),
     ("power_limit", "round_trip_loss"): lambda e: _battery_features(e.battery.physics()),
