@@ -13,6 +13,7 @@ from benchmarks.measure import ratios, seconds, spread
 from benchmarks.parts import Rows, Settings
 
 _STEPS, _VECTOR_STEPS, _HOMES = 20_000, 2_000, 1024
+_WEEKS, _CROWD_STEPS = 256, 338
 _MAKING = """
 import time, gymnasium, prosumer_env
 started = time.perf_counter()
@@ -31,20 +32,23 @@ print(time.perf_counter() - started)
 def learning(settings: Settings) -> Rows:
     """Through `gymnasium.make` and `make_vec`, with their default wrappers and with resets."""
     pendulum = _single("Pendulum-v1")
+
+    def beside(label: str, rate: Callable[[], float], target: str) -> list[str]:
+        ours, peers = zip(*((rate(), pendulum()) for _ in range(settings.repeats)), strict=True)
+        cells = spread(ours, ",.0f"), spread(peers, ",.0f"), spread(ratios(ours, peers)) + "×"
+        return [label, *cells, target]
+
     for name, batch in ("Home-v0", "Home-v0"), ("Prosumer-v0", "ProsumerBatch-v0"):
-        rates = {
-            f"{name}, 1,000 steps a second": (_single(f"prosumer_env/{name}"), "≥ 0.5×"),
-            f"  {_HOMES:,} in a vector": (_vector(f"prosumer_env/{batch}"), "≥ 30×"),
-        }
-        for label, (rate, target) in rates.items():
-            ours, peers = zip(*((rate(), pendulum()) for _ in range(settings.repeats)), strict=True)
-            cells = spread(ours, ",.0f"), spread(peers, ",.0f"), spread(ratios(ours, peers)) + "×"
-            yield [label, *cells, target]
+        yield beside(f"{name}, 1,000 steps a second", _single(f"prosumer_env/{name}"), "≥ 0.5×")
+        vector = _vector(f"prosumer_env/{batch}", _HOMES, _VECTOR_STEPS)
+        yield beside(f"  {_HOMES:,} in a vector", vector, "≥ 30×")
         scripts = _MAKING.format(name), _IMPORTING
         pairs = (tuple(map(_timed_by_itself, scripts)) for _ in range(settings.repeats))
         ours, peers = zip(*pairs, strict=True)
         cells = spread(ours), spread(peers), spread(ratios(peers, ours)) + "×"
         yield ["  make, or import pandapower, s", *cells, "> 1×"]
+    crowd = _vector("prosumer_env/Crowd-v0", _WEEKS, _CROWD_STEPS)
+    yield beside(f"Crowd-v0, {_WEEKS} weeks, 1,000 group steps a second", crowd, "≥ 15×")
 
 
 def policies(settings: Settings) -> Rows:
@@ -82,17 +86,18 @@ def _single(name: str) -> Callable[[], float]:
     return lambda: _STEPS / 1000 / seconds(play)
 
 
-def _vector(name: str) -> Callable[[], float]:
-    env = gymnasium.make_vec(name, num_envs=_HOMES)
+def _vector(name: str, copies: int, steps: int) -> Callable[[], float]:
+    env = gymnasium.make_vec(name, num_envs=copies)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).uniform(-1, 1, (_VECTOR_STEPS, _HOMES, 1)).astype(np.float32)
+    shape = steps, *(env.action_space.shape or ())
+    actions = np.random.default_rng(0).uniform(-1, 1, shape).astype(np.float32)
 
     def play() -> None:
         for action in actions:
             env.step(action)
 
     play()
-    return lambda: _VECTOR_STEPS * _HOMES / 1000 / seconds(play)
+    return lambda: actions.size / 1000 / seconds(play)
 
 
 def _timed_by_itself(script: str) -> float:
