@@ -85,7 +85,12 @@ class Board:
             for each, runs, fewer in zip(entrants, whole, third, strict=True)
         ]
         rows.sort(key=lambda row: -_mean_in(row[1]))
-        header = ["Saving share", "Profit share", "Rise in the peak (MW)", "Saving share, at a third"]
+        header = [
+            "Saving share",
+            "Profit share",
+            "Rise in the peak (MW)",
+            "Saving share, at a third",
+        ]
         return Table("Crowd-v0", ["Crowd-v0", *header], rows)
 
     def _home_cell(self, entrant: Entrant, tariff: str) -> str:
@@ -138,8 +143,9 @@ class Board:
 def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
     board = Board(folder, quick, progress)
     answer = (
-        f"All scores are over the test weeks. Learners show the mean of seeds 0 to {board.seeds - 1} "
-        "and its 95% confidence interval. The other rows are one run each, with seed 0."
+        "All scores are over the test weeks. Learners show the mean of seeds 0 to "
+        f"{board.seeds - 1} and its 95% confidence interval. The other rows are one run each, with "
+        "seed 0."
     )
     tables = board.crowd_table(CROWD_ENTRANTS), board.home_table(HOME_ENTRANTS)
     return Page("The learning benchmarks", answer, [*tables])

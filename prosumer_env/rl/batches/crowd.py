@@ -11,13 +11,13 @@ from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.price_takers import (
     BUY,
     CAPACITY_MWH,
+    CAPPED_SELL,
     END,
     FLEET,
     HOUR,
     LAW,
     PROFIT,
     REWARD,
-    CAPPED_SELL,
     START,
 )
 from prosumer_agents.calendar import WEEK_HOURS

@@ -70,12 +70,18 @@ class _Account:
         unmoved = batteries.tariff.billed_prices(time, *(p[batteries.channels] for p in reference))
         if batteries.idle_ledger and self._reference:
             self._reference.enter(time, *unmoved, read_kw)
-            idle_bill, reference_bill = batteries.idle_ledger.paid[chosen], self._reference.paid[chosen]
+            idle_bill, reference_bill = (
+                batteries.idle_ledger.paid[chosen],
+                self._reference.paid[chosen],
+            )
         else:
             idle_bill, reference_bill = (
                 cost(buy[self._bus], sell[self._bus], read_kw[chosen] / 1000)
                 + batteries.tariff.daily_charge / DAY_HOURS
-                for buy, sell in (batteries.known.billed_rates(time, lmp[batteries.channels]), unmoved)
+                for buy, sell in (
+                    batteries.known.billed_rates(time, lmp[batteries.channels]),
+                    unmoved,
+                )
             )
         self._gain = self._gain + profit + (reference_bill - idle_bill)
         before, self._charge = self._charge, batteries.charge[chosen].copy()
@@ -90,7 +96,9 @@ class _Account:
 
     def buy_price(self, time: int, lmp: Array) -> float:
         """The first owner's."""
-        return float(self.batteries.known.rates(time, lmp[self.batteries.channels])[0][self._bus[0]])
+        return float(
+            self.batteries.known.rates(time, lmp[self.batteries.channels])[0][self._bus[0]]
+        )
 
     def _worth(self, time: int) -> Array:
         """Of a full battery, in dollars."""

@@ -27,7 +27,7 @@ class MonthlyBills:
             accounts[:, rows] = 0.0
 
     def enter(self, laws: Array, hours: Array, buy: Array, sell: Array, kw: Array) -> Array:
-        """The dollars by which the bills rise beyond the hour's own cost. `kw` has both readings."""
+        """The rise in both bills beyond the hour's own cost, for both readings in `kw`."""
         beyond = np.zeros_like(kw)
         for terms, accounts, rows, steps in self._by_tariff(laws, hours):
             prices, paid = (buy[rows], sell[rows]), np.empty(len(rows))

@@ -4,16 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from prosumer_agents.battery.observing.features import PEAK, squashed
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.price_takers import (
     BUY,
-    CAPACITY_MWH, EARNED, FULL_POWER, GAIN, LAW, PROFIT, REWARD, SELL,
+    CAPACITY_MWH,
     CHARGE,
+    EARNED,
     FIRST_CHARGE,
     FLEET,
+    FULL_POWER,
+    GAIN,
     HOME,
     HOUR,
+    LAW,
     POTENTIAL,
+    PROFIT,
+    REWARD,
+    SELL,
     START,
     Tables,
     observe_places,
@@ -24,7 +32,6 @@ from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.rl.batches.base import MONEY_KEYS, Batch, Hour
 from prosumer_env.rl.batches.monthly_bills import MonthlyBills
-from prosumer_agents.battery.observing.features import PEAK, squashed
 from prosumer_env.rl.spaces import Departures
 from prosumer_env.studies.prosumers.model import Owners
 

@@ -98,7 +98,7 @@ class CrowdTask(HomeTask):
         homes, battery = owners.homes, owners.battery
         if as_planner:  # The meter's limits stay, since they are facts of the wires.
             homes, battery = replace(homes, tariff=WHOLESALE), replace(battery, wear_per_kwh=0)
-        terms, capacity_kwh, top = self.stakes(law, week)
+        terms, capacity_kwh, top, _ = self.stakes(law, week)
         floor, per_bus = floor_of(homes.export_limit_kw, capacity_kwh), homes.homes
         home = Home(homes.tariff.from_hour(week * WEEK_HOURS), None, floor, top)
         if homes.feels_own_load:

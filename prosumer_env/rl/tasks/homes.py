@@ -13,7 +13,15 @@ from prosumer_agents.battery.observing.observation import layout
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.hindsight import best_from_empty
 from prosumer_agents.battery.planning.month import Stakes
-from prosumer_agents.battery.price_takers import BUY, CAPPED_SELL, TOP, CAPACITY_MWH, FLOOR, SELL, Tables
+from prosumer_agents.battery.price_takers import (
+    BUY,
+    CAPACITY_MWH,
+    CAPPED_SELL,
+    FLOOR,
+    SELL,
+    TOP,
+    Tables,
+)
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
@@ -176,7 +184,9 @@ def _one_in_each_home(scenario: ProsumerScenario, owners: Owners) -> Owners:
         agents_per_bus=homes.homes,
         load=load,
         solar=solar,
-        tariff=scenario.priced_tariffs[fields.tariff].apart(range(0, scenario.calendar.steps, WEEK_HOURS)),
+        tariff=scenario.priced_tariffs[fields.tariff].apart(
+            range(0, scenario.calendar.steps, WEEK_HOURS)
+        ),
         export_limit_kw=fields.export_limit_kw,
         import_limit_kw=fields.import_limit_kw,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TypedDict, Unpack
 
 import torch
@@ -53,8 +54,8 @@ def _sac_for_a_day(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
     )
 
 
-def _ppo_for_weeks(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
-    rollout = 56
+def _ppo_for_weeks(env: VecEnv, *, live: bool = False, **common: Unpack[_Common]) -> BaseAlgorithm:
+    rollout, width = 56, 64 if live else 32
     return PPO(
         "MlpPolicy",
         env,
@@ -62,12 +63,12 @@ def _ppo_for_weeks(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
         n_steps=rollout,
         batch_size=rollout * env.num_envs // 14,
         n_epochs=3,
-        gamma=0.99,
-        gae_lambda=0.9,
+        gamma=0.995 if live else 0.99,
+        gae_lambda=0.7 if live else 0.9,
         # Most departures lose money. Without a bonus, the policy settles on self-consumption before
         # it has found the few that pay.
-        ent_coef=0.04,
-        policy_kwargs={"log_std_init": -1.2, "net_arch": [32, 32], **_QUICK},
+        ent_coef=0.02 if live else 0.04,
+        policy_kwargs={"log_std_init": -1.2, "net_arch": [width, width], **_QUICK},
         **common,
     )
 
@@ -89,26 +90,11 @@ def _sac_for_weeks(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
     )
 
 
-def _ppo_for_a_crowd(env: VecEnv, **common: Unpack[_Common]) -> BaseAlgorithm:
-    rollout = 56
-    return PPO(
-        "MlpPolicy",
-        env,
-        learning_rate=lambda remaining: 2e-3 * max(remaining, 0),
-        n_steps=rollout,
-        batch_size=rollout * env.num_envs // 14,
-        n_epochs=3,
-        gamma=0.99,
-        gae_lambda=0.9,
-        policy_kwargs={"log_std_init": -1.5, "net_arch": [32, 32], **_QUICK},
-        **common,
-    )
-
-
 _QUICK = {"activation_fn": torch.nn.ReLU, "optimizer_kwargs": {"fused": True, "eps": 1e-5}}
-FOR_A_DAY = {"ppo": _ppo_for_a_day, "sac": _sac_for_a_day}
-FOR_WEEKS = {"ppo": _ppo_for_weeks, "sac": _sac_for_weeks}
-FOR_A_CROWD = {"ppo": _ppo_for_a_crowd, "sac": _sac_for_weeks}
+_Makers = dict[str, Callable[..., BaseAlgorithm]]
+FOR_A_DAY: _Makers = {"ppo": _ppo_for_a_day, "sac": _sac_for_a_day}
+FOR_WEEKS: _Makers = {"ppo": _ppo_for_weeks, "sac": _sac_for_weeks}
+FOR_A_CROWD: _Makers = {"ppo": partial(_ppo_for_weeks, live=True), "sac": _sac_for_weeks}
 
 
 def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from prosumer_agents.battery.observing.features import CALENDAR_FEATURES
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array
@@ -25,11 +26,12 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 STEPS = {"ppo": 2_000_000, "sac": 150_000}
-LIVE_STEPS = {"ppo": 3_000_000, "sac": 300_000}
+LIVE_STEPS = {"ppo": 3_000_000, "sac": 400_000}
 _LEARNERS = {"ppo": 512, "sac": 256}
 _SAMPLED_EPISODES = 128
 _LEAST_SCALE = 0.1
 """A feature that hardly varies in training must not be magnified where it does."""
+_BLIND_SCALE = 1e9
 
 
 class OnWeeks:
@@ -86,6 +88,8 @@ class OnWeeks:
         seen = np.concatenate([batch.step(hour)[0] for hour in actions])
         mean, deviation = seen.mean(axis=0, dtype=float), seen.std(axis=0, dtype=float)
         scale = np.maximum(deviation, _LEAST_SCALE)
+        if self._live:  # All groups meet the same few weeks, and would learn those by their dates.
+            scale[np.isin(list(self._task.bounds), CALENDAR_FEATURES)] = _BLIND_SCALE
         return Wrapping(mean.astype(np.float32), scale.astype(np.float32), action=self._action)
 
     def _reward_scale(self, batch: Batch) -> float | Array:

@@ -78,7 +78,9 @@ def test_a_weeks_rewards_and_profits_add_up_to_its_bills(under, rules):
     assert seen[:-1, 55] == pytest.approx(peak_kw / (5 + peak_kw), abs=1e-5)
     crowd.reset()
     steps = [crowd.step(np.full(4, action)) for action in SCRIPT]
-    assert sum(step[4]["battery_profit"][0] for step in steps) / 3000 == pytest.approx(profit, abs=1e-4)
+    assert sum(step[4]["battery_profit"][0] for step in steps) / 3000 == pytest.approx(
+        profit, abs=1e-4
+    )
     assert [step[0][0, 55] for step in steps] == pytest.approx(seen[1:, 55])
 
 
@@ -117,7 +119,7 @@ def test_the_best_profit_under_a_demand_charge_and_a_limit_is_cvxpys():
     kinds = ["value-iteration", "value-iteration-learned", "self-consumption"]
     result = evaluate(kinds, scenario)
     for home, net_kw in enumerate(homes_kw(scenario, scenario.population[0])[504:].T):
-        least = least_cost(scenario.population[0].battery, net_kw, cost, import_limit_kw=2)
+        least = least_cost(scenario.population[0].battery.scaled(), net_kw, cost, import_limit_kw=2)
         best = cost(cp.Constant(net_kw)).value - least
         assert result.data["best_profit"][0, home] == pytest.approx(best, rel=0.002)
     told, learned, rule = (run["profit_share"] for run in result.results.values())

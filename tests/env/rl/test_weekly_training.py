@@ -76,7 +76,9 @@ def test_the_leaderboard_resumes_and_writes_the_manuals_table(tmp_path, monkeypa
     monkeypatch.setattr(leaderboard, "CROWD_ENTRANTS", [belief, sac._replace(live=True)])
     page = leaderboard.reproduce(tmp_path, True, silent)
     rows, homes = ({name: cells for name, *cells in table.rows} for table in page.parts)
-    third = evaluate("belief", load_scenario(small_crowd(70), {"population.homes.agents": 6000}), live=True)
+    third = evaluate(
+        "belief", load_scenario(small_crowd(70), {"population.homes.agents": 6000}), live=True
+    )
     home = few_homes(tariff="wholesale", buses=[2], **{"homes.columns": ["home1"]})
     assert rows["belief"][3] == f"{third.saving_share:.3f}" != rows["belief"][0]
     assert homes["belief"] == [f"{evaluate('belief', home).profit_share:.3f}"]
