@@ -127,7 +127,7 @@ def _kept_in(columns: Columns, name: str, options: Options) -> Iterator[None]:
         columns.series[name] = str(error)
         if isinstance(error, SeveralSeriesError) and options.measures and not options.home_column:
             remedy = setting("home_column", error.label)
-            columns.series[name] = f"{error} If each is a home, use {remedy}."
+            columns.series[name] = f"{error} If the rows are of several homes, use {remedy}."
 
 
 @dataclass(frozen=True)

@@ -40,11 +40,12 @@ _UNIT = re.compile(
 )
 _NO_STEP = re.compile(r"(m[2²]?|sq\w*|kwp?|d|day|tag|month|y|yr|year|a)(_.*)?", re.I)
 _CENTS = (
-    r"(?:euro?|us)?(?:cents?|centimes?|cts?)|pence|[øö]re|ore|rp|rappen|snt|¢|c€|€c"
+    r"(?:euro?|us)?(?:cents?|centimes?|cts?)|pence|[øö]re|ore|rp|rappen|snt|¢|c€|€c|(?-i:GBp)"
     r"|[cp](?=[ _]?(?:/|per|kwh))|(?<=[(\[])[cp](?=[)\]])"
 )
 _IN_CENTS = re.compile(rf"(?<![^\W\d_])(?:{_CENTS})(?![^\W\d_])", re.I)
-_PER = re.compile(r"(/|\b(per|pro|par|por|je|eur|usd|gbp|aud|chf|[sdn][eko]k)|[$€£¢]) ?$")
+_CURRENCY = r"(\b(eur|usd|gbp|aud|chf|pln|[sdn][eko]k)\b|[$€£¢])"
+_PER = re.compile(rf"(\b(per|pro|par|por|je)|{_CURRENCY} ?/?) ?$")
 _PRICE = re.compile(r"pri(ce|js|x|s)|preis|precio|prezzo|cost|rate|tarif|spot|lmp")
 _POWER = re.compile(
     r"\b(in|p|pv|power|load|demand|solar|net|grid|import|export|usage|energy|consumption|value"
@@ -55,10 +56,10 @@ _POWER = re.compile(
 def named_unit(name: str, *, is_price: bool = False, is_large: bool = False) -> StatedUnit | None:
     """The one unit in a name such as `Load [W]` or `price_ct_kwh`.
 
-    "Flat W" and "MW" may be homes, so such letters need brackets or a word of power beside them.
+    "Flat W", "Watts" and "MW" may be homes, so they need brackets or a word of power beside them.
     Values that are too large for kW also vouch for a W.
     """
-    name = _SPELLED_OUT.sub(lambda m: f"[{m[1] or m[2] or ''}W{'h' if m[3] else ''}]", name[:200])
+    name = _SPELLED_OUT.sub(lambda m: f"{m[1] or m[2] or ''}W{'h' if m[3] else ''}", name[:200])
     name = _TORN.sub(lambda m: re.sub("[ _]", "", "".join(m.groups(""))), name)  # as `k_wh`
     found = {_unit_at(match, is_price, is_large) for match in _UNIT.finditer(name)} - {None}
     if is_price and not found and _IN_CENTS.search(name):
@@ -69,15 +70,15 @@ def named_unit(name: str, *, is_price: bool = False, is_large: bool = False) -> 
 def _unit_at(match: re.Match[str], is_price: bool, is_large: bool) -> StatedUnit | None:
     name, before, per = match.string, match.string[: match.start()], (match["per"] or "").lower()
     letters = match["unit"].lower()
-    is_per = _PER.search(before.rstrip("[").replace("_", " ").lower())
     in_cents = _IN_CENTS.search(name) or _IN_CENTS.search(words(name))
-    if letters in ("kwh", "mwh") and (
-        is_per or (is_price and (in_cents or _PRICE.search(name.lower())))
-    ):
+    # A stroke alone may only set the unit apart, as in "Energy / kWh".
+    is_over = before.rstrip().endswith("/") and (is_price or in_cents)
+    is_per = is_over or _PER.search(before.replace("_", " ").lower())
+    is_priced = is_per or (is_price and (in_cents or _PRICE.search(name.lower())))
+    if is_priced and letters in ("kwh", "mwh"):
         return "per-MWh" if letters == "mwh" else "cents-per-kWh" if in_cents else "per-kWh"
-    is_rating = re.search(
-        r"(?<![\w.])[\d.]+ ?$" if letters == "kw" else r"(?<![\w.])[\d.]+$", before
-    )
+    gap = " ?" if letters == "kw" else ""  # "PV 5 kW" is a size, and "Home 5 kWh" is not.
+    is_rating = re.search(rf"(?<![\w.])[\d.]+{gap}$", before)
     if is_per or is_rating or _NO_STEP.fullmatch(per) or match["unit"] in ("mW", "mWh"):
         return None
     is_plain = letters[0] == "k" or match["unit"] in ("Wh", "MWh", "wh", "mwh")

@@ -17,9 +17,9 @@ _NAMES_A_SERIES = re.compile(r"^(entity|sensor|device|meter|topic|tag|series)( i
 
 
 class SeveralSeriesError(InputError):
-    """The rows are of several series, which the column `label` tells apart."""
+    """The rows may be of several series. The column `label` tells them apart, if one is found."""
 
-    label: str
+    label = "NAME"
 
 
 def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
@@ -34,7 +34,9 @@ def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[i
         and len(table.distinct(index)) <= min(3 * len(rows), len(table) / 2)
     ]
     if not labels:
-        return InputError(f"{clash}, and no clock change explains it. Delete or correct one.")
+        return SeveralSeriesError(
+            f"{clash}, and no clock change explains it. Delete or correct one."
+        )
     return _mixed_series(table, labels, clash)
 
 

@@ -45,7 +45,7 @@ def _statements(
     yield [
         f"[{found[0]}]" for cell in table.sample(index)[:3] if (found := re.search(r"\D+$", cell))
     ]
-    own = set(words(name).split())
+    own = {*words(name).split(), "attributes"}  # as in Home Assistant's JSON
     for other, label in enumerate(table.names[:_MOST_COLUMNS_TO_SEARCH]):
         prefix = _unit_prefix(label)
         if prefix is not None and prefix <= own and label != options.home_column:
@@ -53,8 +53,8 @@ def _statements(
     for label in options.where:
         yield table.distinct(table.find(label))
     lead = rf"\b(?:{_UNIT}|(?:values|werte|{re.escape(name)}) in)\W+([^\s,;)\]]+(?: per \w+)?)"
-    in_title = {named_unit(f"[{text}]") for text in re.findall(lead, table.title, re.I)} - {None}
-    yield [f"[{unit}]".replace("-", " ") for unit in in_title] if len(in_title) == 1 else []
+    in_title = [f"[{text}]" for text in re.findall(lead, table.title, re.I)]
+    yield [" ".join(in_title)]
 
 
 @lru_cache(maxsize=_MOST_COLUMNS_TO_SEARCH)

@@ -18,7 +18,6 @@ from prosumer_env.series.limits import MAX_DEPTH
 
 if TYPE_CHECKING:
     import pyarrow as pa
-    from pyarrow.parquet import ParquetFile
 
 _BATCH_ROWS = 8192
 _PANDAS_INDEX = "__index_level_"
@@ -29,23 +28,17 @@ def read_parquet(data: bytes) -> Sheet:
     import pyarrow as pa
 
     try:
-        file, batches, size = _opened(data), [], 0
-        for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
-            batches.append(batch)
-            size += sum(
-                column.nbytes for column in batch if not pa.types.is_dictionary(column.type)
-            )
-            check_unpacked(size)
-        table = pa.Table.from_batches(batches, file.schema_arrow)
+        try:
+            table = _table(data, as_dictionaries=True)
+        except OSError:  # Arrow cannot read every encoding so.
+            table = _table(data, as_dictionaries=False)
         while any(pa.types.is_struct(field.type) for field in table.schema):
             table = table.flatten()
         kept = [
             index
             for index, field in enumerate(table.schema)
-            if not pa.types.is_nested(field.type)
-            and not (field.name.startswith(_PANDAS_INDEX) and pa.types.is_integer(field.type))
+            if not (field.name.startswith(_PANDAS_INDEX) and pa.types.is_integer(field.type))
         ]
-        check_size(len(table), len(kept), len(table) * len(kept))
         names = [table.column_names[index] for index in kept]
         columns = [[*_cells(table.column(index))] for index in kept]
     except InputError:
@@ -55,24 +48,32 @@ def read_parquet(data: bytes) -> Sheet:
     return sheet_of_records(names, map(list, zip(*columns, strict=True)))
 
 
-def _opened(data: bytes) -> "ParquetFile":
-    """Held to the limits by what it declares, before anything is unpacked."""
+def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
+    """Held to the limits by what it declares, and again as it is unpacked.
+
+    As a dictionary, one long text that every row repeats takes its room only once.
+    """
+    import pyarrow as pa
     from pyarrow.parquet import ParquetFile, read_metadata
 
+    # Arrow ends the process if it is asked about a damaged column's chunk, so only groups are.
     about = read_metadata(BytesIO(data))
-    check_size(about.num_rows, about.num_columns, about.num_row_groups * about.num_columns)
-    groups = map(about.row_group, range(about.num_row_groups))
-    chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
-    check_size(0, 0, sum(abs(chunk.num_values) for chunk in chunks))
+    groups = [about.row_group(index) for index in range(about.num_row_groups)]
     fields = [about.schema.column(index) for index in range(about.num_columns)]
+    rows = sum(abs(group.num_rows) for group in groups)
+    check_size(rows, len(fields), rows * len(fields))
+    fixed = rows * sum(max(field.length, 0) for field in fields)
+    check_unpacked(max(fixed, sum(abs(group.total_byte_size) for group in groups)))
     if any(field.path.count(".") >= MAX_DEPTH for field in fields):
         raise too_deep()
-    fixed = about.num_rows * sum(max(field.length, 0) for field in fields)
-    check_unpacked(fixed + sum(abs(chunk.total_uncompressed_size) for chunk in chunks))
-    # One long text that every row repeats is stored once, and stays so.
-    texts = {chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"}
-    texts -= {chunk.path_in_schema for chunk in chunks if "DELTA" in str(chunk.encodings)}
-    return ParquetFile(BytesIO(data), metadata=about, read_dictionary=sorted(texts))
+    plain = [field.path for field in fields if not field.max_repetition_level]
+    file = ParquetFile(BytesIO(data), read_dictionary=plain if as_dictionaries else None)
+    batches, size = [], 0
+    for batch in file.iter_batches(_BATCH_ROWS, columns=plain, use_threads=False):
+        batches.append(batch)
+        size += sum(each.nbytes for each in batch if not pa.types.is_dictionary(each.type))
+        check_unpacked(size)
+    return pa.Table.from_batches(batches) if batches else pa.table({})
 
 
 def _cells(column: "pa.ChunkedArray") -> Iterator[str]:

@@ -81,15 +81,14 @@ def _is_label(name: str, cell: Json) -> bool:
 
 def _tables_of_list(items: list[Json], key: str, depth: int) -> Iterator[_Table]:
     """Lists of one name in each item, such as each day's or each meter's, are joined."""
+    if not any(map(_holds_table, items)):
+        yield _Table(key, [dict(_cells(item, "", depth + 1)) for item in items])
+        return
     inner: dict[str, list[_Record]] = {}
     for item in items:
-        if _holds_table(item):
-            for table in _tables(item, key, depth + 1):
-                inner.setdefault(table.key, []).extend(table.records)
-    if inner:
-        yield from map(_Table, inner, inner.values())
-    else:
-        yield _Table(key, [dict(_cells(item, "", depth + 1)) for item in items])
+        for table in _tables(item, key, depth + 1):
+            inner.setdefault(table.key, []).extend(table.records)
+    yield from map(_Table, inner, inner.values())
 
 
 def _holds_table(node: Json) -> bool:
@@ -136,9 +135,8 @@ def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
         for name, column in keyed.items():
             for key, cell in column.items():
                 by_key.setdefault(key, {}).update(_cells(cell, name, 1))
-        return _with_keys([*by_key], [*by_key.values()]), [
-            name for name in node if name not in keyed
-        ]
+        others = [name for name in node if name not in keyed]
+        return _with_keys([*by_key], [*by_key.values()]), others
     lists = {name: cells for name in _lists(node) if isinstance(cells := node[name], list)}
     longest = max(map(len, lists.values()), default=0)
     lists = {name: cells for name, cells in lists.items() if len(cells) == longest}
@@ -167,8 +165,10 @@ def _cells(node: Json, name: str, depth: int) -> Iterator[tuple[str, str]]:
         for key, inner in node.items():
             yield from _cells(inner, f"{name}.{key}" if name else key, depth + 1)
     elif isinstance(node, list):
+        # A long list in a record holds the values of its day.
+        stem = "period" if name and len(node) >= _FEWEST_ROWS else name or "column"
         for place, inner in enumerate(node, start=1):
-            yield from _cells(inner, f"{name or 'column'} {place}", depth + 1)
+            yield from _cells(inner, f"{stem} {place}", depth + 1)
     else:
         yield name or "value", _text(node)
 

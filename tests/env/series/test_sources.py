@@ -41,7 +41,7 @@ class Study(Scenario):
 
 
 def study(folder=None, **overrides):
-    context = {"folder": folder} if folder else None
+    context = {"folders": [folder]} if folder else None
     return Study.model_validate(with_overrides({}, overrides), context=context)
 
 

@@ -113,3 +113,10 @@ def test_absurd_losses_are_refused_without_an_overflow(saved):
     case["dcline"][0, 16] = -1e308
     with pytest.raises(GridError, match="dcline row 1"):
         load_grid(saved({"mpc": case}))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_is_an_area_like_any_other_nan(saved):
+    case = fields()
+    case["bus"].view(np.uint64)[0, 6] = 0x7FF0_0000_0000_0001
+    assert load_grid(saved({"mpc": case})).area[0] == 1

@@ -71,8 +71,8 @@ def _table(name: str, field: str, value: NDArray[np.generic]) -> NDArray[np.floa
         return np.zeros((0, 0))
     if value.dtype.kind not in "iufc" or value.ndim != 2 or np.iscomplex(value).any():
         raise GridError(f"{name}: {field} is no full matrix of real numbers. Save it as one.")
-    with np.errstate(invalid="ignore"):
-        return np.real(value).astype(np.float64, order="C")
+    with np.errstate(invalid="ignore"):  # Multiplying quiets a signalling NaN.
+        return np.real(value).astype(np.float64, order="C") * 1.0
 
 
 def _first_texts(cells: NDArray[np.generic]) -> tuple[str, ...]:

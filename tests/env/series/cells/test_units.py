@@ -3,7 +3,15 @@ import pytest
 from prosumer_env.series.cells.units import named_unit
 
 NAMES = {
-    "W": ["Ash [W]", "power_w", "activePowerW", "Leistung in W", "Load (watts)", "P (avg W)"],
+    "W": [
+        "Ash [W]",
+        "power_w",
+        "activePowerW",
+        "Leistung in W",
+        "Load (watts)",
+        "Power / W",
+        "P (avg W)",
+    ],
     "kW": ["Load (kW)", "net_kw", "Load [kWh/h]", "home1_kw", "Kilowatts"],
     "kWh": [
         "KWH/hh (per half hour)",
@@ -14,14 +22,32 @@ NAMES = {
         "north_k_wh",
         "kW·h",
         "kW-hr",
+        "Energy/kWh",
     ],
     "Wh": ["energy_wh", "Ash (Wh)", "Watt-hours", "energyWh"],
     "MW": ["Load [MW]", "demand_mw"],
     "per-kWh": ["Price (EUR/kWh)", "$/kWh", "SEK_per_kWh", "price_eur_kwh", "Preis € pro kWh"],
     "per-MWh": ["Day-ahead [€/MWh]", "LMP ($/MWh)"],
-    "cents-per-kWh": ["Rate inc. VAT (p/kWh)", "ct/kWh", "¢/kWh", "øre/kWh", "Cents per kWh"],
+    "cents-per-kWh": [
+        "Rate inc. VAT (p/kWh)",
+        "ct/kWh",
+        "GBp/kWh",
+        "¢/kWh",
+        "øre/kWh",
+        "Cents per kWh",
+    ],
     None: [
-        *("Flat W", "MW", "BMW", "Walsh", "White", "Sun (W/m²)", "PV 5 kW", "Battery 10kWh"),
+        *(
+            "Flat W",
+            "MW",
+            "BMW",
+            "Walsh",
+            "Watts",
+            "White",
+            "Sun (W/m²)",
+            "PV 5 kW",
+            "Battery 10kWh",
+        ),
         *("Roof (kWp)", "kvarh", "kWh/day", "Load [W] or [kW]", "WH 2"),
     ],
 }

@@ -6,6 +6,7 @@ import random
 import sys
 from datetime import timedelta
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ DOCUMENTS = {
     "under keys": {"links": [{"rel": "next", "n": 2}], "response": {"total": 73, "data": RECORDS}},
     "nested records": [{"period": {"from": t}, "reading": {"Load": str(v)}} for t, v in PAIRS],
     "a list of lists": [RECORDS[:30], RECORDS[30:]],
-    "by day": {"days": [{"readings": RECORDS[:24]}, {"readings": RECORDS[24:]}]},
+    "by day": {"days": [{"readings": RECORDS[:70]}, {"readings": RECORDS[70:]}]},
     "pairs": {"series": PAIRS},
     "columns": {"hourly": {"time": [t for t, _ in PAIRS], "Load": [v for _, v in PAIRS]}},
     "keyed by time": dict(PAIRS),
@@ -106,6 +107,9 @@ FILES = {
         pa.Table.from_pylist(RECORDS),
         use_dictionary=False,
         column_encoding={"time": "DELTA_BYTE_ARRAY"},
+    ),
+    "Parquet of structs and lists": in_parquet(
+        pa.Table.from_pylist([{"at": {"time": t}, "tags": [1, 2], "Load": v} for t, v in PAIRS])
     ),
     "Parquet of singles": in_parquet(pa.Table.from_pandas(FRAME.astype("float32"))),
     "Green Button": green_button(TRUTH),
@@ -144,6 +148,12 @@ def test_json_gives_its_unit_beside_the_records(saved):
     path = saved(json.dumps({"unit": "ct/kWh", "prices": RECORDS}).encode())
     with pytest.warns(UserWarning, match="cents-per-kWh"):
         assert_is(PriceFile(file=path).series, TRUTH, 10)
+
+
+def test_json_with_a_list_of_values_for_each_day(saved):
+    days = TRUTH.values[:48].reshape(2, 24).tolist()
+    records = [{"date": f"2024-01-{15 + day}", "kw": values} for day, values in enumerate(days)]
+    assert_allclose(read_series(saved(json.dumps(records).encode()), None).whole_days(), days)
 
 
 def test_a_null_is_a_gap(saved):
@@ -221,6 +231,10 @@ def test_the_limit_on_size_holds_after_unpacking(saved, monkeypatch):
         assert len(data) < 100_000
         with pytest.raises(InputError, match="unpacks to more"):
             read_series(saved(data), None)
+
+
+def test_parquet_whose_footer_once_ended_the_process():
+    assert_result_or_refusal(Path(__file__).parents[1] / "samples" / "damaged_footer.parquet", None)
 
 
 def test_parquet_without_its_extra(saved, monkeypatch):
