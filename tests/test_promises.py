@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import re
 import shutil
 
 import gymnasium
@@ -32,28 +33,36 @@ FUNCTIONS = {
     "simulate": "scenario agents out resume force progress",
     "compare": f"scenario agents {JOB}",
     "train": f"scenario algorithm steps live tensorboard {JOB}",
-    "evaluate": f"agent scenario weeks prices {JOB}",
+    "evaluate": f"agent scenario weeks prices live {JOB}",
     "sweep": f"scenario seeds vary scheduler workers {JOB} wait_s job agents",
     "vec_env": "scenario render_mode overrides changes",
     "parallel_env": "scenario render_mode overrides changes",
     "shape_reward": "env scale settle",
     "home_vec_env": "num_envs scenario weeks prices action terminate render_mode overrides changes",
+    "crowd_vec_env": "markets scenario weeks action render_mode overrides changes",
+    "crowd_parallel_env": "scenario weeks action render_mode overrides changes",
+    "bill": "net_kw tariff",
     "observations": "view env",
     "export_policy": "model path force",
 }
 SCENARIO_FLAGS = "--days --seed --set --out --force --json"
+FILE_FLAGS = (
+    "--column --where --sheet --time-column --date-order --decimal --stamps --step-minutes "
+    "--encoding --timezone --repeat --unit --values --missing"
+)
 COMMANDS = {
     "compare": f"--agents --ac-check {SCENARIO_FLAGS}",
     "simulate": f"--agents --ac-check --resume {SCENARIO_FLAGS}",
     "solve": SCENARIO_FLAGS,
     "train": f"--algorithm --steps --live --tensorboard {SCENARIO_FLAGS}",
     "sweep": f"--job --agents --wait --seeds --vary --scheduler --workers {SCENARIO_FLAGS}",
-    "evaluate": f"--agents --weeks --prices {SCENARIO_FLAGS}",
+    "evaluate": f"--agents --weeks --prices --live {SCENARIO_FLAGS}",
     "report": "--json",
     "scenarios": "--json",
     "clear": "--lost-load-price --json",
-    "profile": "--column --where --sheet --time-column --date-order --decimal "
-    "--stamps --step-minutes --encoding --json --timezone --repeat --unit --values --missing",
+    "profile": f"{FILE_FLAGS} --home-column --json",
+    "bill": f"{FILE_FLAGS} --tariff --solar --solar-column --solar-unit --battery --out "
+    "--force --json",
 }
 
 
@@ -86,9 +95,16 @@ def test_the_commands_and_their_flags(cli):
     assert f"version: {prosumer_env.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
+def test_the_run_script_knows_every_command():
+    script = (ROOT / "scripts" / "run").read_text("utf-8")
+    assert set(COMMANDS) <= set(
+        re.findall(r"\w+", script.partition("esac")[0].partition("case")[2])
+    )
+
+
 def test_the_environment_ids_and_the_observations_order():
     ids = {name for name in gymnasium.registry if name.startswith("prosumer_env/")}
-    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home"
+    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home", "Crowd"
     assert ids == {f"prosumer_env/{name}-v0" for name in names}
     own = "charge net_load hour_sin hour_cos power_limit round_trip_loss price_spread"
     assert list(FEATURES) == own.split() + [f"price_{ahead}" for ahead in range(24)]
@@ -99,6 +115,7 @@ def test_what_an_agent_sees():
     seen = "step hour date battery charge bus past_prices net_load_kw rng export_limit_kw"
     seen += " buy_prices sell_prices recent_buy_prices recent_sell_prices recent_net_load_kw"
     seen += " day_ahead_prices net_demand_forecast_mw forecast_error_mw storage_share hours_left"
+    seen += " import_limit_kw peak_kw peaks_kw demand_hours demand_prices month_import_kwh"
     assert {name for name in {*fields, *dir(prosumer_env.View)} if name[0] != "_"} == set(
         seen.split()
     )
