@@ -152,6 +152,11 @@ class PriceFile(SeriesFile):
 
     measures = "price"
 
+    def require_unit(self, kind: Literal["power", "price", None]) -> None:
+        """Read the file too, since its header has a say and its warnings come only once."""
+        super().require_unit(kind)
+        _ = self.series
+
 
 class TableFile(DataFile):
     """Every column of values in a file. A bad column matters once it is asked for."""

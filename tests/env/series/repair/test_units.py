@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from env.series.layouts import make_truth, write_csv
+from prosumer_env import load_scenario
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.files import PowerFile, PriceFile
 
@@ -75,3 +76,9 @@ def test_prices_that_look_per_kwh_are_pointed_out(tmp_path):
     path = write_csv(tmp_path / "a.csv", [["time", "price"], *([t, v / 1e5] for t, v in BODY)])
     with pytest.warns(UserWarning, match="look per kWh"):
         assert PriceFile(file=path).series.mean == pytest.approx(TRUTH.values.mean() / 1e5)
+
+
+def test_a_scenario_says_which_unit_its_prices_were_read_in():
+    price = {"file": str(SAMPLES / "homes" / "price_eur_per_kwh.csv")}
+    with pytest.warns(UserWarning, match="read as per-kWh"):
+        load_scenario("ieee14", {"days": 2, "tariffs": {"spot": {"buy": {"price": price}}}})
