@@ -82,17 +82,17 @@ class View:
 
         In a run's first week there are fewer rows.
         """
-        return self._past.prices.before(self.step)[:, 0]
+        return self._known.prices.before(self.step)[:, 0]
 
     @property
     def recent_sell_prices(self) -> Array:
         """What exports earned in the same hours."""
-        return self._past.prices.before(self.step)[:, 1]
+        return self._known.prices.before(self.step)[:, 1]
 
     @property
     def recent_net_load_kw(self) -> Array:
         """Each owner's load less its solar in the same hours, as [hour, battery]."""
-        return self._past.net_load_kw.before(self.step)
+        return self._known.net_load_kw.before(self.step)
 
     @property
     def peaks_kw(self) -> Array:
@@ -164,10 +164,6 @@ class View:
     def rng(self) -> np.random.Generator:
         """Random numbers of this hour's own, which follow from the run's seed."""
         return self._stream.at(self.step)
-
-    @property
-    def _past(self) -> Known:
-        return self._known
 
     @property
     def _calendar(self) -> Calendar:

@@ -38,13 +38,14 @@ def players_of(
 ) -> list[Player]:
     """A fleet for each group. With `points`, its density may spread over that many charges."""
     count, buses = owners.count / len(homes), owners.homes.channels
-    fleets: list[BatteryFleet] = [
-        CycleFleet(owners.battery, count, discount, home)
+    fleets: dict[int, BatteryFleet] = {  # Groups that share a `Home` share any plan that it keeps.
+        id(home): CycleFleet(owners.battery, count, discount, home)
         if points is None
         else PeriodicFleet(owners.battery, count, discount, home, points=points)
         for home in homes
-    ]
-    return [Player(f, [int(buses[i * len(buses) // len(fleets)])]) for i, f in enumerate(fleets)]
+    }
+    places = buses[np.arange(len(homes)) * len(buses) // len(homes)].tolist()
+    return [Player(fleets[id(home)], [bus]) for home, bus in zip(homes, places, strict=True)]
 
 
 def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> Game:
@@ -86,7 +87,14 @@ def scenario_game(model: Model, points: int | None) -> Game:
 
 def _billed_homes(owners: Owners, steps: Array | None) -> list[Home]:
     tariff, homes = owners.homes.tariff, homes_of(owners, steps)
-    return [replace(home, terms=tariff.terms) for home in homes] if tariff.feels_month else homes
+    if not tariff.feels_month:
+        return homes
+    alike: dict[bytes, Home] = {}
+    nets = (np.asarray(home.net).tobytes() for home in homes)
+    return [
+        alike.setdefault(net, replace(home, terms=tariff.terms))
+        for net, home in zip(nets, homes, strict=True)
+    ]
 
 
 def by_owners(model: Model, equilibrium: Equilibrium) -> list[list[tuple[Player, Mixture]]]:

@@ -1,6 +1,7 @@
 """The mean field of batteries that know their whole cycle, be it a day or a year."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -99,9 +100,9 @@ class CycleFleet(BatteryFleet):
         return self.capacity_mwh / typical_price if self.home.tariff.exposure else 0.0
 
     def respond(self, prices: Array) -> CycleResponse:
-        problem = self._problem(prices)
-        search = self._search(problem)
-        return self._response(prices, search, *solve(problem, search))
+        if self.home.terms is None or self.home.tariff.exposure:
+            return self._best_response(prices)
+        return replace(self._at_fixed_prices, prices=prices)
 
     def approach(
         self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
@@ -122,6 +123,17 @@ class CycleFleet(BatteryFleet):
         path = solve_cycle(problem, start)
         search.learn(problem, path)
         return self._response(prices, search, problem, path, search.stride < _NEARLY_FOUND)
+
+    def _best_response(self, prices: Array) -> CycleResponse:
+        problem = self._problem(prices)
+        search = self._search(problem)
+        return self._response(prices, search, *solve(problem, search))
+
+    @cached_property
+    def _at_fixed_prices(self) -> CycleResponse:
+        """A month's search is long, and no market changes its answer."""
+        assert self.home.terms
+        return self._best_response(np.zeros((len(self.home.terms.month), 1)))
 
     def _problem(self, prices: Array) -> Problem:
         outlook, fixed = self.home.outlook(prices[:, 0]), not self.home.tariff.exposure

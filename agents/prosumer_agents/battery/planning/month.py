@@ -12,8 +12,10 @@ shrinks space along each change of slope. With one step for each plan, it follow
 
 **Tiers and netting.** Each hour is planned at the month's marginal price. It rises while the
 month's total is beyond a limit and falls while it is short, which is a primal-dual iteration. That
-finds the optimum if tiers rise alike in all periods, and otherwise a plan that no small change
-improves. Minimums are left out.
+finds the optimum if tiers rise alike in all periods.
+
+**What is not convex** is approximated. A falling tier of energy counts if the idle home reaches
+it. A falling demand charge has its mean price up to the idle peak. Minimums are left out.
 
 This use of both methods is this project's. Readings are shares of capacity, and prices are $/MWh.
 """
@@ -37,7 +39,7 @@ PRECISE = 3e-6
 _MOST_REFINEMENTS = 60
 _MOST_PLANS = 600
 _PLANS_FOR_TOTALS = 200
-_SHRINKING, _STRETCHING = 3.0, 1.5
+_SHRINKING, _STRETCHING, _HASTENING = 3.0, 1.5, 1.2
 _SHORTEST_STEP = 3e-7
 _ON_THE_KINK = 1e-6
 """Where plans tie, rounding moves a step by nearly this."""
@@ -75,13 +77,15 @@ class Search:
     """The ceilings and marginal prices of one home's months, which improve with each plan."""
 
     def __init__(self, terms: Terms, stakes: Stakes, outlook: Outlook) -> None:
-        self._terms, self._stakes = terms, stakes
+        idle = reading(outlook.net[:, 0], outlook.floor)
+        firsts = np.searchsorted(terms.month, np.arange(len(terms.minimum)))
+        peaks = np.maximum.reduceat(idle[:, None] * terms.counts, firsts).clip(0)
         self._kw = stakes.capacity_kwh / terms.step_hours
         """Of a reading of 1."""
-        self._rises = terms.demand_rise * 1000 / terms.step_hours
-        idle = reading(outlook.net[:, 0], outlook.floor)
-        self._ceilings = self._first_ceilings(idle)
-        self._dearest = float(self._rises.cumsum(axis=2).max(axis=2).sum(axis=1).max())
+        self._terms, self._stakes = _with_convex_demand(terms, self._kw * peaks), stakes
+        self._rises = self._terms.demand_rise * 1000 / terms.step_hours
+        self._ceilings = self._first_ceilings(peaks)
+        self._dearest = float(self._rises.sum(axis=(1, 2)).max())
         has_totals = terms.nets or terms.rise.any()
         self._margins = _Margins(terms, stakes.capacity_kwh, idle) if has_totals else None
 
@@ -119,24 +123,31 @@ class Search:
             charges = terms.month, terms.counts, self._rises, terms.above_kw / self._kw
             _move_ceilings(self._ceilings, _slopes(self._ceilings, *charges, problem, path))
         if self._margins:
-            self._margins.learn(path.read, float(problem.stiffness.mean()))
+            self._margins.learn(path.read, 1 / float(np.mean(1 / problem.stiffness)))
 
     def demand_cost(self, read: Array) -> float:
         """Of some readings, in $ per MWh of capacity."""
         (months,) = statements(self._terms, np.zeros(1), np.zeros(1), self._kw * read[None])
         return float(months[:, DEMAND].sum()) * 1000 / self._stakes.capacity_kwh
 
-    def _first_ceilings(self, idle: Array) -> _Ceilings:
+    def _first_ceilings(self, peaks: Array) -> _Ceilings:
         terms = self._terms
-        firsts = np.searchsorted(terms.month, np.arange(len(terms.minimum)))
-        peaks = np.maximum.reduceat(idle[:, None] * terms.counts, firsts).clip(0)
-        lowest = np.tile(terms.floor_kw / self._kw, (len(firsts), 1))
+        lowest = np.tile(terms.floor_kw / self._kw, (len(peaks), 1))
         if self._stakes.reached_kw is not None:
             lowest[0] = np.maximum(lowest[0], self._stakes.reached_kw / self._kw)
         spread = (0.2 * peaks + 0.02 * terms.step_hours)[..., None] * np.eye(peaks.shape[1])
-        stride = np.full(len(firsts), float(self._rises.any()))
-        line = np.zeros_like(peaks), np.zeros_like(peaks), np.zeros(len(firsts), int)
+        stride = np.full(len(peaks), float(self._rises.any()))
+        line = np.zeros_like(peaks), np.zeros_like(peaks), np.zeros(len(peaks), int)
         return _Ceilings(np.maximum(peaks / 2, lowest), lowest, spread**2, *line, stride)
+
+
+def _with_convex_demand(terms: Terms, peaks_kw: Array) -> Terms:
+    """A charge that falls below its idle peak is taken at its mean price up to that peak."""
+    rise, beyond_kw = terms.demand_rise, (peaks_kw[..., None] - terms.above_kw).clip(0)
+    chord = np.zeros_like(rise)
+    chord[..., 0] = (rise * beyond_kw).sum(axis=2) / np.maximum(peaks_kw, 1e-9)
+    falls = (rise * beyond_kw < 0).any(axis=2, keepdims=True)
+    return terms._replace(demand_rise=np.where(falls, chord, rise.clip(0)))
 
 
 def search_for(stakes: Stakes | None, outlook: Outlook) -> Search | None:
@@ -176,6 +187,21 @@ def solve(
     return posed, path, False
 
 
+class _Share:
+    """Numbers from 0 to 1, each of which rises while its excess is positive."""
+
+    def __init__(self, excess: Array) -> None:
+        self.value, self._excess, self._haste = 1.0 * (excess > 0), excess, np.ones_like(excess)
+
+    def follow(self, excess: Array, gain: Array) -> float:
+        """Return the largest move. A battery often shifts a total little, so steady moves hasten."""
+        is_steady = (excess * self._excess > 0) & (self.value != (excess > 0))
+        self._haste = (self._haste * np.where(is_steady, _HASTENING, 1 / _SHRINKING)).clip(1, 1e4)
+        before, foreseen = self.value, 2 * excess - self._excess
+        self.value, self._excess = (before + self._haste * gain * foreseen / 2).clip(0, 1), excess
+        return float(np.abs(self.value - before).max())
+
+
 class _Margins:
     """For each month, how far its marginal price has passed into each tier, from 0 to 1.
 
@@ -187,14 +213,13 @@ class _Margins:
         self._shape = len(terms.minimum), terms.rise.shape[1]
         self._cell = np.ravel_multi_index((terms.month, terms.period), self._shape)
         self._steps = np.maximum(self._sums(np.ones(len(idle))), 1)
-        self._nets, self._excess = self._totals(idle)
-        self._importing, self._beyond = 1.0 * (self._nets > 0), 1.0 * (self._excess > 0)
+        self._importing, self._beyond = map(_Share, self._totals(idle))
         self.moved = 1.0
 
     def priced(self, outlook: Outlook) -> Outlook:
         if self._terms.nets:
             buy, sell = self._netted_prices()
-            price = (sell + self._importing * (buy - sell)).ravel()[self._cell]
+            price = (sell + self._importing.value * (buy - sell)).ravel()[self._cell]
             return outlook._replace(buy=price, sell=price)
         added = self._added()
         buy = outlook.buy + added[:, BUYING].ravel()[self._cell]
@@ -202,24 +227,20 @@ class _Margins:
         return outlook._replace(buy=buy, sell=np.minimum(sell, buy))
 
     def learn(self, read: Array, stiffness: float) -> None:
-        nets, excess = self._totals(read)
-        gain = stiffness / 2 / self._steps.sum(axis=1).reshape(-1, 1, 1, 1)
-        gain = gain / (np.abs(self._terms.rise) + 1e-9)
-        beyond, importing = (
-            (self._beyond + gain * (2 * excess - self._excess)).clip(0, 1),
-            self._importing,
+        """The gains are those at which the iteration is sure to settle, under a pull this stiff."""
+        (nets, excess), rise = self._totals(read), self._terms.rise
+        steps = self._steps.sum(axis=1).reshape(-1, 1, 1, 1)
+        self.moved = self._beyond.follow(
+            excess, stiffness / steps / np.where(rise > 0, rise, np.inf)
         )
         if self._terms.nets:
             buy, sell = self._netted_prices()
-            gain = stiffness / 2 / self._steps / (buy - sell + 1e-9)
-            importing = (importing + gain * (2 * nets - self._nets)).clip(0, 1)
-        moves = (beyond - self._beyond) * (self._terms.rise != 0), importing - self._importing
-        self.moved = max(float(np.abs(move).max()) for move in moves)
-        self._beyond, self._importing, self._nets, self._excess = beyond, importing, nets, excess
+            gain = stiffness / self._steps / (buy - sell + 1e-9)
+            self.moved = max(self.moved, self._importing.follow(nets, gain))
 
     def _added(self) -> Array:
         """By the tiers, as [month, side, period]."""
-        return np.asarray((self._beyond * self._terms.rise).sum(axis=3))
+        return np.asarray((self._beyond.value * self._terms.rise).sum(axis=3))
 
     def _netted_prices(self) -> tuple[Array, Array]:
         buy, sell = (self._terms.prices + self._added()).swapaxes(0, 1)
@@ -269,7 +290,7 @@ def _slopes(
     for own, charge in np.ndindex(slopes.shape):
         steepest = 0.0
         for tier in range(above.shape[1]):
-            steepest += abs(rises[own, charge, tier])
+            steepest += rises[own, charge, tier]
             if ceilings[own, charge] >= above[charge, tier]:
                 slopes[own, charge] += rises[own, charge, tier]
         if state.level[own, charge] < state.lowest[own, charge]:

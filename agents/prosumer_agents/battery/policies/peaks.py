@@ -2,6 +2,7 @@
 
 A peak that has been paid for is free for the rest of its month. So an agent keeps its meter under a
 *ceiling*: the higher of the month's peak so far, and the best ceiling in hindsight of recent weeks.
+It also holds back a *reserve* of charge, enough to have kept that ceiling on any of those days.
 """
 
 from collections.abc import Sequence
@@ -21,9 +22,10 @@ from prosumer_agents.meter import NO_TOP, floor_of, top_of
 
 _REMEMBERED_HOURS = 4 * WEEK_HOURS
 _PRECISION = 3e-3
-_AIM = 1
-_MARGIN = 0.0
-_FEAR = 0.1
+_MARGIN = 0.1
+"""The reserve is for days whose net load is larger than those remembered by this share."""
+_FEAR = 0.3
+"""The share of a month's charge at which planners count each hour's breach of a ceiling."""
 
 
 class Ceilings:
@@ -36,7 +38,7 @@ class Ceilings:
         self._net = np.zeros((_REMEMBERED_HOURS, week_before.shape[1]))
         self._net[-WEEK_HOURS:] = np.resize(week_before, (WEEK_HOURS, week_before.shape[1]))
         self._aims = np.zeros((week_before.shape[1], charges))
-        self._day = -1
+        self._aimed_on, self._day = np.array(-WEEK_DAYS), -1
 
     def of_homes(self, view: View, homes: Sequence[Home]) -> list[Home]:
         """As they are to be planned for, from midnight."""
@@ -61,7 +63,7 @@ class Ceilings:
         self._net[step % _REMEMBERED_HOURS] = net[:: len(net) // len(self._aims)]
 
     def state(self) -> State:
-        return {"net": self._net, "aims": self._aims}
+        return {"net": self._net, "aims": self._aims, "aimed_on": self._aimed_on}
 
     def _begin_day(self, view: View) -> None:
         if (day := view.step // DAY_HOURS) == self._day:
@@ -69,8 +71,9 @@ class Ceilings:
         midnight = DAY_HOURS * day
         past = np.arange(max(midnight - _REMEMBERED_HOURS, -WEEK_HOURS), midnight)
         net, counts = self._net[past % _REMEMBERED_HOURS], _counts_like(view, past)
-        if day % WEEK_DAYS == 0 or (view.date and view.date.day == 1):
+        if day >= self._aimed_on + WEEK_DAYS or (view.date and view.date.day == 1):
             self._aim(view, net, counts)
+            self._aimed_on[...] = day
         self._day, groups = day, len(self._aims)
         paid_for = _paid_for(view).reshape(groups, -1, self._aims.shape[1]).mean(axis=1)
         levels = np.maximum(self._aims, paid_for)
@@ -94,7 +97,7 @@ class Ceilings:
                 outlook = Outlook(buy[hours, bus], sell[hours, bus], net[:, [group]].copy(), floor)
                 if search := search_for(stakes, outlook):
                     solve(problem_of(physics, outlook, 1.0, fixed=False), search, _PRECISION)
-                    self._aims[group] = _AIM * search.ceilings[0]
+                    self._aims[group] = search.ceilings[0]
 
         in_parallel(find, len(self._aims))
 
