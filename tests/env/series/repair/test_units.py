@@ -80,5 +80,6 @@ def test_prices_that_look_per_kwh_are_pointed_out(tmp_path):
 
 def test_a_scenario_says_which_unit_its_prices_were_read_in():
     price = {"file": str(SAMPLES / "homes" / "price_eur_per_kwh.csv")}
+    tariff = {"tariffs": {"spot": {"buy": {"price": price}}}, "population.prosumers.tariff": "spot"}
     with pytest.warns(UserWarning, match="read as per-kWh"):
-        load_scenario("ieee14", {"days": 2, "tariffs": {"spot": {"buy": {"price": price}}}})
+        load_scenario("ieee14", {"days": 2} | tariff)
