@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 
 import gymnasium
@@ -54,7 +55,8 @@ def learning(settings: Settings) -> Rows:
 def policies(settings: Settings) -> Rows:
     """Against belief agents. A policy's cost does not depend on how long it was trained."""
     for name, days in ("ieee14", 100), ("ieee14-homes", 30):
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "No trained policy")
             kinds = prosumer_env.train(name, steps=1, out=folder).policy, "belief"
             for kind in kinds:
                 _simulation_seconds(name, 1, kind)

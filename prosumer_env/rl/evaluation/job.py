@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from prosumer_agents.calendar import WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.findings import Facts, Findings, Variable, Variables
@@ -103,9 +102,8 @@ def evaluate(
             **_profits(plays, live),
         }
         if isinstance(task, CrowdTask):
-            best = task.best_savings(numbers)
-            summary |= {"live": True, "best_daily_saving": float(best.mean() / WEEK_DAYS)}
-            variables |= _savings(plays, best)
+            summary |= {"live": True, "best_daily_saving": task.best_daily_saving(numbers)}
+            variables |= _savings(plays, task.best_savings(numbers))
         summary |= describe_approximation(task.model, task.lmp, hindsight=True)
         findings = Findings(summary | {"results": results}, variables)
         result = result_of("evaluate", task.scenario, findings)

@@ -73,10 +73,10 @@ def scores_of(task: HomeTask, split: str, played: Played) -> dict[str, float | N
     }
     if not isinstance(task, CrowdTask):
         return profits
-    most = task.best_savings(weeks_of(split, task.scenario.days))
+    saved = float(played.saving.mean() / WEEK_DAYS)
     return {
-        "saving_share": float(played.saving.sum() / most.sum()) if task.is_worth(most) else None,
-        "daily_saving": float(played.saving.mean() / WEEK_DAYS),
+        "saving_share": task.saving_share(weeks_of(split, task.scenario.days), saved),
+        "daily_saving": saved,
         "peak_rise_mw": float(played.peak_rise_mw.mean()),
         **profits,
     }

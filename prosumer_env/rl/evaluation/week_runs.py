@@ -122,7 +122,9 @@ class WeekRun:
         task, owners = self._task, self._task.owners[law]
         if isinstance(task, CrowdTask):
             first = sum(each.groups for each in task.owners[:law])
-            plans = task.equilibrium(self._week).mixtures[first : first + owners.groups]
+            plans = (
+                task.equilibrium(self._week).require_converged().mixtures[first:][: owners.groups]
+            )
             paths = [plan.path.steps for ((_, plan),) in plans if isinstance(plan, CycleResponse)]
             return _Replaying(np.repeat(paths, owners.count // owners.groups, axis=0))
         first = sum(each.count for each in task.owners[:law])

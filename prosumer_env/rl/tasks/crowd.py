@@ -1,5 +1,6 @@
 """`Crowd-v0`'s data: the same homes, in a market that answers their batteries."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from prosumer_agents.battery.fleets.cycle import CycleFleet
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.observing.features import DayAhead
 from prosumer_agents.battery.price_takers import WORTH
-from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.meter import WHOLESALE, floor_of
 from prosumer_env.equilibrium import Equilibrium, Player, find_equilibrium
@@ -69,15 +70,30 @@ class CrowdTask(HomeTask):
         return rates
 
     def best_savings(self, weeks: Sequence[int]) -> Array:
-        """The most that the batteries could save in each week, in dollars."""
-        for week in set(weeks) - self._best_savings.keys():
-            draw_mw = self.equilibrium(week, as_planner=True).demand_mw
-            self._best_savings[week] = float(self.clear(hours_of([week]), draw_mw)[1].sum())
+        """The most that the batteries could save in each week, in dollars, or NaN if not found."""
+        for week in sorted(set(weeks) - self._best_savings.keys()):
+            found = self.equilibrium(week, as_planner=True)
+            saving = self.clear(hours_of([week]), found.demand_mw)[1].sum()
+            self._best_savings[week] = float(saving) if found.converged else np.nan
+        if lost := [str(week) for week in weeks if np.isnan(self._best_savings[week])]:
+            warnings.warn(
+                f"The search for the best saving did not converge in week {', '.join(lost)}, so "
+                "best_daily_saving and saving_share are left empty.",
+                stacklevel=1,
+            )
         return np.array([self._best_savings[week] for week in weeks])
 
-    def is_worth(self, savings: Array) -> bool:
-        """Whether these weeks' savings are more than rounding."""
-        return bool(savings.mean() > 1e-8 * WEEK_HOURS * (np.abs(self._idle_cost).mean() + 1))
+    def best_daily_saving(self, weeks: Sequence[int]) -> float | None:
+        mean = float(self.best_savings(weeks).mean()) / WEEK_DAYS
+        return None if np.isnan(mean) else mean
+
+    def saving_share(self, weeks: Sequence[int], daily_saving: float) -> float | None:
+        """None where there is no more to save than rounding."""
+        best, rounding = (
+            self.best_daily_saving(weeks),
+            1e-8 * DAY_HOURS * (np.abs(self._idle_cost).mean() + 1),
+        )
+        return daily_saving / best if best and best > rounding else None
 
     def equilibrium(self, week: int, *, as_planner: bool = False) -> Equilibrium:
         """Of one week with hindsight, from empty to a free end.
@@ -91,7 +107,7 @@ class CrowdTask(HomeTask):
         ]
         # The scenario's own settings may be coarse, and every score hangs on this.
         game = game_of(self._market(hours_of([week])), players, Solver(max_iterations=3000))
-        return find_equilibrium(game).require_converged()
+        return find_equilibrium(game)
 
     def _players(self, law: int, week: int, as_planner: bool) -> list[Player]:
         owners = self.owners[law]

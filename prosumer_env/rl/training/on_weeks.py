@@ -6,7 +6,7 @@ import numpy as np
 
 from prosumer_agents.battery.observing.features import CALENDAR_FEATURES
 from prosumer_agents.battery.policies.trained import TrainedPolicy
-from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
+from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Findings
 from prosumer_env.rl.batches.base import Batch
@@ -72,8 +72,8 @@ class OnWeeks:
     def findings(self) -> Findings:
         if not isinstance(self._task, CrowdTask):
             return Findings({"weeks": "test"})
-        best = self._task.best_savings(self._weeks["test"]).mean() / WEEK_DAYS
-        return Findings({"weeks": "test", "best_daily_saving": float(best)})
+        best = self._task.best_daily_saving(self._weeks["test"])
+        return Findings({"weeks": "test", "best_daily_saving": best})
 
     def _batch(self, learners: int) -> Batch:
         if isinstance(task := self._task, CrowdTask):

@@ -31,6 +31,8 @@ from prosumer_env import (
     simulate,
 )
 from prosumer_env.results.files import unpack
+from prosumer_env.rl.tasks import crowd
+from prosumer_env.scenarios.fields import Solver
 from support import ROOT
 
 SCRIPT = np.random.default_rng(0).uniform(-1, 1, (168, 11))
@@ -109,11 +111,11 @@ def test_it_plays_the_hours_that_simulate_plays(name):
 
 def test_an_idle_group_sees_what_its_home_does_in_home_v0():
     scenario = few_homes(28)
-    crowd, home = (gymnasium.make(name, scenario=scenario) for name in (CROWD, HOME))
-    crowd.reset(options={"week": 2})
+    market, home = (gymnasium.make(name, scenario=scenario) for name in (CROWD, HOME))
+    market.reset(options={"week": 2})
     home.reset(options={"week": 2, "home": 3})
     for _ in range(30):
-        groups, saving, *_ = crowd.step(np.zeros(4))
+        groups, saving, *_ = market.step(np.zeros(4))
         assert groups[3, :55] == pytest.approx(home.step([0.0])[0], abs=1e-5)
         assert saving == pytest.approx(0, abs=1e-6)
 
@@ -256,3 +258,10 @@ def test_bad_input_is_refused_with_its_remedy():
             env.step(action)
     with pytest.raises(InputError, match="Leave prices out"):
         evaluate("idle", live=True, prices="equilibrium")
+
+
+def test_a_best_saving_that_was_not_found_gives_no_share(monkeypatch):
+    monkeypatch.setattr(crowd, "Solver", lambda max_iterations: Solver(max_iterations=1))
+    with pytest.warns(UserWarning, match="did not converge in week 3"):
+        result = evaluate("idle", small_crowd(29), live=True)
+    assert (result.best_daily_saving, result.saving_share) == (None, None)

@@ -30,6 +30,7 @@ def test_a_short_training_beats_the_untrained_policy_and_runs_as_a_population(cl
     assert in_scenario.lmp == scores["results"][trained["policy"]]["lmp"]
 
 
+@pytest.mark.filterwarnings("ignore:No trained policy")
 def test_live_learners_never_see_the_equilibrium(tmp_path, monkeypatch):
     monkeypatch.delattr(ProsumerStudy, "game")
     monkeypatch.setattr(ProsumerStudy, "game", None, raising=False)
@@ -133,10 +134,10 @@ def test_on_dated_days_the_learners_take_the_whole_runs_equilibrium_and_meet_all
     assert np.asarray(shown.values) == pytest.approx(solved)
     for live in False, True:
         env, months = OnDays(Stage(scenario), "ppo", live).learner(None).get_env(), set()
-        for _ in range(5):
+        for _ in range(8):
             env.reset()
             now = env.unwrapped.batch._now
             months.add((now._study.model if live else now._model).calendar.start.month)
             lmp = env.step(np.zeros((env.num_envs, 1)))[3][0]["lmp"]
             assert live or lmp == pytest.approx(solved[0])
-        assert len(months) > 2
+        assert len(months) > 3
