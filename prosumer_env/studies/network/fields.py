@@ -104,7 +104,8 @@ class GridFields(Section):
     """The network, its plants and its market."""
 
     case: Annotated[str | Path | Grid, PlainValidator(_case)] = Field(
-        description="A name in `pandapower.networks`, a MATPOWER `.m` or a pandapower `.json` file"
+        description="A name in `pandapower.networks`, a MATPOWER `.m` or `.mat`, or a "
+        "pandapower `.json` file"
     )
     load: CaseLoad = Field(default_factory=CaseLoad, description="The case's own loads")
     line_limit_mw: Positive | None = Field(None, description="One limit for every branch")

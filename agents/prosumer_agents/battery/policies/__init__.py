@@ -2,6 +2,8 @@
 
 rules    No plan: idle, self-consumption, and users' own agents.
 beliefs  Each agent has its own forecast, and plans again every hour.
-tables   A group shares one table, from an equilibrium, from the past or from a forecast.
+tables   A group shares one table, from an equilibrium or from the past.
+ahead    A group plans each midnight on a forecast: at the published prices, or by bidding.
+peaks    The ceiling that any of those keeps under a demand charge.
 trained  A small `network`, which runs without PyTorch.
 """
