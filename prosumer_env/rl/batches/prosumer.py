@@ -69,13 +69,15 @@ class Prosumers(PriceTakers):
         model.inform(run, live=False)
         coming = np.empty((2, DAY_HOURS, self.hours + 1, len(batteries.channels)))
         for step, lmp in enumerate(self._lmp[:, batteries.channels]):
-            view, ahead = batteries.view(step), (np.arange(DAY_HOURS) - step) % DAY_HOURS
-            coming[:, ahead, step] = view.buy_prices, view.sell_prices
+            view = batteries.view(step)
+            coming[:, :, step] = view.buy_prices, view.sell_prices
             batteries.past_prices[step % DAY_HOURS] = lmp
         is_paid = owners.homes.tariff.pays_published
         published = published_without_storage(model) if is_paid else None
         rates = rates_of(owners.homes, steps, self._lmp[steps], published)
-        return Quotes(rates, coming.mean(axis=(0, 1)), coming[0])
+        every = np.arange(self.hours + 1)
+        from_now = (every + np.arange(DAY_HOURS)[:, None]) % DAY_HOURS
+        return Quotes(rates, coming.mean(axis=(0, 1)), coming[0, from_now, every])
 
 
 def _reseeded(owners: Owners, seed: int) -> Owners:
