@@ -45,9 +45,6 @@ TOLERANCE = single(1e-4)
 _LANES = 64
 _FIRST_PROBE, _WARM_PROBES, _MOST_PROBES = map(whole, (0, 2, 40))
 _NUDGE = single(0.48 * TOLERANCE)
-_FINE = single(TOLERANCE / 8)
-"""At wholesale prices one worth serves until the next bound, and its error adds up over those
-hours. A search that ends this narrow spares the later ones."""
 _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PRICE, 1e9))
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
 _LONGEST_DRIFT = 60 * DAY_HOURS
@@ -357,7 +354,6 @@ def _probe(
     near = (
         _NUDGE if probe < _WARM_PROBES else single(12) * _NUDGE if probe == _WARM_PROBES else _TWO
     )
-    width = _FINE if metering is None and probe >= _WARM_PROBES else TOLERANCE
     hour = block[places[0] :]
     for lane in range(_LANES):
         low, high = block[_LOW + lane], block[_HIGH + lane]
@@ -374,17 +370,17 @@ def _probe(
         if metering is not None:
             kept |= step < min(hour[_FLOOR + lane], _ZERO)
         level = -_ONE if kept else min(max(block[_CHARGE + lane] + step, _ZERO), _ONE)
-        block[_LEVEL + lane] = level if high - low > width else _TWO
+        block[_LEVEL + lane] = level if high - low > TOLERANCE else _TWO
     _walk(physics, block, metering, paid, places, discount)
     undecided = 0
     for lane in range(_LANES):
         low, high, step = block[_LOW + lane], block[_HIGH + lane], block[_STEP + lane]
-        level, is_open = block[_LEVEL + lane], high - low > width
+        level, is_open = block[_LEVEL + lane], high - low > TOLERANCE
         too_large = (level > _ONE) | ((level >= _ZERO) & (step > _ZERO))
         high = step if is_open & too_large else high
         low = step if is_open & ~too_large else low
         block[_LOW + lane], block[_HIGH + lane] = low, high
-        undecided += high - low > width
+        undecided += high - low > TOLERANCE
     return undecided
 
 
