@@ -194,7 +194,7 @@ class _Share:
         self.value, self._excess, self._haste = 1.0 * (excess > 0), excess, np.ones_like(excess)
 
     def follow(self, excess: Array, gain: Array) -> float:
-        """Return the largest move. A battery often shifts a total little, so steady moves hasten."""
+        """Return the largest move. A battery shifts a total little, so steady moves hasten."""
         is_steady = (excess * self._excess > 0) & (self.value != (excess > 0))
         self._haste = (self._haste * np.where(is_steady, _HASTENING, 1 / _SHRINKING)).clip(1, 1e4)
         before, foreseen = self.value, 2 * excess - self._excess

@@ -50,8 +50,8 @@ def peaks(subject: Subject) -> Chart | None:
     return Chart(
         "home_peaks",
         "The homes' peaks, alone and together",
-        "Solid: the mean of each home's own highest import, which is what a demand charge bills. "
-        "Dashed: the highest that they import at once, for each home, which is what the bus sees.",
+        "Solid: the mean of each agent's own highest import, which is what a demand charge bills. "
+        "Dashed: the highest that they import at once, for each agent, which is what the bus sees.",
         frames,
         bar_axes("Month", "Peak (kW)", yaxis={"hoverformat": ",.2f", "rangemode": "tozero"}),
         "bus",
