@@ -14,7 +14,7 @@ from prosumer_agents.ledger import PARTS, STATEMENT, statements
 from prosumer_agents.meter import Rate, Tariff
 from prosumer_env.billing.meters import Stamped
 from prosumer_env.errors import InputError
-from prosumer_env.scenarios.fields import Section, blaming
+from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
 from prosumer_env.scenarios.loading import MOST_BYTES, _explain, _parse
 from prosumer_env.scenarios.sources import is_in_memory
@@ -137,7 +137,7 @@ def read_tariff(tariff: TariffLike) -> TariffFields:
         return _checked(TariffFields, dict(tariff), "tariff")
     if not isinstance(tariff, str | os.PathLike):
         raise InputError(f"{str(tariff)[:60]!r} is no tariff. Give a file, or a dict of fields.")
-    path = Path(tariff)
+    path = path_of(tariff)
     text = "{" if path.suffix.lower() == ".json" else read_text(path, max_bytes=MOST_BYTES)
     if text.lstrip().startswith("{"):
         return _checked(TariffFields, {"urdb": path}, str(path))
@@ -167,6 +167,6 @@ def _checked(
 ) -> _Section:
     with blaming(label):
         try:
-            return kind.model_validate(table, context={"folder": folder, "folders": [folder]})
+            return kind.model_validate(table, context={"folders": [folder]})
         except ValidationError as error:
             raise InputError(_explain(error, table)) from None

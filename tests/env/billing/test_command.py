@@ -1,6 +1,7 @@
 """The command `bill`, and the most that a battery could save."""
 
 import json
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,7 @@ from prosumer_agents.battery.physics import Battery
 from prosumer_env import InputError
 from prosumer_env.cli import app
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
+from support import ROOT
 
 TIMES = pd.date_range("2025-04-22", "2025-05-06", freq="30min")[:-1]
 IS_PEAK = TIMES.hour.isin(range(16, 20))
@@ -113,3 +115,13 @@ def test_solar_may_come_at_another_step_and_in_another_unit(home, run, tmp_path)
 def test_a_battery_needs_two_sizes(run, battery):
     with pytest.raises(InputError, match=r"13\.5,5"):
         run(TIME_OF_USE, "--battery", battery)
+
+
+def test_the_guides_tariff_and_python_run(home, run, tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs" / "bill.md").read_text("utf-8")
+    blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```", page, re.M | re.S))
+    total = json.loads(run(blocks["toml"], "--json"))["months"]["2025-05"]["total"]
+    home.load.to_csv(tmp_path / "meter.csv", index_label="time")
+    monkeypatch.chdir(tmp_path)
+    exec(blocks["python"], {})
+    assert f"{total:.3f}"[:-1] in capsys.readouterr().out

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from oracles.bills import monthly_bills
-from prosumer_env import InputError
-from prosumer_env.billing.job import Billing, bill, read_meter, read_tariff
+from prosumer_env import InputError, bill
+from prosumer_env.billing.job import Billing, read_meter, read_tariff
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from support import SHARED, needs_public_files
 

@@ -9,8 +9,8 @@ import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prosumer_env import InputError, load_scenario
-from prosumer_env.billing.job import Billing, bill, read_meter, read_tariff
+from prosumer_env import InputError, bill, load_scenario
+from prosumer_env.billing.job import Billing, read_meter, read_tariff
 from prosumer_env.tariffs.urdb import fields_of
 
 SUMMER_EVENINGS = [

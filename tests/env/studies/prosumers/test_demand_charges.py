@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 from oracles import dated
-from prosumer_env import InputError, compare, load_scenario, simulate, solve
-from prosumer_env.billing.job import bill
+from prosumer_env import InputError, bill, compare, load_scenario, simulate, solve
 from prosumer_env.jobs import open_study
 from prosumer_env.studies.prosumers.findings.scores import profits
 
@@ -233,3 +232,15 @@ def test_the_report_draws_months_and_peaks(tmp_path):
     assert "a minimum" in page
     assert result.summary["equilibrium"]["optimum_is_approximate"]
     assert len(pd.read_csv(tmp_path / "monthly_bills.csv")) == 2 * 3
+
+
+@pytest.mark.parametrize("kind", PLANNERS)
+def test_a_ceiling_knows_no_later_load(kind):
+    times = pd.date_range("2020-08-21", periods=24 * 14, freq="h")
+    load_kw = pd.DataFrame({"a": np.random.default_rng(0).gamma(2, 1, len(times))}, times)
+    later = load_kw.mul(np.where(times >= "2020-09-01 18:00", 3, 1), axis=0)
+    one, other = (
+        simulate(homes(TRIAL, agents=1, homes={"load": kw}), kind).data.home_battery[0, 0]
+        for kw in (load_kw, later)
+    )
+    assert np.flatnonzero((one != other).values)[0] >= 4 * 24 + 18
