@@ -142,10 +142,12 @@ def test_a_figure_shows_a_week_by_its_number(homes):
 
 
 @pytest.mark.parametrize(
-    ("days", "buses", "fewest_buses"), [(366, 14, 14), (366, 73, 14), (3653, 14, 1), (7, 1354, 150)]
+    ("days", "buses", "kinds", "fewest_buses"),
+    [(366, 14, 5, 14), (366, 73, 5, 14), (3653, 14, 5, 1), (7, 1354, 5, 150), (366, 14, 7, 9)],
 )
-def test_the_page_stays_small(homes, enlarged, days, buses, fewest_buses):
-    page = page_of(enlarged(homes, days, buses))
+def test_the_page_stays_small(homes, enlarged, days, buses, kinds, fewest_buses):
+    some = homes.data.isel(agents=slice(kinds))
+    page = page_of(enlarged(replace(homes, _build_data=lambda: some), days, buses))
     assert len(page.encode()) < 10e6
     shown = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["charts"]
     assert len(shown["week"]["frames"]) >= fewest_buses

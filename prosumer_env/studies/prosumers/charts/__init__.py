@@ -22,8 +22,6 @@ _OF_THE_DAYS = (
     totals.saving,
     hourly.price_map,
     hourly.week,
-    day_ahead.published,
-    day_ahead.peak,
     homes.week,
     homes.bills,
     months.bills,
@@ -31,6 +29,8 @@ _OF_THE_DAYS = (
     totals.price_duration,
     totals.binding_hours,
     hourly.storage_map,
+    day_ahead.published,
+    day_ahead.peak,
 )
 _OF_THE_MEAN_DAY = (
     mean_day.prices,

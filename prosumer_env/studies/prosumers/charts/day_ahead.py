@@ -10,20 +10,18 @@ from prosumer_env.studies.prosumers.charts.subject import NO_STORAGE, PRICE, Sub
 
 def published(subject: Subject) -> Chart | None:
     data, days, frames = subject.data, subject.hourly, {}
-    if "day_ahead_lmp" not in data:
+    if not subject.published_kinds:
         return None
     at_bus = data[["lmp", "day_ahead_lmp"]].sel(bus=int(subject.first_bus))
     cleared, ahead = (at_bus[name].values[:, days.steps] for name in ("lmp", "day_ahead_lmp"))
     draws = data["storage"].values[:, days.steps].sum(axis=2)
-    for kind in subject.kinds:
-        if np.isfinite(ahead[kind.place]).all():
-            frames[kind.label] = [
-                days.line("cleared", cleared[kind.place], kind.style()),
-                days.line("published", ahead[kind.place], THEORY | {"width": 1.5}),
-                days.line("draw", draws[kind.place], kind.style())
-                | in_panel(1)
-                | {"showlegend": False},
-            ]
+    for kind in subject.published_kinds:
+        draw = days.line("draw", draws[kind.place], kind.style())
+        frames[kind.label] = [
+            days.line("cleared", cleared[kind.place], kind.style()),
+            days.line("published", ahead[kind.place], THEORY | {"width": 1.5}),
+            draw | in_panel(1) | {"showlegend": False},
+        ]
     return Chart(
         "published",
         "Published prices, and those that cleared",
@@ -32,7 +30,6 @@ def published(subject: Subject) -> Chart | None:
         frames,
         week_layout(days, [PRICE, "Draw (MW)"]),
         "agents",
-        first="day-ahead" if "day-ahead" in frames else None,
         wide=True,
         weeks=days.weeks(),
         first_week=telling_week(subject),

@@ -21,7 +21,7 @@ PRICE = "Price ($/MWh)"
 EQUILIBRIUM, NO_STORAGE = "equilibrium", "no storage"
 MOST_HOMES = 4
 
-_MOST_FLEETS = 40
+_MOST_FLEETS, _MOST_PUBLISHED = 40, 3
 _SCORED_DAYS_OF_RELEASE_1 = 10
 _SPARE_CHARACTERS = 3_900_000
 """The characters of a 10 MB page that Plotly and the fixed charts leave for hours and buses."""
@@ -77,6 +77,16 @@ class Subject:
         saved = data["saving"].sum("day").values if "saving" in data else np.zeros(len(names))
         order = np.argsort(-saved, kind="stable").tolist()
         return [Kind(place, str(names[place]), bool(knowing[place])) for place in order]
+
+    @cached_property
+    def published_kinds(self) -> list[Kind]:
+        """Those whose published prices are drawn. The kinds that plan on them come first."""
+        if "day_ahead_lmp" not in self.data:
+            return []
+        has_them = np.isfinite(self.data["day_ahead_lmp"].values[:, 0]).any(axis=1)
+        kinds = [kind for kind in self.kinds if has_them[kind.place]]
+        kinds.sort(key=lambda kind: (kind.name != "day-ahead", kind.name != "bidding"))
+        return kinds[:_MOST_PUBLISHED]
 
     @cached_property
     def scored(self) -> Timeline:
@@ -174,5 +184,5 @@ class Subject:
     def _other_series(self) -> int:
         """The draws, the published prices, and each home's net load with four series a kind."""
         homes = min(self.data.sizes["owners"], MOST_HOMES) if "home_battery" in self.data else 0
-        by_kind = 1 + 3 * ("day_ahead_lmp" in self.data) + 4 * homes
-        return by_kind * len(self.kinds) + self.solved + homes
+        by_kind = 1 + 4 * homes
+        return by_kind * len(self.kinds) + self.solved + homes + len(self.published_kinds)
