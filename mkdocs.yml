@@ -45,6 +45,7 @@ nav:
       - own-data.md
       - real-year.md
       - tariffs.md
+      - bill.md
       - long-runs.md
   - Examples:
       - The paper's study: examples/paper-study.md
@@ -66,6 +67,7 @@ nav:
       - reference/environments.md
       - reference/grids.md
       - reference/time-series.md
+      - reference/tariffs.md
       - reference/formats.md
       - glossary.md
   - About:

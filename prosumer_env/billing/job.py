@@ -16,7 +16,7 @@ from prosumer_env.billing.meters import Stamped
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
-from prosumer_env.scenarios.loading import MOST_BYTES, _explain, _parse
+from prosumer_env.scenarios.loading import MOST_BYTES, explain, parse_toml
 from prosumer_env.scenarios.sources import is_in_memory
 from prosumer_env.tariffs.fields import TariffFields
 from prosumer_env.tariffs.pricing import covering, monthly_of, rates_of, reads_hours
@@ -141,7 +141,7 @@ def read_tariff(tariff: TariffLike) -> TariffFields:
     text = "{" if path.suffix.lower() == ".json" else read_text(path, max_bytes=MOST_BYTES)
     if text.lstrip().startswith("{"):
         return _checked(TariffFields, {"urdb": path}, str(path))
-    table = _parse(str(path), text)
+    table = parse_toml(str(path), text)
     if isinstance(named := table.get("tariffs"), dict):
         raise InputError(
             f"{path} names its tariffs ({', '.join(named)}), as a scenario does. Put the fields of "
@@ -169,4 +169,4 @@ def _checked(
         try:
             return kind.model_validate(table, context={"folders": [folder]})
         except ValidationError as error:
-            raise InputError(_explain(error, table)) from None
+            raise InputError(explain(error, table)) from None

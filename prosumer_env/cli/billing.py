@@ -98,7 +98,7 @@ def bill(
 def _solar(path: Path, flags: FileFlags, own: dict[str, str]) -> "PowerFile":
     """A file of one column need not name it as the meter's is named."""
     from prosumer_env.scenarios.files import PowerFile, TableFile
-    from prosumer_env.scenarios.profiles import _STANDBY_SHARE
+    from prosumer_env.scenarios.profiles import STANDBY_SHARE
 
     options = flags | own
     if "column" in flags and "column" not in own:
@@ -106,7 +106,7 @@ def _solar(path: Path, flags: FileFlags, own: dict[str, str]) -> "PowerFile":
         options = others if len(TableFile.from_flags(path, others).names) == 1 else options
     roof = PowerFile.from_flags(path, options)
     roof.require_unit("power")
-    roof.require_not_negative(_STANDBY_SHARE)
+    roof.require_not_negative(STANDBY_SHARE)
     return roof
 
 

@@ -32,14 +32,14 @@ def read_scenario(
     else:
         label = os.fspath(scenario)
         text, folders = _source(label)
-        table = _parse(label, text)
+        table = parse_toml(label, text)
     try:
         table = with_overrides(table, overrides)
         require_known_format("this file", table.get("format_version", 1), FORMAT_VERSION)
         schema = schema_of(str(table.setdefault("study", default_study)))
         return schema.model_validate(table, context={"folders": folders})
     except ValidationError as error:
-        raise InputError(f"{label}: {_explain(error, table)}") from None
+        raise InputError(f"{label}: {explain(error, table)}") from None
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
 
@@ -60,7 +60,7 @@ def _source(name: str) -> tuple[str, list[Path]]:
     return read_text(path, max_bytes=MOST_BYTES), [path.parent]
 
 
-def _parse(label: str, text: str) -> Table:
+def parse_toml(label: str, text: str) -> Table:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -70,7 +70,7 @@ def _parse(label: str, text: str) -> Table:
         ) from None
 
 
-def _explain(failure: ValidationError, table: Table) -> str:
+def explain(failure: ValidationError, table: Table) -> str:
     error = failure.errors()[0]
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])

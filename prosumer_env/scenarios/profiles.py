@@ -35,7 +35,7 @@ __all__ = [
     "resample",
 ]
 
-_STANDBY_SHARE = 0.02
+STANDBY_SHARE = 0.02
 """Idle panels and turbines draw a little power, so their meters may dip this far below zero."""
 _USUAL_STEPS_SECONDS = (300, 60, 30, 15, 10, 5, 2, 1)
 """A list that fills a day at one of these steps is taken to be meant as a day."""
@@ -91,14 +91,14 @@ def check_profile(profile: Profile, *, generation: bool = False) -> None:
     """Read it if it is a file, and refuse values that it cannot hold."""
     if isinstance(profile, SeriesFile):
         profile.require_unit(None)
-        profile.require_not_negative(_STANDBY_SHARE if generation else 0.0)
+        profile.require_not_negative(STANDBY_SHARE if generation else 0.0)
         profile.series.whole_days()
 
 
 def check_generation(file: TableFile, columns: "Mapping[str, Series]") -> None:
     """Refuse a column of output that is more negative than standby explains."""
     for name, series in columns.items():
-        if series.values.min() < -_STANDBY_SHARE * max(series.values.max(), 0):
+        if series.values.min() < -STANDBY_SHARE * max(series.values.max(), 0):
             raise InputError(
                 f"{file.file}: column '{name}' falls to {series.values.min():g}, and output cannot "
                 "be negative. Correct it, or change the column's sign."

@@ -6,12 +6,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from prosumer_agents.battery.physics import Physics, step_that_draws
+from prosumer_agents.battery.behind_meter import steps_that_draw
 from prosumer_agents.battery.population import Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.kernels import kernel
 
 
 class Idle(Policy):
@@ -29,7 +28,7 @@ class SelfConsumption(Policy):
 
     def steps(self, view: View) -> Array:
         wanted = view.net_load_kw / -view.battery.capacity_kwh
-        return _steps_that_draw(view.battery.physics(), wanted)
+        return steps_that_draw(view.battery.physics(), wanted)
 
 
 class Agent(Protocol):
@@ -104,11 +103,3 @@ def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:
     if np.isnan(numbers).any():
         raise DeviceError("The action holds NaN. Give numbers from -1 (discharge) to 1 (charge).")
     return np.clip(numbers, -1, 1)
-
-
-@kernel
-def _steps_that_draw(physics: Physics, draws: Array) -> Array:
-    steps = np.empty_like(draws)
-    for agent, wanted in enumerate(draws):
-        steps[agent] = step_that_draws(physics, wanted)
-    return steps
