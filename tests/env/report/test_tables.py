@@ -1,10 +1,12 @@
 import sys
+from dataclasses import replace
 
 import pytest
 
 from prosumer_env.cli.terminal import print_tables
 from prosumer_env.jobs.result import presentation_of
 from prosumer_env.report.tables import Table, tables, verdict
+from prosumer_env.studies.prosumers.fields import FORECASTING_KINDS
 
 
 @pytest.fixture
@@ -40,7 +42,9 @@ def test_scores_hold_no_row_that_says_nothing(homes):
 
 @pytest.mark.parametrize("width", [80, 120])
 def test_five_long_names_fit_the_terminal(homes, printed, width):
-    scores = next(tables(homes, presentation_of(homes.study)))
+    five = {name: run for name, run in homes.results.items() if name not in FORECASTING_KINDS}
+    result = replace(homes, summary=homes.summary | {"results": five})
+    scores = next(tables(result, presentation_of(homes.study)))
     lines = printed(scores, width)
     assert max(map(len, lines)) <= width
     assert any("consumption" in line and "learned" in line for line in lines)
