@@ -82,11 +82,25 @@ def test_rewards_add_up_to_cvxpys_saving_for_the_same_draws_and_the_best_is_its_
     )
 
 
-def test_the_best_saving_of_the_test_weeks_is_cvxpys_and_bidding_comes_near():
-    result = evaluate("bidding", live=True)
+def published(name):
+    """The means in a row of the manual's leaderboard."""
+    board = (ROOT / "docs" / "benchmark.md").read_text("utf-8").partition("| Crowd-v0 |")[2]
+    row = next(line for line in board.splitlines() if line.startswith(f"| {name}"))
+    return [float(cell.split()[0]) for cell in row.split("|")[2:-1]]
+
+
+def test_the_best_saving_is_cvxpys_and_bidding_and_saved_policies_keep_their_published_rows():
+    policies = sorted((ROOT / "tests" / "env" / "rl" / "policies").glob("crowd-ppo-*.npz"))
+    result = evaluate(["bidding", *policies], live=True)
     assert result.best_daily_saving == pytest.approx(66_281.9, rel=0.002)
-    assert result.saving_share > 0.91
-    assert result.daily_saving == pytest.approx(result.saving_share * result.best_daily_saving)
+    keys = "saving_share", "profit_share", "peak_rise_mw"
+    bidding, *seeds = ([run[key] for key in keys] for run in result.results.values())
+    for name, scores in ("bidding", bidding), ("PPO trained live", np.mean(seeds, axis=0)):
+        assert (np.abs(np.subtract(scores, published(name)[:3])) <= [0.001, 0.002, 1]).all()
+    assert (bidding[0] > 0.91, min(seeds)[0] > 0.88, len(seeds)) == (True, True, 5)
+    third = load_scenario("ieee14-crowd", {"population.homes.agents": 6000})
+    shares = [run["saving_share"] for run in evaluate(policies, third, live=True).results.values()]
+    assert np.mean(shares) == pytest.approx(published("PPO trained live")[3], abs=0.001)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -68,9 +68,9 @@ def test_the_optimum_agrees_with_cvxpy(fields):
 def test_built_in_agents_come_near_an_independent_prototypes_scores(tariff, least):
     scenario = load_scenario("ieee14-homes", {"population.homes.tariff": tariff})
     column = ["wholesale", "dynamic", "time-of-use"].index(tariff)
-    board = (ROOT / "docs" / "benchmark.md").read_text("utf-8")
+    board = (ROOT / "docs" / "benchmark.md").read_text("utf-8").partition("| Home-v0:")[2]
     for name, run in evaluate(list(least), scenario).results.items():
-        published = re.search(rf"^\| {name} \| (.*) \|$", board, re.M)[1].split(" | ")[2 * column]
+        published = re.search(rf"^\| {name} \| (.*) \|$", board, re.M)[1].split(" | ")[column]
         assert run["profit_share"] == pytest.approx(float(published), abs=0.001)
         assert least[name] - 0.02 <= run["profit_share"] < 1
         assert run["episodes"] == 13 * 132
