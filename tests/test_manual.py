@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from docs.generate import pages
-from prosumer_env import load_scenario, solve
+from prosumer_env import load_result, load_scenario, solve
 from support import ROOT
 
 ALREADY_RUNNING = {"scripts/test"}
@@ -37,16 +37,17 @@ def clone(tmp_path):
 
 
 def shell_lines(page):
-    lines = [line for kind, code in blocks(page) if kind == "sh" for line in code.splitlines()]
+    scripts = [code.replace("\\\n", "") for kind, code in blocks(page) if kind == "sh"]
+    lines = [line for script in scripts for line in script.splitlines()]
     return [line.partition("  #")[0].strip() for line in lines]
 
 
-def follow(page, folder, tested=()):
+def follow(page, folder):
     """Run a page's shell blocks, then its Python blocks as one script. Return their output."""
     commands = [
         line + next((flags for start, flags in SHORTER.items() if line.startswith(start)), "")
         for line in shell_lines(page)
-        if line not in {*ALREADY_RUNNING, *tested}
+        if line not in ALREADY_RUNNING
     ]
     script = "\n".join(code for kind, code in blocks(page) if kind == "python")
     (folder / "page.py").write_text(script, "utf-8")
@@ -64,14 +65,25 @@ def follow(page, folder, tested=()):
 
 def test_the_readme(clone):
     printed = follow("README.md", clone)
-    assert printed.startswith("Reached the equilibrium: belief")
-    assert Path(re.search(r"^Report: (.*)", printed, re.M)[1]).is_relative_to(clone / "runs")
+    report = Path(re.search(r"^Report: (.*)", printed, re.M)[1])
+    assert report.is_relative_to(clone / "runs")
+    *_, crowded = load_result(report.parent).runs
+    assert (
+        crowded["results"]["day-ahead"]["peak_rise_mw"]
+        > 0
+        > crowded["results"]["bidding"]["peak_rise_mw"]
+    )
+    assert float(printed.split()[-1]) == pytest.approx(0.610, abs=0.001)
 
 
 def test_the_tutorial(clone):
-    in_the_readme = [line for line in shell_lines("README.md") if line.startswith("scripts/run")]
-    printed = follow("docs/tutorial.md", clone, tested=in_the_readme)
+    printed = follow("docs/tutorial.md", clone)
+    assert printed.startswith("Reached the equilibrium: belief")
     assert re.search(r"^\$0\.\d\d in ten days$", printed, re.M)
+
+
+def test_the_guide_to_the_crowd(clone):
+    assert "day-ahead by 543 MW" in follow("docs/crowd.md", clone)
 
 
 def test_the_page_on_own_data(clone):
