@@ -52,6 +52,7 @@ nav:
       - A year on your own grid: examples/own-year.md
       - Five tariffs: examples/tariffs.md
       - A learned policy: examples/policy.md
+      - A crowd of batteries: examples/crowd.md
   - Models:
       - models/prosumers.md
       - models/day-ahead.md

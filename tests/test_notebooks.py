@@ -80,6 +80,11 @@ def test_the_trained_policy_lies_between_the_rule_of_thumb_and_the_planner():
     assert found["result"].data.sizes["week"] == 4
 
 
+def test_ppo_in_the_crowd_lies_between_those_who_take_prices_and_those_who_bid():
+    rule, planner, policy, bidding = run("crowd", slack=0.1)["scores"]["saving_share"]
+    assert max(rule, planner) + 0.2 < policy < bidding
+
+
 @pytest.mark.parametrize("name", notebooks.NOTEBOOKS)
 def test_a_notebook_is_stored_small_with_its_plots_and_no_paths(name):
     text, images = notebooks.page(name)
