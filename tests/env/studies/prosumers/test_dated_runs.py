@@ -51,13 +51,17 @@ def test_random_dated_scenarios_match_the_planner(seed, kind):
     assert idle.lmp.max() == pytest.approx(10_000) or "load" not in kind
 
 
+@pytest.mark.no_cover  # Shorter runs meet the same lines.
 def test_the_whole_year_is_solved_scored_and_ranked():
-    result = compare(load_scenario("ieee14-year", {"split": 0.02}))
+    kinds = ["belief", "value-iteration", "idle", "day-ahead", "bidding"]
+    result = compare(load_scenario("ieee14-year", {"split": 0.02}), kinds)
     assert result.equilibrium["daily_saving"] == pytest.approx(27_344.0, rel=1e-4)
     assert result.best_daily_saving == pytest.approx(27_344.0, rel=1e-4)
-    belief, planned, _, idle = result.results.values()
+    belief, planned, idle, *ahead = result.results.values()
+    assert [run["saving_share"] for run in ahead] == pytest.approx([0.835, 0.943], abs=0.002)
+    assert ahead[1]["unconverged_days"] == 0
     assert 0.999 <= planned["saving_share"] <= 1.002
-    assert belief["saving_share"] == pytest.approx(0.900, abs=0.002)
+    assert belief["saving_share"] == pytest.approx(0.901, abs=0.002)
     assert idle["saving_share"] == 0
     assert [run["knows_future"] for run in (belief, planned)] == [False, True]
     assert [run["scored_while_learning"] for run in (belief, planned)] == [True, False]
