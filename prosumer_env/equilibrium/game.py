@@ -48,6 +48,8 @@ class Game:
     max_iterations: int
     searches: int = 2
     """Where plans mix, how many best responses each fleet finds between two clearings."""
+    least_softness: float = 1e-6
+    """The least share of its first slope to which the `Proximal` rule may stiffen a bid."""
 
     @property
     def days(self) -> int:

@@ -29,7 +29,7 @@ from prosumer_agents.kernels import in_parallel
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
-_SOFTNESS = 1e-6, 1e4
+_MOST_SOFTNESS = 1e4
 _EARLY_ROUNDS = 100
 
 
@@ -131,7 +131,7 @@ class Proximal:
             change = self._to_balance(self._moves)
         else:
             self._relaxation, change = 1.0, self._to_end_crawls()
-        self._softness = np.clip(self._softness * change, *_SOFTNESS)
+        self._softness = np.clip(self._softness * change, self._game.least_softness, _MOST_SOFTNESS)
         self._moves[:], self._net_moves[:], self._window = 0, 0, 0
 
     def _to_balance(self, moves: Array) -> Array:

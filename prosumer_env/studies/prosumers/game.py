@@ -10,13 +10,15 @@ from prosumer_agents.battery.fleets.base import BatteryFleet
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.contracts import Array, Mixture
-from prosumer_agents.meter import floor_of, top_of
+from prosumer_agents.meter import NO_TOP, floor_of, top_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.fields import CHARGE_POINTS
 from prosumer_env.studies.prosumers.model import Model, Owners
+
+_SOFTNESS_AT_CEILINGS = 0.02
 
 
 def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1.0) -> list[Home]:
@@ -50,7 +52,11 @@ def players_of(
 
 def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> Game:
     settings = solver.tolerance, solver.max_iterations
-    return Game(market.prices, players, market.base_prices, 1.0, *settings)
+    game = Game(market.prices, players, market.base_prices, 1.0, *settings)
+    homes = [each.fleet.home for each in players if isinstance(each.fleet, BatteryFleet)]
+    # Where every meter is at its ceiling and the price is on a jump, a stiffer bid overshoots.
+    has_ceilings = any(home.terms or home.top < NO_TOP for home in homes)
+    return replace(game, least_softness=_SOFTNESS_AT_CEILINGS) if has_ceilings else game
 
 
 def day_methods(model: Model) -> list[int | None]:
