@@ -7,6 +7,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import highest_step, step_cost
 from prosumer_agents.battery.departure import departing_step
 from prosumer_agents.battery.physics import Physics, draw, feasible
+from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, lean_kernel
 from prosumer_agents.meter import NO_TOP, reading
@@ -67,8 +68,8 @@ def step_places(
 ) -> bool:
     """Move every place that has not ended through one hour, unless an action is NaN.
 
-    `charges` is a ring of the latest charges, as [hour, place]. If `live` has rows, they are each
-    place's prices for this hour, and stand for the table's.
+    `charges` is a ring of the last week's charges, as [hour, place]. If `live` has rows, they are
+    each place's prices for this hour, and stand for the table's.
     """
     for bits in actions.view(np.int64):  # Kernels are compiled to assume that no float is NaN.
         if bits & 0x7FFF_FFFF_FFFF_FFFF > 0x7FF0_0000_0000_0000:
@@ -81,21 +82,24 @@ def step_places(
         physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
         prices, net = tables.prices[home[FLEET]], tables.net[home[LOAD], hour]
         before, rates = state[index, CHARGE], live[index] if len(live) else prices[hour]
-        step = _step(physics, terms, departing, net, before, actions[index])
+        wanted = _wanted(physics, departing, terms[FULL_POWER], terms[TOP], net, actions[index])
+        step = feasible(physics, before, wanted)
         meter = rates[BUY], rates[SELL], net, terms[FLOOR]
         bill, size = step_cost(physics, *meter, step), terms[CAPACITY_MWH]
-        profit = size * (step_cost(physics, *meter, 0.0) - bill) if step else 0.0
+        profit = size * (step_cost(physics, *meter, 0.0) - bill) * (step != 0)
         charge, worth = min(before + step, 1.0), size * prices[hour + 1, WORTH]
         places[index, HOUR], state[index, CHARGE] = hour + 1, charge
-        charges[hour % len(charges), index] = charge
+        charges[hour % WEEK_HOURS, index] = charge
         state[index, EARNED] += profit
         paid[REWARD, index] = -size * bill - terms[HOURLY_CHARGE]
         paid[PRICE, index], paid[PROFIT, index] = rates[LMP], profit
         paid[STORED, index], paid[GAIN, index] = worth * (charge - before), state[index, EARNED]
         # In this form, a battery that has not moved shows no rounding error.
         first = state[index, FIRST_CHARGE]
-        drift = prices[hour + 1, WORTH] - prices[places[index, START], WORTH]
-        paid[POTENTIAL, index] = worth * (charge - first) + size * first * drift
+        paid[POTENTIAL, index] = worth * (charge - first)
+        if first:
+            drift = prices[hour + 1, WORTH] - prices[places[index, START], WORTH]
+            paid[POTENTIAL, index] += size * first * drift
     observe_places(tables, places, state, observations)
     return True
 
@@ -115,20 +119,27 @@ def read_places(
         home = tables.homes[places[index, HOME]]
         physics, terms = laws[home[LAW]], tables.terms[home[LAW]]
         net = tables.net[home[LOAD], places[index, HOUR]]
-        step = _step(physics, terms, departing, net, state[index, CHARGE], actions[index])
+        wanted = _wanted(physics, departing, terms[FULL_POWER], terms[TOP], net, actions[index])
+        step = feasible(physics, state[index, CHARGE], wanted)
         readings[0, index] = reading(net + draw(physics, step), terms[FLOOR])
         readings[1, index] = reading(net, terms[FLOOR])
 
 
+@lean_kernel
+def show_fleets(features: Array, fleets: Array, first: int, observations: Array) -> None:
+    """Write features as [feature, market, fleet] into observations as [market, home, feature]."""
+    for market in range(len(observations)):
+        for home, fleet in enumerate(fleets):
+            _copy(features[:, market, fleet], observations[market, home, first:])
+
+
 @inner
-def _step(
-    physics: Physics, terms: Array, departing: bool, net: float, charge: float, action: float
+def _wanted(
+    physics: Physics, departing: bool, power: float, top: float, net: float, action: float
 ) -> float:
     action = min(max(action, -1.0), 1.0)
-    wanted = departing_step(physics, net, action) if departing else action * terms[FULL_POWER]
-    if terms[TOP] < NO_TOP:
-        wanted = min(wanted, highest_step(physics, net, terms[TOP]))
-    return feasible(physics, charge, wanted)
+    wanted = departing_step(physics, net, action) if departing else action * power
+    return min(wanted, highest_step(physics, net, top)) if top < NO_TOP else wanted
 
 
 @inner

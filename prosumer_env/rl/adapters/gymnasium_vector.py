@@ -70,19 +70,19 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         playing, values = self._ends > self._clock, dict(zip(batch.keys, paid[1:], strict=True))
         values |= arrays
         self._clock += 1
-        ended, restarting = self._ends == self._clock, ~playing
-        if self._mode == AutoresetMode.SAME_STEP and self._next_end == self._clock:
+        ended, restarting = self._ends == self._clock, None
+        if self._mode is AutoresetMode.SAME_STEP and self._next_end == self._clock:
             finals = np.full(self.num_envs, None, object)
             for place in np.flatnonzero(ended):
                 finals[place] = observations[place]
             last: Infos = {"final_obs": finals, "final_info": _masked(_only(values, ended), ended)}
-            infos = _masked(_only(values, ~ended), ~ended) | _masked(last, ended)
-            restarting, is_waiting = ended, True
+            infos, restarting = _masked(_only(values, ~ended), ~ended) | _masked(last, ended), ended
         elif is_waiting:
-            paid[0, restarting], infos = 0.0, _masked(_only(values, playing), playing)
+            infos, restarting = _masked(_only(values, playing), playing), ~playing
+            paid[0, restarting] = 0.0
         else:
-            infos = _masked(values, playing)
-        if is_waiting:
+            infos = {**values, **{f"_{key}": playing.copy() for key in values}}
+        if restarting is not None:
             infos |= self._start(restarting, dict.fromkeys(np.flatnonzero(restarting).tolist()), {})
             observations = batch.observe()
         if batch.terminates and not self._is_limited:

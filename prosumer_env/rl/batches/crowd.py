@@ -19,6 +19,7 @@ from prosumer_agents.battery.price_takers import (
     PROFIT,
     REWARD,
     START,
+    show_fleets,
 )
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
@@ -51,13 +52,12 @@ class Groups(PriceTakers, Game):
         self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._task, self._split = task, Split(weeks, task.scenario.days)
         super().__init__(task.owners, task.tables, list(task.bounds))
-        self._fleets, self._buses = task.tables.homes[:, FLEET], task.model.fleet_buses
+        self._fleets, self._buses = task.tables.homes[:, FLEET].copy(), task.model.fleet_buses
         capacity_mwh = task.sizes * task.tables.terms[task.tables.homes[:, LAW], CAPACITY_MWH]
         self._mw_by_bus = (
             capacity_mwh[:, None] * np.eye(task.lmp.shape[1])[self._buses[self._fleets]]
         )
-        first = list(task.bounds).index(TARIFF_FEATURES[0])
-        self._live_features = slice(first, first + len(TARIFF_FEATURES))
+        self._first_live = list(task.bounds).index(TARIFF_FEATURES[0])
         is_linear = all(each.homes.tariff.is_linear for each in task.owners)
         self._sides, self._clock = [BUY] if is_linear else [BUY, CAPPED_SELL], WEEK_HOURS
         self._paid = np.zeros((WEEK_HOURS, self.size, len(self._sides), len(self._buses)))
@@ -101,7 +101,7 @@ class Groups(PriceTakers, Game):
         rates = task.rates(hours, self.lmp)
         self._paid[self._clock % WEEK_HOURS] = rates[..., self._sides].swapaxes(1, 2)
         self._clock += 1
-        observations, paid = self._step_at(
+        observations, paid, _ = self._step_at(
             actions, rates[:, self._fleets].reshape(len(actions), -1)
         )
         paid[PROFIT:] *= np.tile(task.sizes, self.size)
@@ -135,7 +135,7 @@ class Groups(PriceTakers, Game):
         """The tables hold these features for the prices without storage."""
         features = np.array(tariff_features(self._trail.recent(self._clock)), np.float32)
         by_place = observations.reshape(self.size, self.learners, -1)
-        by_place[..., self._live_features] = np.moveaxis(features, 0, -1)[:, self._fleets]
+        show_fleets(features, self._fleets, self._first_live, by_place)
         return observations
 
 

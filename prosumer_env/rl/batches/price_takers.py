@@ -47,7 +47,7 @@ class PriceTakers(Batch):
         rows = self.size * self.learners
         self._laws, self._tables = tuple(each.battery.physics() for each in owners), tables
         self._places, self._state = np.zeros((rows, 4), np.int64), np.zeros((rows, 3))
-        self._charges = np.zeros((WEEK_HOURS, rows))
+        self._charges = np.zeros((WEEK_HOURS, rows), np.float32)
         self._departing = isinstance(self.action_space, Departures)
         self._shape = rows, *self.observation_space.shape
         tariffs = [each.homes.tariff for each in owners]
@@ -60,21 +60,31 @@ class PriceTakers(Batch):
         return self._with_peaks(observations)
 
     def step(self, actions: Array) -> Hour:
-        return *self._step_at(actions, _TABLED), {}
+        return self._step_at(actions, _TABLED)
 
-    def _step_at(self, actions: Array, rates: Array) -> tuple[Array, Array]:
+    def _step_at(self, actions: Array, rates: Array) -> Hour:
         seen, paid = np.empty(self._shape, np.float32), np.empty((POTENTIAL + 1, len(actions)))
         beyond = self._beyond_the_hour(self._bills, actions, rates) if self._bills else None
-        state = self._places, self._state, self._charges, actions, rates
-        if not step_places(self._laws, self._tables, self._departing, *state, paid, seen):
+        if not step_places(
+            self._laws,
+            self._tables,
+            self._departing,
+            self._places,
+            self._state,
+            self._charges,
+            actions,
+            rates,
+            paid,
+            seen,
+        ):
             checked_actions(actions, actions.shape)
         if beyond is None:
-            return seen, paid
+            return seen, paid, {}
         own, idle = beyond
         paid[REWARD] -= own
         paid[[PROFIT, GAIN]] += idle - own
         self._state[:, EARNED] += idle - own
-        return self._with_peaks(seen), paid
+        return self._with_peaks(seen), paid, {}
 
     def _beyond_the_hour(self, bills: MonthlyBills, actions: Array, rates: Array) -> Array:
         laws, fleets, _ = self._tables.homes[self._places[:, HOME]].T
