@@ -244,3 +244,8 @@ def test_a_ceiling_knows_no_later_load(kind):
         for kw in (load_kw, later)
     )
     assert np.flatnonzero((one != other).values)[0] >= 4 * 24 + 18
+
+
+def test_it_converges_where_all_meters_are_at_their_ceilings_and_the_price_is_on_a_jump():
+    april = {"start": "2020-04-01", "days": 30, "solver.max_iterations": 150, "split": 1}
+    assert solve(homes("capacity", april, buses=[3, 14], agents=33_000)).exploitability < 1e-5
