@@ -99,6 +99,11 @@ class Search:
         return float(self._ceilings.stride.max())
 
     @property
+    def strides(self) -> Array:
+        """By month."""
+        return self._ceilings.stride
+
+    @property
     def drift(self) -> float:
         """How far the marginal prices still move."""
         return self._margins.moved if self._margins else 0.0
@@ -169,6 +174,7 @@ def solve(
     path, posed = Path(*np.zeros((4, hours))), problem
     pull = np.full(hours, np.abs(outlook.buy).mean() + 1e-3)
     read = reading(outlook.net[:, 0], outlook.floor)
+    shortest = np.ones(1)
     for count in range(_MOST_PLANS if search else _MOST_REFINEMENTS):
         if search:  # Marginal prices settle only if the plan does not jump with them.
             pulled = problem._replace(stiffness=pull, centre=read) if search.has_totals else problem
@@ -182,7 +188,9 @@ def solve(
         search.learn(posed, path)
         if search.has_totals and count >= _PLANS_FOR_TOTALS and search.stride < 100 * precision:
             return posed, path, True
-        if max(search.stride, search.drift) < precision and change < 30 * precision:
+        # A month that has settled still twitches, and a year's twelve are seldom still at once.
+        shortest = np.minimum(shortest, search.strides)
+        if max(shortest.max(), search.drift) < precision and change < max(30 * precision, 1e-3):
             return posed, path, True
     return posed, path, False
 
