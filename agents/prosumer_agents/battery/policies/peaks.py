@@ -86,9 +86,10 @@ class Ceilings:
         terms = monthly.peaks_alone(counts) if (monthly := view._known.monthly) else None
         stakes = Stakes(terms, capacity_kwh, top_of(view.import_limit_kw, capacity_kwh))
         floor = floor_of(view.export_limit_kw, capacity_kwh)
-        recent = view.step >= WEEK_HOURS
-        buy = view.recent_buy_prices if recent else view.buy_prices
-        sell = view.recent_sell_prices if recent else view.sell_prices
+        if view.step >= WEEK_HOURS:
+            buy, sell = view.recent_buy_prices, view.recent_sell_prices
+        else:  # Bidders aim before today's prices are published, so the LMPs stand in for them.
+            buy, sell = view._tariff.prices(np.arange(DAY_HOURS), view.past_prices)
         hours = np.arange(-len(net), 0) % len(buy)
 
         def find(first: int, stop: int) -> None:
