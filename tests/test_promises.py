@@ -135,6 +135,7 @@ def summary_keys():
     small = {
         "ieee14": {"split": 0.001},
         "ieee14-homes": {"split": 0.001},
+        "ieee14-crowd": {"split": 0.001},
         "gb-storage-cyclic": {"fleet.0.sample": 9, "step_hours": 1},
         "gb-fridges": {"step_s": 300, "solver.tolerance": 0.1, "appliance.0.sample": 9},
         "ev-robust": {"fleet.0.sample": 9},
@@ -159,10 +160,11 @@ def summary_keys():
 @pytest.mark.parametrize("current", [scenario_fields, summary_keys])
 def test_released_fields_defaults_and_keys_remain(current):
     now, paths = current(), list(STORED.parent.glob(f"*/{current.__name__}.json"))
-    assert len(paths) == 2
+    assert len(paths) == 3
     for path in paths:
         for name, entries in json.loads(path.read_text("utf-8")).items():
-            assert entries.items() <= now[name].items()
+            optional = {key: now[name][key] for key in entries if entries[key] == "required"}
+            assert (entries | optional).items() <= now[name].items()  # It may gain a default.
 
 
 def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):
@@ -182,6 +184,28 @@ def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp
     assert resumed.inputs == stored.inputs != {}
     shutil.copy(later / "results.nc", tmp_path)
     assert cli("report", tmp_path).status == 0
+
+
+def test_the_stored_run_of_bidders_under_a_demand_charge_resumes_to_its_result(cli, tmp_path):
+    latest, steps = STORED.with_name("1.2.0"), []
+    stored = load_result(latest)
+    shutil.copy(latest / "checkpoint.npz", tmp_path)
+    resumed = simulate(
+        latest / "scenario.toml", out=tmp_path, resume=True, progress=lambda *a: steps.append(a[1])
+    )
+    assert steps[0] == 24
+    assert resumed.daily_bill == pytest.approx(stored.daily_bill, rel=1e-4)
+    assert resumed.data["day_ahead_lmp"].values == pytest.approx(
+        stored.data["day_ahead_lmp"].values, abs=0.01
+    )
+    shutil.copy(latest / "results.nc", tmp_path)
+    assert cli("report", tmp_path).status == 0
+
+
+def test_the_stored_policy_of_the_crowd_scores_as_it_did_in_its_release():
+    month = load_scenario("ieee14-crowd", {"days": 28})
+    result = prosumer_env.evaluate(STORED.with_name("1.2.0") / "policy.npz", month, live=True)
+    assert result.saving_share == pytest.approx(0.9277, abs=0.001)
 
 
 def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):
@@ -225,7 +249,7 @@ def test_the_stored_policy_scores_as_it_did_in_its_release():
 
 
 def test_files_from_a_newer_format_are_refused(tmp_path):
-    for kind, newer in ("checkpoint", 2), ("policy", 3):
+    for kind, newer in ("checkpoint", 2), ("policy", 4):
         header, arrays = unpack(STORED / f"{kind}.npz", kind, 1, "")
         (tmp_path / f"{kind}.npz").write_bytes(pack(header | {"format_version": newer}, arrays))
     xr.Dataset({"new": np.zeros(())}, attrs={"format_version": 2}).to_netcdf(
@@ -238,7 +262,7 @@ def test_files_from_a_newer_format_are_refused(tmp_path):
         lambda: simulate(STORED / "scenario.toml", tmp_path / "policy.npz"),
         lambda: simulate(STORED / "scenario.toml", out=tmp_path, resume=True),
     ]
-    for opener, newer in zip(openers, (2, 2, 3, 2), strict=True):
+    for opener, newer in zip(openers, (2, 2, 4, 2), strict=True):
         with pytest.raises(InputError, match=rf"format version {newer}.*Upgrade"):
             opener()
 

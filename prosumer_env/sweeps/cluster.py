@@ -85,7 +85,7 @@ class Cluster:
         workers = min(self.workers or cores, tasks)
         # A worker imports the user's script, and with it Numba, before it takes Dask's `env`.
         variables = dask.config.get(_PRE_SPAWN) | {_THREADS: max(1, cores // workers)}
-        names = [*variables, "PYTHONHASHSEED", "__DASK_PARENT_PID"]
+        names = [*variables, "PYTHONHASHSEED", "DASK_PARENT", "__DASK_PARENT_PID"]
         stack.enter_context(_restoring(names))  # Dask sets them here for each worker it restarts.
         with _restoring(names), dask.config.set({_PRE_SPAWN: variables}):
             os.environ.pop(_THREADS, None)  # It would win, and it is the limit for all of them.
