@@ -12,8 +12,8 @@ from pydantic.fields import FieldInfo
 
 from prosumer_env.cli import app
 from prosumer_env.scenarios.fields import Scenario, Section
-from prosumer_env.scenarios.files import DataFile, SeriesFile
-from prosumer_env.scenarios.forecasts import ForecastFile, ForecastSeries, PriceFile
+from prosumer_env.scenarios.files import DataFile, HomesFile, PriceFile, SeriesFile
+from prosumer_env.scenarios.forecasts import ForecastFile, ForecastSeries
 from prosumer_env.scenarios.loading import built_in_scenarios
 from prosumer_env.studies.registry import STUDIES, study_named
 
@@ -44,7 +44,7 @@ grid, a profile is averaged to hours and divided by its largest hour. Dated file
 [lined up by date](time-series.md#lining-files-up). `noise = 0.2` multiplies each value by its own
 triangular draw from 0.8 to 1.2.
 
-A field of type *file* takes the same options but `column`, and reads every column in its own units.
+A field of type *file* takes the same options, and reads every column in its own units. Only homes take `column` there.
 In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file. A tariff's `sell`
 has the fields of its `buy`, or is `"buy"`.
 """
@@ -148,7 +148,9 @@ def scenarios_page() -> str:
             f'## `study = "{name}"`\n',
             table(header, [r for r in rows if r[0] not in ("`study`", "`solver`")]),
         ]
-    options = {row[0]: row for kind in (ForecastSeries, PriceFile) for row in field_rows(kind)}
+    options = {
+        row[0]: row for kind in (HomesFile, ForecastSeries, PriceFile) for row in field_rows(kind)
+    }
     parts += ["## A profile from a file\n", table(header, list(options.values()))]
     return "\n".join([f"{NOTICE}\n", *parts])
 

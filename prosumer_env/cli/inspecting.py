@@ -52,7 +52,7 @@ def clear(
         str,
         Argument(
             metavar="GRID",
-            help="A MATPOWER .m file, a pandapower .json file, or a name such as case14.",
+            help="A MATPOWER .m or .mat file, a pandapower .json file, or a name such as case14.",
         ),
     ],
     lost_load_price: Annotated[

@@ -152,6 +152,10 @@ class PriceFile(SeriesFile):
 
     measures = "price"
 
+    published: Literal["ahead", "after"] = Field(
+        "ahead", description="For prices: known a day ahead, or only once the hour is over"
+    )
+
     def require_unit(self, kind: Literal["power", "price", None]) -> None:
         """Read the file too, since its header has a say and its warnings come only once."""
         super().require_unit(kind)
@@ -248,13 +252,13 @@ class HomesFile(TableFile):
         return self.column is not None and self.home_column is None
 
 
-def _require_table(value: object) -> object:
+def require_table(value: object) -> object:
     """Say what a file looks like, where a bare name or a number was given."""
     if isinstance(value, dict | Section) or is_in_memory(value):
         return value
     raise ValueError(f'{str(value)[:60]!r} is not a table. Name a file as {{ file = "…" }}.')
 
 
-Column = Annotated[SeriesFile, BeforeValidator(_require_table)]
-Columns = Annotated[TableFile, BeforeValidator(_require_table)]
-Homes = Annotated[HomesFile, BeforeValidator(_require_table)]
+Column = Annotated[SeriesFile, BeforeValidator(require_table)]
+Columns = Annotated[TableFile, BeforeValidator(require_table)]
+Homes = Annotated[HomesFile, BeforeValidator(require_table)]

@@ -5,7 +5,7 @@ exception: where a file holds no days before the run, its first day stands in fo
 """
 
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, TypeVar
+from typing import Annotated, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,8 +14,7 @@ from pydantic import BeforeValidator, Field
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.usual import trailing_means, usual
-from prosumer_env.scenarios import files
-from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, _require_table
+from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, require_table
 
 _File = TypeVar("_File", bound=DataFile)
 _JUDGED_DAYS, _PRIOR_DAYS, _FADING = 56, 2, 0.9
@@ -35,7 +34,7 @@ class ForecastFile(SeriesFile):
         return kind.model_validate(options | {k: v for k, v in own.items() if v is not None})
 
 
-_Forecast = Annotated[ForecastFile, BeforeValidator(_require_table)]
+_Forecast = Annotated[ForecastFile, BeforeValidator(require_table)]
 
 
 class ForecastSeries(SeriesFile):
@@ -62,15 +61,7 @@ class ForecastTable(TableFile):
         return self.forecast.read_as(TableFile, self) if self.forecast else None
 
 
-ForecastColumns = Annotated[ForecastTable, BeforeValidator(_require_table)]
-
-
-class PriceFile(files.PriceFile):
-    """A column of prices."""
-
-    published: Literal["ahead", "after"] = Field(
-        "ahead", description="For prices: known a day ahead, or only once the hour is over"
-    )
+ForecastColumns = Annotated[ForecastTable, BeforeValidator(require_table)]
 
 
 def forecast_of(file: DataFile) -> SeriesFile | TableFile | None:

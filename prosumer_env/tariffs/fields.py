@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from prosumer_env.scenarios.fields import Number, Positive, Section, Size
-from prosumer_env.scenarios.forecasts import PriceFile
+from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.scenarios.sources import SeriesInput
 from prosumer_env.tariffs.rates import RateFields
 from prosumer_env.tariffs.times import Times

@@ -13,7 +13,8 @@ from prosumer_agents.meter import Rate, Tariff
 from prosumer_agents.monthly import Demand, Monthly, Tiers
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import blaming
-from prosumer_env.scenarios.forecasts import PriceFile, expected_prices
+from prosumer_env.scenarios.files import PriceFile
+from prosumer_env.scenarios.forecasts import expected_prices
 from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.tariffs.fields import DemandFields, TariffFields
 from prosumer_env.tariffs.rates import RateFields, Schedule

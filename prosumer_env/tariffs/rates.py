@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.scenarios.fields import Number, Positive, Section, Size
-from prosumer_env.scenarios.forecasts import PriceFile
+from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.tariffs.times import TIMETABLE, Times
 
 NO_PERIOD = -1

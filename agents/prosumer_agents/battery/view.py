@@ -9,7 +9,7 @@ import numpy as np
 
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.calendar import ONE_DAY, Calendar
+from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.ledger import IMPORTED, ends_month, peak_at, peaks_kw
@@ -59,7 +59,7 @@ class View:
     @property
     def date(self) -> datetime.date | None:
         """Today's date, if the run is dated."""
-        return self._calendar.date_of(self.step)
+        return self._known.calendar.date_of(self.step)
 
     @property
     def buy_prices(self) -> Array:
@@ -164,10 +164,6 @@ class View:
     def rng(self) -> np.random.Generator:
         """Random numbers of this hour's own, which follow from the run's seed."""
         return self._stream.at(self.step)
-
-    @property
-    def _calendar(self) -> Calendar:
-        return self._known.calendar
 
     @cached_property
     def _tariff(self) -> Tariff:
