@@ -44,7 +44,8 @@ grid, a profile is averaged to hours and divided by its largest hour. Dated file
 [lined up by date](time-series.md#lining-files-up). `noise = 0.2` multiplies each value by its own
 triangular draw from 0.8 to 1.2.
 
-A field of type *file* takes the same options, and reads every column in its own units. Only homes take `column` there.
+A field of type *file* takes the same options, and reads every column in its own units.
+Only homes take `column` there.
 In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file. A tariff's `sell`
 has the fields of its `buy`, or is `"buy"`.
 """
