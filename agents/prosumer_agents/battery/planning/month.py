@@ -38,7 +38,8 @@ PRECISE = 3e-6
 
 _MOST_REFINEMENTS = 60
 _MOST_PLANS = 600
-_PLANS_FOR_TOTALS = 200
+_PATIENCE = 200
+"""What still moves after so many plans is crawling along a valley that is all but level."""
 _SHRINKING, _STRETCHING, _HASTENING = 3.0, 1.5, 1.2
 _SHORTEST_STEP = 3e-7
 _ON_THE_KINK = 1e-6
@@ -186,7 +187,7 @@ def solve(
                 return posed, path, True
             continue
         search.learn(posed, path)
-        if search.has_totals and count >= _PLANS_FOR_TOTALS and search.stride < 100 * precision:
+        if count >= _PATIENCE and search.stride < 100 * precision:
             return posed, path, True
         # A month that has settled still twitches, and a year's twelve are seldom still at once.
         shortest = np.minimum(shortest, search.strides)
