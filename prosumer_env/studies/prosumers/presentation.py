@@ -95,6 +95,7 @@ PRESENTATION = Presentation(
         "daily_curtailed_mwh": Score("Curtailed (MWh/day)", "{:,.1f}"),
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         "daily_bill": Score("Bill ($/day)", "{:,.2f}"),
+        "daily_stored_value": Score("Change in stored energy ($/day)", "{:,.2f}"),
         "idle_daily_bill": Score("Bill with no battery ($/day)", "{:,.2f}"),
         "home_peak_kw": Score("Own monthly peak (kW/agent)", "{:,.2f}"),
         "joint_peak_kw": Score("Joint monthly peak (kW/agent)", "{:,.2f}"),

@@ -74,6 +74,22 @@ def describe_bills(model: Model, bills: list[Bills], prefix: str = "") -> Findin
     return Findings(found.summary, {prefix + name: each for name, each in found.variables.items()})
 
 
+def describe_stored(model: Model, run: Simulation[Batteries]) -> Findings:
+    """What a bill leaves out: a battery that ends emptier than it began used energy for nothing.
+
+    It is valued as `profit_share` values it. Batteries that regenerated count as unchanged.
+    """
+    scored, energy, value = model.calendar.scored, {}, {}
+    for owners, batteries in zip(model.owners, run.populations, strict=True):
+        buy, sell = (price[scored.start :] for price in model.paid_prices(run, owners.homes))
+        worth = (buy + np.minimum(sell, buy)).mean(axis=0)[batteries.bus] / 2000
+        gained = (batteries.charge - batteries.first_charge) * ~batteries.restarted
+        daily_kwh = gained * owners.battery.capacity_kwh * DAY_HOURS / len(scored)
+        energy[owners.fields.name] = float(daily_kwh.mean())
+        value[owners.fields.name] = float((daily_kwh * worth).mean())
+    return Findings({"daily_stored_kwh": energy, "daily_stored_value": value})
+
+
 def _in_run(
     model: Model, run: Simulation[Batteries], homes: Households, batteries: Batteries | None
 ) -> Bills:

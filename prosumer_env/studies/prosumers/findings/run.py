@@ -13,7 +13,11 @@ from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
 from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.findings import scores
-from prosumer_env.studies.prosumers.findings.bills import bills_in_run, describe_bills
+from prosumer_env.studies.prosumers.findings.bills import (
+    bills_in_run,
+    describe_bills,
+    describe_stored,
+)
 from prosumer_env.studies.prosumers.model import Model
 
 
@@ -69,6 +73,7 @@ def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> F
     }
     variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
     findings = Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
+    findings |= describe_stored(model, run)
     market = model.day_ahead_of(run)
     return findings | _day_ahead(market) if published or market.cleared.any() else findings
 

@@ -249,3 +249,13 @@ def test_a_ceiling_knows_no_later_load(kind):
 def test_it_converges_where_all_meters_are_at_their_ceilings_and_the_price_is_on_a_jump():
     april = {"start": "2020-04-01", "days": 30, "solver.max_iterations": 150, "split": 1}
     assert solve(homes("capacity", april, buses=[3, 14], agents=33_000)).exploitability < 1e-5
+
+
+def test_the_change_in_stored_energy_accounts_for_a_first_charge_that_was_free():
+    tariff = {"buy": {"price": 200}, "sell": "buy"}
+    lossless = {"battery.efficiency": 1, "battery.charge_fade": 0, "battery.discharge_fade": 0}
+    result = simulate(one_home(tariff, **lossless), "self-consumption")
+    kwh, dollars = result.daily_stored_kwh["homes"], result.daily_stored_value["homes"]
+    assert abs(kwh) > 0.1
+    assert kwh == pytest.approx(float(result.data.home_battery.sum()) / 7)
+    assert result.daily_bill["homes"] - dollars == pytest.approx(result.idle_daily_bill["homes"])
