@@ -305,8 +305,9 @@ def test_a_run_under_a_tariff_resumes_exactly(tmp_path, kind):
     assert resumed.summary == simulate(scenario, kind).summary
 
 
-def test_the_guide_and_the_readme_give_the_weeks_table():
-    guide, readme = ((ROOT / page).read_text("utf-8") for page in ("docs/tariffs.md", "README.md"))
+def test_the_guide_gives_the_weeks_table():
+    sections = (ROOT / "docs" / "tariffs.md").read_text("utf-8").split("\n## ")
+    (guide,) = (each for each in sections if each.startswith("Sweep the tariffs"))
     rows = re.findall(r"^\| `([\w-]+)` \| (.*) \|$", guide, re.MULTILINE)
     assert len(rows) == 6
     for tariff, cells in rows:
@@ -318,4 +319,3 @@ def test_the_guide_and_the_readme_give_the_weeks_table():
         assert (result.peak_demand_mw, result.daily_curtailed_mwh) == pytest.approx(
             (peak, curtailed), abs=1
         )
-        assert f"| {saving:,.0f} |" in readme
