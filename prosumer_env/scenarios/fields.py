@@ -135,9 +135,6 @@ def path_of(name: str | os.PathLike[str]) -> Path:
     return Path(name)
 
 
-UserFile = Annotated[Path, BeforeValidator(beside_scenario)]
-
-
 class Section(BaseModel):
     """A table of a scenario file."""
 

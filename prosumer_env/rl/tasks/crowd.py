@@ -21,7 +21,6 @@ from prosumer_env.rl.tasks.tables import Quotes
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.studies.network.market import CycleMarket, fast_engine
-from prosumer_env.studies.network.surroundings import Conditions
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_env.studies.prosumers.game import game_of
 from prosumer_env.studies.prosumers.model import Owners
@@ -129,10 +128,7 @@ class CrowdTask(HomeTask):
         ]
 
     def _market(self, hours: Array) -> CycleMarket:
-        load_mw, farms_mw, curtailable_mw, available_mw = self.whole_run.conditions
-        own = load_mw[hours], farms_mw[hours], curtailable_mw[hours]
-        offered_mw = None if available_mw is None else available_mw[hours]
-        return CycleMarket(self._engine, Conditions(*own, offered_mw))
+        return CycleMarket(self._engine, self.whole_run.conditions.hour(hours))
 
     @cached_property
     def _net_demand_mw(self) -> Array:

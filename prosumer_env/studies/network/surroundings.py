@@ -47,8 +47,8 @@ class Conditions(NamedTuple):
         offered_mw = 0 if self.available_mw is None else self.available_mw.sum(axis=-1)
         return (self.load_mw - self.farms_mw).sum(axis=-1) - offered_mw
 
-    def hour(self, step: int) -> "Conditions":
-        """One hour of many, which repeat."""
+    def hour(self, step: int | Array) -> "Conditions":
+        """One or several hours of many, which repeat."""
         load_mw, farms_mw, curtailable_mw = (_at(part, step) for part in self[:3])
         available_mw = None if self.available_mw is None else _at(self.available_mw, step)
         return Conditions(load_mw, farms_mw, curtailable_mw, available_mw)
