@@ -241,7 +241,7 @@ def _cold(line: str) -> float:
 def _clears_of_ieee14(settings: Settings) -> float:
     """pandapower's time for the run's 2,400 hours, scaled from the first few."""
     model = open_study("ieee14").model
-    hours = model.surroundings.occurred(range(settings.peer_hours), model.shocks)
+    hours = model.exogenous.occurred(range(settings.peer_hours), model.shocks)
     return 2400 * rundcopp(model.grid, hours.load_mw - hours.farms_mw)[0]
 
 

@@ -56,7 +56,7 @@ def pypsa_run(scenario: Scenario) -> tuple[float, float]:
     network, names = pypsa.Network(), grid.buses.astype(str)
 
     def shape(profile: object) -> np.ndarray:
-        return hourly(scenario, scenario.lineup.shape(profile))
+        return hourly(scenario, scenario.aligned.shape(profile))
 
     def build_and_solve() -> None:
         lines, units, battery = grid.lines, grid.generators, homes.battery

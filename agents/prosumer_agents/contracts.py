@@ -64,7 +64,7 @@ class Fleet(Protocol):
 
 
 @runtime_checkable
-class PliantFleet(Fleet, Protocol):
+class ProximalFleet(Fleet, Protocol):
     """A fleet on one channel that can take the proximal step of the solver's `Proximal` rule."""
 
     def give_mw(self, typical_price: float) -> float:

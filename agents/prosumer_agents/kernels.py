@@ -17,7 +17,7 @@ from numba.core.types import Type
 from numba.extending import register_jitable
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.freshness import drop_outdated, source_digest
+from prosumer_agents.kernel_cache import drop_outdated, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

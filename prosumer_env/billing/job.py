@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.ledger import PARTS, STATEMENT, statements
-from prosumer_agents.meter import Rate, Tariff
+from prosumer_agents.homes.ledger import PARTS, STATEMENT, statements
+from prosumer_agents.homes.meter import Rate, Tariff
 from prosumer_env.billing.meters import Stamped
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Section, blaming, path_of

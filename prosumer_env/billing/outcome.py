@@ -10,10 +10,10 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.planning.hindsight import best_path
-from prosumer_agents.battery.planning.month import Stakes
+from prosumer_agents.battery.planning.month import MeterRules
 from prosumer_agents.contracts import Array
-from prosumer_agents.ledger import PARTS
-from prosumer_agents.meter import NO_FLOOR
+from prosumer_agents.homes.ledger import PARTS
+from prosumer_agents.homes.meter import NO_FLOOR
 from prosumer_env.billing.job import Billing
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts
@@ -50,8 +50,8 @@ class Outcome:
         billing, terms = self.billing, self.billing.tariff.terms
         kw = self.battery.capacity_kwh / terms.step_hours
         outlook = Outlook(billing.buy, billing.sell, self.net_kw[:, None] / kw, NO_FLOOR)
-        stakes = Stakes(terms, self.battery.capacity_kwh)
-        return kw * best_path(self.battery.physics(terms.step_hours), outlook, stakes, 0.0).read
+        rules = MeterRules(terms, self.battery.capacity_kwh)
+        return kw * best_path(self.battery.physics(terms.step_hours), outlook, rules, 0.0).read
 
     @cached_property
     def best_months(self) -> "pd.DataFrame":

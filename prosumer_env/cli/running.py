@@ -31,8 +31,8 @@ def compare(
     Solves the equilibrium, then simulates each kind on the same days.
     """
     loaded = shared.load(scenario, ac_check)
-    rivals = None if agents is None else options.agents_from(agents)
-    shared.run(partial(prosumer_env.compare, loaded, rivals))
+    kinds = None if agents is None else options.agents_from(agents)
+    shared.run(partial(prosumer_env.compare, loaded, kinds))
 
 
 @with_shared_options
@@ -126,8 +126,8 @@ def evaluate(
     usual = (
         "bidding,day-ahead,belief" if live else "self-consumption,belief,value-iteration-learned"
     )
-    rivals = options.agents_from(usual if agents is None else agents)
-    shared.run(partial(prosumer_env.evaluate, rivals, loaded, weeks, prices=prices, live=live))
+    kinds = options.agents_from(usual if agents is None else agents)
+    shared.run(partial(prosumer_env.evaluate, kinds, loaded, weeks, prices=prices, live=live))
 
 
 @with_shared_options
@@ -164,8 +164,8 @@ def sweep(
     loaded = shared.load(scenario)
     varied = {key: options.parse_list(text) for key, text in options.pairs("--vary", vary).items()}
     where = partial(prosumer_env.sweep, scheduler=scheduler, workers=workers, wait_s=wait)
-    rivals = None if agents is None else options.agents_from(agents)
-    result = shared.run(partial(where, loaded, seeds, varied, job=job, agents=rivals))
+    kinds = None if agents is None else options.agents_from(agents)
+    result = shared.run(partial(where, loaded, seeds, varied, job=job, agents=kinds))
     for failure in result.failed if shared.as_json else ():
         print(
             f"Failed: {failure['label']}, seed {failure['seed']}: {failure['error']}",

@@ -24,7 +24,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from prosumer_agents.contracts import Array, PliantFleet
+from prosumer_agents.contracts import Array, ProximalFleet
 from prosumer_agents.kernels import in_parallel
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
@@ -45,8 +45,8 @@ _TIED = _Pace(1.3, 2.0, 1.0)
 """Without fade the rounds spiral about the answer, and less relaxation damps that sooner."""
 
 
-def are_pliant(players: Sequence[Player]) -> bool:
-    return bool(players) and all(isinstance(player.fleet, PliantFleet) for player in players)
+def take_proximal_steps(players: Sequence[Player]) -> bool:
+    return bool(players) and all(isinstance(player.fleet, ProximalFleet) for player in players)
 
 
 class Proximal:
@@ -61,7 +61,7 @@ class Proximal:
         self._game, self._round, self._window, self._next_rebalance = game, 0, 0, 3
         pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
         self._relaxation, self._imbalance, self.strictness = pace
-        self._fleets = [cast(PliantFleet, player.fleet) for player in game.players]
+        self._fleets = [cast(ProximalFleet, player.fleet) for player in game.players]
         give_mw = np.array([fleet.give_mw(game.typical_price) for fleet in self._fleets])
         fixed, self._moving = np.flatnonzero(give_mw == 0).tolist(), np.flatnonzero(give_mw)
         self._responses = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))

@@ -11,7 +11,7 @@ from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, rms
 from prosumer_env.equilibrium.mixing import Mixing
-from prosumer_env.equilibrium.proximal import Proximal, are_pliant
+from prosumer_env.equilibrium.proximal import Proximal, take_proximal_steps
 from prosumer_env.errors import ConvergenceError, count_of
 
 _LONG_CYCLE_SLACK = 5.0
@@ -132,7 +132,7 @@ def find_equilibrium(
 
 
 def _first_rule(game: Game, prices: Array) -> Proximal | Acceleration | Mixing:
-    if are_pliant(game.players):
+    if take_proximal_steps(game.players):
         return Proximal(game, prices)
     slope_mw = steepest_slopes(game, prices)
     return Mixing(game, prices) if slope_mw is None else Acceleration(game, prices, slope_mw)

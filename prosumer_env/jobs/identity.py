@@ -16,7 +16,7 @@ from prosumer_env.errors import writable
 from prosumer_env.findings import UNMARKED, Findings
 from prosumer_env.jobs.digest import digest_of
 from prosumer_env.jobs.earlier import unmarked_fingerprint
-from prosumer_env.results.checkpoint import Stamp
+from prosumer_env.results.checkpoint import Provenance
 from prosumer_env.saved_policies.models import essence_of, is_model
 from prosumer_env.scenarios.fields import Scenario, Section
 from prosumer_env.simulation import Simulation
@@ -80,7 +80,7 @@ class Identity:
         """A hash of the job, which a checkpoint or a result must match to be resumed."""
         return _joined(self._scenario.fingerprint(), self._agents_as(self.fingerprint))
 
-    def claims(self, saved: Stamp, folder: Path) -> bool:
+    def claims(self, saved: Provenance, folder: Path) -> bool:
         """Whether that is this same run. An object that has run it takes back its fingerprint."""
         scenarios = [self._scenario.fingerprint()]
         scenarios += [unmarked_fingerprint(self._scenario)] if saved.as_of == UNMARKED else []

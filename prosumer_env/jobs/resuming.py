@@ -11,7 +11,7 @@ from prosumer_env.findings import RESULTS_AS_OF, Findings, Record
 from prosumer_env.jobs.earlier import mixture
 from prosumer_env.jobs.identity import Identity
 from prosumer_env.results import netcdf
-from prosumer_env.results.checkpoint import Checkpoint, Stamp, stamp_in
+from prosumer_env.results.checkpoint import Checkpoint, Provenance, provenance_of
 from prosumer_env.results.folder import OutputFolder
 from prosumer_env.simulation import Simulation
 
@@ -24,19 +24,21 @@ class Resumption:
     def __init__(self, folder: OutputFolder, identity: Identity, resume: bool, force: bool) -> None:
         self._folder, self._identity, path = folder, identity, folder.checkpoint_path
         self._continues = resume and (path.exists() or not force)
-        self._stamp = stamp_in(path) if self._continues and path.exists() else None
+        self._saved = provenance_of(path) if self._continues and path.exists() else None
         self.finished: Record | None = None
         """Its result, if it has already ended there."""
         self._as_of, self.findings = RESULTS_AS_OF, Findings()
-        if self._stamp and not identity.claims(self._stamp, folder.path):
+        if self._saved and not identity.claims(self._saved, folder.path):
             raise InputError(
                 f"{path} is from another scenario, seed or agent. Resume with the same ones: your "
                 "own agent needs the same code, parameters and starting state. Or: Use --force "
                 "without --resume to start again, or choose another folder."
             )
-        if not self._stamp:
+        if not self._saved:
             self.finished = folder.require_same_job(
-                lambda saved: identity.claims(Stamp(saved._identity, saved._as_of), folder.path)
+                lambda saved: identity.claims(
+                    Provenance(saved._identity, saved._as_of), folder.path
+                )
             )
         if self.finished:
             mixture(folder.path / netcdf.FILE_NAME, self.finished._as_of)
@@ -46,15 +48,15 @@ class Resumption:
         """Put the run where it was saved, and give what to call after each step."""
         memory = partial(self._identity.memory_in, run)
         checkpoint = Checkpoint(self._folder.checkpoint_path, run, memory)
-        is_restored = bool(self._stamp and run.resumable and checkpoint.restore())
+        is_restored = bool(self._saved and run.resumable and checkpoint.restore())
         if self._continues and not is_restored and self._identity.has_run_in(self._folder.path):
             raise InputError(
                 f"This agent remembers hours that {self._folder.path} does not hold, so it would "
                 f"resume into a different run. Pass a new one. {_ADVICE}"
             )
-        if self._stamp and is_restored:
-            self._note(self._stamp)
-        elif self._stamp and run.resumable:
+        if self._saved and is_restored:
+            self._note(self._saved)
+        elif self._saved and run.resumable:
             warnings.warn(
                 "These agents remember more than their checkpoint can give back to them, so the "
                 f"run starts again from its first day. {_ADVICE}",
@@ -69,9 +71,12 @@ class Resumption:
                 warnings.warn(message, stacklevel=4)
                 yield lambda: None
 
-    def _note(self, stamp: Stamp) -> None:
-        self._as_of, self.findings = stamp.as_of, mixture(self._folder.checkpoint_path, stamp.as_of)
-        if self._identity.may_remember and not stamp.memory:
+    def _note(self, provenance: Provenance) -> None:
+        self._as_of, self.findings = (
+            provenance.as_of,
+            mixture(self._folder.checkpoint_path, provenance.as_of),
+        )
+        if self._identity.may_remember and not provenance.memory:
             warnings.warn(
                 "That release did not note what an agent remembers. If yours keeps anything "
                 "outside state(), as a function with a memory does, this is a different run.",

@@ -208,13 +208,13 @@ def compare(
     (0.0, 1.0)
     """
     study = open_study(scenario, progress)
-    rivals = by_label(study.rivals() if agents is None else agents)
-    study.prepare(list(rivals.values()), solving=True)
+    kinds = by_label(study.default_kinds() if agents is None else agents)
+    study.prepare(list(kinds.values()), solving=True)
     with claim(out, study.scenario.study, force=force) as folder:
         equilibrium, runs, fingerprints = equilibrium_findings(study), {}, {}
-        for label, rival in rivals.items() if study.equilibrium.converged else ():
-            fingerprints[label] = Identity(study.scenario, rival).fingerprint
-            run = study.start(rival)
+        for label, kind in kinds.items() if study.equilibrium.converged else ():
+            fingerprints[label] = Identity(study.scenario, kind).fingerprint
+            run = study.start(kind)
             _run(run.simulation, label, progress)
             runs[label] = run.describe() | run.score()
             del run  # A million agents should not sit in memory beside the next million.
@@ -281,12 +281,12 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
 
 def by_label(agents: Agents | Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
     if isinstance(agents, Mapping):
-        rivals = {writable(str(label)): kind for label, kind in agents.items()}
+        kinds = {writable(str(label)): kind for label, kind in agents.items()}
     else:
         listed = agents if isinstance(agents, list | tuple) else [cast(Agents, agents)]
-        rivals = {label_of(kind): kind for kind in listed}
-        if len(rivals) < len(listed):
+        kinds = {label_of(kind): kind for kind in listed}
+        if len(kinds) < len(listed):
             raise InputError("Two of the agents have the same name. List each once, or name them.")
-    if not rivals:
+    if not kinds:
         raise InputError("There are no agents to compare. Name at least one kind.")
-    return rivals
+    return kinds

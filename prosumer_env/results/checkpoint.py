@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 _REMEDY = "Use --force without --resume to start again, or choose another folder."
 
 
-class Stamp(NamedTuple):
+class Provenance(NamedTuple):
     """Whose a saved run is."""
 
     identity: str
@@ -32,10 +32,10 @@ class Stamp(NamedTuple):
     """A digest of all that a user's agents remembered when it was saved."""
 
 
-def stamp_in(path: Path) -> Stamp:
+def provenance_of(path: Path) -> Provenance:
     header, _ = unpack(path, "checkpoint", FORMAT_VERSION, _REMEDY)
     defaults = {"identity": "", "results_as_of": UNMARKED, "memory": ""}
-    return Stamp(*(str(header.get(key, default)) for key, default in defaults.items()))
+    return Provenance(*(str(header.get(key, default)) for key, default in defaults.items()))
 
 
 class Checkpoint:

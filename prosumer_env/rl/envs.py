@@ -14,7 +14,7 @@ from prosumer_env.rl.batches.market import Aggregator, WholeMarket
 from prosumer_env.rl.batches.prosumer import Prosumers
 from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.homes import PRICES, HomeTask
-from prosumer_env.rl.tasks.stage import DEFAULT_SCENARIO, ScenarioOrTable, Stage, changed_scenario
+from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, RunTask, ScenarioOrTable, changed_scenario
 
 
 class MarketEnv(BatchEnv):
@@ -49,7 +49,7 @@ class MarketEnv(BatchEnv):
     def make_batch(
         size: int, /, scenario: ScenarioOrTable = DEFAULT_SCENARIO, **changes: object
     ) -> Batch:
-        return WholeMarket(Stage(changed_scenario(scenario, changes)))
+        return WholeMarket(RunTask(changed_scenario(scenario, changes)))
 
 
 class AggregatorEnv(BatchEnv):
@@ -76,7 +76,7 @@ class AggregatorEnv(BatchEnv):
         bus: int | None = None,
         **changes: object,
     ) -> Batch:
-        return Aggregator(Stage(changed_scenario(scenario, changes)), population, bus)
+        return Aggregator(RunTask(changed_scenario(scenario, changes)), population, bus)
 
 
 class ProsumerEnv(BatchEnv):
@@ -105,8 +105,8 @@ class ProsumerEnv(BatchEnv):
         bus: int | None = None,
         **changes: object,
     ) -> Batch:
-        stage = Stage(changed_scenario(scenario, changes))
-        return Prosumers(stage, [stage.first_owner(population, bus)], size)
+        task = RunTask(changed_scenario(scenario, changes))
+        return Prosumers(task, [task.first_owner(population, bus)], size)
 
 
 class ProsumerVectorEnv(BatchVectorEnv):

@@ -16,7 +16,7 @@ from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
 from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.homes import HomeTask
-from prosumer_env.rl.tasks.stage import ScenarioOrTable, Stage, changed_scenario
+from prosumer_env.rl.tasks.runs import RunTask, ScenarioOrTable, changed_scenario
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -60,8 +60,8 @@ def vec_env(
     >>> vec_env(days=1, split=0.001).reset().shape
     (42, 31)
     """
-    stage = Stage(changed_scenario(scenario, {"overrides": overrides, **changes}))
-    return _as_vec_env("vec_env", Market(stage), render_mode)
+    task = RunTask(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return _as_vec_env("vec_env", Market(task), render_mode)
 
 
 def parallel_env(
@@ -86,8 +86,8 @@ def parallel_env(
     """
     from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
 
-    stage = Stage(changed_scenario(scenario, {"overrides": overrides, **changes}))
-    return BatchParallelEnv(Market(stage), render_mode)
+    task = RunTask(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    return BatchParallelEnv(Market(task), render_mode)
 
 
 def home_vec_env(

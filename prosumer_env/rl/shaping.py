@@ -24,7 +24,7 @@ _NO_KEYS = (
 )
 
 
-class Ledger:
+class ShapingTotals:
     """Tracks the shaped reward paid so far in an episode, to work out each step's.
 
     Amounts and flags are plain numbers for one learner, and arrays for many. Multiplying by a flag
@@ -78,13 +78,13 @@ class ShapedReward(
     ) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self, scale=scale, settle=settle)
         gymnasium.Wrapper.__init__(self, env)
-        self._scale, self._ledger = scale, Ledger(settle)
+        self._scale, self._totals = scale, ShapingTotals(settle)
         self._may_repeat = _wrapper_that_may_repeat(env)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[Array, Info]:
-        self._ledger.clear()
+        self._totals.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Array) -> tuple[Array, SupportsFloat, bool, bool, Info]:
@@ -94,7 +94,7 @@ class ShapedReward(
                 f"{self._may_repeat} may repeat actions, and this environment's `info` tells only "
                 f"of the last. Call shape_reward first, and put {self._may_repeat} around that."
             )
-        due = float(self._ledger.pay(info, terminated or truncated))
+        due = float(self._totals.pay(info, terminated or truncated))
         return observation, self._scale * due, terminated, truncated, info
 
 
@@ -105,12 +105,12 @@ class VectorShapedReward(VectorWrapper):
         self, env: VectorEnv[Array, Array, Array], scale: float | Array = 1.0, settle: bool = True
     ) -> None:
         super().__init__(env)
-        self._scale, self._ledger = scale, Ledger(settle)
+        self._scale, self._totals = scale, ShapingTotals(settle)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[Array, Columns]:
-        self._ledger.clear(np.asarray((options or {}).get("reset_mask", True)))
+        self._totals.clear(np.asarray((options or {}).get("reset_mask", True)))
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Columns]:
@@ -127,7 +127,7 @@ class VectorShapedReward(VectorWrapper):
             raise InputError(_NO_KEYS)
         for part in parts:
             playing = part.get(f"_{_BY_STEP[0]}", True)
-            due += self._ledger.pay(part, ended & playing, playing)
+            due += self._totals.pay(part, ended & playing, playing)
         return observations, self._scale * due, terminated, truncated, infos
 
 

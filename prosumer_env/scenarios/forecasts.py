@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
-from prosumer_agents.usual import trailing_means, usual
+from prosumer_agents.homes.usual import trailing_means, usual
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, require_table
 
 _File = TypeVar("_File", bound=DataFile)

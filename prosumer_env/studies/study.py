@@ -79,7 +79,7 @@ class Study(ABC, Generic[Fields]):
         """The equilibrium, beyond its certificate."""
 
     @abstractmethod
-    def rivals(self) -> Sequence[str]:
+    def default_kinds(self) -> Sequence[str]:
         """The kinds of agent that `compare` runs unless told otherwise."""
 
     @abstractmethod
@@ -97,8 +97,8 @@ class Study(ABC, Generic[Fields]):
 
     def check_agents(self, agents: Agents) -> None:
         """Refuse a kind of agent that it cannot run, before any work is done."""
-        if agents is not None and agents not in self.rivals():
-            hint = suggest(str(agents), self.rivals())
+        if agents is not None and agents not in self.default_kinds():
+            hint = suggest(str(agents), self.default_kinds())
             raise InputError(f"This scenario has no agents named '{agents}'. {hint}")
 
     @cached_property

@@ -67,7 +67,7 @@ class Job:
             return self
         one_seed_each = {key.rpartition("-seed")[0]: key for key in saved}.values()
         lacking = (
-            set(open_study(scenarios[key]).rivals()) - set(saved[key].summary["results"])
+            set(open_study(scenarios[key]).default_kinds()) - set(saved[key].summary["results"])
             for key in one_seed_each
         )
         return replace(self, left_out=frozenset().union(*lacking))
@@ -84,7 +84,7 @@ class Job:
     def _result(self, scenario: Scenario) -> Result:
         agents: dict[str, Agents] = pickle.loads(self.agents) if self.agents else {}
         if self.left_out:
-            agents = {k: k for k in open_study(scenario).rivals() if k not in self.left_out}
+            agents = {k: k for k in open_study(scenario).default_kinds() if k not in self.left_out}
         if self.name == "compare":
             return compare(scenario, agents or None)
         return solve(scenario) if self.name == "solve" else simulate(scenario, *agents.values())
@@ -98,17 +98,17 @@ def job_of(name: str, scenario: Scenario, agents: Rivals) -> Job:
         raise InputError(f"A sweep has no job '{name}'. {suggest(str(name), JOBS)}")
     if agents is None:
         return Job(name)
-    rivals, study = by_label(agents), open_study(scenario)
+    kinds, study = by_label(agents), open_study(scenario)
     if name == "solve":
         raise InputError("solve runs no agents. Leave --agents out, or choose another --job.")
-    if name == "simulate" and len(rivals) > 1:
+    if name == "simulate" and len(kinds) > 1:
         raise InputError("simulate runs one kind of agent. Name one, or add --job compare.")
-    for kind in rivals.values():
+    for kind in kinds.values():
         study.check_agents(kind)
-    known = {label: Identity(scenario, kind) for label, kind in rivals.items()}
+    known = {label: Identity(scenario, kind) for label, kind in kinds.items()}
     names = sorted((label, each.fingerprint or each.label) for label, each in known.items())
     try:
-        packed = cloudpickle.dumps({label: _portable(kind) for label, kind in rivals.items()})
+        packed = cloudpickle.dumps({label: _portable(kind) for label, kind in kinds.items()})
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"These agents cannot be sent to a worker: {error}. Pass a class, which is made there."

@@ -9,13 +9,13 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, Calendar
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import Rate, Tariff
-from prosumer_agents.monthly import Demand, Monthly, Tiers
+from prosumer_agents.homes.meter import Rate, Tariff
+from prosumer_agents.homes.monthly import Demand, Monthly, Tiers
 from prosumer_env.errors import InputError
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.scenarios.forecasts import expected_prices
-from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.tariffs.fields import DemandFields, TariffFields
 from prosumer_env.tariffs.rates import RateFields, Schedule
 from prosumer_env.tariffs.times import TIMETABLE, Clock, varies_by_day, varies_by_hour
@@ -27,7 +27,7 @@ Laying = Callable[[Array | PriceFile], Rate]
 
 
 def for_run(
-    fields: TariffFields, key: str, calendar: Calendar, lineup: LineUp, timezone: str | None
+    fields: TariffFields, key: str, calendar: Calendar, aligned: AlignedSeries, timezone: str | None
 ) -> Tariff:
     with blaming(f"{key}.urdb"):
         _ = fields.spelled_out
@@ -37,8 +37,8 @@ def for_run(
 
     def lay(prices: Array | PriceFile) -> Rate:
         if isinstance(prices, PriceFile):
-            expecting = lineup.read_as(partial(expected_prices, prices.published))
-            return Rate(fixed=lineup.values(prices), expected=expecting.values(prices))
+            expecting = aligned.read_as(partial(expected_prices, prices.published))
+            return Rate(fixed=aligned.values(prices), expected=expecting.values(prices))
         if not (varies_by_day(prices) or (zone and varies_by_hour(prices))):
             return Rate(fixed=covering(prices, Clock.of_run(ONE_DAY)))
         if calendar.start is None:

@@ -31,7 +31,7 @@ print(1000 * fleet.act(0)[0], sum(population._move.stats.cache_hits.values()))
 
 NO_NEW_KERNELS = """
 import prosumer_env
-from prosumer_agents.battery.rehearsal import PARTS
+from prosumer_agents.battery.precompile import PARTS
 
 for rehearse, _ in PARTS.values():
     rehearse()

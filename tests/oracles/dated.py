@@ -26,10 +26,10 @@ def hourly(scenario, cycle):
 def homes_kw(scenario, group):
     """Load less solar, as [hour, home]."""
     if group.homes:
-        load, solar = group.homes.cycles_kw(scenario.lineup)
+        load, solar = group.homes.cycles_kw(scenario.aligned)
         return hourly(scenario, load) - hourly(scenario, solar)
     load, solar = (
-        hourly(scenario, part.peak_kw * scenario.lineup.shape(part.profile) if part else [0.0])
+        hourly(scenario, part.peak_kw * scenario.aligned.shape(part.profile) if part else [0.0])
         for part in (group.load, group.solar)
     )
     return (load - solar)[:, None]
@@ -63,7 +63,7 @@ def planner_problem(scenario, *, batteries=True):
     units, lines, buses = grid.generators, grid.lines, len(grid.buses)
 
     def shape(profile):
-        return hourly(scenario, scenario.lineup.shape(profile))
+        return hourly(scenario, scenario.aligned.shape(profile))
 
     def each_hour(row):
         return np.tile(row, (hours, 1))

@@ -35,8 +35,8 @@ def bidders_problem(scenario, day_of, charge):
 
 def read_on(scenario, reading, day):
     """A `day_of` that takes the product's reading of the files."""
-    return partial(_hours, scenario.lineup.read_as(reading), day)
+    return partial(_hours, scenario.aligned.read_as(reading), day)
 
 
-def _hours(lineup, day, profile):
-    return lineup.shape(profile)[24 * day :][:24]
+def _hours(aligned, day, profile):
+    return aligned.shape(profile)[24 * day :][:24]

@@ -10,9 +10,9 @@ import numpy as np
 
 from prosumer_agents.battery.physics import Physics, draw, step_that_draws
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import NO_FLOOR, NO_TOP, WHOLESALE, Tariff, cost, reading
+from prosumer_agents.homes.monthly import Terms
 from prosumer_agents.kernels import kernel, single
-from prosumer_agents.meter import NO_FLOOR, NO_TOP, WHOLESALE, Tariff, cost, reading
-from prosumer_agents.monthly import Terms
 
 _ZERO = single(0)
 _FORBIDDING = 10.0
@@ -38,25 +38,27 @@ class Outlook(NamedTuple):
         return Outlook(buy, sell, net, self.floor)
 
 
-class Caps(NamedTuple):
+class ImportCaps(NamedTuple):
     """One more kink in each hour's cost: a reading above `ceiling` costs `penalty` more."""
 
     ceiling: Array
     """Shaped as an outlook's `net`, and never below 0. It is empty if there is no penalty."""
     penalty: float
 
-    def during(self, hours: slice | Array) -> "Caps":
+    def during(self, hours: slice | Array) -> "ImportCaps":
         return (
-            Caps(np.ascontiguousarray(self.ceiling[hours]), self.penalty) if self.penalty else self
+            ImportCaps(np.ascontiguousarray(self.ceiling[hours]), self.penalty)
+            if self.penalty
+            else self
         )
 
 
-NO_CAPS = Caps(np.zeros((0, 1)), 0.0)
+NO_CAPS = ImportCaps(np.zeros((0, 1)), 0.0)
 
 
 def caps_of(
     outlook: Outlook, top: float, ceiling: Array | None = None, penalty: float = 0.0
-) -> Caps:
+) -> ImportCaps:
     """For an import limit `top`, and a `ceiling` by hour whose breach costs `penalty`.
 
     No gain from trade outweighs the limit's penalty, and load that is above it bears none.
@@ -66,7 +68,7 @@ def caps_of(
     if not penalty:
         return NO_CAPS
     highest = np.maximum(outlook.net, top)
-    return Caps(
+    return ImportCaps(
         highest if ceiling is None else np.minimum(highest, ceiling[:, None]), float(penalty)
     )
 
@@ -87,7 +89,7 @@ class Home:
     """Else, by hour, the reading that it means to stay under, at a `penalty` for each unit over."""
     penalty: float = 0.0
 
-    def caps(self, outlook: Outlook) -> Caps:
+    def caps(self, outlook: Outlook) -> ImportCaps:
         return caps_of(outlook, self.top, self.ceiling, self.penalty)
 
     def outlook(

@@ -24,7 +24,7 @@ class Recent(NamedTuple):
 
 
 def recent_throughout(series: Array, first: int) -> Recent:
-    """What a `Trail` gives at every step from `first` to the end, with the step as a first axis."""
+    """Compute `PastWeek.recent` for every step from `first` on, with the step as a first axis."""
     count = len(series) + 1 - first
     latest = series[first - DAY_HOURS :]
     starts = range(first - WEEK_HOURS, first, DAY_HOURS)
@@ -33,7 +33,7 @@ def recent_throughout(series: Array, first: int) -> Recent:
     return Recent([usual[h : h + count] for h in hours], [latest[h : h + count] for h in hours])
 
 
-class Trail:
+class PastWeek:
     """The week before a step, of a series that `read` gives for any earlier step."""
 
     def __init__(self, read: Callable[[int], Array], shape: tuple[int, ...], dtype: type) -> None:

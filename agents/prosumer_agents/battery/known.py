@@ -14,13 +14,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from prosumer_agents.battery.history import Trail
+from prosumer_agents.battery.history import PastWeek
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.ledger import Ledger
-from prosumer_agents.meter import Tariff
-from prosumer_agents.monthly import Monthly
+from prosumer_agents.homes.ledger import Ledger
+from prosumer_agents.homes.meter import Tariff
+from prosumer_agents.homes.monthly import Monthly
 
 
 class Forecast(NamedTuple):
@@ -62,23 +62,23 @@ class Known:
     """Its homes' accounts, if the tariff has monthly parts."""
 
     def __post_init__(self) -> None:
-        self._past: tuple[Trail, Trail] | None = None
+        self._past: tuple[PastWeek, PastWeek] | None = None
 
     def look_back_on(self, lmp: Array, net_load_kw: Callable[[int], Array], count: int) -> None:
         """`lmp` is a run's own record, as [step, channel], which fills as the run goes on."""
         self._lmp, buses = lmp, len(self.channels)
         self._past = (
-            Trail(self._paid, (2, buses), np.float64),
-            Trail(net_load_kw, (count,), np.float32),
+            PastWeek(self._paid, (2, buses), np.float64),
+            PastWeek(net_load_kw, (count,), np.float32),
         )
 
     @property
-    def prices(self) -> Trail:
+    def prices(self) -> PastWeek:
         """What the tariff came to, as [buying or selling, bus]."""
         return self._trails[0]
 
     @property
-    def net_load_kw(self) -> Trail:
+    def net_load_kw(self) -> PastWeek:
         """By battery."""
         return self._trails[1]
 
@@ -128,7 +128,7 @@ class Known:
         return np.array(self.rates(step, self._lmp[step, self.channels]))
 
     @property
-    def _trails(self) -> tuple[Trail, Trail]:
+    def _trails(self) -> tuple[PastWeek, PastWeek]:
         if self._past is None:
             raise DeviceError("This view has no history. Use one that a run gave to an agent.")
         return self._past

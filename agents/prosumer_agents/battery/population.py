@@ -14,9 +14,9 @@ from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import ONE_DAY, Calendar
 from prosumer_agents.contracts import Array, State, nest
 from prosumer_agents.draws import Stream
+from prosumer_agents.homes.ledger import Ledger
+from prosumer_agents.homes.meter import WHOLESALE, Tariff, above, cost, floor_of, reading, top_of
 from prosumer_agents.kernels import in_parallel, kernel, summing_kernel
-from prosumer_agents.ledger import Ledger
-from prosumer_agents.meter import WHOLESALE, Tariff, above, cost, floor_of, reading, top_of
 
 _BLOCK = 4096
 """Draws are summed in blocks of this many, so that the thread count cannot change a sum."""

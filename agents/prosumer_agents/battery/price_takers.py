@@ -9,8 +9,8 @@ from prosumer_agents.battery.departure import departing_step
 from prosumer_agents.battery.physics import Physics, draw, feasible
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import NO_TOP, reading
 from prosumer_agents.kernels import inner, lean_kernel
-from prosumer_agents.meter import NO_TOP, reading
 
 HOME, START, HOUR, END = range(4)
 """The columns of a place: its home, its first hour, the hour about to clear, and its end."""

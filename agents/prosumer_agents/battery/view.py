@@ -12,8 +12,8 @@ from prosumer_agents.battery.physics import Battery
 from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.ledger import IMPORTED, ends_month, peak_at, peaks_kw
-from prosumer_agents.meter import WHOLESALE, Tariff
+from prosumer_agents.homes.ledger import IMPORTED, ends_month, peak_at, peaks_kw
+from prosumer_agents.homes.meter import WHOLESALE, Tariff
 
 
 @dataclass(frozen=True)

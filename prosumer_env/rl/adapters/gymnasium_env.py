@@ -16,7 +16,7 @@ from prosumer_env.rl.batches.base import (
     checked_render_mode,
     flat_actions,
 )
-from prosumer_env.rl.batches.chance import Chances
+from prosumer_env.rl.batches.seeds import BatchSeeds
 
 
 class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
@@ -29,7 +29,7 @@ class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
         batch = self.batch = self.make_batch(1, **arguments)
         self.observation_space, self.action_space = batch.observation_space, batch.action_space
         self.has_true_end, self._episode_steps = batch.has_true_end, batch.hours
-        self._chances, self._shape = Chances(1), batch.action_space.shape
+        self._sources, self._shape = BatchSeeds(1), batch.action_space.shape
         self._hours_left: int | None = None
 
     def reset(
@@ -37,7 +37,7 @@ class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
     ) -> tuple[Array, Info]:
         chosen = self.batch.checked_options(options or {})
         super().reset(seed=seed)
-        info = self.batch.start(self._chances.of(self.np_random, {0: seed}), chosen)
+        info = self.batch.start(self._sources.of(self.np_random, {0: seed}), chosen)
         self._hours_left = self.batch.hours
         return self.batch.observe()[0], {key: values.item() for key, values in info.items()}
 

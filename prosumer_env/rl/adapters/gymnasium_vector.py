@@ -11,7 +11,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.rl.adapters.spec import DescribesItself
 from prosumer_env.rl.batches.base import METADATA, Batch, Columns, checked_render_mode, flat_actions
-from prosumer_env.rl.batches.chance import Chances
+from prosumer_env.rl.batches.seeds import BatchSeeds
 
 Infos: TypeAlias = dict[str, "Array | Infos"]
 
@@ -42,7 +42,7 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         self.single_action_space = batch.action_space
         self.observation_space = batch_space(batch.observation_space, batch.size)
         self.action_space = batch_space(batch.action_space, batch.size)
-        self._chances, self._shape = Chances(batch.size), (batch.size, *batch.action_space.shape)
+        self._sources, self._shape = BatchSeeds(batch.size), (batch.size, *batch.action_space.shape)
         self._clock, self._ends, self._next_end = 0, np.zeros(batch.size, np.int64), 0
         """The count of steps, that at which each place ends, and the least of those."""
         self._begun = False
@@ -96,7 +96,7 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
     def _start(self, mask: Array, seeds: Mapping[int, int | None], options: Columns) -> Infos:
         if not seeds:
             return {}
-        started = self.batch.start(self._chances.of(self.np_random, seeds), options)
+        started = self.batch.start(self._sources.of(self.np_random, seeds), options)
         self._ends[mask] = self._clock + self._episode_steps
         self._next_end = int(self._ends.min())
         infos = {key: np.zeros(self.num_envs, values.dtype) for key, values in started.items()}

@@ -14,15 +14,15 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.batches.base import (
     METADATA,
-    Game,
     Info,
+    MultiAgentBatch,
     Options,
     checked_render_mode,
     flat_actions,
     infos_of,
 )
-from prosumer_env.rl.batches.chance import Chances, OwnGenerator
-from prosumer_env.rl.shaping import Ledger
+from prosumer_env.rl.batches.seeds import BatchSeeds, OwnGenerator
+from prosumer_env.rl.shaping import ShapingTotals
 
 Value = TypeVar("Value")
 Start = tuple[dict[str, Array], dict[str, Info]]
@@ -41,10 +41,10 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
 
     metadata: ClassVar[dict[str, object]] = {**METADATA, "name": "prosumers_v0"}
 
-    def __init__(self, batch: Game, render_mode: str | None = None) -> None:
+    def __init__(self, batch: MultiAgentBatch, render_mode: str | None = None) -> None:
         self.batch, self.render_mode = batch, checked_render_mode(render_mode)
         self.possible_agents, self.agents = list(batch.names()), list[str]()
-        self._chances, self._spaces = Chances(1), dict[str, tuple[Box, Box]]()
+        self._sources, self._spaces = BatchSeeds(1), dict[str, tuple[Box, Box]]()
         self._hours_left: int | None = None
 
     def observation_space(self, agent: str) -> Box:
@@ -65,7 +65,7 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
 
     def reset(self, seed: int | None = None, options: Options | None = None) -> Start:
         chosen = self.batch.checked_options(options or {})
-        started = self.batch.start(self._chances.of(self._seeded(seed), {0: seed}), chosen)
+        started = self.batch.start(self._sources.of(self._seeded(seed), {0: seed}), chosen)
         self.agents, self._hours_left = list(self.possible_agents), self.batch.hours
         info: Info = {key: values.item() for key, values in started.items()}
         return self._by_agent(self.batch.observe()), {agent: dict(info) for agent in self.agents}
@@ -112,16 +112,16 @@ class ParallelShapedReward(BaseParallelWrapper):  # type: ignore[misc]
 
     def __init__(self, env: ParallelEnv, scale: float | Array = 1.0, settle: bool = True) -> None:
         super().__init__(env)
-        self._scale, self._ledger = scale, Ledger(settle)
+        self._scale, self._totals = scale, ShapingTotals(settle)
 
     def reset(self, seed: int | None = None, options: Options | None = None) -> Start:
-        self._ledger.clear()
+        self._totals.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Mapping[str, Array]) -> Step:
         observations, _, terminated, truncated, infos = self.env.step(actions)
         agents = self.env.possible_agents
         ended = np.array([terminated[agent] or truncated[agent] for agent in agents])
-        due = self._scale * self._ledger.pay_each([infos[agent] for agent in agents], ended)
+        due = self._scale * self._totals.pay_each([infos[agent] for agent in agents], ended)
         rewards = dict(zip(agents, due.tolist(), strict=True))
         return observations, rewards, terminated, truncated, infos

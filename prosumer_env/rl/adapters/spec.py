@@ -10,7 +10,7 @@ import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from prosumer_agents.contracts import Array
-from prosumer_env.rl.tasks.stage import DEFAULT_SCENARIO, changed_scenario
+from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, changed_scenario
 from prosumer_env.scenarios.overrides import as_toml_value
 
 _NOT_THE_SCENARIOS = {

@@ -23,8 +23,8 @@ from prosumer_env.rl.batches.base import (
     flat_actions,
     infos_of,
 )
-from prosumer_env.rl.batches.chance import Chances, OwnGenerator
-from prosumer_env.rl.shaping import Ledger
+from prosumer_env.rl.batches.seeds import BatchSeeds, OwnGenerator
+from prosumer_env.rl.shaping import ShapingTotals
 
 _SHARED = "render_mode", "np_random", "observation_space", "action_space"
 
@@ -44,7 +44,7 @@ class BatchVecEnv(OwnGenerator, VecEnv):
 
     def __init__(self, batch: Batch, render_mode: str | None = None) -> None:
         self.batch, self.render_mode = batch, checked_render_mode(render_mode)
-        self.has_true_end, self._chances = batch.has_true_end, Chances(batch.size)
+        self.has_true_end, self._sources = batch.has_true_end, BatchSeeds(batch.size)
         self._own_attributes: dict[str, dict[int, object]] = {}
         self._hours_left = self.hours_played = 0
         """The number of hours stepped, over all episodes."""
@@ -131,12 +131,12 @@ class BatchVecEnv(OwnGenerator, VecEnv):
         return [False for _ in self._chosen(indices)]
 
     def _start(self, seeds: Sequence[int | None], options: dict[int, Columns]) -> Array:
-        batch, chances = (
+        batch, sources = (
             self.batch,
-            self._chances.of(self._seeded(seeds[0]), dict(enumerate(seeds))),
+            self._sources.of(self._seeded(seeds[0]), dict(enumerate(seeds))),
         )
-        groups = [({place: chances.pop(place)}, own) for place, own in options.items()]
-        for places, own in [*groups, (chances, {})] if chances else groups:
+        groups = [({place: sources.pop(place)}, own) for place, own in options.items()]
+        for places, own in [*groups, (sources, {})] if sources else groups:
             started = {key: values.tolist() for key, values in batch.start(places, own).items()}
             for index, place in enumerate(places):
                 for row in range(place * batch.learners, (place + 1) * batch.learners):
@@ -163,13 +163,13 @@ class VecShapedReward(VecEnvWrapper):
         inner = venv.unwrapped
         if settle is None:
             settle = inner.has_attr("has_true_end") and all(inner.get_attr("has_true_end"))
-        self._scale, self._ledger, self._hours_before = scale, Ledger(settle), 0
+        self._scale, self._totals, self._hours_before = scale, ShapingTotals(settle), 0
         self._market: BatchVecEnv | None = None
         if isinstance(inner, BatchVecEnv) and not (settle or inner.has_true_end):
             self._market = inner
 
     def reset(self) -> VecEnvObs:
-        self._ledger.clear()
+        self._totals.clear()
         return self.venv.reset()
 
     def step_async(self, actions: Array) -> None:
@@ -180,7 +180,7 @@ class VecShapedReward(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, ended, infos = self.venv.step_wait()
         if self._market is None:
-            due = self._ledger.pay_each(infos, np.asarray(ended, bool))
+            due = self._totals.pay_each(infos, np.asarray(ended, bool))
         elif self._market.hours_played == self._hours_before + 1:
             due = np.array([info["battery_profit"] + info["stored_value"] for info in infos])
         else:

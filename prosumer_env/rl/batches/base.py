@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
-from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 
 NOT_BEGUN = "The episode has not begun. Call reset() before you step."
 ENDED = "The episode has ended. Call reset() before you step again."
@@ -60,8 +60,8 @@ class Batch(ABC):
         return {}
 
     @abstractmethod
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        """Begin episodes in the places that `chances` names, and return their `info` in order."""
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        """Begin episodes in the places that `sources` names, and return their `info` in order."""
 
     @abstractmethod
     def observe(self) -> Array: ...
@@ -74,7 +74,7 @@ class Batch(ABC):
     def picture(self, place: int) -> Array: ...
 
 
-class Game(Batch):
+class MultiAgentBatch(Batch):
     """A batch whose learners have names and a common state, as PettingZoo asks."""
 
     @abstractmethod

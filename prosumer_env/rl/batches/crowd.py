@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.history import Trail
+from prosumer_agents.battery.history import PastWeek
 from prosumer_agents.battery.observing.features import TARIFF_FEATURES, tariff_features
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.price_takers import (
@@ -27,21 +27,21 @@ from prosumer_env.rl.batches.base import (
     MONEY_KEYS,
     Batch,
     Columns,
-    Game,
     Hour,
+    MultiAgentBatch,
     Options,
     checked_size,
 )
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.picture import draw_week
 from prosumer_env.rl.batches.price_takers import PriceTakers
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.spaces import action_box, box
 from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.stage import names_of
+from prosumer_env.rl.tasks.runs import names_of
 from prosumer_env.rl.tasks.weeks import Split, whole_numbers
 
 
-class Groups(PriceTakers, Game):
+class Groups(PriceTakers, MultiAgentBatch):
     """Each group is a learner, and is paid its own profit at the prices that all of them make."""
 
     hours, has_true_end, terminates = WEEK_HOURS, True, True
@@ -72,10 +72,10 @@ class Groups(PriceTakers, Game):
         self._split.check(chosen := whole_numbers(known, ["week"], self.size))
         return chosen
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        places = np.array(list(chances))
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        places = np.array(list(sources))
         weeks = np.array(
-            [chance.generator.choice(self._split.weeks) for chance in chances.values()]
+            [source.generator.choice(self._split.weeks) for source in sources.values()]
         )
         self.play(weeks := options["week"][places] if options else weeks, places)
         return {"week": weeks}
@@ -87,7 +87,7 @@ class Groups(PriceTakers, Game):
         before = np.arange(-WEEK_HOURS, 0)[:, None]
         paid = self._tables.prices[:, first + before][..., self._sides]
         self._paid[(self._clock + before) % WEEK_HOURS, places] = np.moveaxis(paid, 0, -1)
-        self._trail = Trail(self._paid_at, self._paid.shape[1:], np.float64)
+        self._trail = PastWeek(self._paid_at, self._paid.shape[1:], np.float64)
 
     def observe(self) -> Array:
         return self._with_live_prices(super().observe())
@@ -153,9 +153,9 @@ class Crowd(Batch):
     def checked_options(self, options: Options) -> Columns:
         return self._groups.checked_options(options)
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        self._saved[list(chances)] = 0.0
-        return self._groups.start(chances, options)
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        self._saved[list(sources)] = 0.0
+        return self._groups.start(sources, options)
 
     def observe(self) -> Array:
         return self._groups.observe().reshape(self.size, *self.observation_space.shape)

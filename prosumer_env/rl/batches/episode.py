@@ -10,7 +10,7 @@ from prosumer_agents.battery.observing.features import squashed
 from prosumer_agents.battery.observing.observation import (
     FEATURES,
     clock,
-    evidence_of,
+    feature_inputs,
     observe,
     price_features,
 )
@@ -19,7 +19,7 @@ from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import cost, floor_of, reading
+from prosumer_agents.homes.meter import cost, floor_of, reading
 from prosumer_env.simulation import Simulation
 
 
@@ -155,7 +155,7 @@ class Episode:
             *(squashed(view.net_load_kw / view.battery.power_kw) for view in views),
             np.array(clock(self.run.time)),
             *(
-                np.transpose(price_features(evidence_of(view).coming_buy_prices())).ravel()
+                np.transpose(price_features(feature_inputs(view).coming_buy_prices())).ravel()
                 for view in views
             ),
         ]

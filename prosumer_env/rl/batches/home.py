@@ -9,9 +9,9 @@ from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.batches.base import Columns, Options, checked_size
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.picture import draw_week
 from prosumer_env.rl.batches.price_takers import PriceTakers
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.spaces import action_box, box
 from prosumer_env.rl.tasks.homes import Episodes, HomeTask
 from prosumer_env.rl.tasks.weeks import Split, whole_numbers
@@ -35,9 +35,9 @@ class Homes(PriceTakers):
             raise InputError(f"There is no home {wrong}. Choose from 0 to {self._homes - 1}.")
         return chosen
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        places, weeks = np.array(list(chances)), self._split.weeks
-        draws = np.array([chance.generator.random() for chance in chances.values()])
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        places, weeks = np.array(list(sources)), self._split.weeks
+        draws = np.array([source.generator.random() for source in sources.values()])
         picks = (draws * (self._homes * len(weeks))).astype(np.int64)
         chosen = {"home": picks % self._homes, "week": weeks[picks // self._homes]}
         chosen |= {key: values[places] for key, values in options.items()}

@@ -9,29 +9,29 @@ from gymnasium.spaces import Box
 from prosumer_agents.battery.observing.observation import BOUNDS
 from prosumer_agents.battery.population import Policy
 from prosumer_agents.contracts import Array
-from prosumer_env.rl.batches.base import Columns, Game, Hour
-from prosumer_env.rl.batches.chance import Chance
+from prosumer_env.rl.batches.base import Columns, Hour, MultiAgentBatch
 from prosumer_env.rl.batches.episode import Commanded, Episode
 from prosumer_env.rl.batches.picture import draw_day
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.stage import Stage, find_fleet, names_of, published_without_storage
+from prosumer_env.rl.tasks.runs import RunTask, find_fleet, names_of, published_without_storage
 from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.agents import policy_for
 from prosumer_env.studies.prosumers.model import Model, Owners
 
 
-class Market(Game):
+class Market(MultiAgentBatch):
     """Every battery is a learner. An episode with the scenario's seed is its run."""
 
     episode: Episode
 
-    def __init__(self, stage: Stage) -> None:
-        self._study, self.hours = stage.study, stage.scenario.calendar.steps
-        self.learners = self._batteries = sum(each.count for each in stage.study.model.owners)
+    def __init__(self, task: RunTask) -> None:
+        self._study, self.hours = task.study, task.scenario.calendar.steps
+        self.learners = self._batteries = sum(each.count for each in task.study.model.owners)
         self.observation_space, self.action_space = box(BOUNDS.values()), action_box()
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        model = Model(self._study.scenario, chances[0].seed())
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        model = Model(self._study.scenario, sources[0].seed())
         run = model.simulation(lambda owners: self._policy(model, owners), recorded=False)
         self.episode = Episode(run, *self._without_storage)
         return {}
@@ -66,7 +66,7 @@ class Market(Game):
         """The LMPs and the published prices. A mean day would tell of days that are to come."""
         model = self._study.model
         steps = np.arange(self.hours) if model.days_differ else None
-        lmp = CycleMarket(model.scenario.grid, model.surroundings.foreseen(steps)).base_prices
+        lmp = CycleMarket(model.scenario.grid, model.exogenous.foreseen(steps)).base_prices
         is_paid = any(each.homes.tariff.pays_published for each in model.owners)
         return lmp, published_without_storage(model) if is_paid else None
 
@@ -77,8 +77,8 @@ class Market(Game):
 class WholeMarket(Market):
     """One learner commands every battery, observes the state, and earns the sum."""
 
-    def __init__(self, stage: Stage) -> None:
-        super().__init__(stage)
+    def __init__(self, task: RunTask) -> None:
+        super().__init__(task)
         self.observation_space, self.action_space = self.state_space(), action_box(self.learners)
         self.learners = 1
 
@@ -93,10 +93,10 @@ class WholeMarket(Market):
 class Aggregator(WholeMarket):
     """One action commands one population's batteries at one bus. The rest keep their agents."""
 
-    def __init__(self, stage: Stage, population: str | None, bus: int | None) -> None:
-        super().__init__(stage)
+    def __init__(self, task: RunTask, population: str | None, bus: int | None) -> None:
+        super().__init__(task)
         self.observation_space, self.action_space = box(BOUNDS.values()), action_box()
-        owners, self._place = find_fleet(stage.study.model, population, bus)
+        owners, self._place = find_fleet(task.study.model, population, bus)
         self._population = owners.fields.name
 
     def observe(self) -> Array:

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.ledger import open_accounts, peak_at, post_each
-from prosumer_agents.meter import Tariff, cost
-from prosumer_agents.monthly import Terms
+from prosumer_agents.homes.ledger import open_accounts, peak_at, post_each
+from prosumer_agents.homes.meter import Tariff, cost
+from prosumer_agents.homes.monthly import Terms
 
 
 class MonthlyBills:

@@ -11,11 +11,11 @@ from prosumer_agents.battery.price_takers import HOUR, PRICE, REWARD
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.rl.batches.base import MONEY_KEYS, Columns, Hour, checked_size
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.batches.price_takers import PriceTakers
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.stage import Stage, published_without_storage
+from prosumer_env.rl.tasks.runs import RunTask, published_without_storage
 from prosumer_env.rl.tasks.tables import Quotes, Tabulator, net_load_kw, rates_of
 from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.model import Model, Owners
@@ -26,22 +26,22 @@ class Prosumers(PriceTakers):
 
     keys = MONEY_KEYS
 
-    def __init__(self, stage: Stage, owners: Sequence[Owners], size: int = 1) -> None:
+    def __init__(self, task: RunTask, owners: Sequence[Owners], size: int = 1) -> None:
         self.size, self.learners = checked_size(size), sum(each.count for each in owners)
         self.observation_space, self.action_space = box(BOUNDS.values()), action_box()
-        self._model, self._owners = stage.study.model, owners
+        self._model, self._owners = task.study.model, owners
         self.hours = self._model.calendar.steps
-        cycle, self._day_before = stage.equilibrium_prices()
+        cycle, self._day_before = task.equilibrium_prices()
         self._lmp = cycle[np.arange(self.hours + 1) % len(cycle)]
         self._tabulator = Tabulator(FEATURES, self._model.calendar)
         tables = self._tabulator.for_copies(owners, map(self._quotes, owners), size)
         super().__init__(owners, tables, FEATURES)
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
         scenario, tables = self._model.scenario, self._tables
         has_load_shocks = any(shock.target == "load" for shock in scenario.shock)
-        for place, chance in chances.items():
-            seed, first = chance.seed(), place * self.learners
+        for place, source in sources.items():
+            seed, first = source.seed(), place * self.learners
             shocks = (Model(scenario, seed) if has_load_shocks else self._model).shocks
             for owners in (_reseeded(each, seed) for each in self._owners):
                 rows, first = np.arange(first, first + owners.count), first + owners.count

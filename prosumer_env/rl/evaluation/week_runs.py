@@ -18,8 +18,8 @@ from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.homes import Episodes, HomeTask
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, HISTORY_WEEKS
 from prosumer_env.simulation import Simulation
+from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.network.market import HourlyMarket
-from prosumer_env.studies.network.surroundings import Conditions
 from prosumer_env.studies.prosumers.agents import Kind, policy_for
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
@@ -132,7 +132,7 @@ class WeekRun:
         episodes = Episodes(leaders, np.full(len(leaders), self._week))
         outlooks = [outlook for _, outlook in task.outlooks(episodes)]
         points = task.scenario.solver.charge_points
-        return Foreseeing(outlooks, HISTORY_HOURS, points, task.stakes(law, self._week))
+        return Foreseeing(outlooks, HISTORY_HOURS, points, task.rules(law, self._week))
 
 
 def foresees(owners: Owners, kind: Kind | None) -> bool:

@@ -10,11 +10,11 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.cycle import CycleFleet
 from prosumer_agents.battery.known import Known
-from prosumer_agents.battery.observing.features import DayAhead
+from prosumer_agents.battery.observing.features import DayAheadNews
 from prosumer_agents.battery.price_takers import WORTH
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import WHOLESALE, floor_of
+from prosumer_agents.homes.meter import WHOLESALE, floor_of
 from prosumer_env.equilibrium import Equilibrium, Player, find_equilibrium
 from prosumer_env.rl.tasks.homes import HomeTask
 from prosumer_env.rl.tasks.tables import Quotes
@@ -47,8 +47,8 @@ class CrowdTask(HomeTask):
         noisy = [*self.scenario.grid.wind, *self.scenario.grid.solar]
         is_calm = not any(farm.noise for farm in noisy) and not self.scenario.shock
         if is_calm and not any(homes.is_noisy for homes in model.households):
-            return CycleMarket(self._engine, model.surroundings.foreseen(np.array(steps)))
-        return CycleMarket(self._engine, model.surroundings.occurred(steps, model.shocks))
+            return CycleMarket(self._engine, model.exogenous.foreseen(np.array(steps)))
+        return CycleMarket(self._engine, model.exogenous.occurred(steps, model.shocks))
 
     @cached_property
     def lmp(self) -> Array:
@@ -113,7 +113,7 @@ class CrowdTask(HomeTask):
         homes, battery = owners.homes, owners.battery
         if as_planner:  # The meter's limits stay, since they are facts of the wires.
             homes, battery = replace(homes, tariff=WHOLESALE), replace(battery, wear_per_kwh=0)
-        terms, capacity_kwh, top, _ = self.stakes(law, week)
+        terms, capacity_kwh, top, _ = self.rules(law, week)
         floor, per_bus = floor_of(homes.export_limit_kw, capacity_kwh), homes.homes
         home = Home(homes.tariff.from_hour(week * WEEK_HOURS), None, floor, top)
         if homes.feels_own_load:
@@ -153,7 +153,7 @@ class CrowdTask(HomeTask):
         errors_mw = self._net_demand_mw - forecast_mw.ravel()
         seen = steps[HISTORY_HOURS:]
         coming = today[seen], (seen + hours[:, None]) % DAY_HOURS
-        ahead = DayAhead(
+        ahead = DayAheadNews(
             published[coming],
             forecast_mw[coming][..., None],
             np.r_[0.0, errors_mw][seen, None],

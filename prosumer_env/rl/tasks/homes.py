@@ -12,7 +12,7 @@ from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.observing.observation import layout
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.hindsight import best_from_empty
-from prosumer_agents.battery.planning.month import Stakes
+from prosumer_agents.battery.planning.month import MeterRules
 from prosumer_agents.battery.price_takers import (
     BUY,
     CAPACITY_MWH,
@@ -26,7 +26,7 @@ from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import in_parallel
 from prosumer_env.errors import InputError, suggest
-from prosumer_env.rl.tasks.stage import published_without_storage, with_batteries
+from prosumer_env.rl.tasks.runs import published_without_storage, with_batteries
 from prosumer_env.rl.tasks.tables import Quotes, Tabulator, net_load_kw, rates_of
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
 from prosumer_env.scenarios.fields import require_at_most
@@ -86,7 +86,7 @@ class HomeTask:
         if self._prices == "equilibrium":
             cycle = ProsumerStudy(self.scenario).converged_equilibrium().prices
             return cycle[steps % len(cycle)]
-        conditions = self.model.surroundings.foreseen(steps)
+        conditions = self.model.exogenous.foreseen(steps)
         return CycleMarket(self.scenario.grid, conditions).base_prices
 
     @cached_property
@@ -133,11 +133,11 @@ class HomeTask:
             for (law, outlook), week in zip(outlooks, episodes.weeks.tolist(), strict=True)
         ]
         distinct, best = list(dict(zip(keys, outlooks, strict=True)).items()), dict[object, float]()
-        stakes = {pair: self.stakes(*pair) for pair in {key[:2] for key in keys}}
+        rules = {pair: self.rules(*pair) for pair in {key[:2] for key in keys}}
 
         def search(first: int, stop: int) -> None:
             for key, (law, outlook) in distinct[first:stop]:
-                most = best_from_empty(self.laws[law], outlook, stakes[key[:2]])
+                most = best_from_empty(self.laws[law], outlook, rules[key[:2]])
                 best[key] = self.tables.terms[law, CAPACITY_MWH] * most
 
         in_parallel(search, len(distinct))
@@ -155,12 +155,12 @@ class HomeTask:
             net = np.where(self.owners[law].homes.feels_own_load, tables.net[load, hours, None], 0)
             yield law, Outlook(buy, sell, net, tables.terms[law, FLOOR])
 
-    def stakes(self, law: int, week: int) -> Stakes:
+    def rules(self, law: int, week: int) -> MeterRules:
         """What a population's homes face in a week beyond each hour's prices."""
         owners = self.owners[law]
         tariff = owners.homes.tariff.during(slice(week * WEEK_HOURS, (week + 1) * WEEK_HOURS))
         terms = tariff.terms if tariff.feels_month else None
-        return Stakes(terms, owners.battery.capacity_kwh, self.tables.terms[law, TOP])
+        return MeterRules(terms, owners.battery.capacity_kwh, self.tables.terms[law, TOP])
 
     def _quotes(self, owners: Owners) -> Quotes:
         """Stored energy is worth the mean price of the last 24 hours."""

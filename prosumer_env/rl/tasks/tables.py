@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.battery.history import recent_throughout
-from prosumer_agents.battery.observing.features import PEAK, DayAhead
-from prosumer_agents.battery.observing.observation import OWN_FEATURES, Evidence, assemble
+from prosumer_agents.battery.observing.features import PEAK, DayAheadNews
+from prosumer_agents.battery.observing.observation import OWN_FEATURES, FeatureInputs, assemble
 from prosumer_agents.battery.price_takers import BUY, CAPPED_SELL, Tables
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
-from prosumer_agents.households import Households, NoisyProfile
-from prosumer_agents.meter import floor_of, top_of
+from prosumer_agents.homes.households import Households, NoisyProfile
+from prosumer_agents.homes.meter import floor_of, top_of
 from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_env.studies.prosumers.model import Owners
 
@@ -43,7 +43,7 @@ class Quotes(NamedTuple):
     """What shaping counts for stored energy, as each hour begins."""
     coming_buy: Array | None = None
     """The buying prices that are expected at each hour, as [hours ahead, hour, bus]."""
-    day_ahead: DayAhead | None = None
+    day_ahead: DayAheadNews | None = None
     """From the first hour that is observed."""
 
 
@@ -120,11 +120,13 @@ class Tabulator:
         tables = rows, list(map(_terms, owners)), prices, net, load_features, features
         return Tables(*map(np.ascontiguousarray, tables))
 
-    def _evidence(self, owners: Owners) -> Evidence:
+    def _evidence(self, owners: Owners) -> FeatureInputs:
         steps = np.arange(self.first, self.calendar.steps + 1)[:, None]
-        return Evidence(owners.battery, steps, self.calendar.start, peak_kw=lambda: np.zeros(1))
+        return FeatureInputs(
+            owners.battery, steps, self.calendar.start, peak_kw=lambda: np.zeros(1)
+        )
 
-    def _of_fleet(self, owners: Owners, quotes: Quotes, bus: int) -> Evidence:
+    def _of_fleet(self, owners: Owners, quotes: Quotes, bus: int) -> FeatureInputs:
         """One bus at a time, since a year of every bus's recent days would fill the memory."""
         paid, own = quotes.rates[:, bus, [BUY, CAPPED_SELL], None], np.s_[..., bus : bus + 1]
         evidence = self._evidence(owners)._replace(
@@ -136,7 +138,7 @@ class Tabulator:
             evidence = evidence._replace(day_ahead=lambda: ahead._replace(prices=ahead.prices[own]))
         return evidence
 
-    def _features(self, evidence: Evidence, names: Sequence[str], count: int) -> Array:
+    def _features(self, evidence: FeatureInputs, names: Sequence[str], count: int) -> Array:
         """As [agent or fleet, hour, feature]."""
         known = assemble(evidence, names)
         table = np.zeros((len(names), self.calendar.steps + 1, count), np.float32)

@@ -14,7 +14,7 @@ from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.checkpoint import deferred_interrupt
 from prosumer_env.results.folder import POLICY_NAME, Folder, new_run_folder
-from prosumer_env.rl.tasks.stage import Stage
+from prosumer_env.rl.tasks.runs import RunTask
 from prosumer_env.rl.training.on_days import OnDays
 from prosumer_env.rl.training.on_weeks import OnWeeks
 from prosumer_env.saved_policies.file import policy_bytes
@@ -27,7 +27,7 @@ _NO_GAIN = (
 )
 
 
-class Record:
+class LearningCurve:
     """The learning curve, on which the policy with the highest `goal` is the best."""
 
     def __init__(self, goal: str) -> None:
@@ -105,16 +105,14 @@ def train(
     if steps is not None and steps < 1:
         raise InputError(f"--steps is {steps}. Give 1 or more.")
     require_extra("rl", "train", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
-    stage = Stage(scenario)
-    is_dated = stage.scenario.solver.horizon == "run"
-    course = (
-        OnWeeks(stage.scenario, algorithm, live) if is_dated else OnDays(stage, algorithm, live)
-    )
+    task = RunTask(scenario)
+    is_dated = task.scenario.solver.horizon == "run"
+    course = OnWeeks(task.scenario, algorithm, live) if is_dated else OnDays(task, algorithm, live)
     out = Path(out) if out else new_run_folder()
-    with claim(out, stage.scenario.study, force=force) as folder:
+    with claim(out, task.scenario.study, force=force) as folder:
         started = perf_counter()
-        task, steps = f"training {algorithm}", steps or course.steps
-        record, interrupted = _learn(course, task, steps, tensorboard, progress)
+        label, steps = f"training {algorithm}", steps or course.steps
+        record, interrupted = _learn(course, label, steps, tensorboard, progress)
         policy, picked = record.policies[record.best], record.shares[record.best]
         summary: Facts = {
             "algorithm": algorithm,
@@ -138,28 +136,28 @@ def train(
             curve = record.curve("saving_share")
             variables["saving_curve"] = Variable("steps", curve, "1", "Saving share")
         findings = Findings(summary, variables) | course.findings()
-        result = result_of("train", stage.scenario, findings)
+        result = result_of("train", task.scenario, findings)
         store(result, folder, {POLICY_NAME: policy_bytes(policy)})
     return result
 
 
 def _learn(
     course: OnDays | OnWeeks,
-    task: str,
+    label: str,
     steps: int,
     tensorboard: Folder | None,
     progress: Progress,
-) -> tuple[Record, bool]:
+) -> tuple[LearningCurve, bool]:
     from prosumer_env.rl.training.learners import learn, on_one_thread
 
-    record = Record(course.goal)
+    record = LearningCurve(course.goal)
 
     def evaluate(done: int) -> None:
         policy = course.policy(model)
         record.add(done, policy, course.shares(policy, "validation"))
 
     def keep_going(done: int) -> bool:
-        progress(task, min(done, steps), steps)
+        progress(label, min(done, steps), steps)
         if done >= record.steps[-1] + max(steps / course.evaluations, 10_000):
             evaluate(done)
             for key, share in record.shares[-1].items():

@@ -13,10 +13,10 @@ from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
 from prosumer_env.jobs.running import equilibrium_findings
 from prosumer_env.rl.batches.base import Batch, Columns, Hour
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.batches.prosumer import Prosumers
-from prosumer_env.rl.tasks.stage import Stage, spread_over_fleets
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
+from prosumer_env.rl.tasks.runs import RunTask, spread_over_fleets
 from prosumer_env.saved_policies.models import LearnedModel, policy_of
 from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.findings.scores import profits
@@ -38,12 +38,12 @@ class OnDays:
 
     evaluations, goal = 25, "profit_share"
 
-    def __init__(self, stage: Stage, algorithm: str, live: bool) -> None:
+    def __init__(self, task: RunTask, algorithm: str, live: bool) -> None:
         self._algorithm, self._live, self._learners = algorithm, live, _LEARNERS[algorithm]
-        self.steps, self._days_differ = _STEPS[algorithm], stage.study.model.days_differ
+        self.steps, self._days_differ = _STEPS[algorithm], task.study.model.days_differ
         # The first two days let the prices in a live observation become the learners' own.
         days = _DAYS + 2 * live
-        self._days = min(days, stage.scenario.days) if self._days_differ else days
+        self._days = min(days, task.scenario.days) if self._days_differ else days
         self._scored_days = min(_DAYS, self._days)
         self._changes: dict[str, object] = {
             "days": self._days,
@@ -51,10 +51,10 @@ class OnDays:
             "grid.ac_check": [],
         }
         if live:
-            batteries = sum(owners.count for owners in stage.study.model.owners)
-            self._changes["split"] = stage.scenario.split * min(1.0, self._learners / batteries)
+            batteries = sum(owners.count for owners in task.study.model.owners)
+            self._changes["split"] = task.scenario.split * min(1.0, self._learners / batteries)
         self._whole = (
-            stage if self._days_differ else Stage(load_scenario(stage.scenario, self._changes))
+            task if self._days_differ else RunTask(load_scenario(task.scenario, self._changes))
         )
         self._last_start = self._whole.scenario.days - self._days
         firsts = np.unique(np.linspace(0, self._last_start, _SCORED_STRETCHES).astype(int))
@@ -75,8 +75,8 @@ class OnDays:
     def shares(self, policy: TrainedPolicy, purpose: str) -> dict[str, float | None]:
         """Over the last ten days of an episode with fresh charges."""
         shares = []
-        for stage in self._scored:
-            run = self._run(stage, self._seed(purpose), UsersAgent(policy))
+        for task in self._scored:
+            run = self._run(task, self._seed(purpose), UsersAgent(policy))
             run.run()
             shares.append(profits(run.populations, run.prices[run.calendar.scored.start :]).share)
         found = [share for share in shares if share is not None]
@@ -88,21 +88,21 @@ class OnDays:
         study = self._whole.study
         return Findings(variables=study.axes() | equilibrium_findings(study).variables)
 
-    def _stretch(self, first_day: int) -> Stage:
+    def _stretch(self, first_day: int) -> RunTask:
         return self._whole.stretch(first_day, self._changes)
 
     def _batch(self, first_day: int) -> Batch:
-        stage = self._stretch(first_day)
+        task = self._stretch(first_day)
         if self._live:
-            return Market(stage)
-        return Prosumers(stage, spread_over_fleets(stage.study.model, self._learners))
+            return Market(task)
+        return Prosumers(task, spread_over_fleets(task.study.model, self._learners))
 
-    def _run(self, stage: Stage, seed: int, policy: Policy) -> Simulation[Batteries]:
+    def _run(self, task: RunTask, seed: int, policy: Policy) -> Simulation[Batteries]:
         """The learners' episode with this seed, under a policy that has no memory."""
-        model = Model(stage.scenario, seed)
+        model = Model(task.scenario, seed)
         if self._live:
             return model.simulation(lambda owners: policy, recorded=False)
-        prices, before = stage.equilibrium_prices()
+        prices, before = task.equilibrium_prices()
         owners = spread_over_fleets(model, self._learners)
         populations = [model.batteries(each, policy, before) for each in owners]
         run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
@@ -131,9 +131,9 @@ class _Stretches(Batch):
         self.observation_space = self._now.observation_space
         self.action_space = self._now.action_space
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        self._now = self._batch_from(int(chances[0].generator.integers(self._last_start + 1)))
-        return self._now.start(chances, options)
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        self._now = self._batch_from(int(sources[0].generator.integers(self._last_start + 1)))
+        return self._now.start(sources, options)
 
     def observe(self) -> Array:
         return self._now.observe()

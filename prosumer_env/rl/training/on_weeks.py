@@ -10,14 +10,14 @@ from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Findings
 from prosumer_env.rl.batches.base import Batch
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.evaluation.scores import play, scores_of
 from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.homes import Episodes, HomeTask
 from prosumer_env.rl.tasks.weeks import weeks_of
-from prosumer_env.rl.training.lessons import Lessons
+from prosumer_env.rl.training.standardised import StandardisedBatch
 from prosumer_env.saved_policies.models import LearnedModel, exported
 from prosumer_env.saved_policies.wrappers import Wrapping
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
@@ -56,7 +56,7 @@ class OnWeeks:
 
         seed = int(np.random.SeedSequence(self._seed).generate_state(1)[0] >> 1)
         weeks = self._batch(_LEARNERS[self._algorithm])
-        env = BatchVecEnv(Lessons(weeks, self._seen, self._reward_scale(weeks), seed))
+        env = BatchVecEnv(StandardisedBatch(weeks, self._seen, self._reward_scale(weeks), seed))
         make = (FOR_A_CROWD if self._live else FOR_WEEKS)[self._algorithm]
         return make(env, seed=seed, device="cpu", tensorboard_log=log)
 
@@ -83,7 +83,7 @@ class OnWeeks:
     def _statistics(self) -> Wrapping:
         """Of the observations in some training weeks, under random actions."""
         batch, generator = self._batch(1024), np.random.default_rng(0)
-        batch.start(dict.fromkeys(range(batch.size), Chance(generator)), {})
+        batch.start(dict.fromkeys(range(batch.size), EpisodeSeeds(generator)), {})
         actions = generator.uniform(-1, 1, (WEEK_HOURS, batch.size * batch.learners))
         seen = np.concatenate([batch.step(hour)[0] for hour in actions])
         mean, deviation = seen.mean(axis=0, dtype=float), seen.std(axis=0, dtype=float)

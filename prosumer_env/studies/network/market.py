@@ -9,8 +9,8 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Elastic
+from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.network.fields import GridFields
-from prosumer_env.studies.network.surroundings import Conditions
 from prosumer_grids import Clearing, Clearings, NodalMarket
 
 if TYPE_CHECKING:

@@ -11,10 +11,11 @@ from pydantic import Field, PlainValidator, ValidationInfo
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.calendar import DAY_HOURS, Calendar
-from prosumer_agents.meter import WHOLESALE, Tariff
-from prosumer_agents.monthly import Monthly
+from prosumer_agents.homes.meter import WHOLESALE, Tariff
+from prosumer_agents.homes.monthly import Monthly
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.saved_policies.file import load_policy
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_DAYS,
@@ -36,7 +37,6 @@ from prosumer_env.scenarios.fields import (
 )
 from prosumer_env.scenarios.files import DataFile, SeriesFile
 from prosumer_env.scenarios.forecasts import forecast_of
-from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
 from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
@@ -108,7 +108,7 @@ class BeliefFields(Section):
     )
 
 
-class Population(Residents):
+class PopulationFields(Residents):
     """Like agents at some buses."""
 
     homes: MeasuredHomes | None = Field(
@@ -219,7 +219,7 @@ class ProsumerScenario(Scenario):
         1.0, description="Replaces each agent by this many; each bus keeps its totals"
     )
     grid: GridFields = Field(description="The network, its plants and its market")
-    population: list[Population] = Field([], description="Those who live on the grid")
+    population: list[PopulationFields] = Field([], description="Those who live on the grid")
     shock: list[Shock] = Field([], max_length=DAY_HOURS, description="Rises in load or wind")
     tariffs: dict[Name, TariffFields] = Field({}, description="Tariffs, by name")
     day_ahead: DayAheadFields | None = Field(None, description="The day-ahead market")
@@ -231,7 +231,7 @@ class ProsumerScenario(Scenario):
         )
 
     @cached_property
-    def lineup(self) -> LineUp:
+    def aligned(self) -> AlignedSeries:
         """The scenario's profiles and files, placed on the run's days."""
         sources = dict(self.grid.sources())
         for group in self.population:
@@ -244,7 +244,7 @@ class ProsumerScenario(Scenario):
         for key, file in prices.items():
             with blaming(key):
                 file.require_unit("price")
-        lined_up = partial(LineUp, days=self.days, timezone=self.timezone)
+        lined_up = partial(AlignedSeries, days=self.days, timezone=self.timezone)
         if prices and not self.start:
             # A profile may start again at its end, but prices that did would pass for real ones.
             with warnings.catch_warnings(action="ignore"):
@@ -253,7 +253,7 @@ class ProsumerScenario(Scenario):
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(self.days, start=self.lineup.start, scored_days=self.scored_days)
+        return Calendar(self.days, start=self.aligned.start, scored_days=self.scored_days)
 
     @cached_property
     def priced_tariffs(self) -> dict[str, Tariff]:
@@ -262,7 +262,7 @@ class ProsumerScenario(Scenario):
         Where any population's months or peaks matter, a run keeps those of all, for comparison.
         """
         tariffs = {WHOLESALE_NAME: WHOLESALE} | {
-            name: for_run(fields, f"tariffs.{name}", self.calendar, self.lineup, self.timezone)
+            name: for_run(fields, f"tariffs.{name}", self.calendar, self.aligned, self.timezone)
             for name, fields in self._tariffs_in_use().items()
         }
         limited = self.calendar.start and any(

@@ -9,11 +9,11 @@ from prosumer_agents.battery.known import Forecast
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.households import Households
+from prosumer_agents.homes.households import Households
+from prosumer_env.scenarios.alignment import Reading
 from prosumer_env.scenarios.forecasts import as_forecast, corrected, usual_on
-from prosumer_env.scenarios.lineup import Reading
+from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs
 from prosumer_env.studies.network.market import CycleMarket, fast_engine
-from prosumer_env.studies.network.surroundings import Conditions, Surroundings
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_grids import NodalMarket
 
@@ -33,7 +33,7 @@ class Forecasts:
     def usual_prices(self, day: int = 0) -> Array:
         """The prices without storage of the week before `day`, taken as one mean day."""
         days = range(day, day + 1)
-        usual = self._surroundings(partial(usual_on, days), days)
+        usual = self._exogenous(partial(usual_on, days), days)
         return self._market(usual.foreseen(None)).base_prices
 
     def market(self, day: int) -> CycleMarket:
@@ -58,12 +58,12 @@ class Forecasts:
         return float(self._occurred(step).net_demand_mw())
 
     @cached_property
-    def _given(self) -> Surroundings:
-        return self._surroundings(as_forecast, range(self.scenario.days))
+    def _given(self) -> ExogenousInputs:
+        return self._exogenous(as_forecast, range(self.scenario.days))
 
     @cached_property
-    def _corrected(self) -> Surroundings:
-        return self._surroundings(corrected, range(self.scenario.days))
+    def _corrected(self) -> ExogenousInputs:
+        return self._exogenous(corrected, range(self.scenario.days))
 
     @cached_property
     def _storage_mw(self) -> float:
@@ -78,9 +78,11 @@ class Forecasts:
     def _market(self, conditions: Conditions) -> CycleMarket:
         return CycleMarket(self._engine, conditions)
 
-    def _surroundings(self, reading: Reading, days: range) -> Surroundings:
+    def _exogenous(self, reading: Reading, days: range) -> ExogenousInputs:
         households, scenario = [homes.usual_on(days) for homes in self._households], self.scenario
-        return Surroundings(scenario.grid, households, Stream(0), scenario.lineup.read_as(reading))
+        return ExogenousInputs(
+            scenario.grid, households, Stream(0), scenario.aligned.read_as(reading)
+        )
 
     def _steps(self, day: int) -> Array:
         return DAY_HOURS * min(day, self.scenario.days - 1) + np.arange(DAY_HOURS)

@@ -10,7 +10,7 @@ from prosumer_agents.battery.fleets.base import BatteryFleet
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.contracts import Array, Mixture
-from prosumer_agents.meter import NO_TOP, floor_of, top_of
+from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Solver

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import Section, Share, blaming
 from prosumer_env.scenarios.files import Homes, Label
-from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.scenarios.profiles import check_generation
 
 _LARGEST_HOME_KW = 50
@@ -64,12 +64,12 @@ class MeasuredHomes(Section):
                     )
             check_generation(self.solar, solar)
 
-    def cycles_kw(self, lineup: LineUp) -> tuple[Array, Array]:
+    def cycles_kw(self, aligned: AlignedSeries) -> tuple[Array, Array]:
         """Load and solar, each as [hour, home]."""
-        load_kw = np.column_stack(list(lineup.table(self.load, self.names).values()))
+        load_kw = np.column_stack(list(aligned.table(self.load, self.names).values()))
         if not (self.solar and self._solar_columns):
             return load_kw, np.zeros_like(load_kw)
-        columns = lineup.table(self.solar, list(self._solar_columns.values()))
+        columns = aligned.table(self.solar, list(self._solar_columns.values()))
         solar_kw = np.zeros((len(next(iter(columns.values()))), len(self.names)))
         solar_kw[:, list(self._solar_columns)] = np.column_stack(list(columns.values()))
         return load_kw, np.maximum(solar_kw, 0)

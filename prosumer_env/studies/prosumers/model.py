@@ -11,15 +11,15 @@ from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.households import Households, NoisyProfile
+from prosumer_agents.homes.households import Households, NoisyProfile
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.forecasts import week_before
-from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.simulation import Simulation
+from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs, households_of
 from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
 from prosumer_env.studies.network.shocks import ShockCalendar
-from prosumer_env.studies.network.surroundings import Conditions, Surroundings, households_of
 from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
-from prosumer_env.studies.prosumers.fields import Population, ProsumerScenario
+from prosumer_env.studies.prosumers.fields import PopulationFields, ProsumerScenario
 from prosumer_env.studies.prosumers.forecasts import Forecasts
 from prosumer_env.studies.prosumers.gauges import gauges_of
 
@@ -28,7 +28,7 @@ from prosumer_env.studies.prosumers.gauges import gauges_of
 class Owners:
     """A population that has batteries, after `split`."""
 
-    fields: Population
+    fields: PopulationFields
     homes: Households
     battery: Battery
     stream: Stream
@@ -62,7 +62,7 @@ class Model:
             if group.battery
             for battery in [group.battery.scaled(group.agents / homes.agents_per_bus)]
         ]
-        self.surroundings = Surroundings(scenario.grid, self.households, weather, scenario.lineup)
+        self.exogenous = ExogenousInputs(scenario.grid, self.households, weather, scenario.aligned)
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
 
     @cached_property
@@ -79,14 +79,14 @@ class Model:
         """Whether, noise and shocks apart, the run is more than one day that repeats."""
         tariffs = self.scenario.priced_tariffs.values()
         dated = any(len(rate.fixed) > DAY_HOURS for t in tariffs for rate in (t.buy, t.sell))
-        return dated or self.scenario.lineup.days_differ
+        return dated or self.scenario.aligned.days_differ
 
     def occurred(self, step: int) -> Conditions:
-        return self.surroundings.hour(step, self.shocks)
+        return self.exogenous.hour(step, self.shocks)
 
     @cached_property
     def mean_day(self) -> CycleMarket:
-        return CycleMarket(self.scenario.grid, self.surroundings.foreseen(None))
+        return CycleMarket(self.scenario.grid, self.exogenous.foreseen(None))
 
     @cached_property
     def cycle_steps(self) -> Array | None:
@@ -98,7 +98,7 @@ class Model:
         """The market of the equilibrium."""
         if self.cycle_steps is None:
             return self.mean_day
-        return CycleMarket(self.scenario.grid, self.surroundings.foreseen(self.cycle_steps))
+        return CycleMarket(self.scenario.grid, self.exogenous.foreseen(self.cycle_steps))
 
     @property
     def fleet_buses(self) -> Array:
@@ -176,11 +176,11 @@ class Model:
             population.known.operator = operator
 
 
-def _households(scenario: ProsumerScenario, group: Population, stream: Stream) -> Households:
+def _households(scenario: ProsumerScenario, group: PopulationFields, stream: Stream) -> Households:
     """After `split`, an agent stands for `size` real ones, in its limit and its charges too."""
     homes, before = (
-        _powers(scenario, group, stream, lineup)
-        for lineup in (scenario.lineup, scenario.lineup.read_as(week_before))
+        _powers(scenario, group, stream, aligned)
+        for aligned in (scenario.aligned, scenario.aligned.read_as(week_before))
     )
     load = replace(homes.load, before_kw=before.load.mean_kw)
     solar = replace(homes.solar, before_kw=before.solar.mean_kw)
@@ -191,12 +191,12 @@ def _households(scenario: ProsumerScenario, group: Population, stream: Stream) -
 
 
 def _powers(
-    scenario: ProsumerScenario, group: Population, stream: Stream, lineup: LineUp
+    scenario: ProsumerScenario, group: PopulationFields, stream: Stream, aligned: AlignedSeries
 ) -> Households:
-    homes = households_of(group, scenario.grid, scenario.split, stream, lineup)
+    homes = households_of(group, scenario.grid, scenario.split, stream, aligned)
     if not group.homes:
         return homes
-    size, (load_kw, solar_kw) = group.agents / homes.agents_per_bus, group.homes.cycles_kw(lineup)
+    size, (load_kw, solar_kw) = group.agents / homes.agents_per_bus, group.homes.cycles_kw(aligned)
     load = NoisyProfile(size * load_kw, group.homes.noise, homes.load.stream)
     solar = NoisyProfile(size * solar_kw, group.homes.noise, homes.solar.stream)
     return replace(homes, load=load, solar=solar)

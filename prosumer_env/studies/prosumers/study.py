@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.battery.rehearsal import rehearsing
+from prosumer_agents.battery.precompile import precompiling
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Equilibrium, Game
@@ -124,7 +124,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             },
         )
 
-    def rivals(self) -> Sequence[str]:
+    def default_kinds(self) -> Sequence[str]:
         kinds = [*MAIN_KINDS[:2], LEARNED, *MAIN_KINDS[2:]] if self.model.has_retail else MAIN_KINDS
         kinds = [*kinds, *FORECASTING_KINDS] if self.scenario.has_forecasts else kinds
         own = {owners.fields.agent for owners in self.model.owners}
@@ -143,7 +143,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "beliefs": "belief" in names and not self.model.has_retail,
             "hindsight": solving and bool(kinds),
         }
-        with rehearsing(part for part, needed in wanted.items() if needed and own):
+        with precompiling(part for part, needed in wanted.items() if needed and own):
             _ = self.model.cycle.base_prices
 
     def start(self, agents: Agents) -> Run:

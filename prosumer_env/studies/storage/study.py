@@ -100,7 +100,7 @@ class StorageStudy(Study[StorageScenario]):
         }
         return Findings(summary, variables)
 
-    def rivals(self) -> Sequence[str]:
+    def default_kinds(self) -> Sequence[str]:
         return list(self._errors_mw) or ["equilibrium", *_NAIVE]
 
     def start(self, agents: Agents) -> Run:

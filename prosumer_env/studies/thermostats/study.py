@@ -117,7 +117,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
         found = device_savings(*devices) | Findings(summary, variables)
         return found | temperatures(*devices, self.stream.child("paths"))
 
-    def rivals(self) -> Sequence[str]:
+    def default_kinds(self) -> Sequence[str]:
         return "equilibrium", "ordinary"
 
     def start(self, agents: Agents) -> Run:

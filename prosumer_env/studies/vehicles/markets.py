@@ -10,9 +10,9 @@ from prosumer_agents.draws import Stream
 from prosumer_env.equilibrium import Elastic, Equilibrium
 from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.simulation import Market
+from prosumer_env.studies.network.exogenous import ExogenousInputs, WholeFiles, households_of
 from prosumer_env.studies.network.fields import GridFields, Residents
 from prosumer_env.studies.network.market import BINDING, CycleMarket, HourlyMarket
-from prosumer_env.studies.network.surroundings import Surroundings, WholeFiles, households_of
 from prosumer_env.studies.network.variables import by_bus, grid_axes
 from prosumer_env.studies.vehicles.fields import Dispatch, chosen
 from prosumer_grids import Clearings
@@ -128,7 +128,7 @@ class GridMarket(ChargingMarket):
         homes = [
             households_of(residents, grid, 1.0, calm, WholeFiles()) for residents in population
         ]
-        mean_day = Surroundings(grid, homes, calm, WholeFiles()).foreseen(None)
+        mean_day = ExogenousInputs(grid, homes, calm, WholeFiles()).foreseen(None)
         self._fields, self._grid = grid, grid.network
         self._day, self._on_arrival_mw = CycleMarket(grid, mean_day), on_arrival_mw
         self.channels, self.base_prices = len(self._grid.buses), self._day.prices(on_arrival_mw)

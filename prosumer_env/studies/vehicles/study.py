@@ -111,7 +111,7 @@ class VehicleStudy(Study[VehicleScenario]):
         }
         return Findings(summary, variables) | self.market.describe_equilibrium(self.equilibrium)
 
-    def rivals(self) -> Sequence[str]:
+    def default_kinds(self) -> Sequence[str]:
         return "equilibrium", "on-arrival"
 
     def start(self, agents: Agents) -> Run:

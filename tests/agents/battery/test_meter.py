@@ -13,7 +13,7 @@ from prosumer_agents.battery.planning.hindsight import best_earnings
 from prosumer_agents.battery.planning.many_agents import TOLERANCE, plan_in_lanes
 from prosumer_agents.battery.planning.one_agent import Metering, plan_by_table
 from prosumer_agents.battery.planning.table import plan_periodic
-from prosumer_agents.meter import NO_FLOOR, Rate, Tariff, cost, floor_of, reading
+from prosumer_agents.homes.meter import NO_FLOOR, Rate, Tariff, cost, floor_of, reading
 
 BATTERIES = {
     "home": Battery(13.5, 5, 0.96, 0.03, 0.03),

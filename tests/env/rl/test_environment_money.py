@@ -10,11 +10,11 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from prosumer_env import InputError, load_scenario, parallel_env, vec_env
 from prosumer_env.rl.batches.base import MONEY_KEYS
-from prosumer_env.rl.batches.chance import Chance
 from prosumer_env.rl.batches.episode import Commanded, Episode
 from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.batches.prosumer import Prosumers
-from prosumer_env.rl.tasks.stage import Stage, published_without_storage, spread_over_fleets
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
+from prosumer_env.rl.tasks.runs import RunTask, published_without_storage, spread_over_fleets
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.model import Model
@@ -132,10 +132,10 @@ SCENARIOS = {
 }
 
 
-def in_the_hourly_loop(stage, seed, owners_of):
+def in_the_hourly_loop(task, seed, owners_of):
     """Price-takers as a `Simulation` of the run with this seed."""
-    prices, before = stage.equilibrium_prices()
-    seeded = Stage(load_scenario(stage.scenario, {"seed": seed}))
+    prices, before = task.equilibrium_prices()
+    seeded = RunTask(load_scenario(task.scenario, {"seed": seed}))
     model = seeded.study.model
     populations = [
         model.batteries(o, Commanded(slice(0, o.count)), before) for o in owners_of(seeded)
@@ -147,10 +147,10 @@ def in_the_hourly_loop(stage, seed, owners_of):
 
 @pytest.mark.parametrize("name", ["two fleets", "noisy homes"])
 def test_the_price_takers_that_train_play_the_general_simulation(name):
-    stage = Stage(SCENARIOS[name]()[0])
-    batch = Prosumers(stage, spread_over_fleets(stage.study.model, 48))
-    batch.start({0: Chance(None, 5)}, {})
-    general = in_the_hourly_loop(stage, 5, lambda each: spread_over_fleets(each.study.model, 48))
+    task = RunTask(SCENARIOS[name]()[0])
+    batch = Prosumers(task, spread_over_fleets(task.study.model, 48))
+    batch.start({0: EpisodeSeeds(None, 5)}, {})
+    general = in_the_hourly_loop(task, 5, lambda each: spread_over_fleets(each.study.model, 48))
     for actions in np.random.default_rng(0).uniform(-1, 1, (30, batch.learners)):
         observations, paid, _ = batch.step(actions)
         assert paid == pytest.approx(general.step(actions)[1], rel=1e-10, abs=1e-9)
@@ -163,9 +163,9 @@ def test_the_price_taker_plays_the_general_simulation_step_for_step(name):
     env = gymnasium.make(
         PROSUMER, scenario=scenario, population=population, bus=bus, render_mode="rgb_array"
     )
-    stage = Stage(scenario)
+    task = RunTask(scenario)
     for seed in 3, 2**62:
-        general = in_the_hourly_loop(stage, seed, lambda each: [each.first_owner(population, bus)])
+        general = in_the_hourly_loop(task, seed, lambda each: [each.first_owner(population, bus)])
         assert env.reset(seed=seed)[0] == pytest.approx(general.observations()[0], abs=1e-6)
         for hour, actions in enumerate(SCRIPT[:, :1]):
             observation, reward, _, truncated, info = env.step(actions)

@@ -18,7 +18,7 @@ def convex_optimum(scenario, home, week):
     """In dollars, from the scenario's own fields and files."""
     group, model = scenario.population[0], Model(scenario, 0)
     hours, capacity_kwh = 168 * week + np.arange(168), group.battery.capacity_kwh
-    load_kw, solar_kw = group.homes.cycles_kw(scenario.lineup)
+    load_kw, solar_kw = group.homes.cycles_kw(scenario.aligned)
     net = (load_kw - solar_kw)[hours, home % 2] / capacity_kwh
     lmp = model.cycle.base_prices[hours, scenario.grid.positions(group.buses)[home // 2]]
     buy, sell = scenario.priced_tariffs[group.tariff].prices(hours, lmp)

@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import prosumer_env
 from futures import with_future
-from prosumer_env.rl.tasks.stage import Stage
+from prosumer_env.rl.tasks.runs import RunTask
 from prosumer_env.studies.prosumers.fields import KINDS
 
 WEEK_2 = 336
@@ -56,13 +56,13 @@ def test_no_environment_depends_on_later_data(name, seed, monkeypatch):
     own = {"days": 21 if first else 3, "published": ["after", "ahead"][seed], "seed": seed}
     own |= {"forecasts": bool(seed), "solver.horizon": ["day", "run"][seed]}
     if name.startswith("Prosumer"):  # An equilibrium's prices hang on the future by definition.
-        fixed, real = Stage(with_future(**own)).study, Stage.equilibrium_prices
+        fixed, real = RunTask(with_future(**own)).study, RunTask.equilibrium_prices
 
-        def at_the_same_prices(stage):
-            stage._whole = fixed
-            return real(stage)
+        def at_the_same_prices(task):
+            task._whole = fixed
+            return real(task)
 
-        monkeypatch.setattr(Stage, "equilibrium_prices", at_the_same_prices)
+        monkeypatch.setattr(RunTask, "equilibrium_prices", at_the_same_prices)
     one, other = (
         played((RUNS | WEEKS)[name](with_future(changed_from, **own)), hour + 2)
         for changed_from in (None, first + hour)

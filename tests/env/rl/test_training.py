@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from prosumer_agents.battery.policies.network import Layer
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_env import InputError, compare, export_policy, simulate, solve, train, vec_env
-from prosumer_env.rl.tasks.stage import Stage
+from prosumer_env.rl.tasks.runs import RunTask
 from prosumer_env.rl.training.on_days import OnDays
 from prosumer_env.saved_policies.file import load_policy, policy_bytes
 from prosumer_env.studies.prosumers.study import ProsumerStudy
@@ -53,7 +53,9 @@ def test_an_interrupted_training_keeps_its_best_policy(tmp_path):
 def test_filling_or_emptying_once_scores_near_zero_or_below(action):
     layer = Layer(np.zeros((1, 1), np.float32), np.full(1, action, np.float32), "identity")
     always = TrainedPolicy(("charge",), (layer,), np.zeros(1), np.ones(1), 1.0)
-    assert OnDays(Stage("ieee14"), "ppo", live=False).shares(always, "test")["profit_share"] < 0.01
+    assert (
+        OnDays(RunTask("ieee14"), "ppo", live=False).shares(always, "test")["profit_share"] < 0.01
+    )
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC, TD3])
@@ -130,10 +132,10 @@ def test_an_agent_cannot_change_what_it_sees():
 def test_on_dated_days_the_learners_take_the_whole_runs_equilibrium_and_meet_all_of_it():
     scenario = coarse("ieee14-year", days=200, split=0.001, **{"solver.horizon": "day"})
     solved = solve(scenario).data["equilibrium_lmp"].values
-    shown = OnDays(Stage(scenario), "ppo", live=False).findings().variables["equilibrium_lmp"]
+    shown = OnDays(RunTask(scenario), "ppo", live=False).findings().variables["equilibrium_lmp"]
     assert np.asarray(shown.values) == pytest.approx(solved)
     for live in False, True:
-        env, months = OnDays(Stage(scenario), "ppo", live).learner(None).get_env(), set()
+        env, months = OnDays(RunTask(scenario), "ppo", live).learner(None).get_env(), set()
         for _ in range(8):
             env.reset()
             now = env.unwrapped.batch._now

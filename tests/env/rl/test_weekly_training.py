@@ -7,7 +7,7 @@ from prosumer_env.reproduction import leaderboard, manual
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.training import on_weeks
-from prosumer_env.rl.training.lessons import Lessons
+from prosumer_env.rl.training.standardised import StandardisedBatch
 
 
 def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
@@ -35,7 +35,7 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
 
     spy(Homes, "play", lambda batch, episodes, _: started.append(set(episodes.weeks)))
     spy(Groups, "play", lambda batch, weeks, _: started.append(set(weeks)))
-    spy(Lessons, "start", lambda *_: practising.append(len(started)))
+    spy(StandardisedBatch, "start", lambda *_: practising.append(len(started)))
     monkeypatch.setitem(on_weeks._LEARNERS, "ppo", 16)
     train(few_homes(), steps=3000, live=live, out=tmp_path)
     assert len(practising) > 1

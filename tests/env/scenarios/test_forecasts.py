@@ -30,7 +30,7 @@ def test_a_forecast_takes_its_series_options_dates_and_scale(tmp_path):
         (scenario, "b"),
         (load_scenario(tmp_path / "saved.toml", {"grid.load.profile.column": "a"}), "a"),
     ):
-        found = each.lineup.read_as(as_forecast).shape(each.grid.load.profile)
+        found = each.aligned.read_as(as_forecast).shape(each.grid.load.profile)
         assert found == pytest.approx(forecast[column].to_numpy()[24:72] / actual[column].max())
 
 
@@ -47,7 +47,7 @@ def test_a_table_is_forecast_column_by_column():
     actual = table("2021-03-01", 3, **{"3": 10, "4": 20})
     buses = {"file": actual, "forecast": 2 * actual[["4", "3"]]}
     scenario = load_scenario("ieee14", {"days": 2, "grid.load.buses": buses})
-    found = scenario.lineup.read_as(as_forecast).table(scenario.grid.load.buses)
+    found = scenario.aligned.read_as(as_forecast).table(scenario.grid.load.buses)
     assert found["3"] == pytest.approx(2 * actual["3"].to_numpy()[:48])
     with pytest.raises(InputError, match=r"buses\.forecast.*no column of values named '4'"):
         simulate(load_scenario(scenario, {"grid.load.buses.forecast": actual[["3"]]}))

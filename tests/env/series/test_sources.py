@@ -17,8 +17,8 @@ from pydantic import ValidationError
 from prosumer_env import load_scenario
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios import sources
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import Day, Scenario, Section, Zone
-from prosumer_env.scenarios.lineup import LineUp
 from prosumer_env.scenarios.overrides import as_toml_value, parse_value, with_overrides
 from prosumer_env.scenarios.profiles import Column, Columns, Profile, hourly_shape
 
@@ -65,10 +65,10 @@ def test_a_data_frame_is_copied_and_serves_as_columns():
     frame.iloc[:] = 0
     again = copied(scenario)
     homes, price = again.homes, again.tariffs["a"].price
-    lineup = LineUp({"homes": homes, "price": price}, days=3)
+    aligned = AlignedSeries({"homes": homes, "price": price}, days=3)
     assert homes.names == ["1", "HH 2", "blank"]
-    assert_array_equal(lineup.table(homes, ["1"])["1"], LOAD * 1000)
-    assert_array_equal(lineup.values(price), LOAD)
+    assert_array_equal(aligned.table(homes, ["1"])["1"], LOAD * 1000)
+    assert_array_equal(aligned.values(price), LOAD)
     assert len(again.inputs()) == 2
 
 
@@ -181,8 +181,8 @@ def test_a_list_of_many_days_is_pointed_to_a_file():
 def test_reading_a_file_imports_neither_pandas_nor_numba(tmp_path):
     LOAD.to_csv(path := tmp_path / "load.csv", header=["mw"], index_label="time")
     script = (
-        "import sys; from prosumer_env.scenarios.lineup import LineUp, TableFile;"
-        "file = TableFile(file=sys.argv[1]); LineUp({'a': file}, days=1).table(file);"
+        "import sys; from prosumer_env.scenarios.alignment import AlignedSeries, TableFile;"
+        "file = TableFile(file=sys.argv[1]); AlignedSeries({'a': file}, days=1).table(file);"
         "sys.exit('pandas' in sys.modules or 'numba' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, path], check=True)

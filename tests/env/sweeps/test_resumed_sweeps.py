@@ -32,7 +32,10 @@ def begun(tmp_path):
 
 def test_a_sweep_of_release_1_1_0_goes_on_with_the_kinds_that_it_began_with(begun):
     (stored,), year = load_result(begun).runs, small("ieee14-year")
-    assert set(open_study(year).rivals()) - set(stored["results"]) == {"day-ahead", "bidding"}
+    assert set(open_study(year).default_kinds()) - set(stored["results"]) == {
+        "day-ahead",
+        "bidding",
+    }
     vary = {AGENTS: [year.population[0].agents, 9000]}
     for skipped in 1, 2:
         with pytest.warns(UserWarning, match=EARLIER):
@@ -65,14 +68,14 @@ class Counting:
 
 
 def test_each_run_has_its_own_copy_of_the_agents_that_are_named(tmp_path):
-    rivals = {"mine": Counting(), "none": "idle"}
-    result = sweep(small(), 2, job="compare", agents=rivals, out=tmp_path)
+    kinds = {"mine": Counting(), "none": "idle"}
+    result = sweep(small(), 2, job="compare", agents=kinds, out=tmp_path)
     assert [list(run["results"]) for run in result.runs] == [["mine", "none"]] * 2
     assert result.runs[1]["results"]["mine"]["lmp"] == simulate(small(seed=1), Counting()).lmp
-    assert sweep(small(), 2, job="compare", agents=rivals, out=tmp_path).skipped == 2
-    rivals["mine"].count = 1
+    assert sweep(small(), 2, job="compare", agents=kinds, out=tmp_path).skipped == 2
+    kinds["mine"].count = 1
     with pytest.raises(InputError, match="another scenario or command"):
-        sweep(small(), 2, job="compare", agents=rivals, out=tmp_path)
+        sweep(small(), 2, job="compare", agents=kinds, out=tmp_path)
 
 
 def test_a_policy_travels_without_its_file(tmp_path):

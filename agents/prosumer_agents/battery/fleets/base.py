@@ -10,7 +10,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home, Outlook
 from prosumer_agents.battery.physics import Battery, Physics
 from prosumer_agents.contracts import Array, Response
-from prosumer_agents.meter import cost
+from prosumer_agents.homes.meter import cost
 
 
 @dataclass(frozen=True, kw_only=True)

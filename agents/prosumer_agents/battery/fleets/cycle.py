@@ -18,11 +18,11 @@ from prosumer_agents.battery.planning.cycle import (
     tabulate,
     typical_price,
 )
-from prosumer_agents.battery.planning.month import Search, Stakes, search_for, solve
+from prosumer_agents.battery.planning.month import MeterRules, Search, search_for, solve
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Response
+from prosumer_agents.homes.meter import NO_TOP, reading
 from prosumer_agents.kernels import kernel
-from prosumer_agents.meter import NO_TOP, reading
 
 _NEARLY_FOUND = 1e-3
 """Until the ceilings move by less, the solver need not ask what a plan loses."""
@@ -141,8 +141,8 @@ class CycleFleet(BatteryFleet):
         return problem._replace(first_charge=self.first_charge, caps=self.home.caps(outlook))
 
     def _search(self, problem: Problem) -> Search | None:
-        stakes = Stakes(self.home.terms, self.battery.capacity_kwh, self.home.top)
-        return search_for(stakes, problem.outlook)
+        rules = MeterRules(self.home.terms, self.battery.capacity_kwh, self.home.top)
+        return search_for(rules, problem.outlook)
 
     def _response(
         self, prices: Array, search: Search | None, problem: Problem, path: Path, settled: bool

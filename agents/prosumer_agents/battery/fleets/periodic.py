@@ -14,8 +14,8 @@ from prosumer_agents.battery.fleets.transport import carry_until_periodic
 from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.battery.planning.table import Plan, plan_periodic
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import kernel
-from prosumer_agents.meter import reading
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -67,7 +67,7 @@ MARKET_BOUNDS = {
 """What a group of `Crowd-v0` observes besides."""
 
 
-class DayAhead(NamedTuple):
+class DayAheadNews(NamedTuple):
     """What the day-ahead market has told. Both days run from this hour on, and wrap at midnight."""
 
     prices: Array
@@ -116,7 +116,7 @@ def tariff_features(prices: Recent) -> list[Array]:
     return [*(row[..., side, :] for side in (0, -1) for row in rows), gap]
 
 
-def market_features(ahead: DayAhead) -> list[Array]:
+def market_features(ahead: DayAheadNews) -> list[Array]:
     """Prices are standard scores within their day, and demand is over the batteries' power."""
     prices, demand = ahead.prices, ahead.net_demand_mw / ahead.storage_mw
     size, deviation = np.abs(prices.mean(axis=0)), prices.std(axis=0)

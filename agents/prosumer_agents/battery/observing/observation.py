@@ -14,7 +14,7 @@ from prosumer_agents.battery.observing.features import (
     MARKET_BOUNDS,
     PEAK,
     TARIFF_FEATURES,
-    DayAhead,
+    DayAheadNews,
     calendar_features,
     load_features,
     market_features,
@@ -82,7 +82,7 @@ def _absent() -> NoReturn:
     raise DeviceError("A feature was asked for that this environment does not observe.")
 
 
-class Evidence(NamedTuple):
+class FeatureInputs(NamedTuple):
     """What features are made of, at one step or at each of many. A part is fetched when needed.
 
     Arrays end in [battery] or in [bus].
@@ -97,19 +97,19 @@ class Evidence(NamedTuple):
     """Its rows end in [buying or selling, bus]."""
     coming_buy_prices: Callable[[], Array] = _absent
     """With a first axis of 24 hours, from this one on."""
-    day_ahead: Callable[[], DayAhead] = _absent
+    day_ahead: Callable[[], DayAheadNews] = _absent
     peak_kw: Callable[[], Array] = _absent
 
 
-def evidence_of(view: View) -> Evidence:
+def feature_inputs(view: View) -> FeatureInputs:
     known, step = view._known, view.step
 
     def from_now(day: Array) -> Array:
         return np.roll(day, -step, axis=0)
 
-    def day_ahead() -> DayAhead:
+    def day_ahead() -> DayAheadNews:
         forecast, left = known.forecast(step), view.hours_left
-        return DayAhead(
+        return DayAheadNews(
             from_now(view.day_ahead_prices),
             from_now(forecast.net_demand_mw),
             view.forecast_error_mw,
@@ -118,7 +118,7 @@ def evidence_of(view: View) -> Evidence:
             np.inf if left is None else left,
         )
 
-    return Evidence(
+    return FeatureInputs(
         view.battery,
         step,
         known.calendar.start,
@@ -131,7 +131,7 @@ def evidence_of(view: View) -> Evidence:
     )
 
 
-_MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = {
+_MAKERS: dict[tuple[str, ...], Callable[[FeatureInputs], Iterable[Array | float]]] = {
     ("net_load",): lambda e: [squashed(e.net_load_kw() / e.battery.power_kw)],
     (PEAK,): lambda e: [squashed(e.peak_kw() / e.battery.power_kw)],
     LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
@@ -144,7 +144,7 @@ _MAKERS: dict[tuple[str, ...], Callable[[Evidence], Iterable[Array | float]]] = 
 }
 
 
-def assemble(evidence: Evidence, features: Collection[str]) -> dict[str, Array | float]:
+def assemble(evidence: FeatureInputs, features: Collection[str]) -> dict[str, Array | float]:
     """These features by name, but for the charge. Every observation is made of what this gives."""
     wanted = set(features)
     return {
@@ -166,7 +166,7 @@ def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
 
 def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array | float], Array]:
     """Each battery's own features, by their place, and the rest as [bus, feature]."""
-    known = assemble(evidence_of(view), features) | {"charge": view.charge}
+    known = assemble(feature_inputs(view), features) | {"charge": view.charge}
     own, shared = {}, np.zeros((view.past_prices.shape[1], len(features)), np.float32)
     for index, name in enumerate(features):
         if name in OWN_FEATURES:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook
+from prosumer_agents.battery.behind_meter import NO_CAPS, ImportCaps, Outlook
 from prosumer_agents.battery.physics import LOWEST_PRICE, Physics, feasible
 from prosumer_agents.battery.planning.step_curves import (
     MOST_KNOTS,
@@ -29,8 +29,8 @@ from prosumer_agents.battery.planning.step_curves import (
     trace_curve,
 )
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import NO_FLOOR, NO_TOP
 from prosumer_agents.kernels import inner, kernel, whole
-from prosumer_agents.meter import NO_FLOOR, NO_TOP
 
 REPEATS = -1.0
 """The `first_charge` of a problem that is a cycle."""
@@ -63,7 +63,7 @@ class Problem(NamedTuple):
     flatness: float
     first_charge: float = REPEATS
     last_charge: float = FREE
-    caps: Caps = NO_CAPS
+    caps: ImportCaps = NO_CAPS
 
 
 def problem_of(physics: Physics, outlook: Outlook, discount: float, *, fixed: bool) -> Problem:

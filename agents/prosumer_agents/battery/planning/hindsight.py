@@ -4,15 +4,15 @@ import warnings
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook, caps_of
+from prosumer_agents.battery.behind_meter import NO_CAPS, ImportCaps, Outlook, caps_of
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.cycle import FREE, Path, problem_of
-from prosumer_agents.battery.planning.month import Stakes, search_for, solve
+from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
 from prosumer_agents.battery.planning.table import has_convex_cost, if_any, plan_to_free_end, sweep
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.ledger import PARTS, statements
-from prosumer_agents.meter import NO_TOP, reading
+from prosumer_agents.homes.ledger import PARTS, statements
+from prosumer_agents.homes.meter import NO_TOP, reading
 
 _POINTS = 2001
 _POINTS_IF_LONG = 501
@@ -23,21 +23,21 @@ _ENDS = 9
 _POINTS_IF_FREE = 401
 
 
-def best_from_empty(physics: Physics, outlook: Outlook, stakes: Stakes | None = None) -> float:
+def best_from_empty(physics: Physics, outlook: Outlook, rules: MeterRules | None = None) -> float:
     """`best_earnings` of a battery that starts empty, if what it has left is worth nothing."""
-    if stakes is None or stakes.terms is None:
-        caps = caps_of(outlook, stakes.top if stakes else NO_TOP)
+    if rules is None or rules.terms is None:
+        caps = caps_of(outlook, rules.top if rules else NO_TOP)
         value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)), caps)
         return outlook.idle_bill() + float(value[0])
-    path = best_path(physics, outlook, stakes, 0.0)
-    kw = stakes.capacity_kwh * np.array([reading(outlook.net[:, 0], outlook.floor), path.read])
-    bills = statements(stakes.terms, outlook.buy, outlook.sell, kw)[..., : len(PARTS)]
+    path = best_path(physics, outlook, rules, 0.0)
+    kw = rules.capacity_kwh * np.array([reading(outlook.net[:, 0], outlook.floor), path.read])
+    bills = statements(rules.terms, outlook.buy, outlook.sell, kw)[..., : len(PARTS)]
     saved = float(bills[0].sum() - bills[1].sum())
-    return saved * 1000 / stakes.capacity_kwh - wear_of(physics, path)
+    return saved * 1000 / rules.capacity_kwh - wear_of(physics, path)
 
 
 def best_path(
-    physics: Physics, outlook: Outlook, stakes: Stakes, first: float, last: float = FREE
+    physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float = FREE
 ) -> Path:
     """The plan with the least bill under a month's terms, between two charges.
 
@@ -50,9 +50,9 @@ def best_path(
         np.where(sell > buy, price, buy), np.where(sell > buy, price, sell), net, floor
     )
     problem = problem_of(physics, convex, 1.0, fixed=False)._replace(
-        first_charge=float(first), last_charge=float(last), caps=caps_of(convex, stakes.top)
+        first_charge=float(first), last_charge=float(last), caps=caps_of(convex, rules.top)
     )
-    _, path, settled = solve(problem, search_for(stakes, convex))
+    _, path, settled = solve(problem, search_for(rules, convex))
     if not settled:
         warnings.warn(
             "The search for a battery's best plan under this tariff did not settle, so the most "
@@ -67,7 +67,7 @@ def wear_of(physics: Physics, path: Path) -> float:
 
 
 def best_earnings(
-    physics: Physics, outlook: Outlook, first: Array, last: Array, caps: Caps = NO_CAPS
+    physics: Physics, outlook: Outlook, first: Array, last: Array, caps: ImportCaps = NO_CAPS
 ) -> Array:
     """The most that each battery could have taken off its owner's bill, less wear.
 

@@ -24,14 +24,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import Caps, Outlook, caps_of
+from prosumer_agents.battery.behind_meter import ImportCaps, Outlook, caps_of
 from prosumer_agents.battery.physics import marginal_draw
 from prosumer_agents.battery.planning.cycle import Path, Problem, solve_cycle
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.ledger import DEMAND, statements
+from prosumer_agents.homes.meter import NO_TOP, reading
+from prosumer_agents.homes.monthly import BUYING, SELLING, Terms
 from prosumer_agents.kernels import inner, kernel
-from prosumer_agents.ledger import DEMAND, statements
-from prosumer_agents.meter import NO_TOP, reading
-from prosumer_agents.monthly import BUYING, SELLING, Terms
 
 PRECISE = 3e-6
 """A search has ended once its ceilings move by less than this."""
@@ -46,7 +46,7 @@ _ON_THE_KINK = 1e-6
 """Where plans tie, rounding moves a step by nearly this."""
 
 
-class Stakes(NamedTuple):
+class MeterRules(NamedTuple):
     """What a home faces beyond each hour's prices."""
 
     terms: Terms | None
@@ -77,18 +77,18 @@ class _Ceilings(NamedTuple):
 class Search:
     """The ceilings and marginal prices of one home's months, which improve with each plan."""
 
-    def __init__(self, terms: Terms, stakes: Stakes, outlook: Outlook) -> None:
+    def __init__(self, terms: Terms, rules: MeterRules, outlook: Outlook) -> None:
         idle = reading(outlook.net[:, 0], outlook.floor)
         firsts = np.searchsorted(terms.month, np.arange(len(terms.minimum)))
         peaks = np.maximum.reduceat(idle[:, None] * terms.counts, firsts).clip(0)
-        self._kw = stakes.capacity_kwh / terms.step_hours
+        self._kw = rules.capacity_kwh / terms.step_hours
         """Of a reading of 1."""
-        self._terms, self._stakes = _with_convex_demand(terms, self._kw * peaks), stakes
+        self._terms, self._rules = _with_convex_demand(terms, self._kw * peaks), rules
         self._rises = self._terms.demand_rise * 1000 / terms.step_hours
         self._ceilings = self._first_ceilings(peaks)
         self._dearest = float(self._rises.sum(axis=(1, 2)).max())
         has_totals = terms.nets or terms.rise.any()
-        self._margins = _Margins(terms, stakes.capacity_kwh, idle) if has_totals else None
+        self._margins = _Margins(terms, rules.capacity_kwh, idle) if has_totals else None
 
     @property
     def has_totals(self) -> bool:
@@ -119,7 +119,7 @@ class Search:
         outlook = self._margins.priced(problem.outlook) if self._margins else problem.outlook
         ceiling = _lowest_by_step(self._terms.month, self._terms.counts, self.ceilings)
         # Any penalty above the charges is exact. At twice, the slope is as steep on both sides.
-        caps = caps_of(outlook, self._stakes.top, ceiling, 2 * self._dearest)
+        caps = caps_of(outlook, self._rules.top, ceiling, 2 * self._dearest)
         return problem._replace(outlook=outlook, caps=caps)
 
     def learn(self, problem: Problem, path: Path) -> None:
@@ -134,13 +134,13 @@ class Search:
     def demand_cost(self, read: Array) -> float:
         """Of some readings, in $ per MWh of capacity."""
         (months,) = statements(self._terms, np.zeros(1), np.zeros(1), self._kw * read[None])
-        return float(months[:, DEMAND].sum()) * 1000 / self._stakes.capacity_kwh
+        return float(months[:, DEMAND].sum()) * 1000 / self._rules.capacity_kwh
 
     def _first_ceilings(self, peaks: Array) -> _Ceilings:
         terms = self._terms
         lowest = np.tile(terms.floor_kw / self._kw, (len(peaks), 1))
-        if self._stakes.reached_kw is not None:
-            lowest[0] = np.maximum(lowest[0], self._stakes.reached_kw / self._kw)
+        if self._rules.reached_kw is not None:
+            lowest[0] = np.maximum(lowest[0], self._rules.reached_kw / self._kw)
         spread = (0.2 * peaks + 0.02 * terms.step_hours)[..., None] * np.eye(peaks.shape[1])
         stride = np.full(len(peaks), float(self._rises.any()))
         line = np.zeros_like(peaks), np.zeros_like(peaks), np.zeros(len(peaks), int)
@@ -156,11 +156,11 @@ def _with_convex_demand(terms: Terms, peaks_kw: Array) -> Terms:
     return terms._replace(demand_rise=np.where(falls, chord, rise.clip(0)))
 
 
-def search_for(stakes: Stakes | None, outlook: Outlook) -> Search | None:
+def search_for(rules: MeterRules | None, outlook: Outlook) -> Search | None:
     """None if nothing hangs on the month."""
-    terms = stakes.terms if stakes else None
-    if stakes and terms and (terms.nets or terms.rise.any() or terms.demand_rise.any()):
-        return Search(terms, stakes, outlook)
+    terms = rules.terms if rules else None
+    if rules and terms and (terms.nets or terms.rise.any() or terms.demand_rise.any()):
+        return Search(terms, rules, outlook)
     return None
 
 
@@ -308,7 +308,7 @@ def _slopes(
 
 
 @inner
-def _shadow_price(problem: Problem, caps: Caps, path: Path, time: int) -> float:
+def _shadow_price(problem: Problem, caps: ImportCaps, path: Path, time: int) -> float:
     """By how much the worth of the hour's last unit exceeds its price."""
     over, step = path.read[time] - caps.ceiling[time, 0], path.steps[time]
     if abs(over) > _ON_THE_KINK:

@@ -12,8 +12,8 @@ from prosumer_agents.battery.physics import Physics, feasible
 from prosumer_agents.battery.planning.table import is_convex, sweep, sweep_until_periodic
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import NO_FLOOR
 from prosumer_agents.kernels import interpolate, kernel, single
-from prosumer_agents.meter import NO_FLOOR
 
 
 class Metering(NamedTuple):

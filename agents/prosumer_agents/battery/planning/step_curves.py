@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from prosumer_agents.battery.physics import Physics, draw, marginal_draw, step_that_draws
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import inner, whole
-from prosumer_agents.meter import reading
 
 WORTH, STEP = 0, 1
 """The columns of a curve."""

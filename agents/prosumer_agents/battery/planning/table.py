@@ -19,7 +19,13 @@ from typing import Literal
 
 import numpy as np
 
-from prosumer_agents.battery.behind_meter import NO_CAPS, Caps, Outlook, metered_step, step_cost
+from prosumer_agents.battery.behind_meter import (
+    NO_CAPS,
+    ImportCaps,
+    Outlook,
+    metered_step,
+    step_cost,
+)
 from prosumer_agents.battery.physics import (
     LOWEST_PRICE,
     Physics,
@@ -29,8 +35,8 @@ from prosumer_agents.battery.physics import (
     step_that_draws,
 )
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.meter import NO_FLOOR, NO_TOP
 from prosumer_agents.kernels import formula, inner, interpolate, kernel
-from prosumer_agents.meter import NO_FLOOR, NO_TOP
 
 MOST_DAYS = 3000
 """How many days a periodic solve may run before it reports that the days do not repeat."""
@@ -73,7 +79,7 @@ def integral(worth: Array) -> Array:
     return (np.cumsum(worth, axis=-1) - (worth + worth[..., :1]) / 2) / (worth.shape[-1] - 1)
 
 
-def is_smooth(physics: Physics, outlook: Outlook, caps: Caps = NO_CAPS) -> Smooth:
+def is_smooth(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CAPS) -> Smooth:
     """Whether the marginal step applies."""
     return True if physics.fades and is_convex(outlook.sell) and not caps.penalty else None
 
@@ -95,7 +101,7 @@ def plan_periodic(
     discount: float,
     points: int,
     tolerance: float = 1e-9,
-    caps: Caps = NO_CAPS,
+    caps: ImportCaps = NO_CAPS,
 ) -> Plan:
     """Solve the Bellman equation for a day that repeats for ever, so that V_24 = V_0.
 
@@ -130,7 +136,7 @@ def plan_periodic(
     return solved(None) if plan.smooth and has_kinks and not plan.settled else plan
 
 
-def if_any(caps: Caps) -> Caps | None:
+def if_any(caps: ImportCaps) -> ImportCaps | None:
     """As the sweeps take them. Numba drops a branch on None."""
     return caps if caps.penalty else None
 
@@ -144,7 +150,7 @@ def sweep_until_periodic(
     tolerance: float,
     carried: Array,
     steps: Array,
-    caps: Caps | None = None,
+    caps: ImportCaps | None = None,
 ) -> bool:
     """Repeat `sweep` until the day's first row equals its last, and return whether it did.
 
@@ -178,7 +184,7 @@ def sweep(
     convex: bool,
     carried: Array,
     steps: Array,
-    caps: Caps | None = None,
+    caps: ImportCaps | None = None,
 ) -> None:
     """Apply the Bellman equation to each hour, from the last to the first.
 
@@ -402,7 +408,7 @@ def _scan(later: Array, discount: float, costs: Array, now: Array, steps: Array)
 
 
 def plan_to_free_end(
-    physics: Physics, outlook: Outlook, steps: Array, caps: Caps = NO_CAPS
+    physics: Physics, outlook: Outlook, steps: Array, caps: ImportCaps = NO_CAPS
 ) -> Array:
     """The first hour's value at each charge, if what is left after the last is worth nothing.
 

@@ -13,8 +13,8 @@ from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
+from prosumer_agents.homes.meter import floor_of
 from prosumer_agents.kernels import in_parallel, kernel, single, summing_kernel
-from prosumer_agents.meter import floor_of
 
 _PAPER_POINTS = 100
 _NEGATIVE = -1e-6

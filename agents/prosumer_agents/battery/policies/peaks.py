@@ -12,13 +12,13 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Home, Outlook, steps_that_draw
 from prosumer_agents.battery.planning.cycle import problem_of
-from prosumer_agents.battery.planning.month import Stakes, search_for, solve
+from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array, State, nest
+from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
 from prosumer_agents.kernels import in_parallel
-from prosumer_agents.meter import NO_TOP, floor_of, top_of
 
 _REMEMBERED_HOURS = 4 * WEEK_HOURS
 _PRECISION = 3e-3
@@ -84,7 +84,7 @@ class Ceilings:
         """Find the best ceilings for the hours remembered, were they one month."""
         physics, capacity_kwh = view.battery.physics(), view.battery.capacity_kwh
         terms = monthly.peaks_alone(counts) if (monthly := view._known.monthly) else None
-        stakes = Stakes(terms, capacity_kwh, top_of(view.import_limit_kw, capacity_kwh))
+        rules = MeterRules(terms, capacity_kwh, top_of(view.import_limit_kw, capacity_kwh))
         floor = floor_of(view.export_limit_kw, capacity_kwh)
         if view.step >= WEEK_HOURS:
             buy, sell = view.recent_buy_prices, view.recent_sell_prices
@@ -96,7 +96,7 @@ class Ceilings:
             for group in range(first, stop):
                 bus = group * buy.shape[1] // len(self._aims)
                 outlook = Outlook(buy[hours, bus], sell[hours, bus], net[:, [group]].copy(), floor)
-                if search := search_for(stakes, outlook):
+                if search := search_for(rules, outlook):
                     solve(problem_of(physics, outlook, 1.0, fixed=False), search, _PRECISION)
                     self._aims[group] = search.ceilings[0]
 

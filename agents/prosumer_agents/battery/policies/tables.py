@@ -14,7 +14,7 @@ from prosumer_agents.battery.behind_meter import Home, Outlook, caps_of, metered
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.physics import Physics, step_that_draws
 from prosumer_agents.battery.planning.hindsight import best_path
-from prosumer_agents.battery.planning.month import Stakes
+from prosumer_agents.battery.planning.month import MeterRules
 from prosumer_agents.battery.planning.table import (
     Plan,
     if_any,
@@ -30,8 +30,8 @@ from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
+from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
 from prosumer_agents.kernels import in_parallel, interpolate, kernel
-from prosumer_agents.meter import NO_TOP, floor_of, top_of
 
 REMEMBERED_DAYS = 14
 _PRICE_DAYS = 7
@@ -159,23 +159,23 @@ class Foreseeing(Tabulated):
         outlooks: Sequence[Outlook],
         first_step: int,
         points: int,
-        stakes: Stakes | None = None,
+        rules: MeterRules | None = None,
     ) -> None:
         super().__init__(len(outlooks), points, by_price=False)
-        self._outlooks, self._first_step, self._stakes = outlooks, first_step, stakes
+        self._outlooks, self._first_step, self._rules = outlooks, first_step, rules
         self._paths: dict[int, Array] = {}
 
     def table(self, view: View, group: int) -> Array:
-        physics, stakes, hour = view.battery.physics(), self._stakes, view.step - self._first_step
+        physics, rules, hour = view.battery.physics(), self._rules, view.step - self._first_step
         outlook, steps = self._outlooks[group], np.empty(self._tables.shape[1:])
-        if stakes and stakes.terms:  # No table of charge holds a month's state, so it has one path.
+        if rules and rules.terms:  # No table of charge holds a month's state, so it has one path.
             if group not in self._paths:
                 first = view.charge.reshape(self.groups, -1)[group].mean()
-                self._paths[group] = best_path(physics, outlook, stakes, first).steps
+                self._paths[group] = best_path(physics, outlook, rules, first).steps
             steps[:] = self._paths[group][hour:][:DAY_HOURS, None, None]
             return steps
         rest = outlook.during(slice(hour, None))
-        plan_to_free_end(physics, rest, steps, caps_of(rest, stakes.top if stakes else NO_TOP))
+        plan_to_free_end(physics, rest, steps, caps_of(rest, rules.top if rules else NO_TOP))
         return steps
 
 

@@ -9,10 +9,10 @@ from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Mixture
-from prosumer_agents.households import Households
-from prosumer_agents.ledger import Ledger, Months, months_of
-from prosumer_agents.meter import above, cost, reading
-from prosumer_agents.monthly import Monthly
+from prosumer_agents.homes.households import Households
+from prosumer_agents.homes.ledger import Ledger, Months, months_of
+from prosumer_agents.homes.meter import above, cost, reading
+from prosumer_agents.homes.monthly import Monthly
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.simulation import Simulation

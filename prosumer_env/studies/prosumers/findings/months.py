@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.ledger import HIGHEST, PARTS, Months
+from prosumer_agents.homes.ledger import HIGHEST, PARTS, Months
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.prosumers.model import Model
 

@@ -9,7 +9,7 @@ import numpy as np
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.contracts import Array
-from prosumer_agents.meter import WHOLESALE
+from prosumer_agents.homes.meter import WHOLESALE
 from prosumer_env.equilibrium import Equilibrium, Game
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.simulation import Simulation
@@ -34,7 +34,7 @@ class BestCycle:
 
     def __init__(self, model: Model, solve: Callable[[Game], Equilibrium]) -> None:
         self._scored, steps = model.calendar.scored, np.array(model.calendar.scored)
-        conditions = model.surroundings.occurred(self._scored, model.shocks)
+        conditions = model.exogenous.occurred(self._scored, model.shocks)
         self._market = CycleMarket(model.scenario.grid, conditions)
         load_factor = model.shocks.factors["load"][steps]
         groups = [

@@ -7,12 +7,12 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Home, Outlook, caps_of
 from prosumer_agents.battery.planning.hindsight import best_earnings, best_path, wear_of
-from prosumer_agents.battery.planning.month import Stakes
+from prosumer_agents.battery.planning.month import MeterRules
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.ledger import peaks_kw
 from prosumer_agents.kernels import in_parallel
-from prosumer_agents.ledger import peaks_kw
 
 REACHED = 0.1
 """The price gap at or below which agents count as having reached the equilibrium."""
@@ -94,9 +94,9 @@ def _most(peers: _Peers) -> float:
         return float(most.sum() * batteries.capacity_mwh)
     terms = batteries.tariff.during(slice(ledger.first_scored, batteries.calendar.steps)).terms
     reached_kw = peaks_kw(terms, ledger.first_accounts[agents]).mean(axis=0)
-    stakes = Stakes(terms, batteries.battery.capacity_kwh, batteries.top, reached_kw)
-    path = best_path(physics, outlook, stakes, first.mean(), last.mean())
-    least = ledger.scored_under(agents, outlook.buy, outlook.sell, stakes.capacity_kwh * path.read)
+    rules = MeterRules(terms, batteries.battery.capacity_kwh, batteries.top, reached_kw)
+    path = best_path(physics, outlook, rules, first.mean(), last.mean())
+    least = ledger.scored_under(agents, outlook.buy, outlook.sell, rules.capacity_kwh * path.read)
     least += batteries.capacity_mwh * wear_of(physics, path)
     return float(idle.scored[agents].sum() - len(agents) * least)
 

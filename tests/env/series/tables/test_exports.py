@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from env.series.formats.test_bad_files import mutate
 from env.series.layouts import as_text, long_rows, make_truth, write_csv
 from prosumer_env.errors import InputError
-from prosumer_env.scenarios.lineup import LineUp
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.profiles import SeriesFile, TableFile
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -186,10 +186,10 @@ def answer_or_refusal(path, column, rng):
     try:
         if rng.random() < 0.25:
             table = TableFile(file=path, **options)
-            arrays = LineUp({"a": table}, **run).table(table).values()
+            arrays = AlignedSeries({"a": table}, **run).table(table).values()
         else:
             file = SeriesFile(file=path, column=column, **options)
-            arrays = [LineUp({"a": file}, **run).shape(file), file.series.mean_day()]
+            arrays = [AlignedSeries({"a": file}, **run).shape(file), file.series.mean_day()]
     except InputError as error:
         assert str(path) in str(error)  # noqa: PT017
     else:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from env.series.layouts import make_truth, write_csv
 from prosumer_env.errors import InputError
-from prosumer_env.scenarios.lineup import LineUp
+from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*as the header says")
@@ -25,7 +25,7 @@ def checked(folder, **fields):
     homes = MeasuredHomes.model_validate(fields, context={"folders": [folder]})
     homes.check("homes")
     files = {key: file for key in ("load", "solar") if (file := getattr(homes, key))}
-    return homes.names, *homes.cycles_kw(LineUp(files, days=2))
+    return homes.names, *homes.cycles_kw(AlignedSeries(files, days=2))
 
 
 def side_by_side(path, **columns):

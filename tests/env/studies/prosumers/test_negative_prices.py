@@ -9,7 +9,7 @@ from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.draws import Stream
-from prosumer_agents.meter import WHOLESALE, Rate, Tariff
+from prosumer_agents.homes.meter import WHOLESALE, Rate, Tariff
 from prosumer_env import compare, load_scenario, simulate, solve
 from support import SHARED, by_hour, needs_public_files
 

@@ -80,7 +80,7 @@ def test_energy_balances_every_hour_against_each_agents_own_load(changes, lowest
         hour, (batteries,) = run.market.latest, run.populations
         load_kw = sum(model.net_load_kw(homes)(step).sum() for homes in model.households)
         demand_mw = (load_kw + batteries.draws.sum() * batteries.battery.capacity_kwh) / 1000
-        wind_mw = model.surroundings.hour(step, model.shocks).farms_mw.sum()
+        wind_mw = model.exogenous.hour(step, model.shocks).farms_mw.sum()
         supply_mw = (
             hour.generation_mw.sum() + wind_mw + hour.shed_mw - hour.curtailed_mw - hour.spilled_mw
         )

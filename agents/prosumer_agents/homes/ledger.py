@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.contracts import Array, State
+from prosumer_agents.homes.meter import cost
+from prosumer_agents.homes.monthly import BUYING, SELLING, Terms
 from prosumer_agents.kernels import inner, lean_kernel
-from prosumer_agents.meter import cost
-from prosumer_agents.monthly import BUYING, SELLING, Terms
 
 PARTS = ("energy", "demand", "fixed")
 """They add up to a bill. What tops it up to a minimum counts as fixed."""

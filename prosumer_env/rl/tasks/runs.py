@@ -47,7 +47,7 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
     return loaded
 
 
-class Stage:
+class RunTask:
     """A scenario, from which episodes of its whole run start."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -55,10 +55,10 @@ class Stage:
         self.study = ProsumerStudy(self.scenario)
         self._whole = self.study
 
-    def stretch(self, first_day: int, changes: Mapping[str, object]) -> "Stage":
+    def stretch(self, first_day: int, changes: Mapping[str, object]) -> "RunTask":
         """A run that begins on a later day, and whose equilibrium is still this scenario's."""
         start = self.scenario.calendar.date_of(DAY_HOURS * first_day)
-        part = Stage(
+        part = RunTask(
             load_scenario(self.scenario, {"start": start, **changes} if start else changes)
         )
         part._whole = self._whole

@@ -10,8 +10,8 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.meter import WHOLESALE, Tariff, floor_of, reading
-from prosumer_agents.usual import usual
+from prosumer_agents.homes.meter import WHOLESALE, Tariff, floor_of, reading
+from prosumer_agents.homes.usual import usual
 
 _SAMPLES = 16
 _QUANTILES = (np.arange(64) + 0.5) / 64

@@ -7,12 +7,12 @@ from gymnasium.spaces import Box
 
 from prosumer_agents.contracts import Array
 from prosumer_env.rl.batches.base import Batch, Columns, Hour
-from prosumer_env.rl.batches.chance import Chance
-from prosumer_env.rl.shaping import Ledger
+from prosumer_env.rl.batches.seeds import EpisodeSeeds
+from prosumer_env.rl.shaping import ShapingTotals
 from prosumer_env.saved_policies.wrappers import Wrapping
 
 
-class Lessons(Batch):
+class StandardisedBatch(Batch):
     """Observations are standardised, and a week's shaped rewards add up to `scale` × its profit.
 
     This is `VecNormalize(shape_reward(...))` with fixed statistics and no `info`, whose
@@ -25,11 +25,14 @@ class Lessons(Batch):
         self._weeks, self._seen, self._scale = weeks, seen, scale
         self.size, self.learners, self.hours = weeks.size, weeks.learners, weeks.hours
         self.observation_space = Box(-np.inf, np.inf, seen.mean.shape, np.float32)
-        self.action_space, self._chance = weeks.action_space, Chance(np.random.default_rng(seed))
+        self.action_space, self._source = (
+            weeks.action_space,
+            EpisodeSeeds(np.random.default_rng(seed)),
+        )
 
-    def start(self, chances: Mapping[int, Chance], options: Columns) -> Columns:
-        self._weeks.start(dict.fromkeys(chances, self._chance), options)
-        self._ledger, self._played = Ledger(settle=True), 0
+    def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
+        self._weeks.start(dict.fromkeys(sources, self._source), options)
+        self._totals, self._played = ShapingTotals(settle=True), 0
         return {}
 
     def observe(self) -> Array:
@@ -39,7 +42,7 @@ class Lessons(Batch):
         observations, paid, _ = self._weeks.step(actions)
         self._played += 1
         money = dict(zip(self._weeks.keys, paid[1:], strict=True))
-        due = self._scale * self._ledger.pay(money, self._played == self.hours)
+        due = self._scale * self._totals.pay(money, self._played == self.hours)
         return self._standard(observations), np.array([due]), {}
 
     def picture(self, place: int) -> Array:

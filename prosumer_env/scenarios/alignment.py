@@ -45,7 +45,7 @@ class _Entry:
         return f"{self.file.file.name} ({self.days.span})"
 
 
-class LineUp:
+class AlignedSeries:
     """The files of a run, each placed on the run's days. Bad input raises `InputError`.
 
     Every array is an hourly cycle of whole days that begins at the run's first hour. A cycle of

@@ -60,7 +60,7 @@ PARTS: dict[str, tuple[Callable[[], None], Callable[..., object]]] = {
 
 
 @contextmanager
-def rehearsing(parts: Iterable[str]) -> Iterator[None]:
+def precompiling(parts: Iterable[str]) -> Iterator[None]:
     """Compile these parts while the block runs. If that fails, they compile on first use."""
     cold = [part for part in parts if not is_cached(PARTS[part][1])]
     if not cold or numba.config.NUMBA_NUM_THREADS < 2 or not sys.executable:

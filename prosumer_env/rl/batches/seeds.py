@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.utils.seeding import np_random
 
 
-class Chance:
+class EpisodeSeeds:
     """The source of one place's episodes, one after another."""
 
     def __init__(self, generator: np.random.Generator, seed: int | None = None) -> None:
@@ -24,22 +24,26 @@ class Chance:
         return taken
 
 
-class Chances:
-    """A `Chance` for each place of a batch. One with no seed descends from `np_random`."""
+class BatchSeeds:
+    """A `EpisodeSeeds` for each place of a batch. One with no seed descends from `np_random`."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._each = size, list[Chance]()
+        self._size, self._each = size, list[EpisodeSeeds]()
         self._parent: np.random.Generator | None = None
 
-    def of(self, parent: np.random.Generator, seeds: Mapping[int, int | None]) -> dict[int, Chance]:
+    def of(
+        self, parent: np.random.Generator, seeds: Mapping[int, int | None]
+    ) -> dict[int, EpisodeSeeds]:
         """For the places that `seeds` names. Whoever gives a seed has seeded `parent` anew."""
         given = {place: int(seed) for place, seed in seeds.items() if seed is not None}
         if parent is not self._parent and not (given and self._each):
             generators = [parent] if self._size == 1 else parent.spawn(self._size)
-            self._each = list(map(Chance, generators))
+            self._each = list(map(EpisodeSeeds, generators))
         self._parent = parent
         for place, seed in given.items():
-            self._each[place] = Chance(parent if self._size == 1 else np_random(seed)[0], seed)
+            self._each[place] = EpisodeSeeds(
+                parent if self._size == 1 else np_random(seed)[0], seed
+            )
         return {place: self._each[place] for place in seeds}
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
-from prosumer_agents.households import Households, NoisyProfile
+from prosumer_agents.homes.households import Households, NoisyProfile
 from prosumer_env.scenarios.profiles import Profile, TableFile, hourly_shape
 from prosumer_env.studies.network.fields import Farm, GridFields, Power, Residents
 from prosumer_env.studies.network.shocks import ShockCalendar
 
 
 class Cycles(Protocol):
-    """Gives profiles and files as hourly cycles of whole days, as `LineUp` does."""
+    """Gives profiles and files as hourly cycles of whole days, as `AlignedSeries` does."""
 
     def shape(self, profile: Profile) -> Array: ...
 
@@ -99,7 +99,7 @@ class _Farms:
         return np.reshape([_at(cycle, steps) for cycle in self._cycles_mw], (-1, hours)).T
 
 
-class Surroundings:
+class ExogenousInputs:
     """The case's load, the farms, the households and the plants' availability."""
 
     def __init__(

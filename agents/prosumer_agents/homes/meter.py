@@ -14,8 +14,8 @@ import numpy as np
 
 from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.monthly import Monthly, Terms
 from prosumer_agents.kernels import formula
-from prosumer_agents.monthly import Monthly, Terms
 
 Amount = TypeVar("Amount", float, Array)
 
