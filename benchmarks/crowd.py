@@ -52,7 +52,7 @@ def _midnights() -> tuple[float, float]:
     run, ours, theirs = study.simulation("bidding"), 0.0, []
     for day in range(scenario.days):
         started = time.perf_counter()
-        study.model.day_ahead_of(run).published(day)
+        run.open_day()
         ours += time.perf_counter() - started
         if day % _EVERY_DAYS == 0:
             charge = (

@@ -1,5 +1,10 @@
-"""Small scenarios for the tests of `Home-v0` and `Crowd-v0`."""
+"""Small scenarios of homes, and homes with no scenario."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from prosumer_agents.homes.households import Households
 from prosumer_env import load_scenario
 
 HOME, CROWD = "prosumer_env/Home-v0", "prosumer_env/Crowd-v0"
@@ -31,3 +36,11 @@ def mixed(days=28, **changes):
     }
     fields = {"days": days, "split": 1e-6, "tariffs.time-of-use.daily_charge": 0.6}
     return load_scenario("ieee14-homes", fields | {"population": [measured, noisy]} | changes)
+
+
+def homes_with(net_kw, agents=1, **fields):
+    """Homes at one bus whose net load is this cycle of [hour, home], with `agents` in each."""
+    net_kw = np.atleast_2d(net_kw)
+    homes = Households.without_load(agents * net_kw.shape[1])
+    load, solar = (replace(homes.load, mean_kw=kw) for kw in (net_kw, 0 * net_kw))
+    return replace(homes, load=load, solar=solar, **fields)

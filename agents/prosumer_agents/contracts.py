@@ -4,6 +4,7 @@ Both trade on *channels*, the columns of a market's array of prices. On a grid a
 Under unit commitment there are two: energy and frequency response.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, runtime_checkable
 
@@ -63,21 +64,29 @@ class Fleet(Protocol):
         """Find the best policy for `prices`, as [step, channel], and the demand under it."""
 
 
+class ProximalBatch(Protocol):
+    """Fleets that take their proximal steps together. Each starts from the last one's plans."""
+
+    def step(self, prices: Array, target_mw: Array, slope_mw: Array) -> Array:
+        """Find the demand that minimises each fleet's cost plus Σ(demand − target)²/(2·slope).
+
+        The three arguments and the result are [fleet, step].
+        """
+
+    def responses(self) -> Sequence[Response]:
+        """Give the plan behind each fleet's latest demand. The next step overwrites them."""
+
+
 @runtime_checkable
 class ProximalFleet(Fleet, Protocol):
     """A fleet on one channel that can take the proximal step of the solver's `Proximal` rule."""
 
-    def give_mw(self, typical_price: float) -> float:
+    def suggested_slope_mw(self, typical_price: float) -> float:
         """Suggest a slope for the fleet's bid, in MW per unit of price: 0 if it ignores prices."""
 
-    def approach(
-        self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
-    ) -> Response:
-        """The proximal step: minimise its cost plus Σ(demand − target)²/(2·slope).
-
-        `prices` is [step, 1]. `target_mw` and `slope_mw` are [step]. `last` is the previous round's
-        answer, from which the search may start.
-        """
+    @classmethod
+    def batch(cls, fleets: Sequence[Self], steps: int) -> ProximalBatch:
+        """Lay out fleets of this kind side by side, for a cycle of so many steps."""
 
 
 class Population(Protocol):
@@ -98,5 +107,5 @@ class Population(Protocol):
 
 
 def nest(prefix: str, state: State) -> State:
-    """A part's state, named so that it can join its owner's."""
+    """Put a prefix before each name in a part's state, so that it can join its owner's."""
     return {f"{prefix}.{name}": array for name, array in state.items()}

@@ -66,23 +66,23 @@ def _lock_cache(compiled: Dispatcher) -> None:
 
 
 def formula(function: Function) -> Function:
-    """Plain NumPy when Python calls it, and compiled in when a kernel does."""
+    """Mark a function that is plain NumPy when Python calls it, and compiled when a kernel does."""
     return cast(Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH)(function))
 
 
 single = cast(Callable[[float], float], np.float32)
-"""A number in single precision, which type checks take for a `float`."""
+"""Converts a number to single precision, which type checks still take for a `float`."""
 whole = cast(Callable[[int], int], np.int64)
-"""An integer for a kernel's argument. Numba compiles a callee anew for each literal one."""
+"""Converts an integer for a kernel's argument, as Numba compiles anew for each literal one."""
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and so need not count references to its slices."""
+    """Compile a kernel that allocates nothing, and so need not count references to its slices."""
     return kernel(function, **_LEAN)
 
 
 def inner(function: Function) -> Function:
-    """A lean kernel that only kernels call. It needs no wrapper, which compiles slowly."""
+    """Mark a lean kernel that only kernels call. It gets no wrapper, which compiles slowly."""
     return cast(
         Function, register_jitable(error_model="numpy", fastmath=_FAST_MATH, **_LEAN)(function)
     )
@@ -95,7 +95,7 @@ def is_cached(function: Callable[..., object]) -> bool:
 
 
 def summing_kernel(function: Function) -> Function:
-    """A kernel whose sums may be regrouped into SIMD lanes."""
+    """Compile a kernel whose sums may be regrouped into SIMD lanes."""
     return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
 
 
@@ -125,7 +125,7 @@ if hasattr(os, "register_at_fork"):
 
 @kernel
 def locate(share: float, points: int) -> tuple[int, float]:
-    """The cell that holds `share` on an even grid over [0, 1], and how far into it that is."""
+    """Find the cell that holds `share` on an even grid over [0, 1], and how far into it that is."""
     position = min(max(share, 0.0), 1.0) * (points - 1)
     cell = min(int(position), points - 2)
     return cell, position - cell
@@ -148,8 +148,18 @@ def deposit(density: Array, share: float, mass: float) -> None:
 
 @kernel
 def density_of(shares: Array, masses: Array, points: int) -> Array:
-    """Point masses as a density on an even grid over [0, 1]."""
+    """Spread point masses into a density on an even grid over [0, 1]."""
     density = np.zeros(points)
     for index, share in enumerate(shares):
         deposit(density, share, masses[index])
     return density
+
+
+@kernel
+def sum_by_group(groups: Array, rows: Array, count: int) -> Array:
+    """Add up the rows of a table within each of `count` groups. `groups` gives each row's."""
+    total = np.zeros((count, rows.shape[1]))
+    for row, group in enumerate(groups):
+        for column in range(rows.shape[1]):
+            total[group, column] += rows[row, column]
+    return total

@@ -17,7 +17,7 @@ _PATIENCE = 20
 
 
 def steepest_slopes(game: Game, prices: Array) -> Array | None:
-    """The players' summed `slope_mw`, as [step, channel], or None if some response jumps."""
+    """Add up the players' `slope_mw`, as [step, channel], or give None if some response jumps."""
     floored = np.maximum(np.abs(prices), game.typical_price / 4)
     slope_mw = np.zeros_like(prices)
     for player in game.players:
@@ -57,7 +57,8 @@ class Acceleration:
 
     def offer(self) -> Offer:
         mixtures = [[(1.0, player.respond(self._trial))] for player in self._game.players]
-        return Offer(mixtures, Elastic(self._slope_mw, self._trial), self._trial)
+        elastic = Elastic(self._slope_mw, self._trial)
+        return Offer(self._game.demand_mw(mixtures), lambda: mixtures, elastic, self._trial)
 
     def learn(self, prices: Array) -> None:
         residual = (prices - self._trial).ravel() * self._weight

@@ -39,7 +39,7 @@ class Game:
     """Everything that the solver knows of a study."""
 
     clear: Callable[[Array, Elastic | None], Array]
-    """The cycle's prices, given the players' demand."""
+    """Gives the cycle's prices, for the players' demand and perhaps a slope on it."""
     players: Sequence[Player]
     base_prices: Array
     """The prices when no device answers them."""
@@ -79,7 +79,7 @@ class Game:
         return float(np.median(sizes[sizes > 1e-6])) if sizes.max() > 1e-6 else 1.0
 
     def price_unit(self, prices: Array) -> float:
-        """The players' effect on price, clipped to between 1% and 100% of the typical price.
+        """Find the players' effect on price, clipped to between 1% and 100% of a typical price.
 
         It is the largest effect in a day, and the RMS effect in a longer cycle.
         """
@@ -88,7 +88,7 @@ class Game:
         return float(np.clip(effect, self.typical_price / 100, self.typical_price))
 
     def demand_mw(self, mixtures: Sequence[Mixture]) -> Array:
-        """The players' total demand in MW, with each plan weighted by its share of the fleet."""
+        """Add up the players' demand in MW, with each plan weighted by its share of the fleet."""
         demand_mw = np.zeros_like(self.base_prices)
         for player, mixture in zip(self.players, mixtures, strict=True):
             for share, response in mixture:
@@ -96,6 +96,7 @@ class Game:
         return demand_mw
 
     def best_responses(self, prices: Array, players: Sequence[int]) -> list[Response]:
+        """Find the best plan of each of these players, and warn if any did not settle."""
         found: dict[int, Response] = {}
 
         def respond(first: int, stop: int) -> None:
@@ -111,7 +112,7 @@ class Game:
         return [found[i] for i in players]
 
     def regret(self, mixture: Mixture, best: Response) -> float:
-        """The money that a fleet loses over a cycle by following `mixture` in place of `best`.
+        """Find the money that a fleet loses over a cycle by following `mixture` in place of `best`.
 
             Σ_k share_k·J(plan_k) − J(best),   where J = Δt·Σ λ·demand_mw + own cost
 
@@ -125,7 +126,7 @@ class Game:
         return sum(share * cost(response) for share, response in mixture) - cost(best)
 
     def exploitability(self, mixtures: Sequence[Mixture], prices: Array) -> float:
-        """The money that a device would gain in a day, on average, by switching to its best plan.
+        """Find what a device would gain in a day, on average, by switching to its best plan.
 
             Σ over fleets of max(regret, 0) / (days·devices)
 
@@ -139,9 +140,11 @@ class Game:
 
 @dataclass(frozen=True)
 class Offer:
-    """The players' plans in one round, and the slope with which they bid their demand."""
+    """The players' demand in one round, and the slope with which they bid it."""
 
-    mixtures: list[Mixture]
+    demand_mw: Array
+    mixtures: Callable[[], list[Mixture]]
+    """Gives the plans behind that demand, which only the last rounds need."""
     elastic: Elastic
     answered: Array
     """The prices to which the mixtures are best, or within `regret` of best."""

@@ -112,7 +112,8 @@ class Mixing:
             self._reshare()
         self._answered = self._implied_prices()
         mixtures = [plans.mixture for plans in self._plans]
-        return Offer(mixtures, Elastic(self._slope_mw, self._prices), self._answered, regret)
+        demand_mw, elastic = self._game.demand_mw(mixtures), Elastic(self._slope_mw, self._prices)
+        return Offer(demand_mw, lambda: mixtures, elastic, self._answered, regret)
 
     def learn(self, prices: Array) -> None:
         traded = self._game.power_mw > 0

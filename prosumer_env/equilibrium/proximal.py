@@ -24,8 +24,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from prosumer_agents.contracts import Array, ProximalFleet
-from prosumer_agents.kernels import in_parallel
+from prosumer_agents.contracts import Array, Mixture, ProximalFleet
+from prosumer_agents.kernels import sum_by_group
 from prosumer_env.equilibrium.acceleration import Acceleration, steepest_slopes
 from prosumer_env.equilibrium.game import Elastic, Game, Offer, Player
 
@@ -46,6 +46,7 @@ _TIED = _Pace(1.3, 2.0, 1.0)
 
 
 def take_proximal_steps(players: Sequence[Player]) -> bool:
+    """Whether there are players, and all of them can take a proximal step."""
     return bool(players) and all(isinstance(player.fleet, ProximalFleet) for player in players)
 
 
@@ -61,16 +62,22 @@ class Proximal:
         self._game, self._round, self._window, self._next_rebalance = game, 0, 0, 3
         pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
         self._relaxation, self._imbalance, self.strictness = pace
-        self._fleets = [cast(ProximalFleet, player.fleet) for player in game.players]
-        give_mw = np.array([fleet.give_mw(game.typical_price) for fleet in self._fleets])
-        fixed, self._moving = np.flatnonzero(give_mw == 0).tolist(), np.flatnonzero(give_mw)
-        self._responses = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
-        self._give_mw = give_mw[self._moving]
+        fleets = [cast(ProximalFleet, player.fleet) for player in game.players]
+        slopes_mw = np.array([fleet.suggested_slope_mw(game.typical_price) for fleet in fleets])
+        fixed, self._moving = np.flatnonzero(slopes_mw == 0).tolist(), np.flatnonzero(slopes_mw)
+        self._fixed = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
+        self._fixed_mw = game.demand_mw(
+            [[(1.0, self._fixed[n])] if n in self._fixed else [] for n in range(len(fleets))]
+        )
+        moving = [fleets[player] for player in self._moving]
+        self._batch = moving[0].batch(moving, len(prices)) if moving else None
+        self._slope_mw = slopes_mw[self._moving, None]
+        """Each fleet's first slope, which `_softness` then multiplies."""
         self._channel: Array = np.array([p.channels[0] for p in game.players])[self._moving]
-        self._total_give_mw = np.bincount(self._channel, self._give_mw, prices.shape[1])[:, None]
+        self._total_slope_mw = sum_by_group(self._channel, self._slope_mw, prices.shape[1])
         self._prices = prices.T.copy()
         self._softness = np.ones_like(self._prices)
-        """A factor on the fleets' slopes."""
+        """A factor on the fleets' slopes, for each channel and step."""
         self._delivered_mw = np.zeros((len(self._moving), len(prices)))
         """Each fleet's bid at `_prices`."""
         self._bid_change_mw = np.zeros_like(self._prices)
@@ -79,31 +86,27 @@ class Proximal:
 
     def offer(self) -> Offer:
         """Take steps 2 and 3 for every fleet, and return the bid for the next step 1."""
-        excess_mw = np.empty_like(self._delivered_mw)
-
-        def step(first: int, stop: int) -> None:
-            for row in range(first, stop):
-                excess_mw[row] = self._approach(row)
-
-        in_parallel(step, len(excess_mw), self._game.grain)
-        total_excess_mw = np.zeros_like(self._prices)
-        for channel, own_mw in zip(self._channel, excess_mw, strict=True):
-            total_excess_mw[channel] += own_mw
-        slope_mw, moved = self._total_give_mw * self._softness, self._total_give_mw[:, 0] > 0
+        channel, demand_mw, count = self._channel, self._delivered_mw, len(self._prices)
+        if self._batch:
+            slopes_mw = self._slope_mw * self._softness[channel]
+            demand_mw = self._batch.step(self._prices[channel], self._delivered_mw, slopes_mw)
+        excess_mw = demand_mw - self._delivered_mw
+        self._delivered_mw += self._relaxation * excess_mw
+        total_excess_mw = sum_by_group(channel, excess_mw, count)
+        slope_mw, moved = self._total_slope_mw * self._softness, self._total_slope_mw[:, 0] > 0
         shift = total_excess_mw / np.where(moved[:, None], slope_mw, 1)
         self._bid_change_mw = self._relaxation * total_excess_mw
         # The market takes the demand d, so what relaxation adds beyond d goes into the bid's price.
         elastic = Elastic(slope_mw.T, (self._prices + (self._relaxation - 1) * shift).T)
-        mixtures = [[(1.0, self._responses[player])] for player in range(len(self._fleets))]
-        return Offer(mixtures, elastic, (self._prices + shift).T, moved=moved)
+        total_mw = self._fixed_mw + sum_by_group(channel, demand_mw, count).T
+        return Offer(total_mw, self._mixtures, elastic, (self._prices + shift).T, moved=moved)
 
     def learn(self, prices: Array) -> None:
         """Finish step 1: find each cleared bid z at the new `prices`, as [step, channel]."""
         before, self._prices = self._prices, prices.T.copy()
         retreat = self._softness * (self._prices - before)
-        for row, channel in enumerate(self._channel):
-            self._delivered_mw[row] -= self._give_mw[row] * retreat[channel]
-        retreat_mw = self._total_give_mw * retreat
+        self._delivered_mw -= self._slope_mw * retreat[self._channel]
+        retreat_mw = self._total_slope_mw * retreat
         moves_mw = np.array([retreat_mw, self._bid_change_mw - retreat_mw])
         self._moves += moves_mw**2
         self._net_moves += moves_mw
@@ -113,17 +116,10 @@ class Proximal:
             # Ever more seldom, since the method is sure to converge only under fixed slopes.
             self._next_rebalance += max(3, self._round // 40)
 
-    def _approach(self, row: int) -> Array:
-        """One fleet's steps 2 and 3. Return d − z."""
-        player, channel = int(self._moving[row]), self._channel[row]
-        slope_mw, last = self._give_mw[row] * self._softness[channel], self._responses.get(player)
-        response = self._fleets[player].approach(
-            self._prices[channel, :, None], self._delivered_mw[row], slope_mw, last
-        )
-        self._responses[player] = response
-        excess_mw = response.demand_mw[:, 0] - self._delivered_mw[row]
-        self._delivered_mw[row] += self._relaxation * excess_mw
-        return excess_mw
+    def _mixtures(self) -> list[Mixture]:
+        moving = self._batch.responses() if self._batch else []
+        plans = self._fixed | dict(zip(self._moving.tolist(), moving, strict=True))
+        return [[(1.0, plans[player])] for player in range(len(plans))]
 
     def _rebalance(self) -> None:
         """Adapt the slopes to the rounds since they last adapted."""
@@ -152,7 +148,7 @@ class Proximal:
         change = self._to_balance(moves)
         change[moves[1] > 100 * moves[0] + moves.sum(axis=0).mean()] = 4.0
         tolerance, power_mw = self._game.tolerance / self.strictness, self._game.power_mw[:, None]
-        slope_mw = self._total_give_mw * self._softness
+        slope_mw = self._total_slope_mw * self._softness
         allowed_mw = slope_mw * tolerance * self._game.price_unit(self._prices.T)
         pace_mw = np.sqrt(self._moves[1] / self._window)
         change[(pace_mw < 0.3 * allowed_mw) & (change > 1)] = 1.0

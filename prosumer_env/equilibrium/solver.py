@@ -23,7 +23,7 @@ class Round:
     """One clearing of the players' offer, and how far it is from a fixed point."""
 
     demand_mw: Array | None
-    """Kept only for a day, since a year's rounds would fill the memory."""
+    """The players' demand. It is kept only for a day, since a year's rounds would fill memory."""
     price_residual: float
     """The largest gap between the prices that cleared and those that the players answered."""
     residual_mw: float
@@ -104,28 +104,27 @@ def find_equilibrium(
     next_check = 0
     while True:
         offer = rule.offer()
-        demand_mw = game.demand_mw(offer.mixtures)
-        prices = game.clear(demand_mw, offer.elastic)
+        demand_mw, prices = offer.demand_mw, game.clear(offer.demand_mw, offer.elastic)
         moved = game.power_mw > 0 if offer.moved is None else offer.moved
         price_gaps = np.abs(prices - offer.answered) * moved
         demand_gaps_mw = np.abs(prices - offer.elastic.price) * offer.elastic.slope_mw
         kept_mw = demand_mw if game.days == 1 else None
         rounds.append(Round(kept_mw, float(price_gaps.max()), float(demand_gaps_mw.max())))
         on_round(len(rounds))
-        found = Equilibrium(game, prices, demand_mw, offer.mixtures, offer.elastic, rounds, True)
-        last = len(rounds) >= game.max_iterations
+        last, gaps = len(rounds) >= game.max_iterations, (price_gaps, demand_gaps_mw)
         if game.days == 1:
-            tolerance = game.tolerance / rule.strictness
-            if _each_step_agrees(found, tolerance, offer.regret, price_gaps, demand_gaps_mw):
-                return found
-        elif _steps_agree_in_rms(found, price_gaps, demand_gaps_mw) and (
-            last or len(rounds) >= next_check
-        ):
-            if _leaves_little_to_gain(found):
-                return found
-            next_check = len(rounds) + _ROUNDS_BETWEEN_CHECKS
-        if last:
-            return replace(found, converged=False)
+            agrees = _each_step_agrees(game, prices, rule.strictness, offer.regret, *gaps)
+        else:
+            agrees = (last or len(rounds) >= next_check) and _agree_in_rms(game, prices, *gaps)
+        if agrees or last:
+            mixtures = offer.mixtures()
+            found = Equilibrium(game, prices, demand_mw, mixtures, offer.elastic, rounds, True)
+            if agrees and _is_settled(mixtures):
+                if game.days == 1 or _leaves_little_to_gain(found):
+                    return found
+                next_check = len(rounds) + _ROUNDS_BETWEEN_CHECKS
+            if last:
+                return replace(found, converged=False)
         rule.learn(prices)
         if rule.stalled:
             rule = Mixing(game, prices)
@@ -139,39 +138,41 @@ def _first_rule(game: Game, prices: Array) -> Proximal | Acceleration | Mixing:
 
 
 def _each_step_agrees(
-    found: Equilibrium, tolerance: float, regret: float, price_gaps: Array, demand_gaps_mw: Array
+    game: Game,
+    prices: Array,
+    strictness: float,
+    regret: float,
+    price_gaps: Array,
+    demand_gaps_mw: Array,
 ) -> bool:
     """Judge demand against the players' power, and prices against the players' effect on them."""
-    game = found.game
-    price_unit = game.price_unit(found.prices)
+    tolerance, price_unit = game.tolerance / strictness, game.price_unit(prices)
     power_mw = sum(player.fleet.power_mw for player in game.players)
     return bool(
         price_gaps.max() <= tolerance * price_unit
         and (demand_gaps_mw <= tolerance * game.power_mw).all()
         and regret <= tolerance * price_unit * power_mw
-        and _is_settled(found.mixtures)
     )
 
 
-def _steps_agree_in_rms(found: Equilibrium, price_gaps: Array, demand_gaps_mw: Array) -> bool:
+def _agree_in_rms(game: Game, prices: Array, price_gaps: Array, demand_gaps_mw: Array) -> bool:
     """Judge a long cycle's gaps in RMS, since one hour can lag long after the rest are right."""
-    game, traded = found.game, found.game.power_mw > 0
+    traded = game.power_mw > 0
     if not traded.any():
         return True
     tolerance = _LONG_CYCLE_SLACK * game.tolerance
-    price_unit = game.price_unit(found.prices)
+    price_unit = game.price_unit(prices)
     return (
         rms(price_gaps[:, traded]) <= tolerance * price_unit
         and rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) <= tolerance
-        and _is_settled(found.mixtures)
     )
 
 
 def _leaves_little_to_gain(found: Equilibrium) -> bool:
     """Judge exploitability against an hour's trade at full power and a typical price."""
     game = found.game
-    stake = game.typical_price * game.power_mw.sum() / max(game.devices, 1)
-    return bool(found.exploitability <= _LONG_CYCLE_SLACK * game.tolerance * stake)
+    trade = game.typical_price * game.power_mw.sum() / max(game.devices, 1)
+    return bool(found.exploitability <= _LONG_CYCLE_SLACK * game.tolerance * trade)
 
 
 def _is_settled(mixtures: list[Mixture]) -> bool:

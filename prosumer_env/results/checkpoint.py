@@ -22,10 +22,10 @@ _REMEDY = "Use --force without --resume to start again, or choose another folder
 
 
 class Provenance(NamedTuple):
-    """Whose a saved run is."""
+    """Which job a saved run belongs to, and which release began it."""
 
     identity: str
-    """Tells its job from all others."""
+    """A digest that tells the job from all others."""
     as_of: str
     """The mark of the release that began it."""
     memory: str = ""
@@ -100,10 +100,12 @@ def _copy(source: State, live: State) -> None:
 
 
 def _holds(state: State, saved: State) -> bool:
-    """It does not if an agent handed out copies of its arrays, and so took nothing back."""
-    return state.keys() == saved.keys() and all(
-        array.tobytes() == saved[name].tobytes() for name, array in state.items()
-    )
+    """Whether a run took back all that was saved. It did not if an agent handed out copies.
+
+    An earlier release may have saved more than a run now needs, but never more of an agent's own.
+    """
+    owed = state.keys() | {name for name in saved if ".policy." in name}
+    return all(n in state and n in saved and state[n].tobytes() == saved[n].tobytes() for n in owed)
 
 
 @contextmanager

@@ -12,9 +12,8 @@ from prosumer_env.rl.batches.crowd import Crowd, Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Aggregator, WholeMarket
 from prosumer_env.rl.batches.prosumer import Prosumers
-from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.homes import PRICES, HomeTask
 from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, RunTask, ScenarioOrTable, changed_scenario
+from prosumer_env.rl.tasks.weekly import PRICES, WeeklyTask
 
 
 class MarketEnv(BatchEnv):
@@ -149,7 +148,7 @@ class HomeEnv(BatchEnv):
         terminate: bool = False,
         **changes: object,
     ) -> Batch:
-        task = HomeTask.open(changed_scenario(scenario, changes), prices)
+        task = WeeklyTask.open(changed_scenario(scenario, changes), prices)
         return Homes(task, weeks, size, action, terminate)
 
 
@@ -193,9 +192,8 @@ class CrowdEnv(BatchEnv):
         action: str = "power",
         **changes: object,
     ) -> Batch:
-        return Crowd(
-            Groups(CrowdTask.open(changed_scenario(scenario, changes)), weeks, size, action)
-        )
+        task = WeeklyTask.open(changed_scenario(scenario, changes), live=True)
+        return Crowd(Groups(task, weeks, size, action))
 
 
 class CrowdVectorEnv(BatchVectorEnv):

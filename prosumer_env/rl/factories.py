@@ -14,9 +14,8 @@ from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
-from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.homes import HomeTask
 from prosumer_env.rl.tasks.runs import RunTask, ScenarioOrTable, changed_scenario
+from prosumer_env.rl.tasks.weekly import WeeklyTask
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -135,7 +134,7 @@ def home_vec_env(
     >>> prosumer_env.home_vec_env(8).reset().shape
     (8, 55)
     """
-    task = HomeTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}), prices)
+    task = WeeklyTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}), prices)
     return _as_vec_env("home_vec_env", Homes(task, weeks, num_envs, action, terminate), render_mode)
 
 
@@ -161,7 +160,9 @@ def crowd_vec_env(
     >>> prosumer_env.crowd_vec_env(2, days=63).reset().shape
     (22, 83)
     """
-    task = CrowdTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    task = WeeklyTask.open(
+        changed_scenario(scenario, {"overrides": overrides, **changes}), live=True
+    )
     return _as_vec_env("crowd_vec_env", Groups(task, weeks, markets, action), render_mode)
 
 
@@ -184,7 +185,9 @@ def crowd_parallel_env(
     """
     from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
 
-    task = CrowdTask.open(changed_scenario(scenario, {"overrides": overrides, **changes}))
+    task = WeeklyTask.open(
+        changed_scenario(scenario, {"overrides": overrides, **changes}), live=True
+    )
     return BatchParallelEnv(Groups(task, weeks, 1, action), render_mode)
 
 

@@ -19,7 +19,7 @@ from prosumer_agents.battery.observing.observation import LAYOUTS, observations,
 from prosumer_agents.battery.policies.network import Layer
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.policies.trained import TrainedPolicy, as_power
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
 from prosumer_env.errors import InputError
@@ -57,7 +57,7 @@ class Reactive:
     action: str = "power"
 
     def act(self, view: View) -> Array:
-        seen = observe(view, self.features) if self.features else observations(view)
+        seen = observe(known_in(view), self.features) if self.features else observations(view)
         return as_power(view, self.actions(seen), self.action)
 
     def actions(self, observations: Array) -> Array:

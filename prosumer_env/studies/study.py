@@ -21,10 +21,10 @@ from prosumer_env.progress import Progress, silent
 from prosumer_env.report.presentation import Presentation
 from prosumer_env.saved_policies.models import LearnedModel
 from prosumer_env.scenarios.fields import Scenario
-from prosumer_env.simulation import Member, Simulation
+from prosumer_env.simulation import Simulation
 
 Fields = TypeVar("Fields", bound=Scenario, covariant=True)
-
+Loop = TypeVar("Loop", bound=Simulation[Population])
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
 """A function from a batch of `Home-v0`'s observations to a batch of actions."""
@@ -40,14 +40,13 @@ class Run:
     describe: Callable[[], Findings]
     """Reports the finished run's prices, demand and costs."""
     score: Callable[[], Findings]
-    """How near it came to the equilibrium."""
+    """Reports how near the finished run came to the equilibrium."""
 
 
 def run_of(
-    simulation: Simulation[Member],
-    describe: Callable[[Simulation[Member]], Findings],
-    score: Callable[[Simulation[Member]], Findings],
+    simulation: Loop, describe: Callable[[Loop], Findings], score: Callable[[Loop], Findings]
 ) -> Run:
+    """Pair a simulation with the functions that will report on it."""
     return Run(simulation, partial(describe, simulation), partial(score, simulation))
 
 
@@ -68,23 +67,23 @@ class Study(ABC, Generic[Fields]):
 
     @abstractmethod
     def game(self) -> Game:
-        """The market and the fleets whose fixed point is the equilibrium."""
+        """Set up the market and the fleets whose fixed point is the equilibrium."""
 
     @abstractmethod
     def axes(self) -> Variables:
-        """The coordinates of its results, and whatever else is the same for every agent."""
+        """Give the coordinates of its results, and whatever else is the same for every agent."""
 
     @abstractmethod
     def describe_equilibrium(self) -> Findings:
-        """The equilibrium, beyond its certificate."""
+        """Report the equilibrium, beyond its certificate."""
 
     @abstractmethod
     def default_kinds(self) -> Sequence[str]:
-        """The kinds of agent that `compare` runs unless told otherwise."""
+        """List the kinds of agent that `compare` runs unless told otherwise."""
 
     @abstractmethod
     def start(self, agents: Agents) -> Run:
-        """A new run with this kind of agent."""
+        """Set up a new run with this kind of agent."""
 
     def prepare(self, kinds: Sequence[Agents], *, solving: bool) -> None:
         """Check a job's kinds of agent, and get ready to run them and perhaps to solve."""
@@ -103,10 +102,11 @@ class Study(ABC, Generic[Fields]):
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
-        """Solved on first use."""
+        """The scenario's equilibrium, solved on first use."""
         return self.solved(self.game(), "equilibrium")
 
     def solved(self, game: Game, task: str) -> Equilibrium:
+        """Solve a game, and report its rounds as progress on the named task."""
         self._progress(task, 0, None)
         found = find_equilibrium(game, on_round=lambda n: self._progress(task, n, None))
         self._progress(task, len(found.rounds), len(found.rounds))
@@ -118,14 +118,14 @@ class Study(ABC, Generic[Fields]):
         players: Sequence[Player],
         base_prices: Array,
     ) -> Game:
-        """A game over one day, under the scenario's solver settings."""
+        """Set up a game over one day, under the scenario's solver settings."""
         solver, step_hours = self.scenario.solver, self.calendar.step_hours
         return Game(
             clear, players, base_prices, step_hours, solver.tolerance, solver.max_iterations
         )
 
     def time_axes(self) -> Variables:
-        """Each step by its start, over the whole run and over one day."""
+        """Label each step by its start, over the whole run and over one day."""
         times, dates = self.calendar.hours(), {}
         if self.calendar.start:
             days = self.calendar.dates().astype("datetime64[s]")
@@ -140,7 +140,7 @@ class Study(ABC, Generic[Fields]):
         }
 
     def price_gap(self, prices: Array, steps: Array | slice = slice(None)) -> float | None:
-        """The distance of `prices` λ from the equilibrium's λ*: ‖λ − λ*‖/‖λ⁰ − λ*‖.
+        """Find the distance of `prices` λ from the equilibrium's λ*: ‖λ − λ*‖/‖λ⁰ − λ*‖.
 
         λ⁰ holds the prices when no device responds. All are [step, channel], and the Euclidean norm
         is taken over `steps`. The gap is None if the devices change no price. This score is this
@@ -153,7 +153,7 @@ class Study(ABC, Generic[Fields]):
         return float(np.linalg.norm(prices[steps] - target) / effect)
 
     def demand_gap(self, run: Simulation[Population]) -> float:
-        """The first day's largest distance from the equilibrium's demand, as a share of power."""
+        """Find the first day's largest gap to the equilibrium's demand, as a share of power."""
         gaps_mw = run.total_demand_mw()[: run.calendar.steps_per_day] - self.equilibrium.demand_mw
         power_mw = sum(player.fleet.power_mw for player in self.equilibrium.game.players)
         return float(np.abs(gaps_mw).max() / power_mw)

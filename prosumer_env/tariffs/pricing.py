@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, Calendar
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, WEEK_DAYS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import Rate, Tariff
 from prosumer_agents.homes.monthly import Demand, Monthly, Tiers
@@ -53,7 +53,8 @@ def for_run(
     rates, own = rates_of(fields, f"{key}.", lay, calendar.steps), fields.spelled_out
     if not _has_monthly_parts(fields):
         return Tariff(*rates, own.daily_charge)
-    monthly = monthly_of(fields, f"{key}.", Clock.of_run(calendar, zone))
+    longer = Clock.of_run(replace(calendar, days=calendar.days + WEEK_DAYS), zone)
+    monthly = monthly_of(fields, f"{key}.", longer).during(slice(0, calendar.steps))
     return Tariff(*rates, own.daily_charge, monthly)
 
 
@@ -170,7 +171,9 @@ def _demand(charges: Sequence[DemandFields], clock: Clock) -> Demand:
         holds[..., index] = charge.timetable()
     rise, above_kw = _padded([list(charge.rises()) for charge in charges], 2)
     floor_kw = np.array([charge.floor_kw for charge in charges], float)
-    return Demand(rise, above_kw, floor_kw, holds.sum(axis=(1, 2)) > 0, clock.lay(holds))
+    in_season = holds.sum(axis=(1, 2)) > 0
+    counts = clock.lay(holds) & in_season[clock.months.astype(int) % len(in_season)]
+    return Demand(rise, above_kw, floor_kw, in_season, counts)
 
 
 def _padded(lists: Sequence[Sequence[tuple[float, ...]]], columns: int) -> Iterator[Array]:

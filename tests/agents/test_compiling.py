@@ -15,26 +15,28 @@ from support import ROOT
 
 DRAW = """
 import numpy as np
-from prosumer_agents.battery import population
+from prosumer_agents.battery import population, step
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.rules import UsersAgent
+from prosumer_agents.homes.households import Households
 
 class Charging:
     def act(self, view):
         return [1.0]
 
+homes = Households.without_load(1)
 fleet = population.Batteries(
-    Battery(10, 5, 0.8), np.zeros(1, int), np.zeros(1), UsersAgent(Charging()), np.ones((24, 1))
+    homes, Battery(10, 5, 0.8), np.zeros(1), UsersAgent(Charging()), np.ones((24, 1))
 )
-print(1000 * fleet.act(0)[0], sum(population._move.stats.cache_hits.values()))
+print(1000 * fleet.act(0)[0], sum(step.step_batteries.stats.cache_hits.values()))
 """
 
 NO_NEW_KERNELS = """
 import prosumer_env
 from prosumer_agents.battery.precompile import PARTS
 
-for rehearse, _ in PARTS.values():
-    rehearse()
+for compile_part, _ in PARTS.values():
+    compile_part()
 before = [list(kernel.signatures) for _, kernel in PARTS.values()]
 prosumer_env.compare(prosumer_env.load_scenario("ieee14", {"days": 1, "split": 0.001}))
 assert all(before), before
@@ -107,7 +109,7 @@ def test_editing_the_batterys_law_changes_a_kernel_that_inlines_it_despite_a_war
     assert law.read_text("utf-8").count(charging) == 1
     law.write_text(law.read_text("utf-8").replace(charging, charging.replace("step", "2 * step")))
     assert draw_kw_and_cache_hits() == [12.5, 0]
-    assert len(list(package.rglob("population._move*.nbi"))) == 1
+    assert len(list(package.rglob("step.step_batteries*.nbi"))) == 1
 
 
 @pytest.mark.parametrize("inner", [kernels.inner, compiling.inner])
@@ -118,5 +120,5 @@ def test_numbas_private_option_still_turns_reference_counting_off(inner):
         numba.njit(lambda: allocate())()
 
 
-def test_the_rehearsal_compiles_the_kernels_that_a_real_job_uses():
+def test_precompiling_makes_the_kernels_that_a_real_job_uses():
     subprocess.run([sys.executable, "-c", NO_NEW_KERNELS], check=True)

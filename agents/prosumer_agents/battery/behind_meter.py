@@ -29,7 +29,7 @@ class Outlook(NamedTuple):
     """The lowest that the meter can read."""
 
     def idle_bill(self) -> float:
-        """The expected bill over all the hours with no battery, in $ per MWh of capacity."""
+        """Find the expected bill over all the hours with no battery, in $ per MWh of capacity."""
         hourly = cost(self.buy[:, None], self.sell[:, None], reading(self.net, self.floor))
         return float(hourly.mean(axis=1).sum())
 
@@ -42,8 +42,9 @@ class ImportCaps(NamedTuple):
     """One more kink in each hour's cost: a reading above `ceiling` costs `penalty` more."""
 
     ceiling: Array
-    """Shaped as an outlook's `net`, and never below 0. It is empty if there is no penalty."""
+    """The reading at each kink, shaped as an outlook's `net`. It is empty with no penalty."""
     penalty: float
+    """The price of a reading above the ceiling, beyond its buying price, in $/MWh."""
 
     def during(self, hours: slice | Array) -> "ImportCaps":
         return (
@@ -59,12 +60,12 @@ NO_CAPS = ImportCaps(np.zeros((0, 1)), 0.0)
 def caps_of(
     outlook: Outlook, top: float, ceiling: Array | None = None, penalty: float = 0.0
 ) -> ImportCaps:
-    """For an import limit `top`, and a `ceiling` by hour whose breach costs `penalty`.
+    """Make caps for an import limit `top`, and a `ceiling` by hour whose breach costs `penalty`.
 
-    No gain from trade outweighs the limit's penalty, and load that is above it bears none.
+    Load that is above the limit with no battery bears no penalty for that.
     """
     if top < NO_TOP:
-        penalty += _FORBIDDING * (np.abs(outlook.buy).max() + np.abs(outlook.sell).max() + 1)
+        penalty += float(forbidding_penalty(outlook.buy, outlook.sell))
     if not penalty:
         return NO_CAPS
     highest = np.maximum(outlook.net, top)
@@ -73,20 +74,25 @@ def caps_of(
     )
 
 
+def forbidding_penalty(buy: Array, sell: Array) -> Array:
+    """Find a penalty that no gain from trade can outweigh. Hours lie along the last axis."""
+    return _FORBIDDING * (np.abs(buy).max(axis=-1) + np.abs(sell).max(axis=-1) + 1)
+
+
 @dataclass(frozen=True)
 class Home:
-    """A battery's surroundings apart from the LMP: the tariff, net load and the meter's limits."""
+    """All that a battery plans for apart from the LMP: a tariff, a net load and meter limits."""
 
     tariff: Tariff = WHOLESALE
     net: Array | None = None
-    """As in `Outlook`. It may be left out where it cannot affect the battery."""
+    """The net load, as in `Outlook`. It may be left out where it cannot affect the battery."""
     floor: float = NO_FLOOR
     top: float = NO_TOP
     """The highest reading to which the battery may charge."""
     terms: Terms | None = None
-    """The months of the hours that it plans, if it is to find their best ceilings itself."""
+    """The monthly parts of the planned hours, if the planner is to find their best ceilings."""
     ceiling: Array | None = None
-    """Else, by hour, the reading that it means to stay under, at a `penalty` for each unit over."""
+    """A given reading to stay under in each hour, at a `penalty` for each unit above it."""
     penalty: float = 0.0
 
     def caps(self, outlook: Outlook) -> ImportCaps:
@@ -125,13 +131,8 @@ def step_cost(
 
 
 @kernel
-def highest_step(physics: Physics, net: float, top: float) -> float:
-    """The most that a battery may charge, if that must not take the meter above `top`."""
-    return step_that_draws(physics, max(top - net, 0.0))
-
-
-@kernel
 def steps_that_draw(physics: Physics, draws: Array) -> Array:
+    """Apply `step_that_draws` to each of many draws."""
     steps = np.empty_like(draws)
     for agent, wanted in enumerate(draws):
         steps[agent] = step_that_draws(physics, wanted)

@@ -21,7 +21,7 @@ _FOLLOWING, _HOLDING, _TRADING = 0.1, 0.3, 0.4
 
 @kernel
 def departing_step(physics: Physics, net: float, action: float) -> float:
-    """The step for an action in [-1, 1], at a net load in shares of capacity."""
+    """Find the step for an action in [-1, 1], at a net load in shares of capacity."""
     limit, size = physics.limit, abs(action)
     balancing = min(max(step_that_draws(physics, -net), -limit), limit)
     one_way, full = (max(balancing, 0.0), limit) if action > 0 else (min(balancing, 0.0), -limit)
@@ -32,6 +32,7 @@ def departing_step(physics: Physics, net: float, action: float) -> float:
 
 @kernel
 def departing_steps(physics: Physics, net: Array, actions: Array) -> Array:
+    """Apply `departing_step` to each battery."""
     steps = np.empty(len(actions))
     for agent in range(len(actions)):
         steps[agent] = departing_step(physics, net[agent], actions[agent])

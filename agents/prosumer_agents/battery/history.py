@@ -18,9 +18,9 @@ class Recent(NamedTuple):
     """Two days of a series. Each has a row for every hour, from this hour of the day on."""
 
     usual: Sequence[Array]
-    """The mean of the last seven days."""
+    """Each hour's mean over the last seven days."""
     latest: Sequence[Array]
-    """The last day, so its last row is the hour just past."""
+    """The last 24 hours as they occurred, so the last row is the hour just past."""
 
 
 def recent_throughout(series: Array, first: int) -> Recent:
@@ -48,12 +48,15 @@ class PastWeek:
         return np.zeros((DAY_HOURS, *self._shape), self._dtype)
 
     def before(self, step: int) -> Array:
-        """The hours before `step`, oldest first: a week, or as many as the run has had."""
+        """Give the hours before `step`, oldest first: a week, or as many as the run has had."""
         self._move_to(step)
         return self._week[np.arange(max(step - WEEK_HOURS, 0), step) % WEEK_HOURS]
 
     def recent(self, step: int) -> Recent:
-        """On the first day, the hour just past stands in for those that are yet to be seen."""
+        """Give the usual day and the last day before `step`.
+
+        On the first day, the hour just past stands in for those that are yet to be seen.
+        """
         if not step:
             nothing = [np.zeros_like(self._usual[0])] * DAY_HOURS
             return Recent(nothing, nothing)

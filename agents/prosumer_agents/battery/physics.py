@@ -10,8 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from prosumer_agents.contracts import Array
 from prosumer_agents.errors import DeviceError
-from prosumer_agents.kernels import kernel, single
+from prosumer_agents.kernels import formula, kernel, single
 
 LOWEST_PRICE = 1e-6
 """Free energy counts as this dear, which picks the gentlest of the plans that tie at zero."""
@@ -42,6 +43,19 @@ class Physics(NamedTuple):
     def in_single_precision(self) -> Self:
         numbers = {k: single(v) for k, v in self._asdict().items() if k != "quadratic"}
         return self._replace(**numbers)  # type: ignore[arg-type]
+
+
+BATTERY = np.dtype([(name, np.float64) for name in ("capacity_kwh", "power_kw", *Physics._fields)])
+"""The columns that a battery has in a table of homes: its size, and then its `Physics`."""
+
+
+@formula
+def physics_of(record: Array) -> Physics:
+    """Read the `Physics` out of one record of `BATTERY`."""
+    fades = record["charge_fade"], record["discharge_fade"]
+    gains = record["charge_gain"], record["discharge_gain"]
+    law = record["limit"], record["efficiency"], *fades, record["quadratic"] > 0
+    return Physics(*(*law, record["wear"], *gains))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,10 @@ class Battery:
         gains = 1 / max(fades[0], 1e-9), 0.5 / max(fades[1], 1e-9)
         wear = 1000.0 * self.wear_per_kwh
         return Physics(min(limit, 1.0), efficiency, *fades, quadratic, wear, *gains)
+
+    def record(self, step_hours: float = 1.0) -> Array:
+        """Restate the battery as one record of `BATTERY`, for a table of homes."""
+        return np.array((self.capacity_kwh, self.power_kw, *self.physics(step_hours)), BATTERY)
 
 
 @kernel

@@ -16,7 +16,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.cycle import CycleFleet
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.planning.cycle import solve_cycle
+from prosumer_agents.battery.planning.cycle import refine_path
 from prosumer_agents.battery.planning.hindsight import best_earnings
 from prosumer_agents.battery.planning.many_agents import plan_in_lanes
 from prosumer_agents.battery.planning.table import sweep
@@ -24,6 +24,7 @@ from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.draws import Stream
+from prosumer_agents.homes.households import Households
 from prosumer_agents.kernels import is_cached
 
 _BATTERY = Battery(10.0, 5.0, 0.9, 0.1, 0.1)
@@ -31,7 +32,9 @@ _PRICES = np.linspace(10.0, 90.0, DAY_HOURS)[:, None]
 
 
 def _equilibrium() -> None:
-    response = CycleFleet(_BATTERY, 1, 0.99).respond(_PRICES)
+    fleet = CycleFleet(_BATTERY, 1, 0.99)
+    response = fleet.respond(_PRICES)
+    fleet.batch([fleet], DAY_HOURS).step(_PRICES.T, _PRICES.T, _PRICES.T)
     response.wasted()
     response.tables(0, DAY_HOURS, 3)
 
@@ -39,7 +42,7 @@ def _equilibrium() -> None:
 def _beliefs() -> None:
     stream = Stream(0)
     policy = Beliefs(Learning(0.5, (_PRICES, _PRICES), 0.0, 0.99), 1, stream)
-    batteries = Batteries(_BATTERY, np.zeros(1, int), np.zeros(1), policy, _PRICES)
+    batteries = Batteries(Households.without_load(1), _BATTERY, np.zeros(1), policy, _PRICES)
     batteries.act(0)
     batteries.settle(0, _PRICES[0])
     batteries.histogram(2)
@@ -52,7 +55,7 @@ def _hindsight() -> None:
 
 
 PARTS: dict[str, tuple[Callable[[], None], Callable[..., object]]] = {
-    "equilibrium": (_equilibrium, solve_cycle),
+    "equilibrium": (_equilibrium, refine_path),
     "beliefs": (_beliefs, plan_in_lanes),
     "hindsight": (_hindsight, sweep),
 }

@@ -1,19 +1,16 @@
-"""What an agent may see as it decides."""
+"""What a user's agent may see as it decides. It is the public face of `Known`."""
 
 import datetime
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.calendar import ONE_DAY
 from prosumer_agents.contracts import Array
-from prosumer_agents.draws import Stream
-from prosumer_agents.homes.ledger import IMPORTED, ends_month, peak_at, peaks_kw
-from prosumer_agents.homes.meter import WHOLESALE, Tariff
+
+_SHARED_FIELDS = ("step", "battery", "charge", "bus", "past_prices")
 
 
 @dataclass(frozen=True)
@@ -41,40 +38,36 @@ class View:
     """Each battery's column in `past_prices`."""
     past_prices: Array
     """The latest LMP for each hour of the day, as [hour, bus]."""
-    _net_load_kw: Callable[[int], Array] = field(repr=False)
-    _stream: Stream = field(repr=False)
-    export_limit_kw: float | None = None
+    export_limit_kw: float | None
     """The most that a home may export."""
-    _known: Known = field(
-        default_factory=lambda: Known(WHOLESALE, ONE_DAY, np.zeros(1, int)), repr=False
-    )
-    import_limit_kw: float | None = None
+    import_limit_kw: float | None
     """No battery charges its meter above this. A step that would is cut short."""
+    _given: Known = field(repr=False)
 
     @property
     def hour(self) -> int:
         """The hour of the day that is about to clear."""
-        return self.step % len(self.past_prices)
+        return self._known.hour
 
     @property
     def date(self) -> datetime.date | None:
         """Today's date, if the run is dated."""
-        return self._known.calendar.date_of(self.step)
+        return self._known.date
 
     @property
     def buy_prices(self) -> Array:
-        """What imports will cost in the coming day if prices repeat, as `past_prices` lies."""
-        return self._coming_prices[0]
+        """What imports will cost in the coming day if the LMPs repeat, in $/MWh, as [hour, bus]."""
+        return self._known.coming_prices[0]
 
     @property
     def sell_prices(self) -> Array:
-        """What exports will earn, likewise."""
-        return self._coming_prices[1]
+        """What exports will earn in the coming day if the LMPs repeat, as [hour, bus]."""
+        return self._known.coming_prices[1]
 
     @property
     def net_load_kw(self) -> Array:
         """Each owner's load less its solar, in this hour."""
-        return self._net_load_kw(self.step)
+        return self._known.net_load_kw.copy()
 
     @property
     def recent_buy_prices(self) -> Array:
@@ -82,97 +75,90 @@ class View:
 
         In a run's first week there are fewer rows.
         """
-        return self._known.prices.before(self.step)[:, 0]
+        return self._known.week_of_prices.before(self.step)[:, 0]
 
     @property
     def recent_sell_prices(self) -> Array:
-        """What exports earned in the same hours."""
-        return self._known.prices.before(self.step)[:, 1]
+        """What exports earned in the last 168 hours, in $/MWh, as [hour, bus] and oldest first."""
+        return self._known.week_of_prices.before(self.step)[:, 1]
 
     @property
     def recent_net_load_kw(self) -> Array:
-        """Each owner's load less its solar in the same hours, as [hour, battery]."""
-        return self._known.net_load_kw.before(self.step)
+        """Each owner's load less its solar in the last 168 hours, as [hour, battery]."""
+        return self._known.week_of_net_load_kw.before(self.step)
 
     @property
     def peaks_kw(self) -> Array:
         """The month's peaks so far, or their floors, as [battery, demand charge of the tariff]."""
-        ledger = self._known.ledger
-        return (
-            peaks_kw(ledger.terms, ledger.accounts) if ledger else np.zeros((len(self.charge), 0))
-        )
+        return self._known.peaks_kw
 
     @property
     def peak_kw(self) -> Array | None:
-        """The import up to which this hour adds no demand charge, for each battery. Else None.
+        """The import up to which this hour adds no demand charge, for each battery.
 
-        In an hour that no charge counts, it is the highest of `peaks_kw`.
+        It is None under a tariff with no demand charge. In an hour that no charge counts, it is the
+        highest of `peaks_kw`.
         """
-        ledger = self._known.ledger
-        if not (ledger and len(ledger.terms.floor_kw)):
-            return None
-        return peak_at(ledger.terms, ledger.accounts, min(self.step, len(ledger.terms.month) - 1))
+        return self._known.peak_kw
 
     @property
     def demand_prices(self) -> Array:
         """What each demand charge asks for its first kW, in $ a month."""
-        monthly = self._known.monthly
-        return monthly.demand.rise[:, 0].copy() if monthly else np.zeros(0)
+        return self._known.demand_prices.copy()
 
     @property
     def demand_hours(self) -> Array:
         """Whether each of today's hours counts toward each peak, as [hour, demand charge]."""
-        if (ledger := self._known.ledger) is None:
-            return np.zeros((len(self.past_prices), 0), bool)
-        hours, counts = len(self.past_prices), ledger.terms.counts
-        return counts[min(self.step - self.hour, len(counts) - hours) :][:hours].copy()
+        return self._known.demand_hours.copy()
 
     @property
     def month_import_kwh(self) -> Array | None:
-        """Each home's imports so far this month, if its tariff has monthly parts. Else None."""
-        if (ledger := self._known.ledger) is None:
-            return None
-        is_new = self.step == 0 or ends_month(ledger.terms, self.step - 1)
-        return ledger.accounts[:, IMPORTED] * (not is_new)
+        """Each home's imports so far this month, or None if its tariff has no monthly parts."""
+        return self._known.month_import_kwh
 
     @property
     def day_ahead_prices(self) -> Array:
         """The prices that were published for today at midnight, in $/MWh, as [hour, bus]."""
-        return self._known.published(self.step)
+        return self._known.published
 
     @property
     def net_demand_forecast_mw(self) -> Array:
         """Today's forecast of the whole grid's load less its sun and wind, as [hour]."""
-        return self._known.forecast(self.step).net_demand_mw.copy()
+        return self._known.forecast.net_demand_mw.copy()
 
     @property
     def forecast_error_mw(self) -> float:
         """By how much the last hour's net demand exceeded that forecast."""
-        return self._known.forecast_error_mw(self.step)
+        return self._known.forecast_error_mw
 
     @property
     def storage_share(self) -> float:
         """The power of all the market's batteries, as a share of today's forecast mean load."""
-        return self._known.forecast(self.step).storage_share
+        return self._known.forecast.storage_share
 
     @property
     def hours_left(self) -> int | None:
-        """Until what is in store is lost, as at the end of a benchmark's week. Else None."""
-        return self._known.hours_left(self.step)
+        """The hours until what is in store is lost, as at a benchmark week's end, or else None."""
+        return self._known.hours_left
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """Random numbers of this hour's own, which follow from the run's seed."""
-        return self._stream.at(self.step)
+        return self._known.generator()
 
     @cached_property
-    def _tariff(self) -> Tariff:
-        return self._known.tariff(self.step)
+    def _known(self) -> Known:
+        return known_in(self)
 
-    @cached_property
-    def _coming_prices(self) -> tuple[Array, Array]:
-        hours, published = (
-            np.arange(len(self.past_prices)),
-            self._known.published_if_paid(self.step),
-        )
-        return self._tariff.prices(hours, self.past_prices, published)
+
+def view_of(known: Known) -> View:
+    """Show a user's agent what its population knows."""
+    seen = known.step, known.battery, known.charge, known.bus, known.past_prices
+    return View(*seen, *known.limits_kw, known)
+
+
+def known_in(view: View) -> Known:
+    """Find what a view shows, with any fields that a user changed by `dataclasses.replace`."""
+    given = view._given
+    changed = {n: own for n in _SHARED_FIELDS if (own := getattr(view, n)) is not getattr(given, n)}
+    return replace(given, **changed) if changed else given

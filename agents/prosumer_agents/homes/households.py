@@ -1,8 +1,9 @@
 """Load and rooftop solar: what agents consume and produce whatever the price."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -20,22 +21,28 @@ _TRIANGULAR = np.sign(_QUANTILES - 0.5) * (1 - np.sqrt(1 - np.abs(2 * _QUANTILES
 
 @dataclass(frozen=True)
 class NoisyProfile:
-    """Each home's power, as a cycle of [hour, home], times each agent's own triangular draw."""
+    """Each home's load or solar, which each agent multiplies by a random factor of its own.
+
+    `mean_kw` is a cycle, as [hour, home]. The factor is drawn anew each hour, from a triangular
+    distribution about 1 whose half-width is `noise`.
+    """
 
     mean_kw: Array
     noise: float
     stream: Stream
     before_kw: Array | None = None
     """The week before the run, as `usual` takes it. None stands for a day that repeats."""
+    first_step: int = 0
+    """The step of the stream at which the run begins."""
 
     def usual_on(self, days: range) -> Self:
-        """With these days' usual values as its cycle."""
+        """Make a profile whose cycle is the `usual` values of these days."""
         if self.before_kw is None:
             return self
         return replace(self, mean_kw=usual(self.before_kw, self.mean_kw, days), before_kw=None)
 
     def week_before(self, day: int) -> Self:
-        """With the week before a day as its cycle. The usual day stands in for any missing."""
+        """Make a profile of the week before a day. The usual day stands in for any missing."""
         if self.before_kw is None or len(self.before_kw) == DAY_HOURS:
             return self
         hours = DAY_HOURS * day + np.arange(-WEEK_HOURS, 0)
@@ -44,34 +51,55 @@ class NoisyProfile:
         return replace(self, mean_kw=np.where(np.isnan(week_kw), usual_kw, week_kw), before_kw=None)
 
     def changed(self, change: Callable[[Array], Array]) -> Self:
-        """With its powers changed, in the run and before it."""
+        """Apply a change to the powers, both in the run and before it."""
         before_kw = None if self.before_kw is None else change(self.before_kw)
         return replace(self, mean_kw=change(self.mean_kw), before_kw=before_kw)
+
+    def from_hour(self, hour: int) -> Self:
+        """Shift the profile and its draws for a run that begins so many hours later."""
+        mean_kw, first_step = np.roll(self.mean_kw, -hour, axis=0), self.first_step + hour
+        return replace(self, mean_kw=mean_kw, before_kw=None, first_step=first_step)
 
     def at(self, steps: int | Array) -> Array:
         return self.mean_kw[steps % len(self.mean_kw)]
 
+    def of_lone_agent_kw(self, steps: Array) -> Array:
+        """Find the power of the first agent in these steps, as [hour, 1], in one call."""
+        count = self.first_step + steps[-1] + 1
+        draws = self.stream.first_draws(count)[self.first_step + steps, None] if self.noise else 0.0
+        return self.at(steps) * (1 + self.noise * draws)
+
     def by_agent_kw(self, step: int, buses: int, per_home: int) -> Array:
-        """Each agent's power in kW, as [bus, home, agent] or a shape that broadcasts to it."""
+        """Find each agent's power in kW, as [bus, home, agent] or a shape that broadcasts to it."""
         mean_kw = self.at(step)[None, :, None]
         if not (self.noise and mean_kw.any()):
             return mean_kw
-        draws = self.stream.triangular(step, buses * mean_kw.size * per_home)
+        draws = self.stream.triangular(self.first_step + step, buses * mean_kw.size * per_home)
         return mean_kw * (1 + self.noise * draws.reshape(buses, -1, per_home))
 
     def by_home_kw(self, steps: Array, buses: int, per_home: int) -> Array:
-        """The power in kW summed over each home's agents, as [hour, bus, home]."""
+        """Find the power in kW summed over each home's agents, as [hour, bus, home]."""
         total_kw = self.at(steps)[:, None] * per_home
         draws = np.zeros((len(steps), buses, total_kw.shape[2]))
         for hour in np.flatnonzero(total_kw.any(axis=2)) if self.noise else ():
-            means = self.stream.triangular_means(int(steps[hour]), draws[0].size, per_home)
-            draws[hour] = means.reshape(buses, -1)
+            step = self.first_step + int(steps[hour])
+            draws[hour].flat = self.stream.triangular_means(step, draws[0].size, per_home)
         return total_kw * (1 + self.noise * draws)
 
 
 @dataclass(frozen=True)
 class Households:
-    """One population's load, solar and tariff. Agents are ordered by bus, and then by home."""
+    """One population's load, solar, tariff and limits. Agents count by bus, and then by home.
+
+    Attributes
+    ----------
+    channels
+        The population's buses, as columns of the market's prices.
+    scale
+        A factor on load and solar, for each of those buses.
+    load_factors
+        A cycle of hourly factors by which shocks raise the load.
+    """
 
     channels: Array
     agents_per_bus: int
@@ -81,6 +109,18 @@ class Households:
     tariff: Tariff = WHOLESALE
     export_limit_kw: float | None = None
     import_limit_kw: float | None = None
+    load_factors: Array = field(default_factory=lambda: np.ones(1))
+
+    @classmethod
+    def without_load(cls, agents: int) -> Self:
+        """Make homes at one bus that hold nothing but their devices, and pay its price."""
+        nothing = NoisyProfile(np.zeros((DAY_HOURS, 1)), 0.0, Stream(0))
+        return cls(np.zeros(1, int), agents, np.ones(1), nothing, nothing)
+
+    @property
+    def count(self) -> int:
+        """How many agents there are in all."""
+        return self.agents_per_bus * len(self.channels)
 
     @property
     def homes(self) -> int:
@@ -89,6 +129,7 @@ class Households:
 
     @property
     def per_home(self) -> int:
+        """How many agents live in each home at each bus."""
         return self.agents_per_bus // self.homes
 
     @cached_property
@@ -101,17 +142,42 @@ class Households:
 
     @property
     def feels_own_load(self) -> bool:
+        """Whether what a device can do or earn depends on its own home's net load."""
         return self.tariff.feels_own_load(self.export_limit_kw, self.import_limit_kw)
 
+    def load_numbers(self) -> Array:
+        """Number the homes, by bus and then home, so that those with the same net load match."""
+        if self.is_noisy:
+            return np.arange(len(self.channels) * self.homes)
+        columns = np.r_[self.load.mean_kw, self.solar.mean_kw].T
+        numbers = dict[tuple[float, bytes], int]()
+        kinds = product(self.scale.tolist(), [column.tobytes() for column in columns])
+        return np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])
+
     def usual_on(self, days: range) -> Self:
-        """These homes as they are forecast, in a run that begins on the first of these days."""
+        """Give these homes as they are forecast, in a run that begins on the first of the days."""
         return replace(self, load=self.load.usual_on(days), solar=self.solar.usual_on(days))
 
     def week_before(self, day: int) -> Self:
+        """Give these homes with the week before a day as the cycle of their load and solar."""
         return replace(self, load=self.load.week_before(day), solar=self.solar.week_before(day))
 
+    def during(self, hours: range) -> Self:
+        """Give these homes for a run of these hours alone, with the same noise and shocks."""
+        return replace(
+            self,
+            load=self.load.from_hour(hours.start),
+            solar=self.solar.from_hour(hours.start),
+            tariff=self.tariff.during(slice(hours.start, hours.stop)),
+            load_factors=np.roll(self.load_factors, -hours.start),
+        )
+
+    def one_per_home(self) -> Self:
+        """Keep one agent in each home at each bus."""
+        return replace(self, agents_per_bus=self.homes)
+
     def first_agent(self) -> Self:
-        """A copy that holds only the first agent, with the same random draws."""
+        """Keep only the first agent, with the same random draws."""
         load, solar = (p.changed(lambda kw: kw[:, :1]) for p in (self.load, self.solar))
         return replace(
             self,
@@ -122,38 +188,55 @@ class Households:
             scale=self.scale[:1],
         )
 
-    def net_load_kw(self, step: int, load_factor: float = 1.0) -> Array:
-        """Each agent's load less its solar."""
+    def net_load_kw(self, step: int) -> Array:
+        """Find each agent's load less its solar in one step, as it occurs."""
         shape = len(self.channels), self.per_home
-        load_kw = self.load.by_agent_kw(step, *shape) * load_factor
-        net_kw = (load_kw - self.solar.by_agent_kw(step, *shape)) * self.scale[:, None, None]
-        return np.broadcast_to(net_kw, (shape[0], self.homes, shape[1])).flatten()
+        load_kw = self.load.by_agent_kw(step, *shape) * self.load_factor(step)
+        net_kw = np.empty((shape[0], self.homes, shape[1]))
+        net_kw[:] = (load_kw - self.solar.by_agent_kw(step, *shape)) * self.scale[:, None, None]
+        return net_kw.ravel()
 
-    def metered_kw(self, step: int, load_factor: float = 1.0) -> Array:
-        """What the meters read with no batteries, as [bus, part of its agents].
+    def net_loads_kw(self, steps: Array, agents: Array | None = None) -> Array:
+        """Find `net_load_kw` in many steps, for some agents or for all, as [hour, agent]."""
+        agents = np.arange(self.count) if agents is None else agents
+        if self.is_noisy and self.count > 1:
+            return np.array([self.net_load_kw(step)[agents] for step in steps.tolist()])
+        load_kw, solar_kw = (
+            part.of_lone_agent_kw(steps) if self.is_noisy else part.at(steps)
+            for part in (self.load, self.solar)
+        )
+        bus, home = np.divmod(agents // self.per_home, self.homes)
+        return (load_kw * self.load_factor(steps)[:, None] - solar_kw)[:, home] * self.scale[bus]
 
-        A part is one agent where their noise and their meters set them apart, and else one home.
+    def load_factor(self, steps: int | Array) -> Array:
+        """Give the factor by which shocks raise the load in these steps."""
+        return self.load_factors[steps % len(self.load_factors)]
+
+    def metered_kw(self, step: int) -> Array:
+        """Find what the meters read with no devices, as [bus, part of that bus's agents].
+
+        A part is one agent where their noise and their meters set them apart. Otherwise it is all
+        the agents of one home, whose readings are summed.
         """
         buses = len(self.channels)
         if self.is_noisy and self.feels_own_load:
-            return reading(self.net_load_kw(step, load_factor), self.floor_kw).reshape(buses, -1)
-        return self._by_home_kw(np.array([step]), np.array([load_factor]))[0]
+            return reading(self.net_load_kw(step), self.floor_kw).reshape(buses, -1)
+        return self._by_home_kw(np.array([step]))[0]
 
-    def metered_mw(self, steps: Array, load_factors: Array) -> Array:
-        """The total of `metered_kw` in each of these steps, in MW, as [hour, bus]."""
+    def metered_mw(self, steps: Array) -> Array:
+        """Find the total of `metered_kw` in each of these steps, in MW, as [hour, bus]."""
         if self.is_noisy and self.feels_own_load:  # Many hours of every agent would fill memory.
-            hours = map(self.metered_kw, steps.tolist(), load_factors)
-            return np.array([read_kw.sum(axis=1) for read_kw in hours]) / 1000
-        return self._by_home_kw(steps, load_factors).sum(axis=2) / 1000
+            return np.array([self.metered_kw(step).sum(axis=1) for step in steps.tolist()]) / 1000
+        return self._by_home_kw(steps).sum(axis=2) / 1000
 
-    def _by_home_kw(self, steps: Array, load_factors: Array) -> Array:
+    def _by_home_kw(self, steps: Array) -> Array:
         shape = len(self.channels), self.per_home
-        load_kw = self.load.by_home_kw(steps, *shape) * load_factors[:, None, None]
+        load_kw = self.load.by_home_kw(steps, *shape) * self.load_factor(steps)[:, None, None]
         net_kw = (load_kw - self.solar.by_home_kw(steps, *shape)) * self.scale[:, None]
         return reading(net_kw, self.floor_kw * self.per_home)
 
     def foreseen_kw(self, steps: Array | None, load_factor: Array | float = 1.0) -> Array:
-        """The net load that an equilibrium plans for, as [hour, bus, home, sample].
+        """Find the net load that an equilibrium plans for, as [hour, bus, home, sample].
 
         For some steps of the run, that leaves noise out. For None it is the mean day, with a few
         equally likely samples of the noise wherever that matters.
@@ -171,13 +254,13 @@ class Households:
         return samples_kw[:, None] * self.scale[:, None, None]
 
     def foreseen_mw(self, steps: Array | None) -> Array:
-        """The meters' expected total with no batteries, in MW, as [hour, bus]."""
+        """Find the meters' expected total with no batteries, in MW, as [hour, bus]."""
         read_kw = reading(self.foreseen_kw(steps), self.floor_kw)
         return read_kw.mean(axis=3).sum(axis=2) * self.per_home / 1000
 
 
 def _noise_kw(load_kw: Array, solar_kw: Array) -> Array:
-    """The sum of two triangular draws of these half-widths, as the means of equal shares of it."""
+    """Sample the sum of two triangular draws of these half-widths, at equally likely values."""
     pairs = (
         load_kw[..., None, None] * _TRIANGULAR[:, None] + solar_kw[..., None, None] * _TRIANGULAR
     )

@@ -1,6 +1,6 @@
 """Money: what a home's meter reads, and what that costs.
 
-Bills, rewards, scores and planners all call `cost`, and `ledger.py` adds what hangs on the month.
+Bills, rewards, scores and planners all call `cost`, and `ledger.py` adds what depends on the month.
 Prices are in $/MWh. Readings may be in any unit of energy, such as shares of a battery's capacity,
 and a cost is then in price times that unit.
 """
@@ -22,6 +22,7 @@ Amount = TypeVar("Amount", float, Array)
 NO_FLOOR = -1e18
 """The lowest reading of a meter with no export limit. Kernels are compiled without infinities."""
 NO_TOP = -NO_FLOOR
+"""The highest reading of a meter with no import limit."""
 
 
 def top_of(import_limit: float | None, unit: float = 1.0) -> float:
@@ -35,7 +36,7 @@ def floor_of(export_limit: float | None, unit: float = 1.0) -> float:
 
 
 def above(limit_kw: float, read_kw: Array) -> Array:
-    """How many hourly readings are above a limit by more than rounding, and by how many kWh."""
+    """Count the hourly readings that pass a limit by more than rounding, and the kWh beyond it."""
     over_kw = (read_kw - limit_kw)[read_kw > limit_kw + 1e-6 * (1 + limit_kw)]
     return np.array([over_kw.size, over_kw.sum()])
 
@@ -79,8 +80,10 @@ class Rate:
     fixed: Array = field(default_factory=lambda: np.zeros(ONE_DAY.steps))
     day_ahead: float = 0.0
     expected: Array | None = None
-    """What agents expect of `fixed` in the day before each hour, over the run and one day more.
-    It is None where one known day repeats."""
+    """What agents expect `fixed` to be in each hour, as seen in the day before that hour.
+
+    It covers the run and one day more, and is None where one known day repeats.
+    """
 
     def at(self, hours: int | Array, lmp: Array, published: Array | None = None) -> Array:
         """The price in $/MWh, shaped like `lmp`.
@@ -99,14 +102,14 @@ class Rate:
         return shares and np.array_equal(self.fixed, other.fixed)
 
     def known_at(self, step: int) -> Self:
-        """The coming 24 hours as agents expect them, as a day that repeats."""
+        """Give the coming 24 hours as agents expect them at `step`, as a day that repeats."""
         if self.expected is None:
             return self
         coming = np.roll(self.expected[step : step + ONE_DAY.steps], step)
         return replace(self, fixed=coming, expected=None)
 
     def from_hour(self, hour: int) -> Self:
-        """For a run that begins so many hours later."""
+        """Shift the price for a run that begins so many hours later."""
         expected = None if self.expected is None else self.expected[hour:]
         return replace(self, fixed=np.roll(self.fixed, -hour), expected=expected)
 
@@ -126,7 +129,7 @@ class Tariff:
     def prices(
         self, hours: int | Array, lmp: Array, published: Array | None = None
     ) -> tuple[Array, Array]:
-        """`billed_prices` as planners and observations take them.
+        """Find the buying and selling prices in $/MWh, as planners and observations take them.
 
         The selling price is capped at the buying price, which keeps the cost convex in the reading.
         """
@@ -136,20 +139,20 @@ class Tariff:
     def billed_prices(
         self, hours: int | Array, lmp: Array, published: Array | None = None
     ) -> tuple[Array, Array]:
-        """The buying price and the selling price in $/MWh, for the arguments of `Rate.at`."""
+        """Find the buying and selling prices that are billed, for the arguments of `Rate.at`."""
         if self.is_wholesale:
             return lmp, lmp
         return self.buy.at(hours, lmp, published), self.sell.at(hours, lmp, published)
 
     @cached_property
     def terms(self) -> Terms:
-        """What the ledger takes. The tariff must have monthly parts."""
+        """The monthly parts in the form that the ledger takes. The tariff must have some."""
         assert self.monthly is not None
         return self.monthly.terms(self.daily_charge)
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether it has one price both ways, and nothing else that a home can change."""
+        """Whether the tariff has one price both ways, and nothing else that a home can change."""
         return self.buy.equals(self.sell) and not self.feels_month
 
     @cached_property
@@ -172,30 +175,28 @@ class Tariff:
 
     @property
     def exposure(self) -> float:
-        """By how much, at most, its prices move with the market's."""
+        """The most by which the tariff's prices move when the market's move by 1."""
         return max(abs(rate.lmp) + abs(rate.day_ahead) for rate in (self.buy, self.sell))
 
     def known_at(self, step: int) -> Self:
+        """Give the tariff's coming 24 hours as agents expect them, as a day that repeats."""
         if self.buy.expected is None and self.sell.expected is None:
             return self
         return replace(self, buy=self.buy.known_at(step), sell=self.sell.known_at(step))
 
-    def from_hour(self, hour: int) -> Self:
-        return self.during(slice(hour, None))
-
     def during(self, hours: slice) -> Self:
-        """For a run of these hours alone."""
+        """Cut the tariff down to a run of these hours alone."""
         buy, sell = (rate.from_hour(hours.start) for rate in (self.buy, self.sell))
         return replace(
             self, buy=buy, sell=sell, monthly=self.monthly and self.monthly.during(hours)
         )
 
     def apart(self, starts: Sequence[int]) -> Self:
-        """With the hours from each of `starts` to the next billed alone, as part of one month."""
+        """Bill the hours from each of `starts` to the next alone, as part of one month."""
         return replace(self, monthly=self.monthly and self.monthly.apart(starts))
 
     def scaled(self, size: float) -> Self:
-        """For a meter that stands for `size` homes."""
+        """Scale the charges and the limits for a meter that stands for `size` homes."""
         monthly = self.monthly and self.monthly.scaled(size)
         return replace(self, daily_charge=size * self.daily_charge, monthly=monthly)
 

@@ -1,4 +1,4 @@
-"""The parts of a tariff that hang on a whole month: peaks, tiers, netting and minimums.
+"""The parts of a tariff that depend on a whole month: peaks, tiers, netting and minimums.
 
 They are laid on the steps of a run or of a meter's file. `ledger.py` turns them into money.
 """
@@ -10,11 +10,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from prosumer_agents.calendar import Calendar
+from prosumer_agents.calendar import WEEK_HOURS, Calendar
 from prosumer_agents.contracts import Array
 
 BUYING, SELLING = range(2)
-"""The sides of a meter."""
+"""The two directions in which energy can pass a meter."""
 _DECEMBER = 11
 _YEAR_MONTHS = 12
 
@@ -23,7 +23,7 @@ class Tiers(NamedTuple):
     """Where the price of energy changes as a month's total grows. Each is [side, period, tier]."""
 
     rise: Array
-    """In $/MWh. It is negative where the price falls, and 0 where a period has fewer tiers."""
+    """The change in price at each tier, in $/MWh. It is 0 where a period has fewer tiers."""
     above_kwh: Array
     above_kwh_daily: Array
     """A tier begins at `above_kwh`, plus this for each of the month's days."""
@@ -36,42 +36,54 @@ class Demand(NamedTuple):
     """Charges on a month's peaks. Each costs Σ rise·max(max(peak, floor) − above, 0) a month."""
 
     rise: Array
-    """In $/kW, as [charge, tier]. The first tier begins at 0."""
+    """The change in price at each tier in $/kW, as [charge, tier]. The first tier begins at 0."""
     above_kw: Array
     floor_kw: Array
-    """As [charge]."""
+    """The least peak on which each charge is levied."""
     in_season: Array
     """Whether a charge applies in each month of the year, as [month, charge]."""
     counts: Array
-    """Whether a step's import counts toward a charge's peak, as [step, charge]."""
+    """Whether a step's import counts toward a charge's peak, as [step, charge].
+
+    For a run, it goes on for a week after the last step, since agents know their tariff's hours.
+    """
 
 
 class Terms(NamedTuple):
-    """`Monthly` as kernels take it. A month that is covered in part has that part of each sum."""
+    """A `Monthly` in the form that kernels take.
+
+    A month that is covered in part has that part of each sum of money and of each tier's limit.
+    """
 
     step_hours: float
     nets: bool
+    """Whether imports and exports are netted over the month."""
     month: Array
-    """By step, from 0."""
+    """Each step's month, counted from 0."""
     period: Array
     counts: Array
     fixed: Array
     """The dollars that each step bears."""
     prices: Array
-    """As [side, period], before any tier. Only netting reads them."""
+    """The prices before any tier, in $/MWh, as [side, period]. Only netting reads them."""
     rise: Array
     above_kwh: Array
-    """As [month, side, period, tier]."""
+    """The total at which each tier of energy begins, as [month, side, period, tier]."""
     demand_rise: Array
-    """As [month, charge, tier]."""
+    """The change in price at each tier of demand, in $/kW, as [month, charge, tier]."""
     above_kw: Array
     floor_kw: Array
     minimum: Array
-    """By month."""
+    """The least that each month costs, in dollars."""
     yearly_minimum: Array
-    """By month: that month's part of it."""
+    """Each month's part of the least that a year costs, in dollars."""
     ends_year: Array
-    """By month: whether credit is paid out, and the yearly minimum topped up."""
+    """Whether each month ends a year, so that credit is settled and the yearly minimum met."""
+
+    def scored_shares(self, first_scored: int) -> Array:
+        """Find the share of each month's steps that lie at `first_scored` or later."""
+        steps = np.bincount(self.month)
+        return np.bincount(self.month[first_scored:], minlength=len(steps)) / steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +119,7 @@ class Monthly:
 
     @classmethod
     def plain(cls, calendar: Calendar) -> Self:
-        """The months of a dated run, with nothing to pay."""
+        """Lay out the months of a dated run, with nothing to pay for them."""
         months = calendar.dates().astype("datetime64[M]").repeat(calendar.steps_per_day)
         days, period = np.full(len(months), 1 / calendar.steps_per_day), np.zeros(len(months), int)
         hours = np.zeros((_YEAR_MONTHS, 0), bool), np.zeros((len(months), 0), bool)
@@ -115,7 +127,7 @@ class Monthly:
         return cls(calendar.step_hours, months, days, period, _NO_TIERS, demand)
 
     def inexact_parts(self) -> list[str]:
-        """Those that are billed exactly, but that planners take only approximately."""
+        """Name the parts that are billed exactly, but that planners take only approximately."""
         parts = {
             "tiers of energy": self.tiers.rise.any(),
             "netting by the month": self.netted_prices is not None,
@@ -150,6 +162,7 @@ class Monthly:
         return np.r_[0, np.flatnonzero(np.diff(self.months)) + 1]
 
     def terms(self, daily_charge: float = 0.0) -> Terms:
+        """Restate these parts for the ledger, with the tariff's `daily_charge` in dollars."""
         month_days = (self.months + 1).astype("datetime64[D]") - self.months.astype("datetime64[D]")
         part, of_year = self.days / month_days.astype(int), self.months.astype(int) % _YEAR_MONTHS
         share, days = (np.add.reduceat(each, self.firsts) for each in (part, self.days))
@@ -162,7 +175,7 @@ class Monthly:
             nets=self.netted_prices is not None,
             month=np.searchsorted(self.firsts, np.arange(len(part)), "right") - 1,
             period=self.period,
-            counts=self.demand.counts & self.demand.in_season[of_year],
+            counts=self.demand.counts[: len(part)],
             fixed=self.charge * part + daily_charge * self.days,
             prices=np.zeros((2, 0)) if self.netted_prices is None else self.netted_prices,
             rise=rise,
@@ -177,8 +190,8 @@ class Monthly:
         )
 
     def during(self, steps: slice) -> Self:
-        """For a bill of these steps alone."""
-        demand = self.demand._replace(counts=self.demand.counts[steps])
+        """Cut these parts down to a bill of these steps alone."""
+        demand = self.demand._replace(counts=self.demand.counts[steps.start :])
         own = self.months[steps], self.days[steps], self.period[steps]
         first, stop, _ = steps.indices(len(self.days))
         starts = self.starts and [each - first for each in self.starts if first <= each < stop]
@@ -186,8 +199,17 @@ class Monthly:
             self, months=own[0], days=own[1], period=own[2], demand=demand, starts=starts
         )
 
+    def counts_in_month_of(self, step: int, hours: Array) -> Array:
+        """Find which charges some hours of a run would count toward in the month of `step`.
+
+        Each hour is taken for the one of the same weekday in that month's first week within the
+        run. The result is [hour, charge].
+        """
+        first = self.firsts[np.searchsorted(self.firsts, step, "right") - 1]
+        return np.asarray(self.demand.counts[first + (hours - first) % WEEK_HOURS])
+
     def peaks_alone(self, counts: Array) -> Terms:
-        """Its demand charges, over steps that count as `counts` says and are one whole month."""
+        """Make terms of the demand charges alone, for one whole month with these `counts`."""
         steps = len(counts)
         month = np.full(steps, np.datetime64("2001-04"))
         demand = self.demand._replace(counts=counts, in_season=np.ones_like(self.demand.in_season))
@@ -195,11 +217,11 @@ class Monthly:
         return Monthly(self.step_hours, *laid, _NO_TIERS, demand).terms()
 
     def apart(self, starts: Sequence[int]) -> Self:
-        """With the steps from each of `starts` to the next billed alone, as part of one month."""
+        """Bill the steps from each of `starts` to the next alone, as part of one month."""
         return replace(self, starts=[start for start in starts if start < len(self.days)])
 
     def scaled(self, size: float) -> Self:
-        """For a meter that stands for `size` homes."""
+        """Scale the limits and the sums of money for a meter that stands for `size` homes."""
         tiers, demand = self.tiers, self.demand
         return replace(
             self,

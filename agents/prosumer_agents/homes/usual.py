@@ -7,7 +7,7 @@ from prosumer_agents.contracts import Array
 
 
 def usual(before: Array, cycle: Array, days: range) -> Array:
-    """The usual values on these days of a run that plays `cycle`. Each array is [hour, …].
+    """Find the usual values on these days of a run that plays `cycle`. Each array is [hour, …].
 
     `before` is the week before the run, with NaN for days that are not on record. With none on
     record, the first day stands in for its own past. If `before` is one day, that day repeats.
@@ -21,7 +21,10 @@ def usual(before: Array, cycle: Array, days: range) -> Array:
 
 
 def trailing_means(record: Array) -> Array:
-    """For each day of [day, …] after the first week, the mean of the week before, or else NaN."""
+    """Find the mean of the week before each day of a record, as [day, …], after its first week.
+
+    Days that hold NaN are left out, and the mean is NaN if all seven do.
+    """
     count = len(record) - WEEK_DAYS
     values, held = np.nan_to_num(record), np.isfinite(record).astype(float)
     total, days = (sum(each[n : n + count] for n in range(WEEK_DAYS)) for each in (values, held))

@@ -23,25 +23,28 @@ Columns = dict[str, Array]
 Info = dict[str, float | Array]
 Options = Mapping[str, object]
 Hour = tuple[Array, Array, Columns]
-"""The observations; the reward and then each of `Batch.keys`, as [number, row]; and those entries
-of `info` that are arrays."""
+"""What one step of a batch returns, in three parts.
+
+They are the observations; the reward and then each of `Batch.keys`, as [number, row]; and those
+entries of `info` that are arrays.
+"""
 
 
 class Batch(ABC):
-    """Episodes of equal length, each in a *place* of its own and at an hour of its own.
+    """Copies of an environment side by side, each at an hour of its own episode.
 
-    Arrays have a *row* for each learner, place by place. Gymnasium takes a batch with one learner
-    in each place, and PettingZoo one with one place.
+    A copy's *place* is its index in the batch. Arrays have a row for each learner, copy by copy.
+    Gymnasium takes a batch with one learner in each copy, and PettingZoo one with one copy.
     """
 
     size = 1
-    """How many places it has."""
+    """How many copies of the environment it holds."""
     learners = 1
-    """In each place."""
+    """How many learners each copy has."""
     hours: int
     observation_space: Box
     action_space: Box
-    """Both are one row's."""
+    """One learner's actions, as `observation_space` is one learner's observations."""
     keys: tuple[str, ...] = MONEY_KEYS
     """The entries of `info` that are numbers."""
     has_true_end = False
@@ -50,7 +53,7 @@ class Batch(ABC):
     """Whether that end is reported as `terminated`, and not as `truncated`."""
 
     def checked_options(self, options: Options) -> Columns:
-        """`reset`'s options, by place."""
+        """Check `reset`'s options, and give each one's value for every copy."""
         if options:
             warnings.warn(
                 f"reset() ignores its options ({', '.join(map(str, options))}): this environment "
@@ -88,14 +91,14 @@ class MultiAgentBatch(Batch):
 
 
 def flat_actions(actions: object, shape: tuple[int, ...]) -> Array:
-    """For speed, they may still hold NaN or be out of range. `Batch.step` sees to both."""
+    """Flatten actions. For speed they may still hold NaN or be out of range, as `step` allows."""
     if type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f":
         return actions.astype(float).ravel()
     return checked_actions(actions, shape).ravel()
 
 
 def infos_of(batch: Batch, paid: Array, arrays: Columns) -> list[Info]:
-    """An `info` for each row."""
+    """Make an `info` for each learner, from what `Batch.step` returned."""
     keys = batch.keys
     infos: list[Info] = [dict(zip(keys, row, strict=True)) for row in paid[1:].T.tolist()]
     for key, rows in arrays.items():

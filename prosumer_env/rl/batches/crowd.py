@@ -5,22 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.history import PastWeek
-from prosumer_agents.battery.observing.features import TARIFF_FEATURES, tariff_features
-from prosumer_agents.battery.policies.rules import checked_actions
-from prosumer_agents.battery.price_takers import (
+from prosumer_agents.battery.episodes import (
     BUY,
-    CAPACITY_MWH,
     CAPPED_SELL,
     END,
-    FLEET,
     HOUR,
-    LAW,
+    LMP,
+    PRICE,
     PROFIT,
     REWARD,
+    SELL,
     START,
     show_fleets,
 )
+from prosumer_agents.battery.history import PastWeek
+from prosumer_agents.battery.observing.features import TARIFF_FEATURES, tariff_features
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.rl.batches.base import (
@@ -33,37 +32,36 @@ from prosumer_env.rl.batches.base import (
     checked_size,
 )
 from prosumer_env.rl.batches.picture import draw_week
-from prosumer_env.rl.batches.price_takers import PriceTakers
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
+from prosumer_env.rl.batches.tabled import TabledBatch
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.crowd import CrowdTask
 from prosumer_env.rl.tasks.runs import names_of
+from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import Split, whole_numbers
 
 
-class Groups(PriceTakers, MultiAgentBatch):
+class Groups(TabledBatch, MultiAgentBatch):
     """Each group is a learner, and is paid its own profit at the prices that all of them make."""
 
     hours, has_true_end, terminates = WEEK_HOURS, True, True
     keys = ("lmp", *MONEY_KEYS, "saving")
 
-    def __init__(self, task: CrowdTask, weeks: str, size: int, action: str) -> None:
+    def __init__(self, task: WeeklyTask, weeks: str, size: int, action: str) -> None:
         self.size, self.learners = checked_size(size), task.count
         self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._task, self._split = task, Split(weeks, task.scenario.days)
-        super().__init__(task.owners, task.tables, list(task.bounds))
-        self._fleets, self._buses = task.tables.homes[:, FLEET].copy(), task.model.fleet_buses
-        capacity_mwh = task.sizes * task.tables.terms[task.tables.homes[:, LAW], CAPACITY_MWH]
-        self._mw_by_bus = (
-            capacity_mwh[:, None] * np.eye(task.lmp.shape[1])[self._buses[self._fleets]]
-        )
+        super().__init__(task.tables, list(task.bounds))
+        homes, self._buses = task.tables.homes.rows, task.model.fleet_buses
+        self._at_bus = np.eye(task.lmp.shape[1])[homes["channel"]]
+        self.weights = np.tile(homes["weight"], self.size)
+        """How many batteries each learner's group has."""
         self._first_live = list(task.bounds).index(TARIFF_FEATURES[0])
         is_linear = all(each.homes.tariff.is_linear for each in task.owners)
         self._sides, self._clock = [BUY] if is_linear else [BUY, CAPPED_SELL], WEEK_HOURS
         self._paid = np.zeros((WEEK_HOURS, self.size, len(self._sides), len(self._buses)))
         """The last week's prices, in a ring that turns for all places at once."""
         self.lmp = self.storage_mw = np.zeros((self.size, task.lmp.shape[1]))
-        """Of the latest hour, as [place, bus]."""
+        """The LMPs and the batteries' draw in the latest hour, as [place, bus]."""
 
     def checked_options(self, options: Options) -> Columns:
         # PettingZoo's checker passes an option of its own.
@@ -81,42 +79,46 @@ class Groups(PriceTakers, MultiAgentBatch):
         return {"week": weeks}
 
     def play(self, weeks: Array, places: Array) -> None:
+        """Start these weeks in these places, each with the prices of the week before it."""
         groups, first = np.arange(self.learners), weeks * WEEK_HOURS
         rows = (places[:, None] * self.learners + groups).ravel()
         self._begin(rows, np.tile(groups, len(places)), first.repeat(self.learners), 0.0)
         before = np.arange(-WEEK_HOURS, 0)[:, None]
         paid = self._tables.prices[:, first + before][..., self._sides]
         self._paid[(self._clock + before) % WEEK_HOURS, places] = np.moveaxis(paid, 0, -1)
-        self._trail = PastWeek(self._paid_at, self._paid.shape[1:], np.float64)
+        self._past = PastWeek(self._paid_at, self._paid.shape[1:], np.float64)
 
     def observe(self) -> Array:
-        return self._with_live_prices(super().observe())
+        """Make the observations, whose features of past prices the tables hold without storage."""
+        observations = super().observe()
+        features = np.array(tariff_features(self._past.recent(self._clock)), np.float32)
+        by_place = observations.reshape(self.size, self.learners, -1)
+        show_fleets(features, self._tables.fleets, self._first_live, by_place)
+        return observations
 
     def step(self, actions: Array) -> Hour:
-        task, places = self._task, self._places[:: self.learners]
-        hours = np.minimum(places[:, HOUR], places[:, END] - 1)
-        read, idle = self._readings(checked_actions(actions, actions.shape))
-        self.storage_mw = (read - idle).reshape(self.size, -1) @ self._mw_by_bus
-        self.lmp, saving = task.clear(hours, self.storage_mw)
+        task, slots = self._task, self._slots[:, :: self.learners]
+        hours = np.minimum(slots[HOUR], slots[END] - 1)
+        self._move(actions)
+        self.storage_mw = self._bank.demand_mw.reshape(self.size, -1) @ self._at_bus
+        self.lmp, saving = task.market.clear(hours, self.storage_mw)
         rates = task.rates(hours, self.lmp)
         self._paid[self._clock % WEEK_HOURS] = rates[..., self._sides].swapaxes(1, 2)
         self._clock += 1
-        observations, paid, _ = self._step_at(
-            actions, rates[:, self._fleets].reshape(len(actions), -1)
-        )
-        paid[PROFIT:] *= np.tile(task.sizes, self.size)
-        paid[REWARD] = paid[PROFIT]
-        return (
-            self._with_live_prices(observations),
-            np.vstack([paid, saving.repeat(self.learners)]),
-            {},
-        )
+        own = rates.take(self._tables.fleets, axis=1).reshape(len(actions), -1)
+        self._buy[:], self._sell[:] = own[:, BUY], own[:, SELL]
+        paid = self._pay()
+        paid[PROFIT:] *= self.weights
+        paid[REWARD], paid[PRICE] = paid[PROFIT], own[:, LMP]
+        return self.observe(), np.vstack([paid, saving.repeat(self.learners)]), {}
 
     def picture(self, place: int) -> Array:
         rows = slice(place * self.learners, (place + 1) * self.learners)
-        start, hour = self._places[rows.start, [START, HOUR]]
+        start, hour = self._slots[[START, HOUR], rows.start]
         prices = self._paid[np.arange(self._clock - hour + start, self._clock) % WEEK_HOURS, place]
-        charges = np.average(self._charges[: hour - start, rows], axis=1, weights=self._task.sizes)
+        charges = np.average(
+            self._charges[: hour - start, rows], axis=1, weights=self.weights[rows]
+        )
         return draw_week(f"Week {start // WEEK_HOURS}", prices[:, 0].mean(axis=1), charges)
 
     def names(self) -> list[str]:
@@ -130,13 +132,6 @@ class Groups(PriceTakers, MultiAgentBatch):
 
     def _paid_at(self, step: int) -> Array:
         return self._paid[step % WEEK_HOURS]
-
-    def _with_live_prices(self, observations: Array) -> Array:
-        """The tables hold these features for the prices without storage."""
-        features = np.array(tariff_features(self._trail.recent(self._clock)), np.float32)
-        by_place = observations.reshape(self.size, self.learners, -1)
-        show_fleets(features, self._fleets, self._first_live, by_place)
-        return observations
 
 
 class Crowd(Batch):

@@ -4,29 +4,31 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from prosumer_agents.battery.price_takers import HOME, START
+from prosumer_agents.battery.episodes import ROW, START
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.batches.base import Columns, Options, checked_size
 from prosumer_env.rl.batches.picture import draw_week
-from prosumer_env.rl.batches.price_takers import PriceTakers
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
+from prosumer_env.rl.batches.tabled import TabledBatch
 from prosumer_env.rl.spaces import action_box, box
-from prosumer_env.rl.tasks.homes import Episodes, HomeTask
+from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import Split, whole_numbers
 
 
-class Homes(PriceTakers):
+class Homes(TabledBatch):
+    """Each copy is one home that takes its prices, in one week, from an empty battery."""
+
     hours, has_true_end = WEEK_HOURS, True
 
     def __init__(
-        self, task: HomeTask, weeks: str, size: int, action: str, terminate: bool = False
+        self, task: WeeklyTask, weeks: str, size: int, action: str, terminate: bool = False
     ) -> None:
         self.size, self.terminates = checked_size(size), terminate
         self.observation_space, self.action_space = box(task.bounds.values()), action_box(1, action)
         self._split, self._homes = Split(weeks, task.scenario.days), task.count
-        super().__init__(task.owners, task.tables, list(task.bounds))
+        super().__init__(task.tables, list(task.bounds))
 
     def checked_options(self, options: Options) -> Columns:
         chosen = whole_numbers(options, ("home", "week"), self.size)
@@ -41,13 +43,14 @@ class Homes(PriceTakers):
         picks = (draws * (self._homes * len(weeks))).astype(np.int64)
         chosen = {"home": picks % self._homes, "week": weeks[picks // self._homes]}
         chosen |= {key: values[places] for key, values in options.items()}
-        self.play(Episodes(*chosen.values()), places)
+        self.play(chosen["home"], chosen["week"], places)
         return chosen
 
-    def play(self, episodes: Episodes, places: Array) -> None:
-        self._begin(places, episodes.homes, episodes.weeks * WEEK_HOURS, 0.0)
+    def play(self, homes: Array, weeks: Array, places: Array) -> None:
+        """Start these homes, each in its week, in these places."""
+        self._begin(places, homes, weeks * WEEK_HOURS, 0.0)
 
     def picture(self, place: int) -> Array:
-        home, start = self._places[place, [HOME, START]]
+        home, start = self._slots[[ROW, START], place]
         title = f"Home {home}, week {start // WEEK_HOURS}"
         return draw_week(title, *self._lately(place, WEEK_HOURS))

@@ -15,9 +15,9 @@ from prosumer_env.rl.batches.picture import draw_day
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.spaces import action_box, box
 from prosumer_env.rl.tasks.runs import RunTask, find_fleet, names_of, published_without_storage
-from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.agents import policy_for
 from prosumer_env.studies.prosumers.model import Model, Owners
+from prosumer_env.studies.prosumers.window import Window
 
 
 class Market(MultiAgentBatch):
@@ -32,7 +32,9 @@ class Market(MultiAgentBatch):
 
     def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
         model = Model(self._study.scenario, sources[0].seed())
-        run = model.simulation(lambda owners: self._policy(model, owners), recorded=False)
+        run = Window.of_run(model).simulation(
+            lambda owners: self._policy(model, owners), recorded=False
+        )
         self.episode = Episode(run, *self._without_storage)
         return {}
 
@@ -63,10 +65,10 @@ class Market(MultiAgentBatch):
 
     @cached_property
     def _without_storage(self) -> tuple[Array, Array | None]:
-        """The LMPs and the published prices. A mean day would tell of days that are to come."""
+        """The LMPs and the published prices with no storage, of each day itself if days differ."""
         model = self._study.model
         steps = np.arange(self.hours) if model.days_differ else None
-        lmp = CycleMarket(model.scenario.grid, model.exogenous.foreseen(steps)).base_prices
+        lmp = model.foreseen(steps).base_prices
         is_paid = any(each.homes.tariff.pays_published for each in model.owners)
         return lmp, published_without_storage(model) if is_paid else None
 

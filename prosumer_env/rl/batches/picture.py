@@ -16,7 +16,7 @@ _BLUE, _ORANGE, _GREY = "#0072B2", "#E69F00", "#BBBBBB"
 
 
 def draw_day(time: int, prices: Array, charges: Array) -> Array:
-    """Both arrays run from the latest midnight, to the end of hour `time` of the run."""
+    """Draw the prices and the charges from the latest midnight to the end of hour `time`."""
     ticks = [f"{hour}:00" for hour in range(0, DAY_HOURS + 1, 6)]
     return _draw(f"Day {max(time - 1, 0) // DAY_HOURS + 1}", DAY_HOURS, ticks, prices, charges)
 
@@ -27,7 +27,7 @@ def draw_week(title: str, prices: Array, charges: Array) -> Array:
 
 
 def _draw(title: str, hours: int, ticks: Sequence[str], prices: Array, charges: Array) -> Array:
-    """Price above and charge below, hour by hour, as [row, column, RGB]."""
+    """Draw the price above and the charge below, hour by hour, as [row, column, RGB]."""
     from PIL import Image, ImageDraw
 
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")

@@ -13,7 +13,7 @@ class EpisodeSeeds:
         self.generator, self._next = generator, seed
 
     def seed(self) -> int:
-        """The seed of the next episode's run.
+        """Give the seed of the next episode's run.
 
         A given seed starts a chain, each link drawn from the last, so that no wrapper that draws
         from the environment's generator can change the days to come.
@@ -34,7 +34,10 @@ class BatchSeeds:
     def of(
         self, parent: np.random.Generator, seeds: Mapping[int, int | None]
     ) -> dict[int, EpisodeSeeds]:
-        """For the places that `seeds` names. Whoever gives a seed has seeded `parent` anew."""
+        """Give the sources of the places that `seeds` names, started anew where it holds a seed.
+
+        Whoever gives a seed must have seeded `parent` anew.
+        """
         given = {place: int(seed) for place, seed in seeds.items() if seed is not None}
         if parent is not self._parent and not (given and self._each):
             generators = [parent] if self._size == 1 else parent.spawn(self._size)
@@ -54,7 +57,7 @@ class OwnGenerator:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Made on first use, so that copies of a new environment each get their own."""
+        """The generator. It is made on first use, so copies of a new environment get their own."""
         if self._generator is None:
             self._generator, _ = np_random()
         return self._generator

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.jobs.result import Result, claim, result_of, store
@@ -13,14 +12,14 @@ from prosumer_env.jobs.running import by_label
 from prosumer_env.progress import Progress, silent
 from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.results.folder import Folder
-from prosumer_env.rl.evaluation.scores import Played, play, scores_of
+from prosumer_env.rl.evaluation.scores import WeeklyScores, best_daily_saving, play
 from prosumer_env.rl.evaluation.week_runs import foresees
-from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.homes import PRICES, HomeTask
+from prosumer_env.rl.tasks.weekly import PRICES, WeeklyTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.prosumers.agents import resolve
 from prosumer_env.studies.prosumers.findings.months import describe_approximation
+from prosumer_env.studies.prosumers.scoring import best_saving_in
 from prosumer_env.studies.study import Agents
 
 
@@ -80,15 +79,15 @@ def evaluate(
         raise InputError("With live, the agents make the prices. Leave prices out.")
     if scenario is None:
         scenario = CROWD_SCENARIO if live else HOMES_SCENARIO
-    task = CrowdTask.open(scenario) if live else HomeTask.open(scenario, prices)
+    task = WeeklyTask.open(scenario, prices, live=live)
     numbers = weeks_of(weeks, task.scenario.days)
     kinds = {label: resolve(each) for label, each in by_label(agent).items()}
     with claim(out, task.scenario.study, force=force) as folder:
-        plays, results = list[Played](), dict[str, Facts]()
+        plays, results = list[WeeklyScores](), dict[str, Facts]()
         for label, kind in kinds.items():
             plays.append(play(task, weeks, kind, partial(progress, label)))
             results[label] = {
-                **scores_of(task, weeks, plays[-1]),
+                **plays[-1].summary(),
                 "episodes": len(numbers) * (1 if live else task.count),
                 "knows_future": any(foresees(owners, kind) for owners in task.owners),
                 **({"unconverged_days": plays[-1].unconverged_days} if live else {}),
@@ -101,9 +100,9 @@ def evaluate(
             "home": Variable("home", np.arange(task.count), "1", "By population, bus and column"),
             **_profits(plays, live),
         }
-        if isinstance(task, CrowdTask):
-            summary |= {"live": True, "best_daily_saving": task.best_daily_saving(numbers)}
-            variables |= _savings(plays, task.best_savings(numbers))
+        if live:
+            summary |= {"live": True, "best_daily_saving": best_daily_saving(task, numbers)}
+            variables |= _savings(plays)
         summary |= describe_approximation(task.model, task.lmp, hindsight=True)
         findings = Findings(summary | {"results": results}, variables)
         result = result_of("evaluate", task.scenario, findings)
@@ -111,9 +110,9 @@ def evaluate(
     return result
 
 
-def _profits(plays: Sequence[Played], live: bool) -> Variables:
-    """In a live market, the best profit depends on the prices that each kind made."""
-    earned, best = [each.profit for each in plays], [each.best_profit for each in plays]
+def _profits(plays: Sequence[WeeklyScores], live: bool) -> Variables:
+    """Lay out the profits. In a live market, the best depends on the prices that each kind made."""
+    earned, best = [each.profits.earned for each in plays], [each.profits.best for each in plays]
     axes, most = ("agents week home", np.array(best)) if live else ("week home", best[0])
     return {
         "profit": Variable("agents week home", earned, "$", "Fall in the bill, less wear"),
@@ -121,8 +120,9 @@ def _profits(plays: Sequence[Played], live: bool) -> Variables:
     }
 
 
-def _savings(plays: Sequence[Played], best: Array) -> Variables:
-    saved, rises_mw = [each.saving for each in plays], [each.peak_rise_mw for each in plays]
+def _savings(plays: Sequence[WeeklyScores]) -> Variables:
+    saved, rises_mw = np.array([(each.saving, each.peak_rise_mw) for each in plays]).swapaxes(0, 1)
+    best = np.array([best_saving_in([scorer]) for scorer in plays[0].scorers], float)
     return {
         "saving": Variable("agents week", saved, "$", "Generation cost saved"),
         "best_saving": Variable("week", best, "$", "The most that could be saved"),

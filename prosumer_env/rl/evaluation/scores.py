@@ -1,125 +1,124 @@
 """One kind of agent in every week of a split, and its scores."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from prosumer_agents.battery.policies.trained import TrainedPolicy
-from prosumer_agents.battery.price_takers import PROFIT
 from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import count_of
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
-from prosumer_env.rl.evaluation.week_runs import WeekRun, profits_of
-from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.homes import HomeTask
-from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of, weeks_of
+from prosumer_env.rl.evaluation.week_runs import WeekRun
+from prosumer_env.rl.tasks.weekly import WeeklyTask
+from prosumer_env.rl.tasks.weeks import hours_of, weeks_of
 from prosumer_env.saved_policies.models import Reactive
 from prosumer_env.studies.prosumers.agents import Kind
 from prosumer_env.studies.prosumers.findings.scores import peak_rise_mw
+from prosumer_env.studies.prosumers.scoring import (
+    Holdings,
+    Played,
+    Profits,
+    Scorer,
+    best_saving_in,
+    played_in,
+    saving_share,
+)
 
 Report = Callable[[int, int], None]
-_NOTHING_TO_EARN = 1e-9
-"""Dollars for a home in a day."""
 
 
-class Played(NamedTuple):
-    """In dollars. Profits are one battery's, as [week, home]. The rest is for a live market."""
+class WeeklyScores(NamedTuple):
+    """How one kind of agent did in each of some weeks."""
 
-    profit: Array
-    best_profit: Array
-    saving: Array
-    """By week."""
-    peak_rise_mw: Array
-    unconverged_days: int = 0
+    scorers: Sequence[Scorer]
+    profits: Profits
+    """One battery's profits in dollars, as [week, home]."""
+    saving: Array | None
+    """What the batteries saved in each week, in dollars, or None if they took their prices."""
+    peak_rise_mw: Array | None
+    unconverged_days: int
+
+    def summary(self) -> dict[str, float | None]:
+        """Sum the weeks up. In a live market, each group counts by its number of batteries."""
+        profits = {
+            "profit_share": self.profits.share,
+            "daily_profit": self.profits.daily(self.profits.earned),
+            "best_daily_profit": self.profits.daily(self.profits.best),
+        }
+        if self.saving is None or self.peak_rise_mw is None:
+            return profits
+        return {
+            "saving_share": saving_share(self.scorers, self.saving.sum()),
+            "daily_saving": float(self.saving.mean() / WEEK_DAYS),
+            "peak_rise_mw": float(self.peak_rise_mw.mean()),
+            **profits,
+        }
 
 
-def play(task: HomeTask, split: str, kind: Kind | None, report: Report = lambda *_: None) -> Played:
-    weeks = weeks_of(split, task.scenario.days)
+def best_daily_saving(task: WeeklyTask, weeks: Sequence[int]) -> float | None:
+    """Find the most that a live task's batteries could save on a mean day of these weeks."""
+    most = best_saving_in([task.scorer(week) for week in weeks])
+    return None if most is None else most / (WEEK_DAYS * len(weeks))
+
+
+def play(
+    task: WeeklyTask, split: str, kind: Kind | None, report: Report = lambda *_: None
+) -> WeeklyScores:
+    """Play every week of a split with one kind of agent, and score each."""
+    weeks, plays, unconverged = weeks_of(split, task.scenario.days), list[Played](), 0
     if isinstance(kind, Reactive) and kind.features is None:
         kind = Reactive(kind.function, tuple(task.bounds))
     if isinstance(kind, TrainedPolicy | Reactive) and set(kind.features or ()) <= set(task.bounds):
-        return _all_at_once(task, split, kind)
-    runs = []
-    for week in weeks:
-        runs.append(WeekRun(task, week, kind).play())
-        report(len(runs), len(weeks))
-    profit = np.array([profits_of(run) for run in runs])
-    if not isinstance(task, CrowdTask):
-        return Played(profit, task.best_profits_in(weeks), np.zeros(0), np.zeros(0))
-    operators = [task.model.day_ahead_of(run) for run in runs]
-    storage_mw = np.concatenate([run.total_demand_mw()[HISTORY_HOURS:] for run in runs])
-    published = None
-    if task.pays_published:
-        published = np.concatenate([each.all_published()[HISTORY_HOURS:] for each in operators])
-    if unconverged := sum(int(each.unconverged[-WEEK_DAYS:].sum()) for each in operators):
+        plays += _all_at_once(task, split, kind)
+    for week in weeks[len(plays) :]:
+        run = WeekRun(task, week, kind).play()
+        plays.append(played_in(run))
+        unconverged += int(run.operator.unconverged[-WEEK_DAYS:].sum())
+        report(len(plays), len(weeks))
+    if unconverged:
         warnings.warn(f"The bids did not converge on {count_of(unconverged, 'day')}.", stacklevel=1)
-    return _in_the_market(task, weeks, profit, storage_mw, published, unconverged)
-
-
-def scores_of(task: HomeTask, split: str, played: Played) -> dict[str, float | None]:
-    """In a live market, each group counts by its number of batteries."""
-    weights = task.sizes if isinstance(task, CrowdTask) else None
-    earned, best = (
-        float(np.average(each.mean(axis=0), weights=weights)) / WEEK_DAYS for each in played[:2]
+    scorers = [task.scorer(week) for week in weeks]
+    pairs = list(zip(scorers, plays, strict=True))
+    profits = Profits(*np.stack([scorer.profits(played) for scorer, played in pairs], axis=1))
+    if not task.is_live:
+        return WeeklyScores(scorers, profits, None, None, 0)
+    saving = np.array([scorer.saving(played).sum() for scorer, played in pairs])
+    return WeeklyScores(
+        scorers, profits, saving, np.array([_rise_mw(*p) for p in pairs]), unconverged
     )
-    profits = {
-        "profit_share": earned / best if best > _NOTHING_TO_EARN else None,
-        "daily_profit": earned,
-        "best_daily_profit": best,
-    }
-    if not isinstance(task, CrowdTask):
-        return profits
-    saved = float(played.saving.mean() / WEEK_DAYS)
-    return {
-        "saving_share": task.saving_share(weeks_of(split, task.scenario.days), saved),
-        "daily_saving": saved,
-        "peak_rise_mw": float(played.peak_rise_mw.mean()),
-        **profits,
-    }
 
 
-def _all_at_once(task: HomeTask, split: str, kind: TrainedPolicy | Reactive) -> Played:
-    """A policy with no memory plays in the environment itself."""
-    weeks = weeks_of(split, task.scenario.days)
+def _rise_mw(scorer: Scorer, played: Played) -> float:
+    storage_mw = played.storage_mw.sum(axis=1)
+    return peak_rise_mw(
+        scorer.window.market.conditions.load_mw.sum(axis=1) + storage_mw, storage_mw
+    )
+
+
+def _all_at_once(task: WeeklyTask, split: str, kind: TrainedPolicy | Reactive) -> Iterator[Played]:
+    """Play a policy that has no memory in the environment itself, with the weeks side by side."""
+    weeks = np.array(weeks_of(split, task.scenario.days))
     batch: Homes | Groups
-    if isinstance(task, CrowdTask):
+    if task.is_live:
         batch = Groups(task, split, len(weeks), kind.action)
-        batch.play(np.array(weeks), np.arange(batch.size))
+        batch.play(weeks, np.arange(batch.size))
     else:
         batch = Homes(task, split, len(weeks) * task.count, kind.action)
-        batch.play(task.episodes(weeks), np.arange(batch.size))
+        slots = np.arange(batch.size)
+        batch.play(slots % task.count, weeks.repeat(task.count), slots)
     columns = [list(task.bounds).index(name) for name in kind.features or ()]
-    observations, earned, storage_mw = batch.observe(), np.zeros(len(weeks) * task.count), []
-    for _ in range(WEEK_HOURS):
-        observations, paid, _ = batch.step(kind.actions(observations.take(columns, axis=1)))
-        earned += paid[PROFIT]
+    lmp = task.lmp[hours_of(weeks)].reshape(len(weeks), WEEK_HOURS, -1)
+    observations, storage_mw = batch.observe(), np.zeros_like(lmp)
+    for hour in range(WEEK_HOURS):
+        observations, _, _ = batch.step(kind.actions(observations.take(columns, axis=1)))
         if isinstance(batch, Groups):
-            storage_mw.append(batch.storage_mw)
-    profit = earned.reshape(len(weeks), -1)
-    if not isinstance(task, CrowdTask):
-        return Played(profit, task.best_profits_in(weeks), np.zeros(0), np.zeros(0))
-    by_hour = np.concatenate(np.swapaxes(storage_mw, 0, 1))
-    return _in_the_market(task, weeks, profit / task.sizes, by_hour)
-
-
-def _in_the_market(
-    task: CrowdTask,
-    weeks: Sequence[int],
-    profit: Array,
-    storage_mw: Array,
-    published: Array | None = None,
-    unconverged_days: int = 0,
-) -> Played:
-    """From the batteries' draw through the weeks, as [hour, bus]."""
-    hours, shape = hours_of(weeks), (len(weeks), -1)
-    lmp, saving = task.clear(hours, storage_mw)
-    best = task.best_profits(task.episodes(weeks), task.rates_with(hours, lmp, published))
-    drawn_mw = storage_mw.sum(axis=1).reshape(shape)
-    load_mw = task.whole_run.conditions.load_mw[hours].sum(axis=1).reshape(shape) + drawn_mw
-    rises_mw = np.array(list(map(peak_rise_mw, load_mw, drawn_mw)))
-    savings = saving.reshape(shape).sum(axis=1)
-    return Played(profit, best.reshape(shape), savings, rises_mw, unconverged_days)
+            lmp[:, hour], storage_mw[:, hour] = batch.lmp, batch.storage_mw
+    cuts = np.cumsum([owners.count for owners in task.owners])[:-1]
+    for place, earned in enumerate(batch.earned.reshape(len(weeks), -1)):
+        holdings = list(map(Holdings.of_episode, np.split(earned, cuts)))
+        published = task.prices_in(hours_of(weeks[[place]]))[1]
+        yield Played(lmp[place], published, storage_mw[place], holdings)

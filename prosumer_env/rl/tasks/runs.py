@@ -20,7 +20,7 @@ DEFAULT_SCENARIO = "ieee14"
 
 
 def changed_scenario(scenario: ScenarioOrTable, keywords: Mapping[str, object]) -> ProsumerScenario:
-    """The scenario, changed by the dotted keys of `overrides` and then by the other keywords."""
+    """Load a scenario, changed by the dotted keys of `overrides` and then by the other keywords."""
     changes = dict(keywords)
     if not isinstance(overrides := changes.pop("overrides", None) or {}, Mapping):
         raise InputError(f"overrides is {overrides!r}. Give a dictionary, such as {{'days': 5}}.")
@@ -36,6 +36,7 @@ def changed_scenario(scenario: ScenarioOrTable, keywords: Mapping[str, object]) 
 
 
 def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
+    """Load a scenario, and refuse it unless it has prosumers with batteries."""
     loaded = load_scenario(scenario)
     if not isinstance(loaded, ProsumerScenario) or not any(
         group.battery for group in loaded.population
@@ -48,7 +49,7 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
 
 
 class RunTask:
-    """A scenario, from which episodes of its whole run start."""
+    """The data of the environments whose episode is a scenario's whole run."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
         self.scenario = with_batteries(scenario)
@@ -56,7 +57,7 @@ class RunTask:
         self._whole = self.study
 
     def stretch(self, first_day: int, changes: Mapping[str, object]) -> "RunTask":
-        """A run that begins on a later day, and whose equilibrium is still this scenario's."""
+        """Make the task of a run that begins on a later day, at this scenario's equilibrium."""
         start = self.scenario.calendar.date_of(DAY_HOURS * first_day)
         part = RunTask(
             load_scenario(self.scenario, {"start": start, **changes} if start else changes)
@@ -65,25 +66,25 @@ class RunTask:
         return part
 
     def first_owner(self, population: str | None, bus: int | None) -> Owners:
-        """The first prosumer of a fleet, alone."""
+        """Take the first prosumer of a fleet as a population of its own."""
         owners, place = find_fleet(self.study.model, population, bus)
         one = _sample(owners, slice(place, place + 1), 1)
         return replace(one, homes=one.homes.first_agent())
 
     def equilibrium_prices(self) -> tuple[Array, Array]:
-        """The equilibrium's cycle, and what is taken for the day before, each as [hour, bus]."""
+        """Give the equilibrium's prices, and those taken for the day before, as [hour, bus]."""
         prices, model = self._whole.converged_equilibrium().prices, self.study.model
         return prices, prices if model.cycle_steps is None else model.first_prices
 
 
 def published_without_storage(model: Model) -> Array:
-    """The whole run's published prices, as [hour, bus]."""
+    """Clear the whole run's published prices, as [hour, bus]."""
     days = range(model.calendar.days)
     return np.concatenate([model.forecasts.market(day).base_prices for day in days])
 
 
 def names_of(model: Model, owners: Sequence[Owners]) -> list[str]:
-    """Each agent's population, its bus and its index there."""
+    """Name each agent by its population, its bus and its index there."""
     return [
         f"{each.fields.name}_bus{bus}_{index}"
         for each in owners
@@ -93,13 +94,13 @@ def names_of(model: Model, owners: Sequence[Owners]) -> list[str]:
 
 
 def spread_over_fleets(model: Model, count: int) -> list[Owners]:
-    """About `count` prosumers, equally many in each home of each fleet."""
+    """Take about `count` prosumers, equally many in each home of each fleet."""
     homes = sum(len(each.homes.channels) * each.homes.homes for each in model.owners)
     return [_sample(each, slice(None), max(1, round(count / homes))) for each in model.owners]
 
 
 def find_fleet(model: Model, population: str | None, bus: int | None) -> tuple[Owners, int]:
-    """The first fleet that fits, as its population and its place among that one's buses."""
+    """Find the first fleet that fits, as its population and its place among that one's buses."""
     names = [owners.fields.name for owners in model.owners]
     if population is not None and population not in names:
         hint = suggest(population, names)

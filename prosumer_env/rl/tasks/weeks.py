@@ -10,7 +10,7 @@ from prosumer_env.errors import InputError, count_of, suggest
 
 SPLITS = ("train", "validation", "test")
 HISTORY_WEEKS = 2
-"""The first weeks only supply history."""
+"""How many weeks an episode may look back on. The run's first ones are in no split."""
 HISTORY_HOURS = HISTORY_WEEKS * WEEK_HOURS
 _WEEKS_WITH_ALL_SPLITS = 10
 
@@ -20,7 +20,7 @@ def split_of(week: int) -> str:
 
 
 def weeks_of(split: str, days: int) -> list[int]:
-    """The whole weeks of one split, or of `"all"`, in a run of so many days."""
+    """List the whole weeks of one split, or of `"all"`, in a run of so many days."""
     if split not in (*SPLITS, "all"):
         hint = suggest(str(split), (*SPLITS, "all"))
         raise InputError(f"No weeks are named '{split}'. {hint}")
@@ -35,6 +35,7 @@ def weeks_of(split: str, days: int) -> list[int]:
 
 
 def hours_of(weeks: Sequence[int] | Array) -> Array:
+    """List the hours of the run that these weeks hold, in order."""
     return (WEEK_HOURS * np.array(weeks)[:, None] + np.arange(WEEK_HOURS)).ravel()
 
 
@@ -55,7 +56,7 @@ class Split:
 def whole_numbers(
     options: Mapping[str, object], keys: Sequence[str], size: int
 ) -> dict[str, Array]:
-    """Each of `reset`'s options as `size` numbers. It may be given as one."""
+    """Read each of `reset`'s options as `size` whole numbers. One number stands for all."""
     chosen = {}
     for key, value in options.items():
         if key not in keys:

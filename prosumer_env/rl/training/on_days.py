@@ -1,13 +1,13 @@
 """How `train` teaches a policy when the scenario's equilibrium is its mean day."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from prosumer_agents.battery.policies.rules import Idle, UsersAgent
 from prosumer_agents.battery.policies.trained import TrainedPolicy
-from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
@@ -18,9 +18,9 @@ from prosumer_env.rl.batches.prosumer import Prosumers
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.tasks.runs import RunTask, spread_over_fleets
 from prosumer_env.saved_policies.models import LearnedModel, policy_of
-from prosumer_env.simulation import Simulation, fixed_prices
-from prosumer_env.studies.prosumers.findings.scores import profits
 from prosumer_env.studies.prosumers.model import Model
+from prosumer_env.studies.prosumers.scoring import Scorer, played_in
+from prosumer_env.studies.prosumers.window import Window
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -73,12 +73,13 @@ class OnDays:
         return policy_of(model)
 
     def shares(self, policy: TrainedPolicy, purpose: str) -> dict[str, float | None]:
-        """Over the last ten days of an episode with fresh charges."""
+        """Score a policy over the last ten days of an episode with fresh charges."""
         shares = []
         for task in self._scored:
-            run = self._run(task, self._seed(purpose), UsersAgent(policy))
+            window = self._window(task, self._seed(purpose))
+            run = window.simulation(lambda owners: UsersAgent(policy), recorded=False)
             run.run()
-            shares.append(profits(run.populations, run.prices[run.calendar.scored.start :]).share)
+            shares.append(Scorer(window).profits(played_in(run)).share)
         found = [share for share in shares if share is not None]
         return {self.goal: float(np.mean(found)) if found else None}
 
@@ -97,27 +98,27 @@ class OnDays:
             return Market(task)
         return Prosumers(task, spread_over_fleets(task.study.model, self._learners))
 
-    def _run(self, task: RunTask, seed: int, policy: Policy) -> Simulation[Batteries]:
-        """The learners' episode with this seed, under a policy that has no memory."""
-        model = Model(task.scenario, seed)
+    def _window(self, task: RunTask, seed: int) -> Window:
+        """Make the window of the learners' episode with this seed."""
+        window = Window.of_run(Model(task.scenario, seed))
         if self._live:
-            return model.simulation(lambda owners: policy, recorded=False)
+            return window
         prices, before = task.equilibrium_prices()
-        owners = spread_over_fleets(model, self._learners)
-        populations = [model.batteries(each, policy, before) for each in owners]
-        run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
-        model.inform(run, live=False)
-        return run
+        owners = spread_over_fleets(window.model, self._learners)
+        return replace(
+            window, owners=owners, given_prices=prices, is_live=False, prices_before=before
+        )
 
     def _seed(self, purpose: str) -> int:
-        """Training, the choice of the best policy and its final score each meet their own noise."""
+        """Draw a seed, so that training, validation and the final score meet their own noise."""
         return int(self._whole.study.stream.child(purpose).at().integers(2**31))
 
     def _reward_scale(self) -> Array:
-        """For each learner, what brings a good hour's arbitrage near 1."""
+        """Find the factor for each learner that brings a good hour's arbitrage near 1."""
+        run = self._window(self._scored[0], 0).simulation(lambda owners: Idle(), recorded=False)
         scales = [
             4000 / each.battery.capacity_kwh / _price_deviation(each.past_prices)[each.bus]
-            for each in self._run(self._scored[0], 0, Idle()).populations
+            for each in run.populations
         ]
         return np.concatenate(scales)
 

@@ -13,9 +13,8 @@ from prosumer_env.rl.batches.base import Batch
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
-from prosumer_env.rl.evaluation.scores import play, scores_of
-from prosumer_env.rl.tasks.crowd import CrowdTask
-from prosumer_env.rl.tasks.homes import Episodes, HomeTask
+from prosumer_env.rl.evaluation.scores import best_daily_saving, play
+from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.rl.training.standardised import StandardisedBatch
 from prosumer_env.saved_policies.models import LearnedModel, exported
@@ -30,7 +29,7 @@ LIVE_STEPS = {"ppo": 3_000_000, "sac": 400_000}
 _LEARNERS = {"ppo": 512, "sac": 256}
 _SAMPLED_EPISODES = 128
 _LEAST_SCALE = 0.1
-"""A feature that hardly varies in training must not be magnified where it does."""
+"""The least scale of a feature, so that one that hardly varies in training is not magnified."""
 _BLIND_SCALE = 1e9
 
 
@@ -42,7 +41,7 @@ class OnWeeks:
     def __init__(self, scenario: ProsumerScenario, algorithm: str, live: bool) -> None:
         splits = "validation", "test", "train"  # The first needs most days, so its error leads.
         self._weeks = {split: weeks_of(split, scenario.days) for split in splits}
-        self._task = (CrowdTask if live else HomeTask).open(scenario)
+        self._task = WeeklyTask.open(scenario, live=live)
         self._algorithm, self._live, self._seed = algorithm, live, scenario.seed
         self.steps = (LIVE_STEPS if live else STEPS)[algorithm]
         self.goal = "saving_share" if live else "profit_share"
@@ -66,22 +65,22 @@ class OnWeeks:
         return policy
 
     def shares(self, policy: TrainedPolicy, purpose: str) -> dict[str, float | None]:
-        scores = scores_of(self._task, purpose, play(self._task, purpose, policy))
+        scores = play(self._task, purpose, policy).summary()
         return {key: scores[key] for key in dict.fromkeys([self.goal, "profit_share"])}
 
     def findings(self) -> Findings:
-        if not isinstance(self._task, CrowdTask):
+        if not self._live:
             return Findings({"weeks": "test"})
-        best = self._task.best_daily_saving(self._weeks["test"])
+        best = best_daily_saving(self._task, self._weeks["test"])
         return Findings({"weeks": "test", "best_daily_saving": best})
 
     def _batch(self, learners: int) -> Batch:
-        if isinstance(task := self._task, CrowdTask):
+        if (task := self._task).is_live:
             return Groups(task, "train", -(-learners // task.count), self._action)
         return Homes(task, "train", learners, self._action)
 
     def _statistics(self) -> Wrapping:
-        """Of the observations in some training weeks, under random actions."""
+        """Find the mean and the spread of the observations in training weeks, at random actions."""
         batch, generator = self._batch(1024), np.random.default_rng(0)
         batch.start(dict.fromkeys(range(batch.size), EpisodeSeeds(generator)), {})
         actions = generator.uniform(-1, 1, (WEEK_HOURS, batch.size * batch.learners))
@@ -93,9 +92,9 @@ class OnWeeks:
         return Wrapping(mean.astype(np.float32), scale.astype(np.float32), action=self._action)
 
     def _reward_scale(self, batch: Batch) -> float | Array:
-        """What brings one battery's best profit in a mean training hour to a half."""
+        """Find the factor that brings a battery's best profit in a mean training hour to a half."""
         task, generator, count = self._task, np.random.default_rng(0), _SAMPLED_EPISODES
-        homes = generator.integers(task.count, size=count)
-        best = task.best_profits(Episodes(homes, generator.choice(self._weeks["train"], count)))
-        scale = WEEK_HOURS / 2 / max(float(best.mean()), 1e-6)
-        return scale / np.tile(task.sizes, batch.size) if isinstance(task, CrowdTask) else scale
+        homes = generator.integers(task.count, size=count).tolist()
+        best = map(task.best_profit, homes, generator.choice(self._weeks["train"], count).tolist())
+        scale = WEEK_HOURS / 2 / max(sum(best) / count, 1e-6)
+        return scale / batch.weights if isinstance(batch, Groups) else scale

@@ -33,22 +33,24 @@ class WholeFiles:
 
 
 class Conditions(NamedTuple):
-    """One hour by bus, or many as [hour, bus]."""
+    """The load and the weather of one hour by bus, or of many as [hour, bus]."""
 
     load_mw: Array
-    """Less the homes' solar."""
+    """The load, less the homes' solar."""
     farms_mw: Array
+    """What the wind and solar farms offer."""
     curtailable_mw: Array
+    """What the market may curtail: the farms' output, and the homes' exports."""
     available_mw: Array | None
-    """By the generators that `grid.availability` names."""
+    """The capacity of each generator that `grid.availability` names."""
 
     def net_demand_mw(self) -> Array:
-        """The whole grid's load, less all that the weather offers."""
+        """Find the whole grid's load, less all that the weather offers."""
         offered_mw = 0 if self.available_mw is None else self.available_mw.sum(axis=-1)
         return (self.load_mw - self.farms_mw).sum(axis=-1) - offered_mw
 
     def hour(self, step: int | Array) -> "Conditions":
-        """One or several hours of many, which repeat."""
+        """Pick one or several hours out of many, which repeat."""
         load_mw, farms_mw, curtailable_mw = (_at(part, step) for part in self[:3])
         available_mw = None if self.available_mw is None else _at(self.available_mw, step)
         return Conditions(load_mw, farms_mw, curtailable_mw, available_mw)
@@ -57,7 +59,7 @@ class Conditions(NamedTuple):
 def households_of(
     residents: Residents, grid: GridFields, split: float, stream: Stream, cycles: Cycles
 ) -> Households:
-    """A population of identical homes after `split`, with each bus's totals kept."""
+    """Make a population of identical homes after `split`, with each bus's totals kept."""
     channels = grid.positions(residents.buses)
     agents_per_bus = residents.agents_per_bus(split)
 
@@ -100,7 +102,7 @@ class _Farms:
 
 
 class ExogenousInputs:
-    """The case's load, the farms, the households and the plants' availability."""
+    """What no price moves: the case's load, the farms, the homes and the plants' availability."""
 
     def __init__(
         self, grid: GridFields, households: Sequence[Households], stream: Stream, cycles: Cycles
@@ -118,14 +120,14 @@ class ExogenousInputs:
         self._latest: tuple[int, ShockCalendar, Conditions] | None = None
 
     def hour(self, step: int, shocks: ShockCalendar) -> Conditions:
-        """One hour as it occurs, with its noise and its shocks."""
+        """Give one hour as it occurs, with its noise and its shocks."""
         day, latest = step // DAY_HOURS, self._latest
         if latest is None or latest[:2] != (day, shocks):
             latest = self._latest = day, shocks, self._day(day, shocks)
         return latest[2].hour(step)
 
     def occurred(self, steps: range, shocks: ShockCalendar) -> Conditions:
-        """Many hours as they occur."""
+        """Give many hours as they occur, with their noise and their shocks."""
         first, last = steps[0] // DAY_HOURS, steps[-1] // DAY_HOURS
         days = [self._day(day, shocks) for day in range(first, last + 1)]
         hours = np.array(steps) - DAY_HOURS * first
@@ -135,18 +137,18 @@ class ExogenousInputs:
         return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(np.array(steps)))
 
     def foreseen(self, steps: Array | None) -> Conditions:
-        """These steps with neither noise nor shocks or, for None, the mean day."""
+        """Give these steps with neither noise nor shocks or, for None, the mean day."""
         farms_mw = self._wind.foreseen_mw(steps) + self._solar.foreseen_mw(steps)
         return self._conditions(
             steps, 1.0, farms_mw, [h.foreseen_mw(steps) for h in self.households]
         )
 
     def _day(self, day: int, shocks: ShockCalendar) -> Conditions:
-        """A day as it occurs. NumPy takes little longer for 24 hours than for one."""
+        """Give a day as it occurs. NumPy takes little longer for 24 hours than for one."""
         steps = DAY_HOURS * day + np.arange(DAY_HOURS)
         load, wind = shocks.factors["load"][steps], shocks.factors["wind"][steps]
         farms_mw = self._wind.occurred_mw(steps, wind[:, None]) + self._solar.occurred_mw(steps, 1)
-        homes_mw = [homes.metered_mw(steps, load) for homes in self.households]
+        homes_mw = [homes.metered_mw(steps) for homes in self.households]
         return self._conditions(steps, load[:, None], farms_mw, homes_mw)
 
     def _conditions(

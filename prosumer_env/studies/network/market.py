@@ -24,7 +24,7 @@ class CycleMarket:
     """The market of an equilibrium. Arrays are [hour, bus]."""
 
     def __init__(self, grid: GridFields | NodalMarket, conditions: Conditions) -> None:
-        """Markets of one grid may share its `fast_engine`, which a large grid builds slowly."""
+        """Take a grid or its `fast_engine`, which markets share since a large one builds slowly."""
         self._market = grid if isinstance(grid, NodalMarket) else fast_engine(grid)
         self.conditions, self._demand_mw = conditions, conditions.load_mw - conditions.farms_mw
 
@@ -50,12 +50,12 @@ class CycleMarket:
         return self.clearings(flexible_mw, elastic).lmp
 
     def system_cost(self, hours: Clearings) -> Array:
-        """Each hour's generation, with the subsidy that curtailment forgoes and the lost load."""
+        """Find each hour's cost of generation, of lost load, and of subsidy lost by curtailment."""
         lost = self._market.lost_load_price * (hours.shed_mw + hours.spilled_mw)
         return hours.cost + lost - self._market.curtailment_price * hours.curtailed_mw
 
     def saving(self, hours: Clearings) -> Array:
-        """By how much each hour costs less than with no flexible demand."""
+        """Find by how much each hour costs less than with no flexible demand."""
         return self.system_cost(self.idle) - self.system_cost(hours)
 
 

@@ -11,13 +11,13 @@ from prosumer_env.studies.network.fields import Shock
 
 
 class ShockCalendar:
-    """Drawn in advance. A day's draw does not depend on the length of the run."""
+    """The shocks of a whole run, drawn in advance. A day's draw does not depend on its length."""
 
     def __init__(self, shocks: Sequence[Shock], days: int, stream: Stream) -> None:
         self._shocks = shocks
         self.struck = np.zeros((len(shocks), days + 1), bool)
         self.factors = {key: np.ones((days + 2) * DAY_HOURS) for key in ("load", "wind")}
-        """By step."""
+        """The factor on the load, and the factor on the wind, in each step."""
         touched = np.zeros((days + 2, DAY_HOURS), bool)
         for index, shock in enumerate(shocks):
             draws = stream.child(index).at().random((days + 1, 2))
@@ -31,11 +31,8 @@ class ShockCalendar:
         self.hours = [hour % DAY_HOURS for shock in shocks for hour in shock.hours]
         """The hour of the day that each separate belief is about."""
 
-    def factor(self, target: str, step: int) -> float:
-        return float(self.factors[target][step])
-
     def announced(self, step: int) -> dict[int, int]:
-        """The coming hours of the day that are known to be shocked, and each one's belief."""
+        """Map each coming hour of the day that is known to be shocked to its separate belief."""
         known: dict[int, int] = {}
         first_belief = 0
         for shock, struck in zip(self._shocks, self.struck, strict=True):

@@ -33,14 +33,14 @@ from prosumer_env.studies.study import Agents
 OWN_AGENTS = "scenario"
 
 _CAUTION = 0.03
-"""For homes whose days differ. A mean day is then a poor forecast of their own net load."""
+"""The `Learning.caution` of homes whose days differ, for which a mean day is a poor forecast."""
 
 Kind: TypeAlias = str | Agent | type[Agent]
 """A built-in kind's name, or something that can `act`."""
 
 
 def resolve(agents: Agents) -> Kind | None:
-    """None stands for the scenario's own agents."""
+    """Turn what a user gave into a kind of agent, or into None for the scenario's own agents."""
     if agents is None or agents == OWN_AGENTS:
         return None
     if isinstance(agents, str | os.PathLike):
@@ -65,17 +65,15 @@ def policy_for(
     equilibrium: Callable[[], Equilibrium],
     first_day: int = 0,
 ) -> Policy:
-    """A new policy of a resolved kind, for a run that begins on the scenario's `first_day`.
+    """Make a new policy of a resolved kind, for a run that begins on the scenario's `first_day`.
 
     Only `value-iteration` asks for the equilibrium.
     """
     kind = owners.fields.own_agent if agents is None else agents
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
-    policy, monthly = (
-        _built_in(model, owners, kind, equilibrium, first_day),
-        owners.homes.tariff.monthly,
-    )
+    policy = _built_in(model, owners, kind, equilibrium, first_day)
+    monthly = owners.homes.tariff.monthly
     if not (monthly and monthly.has_peaks) or isinstance(
         policy, Following | SelfConsumption | Idle
     ):
@@ -91,11 +89,8 @@ def policy_for(
 def _built_in(
     model: Model, owners: Owners, kind: str, equilibrium: Callable[[], Equilibrium], first_day: int
 ) -> Policy:
-    homes, discount, points = (
-        owners.homes,
-        model.scenario.discount,
-        model.scenario.solver.charge_points,
-    )
+    homes, scenario = owners.homes, model.scenario
+    discount, points = scenario.discount, scenario.solver.charge_points
     match kind:
         case "belief":
             return Beliefs(_learning(model, owners, first_day), owners.count, owners.stream)
@@ -122,7 +117,7 @@ def _built_in(
 
 
 def _usual_homes(owners: Owners, first_day: int, hours: Array | None, day: int) -> list[Home]:
-    """As `homes_of`, on the usual day of the week before. For None, it keeps the homes' noise."""
+    """Give `homes_of` for the usual day of the week before. With no `hours`, it keeps the noise."""
     today = range(first_day + day, first_day + day + 1)
     return homes_of(replace(owners, homes=owners.homes.usual_on(today)), hours)
 

@@ -1,6 +1,8 @@
 """The day-ahead market: each midnight, the operator clears the coming day on its forecasts."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -8,15 +10,16 @@ from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.known import Forecast
 from prosumer_agents.battery.policies.ahead import Bidding, planned_hours
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array, Response, State
-from prosumer_env.equilibrium import Game, Player, find_equilibrium
-from prosumer_env.simulation import Simulation
+from prosumer_env.equilibrium import Game, find_equilibrium
+from prosumer_env.simulation import MarketRecord
 from prosumer_env.studies.prosumers.forecasts import Forecasts
+from prosumer_env.studies.prosumers.game import game_of, spread_over
 
 
 class DayAheadMarket:
-    """The `Operator` of one run. It clears a day when that day's prices are first asked for.
+    """The `Operator` of one run, which publishes each day's prices as that day opens.
 
         published = the LMPs of (forecasts as given + the draw that is expected + the bids)
 
@@ -24,8 +27,15 @@ class DayAheadMarket:
     and days before the run had no storage. The bids are the first day of the bidders' equilibrium
     on corrected forecasts, beside that same expected draw. This market is this project's.
 
+    A day with no bids follows from the forecasts and from the days before it. So its prices are
+    worked out only if somebody asks for them, and no checkpoint holds them.
+
     Parameters
     ----------
+    record
+        The run's prices and demand so far.
+    channels
+        Each population's buses, or None for a population that bids.
     first_day
         The scenario's day on which the run begins.
     live
@@ -35,92 +45,101 @@ class DayAheadMarket:
     def __init__(
         self,
         forecasts: Forecasts,
-        run: Simulation[Batteries],
+        record: MarketRecord,
+        channels: Sequence[Array | None],
         first_day: int = 0,
         live: bool = True,
     ) -> None:
-        self._forecasts, self._run, self._first_day, self._live = forecasts, run, first_day, live
-        self.cleared, self.unconverged = np.zeros((2, run.calendar.days), bool)
-        """For each day, whether its prices are out, and whether its bids fell short."""
-        self._bidders = [
-            (each, policy)
-            for each in run.populations
-            if isinstance(policy := each.policy.acting, Bidding)
-        ]
+        self._forecasts, self._record, self._channels = forecasts, record, channels
+        self._first_day, self._live = first_day, live
+        self.has_bids = any(buses is None for buses in channels)
+        self.cleared, self.unconverged = np.zeros((2, len(record.prices) // DAY_HOURS), bool)
+        """For each day, whether its prices are out, and whether its bids failed to converge."""
 
-    @property
-    def has_bids(self) -> bool:
-        return bool(self._bidders)
+    def open_day(self, day: int, populations: Sequence[Batteries]) -> None:
+        """Take the day's bids, clear them, give each bidder its plans, and publish the prices."""
+        bidders = [
+            (each, policy)
+            for each in populations
+            if isinstance(policy := each.policy.acting, Bidding)
+            and DAY_HOURS * day >= each.policy.idle_until
+        ]
+        if bidders and not self.cleared[day]:
+            self._publish(day, self._clear_bids(day, bidders))
 
     def published(self, day: int) -> Array:
+        """Give the prices that were published for a day, as [hour, bus]."""
         day = min(day, len(self.cleared) - 1)  # An episode's last observation is past its end.
         if not self.cleared[day]:
-            flexible_mw = self._expected_mw(day)
-            if self._bidders:
-                flexible_mw += self._bids_mw(day, flexible_mw)
-            market = self._forecasts.market(self._first_day + day)
-            self._prices[day], self.cleared[day] = market.prices(flexible_mw * self._live), True
+            assert not (self.has_bids and self._live), "The day's bids must be taken first."
+            self._publish(day, 0.0)
         return self._prices[day].copy()
 
     def all_published(self) -> Array:
-        """As [step, bus], once the run has finished."""
+        """Give every day's published prices, as [step, bus], once the run has finished."""
         return np.concatenate([self.published(day) for day in range(len(self.cleared))])
 
     def forecast(self, day: int) -> Forecast:
+        """Give the forecast on which a day's prices were cleared."""
         return self._forecasts.summary(self._first_day + day)
 
+    def lmp(self, step: int) -> Array:
+        """Give the prices at which an earlier step cleared, by bus."""
+        return self._record.prices[step]
+
     def net_demand_mw(self, step: int) -> float:
+        """Give the net demand that occurred in an earlier step."""
         return self._forecasts.occurred_mw(DAY_HOURS * self._first_day + step)
 
     def state(self) -> State:
-        """Without bids, every day follows from the run's record."""
-        if not self._bidders:
+        """Give the arrays that a checkpoint needs, of which there are none without bids."""
+        if not self.has_bids:
             return {}
         return {"prices": self._prices, "cleared": self.cleared, "unconverged": self.unconverged}
 
     @cached_property
     def _prices(self) -> Array:
-        return self._run.calendar.by_day(np.zeros_like(self._run.prices))
+        return ONE_DAY.by_day(np.zeros_like(self._record.prices))
+
+    def _publish(self, day: int, bids_mw: Array | float) -> None:
+        market = self._forecasts.market(self._first_day + day)
+        self._prices[day] = market.prices(self._expected_mw(day) + bids_mw * self._live)
+        self.cleared[day] = True
 
     def _expected_mw(self, day: int) -> Array:
-        run, expected_mw = self._run, np.zeros((DAY_HOURS, self._run.channels))
+        """Find what the batteries that do not bid are expected to draw, as [hour, bus]."""
+        expected_mw = np.zeros((DAY_HOURS, self._record.prices.shape[1]))
         fields = self._forecasts.scenario.day_ahead
-        count = fields.expects_days if fields else 0
-        for each, demand_mw in zip(run.populations, run.demand_mw, strict=True):
-            if count and not isinstance(each.policy.acting, Bidding):
-                days_mw = run.calendar.by_day(demand_mw)[max(day - count, 0) : day]
-                expected_mw[:, each.channels] += days_mw.sum(axis=0) / count
+        count = fields.expects_days if fields and self._live else 0
+        for buses, demand_mw in zip(self._channels, self._record.demand_mw, strict=True):
+            if count and buses is not None:
+                days_mw = ONE_DAY.by_day(demand_mw)[max(day - count, 0) : day]
+                expected_mw[:, buses] += days_mw.sum(axis=0) / count
         return expected_mw
 
-    def _bids_mw(self, day: int, expected_mw: Array) -> Array:
+    def _clear_bids(self, day: int, bidders: Sequence[tuple[Batteries, Bidding]]) -> Array:
         """Give each bidder its plans, and return what they will draw today, as [hour, bus]."""
-        views = [each.view(DAY_HOURS * day) for each, _ in self._bidders]
+        knowns = [each.known(DAY_HOURS * day) for each, _ in bidders]
         players = [
-            Player(fleet, [int(each.channels[group * len(each.channels) // policy.groups])])
-            for (each, policy), view in zip(self._bidders, views, strict=True)
-            for group, fleet in enumerate(policy.fleets(view, each.stands_for))
+            player
+            for (each, policy), known in zip(bidders, knowns, strict=True)
+            for player in spread_over(policy.fleets(known, each.weight), each.channels)
         ]
-        hours, solver = planned_hours(views[0]), self._forecasts.scenario.solver
         market = self._forecasts.corrected_market(
-            self._first_day + day, hours, expected_mw * self._live
+            self._first_day + day, planned_hours(knowns[0]), self._expected_mw(day)
         )
-        game = Game(
-            market.prices, players, market.base_prices, 1.0, solver.tolerance, solver.max_iterations
-        )
-        responses = (
-            self._equilibrium(day, game)
-            if self._live
-            else game.best_responses(game.base_prices, range(len(players)))
-        )
-        plans = [each for each in responses if isinstance(each, CycleResponse)]
-        bids_mw, first = np.zeros_like(expected_mw), 0
+        game = game_of(market, players, self._forecasts.scenario.solver)
+        plans = cast(list[CycleResponse], self._plans(day, game))
+        bids_mw, first = np.zeros((DAY_HOURS, game.base_prices.shape[1])), 0
         for player, plan in zip(players, plans, strict=True):
             bids_mw[:, player.channels[0]] += (plan.demand_mw[:, 0] - plan.wasted())[:DAY_HOURS]
-        for _, policy in self._bidders:
+        for _, policy in bidders:
             policy.awarded = plans[first : (first := first + policy.groups)]
         return bids_mw
 
-    def _equilibrium(self, day: int, game: Game) -> list[Response]:
+    def _plans(self, day: int, game: Game) -> list[Response]:
+        if not self._live:
+            return game.best_responses(game.base_prices, range(len(game.players)))
         # Yesterday's bids save no rounds as a start, and would linger wherever today's plans tie.
         found = find_equilibrium(game)
         self.unconverged[day] = not found.converged

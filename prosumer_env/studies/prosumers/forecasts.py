@@ -13,39 +13,44 @@ from prosumer_agents.homes.households import Households
 from prosumer_env.scenarios.alignment import Reading
 from prosumer_env.scenarios.forecasts import as_forecast, corrected, usual_on
 from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs
-from prosumer_env.studies.network.market import CycleMarket, fast_engine
+from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
 from prosumer_grids import NodalMarket
 
 
 class Forecasts:
-    """Days count from the scenario's first. `occurred` gives an hour's real conditions."""
+    """The operator's forecasts, and the markets that clear on them.
+
+    Days count from the scenario's first. `occurred` gives an hour's real conditions.
+    """
 
     def __init__(
         self,
         scenario: ProsumerScenario,
+        engine: NodalMarket,
         households: Sequence[Households],
         occurred: Callable[[int], Conditions],
     ) -> None:
         self.scenario, self._households, self._occurred = scenario, households, occurred
-        self._summaries: dict[int, Forecast] = {}
+        self._engine, self._summaries = engine, dict[int, Forecast]()
 
     def usual_prices(self, day: int = 0) -> Array:
-        """The prices without storage of the week before `day`, taken as one mean day."""
+        """Find the prices without storage of the week before `day`, taken as one mean day."""
         days = range(day, day + 1)
         usual = self._exogenous(partial(usual_on, days), days)
         return self._market(usual.foreseen(None)).base_prices
 
     def market(self, day: int) -> CycleMarket:
-        """The day's market on the forecasts as they are given."""
+        """Make the day's market on the forecasts as they are given."""
         return self._market(self._given.foreseen(self._steps(day)))
 
     def corrected_market(self, day: int, hours: Array, expected_mw: Array) -> CycleMarket:
-        """The market of these hours of the day on corrected forecasts, with a draw added."""
+        """Make the market of these hours of the day on corrected forecasts, with a draw added."""
         conditions = self._corrected.foreseen(self._steps(day)[hours])
         return self._market(conditions._replace(load_mw=conditions.load_mw + expected_mw[hours]))
 
     def summary(self, day: int) -> Forecast:
+        """Give what agents are told of a day's forecast."""
         if day not in self._summaries:
             conditions = self._given.foreseen(self._steps(day))
             load_mw = float(np.abs(conditions.load_mw.sum(axis=1)).mean())
@@ -54,7 +59,7 @@ class Forecasts:
         return self._summaries[day]
 
     def occurred_mw(self, step: int) -> float:
-        """The net demand that a `Forecast` was about."""
+        """Give the net demand that occurred in a step, which a `Forecast` was about."""
         return float(self._occurred(step).net_demand_mw())
 
     @cached_property
@@ -70,10 +75,6 @@ class Forecasts:
         pairs = zip(self.scenario.population, self._households, strict=True)
         each_kw = (g.battery.power_kw * g.agents * len(h.channels) for g, h in pairs if g.battery)
         return sum(each_kw) / 1000
-
-    @cached_property
-    def _engine(self) -> NodalMarket:
-        return fast_engine(self.scenario.grid)
 
     def _market(self, conditions: Conditions) -> CycleMarket:
         return CycleMarket(self._engine, conditions)

@@ -9,6 +9,7 @@ from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.base import BatteryFleet
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
+from prosumer_agents.battery.planning.cycle import REPEATS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
@@ -21,13 +22,16 @@ from prosumer_env.studies.prosumers.model import Model, Owners
 _SOFTNESS_AT_CEILINGS = 0.02
 
 
-def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1.0) -> list[Home]:
-    """Each group's `Home`, with its net load over `steps` or, for None, over the mean day."""
+def homes_of(owners: Owners, steps: Array | None, net_kw: Array | None = None) -> list[Home]:
+    """Describe each group's home to the planners, over these steps or, for None, the mean day.
+
+    The net load is the one that is foreseen, unless `net_kw` gives another as [hour, group].
+    """
     homes, capacity_kwh = owners.homes, owners.battery.capacity_kwh
     tariff = homes.tariff.on_mean_day() if steps is None else homes.tariff
     if not homes.feels_own_load:
         return [Home(tariff)] * owners.groups
-    net = homes.foreseen_kw(steps, load_factor) / capacity_kwh
+    net = (homes.foreseen_kw(steps) if net_kw is None else net_kw) / capacity_kwh
     by_group = np.ascontiguousarray(net.reshape(len(net), owners.groups, -1).swapaxes(0, 1))
     floor = floor_of(homes.export_limit_kw, capacity_kwh)
     return [
@@ -35,22 +39,46 @@ def homes_of(owners: Owners, steps: Array | None, load_factor: Array | float = 1
     ]
 
 
+def billed_by_month(homes: Sequence[Home]) -> Sequence[Home]:
+    """Have the planners heed these homes' monthly tariff, which must span the hours planned.
+
+    Homes with the same load become one object, and so share the search for their months.
+    """
+    if not (tariff := homes[0].tariff).feels_month:
+        return homes
+    alike: dict[bytes, Home] = {}
+    return [
+        alike.setdefault(np.asarray(home.net).tobytes(), replace(home, terms=tariff.terms))
+        for home in homes
+    ]
+
+
 def players_of(
-    owners: Owners, homes: Sequence[Home], discount: float, points: int | None = None
+    owners: Owners,
+    homes: Sequence[Home],
+    discount: float,
+    points: int | None = None,
+    first_charge: float = REPEATS,
 ) -> list[Player]:
-    """A fleet for each group. With `points`, its density may spread over that many charges."""
-    count, buses = owners.count / len(homes), owners.homes.channels
+    """Make a fleet of each group. With `points`, its density spreads over that many charges."""
+    count = owners.weight * owners.count / len(homes)
     fleets: dict[int, BatteryFleet] = {  # Groups that share a `Home` share any plan that it keeps.
-        id(home): CycleFleet(owners.battery, count, discount, home)
+        id(home): CycleFleet(owners.battery, count, discount, home, first_charge)
         if points is None
         else PeriodicFleet(owners.battery, count, discount, home, points=points)
         for home in homes
     }
-    places = buses[np.arange(len(homes)) * len(buses) // len(homes)].tolist()
-    return [Player(fleets[id(home)], [bus]) for home, bus in zip(homes, places, strict=True)]
+    return spread_over([fleets[id(home)] for home in homes], owners.homes.channels)
+
+
+def spread_over(fleets: Sequence[BatteryFleet], buses: Array) -> list[Player]:
+    """Place fleets at these buses in order, equally many at each."""
+    places = buses.repeat(len(fleets) // len(buses)).tolist()
+    return [Player(fleet, [bus]) for fleet, bus in zip(fleets, places, strict=True)]
 
 
 def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> Game:
+    """Set up the game of these players in a market. Every prosumers' game is made here."""
     settings = solver.tolerance, solver.max_iterations
     game = Game(market.prices, players, market.base_prices, 1.0, *settings)
     homes = [each.fleet.home for each in players if isinstance(each.fleet, BatteryFleet)]
@@ -60,7 +88,7 @@ def game_of(market: CycleMarket, players: Sequence[Player], solver: Solver) -> G
 
 
 def day_methods(model: Model) -> list[int | None]:
-    """The ways to solve the mean day, best first: along one path, or on so many points of charge.
+    """List the ways to solve the mean day, best first: None for one path, or points of charge.
 
     Noise that the meters feel spreads a fleet, so no path will do. Points below the default ask for
     that grid, unless its plans would tie, as they do without fade or under a tariff.
@@ -75,7 +103,7 @@ def day_methods(model: Model) -> list[int | None]:
 
 
 def scenario_game(model: Model, points: int | None) -> Game:
-    """The scenario's own. For `points`, see `players_of`."""
+    """Set up the game whose equilibrium is the scenario's. For `points`, see `players_of`."""
     scenario, steps = model.scenario, model.cycle_steps
     for group, homes in zip(scenario.population, model.households, strict=True):
         if steps is None and homes.tariff.feels_month:
@@ -86,31 +114,21 @@ def scenario_game(model: Model, points: int | None) -> Game:
     players = [
         player
         for owners in model.owners
-        for player in players_of(owners, _billed_homes(owners, steps), scenario.discount, points)
+        for player in players_of(
+            owners, billed_by_month(homes_of(owners, steps)), scenario.discount, points
+        )
     ]
     return game_of(model.cycle, players, scenario.solver)
 
 
-def _billed_homes(owners: Owners, steps: Array | None) -> list[Home]:
-    tariff, homes = owners.homes.tariff, homes_of(owners, steps)
-    if not tariff.feels_month:
-        return homes
-    alike: dict[bytes, Home] = {}
-    nets = (np.asarray(home.net).tobytes() for home in homes)
-    return [
-        alike.setdefault(net, replace(home, terms=tariff.terms))
-        for net, home in zip(nets, homes, strict=True)
-    ]
-
-
 def by_owners(model: Model, equilibrium: Equilibrium) -> list[list[tuple[Player, Mixture]]]:
-    """Each population's groups, with the plans that they follow."""
+    """List each population's groups, with the plans that they follow."""
     pairs = iter(zip(equilibrium.game.players, equilibrium.mixtures, strict=True))
     return [[next(pairs) for _ in range(owners.groups)] for owners in model.owners]
 
 
 def wasted_mw(market: CycleMarket, equilibrium: Equilibrium) -> tuple[Array, Array]:
-    """What fleets draw beyond their steps' needs, as [hour, bus]: in all, and where that pays.
+    """Find what fleets draw beyond their steps' needs, as [hour, bus]: in all, and where it pays.
 
     At a price of zero a fleet may waste what would be curtailed anyway. That changes nothing.
     """

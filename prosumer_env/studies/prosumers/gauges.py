@@ -20,7 +20,10 @@ def gauges_of(
     populations: list[Batteries],
     with_one_home: bool,
 ) -> dict[str, Gauge]:
-    """Checkpoints hold these by name, so a released scenario must never gain or lose one."""
+    """List what a run records besides its prices and its demand.
+
+    Checkpoints hold these by name, so a released scenario must never gain or lose one.
+    """
     hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
     buses, lines = len(grid.network.buses), len(grid.network.lines)
     fleets = sum(len(each.channels) for each in populations)
@@ -66,5 +69,6 @@ def _histograms(populations: list[Batteries]) -> Array:
 
 
 def _first_homes(populations: list[Batteries]) -> Array:
-    """The draw and the charge of each population's first battery."""
-    return np.reshape([(each.draws[0], each.charge[0]) for each in populations], (-1, 2))
+    """Read the draw and the charge of each population's first battery, in shares of capacity."""
+    firsts = [(b.bank.draw_kw[0] / b.battery.capacity_kwh, b.bank.charge[0]) for b in populations]
+    return np.reshape(firsts, (-1, 2))

@@ -1,27 +1,26 @@
-"""A prosumer scenario as objects: its homes, its markets and its runs."""
+"""A prosumer scenario as objects: its homes, its batteries and its markets."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.homes.households import Households, NoisyProfile
+from prosumer_agents.homes.meter import WHOLESALE
+from prosumer_agents.homes.table import HomeTable
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.forecasts import week_before
-from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs, households_of
-from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
+from prosumer_env.studies.network.market import CycleMarket, fast_engine
 from prosumer_env.studies.network.shocks import ShockCalendar
-from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.fields import PopulationFields, ProsumerScenario
 from prosumer_env.studies.prosumers.forecasts import Forecasts
-from prosumer_env.studies.prosumers.gauges import gauges_of
+from prosumer_grids import NodalMarket
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,32 @@ class Owners:
     homes: Households
     battery: Battery
     stream: Stream
+    weight: float = 1.0
+    """How many such homes and batteries each agent stands for in the market."""
 
     @property
     def count(self) -> int:
-        return self.homes.agents_per_bus * len(self.homes.channels)
+        return self.homes.count
+
+    @property
+    def table(self) -> HomeTable:
+        """A row for each of its homes at each of its buses."""
+        return HomeTable.of(self.homes, self.battery.record(), self.weight)
+
+    def as_planned(self) -> Self:
+        """Give these owners as a central planner sees them: at wholesale prices, with no wear.
+
+        The meters' limits stay, since they are facts of the wires and not of the bill.
+        """
+        homes, battery = (
+            replace(self.homes, tariff=WHOLESALE),
+            replace(self.battery, wear_per_kwh=0),
+        )
+        return replace(self, homes=homes, battery=battery)
+
+    def first_charges(self) -> Array:
+        """Draw each battery's charge at the start of a run."""
+        return self.stream.child("charge").at().random(self.count)
 
     @property
     def groups(self) -> int:
@@ -50,8 +71,10 @@ class Model:
         self.scenario, self.grid, self.calendar = scenario, scenario.grid.network, scenario.calendar
         # Weather and load have streams apart from the agents', so all kinds meet the same days.
         weather, agents = Stream(seed).child("weather"), Stream(seed).child("agents")
+        self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
+        factors = self.shocks.factors["load"]
         self.households = [
-            _households(scenario, group, weather.child(index))
+            replace(_households(scenario, group, weather.child(index)), load_factors=factors)
             for index, group in enumerate(scenario.population)
         ]
         self.owners = [
@@ -63,11 +86,15 @@ class Model:
             for battery in [group.battery.scaled(group.agents / homes.agents_per_bus)]
         ]
         self.exogenous = ExogenousInputs(scenario.grid, self.households, weather, scenario.aligned)
-        self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
+
+    @cached_property
+    def engine(self) -> NodalMarket:
+        """The solver that every market of many hours shares."""
+        return fast_engine(self.scenario.grid)
 
     @cached_property
     def forecasts(self) -> Forecasts:
-        return Forecasts(self.scenario, self.households, self.occurred)
+        return Forecasts(self.scenario, self.engine, self.households, self.occurred)
 
     @cached_property
     def first_prices(self) -> Array:
@@ -82,11 +109,17 @@ class Model:
         return dated or self.scenario.aligned.days_differ
 
     def occurred(self, step: int) -> Conditions:
+        """Give one hour's load and weather as they occur, with their noise and their shocks."""
         return self.exogenous.hour(step, self.shocks)
 
     @cached_property
     def mean_day(self) -> CycleMarket:
-        return CycleMarket(self.scenario.grid, self.exogenous.foreseen(None))
+        """The market of the run's mean day."""
+        return self.foreseen(None)
+
+    def foreseen(self, steps: Array | None) -> CycleMarket:
+        """Make the market of these steps with neither noise nor shocks, or the mean day's."""
+        return CycleMarket(self.engine, self.exogenous.foreseen(steps))
 
     @cached_property
     def cycle_steps(self) -> Array | None:
@@ -96,9 +129,7 @@ class Model:
     @cached_property
     def cycle(self) -> CycleMarket:
         """The market of the equilibrium."""
-        if self.cycle_steps is None:
-            return self.mean_day
-        return CycleMarket(self.scenario.grid, self.exogenous.foreseen(self.cycle_steps))
+        return self.mean_day if self.cycle_steps is None else self.foreseen(self.cycle_steps)
 
     @property
     def fleet_buses(self) -> Array:
@@ -122,62 +153,9 @@ class Model:
         """Whether noise in their load sets like batteries apart."""
         return any(each.homes.is_noisy and each.homes.feels_own_load for each in self.owners)
 
-    def net_load_kw(self, homes: Households) -> Callable[[int], Array]:
-        return partial(_net_load_kw, homes, self.shocks)
-
-    def batteries(self, owners: Owners, policy: Policy, past_prices: Array) -> Batteries:
-        """A population at the start of a run, given the day before's prices at every bus."""
-        return Batteries(
-            owners.battery,
-            owners.homes.channels,
-            owners.stream.child("charge").at().random(owners.count),
-            policy,
-            past_prices[:, owners.homes.channels],
-            self.net_load_kw(owners.homes),
-            owners.stream.child("own"),
-            calendar=self.calendar,
-            tariff=owners.homes.tariff,
-            export_limit_kw=owners.homes.export_limit_kw,
-            import_limit_kw=owners.homes.import_limit_kw,
-        )
-
-    def simulation(
-        self, policy_for: Callable[[Owners], Policy], *, recorded: bool = True
-    ) -> Simulation[Batteries]:
-        """A run in the live market. One that is not `recorded` keeps only prices and demand."""
-        before, grid = self.first_prices, self.scenario.grid
-        populations = [self.batteries(each, policy_for(each), before) for each in self.owners]
-        market = HourlyMarket(grid, self.occurred)
-        gauges = (
-            gauges_of(grid, self.calendar, market, populations, self.has_retail) if recorded else {}
-        )
-        resumable = all(population.policy.resumable for population in populations)
-        buses = len(self.grid.buses)
-        run = Simulation(market, populations, self.calendar, buses, gauges, resumable)
-        self.inform(run)
-        return run
-
-    def day_ahead_of(self, run: Simulation[Batteries]) -> DayAheadMarket:
-        """The market that `inform` gave a run. One with no batteries has none until it is asked."""
-        given = run.populations[0].known.operator if run.populations else None
-        return given if isinstance(given, DayAheadMarket) else DayAheadMarket(self.forecasts, run)
-
-    def paid_prices(self, run: Simulation[Batteries], homes: Households) -> tuple[Array, Array]:
-        """What a finished run's imports cost and its exports earned, each as [step, bus]."""
-        tariff, buses = homes.tariff, homes.channels
-        ahead = self.day_ahead_of(run).all_published()[:, buses] if tariff.pays_published else None
-        return tariff.billed_prices(np.arange(len(run.prices)), run.prices[:, buses], ahead)
-
-    def inform(self, run: Simulation[Batteries], first_day: int = 0, *, live: bool = True) -> None:
-        """Give a run's agents its record and a `DayAheadMarket`, whose arguments these are."""
-        operator = DayAheadMarket(self.forecasts, run, first_day, live)
-        for population in run.populations:
-            population.look_back_on(run.prices)
-            population.known.operator = operator
-
 
 def _households(scenario: ProsumerScenario, group: PopulationFields, stream: Stream) -> Households:
-    """After `split`, an agent stands for `size` real ones, in its limit and its charges too."""
+    """Make a population's homes. After `split`, its limits and charges are scaled like its load."""
     homes, before = (
         _powers(scenario, group, stream, aligned)
         for aligned in (scenario.aligned, scenario.aligned.read_as(week_before))
@@ -200,7 +178,3 @@ def _powers(
     load = NoisyProfile(size * load_kw, group.homes.noise, homes.load.stream)
     solar = NoisyProfile(size * solar_kw, group.homes.noise, homes.solar.stream)
     return replace(homes, load=load, solar=solar)
-
-
-def _net_load_kw(homes: Households, shocks: ShockCalendar, step: int) -> Array:
-    return homes.net_load_kw(step, shocks.factor("load", step))

@@ -6,13 +6,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from prosumer_agents.battery.population import Batteries
 from prosumer_agents.battery.precompile import precompiling
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Equilibrium, Game
 from prosumer_env.findings import Facts, Findings, Variable, Variables
-from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.variables import grid_axes
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
 from prosumer_env.studies.prosumers.fields import (
@@ -26,11 +24,12 @@ from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
 from prosumer_env.studies.prosumers.findings.months import describe_approximation, month_axes
 from prosumer_env.studies.prosumers.findings.run import describe_run
-from prosumer_env.studies.prosumers.findings.saving import BestCycle
 from prosumer_env.studies.prosumers.game import day_methods, scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
+from prosumer_env.studies.prosumers.scoring import Scorer, played_in, saving_share
+from prosumer_env.studies.prosumers.window import ProsumerRun, Window
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 
@@ -59,10 +58,11 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     @cached_property
     def equilibrium(self) -> Equilibrium:
-        """A day can afford a second method, in which the fleets spread over a grid of charge.
+        """The scenario's equilibrium, solved on first use.
 
-        It serves where wasting energy pays, so that batteries take turns at it, and where the
-        first method did not converge.
+        A day can afford a second method, in which the fleets spread over a grid of charge. It
+        serves where wasting energy pays, so that batteries take turns at it, and where the first
+        method did not converge.
         """
         found, model = self.solved(self.game(), "equilibrium"), self.model
         if len(self._methods) == 1:
@@ -82,8 +82,9 @@ class ProsumerStudy(Study[ProsumerScenario]):
         return self.equilibrium.require_converged()
 
     @cached_property
-    def best_cycle(self) -> BestCycle:
-        return BestCycle(self.model, partial(self.solved, task="best saving"))
+    def scorer(self) -> Scorer:
+        """The scorer of the scenario's own run, which all kinds of agent share."""
+        return Scorer(Window.of_run(self.model), partial(self.solved, task="best saving"))
 
     def axes(self) -> Variables:
         model, days = self.model, np.arange(self.calendar.days)
@@ -114,7 +115,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         return describe_equilibrium(self.model, self.equilibrium)
 
     def describe_benchmark(self) -> Findings:
-        best = self.best_cycle.saving
+        best = self.scorer.best_saving
         return Findings(
             {"best_daily_saving": None if best is None else self.calendar.daily(best)},
             {
@@ -153,14 +154,16 @@ class ProsumerStudy(Study[ProsumerScenario]):
             self.simulation(agents), partial(describe_run, self.model, published), self.score
         )
 
-    def simulation(self, agents: Agents) -> Simulation[Batteries]:
-        kind, model = resolve(agents), self.model
-        return model.simulation(lambda o: policy_for(model, o, kind, self.converged_equilibrium))
+    def simulation(self, agents: Agents) -> ProsumerRun:
+        """Set up the scenario's own run with this kind of agent."""
+        kind, equilibrium = resolve(agents), self.converged_equilibrium
+        return self.scorer.window.simulation(lambda o: policy_for(self.model, o, kind, equilibrium))
 
-    def score(self, run: Simulation[Batteries]) -> Findings:
-        calendar, best = self.calendar, self.best_cycle
-        saving, (gap, daily_gaps) = best.saving_of(run), self._price_gaps(run)
-        profits = scores.profits(run.populations, run.prices[calendar.scored.start :])
+    def score(self, run: ProsumerRun) -> Findings:
+        """Score a finished run against the best saving, hindsight and the equilibrium."""
+        calendar, played = self.calendar, played_in(run)
+        saving, (gap, daily_gaps) = self.scorer.saving(played), self._price_gaps(run)
+        profits = self.scorer.profits(played)
         reached = (
             self.model.cycle_steps is None
             and gap is not None
@@ -168,9 +171,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
             and (profits.share or 0) >= scores.EARNING
         )
         policies = [batteries.policy for batteries in run.populations]
-        most = best.saving.sum() if best.saving is not None and best.is_worthwhile else None
         summary: Facts = {
-            "saving_share": None if most is None else float(saving.sum() / most),
+            "saving_share": saving_share([self.scorer], saving.sum()),
             "daily_saving": calendar.daily(saving),
             "knows_future": any(policy.knows_future for policy in policies),
             "scored_while_learning": calendar.first_scored_day < scores.LEARNING_DAYS
@@ -187,8 +189,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
         }
         return Findings(summary, variables)
 
-    def _price_gaps(self, run: Simulation[Batteries]) -> tuple[float | None, Array]:
-        """Over the scored days, and for each day. Days with a shock are left out."""
+    def _price_gaps(self, run: ProsumerRun) -> tuple[float | None, Array]:
+        """Find the price gap over the scored days, and for each day. Shocked days are left out."""
         calendar, market, calm = self.calendar, self.model.cycle, ~self.model.shocks.struck_days
         counted = calm & (np.arange(calendar.days) >= calendar.first_scored_day)
         days_mw = calendar.by_day(run.total_demand_mw())
@@ -206,7 +208,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         return gap if counted.any() else None, np.where(calm, np.array(daily, float), np.nan)
 
     def _by_day(self, scored_hours: Array | None) -> Array:
-        """Sums for the scored days, and NaN for the others."""
+        """Add up the scored hours by day, and give NaN for the other days."""
         days = np.full(self.calendar.days, np.nan)
         if scored_hours is not None:
             days[self.calendar.first_scored_day :] = self.calendar.by_day(scored_hours).sum(axis=1)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from prosumer_agents.battery.fleets.one_day import DayPolicy, OneDayFleet
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
 from prosumer_agents.kernels import density_of
@@ -28,12 +28,8 @@ class Forecaster:
         days: int,
         stream: Stream,
     ) -> None:
-        self._game, self._curve, self._demand_mw, self._fixed_end = (
-            day_game,
-            curve,
-            demand_mw,
-            fixed_end,
-        )
+        self._game, self._curve = day_game, curve
+        self._demand_mw, self._fixed_end = demand_mw, fixed_end
         # One path serves every forecast, so that each is a revision of the one before.
         draws = stream.at().standard_normal((days + 1) * len(demand_mw))
         self._error_mw = error_mw * np.sqrt(day_game.step_hours) * draws.cumsum()
@@ -43,7 +39,7 @@ class Forecaster:
         self._step, self._policies = -1, list[Policy]()
 
     def policy(self, step: int, fleet: int) -> Policy:
-        """A fleet's answer to the forecast made at this step, whose clock starts from it."""
+        """Give a fleet's answer to the forecast made at this step, whose clock starts from it."""
         if step != self._step:
             self._step, self._policies = step, self._replan(step)
         return self._policies[fleet]
@@ -73,7 +69,7 @@ class Forecaster:
         ]
 
     def _from_now(self, fleet: object, batteries: Batteries) -> OneDayFleet:
-        """A rolling day ends where the fleet stands on average, so it is never drained."""
+        """Restart a fleet from its present charges. A rolling day ends at their mean."""
         assert isinstance(fleet, OneDayFleet)
         charge = batteries.charge
         density = density_of(charge, np.full(len(charge), 1 / len(charge)), len(fleet.start))
@@ -89,8 +85,8 @@ class Replanning(Policy):
     forecaster: Forecaster
     fleet: int
 
-    def steps(self, view: View) -> Array:
-        return self.forecaster.policy(view.step, self.fleet).steps(replace(view, step=0))
+    def steps(self, known: Known) -> Array:
+        return self.forecaster.policy(known.step, self.fleet).steps(replace(known, step=0))
 
     def state(self) -> State:
         return {"last_prices": self.forecaster.last_prices}

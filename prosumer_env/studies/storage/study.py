@@ -9,6 +9,7 @@ from prosumer_agents.battery.fleets.one_day import DayPolicy, OneDayFleet
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.households import Households
 from prosumer_env.equilibrium import Elastic, Game, Player
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Simulation
@@ -125,13 +126,13 @@ class StorageStudy(Study[StorageScenario]):
 
         populations = [
             Batteries(
+                Households.without_load(len(starts[index])),
                 fleet.battery,
-                np.zeros(1, int),
                 starts[index],
                 policy(index),
                 game.base_prices,
-                stands_for=_NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
-                calendar=self.calendar,
+                self.calendar,
+                _NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
             )
             for index, fleet in enumerate(self.fleets)
         ]
@@ -151,7 +152,8 @@ class StorageStudy(Study[StorageScenario]):
         for batteries in run.populations:
             stored_mwh = (batteries.charge - batteries.first_charge).mean() * batteries.capacity_mwh
             profits.append(
-                float(batteries.earnings.mean() + stored_mwh * prices.mean()) / self.calendar.days
+                float(batteries.accounts.earnings.mean() + stored_mwh * prices.mean())
+                / self.calendar.days
             )
         pairs = zip(self.scenario.fleet, run.populations, strict=True)
         misses = [np.abs(each.charge - each.first_charge).max() for f, each in pairs if f.cyclic]

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from homes import homes_with
 from prosumer_agents import DeviceError
 from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.physics import Battery, best_step, draw
@@ -36,8 +37,8 @@ def policy_of(kind, battery, prices):
 @given(batteries, price_days)
 def test_charge_stays_in_bounds_and_losses_apply_once(kind, battery, day):
     prices, rng = np.array(day)[:, None], np.random.default_rng(0)
-    policy, net_load = policy_of(kind, battery, prices), lambda step: rng.normal(0, 9, 8)
-    fleet = Batteries(battery, np.zeros(1, int), np.linspace(0, 1, 8), policy, prices, net_load)
+    policy, homes = policy_of(kind, battery, prices), homes_with(rng.normal(0, 9, (24, 8)))
+    fleet = Batteries(homes, battery, np.linspace(0, 1, 8), policy, prices)
     eta = battery.efficiency
     for hour in range(24):
         before = fleet.charge.copy()
@@ -49,7 +50,7 @@ def test_charge_stays_in_bounds_and_losses_apply_once(kind, battery, day):
         # The whole draw follows from the net step, so nothing charged and discharged at once.
         charging = step / (eta - battery.charge_fade * step)
         expected = np.where(step > 0, charging, step * (eta + battery.discharge_fade * step))
-        assert fleet.draws == pytest.approx(expected, abs=1e-12)
+        assert fleet.bank.draw_kw / 10 == pytest.approx(expected, abs=1e-12)
         assert demand_mw[0] == pytest.approx(expected.sum() / 100, abs=1e-12)
 
 
@@ -73,15 +74,10 @@ def test_the_quadratic_law_loses_its_share_at_full_power():
 def test_self_consumption_cancels_the_net_load_that_it_can():
     battery, net_kw = Battery(10, 5, 0.9, 0.1, 0.2), np.array([-2.0, 0.0, 3.0, 40.0])
     fleet = Batteries(
-        battery,
-        np.zeros(1, int),
-        np.full(4, 0.5),
-        SelfConsumption(),
-        np.ones((24, 1)),
-        lambda _: net_kw,
+        homes_with(net_kw), battery, np.full(4, 0.5), SelfConsumption(), np.ones((24, 1))
     )
     fleet.act(0)
-    assert 10 * fleet.draws[:3] == pytest.approx(-net_kw[:3])
+    assert fleet.bank.draw_kw[:3] == pytest.approx(-net_kw[:3])
     assert fleet.charge[3] == 0
 
 

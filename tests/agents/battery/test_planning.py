@@ -11,9 +11,9 @@ from prosumer_agents.battery.planning.many_agents import TOLERANCE, plan_in_lane
 from prosumer_agents.battery.planning.one_agent import plan_by_table
 from prosumer_agents.battery.planning.table import plan_periodic
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
-from prosumer_agents.battery.policies.rules import Idle
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.draws import Stream
+from prosumer_agents.homes.households import Households
 
 BATTERIES = {
     "ieee14": Battery(60, 30, 0.99, 0.05, 0.05),
@@ -135,13 +135,15 @@ def learners(agents=4, regeneration=0.0, **more):
     initial = np.full((24, 1), 100.0), np.full((24, 1), 100.0)
     policy = Beliefs(Learning(0.5, initial, regeneration, 0.999, **more), agents, Stream(0))
     charge = np.full(agents, 0.5)
-    return policy, Batteries(BATTERIES["ieee14"], np.zeros(1, int), charge, Idle(), initial[0])
+    return policy, Batteries(
+        Households.without_load(agents), BATTERIES["ieee14"], charge, policy, initial[0]
+    )
 
 
 def test_a_belief_moves_by_the_step_over_the_root_of_its_age():
     policy, fleet = learners()
     for step in range(72):
-        policy.learn(fleet, step, np.array([200.0]))
+        policy.learn(fleet.known(step), np.array([200.0]))
     left = (1 - 0.5) * (1 - 0.5 / np.sqrt(2)) * (1 - 0.5 / np.sqrt(3))
     assert policy.prices == pytest.approx(200 - 100 * left, abs=1e-4)
 
@@ -149,14 +151,15 @@ def test_a_belief_moves_by_the_step_over_the_root_of_its_age():
 def test_a_shock_moves_only_its_own_belief_and_by_its_own_counter():
     policy, fleet = learners(shock_hours=[18], announced=lambda step: {18: 0})
     for day in (50, 60):
-        policy.learn(fleet, 24 * day + 18, np.array([200.0]))
+        policy.learn(fleet.known(24 * day + 18), np.array([200.0]))
     assert policy.prices[18] == pytest.approx(100)
     assert policy.prices[24] == pytest.approx(200 - 50 * (1 - 0.5 / np.sqrt(2)), abs=1e-4)
 
 
 def test_regeneration_restarts_its_share_of_agents():
     policy, fleet = learners(agents=20_000, regeneration=0.1)
-    policy.learn(fleet, 0, np.array([200.0]))
+    fleet.act(0)
+    fleet.settle(0, np.array([200.0]))
     assert fleet.restarted.mean() == pytest.approx(0.1, abs=0.007)
     assert np.array_equal(policy.prices[0], np.where(fleet.restarted, 100, 150))
     assert fleet.charge[fleet.restarted].std() == pytest.approx(12**-0.5, abs=0.02)

@@ -31,8 +31,8 @@ from prosumer_env import (
     simulate,
 )
 from prosumer_env.results.files import unpack
-from prosumer_env.rl.tasks import crowd
 from prosumer_env.scenarios.fields import Solver
+from prosumer_env.studies.prosumers import window
 from support import ROOT
 
 SCRIPT = np.random.default_rng(0).uniform(-1, 1, (168, 11))
@@ -275,7 +275,7 @@ def test_bad_input_is_refused_with_its_remedy():
 
 
 def test_a_best_saving_that_was_not_found_gives_no_share(monkeypatch):
-    monkeypatch.setattr(crowd, "Solver", lambda max_iterations: Solver(max_iterations=1))
+    monkeypatch.setattr(window, "_EXACTING", Solver(max_iterations=1))
     with pytest.warns(UserWarning, match="did not converge in week 3"):
         result = evaluate("idle", small_crowd(29), live=True)
     assert (result.best_daily_saving, result.saving_share) == (None, None)

@@ -16,8 +16,8 @@ from prosumer_env.rl.batches.prosumer import Prosumers
 from prosumer_env.rl.batches.seeds import EpisodeSeeds
 from prosumer_env.rl.tasks.runs import RunTask, published_without_storage, spread_over_fleets
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
-from prosumer_env.simulation import Simulation, fixed_prices
 from prosumer_env.studies.prosumers.model import Model
+from prosumer_env.studies.prosumers.window import Window
 from support import coarse
 
 HOURS, HOMES, SIZE = 48, 12, 500
@@ -104,9 +104,7 @@ def test_one_bus_pays_minus_the_bill_and_the_wear(name, count):
     env = gymnasium.make(f"prosumer_env/{name}", scenario=homes(), bus=9)
     env.reset(seed=2)
     first = HOMES if name == "Aggregator-v0" else 0
-    charge = (
-        Model(homes(), 2).simulation(lambda owners: Commanded(slice(0, 0))).populations[0].charge
-    )
+    charge = Model(homes(), 2).owners[0].first_charges()
     charge = charge[first : first + count]
     for hour, actions in enumerate(SCRIPT[:, :1]):
         observation, reward, _, _, info = env.step(actions)
@@ -137,11 +135,8 @@ def in_the_hourly_loop(task, seed, owners_of):
     prices, before = task.equilibrium_prices()
     seeded = RunTask(load_scenario(task.scenario, {"seed": seed}))
     model = seeded.study.model
-    populations = [
-        model.batteries(o, Commanded(slice(0, o.count)), before) for o in owners_of(seeded)
-    ]
-    run = Simulation(fixed_prices(prices), populations, model.calendar, prices.shape[1])
-    model.inform(run, live=False)
+    window = Window(model, owners_of(seeded), model.calendar, 0, False, prices, False, before)
+    run = window.simulation(lambda owners: Commanded(slice(0, owners.count)), recorded=False)
     return Episode(run, prices, published_without_storage(model))
 
 

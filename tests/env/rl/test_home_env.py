@@ -21,7 +21,7 @@ from prosumer_agents import DeviceError
 from prosumer_agents.battery.observing.features import HOME_FEATURES
 from prosumer_env import InputError, home_vec_env, load_scenario, shape_reward
 from prosumer_env.rl.evaluation.week_runs import WeekRun
-from prosumer_env.rl.tasks.homes import HomeTask
+from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.studies.prosumers.model import Model
 from support import ROOT
@@ -127,7 +127,7 @@ def test_an_agent_in_a_run_sees_what_home_v0_shows():
                 seen.append(prosumer_env.observations(view))
             return np.full(len(view.charge), np.sin(view.step))
 
-    WeekRun(HomeTask.open(scenario), 3, Spy).play()
+    WeekRun(WeeklyTask.open(scenario), 3, Spy).play()
     by_hour = [np.vstack(pair) for pair in zip(seen[::2], seen[1::2], strict=True)]
     env = gymnasium.make(HOME, scenario=scenario, weeks="test")
     for home in range(6):

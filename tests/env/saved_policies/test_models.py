@@ -23,6 +23,7 @@ from prosumer_agents.battery.observing.features import HOME_FEATURES
 from prosumer_agents.battery.observing.observation import FEATURES, observe
 from prosumer_agents.battery.policies.network import ACTIVATIONS, Layer
 from prosumer_agents.battery.policies.trained import TrainedPolicy
+from prosumer_agents.battery.view import known_in
 from prosumer_env import (
     InputError,
     compare,
@@ -104,7 +105,7 @@ def test_sharing_a_buss_features_changes_no_action(features):
 
     class Checker:
         def act(self, view):
-            expected = in_double_precision(policy, observe(view, features))
+            expected = in_double_precision(policy, observe(known_in(view), features))
             assert policy.act(view) == pytest.approx(expected, abs=3e-6)
             return expected
 

@@ -21,21 +21,21 @@ class BatteryResponse(Response, ABC):
     outlook: Outlook = field(repr=False)
     imports: Array = field(repr=False)
     exports: Array = field(repr=False)
-    """Negative, as the meter reads them."""
+    """The exports, which are negative as the meter reads them."""
     wear: float
     """The cost of wear over the cycle, for each MWh of capacity."""
 
     def bill(self, outlook: Outlook) -> float:
-        """What the homes pay over the cycle for this plan, at any prices."""
+        """Find what the homes pay over the cycle for this plan, at any prices."""
         hourly = (cost(outlook.buy, outlook.sell, read) for read in (self.imports, self.exports))
         return self.capacity_mwh * float(np.sum(list(hourly)))
 
     @abstractmethod
     def interest(self, best: Self) -> float:
-        """On the energy held, which makes a cycle's cost that of the discounted problem."""
+        """Find the interest on the energy held, which makes a cycle's cost the discounted one."""
 
     def cost_beside(self, best: Self) -> float:
-        """The solver counts demand at the LMP, so this adds what the tariff asks beyond that."""
+        """Find what the plan costs beyond its demand at the LMP: the tariff's markup, and wear."""
         beyond = self.bill(best.outlook) - float(np.vdot(best.prices, self.demand_mw))
         return beyond + self.capacity_mwh * (self.wear + self.interest(best))
 
@@ -70,7 +70,7 @@ class BatteryFleet(ABC):
 
 
 def steepest_slope_mw(physics: Physics, unit_step_mw: float, price: Array) -> Array | None:
-    """How fast demand falls with price, for a fleet that draws `unit_step_mw` at a step of 1."""
+    """Bound how fast demand falls with price, if a step of 1 draws `unit_step_mw`."""
     if not physics.fades:
         return None
     return unit_step_mw / (2 * min(physics.charge_fade, physics.discharge_fade) * price)

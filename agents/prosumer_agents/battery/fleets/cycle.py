@@ -1,5 +1,6 @@
 """The mean field of batteries that know their whole cycle, be it a day or a year."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -14,18 +15,16 @@ from prosumer_agents.battery.planning.cycle import (
     Path,
     Problem,
     problem_of,
-    solve_cycle,
     tabulate,
     typical_price,
 )
 from prosumer_agents.battery.planning.month import MeterRules, Search, search_for, solve
+from prosumer_agents.battery.planning.proximal import ProximalSteps
 from prosumer_agents.calendar import DAY_HOURS
-from prosumer_agents.contracts import Array, Response
+from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP, reading
 from prosumer_agents.kernels import kernel
 
-_NEARLY_FOUND = 1e-3
-"""Until the ceilings move by less, the solver need not ask what a plan loses."""
 _GUIDANCE = 0.1
 """The stiffness that keeps a follower on its fleet's path, as a share of a typical price."""
 
@@ -39,7 +38,7 @@ class CycleResponse(BatteryResponse):
     search: Search | None = field(default=None, repr=False)
 
     def cost_beside(self, best: Self) -> float:
-        """A month's peaks are charged too, and so is any breach of a ceiling that was given."""
+        """Add the charges on a month's peaks, or the penalty for passing a given ceiling."""
         caps, read = self.problem.caps, self.path.read
         if self.search:
             peaks = self.search.demand_cost(read)
@@ -52,18 +51,19 @@ class CycleResponse(BatteryResponse):
         return (1 / self.problem.discount - 1) * held
 
     def ceiling_at(self, hour: int) -> float:
+        """Give the reading that the plan stays under in an hour, in shares of capacity."""
         caps = self.problem.caps
         return float(caps.ceiling[hour % len(caps.ceiling), 0]) if caps.penalty else NO_TOP
 
     def wasted(self) -> Array:
-        """What the fleet draws in each hour, in MW, beyond what its steps need."""
+        """Find what the fleet draws in each hour, in MW, beyond what its steps need."""
         own = _own_readings(self.problem, self.path.steps)
         return self.capacity_mwh * (self.path.read - own)
 
     def tables(
         self, first: int, hours: int, points: int, *, guided: bool = True, by_price: bool = False
     ) -> tuple[Array, Array]:
-        """The best step and the worth at even points of charge, as `tabulate` gives them.
+        """Tabulate the best step and the worth at even points of charge, as `tabulate` does.
 
         Where plans tie, as with no fade or at a price of zero, the market needs the one that
         the fleet took. `guided` steps lean toward it, just enough to settle the tie.
@@ -79,8 +79,9 @@ class CycleResponse(BatteryResponse):
         path = Path(*(part[times] for part in path))
         shift = problem.stiffness[times] * (path.read - problem.centre[times])
         outlook = Outlook(buy + shift, sell + shift, net, floor)
-        ties = not physics.fades or outlook.sell.min() <= 1e-3 * typical_price(outlook)
-        stiffness = np.full(len(times), _GUIDANCE * typical_price(outlook) * (guided and ties))
+        typical = typical_price(outlook.buy)
+        ties = not physics.fades or outlook.sell.min() <= 1e-3 * typical
+        stiffness = np.full(len(times), _GUIDANCE * typical * (guided and ties))
         window = problem._replace(outlook=outlook, stiffness=stiffness, centre=path.read)
         window = window._replace(caps=problem.caps.during(times))
         steps, worth = np.empty((hours, 3 if by_price else 1, points)), np.empty((hours, points))
@@ -90,39 +91,24 @@ class CycleResponse(BatteryResponse):
 
 @dataclass(frozen=True)
 class CycleFleet(BatteryFleet):
-    """A fleet solved exactly by `solve_cycle`, which needs one known net load for each hour."""
+    """A fleet solved exactly by `refine_path`, which needs one known net load for each hour."""
 
     first_charge: float = REPEATS
-    """Where it starts, if its hours are no cycle."""
+    """The charge from which it starts, if its hours are no cycle."""
 
-    def give_mw(self, typical_price: float) -> float:
-        """By its whole capacity over a typical price, unless its tariff ignores the market."""
+    def suggested_slope_mw(self, typical_price: float) -> float:
+        """Suggest its whole capacity for a typical price, unless its tariff ignores the market."""
         return self.capacity_mwh / typical_price if self.home.tariff.exposure else 0.0
+
+    @classmethod
+    def batch(cls, fleets: Sequence[Self], steps: int) -> "CycleBatch":
+        """Lay out fleets side by side for the solver's proximal steps."""
+        return CycleBatch(fleets, steps)
 
     def respond(self, prices: Array) -> CycleResponse:
         if self.home.terms is None or self.home.tariff.exposure:
             return self._best_response(prices)
         return replace(self._at_fixed_prices, prices=prices)
-
-    def approach(
-        self, prices: Array, target_mw: Array, slope_mw: Array, last: Response | None
-    ) -> CycleResponse:
-        """One pass serves, since the steps stop changing as the solver converges."""
-        problem = self._problem(prices)
-        problem = problem._replace(
-            stiffness=self.capacity_mwh * max(self.home.tariff.exposure, 1.0) / slope_mw,
-            centre=target_mw / self.capacity_mwh + _idle(problem.outlook),
-        )
-        if isinstance(last, CycleResponse):
-            start, search = last.path, last.search
-        else:
-            start, search = Path(*np.zeros((4, len(prices)))), self._search(problem)
-        if search is None:
-            return self._response(prices, None, problem, solve_cycle(problem, start), True)
-        problem = search.posed(problem)
-        path = solve_cycle(problem, start)
-        search.learn(problem, path)
-        return self._response(prices, search, problem, path, search.stride < _NEARLY_FOUND)
 
     def _best_response(self, prices: Array) -> CycleResponse:
         problem = self._problem(prices)
@@ -131,7 +117,7 @@ class CycleFleet(BatteryFleet):
 
     @cached_property
     def _at_fixed_prices(self) -> CycleResponse:
-        """A month's search is long, and no market changes its answer."""
+        """The best response under a tariff that ignores the market. It is kept, as it is slow."""
         assert self.home.terms
         return self._best_response(np.zeros((len(self.home.terms.month), 1)))
 
@@ -161,6 +147,33 @@ class CycleFleet(BatteryFleet):
             path=path,
             search=search,
         )
+
+
+class CycleBatch:
+    """The `ProximalBatch` of some `CycleFleet`s, which turns their MW into shares of capacity."""
+
+    def __init__(self, fleets: Sequence[CycleFleet], hours: int) -> None:
+        self._fleets, self._prices = fleets, np.zeros((len(fleets), hours))
+        problems = [fleet._problem(np.zeros((hours, 1))) for fleet in fleets]
+        searches = [fleet._search(own) for fleet, own in zip(fleets, problems, strict=True)]
+        self._steps = ProximalSteps([fleet.home for fleet in fleets], problems, searches)
+        self._idle = np.array([_idle(problem.outlook) for problem in problems])
+        self._capacity_mwh = np.array([[fleet.capacity_mwh] for fleet in fleets])
+        exposure = [[max(fleet.home.tariff.exposure, 1.0)] for fleet in fleets]
+        self._exposed_mwh = self._capacity_mwh * exposure
+
+    def step(self, prices: Array, target_mw: Array, slope_mw: Array) -> Array:
+        """Take every fleet's proximal step, and return its demand in MW."""
+        self._prices, centre = prices, target_mw / self._capacity_mwh + self._idle
+        read = self._steps.take(prices, self._exposed_mwh / slope_mw, centre)
+        return self._capacity_mwh * (read - self._idle)
+
+    def responses(self) -> list[CycleResponse]:
+        """Give the plan behind each fleet's latest demand."""
+        return [
+            fleet._response(self._prices[row, :, None], *self._steps.solution(row))
+            for row, fleet in enumerate(self._fleets)
+        ]
 
 
 def _idle(outlook: Outlook) -> Array:

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from prosumer_agents.battery.fleets.base import steepest_slope_mw
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Battery, Physics, draw
 from prosumer_agents.battery.planning.one_day import best_steps, plan_day
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.battery.view import View
 from prosumer_agents.contracts import Array, Response, State
 from prosumer_agents.kernels import density_of, in_parallel, kernel
 
@@ -92,9 +92,9 @@ class DayPolicy(Policy):
         self._physics, self._plan = fleet.physics, fleet.plan(prices)
         self._targets, self._cells = fleet.targets(starts), np.zeros(len(starts), np.int32)
 
-    def steps(self, view: View) -> Array:
-        row, steps = self._plan[view.hour], np.empty(len(view.charge))
-        arrays = self._targets, view.charge, self._cells, steps
+    def steps(self, known: Known) -> Array:
+        row, steps = self._plan[known.hour], np.empty(len(known.charge))
+        arrays = self._targets, known.charge, self._cells, steps
 
         def decide(first: int, stop: int) -> None:
             best_steps(self._physics, row, *(array[first:stop] for array in arrays))

@@ -63,7 +63,7 @@ class PeriodicFleet(BatteryFleet):
 def _mean_flows(
     physics: Physics, outlook: Outlook, steps: Array, density: Array
 ) -> tuple[Array, Array, float]:
-    """Each hour's imports and exports, and all that the day takes out of store."""
+    """Find each hour's imports and exports, and all that the day takes out of store."""
     hours, samples, points = steps.shape
     imports, exports, discharged = np.zeros(hours), np.zeros(hours), 0.0
     for time in range(hours):

@@ -47,11 +47,11 @@ HOME_BOUNDS = {
     **dict.fromkeys(CALENDAR_FEATURES, _UNIT),
     **dict(zip(TARIFF_FEATURES, [*_OF_A_PRICE.values()] * 2 + [_SHARE], strict=True)),
 }
-"""Each feature, in order, with its range. The manual says what they mean."""
+"""Each feature of `Home-v0`, in order, with its range. The manual says what they mean."""
 HOME_FEATURES = tuple(HOME_BOUNDS)
 
 PEAK = "peak"
-"""It follows those, under a demand charge only."""
+"""The feature that follows those of `HOME_BOUNDS`, under a demand charge only."""
 
 _OF_A_DAY = [*_AHEAD, "highest", "lowest"]
 MARKET_BOUNDS = {
@@ -64,7 +64,7 @@ MARKET_BOUNDS = {
     "storage_share": _SHARE,
     "hours_left": _SHARE,
 }
-"""What a group of `Crowd-v0` observes besides."""
+"""The further features that a group of `Crowd-v0` observes, with their ranges."""
 
 
 class DayAheadNews(NamedTuple):
@@ -79,12 +79,12 @@ class DayAheadNews(NamedTuple):
 
 
 def squashed(share: Array) -> Array:
-    """Nearly itself when small, and never out of [-1, 1]."""
+    """Map any number into [-1, 1], and leave a small one nearly as it is."""
     return share / (1 + np.abs(share))
 
 
 def load_features(net_kw: Recent, power_kw: float) -> list[Array]:
-    """The usual net load over each span, and by how much the last hours exceeded the usual."""
+    """Compute the usual net load over each span, and by how much the last hours exceeded it."""
     usual, latest = net_kw
     rows = [_total(usual[start:stop]) / ((stop - start) * power_kw) for start, stop in _SPANS]
     rows += [(_total(latest[-n:]) - _total(usual[-n:])) / (n * power_kw) for n in _LOOKS_BACK]
@@ -92,7 +92,7 @@ def load_features(net_kw: Recent, power_kw: float) -> list[Array]:
 
 
 def calendar_features(steps: Array, start: datetime.date | None) -> list[Array]:
-    """A run with no dates begins on a Monday, and has no season."""
+    """Compute the weekday and the season. A run with no dates begins on a Monday, in no season."""
     days = steps // DAY_HOURS + ((start or _MONDAY) - _MONDAY).days
     week, year = 2 * np.pi * (days % WEEK_DAYS) / WEEK_DAYS, 2 * np.pi * days / _YEAR_DAYS
     dated = start is not None
@@ -100,7 +100,7 @@ def calendar_features(steps: Array, start: datetime.date | None) -> list[Array]:
 
 
 def tariff_features(prices: Recent) -> list[Array]:
-    """From rows of [..., buying or selling, bus], each feature as [..., bus].
+    """Compute `TARIFF_FEATURES`, each as [..., bus], from rows of [..., buying or selling, bus].
 
     Prices are standard scores within their own usual day. Where both sides are alike, one will do.
     """
@@ -117,7 +117,10 @@ def tariff_features(prices: Recent) -> list[Array]:
 
 
 def market_features(ahead: DayAheadNews) -> list[Array]:
-    """Prices are standard scores within their day, and demand is over the batteries' power."""
+    """Compute the features of `MARKET_BOUNDS`.
+
+    Prices are standard scores within their day, and demand is a share of the batteries' power.
+    """
     prices, demand = ahead.prices, ahead.net_demand_mw / ahead.storage_mw
     size, deviation = np.abs(prices.mean(axis=0)), prices.std(axis=0)
     scores = (prices - prices.mean(axis=0)) / (deviation + 1e-3 * size + 1e-9)
@@ -138,7 +141,7 @@ def market_features(ahead: DayAheadNews) -> list[Array]:
 
 
 def _outline(day: Sequence[Array]) -> list[Array]:
-    """Its mean over each span, and its extremes in the next twelve hours."""
+    """Find a day's mean over each span, and its extremes in the next twelve hours."""
     rows = [_total(day[start:stop]) / (stop - start) for start, stop in _SPANS]
     return [*rows, *(reduce(each, day[:_HALF_DAY]) for each in (np.maximum, np.minimum))]
 

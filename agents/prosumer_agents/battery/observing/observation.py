@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from prosumer_agents.battery.history import Recent
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.observing.features import (
     CALENDAR_FEATURES,
     HOME_BOUNDS,
@@ -22,7 +23,7 @@ from prosumer_agents.battery.observing.features import (
     tariff_features,
 )
 from prosumer_agents.battery.physics import Battery, Physics, draw
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.errors import DeviceError
@@ -41,12 +42,12 @@ BOUNDS = {
 
 FEATURES = tuple(BOUNDS)
 OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES, PEAK})
-"""Those in which the batteries at one bus differ."""
+"""The features in which the batteries at one bus differ."""
 _OF_THE_LAST_DAY = FEATURES[FEATURES.index("price_spread") :]
 
 
 def layout(env: str, has_peak: bool = False) -> dict[str, tuple[float, float]]:
-    """An environment's features, in order, with their ranges."""
+    """List an environment's features, in order, with their ranges."""
     home = HOME_BOUNDS | ({PEAK: (0.0, 1.0)} if has_peak else {})
     layouts = {"Home-v0": home, "Crowd-v0": home | MARKET_BOUNDS, "Prosumer-v0": BOUNDS}
     if env not in layouts:
@@ -75,7 +76,7 @@ def observations(view: View, env: str = "Home-v0") -> Array:
     >>> watcher.seen.shape
     (42, 55)
     """
-    return observe(view, tuple(layout(env, view.peak_kw is not None)))
+    return observe(known_in(view), tuple(layout(env, view.peak_kw is not None)))
 
 
 def _absent() -> NoReturn:
@@ -83,9 +84,10 @@ def _absent() -> NoReturn:
 
 
 class FeatureInputs(NamedTuple):
-    """What features are made of, at one step or at each of many. A part is fetched when needed.
+    """What features are made of, at one step or at each of many.
 
-    Arrays end in [battery] or in [bus].
+    Each part is a function, so that only those that the features need are worked out. Arrays end in
+    [battery] or in [bus].
     """
 
     battery: Battery
@@ -94,40 +96,40 @@ class FeatureInputs(NamedTuple):
     net_load_kw: Callable[[], Array] = _absent
     recent_net_load_kw: Callable[[], Recent] = _absent
     recent_prices: Callable[[], Recent] = _absent
-    """Its rows end in [buying or selling, bus]."""
+    """Gives the tariff's recent prices, whose rows end in [buying or selling, bus]."""
     coming_buy_prices: Callable[[], Array] = _absent
-    """With a first axis of 24 hours, from this one on."""
+    """Gives the expected buying prices, with a first axis of 24 hours from this one on."""
     day_ahead: Callable[[], DayAheadNews] = _absent
     peak_kw: Callable[[], Array] = _absent
 
 
-def feature_inputs(view: View) -> FeatureInputs:
-    known, step = view._known, view.step
+def feature_inputs(known: Known) -> FeatureInputs:
+    """Gather what features are made of from what a population knows."""
 
     def from_now(day: Array) -> Array:
-        return np.roll(day, -step, axis=0)
+        return np.roll(day, -known.step, axis=0)
 
     def day_ahead() -> DayAheadNews:
-        forecast, left = known.forecast(step), view.hours_left
+        forecast, left = known.forecast, known.hours_left
         return DayAheadNews(
-            from_now(view.day_ahead_prices),
+            from_now(known.published),
             from_now(forecast.net_demand_mw),
-            view.forecast_error_mw,
+            known.forecast_error_mw,
             forecast.storage_mw,
             forecast.storage_share,
             np.inf if left is None else left,
         )
 
     return FeatureInputs(
-        view.battery,
-        step,
+        known.battery,
+        known.step,
         known.calendar.start,
-        lambda: view.net_load_kw,
-        lambda: known.net_load_kw.recent(step),
-        lambda: known.prices.recent(step),
-        lambda: from_now(view.buy_prices),
+        lambda: known.net_load_kw,
+        lambda: known.week_of_net_load_kw.recent(known.step),
+        lambda: known.week_of_prices.recent(known.step),
+        lambda: from_now(known.coming_prices[0]),
         day_ahead,
-        lambda: 0 * view.charge if (peak_kw := view.peak_kw) is None else peak_kw,
+        lambda: 0 * known.charge if (peak_kw := known.peak_kw) is None else peak_kw,
     )
 
 
@@ -144,45 +146,46 @@ _MAKERS: dict[tuple[str, ...], Callable[[FeatureInputs], Iterable[Array | float]
 }
 
 
-def assemble(evidence: FeatureInputs, features: Collection[str]) -> dict[str, Array | float]:
-    """These features by name, but for the charge. Every observation is made of what this gives."""
+def assemble(inputs: FeatureInputs, features: Collection[str]) -> dict[str, Array | float]:
+    """Compute these features by name, except the charge. Every observation is made here."""
     wanted = set(features)
     return {
         name: value
         for names, make in _MAKERS.items()
         if not wanted.isdisjoint(names)
-        for name, value in zip(names, make(evidence), strict=True)
+        for name, value in zip(names, make(inputs), strict=True)
     }
 
 
-def observe(view: View, features: Sequence[str] = FEATURES) -> Array:
-    """Each battery's observation, as [battery, feature]."""
-    own, shared = columns(view, features)
-    observed: Array = shared[view.bus]
+def observe(known: Known, features: Sequence[str] = FEATURES) -> Array:
+    """Make each battery's observation, as [battery, feature]."""
+    own, shared = columns(known, features)
+    observed: Array = shared[known.bus]
     for index, column in own.items():
         observed[:, index] = column
     return observed
 
 
-def columns(view: View, features: Sequence[str]) -> tuple[dict[int, Array | float], Array]:
-    """Each battery's own features, by their place, and the rest as [bus, feature]."""
-    known = assemble(feature_inputs(view), features) | {"charge": view.charge}
-    own, shared = {}, np.zeros((view.past_prices.shape[1], len(features)), np.float32)
+def columns(known: Known, features: Sequence[str]) -> tuple[dict[int, Array | float], Array]:
+    """Compute each battery's own features, by their column, and the rest as [bus, feature]."""
+    values = assemble(feature_inputs(known), features) | {"charge": known.charge}
+    own, shared = {}, np.zeros((known.past_prices.shape[1], len(features)), np.float32)
     for index, name in enumerate(features):
         if name in OWN_FEATURES:
-            own[index] = known[name]
+            own[index] = values[name]
         else:
-            shared[:, index] = known[name]
+            shared[:, index] = values[name]
     return own, shared
 
 
 def clock(step: int | Array) -> tuple[Array, Array]:
+    """Give the hour of the day as the sine and the cosine of an angle."""
     angle = 2 * np.pi * (step % DAY_HOURS) / DAY_HOURS
     return np.sin(angle), np.cos(angle)
 
 
 def price_features(coming: Array) -> list[Array]:
-    """The spread of a day's prices, and their standard scores.
+    """Compute the spread of a day's prices, and their standard scores.
 
     No standard score among 24 exceeds √23, so these are bounded on any grid.
     """

@@ -35,7 +35,9 @@ from prosumer_agents.kernels import inner, kernel, whole
 REPEATS = -1.0
 """The `first_charge` of a problem that is a cycle."""
 FREE = -1.0
-"""The `last_charge` of one that may end anywhere."""
+"""The `last_charge` of a problem that may end at any charge."""
+FLATNESS = 1e-6
+"""The usual `flatness` of a problem, as a share of its typical price."""
 
 _CHARGE = 2  # The third column of a polyline of worths.
 _ROUNDING = 1e-10
@@ -67,32 +69,33 @@ class Problem(NamedTuple):
 
 
 def problem_of(physics: Physics, outlook: Outlook, discount: float, *, fixed: bool) -> Problem:
-    """A cycle with no pull. Prices that are `fixed` tie exactly, unless the battery fades."""
-    # The choice among such ties must outweigh the discount.
-    flatness = (1e-3 if fixed and not physics.fades else 1e-6) * typical_price(outlook)
+    """Pose a cycle with no stiffness. `fixed` says that its prices ignore the market."""
+    # Such prices tie exactly unless the battery fades, and the choice must outweigh the discount.
+    flatness = (1e-3 if fixed and not physics.fades else FLATNESS) * typical_price(outlook.buy)
     stiffness, centre = np.zeros((2, len(outlook.buy)))
-    return Problem(physics, outlook, stiffness, centre, discount, flatness)
+    return Problem(physics, outlook, stiffness, centre, discount, float(flatness))
 
 
-def typical_price(outlook: Outlook) -> float:
-    """A price of the right order, which a few spikes do not move."""
-    roots = np.sqrt(np.abs(outlook.buy))
-    return max(float(roots.sum() / len(roots)) ** 2, 1e3 * LOWEST_PRICE)
+def typical_price(buy: Array) -> Array:
+    """Find a price of the right order, which a few spikes do not move, along the last axis."""
+    mean_root = np.sqrt(np.abs(buy)).sum(axis=-1) / buy.shape[-1]
+    return np.maximum(mean_root * mean_root, 1e3 * LOWEST_PRICE)
 
 
 class Path(NamedTuple):
-    """A cycle's solution, by hour."""
+    """The solution of a `Problem`. Each array is by hour."""
 
     charge: Array
-    """As the hour starts."""
+    """The charge as the hour starts."""
     steps: Array
     worth: Array
+    """The value of one more unit in store, in $/MWh."""
     read: Array
-    """What the meter reads."""
+    """What the meter reads, in shares of capacity."""
 
 
 @kernel
-def solve_cycle(problem: Problem, last: Path) -> Path:
+def refine_path(problem: Problem, path: Path) -> float:
     """Solve a `Problem`: find the path on which both the charge and the worth repeat.
 
     The cycle is cut at one hour, and the charge there is fixed. A backward sweep gives the range of
@@ -105,20 +108,19 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
 
     Parameters
     ----------
-    last
-        An earlier solution. It suggests the first cut, and each hour's curve is made exact at its
-        step, so that repeated calls refine the answer.
+    path
+        An earlier solution, or zeros, which the new one overwrites. It suggests the first cut, and
+        each hour's curve is made exact at its step, so that repeated calls refine the answer.
 
     Returns
     -------
-    Path
-        Arrays by hour. The worth is in $/MWh, and the rest are shares of capacity.
+    float
+        The largest change in a step.
     """
-    physics, hours = problem.physics, len(last.steps)
-    curves, starts = _trace_all(problem, last.steps, whole(0))
+    physics, hours, before = problem.physics, len(path.steps), path.steps.copy()
+    curves, starts = _trace_all(problem, path.steps, whole(0))
     lines, bounds = np.empty((2, len(curves) + 3, 3)), np.empty((hours, 2))
-    path = Path(np.empty(hours), np.empty(hours), np.empty(hours), np.empty(hours))
-    cut, pinned = _firmest_contact(last, problem.discount, whole(-1))
+    cut, pinned = _firmest_contact(path, problem.discount, whole(-1))
     low, high, is_open = 0.0, 1.0, problem.first_charge != REPEATS
     if is_open:
         cut, pinned = 0, problem.first_charge
@@ -140,9 +142,11 @@ def solve_cycle(problem: Problem, last: Path) -> Path:
         else:
             low, high = (low, pinned) if misfit > 0 else (pinned, high)
             pinned = (low + high) / 2
+    change = 0.0
     for time in range(hours):
         path.read[time] = metered(physics, _hour(problem, time), path.steps[time])
-    return path
+        change = max(change, abs(path.steps[time] - before[time]))
+    return change
 
 
 @kernel
@@ -214,7 +218,7 @@ def _end(problem: Problem, pinned: float, room: Array) -> int:
 
 @kernel
 def _trace_all(problem: Problem, last_steps: Array, even_knots: int) -> tuple[Array, Array]:
-    """Every hour's curve, end to end, and where each starts."""
+    """Trace every hour's curve, end to end in one array, and note where each starts."""
     knots, hours = np.empty(MOST_KNOTS + even_knots), len(last_steps)
     curves, starts = np.empty((2 * len(knots) * hours, 2)), np.zeros(hours + 1, np.int64)
     for time in range(hours):
@@ -331,7 +335,7 @@ def _worth_of(line: Array, charge: float) -> float:
 
 @inner
 def _on_grid(line: Array, steps: Array, worth: Array) -> None:
-    """The step and the worth at even points of charge."""
+    """Write the step and the worth at even points of charge."""
     point, spacing = len(line) - 1, 1.0 / (len(steps) - 1)
     for place in range(len(steps)):
         # Just inside the bounds, where the worth is that of the first or last unit stored.
@@ -347,7 +351,7 @@ def _on_grid(line: Array, steps: Array, worth: Array) -> None:
 
 @inner
 def _firmest_contact(path: Path, discount: float, barred: int) -> tuple[int, float]:
-    """The hour at whose start the worth jumps most, and the bound that makes it jump."""
+    """Find the hour at whose start the worth jumps most, and the bound that makes it jump."""
     cut, bound, largest = 0, 0.0, -1.0
     for time in range(len(path.worth)):
         jump = path.worth[time] - path.worth[time - 1] / discount

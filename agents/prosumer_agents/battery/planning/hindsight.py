@@ -11,8 +11,6 @@ from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
 from prosumer_agents.battery.planning.table import has_convex_cost, if_any, plan_to_free_end, sweep
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_agents.homes.ledger import PARTS, statements
-from prosumer_agents.homes.meter import NO_TOP, reading
 
 _POINTS = 2001
 _POINTS_IF_LONG = 501
@@ -23,23 +21,16 @@ _ENDS = 9
 _POINTS_IF_FREE = 401
 
 
-def best_from_empty(physics: Physics, outlook: Outlook, rules: MeterRules | None = None) -> float:
-    """`best_earnings` of a battery that starts empty, if what it has left is worth nothing."""
-    if rules is None or rules.terms is None:
-        caps = caps_of(outlook, rules.top if rules else NO_TOP)
-        value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)), caps)
-        return outlook.idle_bill() + float(value[0])
-    path = best_path(physics, outlook, rules, 0.0)
-    kw = rules.capacity_kwh * np.array([reading(outlook.net[:, 0], outlook.floor), path.read])
-    bills = statements(rules.terms, outlook.buy, outlook.sell, kw)[..., : len(PARTS)]
-    saved = float(bills[0].sum() - bills[1].sum())
-    return saved * 1000 / rules.capacity_kwh - wear_of(physics, path)
+def best_from_empty(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CAPS) -> float:
+    """Find `best_earnings` for a battery that starts empty, if what it has left is worthless."""
+    value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)), caps)
+    return outlook.idle_bill() + float(value[0])
 
 
 def best_path(
     physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float = FREE
 ) -> Path:
-    """The plan with the least bill under a month's terms, between two charges.
+    """Find the plan with the least bill under a month's terms, between two charges.
 
     An hour whose selling price is above its buying price is not convex. It is planned at the price
     of the side that the meter would be on with no battery, which never understates its cost.
@@ -63,13 +54,14 @@ def best_path(
 
 
 def wear_of(physics: Physics, path: Path) -> float:
+    """Find the cost of wear along a path, in $ per MWh of capacity."""
     return physics.wear * float(np.maximum(-path.steps, 0).sum())
 
 
 def best_earnings(
     physics: Physics, outlook: Outlook, first: Array, last: Array, caps: ImportCaps = NO_CAPS
 ) -> Array:
-    """The most that each battery could have taken off its owner's bill, less wear.
+    """Find the most that each battery could have taken off its owner's bill, less wear.
 
         Σ_t c_t(0) − min over a of Σ_t c_t(a_t),   with e_0 = first and e_T = last
 

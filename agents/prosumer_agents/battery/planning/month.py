@@ -26,7 +26,7 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import ImportCaps, Outlook, caps_of
 from prosumer_agents.battery.physics import marginal_draw
-from prosumer_agents.battery.planning.cycle import Path, Problem, solve_cycle
+from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import DEMAND, statements
 from prosumer_agents.homes.meter import NO_TOP, reading
@@ -36,42 +36,44 @@ from prosumer_agents.kernels import inner, kernel
 PRECISE = 3e-6
 """A search has ended once its ceilings move by less than this."""
 
-_MOST_REFINEMENTS = 60
+_MOST_PASSES = 60
 _MOST_PLANS = 600
 _PATIENCE = 200
-"""What still moves after so many plans is crawling along a valley that is all but level."""
+"""After so many plans, a search that still moves is in a valley that is all but level."""
 _SHRINKING, _STRETCHING, _HASTENING = 3.0, 1.5, 1.2
 _SHORTEST_STEP = 3e-7
 _ON_THE_KINK = 1e-6
-"""Where plans tie, rounding moves a step by nearly this."""
+"""A reading this near its ceiling is on it. Where plans tie, rounding moves it nearly as far."""
 
 
 class MeterRules(NamedTuple):
-    """What a home faces beyond each hour's prices."""
+    """What a home's plan must heed beyond each hour's prices: its month, and its import limit."""
 
     terms: Terms | None
-    """For the hours that are planned, and no others."""
+    """The tariff's monthly parts over exactly the hours that are planned, if they matter."""
     capacity_kwh: float
     top: float = NO_TOP
+    """The highest reading to which the battery may charge, in shares of capacity."""
     reached_kw: Array | None = None
-    """Each charge's peak so far in the first month."""
+    """The peak that each demand charge has already seen in the first month."""
 
 
 class _Ceilings(NamedTuple):
     """The state of the r-algorithm. Each array starts with [month, charge]."""
 
     level: Array
+    """The ceiling that the search has come to, in shares of capacity."""
     lowest: Array
-    """Below it a charge saves nothing."""
+    """The ceiling below which a charge saves nothing more."""
     metric: Array
     """A matrix for each month, whose root is the length of a step in each direction."""
     slope: Array
-    """As the line of steps began."""
+    """The slope of the bill in each ceiling, where the present line of steps began."""
     step: Array
     taken: Array
-    """By month: how many steps along that line."""
+    """How many steps each month has taken along that line."""
     stride: Array
-    """By month: the longest recent step."""
+    """The length of each month's longest recent step."""
 
 
 class Search:
@@ -82,7 +84,7 @@ class Search:
         firsts = np.searchsorted(terms.month, np.arange(len(terms.minimum)))
         peaks = np.maximum.reduceat(idle[:, None] * terms.counts, firsts).clip(0)
         self._kw = rules.capacity_kwh / terms.step_hours
-        """Of a reading of 1."""
+        """The import in kW when the meter reads 1, in shares of capacity for each step."""
         self._terms, self._rules = _with_convex_demand(terms, self._kw * peaks), rules
         self._rises = self._terms.demand_rise * 1000 / terms.step_hours
         self._ceilings = self._first_ceilings(peaks)
@@ -101,7 +103,7 @@ class Search:
 
     @property
     def strides(self) -> Array:
-        """By month."""
+        """How far each month's ceilings still move."""
         return self._ceilings.stride
 
     @property
@@ -111,11 +113,11 @@ class Search:
 
     @property
     def ceilings(self) -> Array:
-        """As [month, charge]."""
+        """The import that each demand charge allows, in shares of capacity, as [month, charge]."""
         return np.maximum(self._ceilings.level, self._ceilings.lowest)
 
     def posed(self, problem: Problem) -> Problem:
-        """The problem at the present ceilings and marginal prices."""
+        """Pose the problem at the present ceilings and marginal prices."""
         outlook = self._margins.priced(problem.outlook) if self._margins else problem.outlook
         ceiling = _lowest_by_step(self._terms.month, self._terms.counts, self.ceilings)
         # Any penalty above the charges is exact. At twice, the slope is as steep on both sides.
@@ -132,7 +134,7 @@ class Search:
             self._margins.learn(path.read, 1 / float(np.mean(1 / problem.stiffness)))
 
     def demand_cost(self, read: Array) -> float:
-        """Of some readings, in $ per MWh of capacity."""
+        """Find the demand charges on some readings, in $ per MWh of capacity."""
         (months,) = statements(self._terms, np.zeros(1), np.zeros(1), self._kw * read[None])
         return float(months[:, DEMAND].sum()) * 1000 / self._rules.capacity_kwh
 
@@ -148,7 +150,7 @@ class Search:
 
 
 def _with_convex_demand(terms: Terms, peaks_kw: Array) -> Terms:
-    """A charge that falls below its idle peak is taken at its mean price up to that peak."""
+    """Replace a demand charge whose price falls below the idle peak by its mean up to that peak."""
     rise, beyond_kw = terms.demand_rise, (peaks_kw[..., None] - terms.above_kw).clip(0)
     chord = np.zeros_like(rise)
     chord[..., 0] = (rise * beyond_kw).sum(axis=2) / np.maximum(peaks_kw, 1e-9)
@@ -157,7 +159,7 @@ def _with_convex_demand(terms: Terms, peaks_kw: Array) -> Terms:
 
 
 def search_for(rules: MeterRules | None, outlook: Outlook) -> Search | None:
-    """None if nothing hangs on the month."""
+    """Begin a search for a home's months, or return None if no price depends on the month."""
     terms = rules.terms if rules else None
     if rules and terms and (terms.nets or terms.rise.any() or terms.demand_rise.any()):
         return Search(terms, rules, outlook)
@@ -167,29 +169,25 @@ def search_for(rules: MeterRules | None, outlook: Outlook) -> Search | None:
 def solve(
     problem: Problem, search: Search | None, precision: float = PRECISE
 ) -> tuple[Problem, Path, bool]:
-    """The problem as it was last posed, its path, and whether that had stopped changing.
+    """Solve a problem, with a search over its months if it has one.
 
-    Each pass makes the hours' curves exact at the steps of the pass before.
+    Each pass makes the hours' curves exact at the steps of the pass before. The result is the
+    problem as it was last posed, its path, and whether that path had stopped changing.
     """
     hours, outlook = len(problem.centre), problem.outlook
-    path, posed = Path(*np.zeros((4, hours))), problem
+    path = Path(*np.zeros((4, hours)))
+    if search is None:
+        return problem, path, any(refine_path(problem, path) < 1e-6 for _ in range(_MOST_PASSES))
     pull = np.full(hours, np.abs(outlook.buy).mean() + 1e-3)
-    read = reading(outlook.net[:, 0], outlook.floor)
-    shortest = np.ones(1)
-    for count in range(_MOST_PLANS if search else _MOST_REFINEMENTS):
-        if search:  # Marginal prices settle only if the plan does not jump with them.
-            pulled = problem._replace(stiffness=pull, centre=read) if search.has_totals else problem
-            posed = search.posed(pulled)
-        before, path = path, solve_cycle(posed, path)
-        change, read = np.abs(path.steps - before.steps).max(), path.read
-        if not search:
-            if change < 1e-6:
-                return posed, path, True
-            continue
+    read, shortest = reading(outlook.net[:, 0], outlook.floor), np.ones(1)
+    for count in range(_MOST_PLANS):
+        # Marginal prices settle only if the plan does not jump with them.
+        pulled = problem._replace(stiffness=pull, centre=read) if search.has_totals else problem
+        change, read = refine_path(posed := search.posed(pulled), path), path.read.copy()
         search.learn(posed, path)
         if count >= _PATIENCE and search.stride < 100 * precision:
             return posed, path, True
-        # A month that has settled still twitches, and a year's twelve are seldom still at once.
+        # A month that has settled still moves a little, and twelve are seldom still at once.
         shortest = np.minimum(shortest, search.strides)
         if max(shortest.max(), search.drift) < precision and change < max(30 * precision, 1e-3):
             return posed, path, True
@@ -203,7 +201,10 @@ class _Share:
         self.value, self._excess, self._haste = 1.0 * (excess > 0), excess, np.ones_like(excess)
 
     def follow(self, excess: Array, gain: Array) -> float:
-        """Return the largest move. A battery shifts a total little, so steady moves hasten."""
+        """Move each number with its excess, and return the largest move.
+
+        A battery shifts a month's total only a little, so moves that keep their direction grow.
+        """
         is_steady = (excess * self._excess > 0) & (self.value != (excess > 0))
         self._haste = (self._haste * np.where(is_steady, _HASTENING, 1 / _SHRINKING)).clip(1, 1e4)
         before, foreseen = self.value, 2 * excess - self._excess
@@ -212,8 +213,9 @@ class _Share:
 
 
 class _Margins:
-    """For each month, how far its marginal price has passed into each tier, from 0 to 1.
+    """The marginal prices of energy in each month, under tiers or netting.
 
+    For each tier, a number from 0 to 1 says how far the marginal price has passed into it.
     Under netting, each period also lies somewhere between its selling and its buying price.
     """
 
@@ -226,6 +228,7 @@ class _Margins:
         self.moved = 1.0
 
     def priced(self, outlook: Outlook) -> Outlook:
+        """Give each hour of an outlook the marginal prices of its month and its period."""
         if self._terms.nets:
             buy, sell = self._netted_prices()
             price = (sell + self._importing.value * (buy - sell)).ravel()[self._cell]
@@ -236,7 +239,10 @@ class _Margins:
         return outlook._replace(buy=buy, sell=np.minimum(sell, buy))
 
     def learn(self, read: Array, stiffness: float) -> None:
-        """The gains are those at which the iteration is sure to settle, under a pull this stiff."""
+        """Move the marginal prices toward those that the totals of these readings call for.
+
+        The gains are those at which the iteration is sure to settle, at this `stiffness`.
+        """
         (nets, excess), rise = self._totals(read), self._terms.rise
         steps = self._steps.sum(axis=1).reshape(-1, 1, 1, 1)
         self.moved = self._beyond.follow(
@@ -248,7 +254,7 @@ class _Margins:
             self.moved = max(self.moved, self._importing.follow(nets, gain))
 
     def _added(self) -> Array:
-        """By the tiers, as [month, side, period]."""
+        """Find what the tiers add to each price, in $/MWh, as [month, side, period]."""
         return np.asarray((self._beyond.value * self._terms.rise).sum(axis=3))
 
     def _netted_prices(self) -> tuple[Array, Array]:
@@ -256,7 +262,7 @@ class _Margins:
         return buy, np.minimum(sell, buy)
 
     def _totals(self, read: Array) -> tuple[Array, Array]:
-        """Each period's net import, and by how much each side's total passes each tier's limit."""
+        """Find each period's net import, and by how much each side's total passes each tier."""
         nets = self._sums(read)
         sides = [
             (sign * nets).clip(0) if self._terms.nets else self._sums((sign * read).clip(0))
@@ -265,7 +271,7 @@ class _Margins:
         return nets, np.sum(sides, axis=2).T[..., None, None] - self._limits
 
     def _sums(self, by_step: Array) -> Array:
-        """As [month, period]."""
+        """Add up a series by month and period, as [month, period]."""
         return np.bincount(self._cell, by_step, int(np.prod(self._shape))).reshape(self._shape)
 
 
@@ -289,7 +295,7 @@ def _slopes(
     problem: Problem,
     path: Path,
 ) -> Array:
-    """Of the bill, in each ceiling. An hour's shadow price belongs to the ceiling that binds it."""
+    """Find the bill's slope in each ceiling. An hour's shadow price goes to the one that binds."""
     slopes, ceilings = np.zeros_like(state.level), np.maximum(state.level, state.lowest)
     for step, own in enumerate(month):
         for charge in range(counts.shape[1]):
@@ -309,7 +315,7 @@ def _slopes(
 
 @inner
 def _shadow_price(problem: Problem, caps: ImportCaps, path: Path, time: int) -> float:
-    """By how much the worth of the hour's last unit exceeds its price."""
+    """Find by how much the worth of the hour's last unit exceeds its price."""
     over, step = path.read[time] - caps.ceiling[time, 0], path.steps[time]
     if abs(over) > _ON_THE_KINK:
         return caps.penalty if over > 0 else 0.0
@@ -321,7 +327,7 @@ def _shadow_price(problem: Problem, caps: ImportCaps, path: Path, time: int) -> 
 
 @kernel
 def _move_ceilings(state: _Ceilings, slopes: Array) -> None:
-    """Go on along the line while the bill falls. Else shrink the metric, and turn."""
+    """Take one step of the r-algorithm: along the line while the bill falls, and else turning."""
     charges = slopes.shape[1]
     along = np.empty(charges)
     for month, slope in enumerate(slopes):

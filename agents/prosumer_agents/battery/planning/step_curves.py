@@ -22,7 +22,7 @@ from prosumer_agents.kernels import inner, whole
 WORTH, STEP = 0, 1
 """The columns of a curve."""
 MOST_KNOTS = 12
-"""Besides the even ones that a caller asks for."""
+"""The most knots that a curve can have, besides the even ones that a caller asks for."""
 
 _NARROWEST = 1e-9
 
@@ -42,7 +42,7 @@ class Hour(NamedTuple):
 
 @inner
 def metered(physics: Physics, hour: Hour, step: float) -> float:
-    """The cheapest meter reading that a fleet can reach with a mean step a.
+    """Find the cheapest meter reading that a fleet can reach with a mean step a.
 
         x = max(max(net + y(a), floor), min(x*, chord(a)))
 
@@ -151,7 +151,7 @@ def between(line: Array, point: int, known: int, value: float, wanted: int) -> f
 
 @inner
 def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
-    """The reading at full discharge, and the slope of the line from there to full charge."""
+    """Find the reading at full discharge, and the slope of the line from there to full charge."""
     least = reading(hour.net + draw(physics, -physics.limit), hour.floor)
     most = reading(hour.net + draw(physics, physics.limit), hour.floor)
     return least, (most - least) / (2 * physics.limit)
@@ -159,7 +159,7 @@ def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
 
 @inner
 def _cheapest_reading(hour: Hour) -> float:
-    """Where the marginal price of a reading, with the pull, passes zero."""
+    """Find the reading at which the marginal price, with the pull, passes zero."""
     if hour.stiffness == 0:
         most = 1e18 if hour.buy + hour.penalty < 0 else hour.ceiling
         return most if hour.buy < 0 else 0.0 if hour.sell < 0 else -1e18

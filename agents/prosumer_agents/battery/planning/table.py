@@ -43,10 +43,10 @@ MOST_DAYS = 3000
 
 _ROUNDING = 1e-7
 _SURCHARGE = 1e-3 * LOWEST_PRICE
-"""On each unit moved. It settles the table's ties in favour of doing less."""
+"""A tiny cost on each unit moved, which settles the table's ties in favour of doing less."""
 
 Smooth = Literal[True] | None
-"""Numba drops a branch on None, so a job compiles only the kind of step that it takes."""
+"""Whether to take the marginal step. With None for no, Numba compiles only one kind of step."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Plan:
     carried: Array
     """The value or, if `smooth`, its derivative. Its last row is the next day's first."""
     steps: Array
-    """For each sample of the net load."""
+    """The best step for each sample of the net load, as [hour, sample, charge]."""
     settled: bool
 
     @property
@@ -70,7 +70,7 @@ class Plan:
         return integral(value) if self.smooth else value - value[:, :1]
 
     def steps_by_price(self) -> Array:
-        """The first three arguments of `metered_step`, as [hour, 3, charge]."""
+        """Tabulate the first three arguments of `metered_step`, as [hour, 3, charge]."""
         return _steps_by_price(self.physics, self.outlook, self.discount, self.smooth, self.carried)
 
 
@@ -85,7 +85,7 @@ def is_smooth(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CAPS) ->
 
 
 def has_convex_cost(outlook: Outlook) -> bool:
-    """`is_convex`, for an outlook whose selling prices may be above its buying prices."""
+    """Whether each hour's cost is convex: no price is negative, and none sells above buying."""
     return is_convex(outlook.sell) and is_convex(outlook.buy - outlook.sell)
 
 
@@ -137,7 +137,7 @@ def plan_periodic(
 
 
 def if_any(caps: ImportCaps) -> ImportCaps | None:
-    """As the sweeps take them. Numba drops a branch on None."""
+    """Give the caps as the sweeps take them: None if there are none, so Numba drops that branch."""
     return caps if caps.penalty else None
 
 
@@ -380,7 +380,7 @@ def _breach(physics: Physics, cap: tuple[float, float], net: float, step: float)
 
 @inner
 def _climb(later: Array, discount: float, costs: Array, now: Array, steps: Array) -> None:
-    """In a convex problem, the best target has one peak, and never falls as charge rises."""
+    """Find each point's best move in a convex problem, where the target never falls with charge."""
     last, reach, target = len(later) - 1, len(costs) // 2, 0
     for point in range(last + 1):
         target = max(target, point - reach)
@@ -410,7 +410,7 @@ def _scan(later: Array, discount: float, costs: Array, now: Array, steps: Array)
 def plan_to_free_end(
     physics: Physics, outlook: Outlook, steps: Array, caps: ImportCaps = NO_CAPS
 ) -> Array:
-    """The first hour's value at each charge, if what is left after the last is worth nothing.
+    """Find the first hour's value at each charge, if what is left after the last is worthless.
 
     `steps`, as [hour, sample, charge], is left with those of the first hours.
     """

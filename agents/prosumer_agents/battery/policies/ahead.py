@@ -12,10 +12,11 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.policies.tables import Tabulated
-from prosumer_agents.battery.view import View
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import interpolate, kernel
 
 PLANNED_HOURS = 2 * DAY_HOURS
 _POINTS = 101
@@ -34,57 +35,67 @@ class _PlansAhead(Tabulated):
         self._plans: Sequence[CycleResponse] = []
 
     @abstractmethod
-    def plans(self, view: View) -> Sequence[CycleResponse]:
-        """Each group's, as a day begins."""
+    def plans(self, known: Known) -> Sequence[CycleResponse]:
+        """Find each group's plan, as a day begins."""
 
-    def fleets(self, view: View, stands_for: float = 1.0) -> list[CycleFleet]:
-        """Each group's problem as a day begins, from its mean charge."""
-        homes, hours = self._homes_on(view.step // DAY_HOURS), planned_hours(view)
-        charges = view.charge.reshape(len(homes), -1)
-        count, tariff = stands_for * charges.shape[1], view._tariff
+    def fleets(self, known: Known, weight: float = 1.0) -> list[CycleFleet]:
+        """Pose each group's problem as a day begins, from its mean charge."""
+        homes, hours = self._homes_on(known.day), planned_hours(known)
+        charges = known.charge.reshape(len(homes), -1)
+        count, tariff = weight * charges.shape[1], known.tariff
         nets = (None if home.net is None else home.net[hours] for home in homes)
         homes = [
             replace(home, tariff=tariff, net=net) for home, net in zip(homes, nets, strict=True)
         ]
-        homes = self._under_ceilings(view, homes)
+        homes = self._under_ceilings(known, homes)
         return [
-            CycleFleet(view.battery, count, self._discount, home, first_charge=float(charge))
+            CycleFleet(known.battery, count, self._discount, home, first_charge=float(charge))
             for home, charge in zip(homes, charges.mean(axis=1), strict=True)
         ]
 
-    def begin_day(self, view: View) -> None:
-        self._plans = self.plans(view)
+    def begin_day(self, known: Known) -> None:
+        self._plans = self.plans(known)
 
-    def table(self, view: View, group: int) -> Array:
+    def table(self, known: Known, group: int) -> Array:
         plan = self._plans[group]
         steps = plan.tables(0, DAY_HOURS, _POINTS, by_price=self._by_price)[0]
         if not self._by_price:  # A table is a little off between its points, and a bid is binding.
-            points = np.linspace(0, 1, _POINTS)
-            for row, charge, step in zip(steps[:, 0], *plan.path[:2], strict=False):
-                row += step - np.interp(charge, points, row)
+            _through_path(steps, plan.path.charge, plan.path.steps)
         return steps
 
 
 class DayAhead(_PlansAhead):
     """Plans at the published prices, as if it moved none. Home energy managers do this."""
 
-    def plans(self, view: View) -> Sequence[CycleResponse]:
-        prices, fleets = view.day_ahead_prices[planned_hours(view)], self.fleets(view)
+    def plans(self, known: Known) -> Sequence[CycleResponse]:
+        prices, fleets = known.published[planned_hours(known)], self.fleets(known)
         buses = np.arange(len(fleets)) * prices.shape[1] // len(fleets)
         return [fleet.respond(prices[:, [bus]]) for fleet, bus in zip(fleets, buses, strict=True)]
 
 
 class Bidding(_PlansAhead):
-    """Follows its part in the equilibrium of all who bid. The market finds that from `fleets`."""
+    """Follows its part in the equilibrium of all who bid.
+
+    As each day opens, the day-ahead market takes its `fleets` for bids, and sets `awarded`.
+    """
 
     awarded: Sequence[CycleResponse] = ()
-    """The market leaves today's plans here as it publishes the prices."""
+    """Each group's plan for today, as the market cleared it."""
 
-    def plans(self, view: View) -> Sequence[CycleResponse]:
-        _ = view.day_ahead_prices
+    def plans(self, known: Known) -> Sequence[CycleResponse]:
         return self.awarded
 
 
-def planned_hours(view: View) -> Array:
-    """The hour of the day that each hour of a plan repeats."""
-    return np.arange(min(view.hours_left or PLANNED_HOURS, PLANNED_HOURS)) % DAY_HOURS
+def planned_hours(known: Known) -> Array:
+    """List the hour of the day that each hour of a plan repeats."""
+    return np.arange(min(known.hours_left or PLANNED_HOURS, PLANNED_HOURS)) % DAY_HOURS
+
+
+@kernel
+def _through_path(tables: Array, charges: Array, steps: Array) -> None:
+    """Shift each hour's table of steps so that it gives the planned step at the planned charge."""
+    for hour in range(len(tables)):
+        row = tables[hour, 0]
+        shift = steps[hour] - interpolate(row, charges[hour])
+        for point in range(len(row)):
+            row[point] += shift

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.many_agents import plan_in_lanes
 from prosumer_agents.battery.planning.one_agent import Metering, plan_each_by_table, take_turns
-from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.population import Newcomers, Policy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
-from prosumer_agents.homes.meter import floor_of
 from prosumer_agents.kernels import in_parallel, kernel, single, summing_kernel
 
 _PAPER_POINTS = 100
@@ -21,7 +20,7 @@ _NEGATIVE = -1e-6
 
 
 def no_notice(step: int) -> dict[int, int]:
-    """No shock is announced. Unlike a lambda, this lets a run be pickled."""
+    """Announce no shock. Unlike a lambda, this lets a run be pickled."""
     return {}
 
 
@@ -38,12 +37,14 @@ class Learning:
     shock_hours: Sequence[int] = ()
     """The hour of the day that each separate belief, for use under a shock, is about."""
     announced: Callable[[int], dict[int, int]] = no_notice
-    """For a step, the hours of the day known to be under a shock, and the belief for each."""
+    """Gives, for a step, the hours of the day known to be under a shock, each with its belief."""
     usual_net: Array | None = None
-    """Where a home's own net load matters, its usual day as [hour, home], in shares of capacity."""
+    """Each home's usual net load in shares of capacity, as [hour, home], if that load matters."""
     caution: float = 0.0
-    """The share of the gap between buying and selling by which each is taken to be worse, for this
-    hour alone. It favours a surplus or a load that is at hand over one that is only expected."""
+    """The share of the gap between buying and selling by which this hour's prices count as worse.
+
+    It favours a surplus or a load that is at hand over one that is only expected.
+    """
 
 
 class Beliefs(Policy):
@@ -73,41 +74,40 @@ class Beliefs(Policy):
         for first in range(0, agents, 1 << 16):
             self._forget(np.arange(first, min(first + (1 << 16), agents)), generator, 0)
 
-    def steps(self, view: View) -> Array:
-        """Each agent's best step under its own beliefs, in shares of capacity, as [agent]."""
-        rows = (view.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
-        for hour, belief in self._learning.announced(view.step).items():
-            rows[(hour - view.hour) % DAY_HOURS] = DAY_HOURS + belief
-        beliefs, metering = self.prices, self._metering(view)
-        if view.hours_left is not None and view.hours_left <= DAY_HOURS:
-            rows[view.hours_left :] = len(
-                beliefs
-            )  # Energy is free after the end, and so worthless.
+    def steps(self, known: Known) -> Array:
+        """Find each agent's best step under its own beliefs, in shares of capacity, as [agent]."""
+        rows = (known.hour + np.arange(2 * DAY_HOURS)) % DAY_HOURS
+        for hour, belief in self._learning.announced(known.step).items():
+            rows[(hour - known.hour) % DAY_HOURS] = DAY_HOURS + belief
+        beliefs, metering = self.prices, self._metering(known)
+        if known.hours_left is not None and known.hours_left <= DAY_HOURS:
+            # Energy is free after the end, and so worthless.
+            rows[known.hours_left :] = len(beliefs)
             beliefs = np.pad(beliefs, ((0, 1), (0, 0)))
             metering = metering and _with_free_row(metering)
-        published = view._known.published_if_paid(view.step)
+        published = known.published_if_paid
         if metering is None or published is None:
-            return self._steps(view, beliefs, metering, rows, slice(None))
-        steps, tariff = [], view._tariff
-        for prices, agents in zip(published.T, _by_bus(view), strict=True):
-            known = np.zeros(len(beliefs), np.float32)
-            known[: len(self._hours)] = prices[self._hours]
+            return self._steps(known, beliefs, metering, rows, slice(None))
+        steps, tariff = [], known.tariff
+        for prices, agents in zip(published.T, _by_bus(known), strict=True):
+            ahead = np.zeros(len(beliefs), np.float32)
+            ahead[: len(self._hours)] = prices[self._hours]
             own = metering._replace(
-                buy_fixed=metering.buy_fixed + single(tariff.buy.day_ahead) * known,
-                sell_fixed=metering.sell_fixed + single(tariff.sell.day_ahead) * known,
+                buy_fixed=metering.buy_fixed + single(tariff.buy.day_ahead) * ahead,
+                sell_fixed=metering.sell_fixed + single(tariff.sell.day_ahead) * ahead,
                 net=np.ascontiguousarray(metering.net[:, agents]),
                 net_now=metering.net_now[agents],
             )
             steps.append(
-                self._steps(view, np.ascontiguousarray(beliefs[:, agents]), own, rows, agents)
+                self._steps(known, np.ascontiguousarray(beliefs[:, agents]), own, rows, agents)
             )
         return np.concatenate(steps)
 
     def _steps(
-        self, view: View, beliefs: Array, metering: Metering | None, rows: Array, agents: slice
+        self, known: Known, beliefs: Array, metering: Metering | None, rows: Array, agents: slice
     ) -> Array:
-        """The steps of some agents, whose `beliefs` and `metering` these are."""
-        physics, charge, worth = view.battery.physics(), view.charge[agents], self._worth[agents]
+        """Find the steps of some agents, whose `beliefs` and `metering` these are."""
+        physics, charge, worth = known.physics, known.charge[agents], self._worth[agents]
         if self._learning.tabular:
             steps, each = np.empty(len(charge)), np.arange(len(charge))
             problem = physics, beliefs, metering, rows, charge, self._learning.discount
@@ -120,16 +120,16 @@ class Beliefs(Policy):
         steps = self._plan(physics, beliefs, metering, paid, rows, charge, worth)
         if paid[rows[0]] and paid[rows[1]]:
             ahead = metering and metering._replace(
-                net_now=metering.net[(view.hour + 1) % DAY_HOURS]
+                net_now=metering.net[(known.hour + 1) % DAY_HOURS]
             )
             then = np.clip(charge + np.clip(steps, -physics.limit, physics.limit), 0, 1)
-            then.flags.writeable = False  # As a view's charge is, so one compiled kernel serves.
+            then.flags.writeable = False  # As the known charge is, so one compiled kernel serves.
             next_rows = np.r_[rows[1:], rows[DAY_HOURS]]
             later = self._plan(physics, beliefs, ahead, paid, next_rows, then, worth.copy())
             take_turns(physics, beliefs, metering, rows, charge, later, steps)
         return steps
 
-    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
+    def learn(self, known: Known, prices: Array) -> Newcomers | None:
         """Move each agent's belief b about this hour toward the price p, and then regenerate.
 
             b ← b + α·(p − b)/√(d + 1)
@@ -139,9 +139,9 @@ class Beliefs(Policy):
         same rule. Then each agent, with probability `Learning.regeneration`, restarts at age 0 with
         random beliefs and a uniform charge.
 
-        `step` is the hour of the run, and `prices` is [bus], in $/MWh.
+        `prices` is [bus], in $/MWh.
         """
-        hour, gain = step % DAY_HOURS, self._learning.step
+        step, hour, gain = known.step, known.hour, self._learning.step
         belief, age = self._learning.announced(step).get(hour), (self._born, step, DAY_HOURS)
         if belief is None:
             self.total_error = _learn(self.prices[hour], prices, gain, *age)
@@ -150,13 +150,14 @@ class Beliefs(Policy):
             self.total_error = _learn(self.prices[DAY_HOURS + belief], prices, gain, -seen, 0, 1)
             seen += 1
         if len(self.net):
-            _learn_each(self.net[hour], batteries.net(step), gain, *age)
+            _learn_each(self.net[hour], known.net, gain, *age)
         self._any_negative |= prices.min() < _NEGATIVE
         generator, agents = self._regeneration.at(step), len(self._born)
         if leaving := generator.binomial(agents, self._learning.regeneration):
             newcomers = generator.choice(agents, leaving, replace=False)
             self._forget(newcomers, generator, step + 1)
-            batteries.restart(step, newcomers, generator.random(leaving))
+            return Newcomers(newcomers, generator.random(leaving))
+        return None
 
     def state(self) -> State:
         return {
@@ -167,8 +168,8 @@ class Beliefs(Policy):
             "any_negative": self._any_negative,
         } | ({"net": self.net} if len(self.net) else {})
 
-    def _metering(self, view: View) -> Metering | None:
-        tariff, capacity_kwh = view._tariff, view.battery.capacity_kwh
+    def _metering(self, known: Known) -> Metering | None:
+        tariff = known.tariff
         if self._learning.usual_net is None:
             return None
         buy, sell = (
@@ -181,8 +182,8 @@ class Beliefs(Policy):
             sell_fixed=sell,
             hours=self._hours,
             net=self.net,
-            net_now=(view.net_load_kw / capacity_kwh).astype(np.float32),
-            floor=single(floor_of(view.export_limit_kw, capacity_kwh)),
+            net_now=known.net.astype(np.float32),
+            floor=single(known.floor),
             caution=single(self._learning.caution),
         )
 
@@ -227,9 +228,9 @@ def _with_free_row(metering: Metering) -> Metering:
     return metering._replace(buy_fixed=buy, sell_fixed=sell, hours=hours)
 
 
-def _by_bus(view: View) -> list[slice]:
-    size = len(view.charge) // view.past_prices.shape[1]
-    return [slice(first, first + size) for first in range(0, len(view.charge), size)]
+def _by_bus(known: Known) -> list[slice]:
+    size = len(known.charge) // known.past_prices.shape[1]
+    return [slice(first, first + size) for first in range(0, len(known.charge), size)]
 
 
 @kernel
@@ -248,7 +249,7 @@ def _draw_beliefs(
 
 @kernel
 def _weight(gain: float, since: int, now: int, period: int) -> float:
-    """The share of the way that a belief moves: less with each whole `period` of experience."""
+    """Find how far a belief moves, which is less with each whole `period` of experience."""
     periods = np.floor((single(now) - single(since) + single(0.5)) / single(period))
     return single(gain) / np.sqrt(periods + single(1))
 

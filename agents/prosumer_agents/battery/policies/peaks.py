@@ -11,20 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from prosumer_agents.battery.behind_meter import Home, Outlook, steps_that_draw
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.planning.cycle import problem_of
 from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
-from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.population import Newcomers, Policy
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array, State, nest
-from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
+from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.kernels import in_parallel
 
 _REMEMBERED_HOURS = 4 * WEEK_HOURS
 _PRECISION = 3e-3
 _MARGIN = 0.1
 """The reserve is for days whose net load is larger than those remembered by this share."""
-_FEAR = 0.3
+_BREACH_SHARE = 0.3
 """The share of a month's charge at which planners count each hour's breach of a ceiling."""
 
 
@@ -40,24 +40,24 @@ class Ceilings:
         self._aims = np.zeros((week_before.shape[1], charges))
         self._aimed_on, self._day = np.array(-WEEK_DAYS), -1
 
-    def of_homes(self, view: View, homes: Sequence[Home]) -> list[Home]:
-        """As they are to be planned for, from midnight."""
-        self._begin_day(view)
-        penalty = _FEAR * 1000 * float(view.demand_prices @ view.demand_hours.any(axis=0))
+    def of_homes(self, known: Known, homes: Sequence[Home]) -> list[Home]:
+        """Give each group's home today's ceilings, and the penalty for passing them."""
+        self._begin_day(known)
+        penalty = _BREACH_SHARE * 1000 * float(known.demand_prices @ known.demand_hours.any(axis=0))
         return [
             replace(home, ceiling=np.resize(ceiling, len(home.net)), penalty=penalty)
             for home, ceiling in zip(homes, self._today.T, strict=True)
             if home.net is not None
         ]
 
-    def bounded(self, view: View, steps: Array) -> Array:
-        """Some steps, raised to keep the reserve and then lowered to hold the ceiling."""
-        self._begin_day(view)
+    def bounded(self, known: Known, steps: Array) -> Array:
+        """Raise some steps to keep the reserve, and then lower them to hold the ceiling."""
+        self._begin_day(known)
         size = len(steps) // len(self._aims)
-        reserve = self._reserve[view.hour].repeat(size)
-        steps = np.where(reserve > 0, np.maximum(steps, reserve - view.charge), steps)
-        levels = np.maximum(self._aims.repeat(size, axis=0), _paid_for(view))
-        return held_under(view, steps, _lowest(levels, view.demand_hours[view.hour]))
+        reserve = self._reserve[known.hour].repeat(size)
+        steps = np.where(reserve > 0, np.maximum(steps, reserve - known.charge), steps)
+        levels = np.maximum(self._aims.repeat(size, axis=0), _paid_for(known))
+        return held_under(known, steps, _lowest(levels, known.demand_hours[known.hour]))
 
     def remember(self, step: int, net: Array) -> None:
         self._net[step % _REMEMBERED_HOURS] = net[:: len(net) // len(self._aims)]
@@ -65,31 +65,31 @@ class Ceilings:
     def state(self) -> State:
         return {"net": self._net, "aims": self._aims, "aimed_on": self._aimed_on}
 
-    def _begin_day(self, view: View) -> None:
-        if (day := view.step // DAY_HOURS) == self._day:
+    def _begin_day(self, known: Known) -> None:
+        if (day := known.day) == self._day:
             return
         midnight = DAY_HOURS * day
         past = np.arange(max(midnight - _REMEMBERED_HOURS, -WEEK_HOURS), midnight)
-        net, counts = self._net[past % _REMEMBERED_HOURS], _counts_like(view, past)
-        if day >= self._aimed_on + WEEK_DAYS or (view.date and view.date.day == 1):
-            self._aim(view, net, counts)
+        net = self._net[past % _REMEMBERED_HOURS]
+        if day >= self._aimed_on + WEEK_DAYS or (known.date and known.date.day == 1):
+            self._aim(known, net, past)
             self._aimed_on[...] = day
         self._day, groups = day, len(self._aims)
-        paid_for = _paid_for(view).reshape(groups, -1, self._aims.shape[1]).mean(axis=1)
+        paid_for = _paid_for(known).reshape(groups, -1, self._aims.shape[1]).mean(axis=1)
         levels = np.maximum(self._aims, paid_for)
-        self._today = _lowest(levels, view.demand_hours[:, None])
-        self._reserve = _reserve(view, net, self._today)
+        self._today = _lowest(levels, known.demand_hours[:, None])
+        self._reserve = _reserve(known, net, self._today)
 
-    def _aim(self, view: View, net: Array, counts: Array) -> None:
-        """Find the best ceilings for the hours remembered, were they one month."""
-        physics, capacity_kwh = view.battery.physics(), view.battery.capacity_kwh
-        terms = monthly.peaks_alone(counts) if (monthly := view._known.monthly) else None
-        rules = MeterRules(terms, capacity_kwh, top_of(view.import_limit_kw, capacity_kwh))
-        floor = floor_of(view.export_limit_kw, capacity_kwh)
-        if view.step >= WEEK_HOURS:
-            buy, sell = view.recent_buy_prices, view.recent_sell_prices
+    def _aim(self, known: Known, net: Array, past: Array) -> None:
+        """Find the best ceilings for the `past` hours and their net load, were they this month."""
+        physics, floor, monthly = known.physics, known.floor, known.tariff.monthly
+        assert monthly is not None
+        terms = monthly.peaks_alone(monthly.counts_in_month_of(known.step, past))
+        rules = MeterRules(terms, known.battery.capacity_kwh, known.top)
+        if known.step >= WEEK_HOURS:
+            buy, sell = known.week_of_prices.before(known.step).swapaxes(0, 1)
         else:  # Bidders aim before today's prices are published, so the LMPs stand in for them.
-            buy, sell = view._tariff.prices(np.arange(DAY_HOURS), view.past_prices)
+            buy, sell = known.tariff.prices(np.arange(DAY_HOURS), known.past_prices)
         hours = np.arange(-len(net), 0) % len(buy)
 
         def find(first: int, stop: int) -> None:
@@ -108,56 +108,47 @@ class Shaving(Policy):
 
     def __init__(self, policy: Policy, ceilings: Ceilings) -> None:
         self._policy, self._ceilings = policy, ceilings
-        self.learns = True
+        self.learns, self.treats_alike = True, policy.treats_alike
 
     @property
     def acting(self) -> Policy:
         return self._policy
 
-    def steps(self, view: View) -> Array:
-        return self._ceilings.bounded(view, self._policy.steps(view))
+    def steps(self, known: Known) -> Array:
+        return self._ceilings.bounded(known, self._policy.steps(known))
 
-    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
-        self._policy.learn(batteries, step, prices)
-        self._ceilings.remember(step, batteries.net(step))
+    def learn(self, known: Known, prices: Array) -> Newcomers | None:
+        self._ceilings.remember(known.step, known.net)
+        return self._policy.learn(known, prices)
 
     def state(self) -> State:
         return self._policy.state() | nest("ceilings", self._ceilings.state())
 
 
-def held_under(view: View, steps: Array, ceiling: Array) -> Array:
+def held_under(known: Known, steps: Array, ceiling: Array) -> Array:
     """Lower each step until its meter reads no more than `ceiling`, in shares of capacity."""
-    room = ceiling - view.net_load_kw / view.battery.capacity_kwh
-    return np.minimum(steps, steps_that_draw(view.battery.physics(), room))
+    return np.minimum(steps, steps_that_draw(known.physics, ceiling - known.net))
 
 
-def _paid_for(view: View) -> Array:
-    return view.peaks_kw / view.battery.capacity_kwh
+def _paid_for(known: Known) -> Array:
+    return known.peaks_kw / known.battery.capacity_kwh
 
 
 def _lowest(levels: Array, counts: Array) -> Array:
-    """Of the charges that count, which lie along the last axis."""
+    """Find the lowest level among the demand charges that count, which lie along the last axis."""
     return np.where(counts, levels, NO_TOP).min(axis=-1)
 
 
-def _reserve(view: View, net: Array, ceiling: Array) -> Array:
-    """The charge to hold as each of today's hours ends, under a `ceiling` by [hour, group].
+def _reserve(known: Known, net: Array, ceiling: Array) -> Array:
+    """Find the charge to hold as each of today's hours ends, under a `ceiling` by [hour, group].
 
     It is the most that any remembered day, and the one after it, would have needed to hold that.
     """
-    physics = view.battery.physics()
+    physics = known.physics
     days = net.reshape(-1, *ceiling.shape)
     room = np.tile(ceiling, (2, 1)) - np.concatenate([days[:-1], days[1:]], axis=1) * (1 + _MARGIN)
     most = steps_that_draw(physics, room.ravel()).reshape(room.shape)
     most, needed = most.clip(-physics.limit, physics.limit), np.zeros_like(most)
-    for hour in range(min(view.hours_left or room.shape[1], room.shape[1]) - 1, 0, -1):
+    for hour in range(min(known.hours_left or room.shape[1], room.shape[1]) - 1, 0, -1):
         needed[:, hour - 1] = (needed[:, hour] - most[:, hour]).clip(0, 1)
     return np.asarray(needed[:, :DAY_HOURS].max(axis=0))
-
-
-def _counts_like(view: View, past: Array) -> Array:
-    """Which charges some past hours would count toward in today's month, as [hour, charge]."""
-    assert view._known.ledger
-    terms = view._known.ledger.terms
-    first = np.searchsorted(terms.month, terms.month[view.step])
-    return terms.counts[np.minimum(first + (past - first) % WEEK_HOURS, len(terms.counts) - 1)]

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.behind_meter import steps_that_draw
+from prosumer_agents.battery.known import Known
+from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.view import View, view_of
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.errors import DeviceError
 
@@ -16,8 +18,10 @@ from prosumer_agents.errors import DeviceError
 class Idle(Policy):
     """Never uses the battery."""
 
-    def steps(self, view: View) -> Array:
-        return np.zeros(len(view.charge))
+    treats_alike = True
+
+    def steps(self, known: Known) -> Array:
+        return np.zeros(len(known.charge))
 
 
 class SelfConsumption(Policy):
@@ -26,9 +30,10 @@ class SelfConsumption(Policy):
     It asks for the step whose draw is minus the net load, so that the meter reads zero.
     """
 
-    def steps(self, view: View) -> Array:
-        wanted = view.net_load_kw / -view.battery.capacity_kwh
-        return steps_that_draw(view.battery.physics(), wanted)
+    treats_alike = True
+
+    def steps(self, known: Known) -> Array:
+        return steps_that_draw(known.physics, -known.net)
 
 
 class Agent(Protocol):
@@ -73,10 +78,11 @@ class UsersAgent(Policy):
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
         self.resumable = callable(getattr(agent, "state", None))
+        self.treats_alike = type(agent) is TrainedPolicy
 
-    def steps(self, view: View) -> Array:
-        actions = checked_actions(self.agent.act(view), view.charge.shape)
-        return steps_for(view, actions)
+    def steps(self, known: Known) -> Array:
+        actions = checked_actions(self.agent.act(view_of(known)), known.charge.shape)
+        return steps_for(known, actions)
 
     def state(self) -> State:
         given = self.agent.state() if self.resumable and hasattr(self.agent, "state") else {}
@@ -87,13 +93,13 @@ class UsersAgent(Policy):
         raise DeviceError("An agent's state() must return a dictionary of arrays of numbers.")
 
 
-def steps_for(view: View, actions: Array) -> Array:
+def steps_for(known: Known, actions: Array) -> Array:
     """Convert actions, in shares of the power limit, to steps, in shares of capacity."""
-    return actions * (view.battery.power_kw / view.battery.capacity_kwh)
+    return actions * (known.battery.power_kw / known.battery.capacity_kwh)
 
 
 def checked_actions(actions: object, shape: tuple[int, ...]) -> Array:
-    """Actions as numbers in [-1, 1], or a `DeviceError` that says what is wrong with them."""
+    """Convert actions to numbers in [-1, 1], or raise a `DeviceError` that says what is wrong."""
     try:
         numbers = np.asarray(actions, dtype=float)
     except (TypeError, ValueError):

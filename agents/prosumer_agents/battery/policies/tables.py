@@ -12,6 +12,7 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Home, Outlook, caps_of, metered_step
 from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Physics, step_that_draws
 from prosumer_agents.battery.planning.hindsight import best_path
 from prosumer_agents.battery.planning.month import MeterRules
@@ -26,11 +27,10 @@ from prosumer_agents.battery.planning.table import (
 )
 from prosumer_agents.battery.policies.peaks import Ceilings, held_under
 from prosumer_agents.battery.policies.rules import SelfConsumption
-from prosumer_agents.battery.population import Batteries, Policy
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.population import Policy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
-from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
+from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.kernels import in_parallel, interpolate, kernel
 
 REMEMBERED_DAYS = 14
@@ -46,59 +46,59 @@ class Tabulated(Policy):
     three arguments of `metered_step`.
     """
 
+    treats_alike = True
     daily = True
     """Whether a new day needs new tables."""
     ceilings: Ceilings | None = None
-    """Under a demand charge, what it plans to stay under."""
+    """The ceilings that its plans stay under, if the tariff has a demand charge."""
 
     def __init__(self, groups: int, points: int, by_price: bool) -> None:
         self._tables = np.empty((groups, DAY_HOURS, 3 if by_price else 1, points))
         self.groups, self._by_price, self._day = groups, by_price, -1
 
-    def begin_day(self, view: View) -> None:
+    def begin_day(self, known: Known) -> None:
         """Work out what the groups' tables share."""
 
     @abstractmethod
-    def table(self, view: View, group: int) -> Array:
-        """One group's steps for today, as [hour, price, charge]."""
+    def table(self, known: Known, group: int) -> Array:
+        """Tabulate one group's steps for today, as [hour, price, charge]."""
 
-    def steps(self, view: View) -> Array:
+    def steps(self, known: Known) -> Array:
         def plan(first: int, stop: int) -> None:
             for group in range(first, stop):
-                self._tables[group] = self.table(view, group)
+                self._tables[group] = self.table(known, group)
 
-        if (day := view.step // DAY_HOURS if self.daily else 0) != self._day:
-            self.begin_day(view)
+        if (day := known.day if self.daily else 0) != self._day:
+            self.begin_day(known)
             in_parallel(plan, self.groups)
             self._day = day
         if not self._by_price:
-            return _look_up(self._tables, view.hour, view.charge)
-        capacity_kwh, physics = view.battery.capacity_kwh, view.battery.physics()
-        net, floor = view.net_load_kw / capacity_kwh, floor_of(view.export_limit_kw, capacity_kwh)
-        return _look_up_by_price(physics, self._tables, view.hour, view.charge, net, floor)
+            return _look_up(self._tables, known.hour, known.charge)
+        meter = known.charge, known.net, known.floor
+        return _look_up_by_price(known.physics, self._tables, known.hour, *meter)
 
-    def _under_ceilings(self, view: View, homes: Sequence[Home]) -> Sequence[Home]:
-        return self.ceilings.of_homes(view, homes) if self.ceilings else homes
+    def _under_ceilings(self, known: Known, homes: Sequence[Home]) -> Sequence[Home]:
+        return self.ceilings.of_homes(known, homes) if self.ceilings else homes
 
     def _repeating(
         self,
-        view: View,
+        known: Known,
         group: int,
         home: Home,
         lmp: Array,
         discount: float,
         tolerance: float = 1e-9,
     ) -> Array:
-        """The steps for a day at these LMPs, as [hour, bus], that repeats unless the run ends."""
-        bus, physics = group * lmp.shape[1] // self.groups, view.battery.physics()
-        published = view._known.published_if_paid(view.step)
-        outlook = replace(home, tariff=view._tariff).outlook(
+        """Plan a day at these LMPs, as [hour, bus], which repeats unless the run ends with it."""
+        bus, physics = group * lmp.shape[1] // self.groups, known.physics
+        published = known.published_if_paid
+        outlook = replace(home, tariff=known.tariff).outlook(
             lmp[:, bus], 0, None if published is None else published[:, bus]
         )
         points, caps = self._tables.shape[3], home.caps(outlook)
         if caps.penalty:  # A reserve's worth then takes many days to settle in its last digits.
             tolerance = max(tolerance, 1e-3)
-        if view.hours_left != DAY_HOURS:
+        if known.hours_left != DAY_HOURS:
             return self._steps_of(
                 plan_periodic(physics, outlook, discount, points, tolerance, caps)
             )
@@ -120,7 +120,7 @@ class Tabulated(Policy):
 class Following(Tabulated):
     """Follows each group's best policy at the equilibrium's prices.
 
-    They know the future if the equilibrium spans the whole run, or if its one day is the mean of
+    Its agents know the future if the equilibrium spans the whole run, or if its day is the mean of
     days that differ.
     """
 
@@ -132,18 +132,18 @@ class Following(Tabulated):
         self.daily = len(plans[0].outlook.buy) > DAY_HOURS
         self.knows_future = self.daily or days_differ
 
-    def steps(self, view: View) -> Array:
-        """Where a plan's ceiling is a hard one, neither a table's error nor noise may breach it."""
-        steps, peak_kw = super().steps(view), view.peak_kw
+    def steps(self, known: Known) -> Array:
+        """Read the tables, and let neither their error nor noise breach a plan's ceiling."""
+        steps, peak_kw = super().steps(known), known.peak_kw
         plans = [plan for plan in self._plans if isinstance(plan, CycleResponse)]
-        if peak_kw is None or not (plans and view.demand_hours[view.hour].any()):
+        if peak_kw is None or not (plans and known.demand_hours[known.hour].any()):
             return steps
-        ceilings = np.array([plan.ceiling_at(view.step) for plan in plans])
+        ceilings = np.array([plan.ceiling_at(known.step) for plan in plans])
         ceilings = ceilings.repeat(len(steps) // len(plans))
-        return held_under(view, steps, np.maximum(ceilings, peak_kw / view.battery.capacity_kwh))
+        return held_under(known, steps, np.maximum(ceilings, peak_kw / known.battery.capacity_kwh))
 
-    def table(self, view: View, group: int) -> Array:
-        plan, midnight = self._plans[group], view.step - view.hour
+    def table(self, known: Known, group: int) -> Array:
+        plan, midnight = self._plans[group], known.step - known.hour
         if isinstance(plan, Plan):
             return self._steps_of(plan)
         return plan.tables(midnight, DAY_HOURS, self._tables.shape[3], by_price=self._by_price)[0]
@@ -165,12 +165,12 @@ class Foreseeing(Tabulated):
         self._outlooks, self._first_step, self._rules = outlooks, first_step, rules
         self._paths: dict[int, Array] = {}
 
-    def table(self, view: View, group: int) -> Array:
-        physics, rules, hour = view.battery.physics(), self._rules, view.step - self._first_step
+    def table(self, known: Known, group: int) -> Array:
+        physics, rules, hour = known.physics, self._rules, known.step - self._first_step
         outlook, steps = self._outlooks[group], np.empty(self._tables.shape[1:])
         if rules and rules.terms:  # No table of charge holds a month's state, so it has one path.
             if group not in self._paths:
-                first = view.charge.reshape(self.groups, -1)[group].mean()
+                first = known.charge.reshape(self.groups, -1)[group].mean()
                 self._paths[group] = best_path(physics, outlook, rules, first).steps
             steps[:] = self._paths[group][hour:][:DAY_HOURS, None, None]
             return steps
@@ -191,11 +191,11 @@ class Yesterday(Tabulated):
         self._homes_on, self._homes, self._discount = homes_on, homes_on(0), discount
         super().__init__(len(self._homes), points, by_price=self._homes[0].net is not None)
 
-    def begin_day(self, view: View) -> None:
-        self._homes = self._under_ceilings(view, self._homes_on(view.step // DAY_HOURS))
+    def begin_day(self, known: Known) -> None:
+        self._homes = self._under_ceilings(known, self._homes_on(known.day))
 
-    def table(self, view: View, group: int) -> Array:
-        return self._repeating(view, group, self._homes[group], view.past_prices, self._discount)
+    def table(self, known: Known, group: int) -> Array:
+        return self._repeating(known, group, self._homes[group], known.past_prices, self._discount)
 
 
 class Learned(Tabulated):
@@ -216,26 +216,23 @@ class Learned(Tabulated):
         self._prices = np.zeros((_PRICE_DAYS, DAY_HOURS, buses))
         self._net = np.zeros((REMEMBERED_DAYS, DAY_HOURS, groups))
 
-    def steps(self, view: View) -> Array:
-        return super().steps(view) if view.step >= DAY_HOURS else SelfConsumption().steps(view)
+    def steps(self, known: Known) -> Array:
+        return super().steps(known) if known.step >= DAY_HOURS else SelfConsumption().steps(known)
 
-    def table(self, view: View, group: int) -> Array:
+    def table(self, known: Known, group: int) -> Array:
         home = self._homes[group]
-        return self._repeating(view, group, home, self._mean_prices, self._discount, 1e-3)
+        return self._repeating(known, group, home, self._mean_prices, self._discount, 1e-3)
 
-    def begin_day(self, view: View) -> None:
-        days, capacity_kwh = view.step // DAY_HOURS, view.battery.capacity_kwh
+    def begin_day(self, known: Known) -> None:
+        days, home = known.day, Home(floor=known.floor, top=known.top)
         self._mean_prices = self._prices[:days].mean(axis=0)
-        floor = floor_of(view.export_limit_kw, capacity_kwh)
-        home = Home(floor=floor, top=top_of(view.import_limit_kw, capacity_kwh))
         homes = [replace(home, net=net if self._by_price else None) for net in self._net[:days].T]
-        self._homes = self._under_ceilings(view, homes)
+        self._homes = self._under_ceilings(known, homes)
 
-    def learn(self, batteries: Batteries, step: int, prices: Array) -> None:
-        day, hour = divmod(step, DAY_HOURS)
+    def learn(self, known: Known, prices: Array) -> None:
+        day, hour, net = known.day, known.hour, known.net if self._by_price else None
         self._prices[day % _PRICE_DAYS, hour] = prices
-        if self._by_price:
-            net = batteries.net(step)
+        if net is not None:
             self._net[day % REMEMBERED_DAYS, hour] = net[:: len(net) // len(self._tables)]
 
     def state(self) -> State:

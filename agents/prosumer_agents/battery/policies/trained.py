@@ -8,7 +8,7 @@ import numpy as np
 from prosumer_agents.battery.departure import departing_steps
 from prosumer_agents.battery.observing.observation import columns
 from prosumer_agents.battery.policies.network import Layer, Network, forward, packed
-from prosumer_agents.battery.view import View
+from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.contracts import Array, State
 
 _NO_LAYER = Layer(np.ones((1, 1), np.float32), np.zeros(1, np.float32), "identity")
@@ -27,8 +27,8 @@ class TrainedPolicy:
     """What the network's output means: one of `departure.ACTIONS`."""
 
     def act(self, view: View) -> Array:
-        """What a bus's batteries share goes through the first layer once for them all."""
-        own, shared = columns(view, self.features)
+        """Choose each battery's action. Features that a bus shares pass the first layer once."""
+        own, shared = columns(known_in(view), self.features)
         rows = list(own)
         signal = np.clip((shared - self.mean) / self.scale, -self.clip, self.clip)
         signal[:, rows] = 0
@@ -39,7 +39,7 @@ class TrainedPolicy:
         return as_power(view, self._outputs(tuple(rows), inputs, offsets), self.action)
 
     def actions(self, observations: Array) -> Array:
-        """The network's outputs, for observations as [battery, feature]."""
+        """Compute the network's outputs, for observations as [battery, feature]."""
         rows, inputs = range(len(self.features)), np.ascontiguousarray(observations.T, np.float32)
         return self._outputs(tuple(rows), inputs, np.zeros((1, 0), np.float32))
 
@@ -52,7 +52,7 @@ class TrainedPolicy:
 
     @cached_property
     def _networks(self) -> dict[tuple[int, ...], tuple[Network, Array]]:
-        """By the features that it takes as inputs."""
+        """The layers in the kernel's form, for each choice of features that differ by battery."""
         return {}
 
     def _outputs(self, rows: tuple[int, ...], inputs: Array, offsets: Array) -> Array:
@@ -66,7 +66,7 @@ class TrainedPolicy:
 
 
 def as_power(view: View, actions: Array, action: str) -> Array:
-    """Actions in [-1, 1] of either kind, as shares of the power limit."""
+    """Convert actions in [-1, 1] of either kind to shares of the power limit."""
     if action == "power":
         return actions
     battery = view.battery

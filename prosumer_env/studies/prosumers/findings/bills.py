@@ -1,5 +1,6 @@
 """What homes pay, in dollars for one agent: for a day, and by month and by part."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,16 +10,17 @@ from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Mixture
+from prosumer_agents.homes.accounts import Months, RunAccounts
 from prosumer_agents.homes.households import Households
-from prosumer_agents.homes.ledger import Ledger, Months, months_of
-from prosumer_agents.homes.meter import above, cost, reading
+from prosumer_agents.homes.meter import above, reading
 from prosumer_agents.homes.monthly import Monthly
+from prosumer_agents.homes.table import HomeTable
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.findings import Facts, Findings, Variable
-from prosumer_env.simulation import Simulation
 from prosumer_env.studies.prosumers.findings.months import describe_months
 from prosumer_env.studies.prosumers.game import by_owners
 from prosumer_env.studies.prosumers.model import Model
+from prosumer_env.studies.prosumers.window import ProsumerRun
 
 PERCENTILES = np.arange(101)
 
@@ -29,30 +31,31 @@ class Bills(NamedTuple):
     idle: Array
     """The bills with no battery, at the same prices."""
     paid: Array
-    months: tuple[Months, Months] | None = None
-    """With no battery, and with it."""
-    over_limit: Array | None = None
+    months: Sequence[Months]
+    """The months with no battery and with it, or nothing if the run keeps no months."""
+    over_limit: Array | None
     """The hours and the kWh by which a meter was above its import limit, on a mean day."""
 
 
-def bills_in_run(model: Model, run: Simulation[Batteries]) -> list[Bills]:
-    """Each population's bills over the scored days: the idle bill, less the battery's earnings."""
+def bills_in_run(model: Model, run: ProsumerRun) -> list[Bills]:
+    """Find each population's bills over the scored days of a finished run."""
     pairs = zip(model.owners, run.populations, strict=True)
     batteries = {id(owners.homes): each for owners, each in pairs}
-    return [_in_run(model, run, homes, batteries.get(id(homes))) for homes in model.households]
+    return [_in_run(run, homes, batteries.get(id(homes))) for homes in model.households]
 
 
 def bills_in_equilibrium(model: Model, equilibrium: Equilibrium) -> list[Bills]:
-    """Each population's bills over the equilibrium's cycle."""
+    """Find each population's bills over the equilibrium's cycle."""
     pairs = zip(model.owners, by_owners(model, equilibrium), strict=True)
     groups = {id(owners.homes): plans for owners, plans in pairs}
-    billing = _over_months if model.has_months and model.cycle_steps is not None else _over_cycle
     return [
-        billing(model, equilibrium, homes, groups.get(id(homes), [])) for homes in model.households
+        _in_equilibrium(model, equilibrium, homes, groups.get(id(homes), []))
+        for homes in model.households
     ]
 
 
 def describe_bills(model: Model, bills: list[Bills], prefix: str = "") -> Findings:
+    """Report each population's bills. `prefix` goes before the names of the arrays."""
     names = [group.name for group in model.scenario.population]
     paid, idle = [float(b.paid.mean()) for b in bills], [float(b.idle.mean()) for b in bills]
     summary: Facts = {
@@ -74,14 +77,14 @@ def describe_bills(model: Model, bills: list[Bills], prefix: str = "") -> Findin
     return Findings(found.summary, {prefix + name: each for name, each in found.variables.items()})
 
 
-def describe_stored(model: Model, run: Simulation[Batteries]) -> Findings:
-    """What a bill leaves out: a battery that ends emptier than it began used energy for nothing.
+def describe_stored(model: Model, run: ProsumerRun) -> Findings:
+    """Report the change in stored energy over the scored days, which a bill leaves out.
 
     It is valued as `profit_share` values it. Batteries that regenerated count as unchanged.
     """
     scored, energy, value = model.calendar.scored, {}, {}
     for owners, batteries in zip(model.owners, run.populations, strict=True):
-        buy, sell = (price[scored.start :] for price in model.paid_prices(run, owners.homes))
+        buy, sell = (price[scored.start :] for price in run.billed_prices(owners.homes))
         worth = (buy + np.minimum(sell, buy)).mean(axis=0)[batteries.bus] / 2000
         gained = (batteries.charge - batteries.first_charge) * ~batteries.restarted
         daily_kwh = gained * owners.battery.capacity_kwh * DAY_HOURS / len(scored)
@@ -90,77 +93,73 @@ def describe_stored(model: Model, run: Simulation[Batteries]) -> Findings:
     return Findings({"daily_stored_kwh": energy, "daily_stored_value": value})
 
 
-def _in_run(
-    model: Model, run: Simulation[Batteries], homes: Households, batteries: Batteries | None
-) -> Bills:
-    scored, (buy, sell) = model.calendar.scored, model.paid_prices(run, homes)
-    days, agents = len(scored) / DAY_HOURS, len(homes.channels) * homes.agents_per_bus
-
-    def read_kw(step: int) -> Array:
-        """With no battery, as [bus, part of its agents], for one agent of each part."""
-        parts_kw = homes.metered_kw(step, model.shocks.factor("load", step))
-        return parts_kw / (agents // parts_kw.size)
-
-    over_limit = None
-    if batteries and homes.import_limit_kw is not None:
-        over_limit = batteries.over_limit / agents / days
-    elif homes.import_limit_kw is not None:
-        counts = [above(homes.import_limit_kw, read_kw(step)) for step in scored]
-        over_limit = np.sum(counts, axis=0) / read_kw(0).size / days
-    if batteries and batteries.ledger and batteries.idle_ledger:
-        without, own = batteries.idle_ledger, batteries.ledger
-    elif homes.tariff.monthly:
-        without = own = Ledger(homes.tariff.terms, len(buy.T), read_kw(0).size, scored.start)
-        for step in range(model.calendar.steps):
-            own.enter(step, buy[step], sell[step], read_kw(step).ravel())
-    else:
-        total = sum(cost(buy[step, :, None], sell[step, :, None], read_kw(step)) for step in scored)
-        idle = np.ravel(total) / 1000 / days + homes.tariff.daily_charge
-        paid = (
-            np.repeat(idle, agents // len(idle)) - batteries.earnings / days if batteries else idle
+def _in_run(run: ProsumerRun, homes: Households, batteries: Batteries | None) -> Bills:
+    """Take what the batteries earned from the bills of the same homes without them."""
+    scored, days = run.calendar.scored, len(run.calendar.scored) / DAY_HOURS
+    if batteries and homes.tariff.monthly:
+        idle = batteries.accounts
+    else:  # A run works out the homes' own load only where the batteries need it.
+        size = homes.count // homes.metered_kw(0).size
+        idle = _played_back(
+            homes,
+            run.billed_prices(homes),
+            lambda step: homes.metered_kw(step).ravel() / size,
+            first_scored=scored.start,
         )
-        return Bills(idle, paid, None, over_limit)
-    return Bills(without.scored / days, own.scored / days, (without.months, own.months), over_limit)
+    own, idle_bills = batteries.accounts if batteries else idle, idle.scored_idle_bill / days
+    paid = idle_bills.repeat(len(own.earnings) // len(idle_bills)) - own.earnings / days
+    over_limit = None if homes.import_limit_kw is None else own.over_limit / len(paid) / days
+    return Bills(idle_bills, paid, own.months, over_limit)
 
 
-def _over_months(
+def _in_equilibrium(
     model: Model, found: Equilibrium, homes: Households, groups: list[tuple[Player, Mixture]]
 ) -> Bills:
-    steps, days = np.arange(model.calendar.steps), model.calendar.days
-    tariff = replace(homes.tariff, monthly=homes.tariff.monthly or Monthly.plain(model.calendar))
-    buy, sell = tariff.billed_prices(steps, found.prices[:, homes.channels])
-    idle_kw = read_kw = reading(homes.foreseen_kw(steps)[..., 0], homes.floor_kw)
-    if groups:
-        draws_kw = np.column_stack([_draw_kw(*group) for group in groups])
-        read_kw = idle_kw + draws_kw.reshape(len(steps), len(homes.channels), -1)
-    (without, idle), (own, paid) = (
-        months_of(tariff.terms, buy, sell, kw) for kw in (idle_kw, read_kw)
+    steps, tariff, days = model.cycle_steps, homes.tariff, found.game.days
+    if steps is None:
+        fixed = tariff.terms.fixed.sum() / model.calendar.days if tariff.monthly else None
+        daily_charge = tariff.daily_charge if fixed is None else fixed
+        tariff = replace(tariff.on_mean_day(), monthly=None, daily_charge=daily_charge)
+    elif model.has_months:
+        tariff = replace(tariff, monthly=tariff.monthly or Monthly.plain(model.calendar))
+    hours, rows = len(found.prices), len(homes.channels) * homes.homes
+    net_kw = homes.foreseen_kw(steps).reshape(hours, rows, -1)
+    draws_kw = np.column_stack([_draw_kw(*group) for group in groups] or [np.zeros(hours)])
+    draws_kw = draws_kw.repeat(rows // draws_kw.shape[1], axis=1)
+    accounts = _played_back(
+        replace(homes, tariff=tariff),
+        tariff.billed_prices(np.arange(hours), found.prices[:, homes.channels]),
+        lambda step: reading(net_kw[step].ravel(), homes.floor_kw),
+        None if steps is None else draws_kw,
     )
-    limit_kw = homes.import_limit_kw
-    over_limit = None if limit_kw is None else above(limit_kw, read_kw) / len(paid) / days
-    return Bills(idle / days, paid / days, (without, own), over_limit)
-
-
-def _over_cycle(
-    model: Model, found: Equilibrium, homes: Households, groups: list[tuple[Player, Mixture]]
-) -> Bills:
-    steps, lmp = model.cycle_steps, found.prices[:, homes.channels]
-    tariff = homes.tariff.on_mean_day() if steps is None else homes.tariff
-    buy, sell = (price[..., None, None] for price in tariff.billed_prices(np.arange(len(lmp)), lmp))
-    idle_kw = reading(homes.foreseen_kw(steps), homes.floor_kw)
-    fixed = (
-        tariff.terms.fixed.sum() / model.calendar.days if tariff.monthly else tariff.daily_charge
-    )
-    idle = DAY_HOURS * cost(buy, sell, idle_kw).mean(axis=(0, 3)).ravel() / 1000 + fixed
-    earned = [_earned(*group, found) for group in groups] or [0.0]
+    idle, earned = accounts.scored_idle_bill.reshape(rows, -1).mean(axis=1), accounts.earnings
+    if steps is None:  # A mean day's fleet may be spread out, so that its mean draw is not billed.
+        earned = np.array([_earned(*group, found) for group in groups] or [0.0])
     over_limit = None
     if (
         homes.import_limit_kw is not None
-    ):  # Where noise sets a home's meters apart, it is their mean.
-        read_kw = idle_kw.mean(axis=3).reshape(len(lmp), -1)
-        read_kw += np.column_stack([_draw_kw(*group) for group in groups]) if groups else 0
-        over_limit = DAY_HOURS * above(homes.import_limit_kw, read_kw) / read_kw.size
-    return Bills(idle, idle - np.repeat(earned, len(idle) // len(earned)), None, over_limit)
+    ):  # Where noise sets a home's meters apart, take their mean.
+        read_kw = reading(net_kw, homes.floor_kw).mean(axis=2) + draws_kw
+        over_limit = above(homes.import_limit_kw, read_kw) / rows / days
+    paid = idle - earned.repeat(rows // len(earned))
+    return Bills(idle / days, paid / days, accounts.months, over_limit)
+
+
+def _played_back(
+    homes: Households,
+    prices: tuple[Array, Array],
+    net_kw: Callable[[int], Array],
+    draws_kw: Array | None = None,
+    first_scored: int = 0,
+) -> RunAccounts:
+    """Enter each step's net load, and any draws as [step, meter], at prices as [step, bus]."""
+    table, nothing = HomeTable.of(homes), 0 * net_kw(0)
+    accounts = RunAccounts(table, len(nothing) // len(table), first_scored)
+    buy, sell = (np.ascontiguousarray(price.repeat(homes.homes, axis=1)) for price in prices)
+    for step in range(0 if homes.tariff.monthly else first_scored, len(buy)):
+        draw_kw = nothing if draws_kw is None else draws_kw[step]
+        accounts.add(step, buy[step], sell[step], net_kw(step), draw_kw)
+    return accounts
 
 
 def _draw_kw(player: Player, mixture: Mixture) -> Array:
@@ -176,4 +175,4 @@ def _earned(player: Player, mixture: Mixture, equilibrium: Equilibrium) -> float
     for share, response in mixture:
         assert isinstance(response, BatteryResponse)
         earned -= share * response.bill(outlook)
-    return earned / fleet.count / equilibrium.game.days
+    return earned / fleet.count

@@ -24,6 +24,7 @@ _MOST_POINTS_OF_A_RUN = 101
 
 
 def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
+    """Report the equilibrium's prices, demand, savings, bills and plans."""
     market, prices, grid = model.cycle, equilibrium.prices, model.grid
     waste_mw, paid_waste_mw = wasted_mw(market, equilibrium)
     storage_mw = equilibrium.demand_mw - waste_mw + paid_waste_mw
@@ -72,7 +73,7 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
 
 
 def _solutions(model: Model, equilibrium: Equilibrium) -> Variables:
-    """Each fleet's value, policy and density, as means over its homes and its cycle's days."""
+    """Tabulate each fleet's value, policy and density, as means over its homes and its days."""
     points = model.scenario.solver.charge_points
     points = points if model.cycle_steps is None else min(points, _MOST_POINTS_OF_A_RUN)
     pairs = list(zip(equilibrium.game.players, equilibrium.mixtures, strict=True))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_agents.homes.ledger import HIGHEST, PARTS, Months
+from prosumer_agents.homes.accounts import Months
+from prosumer_agents.homes.ledger import HIGHEST, PARTS
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.prosumers.model import Model
 
@@ -17,8 +18,8 @@ def month_axes(model: Model) -> Variables:
     }
 
 
-def describe_months(model: Model, months: Sequence[tuple[Months, Months]]) -> Findings:
-    """`months` holds each population's, with no battery and with it. They span the whole run."""
+def describe_months(model: Model, months: Sequence[Sequence[Months]]) -> Findings:
+    """Report the whole run's bills and peaks, from each population's months without and with."""
     names, (labels, days) = [group.name for group in model.scenario.population], _months(model)
     summary: Facts = {}
     variables: Variables = {}
@@ -53,7 +54,11 @@ def describe_months(model: Model, months: Sequence[tuple[Months, Months]]) -> Fi
 
 
 def describe_approximation(model: Model, lmp: Array, *, hindsight: bool = False) -> Facts:
-    """Whether the best plans at these prices are inexact. In `hindsight`, a table needs no cap."""
+    """Report whether, and why, the best plans at these prices are only approximate.
+
+    The best plan in `hindsight` is exact even where a selling price is above the buying price,
+    unless the tariff has monthly parts.
+    """
     if not model.has_retail:
         return {}
     reasons = []
@@ -69,6 +74,6 @@ def describe_approximation(model: Model, lmp: Array, *, hindsight: bool = False)
 
 
 def _months(model: Model) -> tuple[Array, Array]:
-    """Their names, and the run's days in each."""
+    """List the run's months by name, and count its days in each."""
     months, days = np.unique(model.calendar.dates().astype("datetime64[M]"), return_counts=True)
     return months.astype(str), days

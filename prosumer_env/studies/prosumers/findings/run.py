@@ -4,10 +4,8 @@ import warnings
 
 import numpy as np
 
-from prosumer_agents.battery.population import Batteries
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts, Findings, Variable, Variables
-from prosumer_env.simulation import Simulation
 from prosumer_env.studies.network.ac_check import ac_checks
 from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
@@ -19,10 +17,14 @@ from prosumer_env.studies.prosumers.findings.bills import (
     describe_stored,
 )
 from prosumer_env.studies.prosumers.model import Model
+from prosumer_env.studies.prosumers.window import ProsumerRun
 
 
-def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> Findings:
-    """It holds the day-ahead market if that is to be `published`, or if any agent asked for it."""
+def describe_run(model: Model, published: bool, run: ProsumerRun) -> Findings:
+    """Report a finished run's prices, demand, costs and bills.
+
+    The day-ahead prices are included if they are to be `published`, or if any agent asked for them.
+    """
     calendar, logs, storage_mw = model.calendar, run.logs, run.total_demand_mw()
     first = calendar.scored.start
     prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
@@ -30,7 +32,7 @@ def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> F
         "days": calendar.days,
         "scored_days": calendar.days - calendar.first_scored_day,
         "start": None if calendar.start is None else calendar.start.isoformat(),
-        "agents": sum(homes.agents_per_bus * len(homes.channels) for homes in model.households),
+        "agents": sum(homes.count for homes in model.households),
         "lmp": by_bus(model.grid, calendar.mean_day(prices)),
         "volatility": by_bus(model.grid, volatility),
         "mean_volatility": float(volatility[model.grid.in_service].mean()),
@@ -74,11 +76,12 @@ def describe_run(model: Model, published: bool, run: Simulation[Batteries]) -> F
     variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
     findings = Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
     findings |= describe_stored(model, run)
-    market = model.day_ahead_of(run)
+    market = run.operator
     return findings | _day_ahead(market) if published or market.cleared.any() else findings
 
 
 def homes_read(model: Model) -> Facts:
+    """Name the measured homes of each population that has some."""
     return {
         group.name: list(group.homes.names) for group in model.scenario.population if group.homes
     }
@@ -97,14 +100,13 @@ def _day_ahead(market: DayAheadMarket) -> Findings:
     )
 
 
-def _first_homes(model: Model, run: Simulation[Batteries]) -> Variables:
-    """Every hour of the first agent of each population that has batteries."""
+def _first_homes(model: Model, run: ProsumerRun) -> Variables:
+    """Report every hour of the first agent of each population that has batteries."""
     steps, (draws, charges) = np.arange(model.calendar.steps), run.logs["home"].T
     nets_kw, prices = [], []
     for owners in model.owners:
-        net_load_kw = model.net_load_kw(owners.homes.first_agent())
-        nets_kw.append([net_load_kw(step)[0] for step in steps.tolist()])
-        prices.append([price[:, 0] for price in model.paid_prices(run, owners.homes)])
+        nets_kw.append(owners.homes.first_agent().net_loads_kw(steps)[:, 0])
+        prices.append([price[:, 0] for price in run.billed_prices(owners.homes)])
     capacity_kwh = np.array([[owners.battery.capacity_kwh] for owners in model.owners])
     (buy, sell), cells = np.swapaxes(prices, 0, 1), "owners time"
     return {

@@ -11,6 +11,8 @@ from prosumer_env import compare, load_scenario, simulate
 from prosumer_env.jobs import open_study
 from prosumer_env.scenarios.forecasts import corrected
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
+from prosumer_env.studies.prosumers import day_ahead
+from prosumer_env.studies.prosumers.scoring import played_in
 
 ACTUAL, FORECAST = (
     pd.read_csv(BUILT_IN_FOLDER / f"southwest-2020{name}.csv", index_col=0, parse_dates=True)
@@ -61,7 +63,7 @@ def test_the_bidders_equilibrium_is_cvxpys_and_they_draw_what_they_bid(start):
     ).max()
     assert effect > 10
     assert planned == pytest.approx(expected, abs=0.005 * effect)
-    assert run.prices[24:] == pytest.approx(study.model.day_ahead_of(run).published(1), abs=0.01)
+    assert run.prices[24:] == pytest.approx(run.operator.published(1), abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["day-ahead", "bidding"])
@@ -86,13 +88,13 @@ def test_a_day_ahead_home_pays_the_least_bill_at_the_published_prices():
     run = study.simulation("day-ahead")
     (batteries,), first = run.populations, run.populations[0].charge[0]
     run.run()
-    published = study.model.day_ahead_of(run).published(0)[:, 2]
+    published = run.operator.published(0)[:, 2]
     net_kw = np.repeat(home["profile"], 4) * 3 / 4
     idle = (published + 30) @ net_kw / 1000
     ends = first, batteries.charge[0]
     battery = scenario.population[0].battery
     least, _ = least_bill(battery, net_kw, published + 30, published, ends=ends)
-    assert batteries.earnings[0] == pytest.approx(idle - least, abs=2e-3)
+    assert batteries.accounts.earnings[0] == pytest.approx(idle - least, abs=2e-3)
     assert idle - least > 0.1
     assert simulate(scenario, "day-ahead").daily_bill["homes"] == pytest.approx(least, abs=2e-3)
 
@@ -108,7 +110,7 @@ def test_the_operator_expects_the_mean_draw_of_the_last_days():
     run = study.simulation(Steady)
     run.populations[0].charge[:] = 0.5
     run.run()
-    errors = np.abs(study.model.day_ahead_of(run).all_published() - run.prices).reshape(4, -1)
+    errors = np.abs(run.operator.all_published() - run.prices).reshape(4, -1)
     assert errors[:2].max(axis=1).min() > 0.5
     assert errors[2:].max() < 1e-6
 
@@ -119,8 +121,8 @@ def saving_shares(kinds, agents, **changes):
         study = open_study(crowd(start, 14, **{"population.homes.agents": agents}, **changes))
         for place, kind in enumerate(kinds):
             (run := study.simulation(kind)).run()
-            saved[place] += study.best_cycle.saving_of(run).sum()
-        best += study.best_cycle.saving.sum()
+            saved[place] += study.scorer.saving(played_in(run)).sum()
+        best += study.scorer.best_saving.sum()
     return saved / best
 
 
@@ -206,3 +208,14 @@ def test_compare_runs_both_kinds_where_there_are_forecasts_and_draws_them():
     ]
     assert max(result.figures()["peak"].data[-1].y) == pytest.approx(peaks["idle"])
     assert "day_ahead_lmp" not in simulate(crowd(days=1, base="ieee14"), "idle").data
+
+
+@pytest.mark.parametrize(("limit_kw", "least"), [(None, 1e-6), (2, 0.02)])
+def test_bids_under_an_import_limit_stiffen_no_more_than_the_equilibriums(
+    limit_kw, least, monkeypatch
+):
+    games, solver = [], day_ahead.find_equilibrium
+    monkeypatch.setattr(day_ahead, "find_equilibrium", lambda g: games.append(g) or solver(g))
+    limit = {"population.homes.import_limit_kw": limit_kw} if limit_kw else {}
+    simulate(scenario := crowd(days=1, **limit), "bidding")
+    assert [game.least_softness for game in (*games, open_study(scenario).game())] == [least] * 2

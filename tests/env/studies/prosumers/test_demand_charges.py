@@ -8,7 +8,7 @@ import pytest
 from oracles import dated
 from prosumer_env import InputError, bill, compare, load_scenario, simulate, solve
 from prosumer_env.jobs import open_study
-from prosumer_env.studies.prosumers.findings.scores import profits
+from prosumer_env.studies.prosumers.scoring import played_in
 
 ACROSS_MONTHS = {"start": "2020-08-28", "days": 7, "scored_days": 7, "discount": 0.999999}
 EVENING = [200 if 15 <= hour <= 19 else 100 for hour in range(24)]
@@ -42,9 +42,9 @@ def meter_kw(result):
 
 
 def profit_share(scenario, kind):
-    run = open_study(scenario).simulation(kind)
+    run = (study := open_study(scenario)).simulation(kind)
     run.run()
-    return profits(run.populations, run.prices[scenario.calendar.scored.start :]).share
+    return study.scorer.profits(played_in(run)).share
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_run_pays_a_selling_price_above_the_buying_price_and_agents_see_it_cap
 def test_the_best_profit_in_hindsight_is_that_of_cvxpy(demand, limit):
     fields = {"import_limit_kw": limit} if limit else {}
     scenario = one_home(TRIAL | {"demand": demand}, **fields)
-    run = open_study(scenario).simulation("self-consumption")
+    run = (study := open_study(scenario)).simulation("self-consumption")
     run.run()
     (batteries,), (group,), times = run.populations, scenario.population, dated.run_hours(scenario)
 
@@ -133,7 +133,7 @@ def test_the_best_profit_in_hindsight_is_that_of_cvxpy(demand, limit):
         (*batteries.first_charge, *batteries.charge),
     )
     best = cost(net_kw).value - dated.least_cost(group.battery.scaled(), net_kw, cost, ends, limit)
-    found = batteries.earnings[0] + 7 * profits([batteries], run.prices).exploitability
+    found = study.scorer.profits(played_in(run)).best[0]
     assert found == pytest.approx(best, rel=0.002)
 
 
@@ -259,3 +259,11 @@ def test_the_change_in_stored_energy_accounts_for_a_first_charge_that_was_free()
     assert abs(kwh) > 0.1
     assert kwh == pytest.approx(float(result.data.home_battery.sum()) / 7)
     assert result.daily_bill["homes"] - dollars == pytest.approx(result.idle_daily_bill["homes"])
+
+
+def test_ceilings_do_not_depend_on_how_soon_after_a_months_start_the_run_ends():
+    def first_week_kw(days):
+        scenario = one_home("evening-demand", ACROSS_MONTHS | {"days": days})
+        return meter_kw(simulate(scenario, "value-iteration-learned")).to_numpy()[: 7 * 24]
+
+    assert first_week_kw(7) == pytest.approx(first_week_kw(14), abs=1e-9)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from homes import homes_with
 from oracles.dated import planner_optimum
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning
@@ -27,21 +28,12 @@ def earnings(day, tariff, tabular):
     usual = None if tariff is WHOLESALE else np.full((24, 1), 0.05)
     first = day[:, None] - 5, day[:, None] + 5
     policy = Beliefs(Learning(0.7, first, 0, 0.9999, tabular, usual_net=usual), agents, Stream(0))
-    battery, net_kw = Battery(13.5, 5, 0.96, 0.03, 0.03), np.full(agents, 0.675)
-    fleet = Batteries(
-        battery,
-        np.zeros(1, int),
-        rng.random(agents),
-        policy,
-        day[:, None],
-        lambda _: net_kw,
-        calendar=calendar,
-        tariff=tariff,
-    )
+    battery, homes = Battery(13.5, 5, 0.96, 0.03, 0.03), homes_with(0.675, agents, tariff=tariff)
+    fleet = Batteries(homes, battery, rng.random(agents), policy, day[:, None], calendar)
     for step in range(calendar.steps):
         fleet.act(step)
         fleet.settle(step, day[[step % 24]] + rng.normal(0, 1) * (day[step % 24] != -25))
-    return fleet.earnings.mean()
+    return fleet.accounts.earnings.mean()
 
 
 @pytest.mark.parametrize("day", DAYS.values(), ids=DAYS)

@@ -1,11 +1,12 @@
 import os
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from prosumer_agents.draws import Stream
-from prosumer_env import compare, load_scenario, simulate
+from prosumer_env import compare, load_scenario, observations, simulate
 from prosumer_env.jobs import open_study
 from prosumer_env.studies.network.fields import Shock
 from prosumer_env.studies.network.shocks import ShockCalendar
@@ -78,8 +79,8 @@ def test_energy_balances_every_hour_against_each_agents_own_load(changes, lowest
     for step in range(48):
         run.step()
         hour, (batteries,) = run.market.latest, run.populations
-        load_kw = sum(model.net_load_kw(homes)(step).sum() for homes in model.households)
-        demand_mw = (load_kw + batteries.draws.sum() * batteries.battery.capacity_kwh) / 1000
+        load_kw = sum(homes.net_load_kw(step).sum() for homes in model.households)
+        demand_mw = (load_kw + batteries.bank.draw_kw.sum()) / 1000
         wind_mw = model.exogenous.hour(step, model.shocks).farms_mw.sum()
         supply_mw = (
             hour.generation_mw.sum() + wind_mw + hour.shed_mw - hour.curtailed_mw - hour.spilled_mw
@@ -209,3 +210,13 @@ def test_a_year_of_hourly_data_plays_in_order(tmp_path):
     }
     demand = simulate(load_scenario("ieee14", fields)).data["demand"].values[0]
     assert demand == pytest.approx(259 * load / load.max())
+
+
+def test_a_view_whose_charge_was_replaced_is_observed_with_that_charge():
+    class Supposing:
+        def act(self, view):
+            self.seen = observations(replace(view, charge=np.full_like(view.charge, 0.25)))
+            return 0 * view.charge
+
+    simulate(coarse(days=1), agent := Supposing())
+    assert (agent.seen[:, 0] == 0.25).all()

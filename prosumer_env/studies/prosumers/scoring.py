@@ -1,0 +1,308 @@
+"""The one scorer: what batteries saved and earned in a window, beside the most that they could.
+
+It takes a run and a benchmark's week alike. Its scores are this project's.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook, caps_of
+from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.planning.cycle import FREE
+from prosumer_agents.battery.planning.hindsight import (
+    best_earnings,
+    best_from_empty,
+    best_path,
+    wear_of,
+)
+from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.population import Regenerated
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
+from prosumer_agents.contracts import Array
+from prosumer_agents.homes.accounts import WITH, scored_bills
+from prosumer_agents.homes.ledger import book_columns, peaks_kw
+from prosumer_agents.homes.meter import reading
+from prosumer_agents.kernels import in_parallel
+from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
+from prosumer_env.studies.prosumers.model import Owners
+from prosumer_env.studies.prosumers.window import ProsumerRun, Window
+
+_MOST_SAMPLED = 256
+_FEWER_DAYS = " Try fewer scored_days."
+
+
+class Holdings(NamedTuple):
+    """What one population's batteries did in a window's scored hours. Arrays are by battery."""
+
+    profit: Array
+    """The fall in the owner's bill, less wear, in dollars."""
+    first_charge: Array
+    last_charge: Array
+    restarted: Array
+    """Whether regeneration replaced the battery."""
+    regenerated: Sequence[Regenerated] = ()
+    opening_books: Array | None = None
+    """The meters' `Accounts.books` as the scored hours began. None stands for empty ones."""
+
+    @classmethod
+    def of_episode(cls, profit: Array) -> Self:
+        """Describe batteries that started empty, and whose last charges count for nothing."""
+        return cls(profit, 0 * profit, 0 * profit, np.zeros(len(profit), bool))
+
+
+class Played(NamedTuple):
+    """What happened in a window's scored hours. Prices and demand are [hour, bus]."""
+
+    lmp: Array
+    published: Array | None
+    """The day-ahead prices, if some tariff passes them on."""
+    storage_mw: Array
+    populations: Sequence[Holdings]
+
+
+def played_in(run: ProsumerRun) -> Played:
+    """Gather what happened in the scored hours of a finished run."""
+    first, populations = run.calendar.scored.start, run.populations
+    is_paid = any(each.homes.tariff.pays_published for each in populations)
+    holdings = [
+        Holdings(
+            each.accounts.earnings - each.accounts.wear,
+            each.first_charge,
+            each.charge,
+            each.restarted,
+            each.regenerated,
+            each.accounts.opening_books,
+        )
+        for each in populations
+    ]
+    published = run.operator.all_published()[first:] if is_paid else None
+    return Played(run.prices[first:], published, run.total_demand_mw()[first:], holdings)
+
+
+class Profits(NamedTuple):
+    """What each battery earned, and the most that it could have earned at the same prices.
+
+        share = (earned + stored)/(best + stored)
+        exploitability = (best − earned)/(batteries·days)
+
+    Each term is a weighted sum over batteries, in dollars. The arrays end in [battery].
+    """
+
+    earned: Array
+    """The fall in the owner's bill, less wear."""
+    best: Array
+    """The most that hindsight allows, between the same first and last charges."""
+    stored: Array
+    """The gain in stored energy, at the mean of the buying and selling prices."""
+    turnover: Array
+    """The worth of a full battery, beside which a profit may be mere rounding."""
+    weight: Array
+    """How many batteries each counts for. It is 0 for those that are left out."""
+    days: Array
+
+    @property
+    def share(self) -> float | None:
+        """The `profit_share`, or None if there was nothing to earn."""
+        earned, best, stored, turnover = (np.sum(part * self.weight) for part in self[:4])
+        is_something = best + stored > 1e-9 * turnover
+        return float((earned + stored) / (best + stored)) if is_something else None
+
+    @property
+    def exploitability(self) -> float | None:
+        """What a battery could have earned beyond its profit, in dollars a day."""
+        return self.daily(self.best - self.earned) if self.weight.any() else None
+
+    def daily(self, amounts: Array) -> float:
+        """Find the mean for one battery and one day of an amount that each battery has."""
+        return float(np.sum(amounts * self.weight) / np.sum(self.days * self.weight))
+
+
+class Scorer:
+    """Scores what was played in one window. The optima that all plays share are found once.
+
+    `solve` finds an equilibrium, and may report its progress.
+    """
+
+    def __init__(
+        self, window: Window, solve: Callable[[Game], Equilibrium] = find_equilibrium
+    ) -> None:
+        self.window, self._solve = window, solve
+        self._best_at_given_prices: dict[int, Array] = {}
+
+    @cached_property
+    def best_saving(self) -> Array | None:
+        """The most that the batteries could have saved, in dollars by hour, or None if not found.
+
+            saving_t = C_t(idle batteries) − C_t(the batteries' draw)
+
+        C is the market's objective: the cost of generation, with shed and spilled energy at the
+        lost-load price, and curtailed energy at minus the curtailment price. The best draw is the
+        equilibrium of the planner's game, which minimises ΣC.
+        """
+        if self._planned.converged:
+            return self._saving_by(self._planned.demand_mw)
+        week = self.window.scored.start // WEEK_HOURS
+        where, advice = (f" in week {week}", "") if self.window.is_episode else ("", _FEWER_DAYS)
+        warnings.warn(
+            f"The search for the best saving did not converge{where}, so best_daily_saving and "
+            f"saving_share are left empty.{advice}",
+            stacklevel=1,
+        )
+        return None
+
+    def saving(self, played: Played) -> Array:
+        """Find what the batteries saved the system, in dollars by hour.
+
+        Unless the window is an episode, this is corrected for energy that they did not buy:
+
+            total = Σ_t saving_t + ν_0·(E_end − E_start) − Σ_t ν_t·G_t
+
+        For each fleet, E is the energy in store and G the energy that regeneration adds, in MWh,
+        and ν is the worth in the best cycle, in $/MWh. By duality, the total cannot exceed the best
+        cycle's, up to the solver's tolerance.
+        """
+        saving, first = self._saving_by(played.storage_mw), self.window.calendar.scored.start
+        if self.window.is_episode:
+            return saving
+        for value, held in zip(self._full_worth, played.populations, strict=True):
+            size = len(held.profit) // len(value)
+            gained = (held.last_charge - held.first_charge).reshape(-1, size).sum(axis=1)
+            saving[-1] += gained @ value[:, 0]
+            for step, agents, added in held.regenerated:
+                saving[step - first] -= added @ value[agents // size, step - first]
+        return saving
+
+    def profits(self, played: Played) -> Profits:
+        """Set each battery's profit beside its best in hindsight, at the prices that were played.
+
+        Batteries that regenerated are left out. Where a run's bills depend on the home and more
+        than 256 batteries differ, a fixed sample of 256 stands for their population.
+        """
+        parts = [self._profits(place, played) for place in range(len(played.populations))]
+        return Profits(*np.hstack([np.zeros((len(Profits._fields), 0)), *parts]))
+
+    def best_alone(self, owners: Owners, agent: int, lmp: Array, published: Array | None) -> float:
+        """Find the most that one battery could earn in an episode at these prices, in dollars."""
+        agents, held = np.array([agent]), Holdings.of_episode(np.zeros(owners.count))
+        (outlook,) = self.window.outlooks(owners, agents, lmp, published)
+        return float(self._best_profit(owners, self.window.rules(owners), outlook, held, agents))
+
+    @cached_property
+    def _planned(self) -> Equilibrium:
+        return self._solve(self.window.game(as_planner=True))
+
+    @cached_property
+    def _full_worth(self) -> list[Array]:
+        """For each population, a full battery's worth in the best cycle, as [group, hour]."""
+        found = self._planned
+        plans = iter(found.game.best_responses(found.prices, range(len(found.mixtures))))
+        return [
+            np.array([cast(CycleResponse, next(plans)).path.worth for _ in range(owners.groups)])
+            * (owners.battery.capacity_kwh / 1000)
+            for owners in map(Owners.as_planned, self.window.owners)
+        ]
+
+    def _saving_by(self, storage_mw: Array) -> Array:
+        return self.window.market.saving(self.window.market.clearings(storage_mw))
+
+    def _profits(self, place: int, played: Played) -> Array:
+        """Make one population's columns of `Profits`."""
+        window, owners, held = self.window, self.window.owners[place], played.populations[place]
+        groups, weight = _peers(owners, played, held.restarted, sample=not window.is_episode)
+        leaders = np.array([agents[0] for agents in groups], int)
+        outlooks = window.outlooks(owners, leaders, played.lmp, played.published)
+        columns, rules = np.zeros((len(Profits._fields), owners.count)), window.rules(owners)
+        earned, best, stored, turnover, weights, days = columns
+        earned[:], days[:] = held.profit, len(played.lmp) / DAY_HOURS
+        for agents, (buy, sell, _, _) in zip(groups, outlooks, strict=True):
+            worth = owners.battery.capacity_kwh * (buy + np.minimum(sell, buy)) / 2000
+            gained = 0 if window.is_episode else (held.last_charge - held.first_charge)[agents]
+            stored[agents], turnover[agents] = gained * worth.mean(), np.abs(worth).mean()
+            weights[agents] = weight * (owners.weight if window.is_live else 1.0)
+
+        def search(first: int, stop: int) -> None:
+            for agents, outlook in zip(groups[first:stop], outlooks[first:stop], strict=True):
+                best[agents] = self._best_profit(owners, rules, outlook, held, agents)
+
+        if place in self._best_at_given_prices:
+            best[:] = self._best_at_given_prices[place]
+        else:
+            in_parallel(search, len(groups))
+        if window.is_episode and not window.is_live:  # No play can change its prices or its ends.
+            self._best_at_given_prices[place] = best.copy()
+        return columns
+
+    def _best_profit(
+        self, owners: Owners, rules: MeterRules, outlook: Outlook, held: Holdings, agents: Array
+    ) -> Array | float:
+        """Find the most that each of some peers could have earned, in dollars.
+
+        Under a monthly tariff, one plan from the peers' mean state stands for them all.
+        """
+        window, physics, mwh = self.window, owners.battery.physics(), rules.capacity_kwh / 1000
+        first, last = held.first_charge[agents], held.last_charge[agents]
+        if rules.terms is None and window.is_episode:
+            return mwh * best_from_empty(physics, outlook, caps_of(outlook, rules.top))
+        if rules.terms is None:
+            return mwh * best_earnings(physics, outlook, first, last, caps_of(outlook, rules.top))
+        terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
+        books = np.zeros((2, 1, book_columns(terms)))
+        books = books if held.opening_books is None else held.opening_books[:, agents]
+        rules = rules._replace(reached_kw=peaks_kw(terms, books[WITH]).mean(axis=0))
+        end = FREE if window.is_episode else last.mean()
+        path = best_path(physics, outlook, rules, first.mean(), end)
+        read_kw = rules.capacity_kwh * np.array(
+            [reading(outlook.net[:, 0], outlook.floor), path.read]
+        )
+        idle, least = scored_bills(terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw)
+        return float(idle - least) - mwh * wear_of(physics, path)
+
+
+def saving_share(scorers: Sequence[Scorer], saved: float) -> float | None:
+    """Find what share of these windows' best saving is `saved`, in dollars.
+
+    The result is None if some best saving was not found, or if there is no more to save than
+    rounding.
+    """
+    if (most := best_saving_in(scorers)) is None:
+        return None
+    markets = [scorer.window.market for scorer in scorers]
+    turnover = sum(np.abs(market.system_cost(market.idle)).sum() for market in markets) + 1
+    return float(saved / most) if most > 1e-8 * turnover else None
+
+
+def best_saving_in(scorers: Sequence[Scorer]) -> float | None:
+    """Add up these windows' best savings in dollars, or give None if some was not found."""
+    found = [float(each.best_saving.sum()) for each in scorers if each.best_saving is not None]
+    return sum(found) if len(found) == len(scorers) else None
+
+
+def _peers(
+    owners: Owners, played: Played, restarted: Array, *, sample: bool
+) -> tuple[list[Array], float]:
+    """Group the batteries that met the same prices and the same load, and so share one search.
+
+    The second result is how many batteries each stands for, which is 1 unless they are a sample.
+    """
+    homes, stayed, weight = owners.homes, np.flatnonzero(~restarted), 1.0
+    prices = played.lmp * bool(homes.tariff.exposure)
+    if homes.tariff.pays_published and played.published is not None:
+        prices = np.r_[prices, played.published]
+    # Buses that no congestion separated have the same prices.
+    _, zones = np.unique(prices[:, homes.channels].round(8), axis=1, return_inverse=True)
+    kinds = zones.ravel().repeat(homes.agents_per_bus)
+    if homes.feels_own_load:
+        loads = (
+            np.arange(homes.count)
+            if homes.is_noisy
+            else homes.load_numbers().repeat(homes.per_home)
+        )
+        kinds = kinds * homes.count + loads
+        if sample and len(np.unique(kinds[stayed])) > _MOST_SAMPLED:
+            chosen = np.random.default_rng(0).choice(stayed, _MOST_SAMPLED, replace=False)
+            stayed, weight = np.sort(chosen), len(stayed) / _MOST_SAMPLED
+    return [stayed[kinds[stayed] == kind] for kind in np.unique(kinds[stayed])], weight

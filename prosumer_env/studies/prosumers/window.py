@@ -1,0 +1,210 @@
+"""A window on a scenario: a span of its days, and the terms on which batteries play them.
+
+The scenario's own run is one window, and each week of a benchmark is another. A window sets up the
+simulation of its days, and the game whose equilibrium is the best that could be done in them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from prosumer_agents.battery.behind_meter import Outlook
+from prosumer_agents.battery.planning.cycle import REPEATS
+from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.policies.ahead import Bidding
+from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar
+from prosumer_agents.contracts import Array
+from prosumer_agents.homes.households import Households
+from prosumer_agents.homes.meter import floor_of, top_of
+from prosumer_env.equilibrium import Game, Player
+from prosumer_env.scenarios.fields import Solver
+from prosumer_env.simulation import MarketRecord, Simulation
+from prosumer_env.studies.network.exogenous import Conditions
+from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
+from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
+from prosumer_env.studies.prosumers.game import billed_by_month, game_of, homes_of, players_of
+from prosumer_env.studies.prosumers.gauges import gauges_of
+from prosumer_env.studies.prosumers.model import Model, Owners
+
+_EXACTING = Solver(max_iterations=3000)
+"""The settings for a best plan, on which every score rests. The scenario's own may be coarse."""
+
+
+@dataclass(kw_only=True)
+class ProsumerRun(Simulation[Batteries]):
+    """A simulation in which a day-ahead market opens each day."""
+
+    operator: DayAheadMarket
+
+    def open_day(self) -> None:
+        """Take today's bids, clear them, and publish today's prices."""
+        if not self.finished:
+            self.operator.open_day(self.time // DAY_HOURS, self.populations)
+
+    def billed_prices(self, homes: Households) -> tuple[Array, Array]:
+        """Find what imports cost and exports earned in the finished run, each as [step, bus]."""
+        tariff, buses = homes.tariff, homes.channels
+        ahead = self.operator.all_published()[:, buses] if tariff.pays_published else None
+        return tariff.billed_prices(np.arange(len(self.prices)), self.prices[:, buses], ahead)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Some days of a scenario, of which the last are scored.
+
+    Attributes
+    ----------
+    owners
+        The populations that play. They may be samples of the model's.
+    calendar, first_day
+        The window's own days, and the scenario's day on which they begin.
+    is_episode
+        Whether batteries start the scored days empty, and lose what they hold at the end.
+        Otherwise they start at random charges, and are credited with what they hold at the end.
+    given_prices
+        LMPs that the batteries cannot move, as a cycle of [hour of the scenario, bus].
+    is_live
+        Whether the market answers the batteries on the scored days. It does so on the days before
+        them too, unless there are `given_prices`.
+    prices_before
+        What agents take for the day before the first, as [hour, bus], if not the usual prices.
+    """
+
+    model: Model
+    owners: Sequence[Owners]
+    calendar: Calendar
+    first_day: int = 0
+    is_episode: bool = False
+    given_prices: Array | None = None
+    is_live: bool = True
+    prices_before: Array | None = None
+
+    @classmethod
+    def of_run(cls, model: Model) -> Self:
+        """Make the window of the scenario's own run."""
+        return cls(model, model.owners, model.calendar)
+
+    @property
+    def hours(self) -> range:
+        """The scenario's hours that the window spans."""
+        return range(DAY_HOURS * self.first_day, DAY_HOURS * (self.first_day + self.calendar.days))
+
+    @property
+    def scored(self) -> range:
+        """The scenario's hours that are scored."""
+        return self.hours[self.calendar.scored.start :]
+
+    @cached_property
+    def market(self) -> CycleMarket:
+        """The market of the scored hours, at the load and the weather that occurred."""
+        model = self.model
+        return CycleMarket(model.engine, model.exogenous.occurred(self.scored, model.shocks))
+
+    def simulation(
+        self, policy_for: Callable[[Owners], Policy], *, recorded: bool = True
+    ) -> ProsumerRun:
+        """Set up a run of the window. One that is not `recorded` keeps only prices and demand."""
+        model, calendar, policies = self.model, self.calendar, list(map(policy_for, self.owners))
+        channels, buses = [each.homes.channels for each in self.owners], len(model.grid.buses)
+        record = MarketRecord.blank(calendar.steps, buses, channels)
+        pairs = zip(policies, channels, strict=True)
+        unbid = [None if isinstance(policy.acting, Bidding) else own for policy, own in pairs]
+        is_moved = self.given_prices is None
+        operator = DayAheadMarket(model.forecasts, record, unbid, self.first_day, is_moved)
+        populations = [
+            self._batteries(owners, policy, operator)
+            for owners, policy in zip(self.owners, policies, strict=True)
+        ]
+        grid, market = model.scenario.grid, HourlyMarket(model.scenario.grid, self._conditions)
+        gauges = (
+            gauges_of(grid, calendar, market, populations, model.has_retail) if recorded else {}
+        )
+        clear = market if is_moved else _GivenAtFirst(self, market)
+        resumable = all(policy.resumable for policy in policies)
+        parts = clear, populations, calendar, buses, gauges, resumable, record
+        return ProsumerRun(*parts, operator=operator)
+
+    def game(self, *, as_planner: bool = False) -> Game:
+        """Set up the batteries' game over the scored hours, with hindsight and no discount.
+
+        An episode runs from empty to a free end, and any other window is one cycle. The
+        equilibrium of the planner's game minimises the system's cost.
+        """
+        players = [each for owners in self.owners for each in self._players(owners, as_planner)]
+        return game_of(self.market, players, _EXACTING)
+
+    def outlooks(
+        self, owners: Owners, agents: Array, lmp: Array, published: Array | None
+    ) -> list[Outlook]:
+        """Gather all that each of these agents met in the scored hours.
+
+        `lmp` and `published` are the prices of those hours, as [hour, bus].
+        """
+        homes, steps, capacity_kwh = (
+            owners.homes,
+            np.array(self.scored),
+            owners.battery.capacity_kwh,
+        )
+        ahead = None if published is None else published[:, homes.channels]
+        buy, sell = (
+            p.T.copy() for p in homes.tariff.billed_prices(steps, lmp[:, homes.channels], ahead)
+        )
+        nets = np.zeros((len(agents), len(steps), 1))
+        if homes.feels_own_load:
+            nets[..., 0] = homes.net_loads_kw(steps, agents).T / capacity_kwh
+        buses, floor = agents // homes.agents_per_bus, floor_of(homes.export_limit_kw, capacity_kwh)
+        return [
+            Outlook(buy[bus], sell[bus], net, floor) for bus, net in zip(buses, nets, strict=True)
+        ]
+
+    def rules(self, owners: Owners) -> MeterRules:
+        """Gather what a population's plans must heed in the scored hours, beyond hourly prices."""
+        tariff = owners.homes.tariff.during(slice(self.scored.start, self.scored.stop))
+        capacity_kwh = owners.battery.capacity_kwh
+        top = top_of(owners.homes.import_limit_kw, capacity_kwh)
+        return MeterRules(tariff.terms if tariff.feels_month else None, capacity_kwh, top)
+
+    def _players(self, owners: Owners, as_planner: bool) -> list[Player]:
+        owners = replace(owners, homes=owners.homes.during(self.scored))
+        owners = owners.as_planned() if as_planner else owners
+        homes, steps = owners.homes, np.arange(len(self.scored))
+        net_kw = None
+        if homes.feels_own_load:  # An episode has one agent in each home, whose noise is foreseen.
+            shocked = homes.load_factor(steps)
+            net_kw = (
+                homes.net_loads_kw(steps) if self.is_episode else homes.foreseen_kw(steps, shocked)
+            )
+        planned = billed_by_month(homes_of(owners, steps, net_kw))
+        return players_of(owners, planned, 1.0, first_charge=0.0 if self.is_episode else REPEATS)
+
+    def _batteries(self, owners: Owners, policy: Policy, operator: DayAheadMarket) -> Batteries:
+        model, homes, stream = self.model, owners.homes, owners.stream.child("own")
+        if self.is_episode:
+            homes, stream = homes.during(self.hours), stream.child(self.scored.start // WEEK_HOURS)
+            charge, before = np.zeros(owners.count), model.forecasts.usual_prices(self.first_day)
+        else:
+            before = model.first_prices if self.prices_before is None else self.prices_before
+            charge = owners.first_charges()
+        parts = homes, owners.battery, charge, policy, before[:, homes.channels], self.calendar
+        return Batteries(*parts, owners.weight, operator, stream, self.is_episode)
+
+    def _conditions(self, step: int) -> Conditions:
+        return self.model.occurred(self.hours.start + step)
+
+
+@dataclass(frozen=True)
+class _GivenAtFirst:
+    """The market of a window with given prices, which in a live one end with its unscored days."""
+
+    window: Window
+    live: HourlyMarket
+
+    def __call__(self, step: int, demand_mw: Array) -> Array:
+        window, prices = self.window, self.window.given_prices
+        if prices is None or (window.is_live and step >= window.calendar.scored.start):
+            return self.live(step, demand_mw)
+        return prices[(window.hours.start + step) % len(prices)]
