@@ -121,7 +121,7 @@ def settle_dead_buses(grid: Grid, bids: Bids, results: Results) -> None:
         results.totals[SPILLED] += surplus_mw - curtailed_mw
 
 
-def every_hour(results: Results) -> Clearings:
+def to_clearings(results: Results) -> Clearings:
     generation_mw, injection_mw, lmp = results.by_bus
     cost, shed_mw, spilled_mw, curtailed_mw = results.totals
     return Clearings(
@@ -129,7 +129,7 @@ def every_hour(results: Results) -> Clearings:
     )
 
 
-def only_hour(results: Results) -> Clearing:
+def to_clearing(results: Results) -> Clearing:
     by_bus, by_line = results.by_bus, results.by_line
     cost, shed_mw, spilled_mw, curtailed_mw = results.totals[:, 0].tolist()
     return Clearing(

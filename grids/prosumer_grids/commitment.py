@@ -244,10 +244,8 @@ class CommitmentMarket:
             clarabel.NonnegativeConeT(len(self._plant_rows) + len({*limits} - {"nadir"})),
             *([clarabel.SecondOrderConeT(3)] if "nadir" in limits else []),
         ]
-        curvature, rows = (
-            np.diag(self._curved(stiffness)),
-            self._rows(limits, fixed_bid=not stiffness),
-        )
+        curvature = np.diag(self._curved(stiffness))
+        rows = self._rows(limits, fixed_bid=not stiffness)
         settings = clarabel.DefaultSettings()
         settings.verbose = settings.presolve_enable = False
         settings.tol_feas, settings.tol_gap_rel = FEASIBILITY, GAP

@@ -56,7 +56,7 @@ class DcLines:
         return len(self.names)
 
 
-class Kind(IntEnum):
+class UnitKind(IntEnum):
     """What a row of `Generators` stands for."""
 
     PLANT = 0  # holds its bus's voltage in an AC power flow

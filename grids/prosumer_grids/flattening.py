@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 Arrays = Mapping[str, NDArray[np.generic]]
 
 
-class Record(Protocol):
+class Dataclass(Protocol):
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
 
 
-AnyRecord = TypeVar("AnyRecord", bound=Record)
+AnyDataclass = TypeVar("AnyRecord", bound=Dataclass)
 
 
-def flatten(record: Record, prefix: str = "") -> dict[str, NDArray[np.generic]]:
+def flatten(instance: Dataclass, prefix: str = "") -> dict[str, NDArray[np.generic]]:
     arrays: dict[str, NDArray[np.generic]] = {}
-    for field in fields(record):
-        value = getattr(record, field.name)
+    for field in fields(instance):
+        value = getattr(instance, field.name)
         if is_dataclass(field.type):
             arrays |= flatten(value, f"{prefix}{field.name}.")
         else:
@@ -28,7 +28,7 @@ def flatten(record: Record, prefix: str = "") -> dict[str, NDArray[np.generic]]:
     return arrays
 
 
-def unflatten(kind: type[AnyRecord], arrays: Arrays, prefix: str = "") -> AnyRecord:
+def unflatten(kind: type[AnyDataclass], arrays: Arrays, prefix: str = "") -> AnyDataclass:
     """Undo `flatten`. A field that has no array takes its default."""
     values: dict[str, object] = {}
     for field in fields(kind):

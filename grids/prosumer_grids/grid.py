@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prosumer_grids.arrays import Bools, Floats, Ints, fill_default, no_ints, sum_by
-from prosumer_grids.elements import DcLines, Generators, Kind, Lines
+from prosumer_grids.catalogue import Availability, UnitCatalogue, with_whole_curves, without_minimum
+from prosumer_grids.elements import DcLines, Generators, Lines, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.flattening import Arrays, flatten, unflatten
-from prosumer_grids.roster import Availability, Roster, with_whole_curves, without_minimum
 
 # Checkpoints hold digests, so these arrays and their order may never change.
 _ALWAYS_DIGESTED = (
@@ -74,7 +74,7 @@ class Grid:
     has_costs: bool
     area: Ints = field(default_factory=no_ints)  # each bus's area number
     dc_lines: DcLines = field(default_factory=DcLines)
-    roster: Roster = field(default_factory=Roster)
+    roster: UnitCatalogue = field(default_factory=UnitCatalogue)
     availability: Availability = field(default_factory=Availability)
 
     def __post_init__(self) -> None:
@@ -234,20 +234,20 @@ class Grid:
         bus = np.array([self._live_position(n) for n in np.ravel(buses).tolist()], dtype=np.int64)
         plants = Generators(
             bus=bus,
-            kind=np.full(len(bus), Kind.PLANT, dtype=np.int64),
+            kind=np.full(len(bus), UnitKind.PLANT, dtype=np.int64),
             min_mw=np.zeros(len(bus)),
             max_mw=self._by_plant("capacity_mw", capacity_mw, bus, least=0),
             quadratic=self._by_plant("quadratic", quadratic, bus, least=0),
             linear=self._by_plant("linear", linear, bus, least=-np.inf),
             constant=np.zeros(len(bus)),
         )
-        loads = self.generators[self.generators.kind == Kind.LOAD]
+        loads = self.generators[self.generators.kind == UnitKind.LOAD]
         return replace(
             self,
             generators=replace(plants + loads, unit=no_ints()),
             fixed_generation_mw=np.zeros(len(self.buses)),
             has_costs=True,
-            roster=Roster(),
+            roster=UnitCatalogue(),
             availability=Availability(),
         )
 

@@ -10,7 +10,7 @@ from pandapower.pypower.idx_brch import PF, PT, QF, QT
 from prosumer_grids.arrays import Floats, sum_by
 from prosumer_grids.bids import checked_by_bus
 from prosumer_grids.crosscheck.ac_model import AcModel, read_ac_model
-from prosumer_grids.elements import Kind
+from prosumer_grids.elements import UnitKind
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers import GridSource
@@ -134,7 +134,7 @@ def _add_voltage_control(model: AcModel, grid: Grid) -> None:
     That one is at the case's reference bus if it still has one, and otherwise the largest plant.
     """
     units = grid.generators
-    plants = units.kind == Kind.PLANT
+    plants = units.kind == UnitKind.PLANT
     capacity_mw = sum_by(units.bus[plants], units.max_mw[plants], len(grid.buses))
     bus = np.unique(
         np.concatenate([units.bus[plants], grid.dc_lines.from_bus, grid.dc_lines.to_bus])

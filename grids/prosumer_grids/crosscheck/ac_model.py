@@ -14,7 +14,7 @@ from prosumer_grids.readers.matpower import case as matpower
 from prosumer_grids.readers.matpower.syntax import Case
 from prosumer_grids.readers.pandapower.entries import bare_copy
 from prosumer_grids.readers.pandapower.protocol import Net
-from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.tables import ElementTable
 from prosumer_grids.readers.pandapower.wiring import INJECTORS
 from prosumer_grids.readers.source import GridSource, convert, open_source
 
@@ -70,17 +70,17 @@ def _from_net(name: str, net: Net, grid: Grid) -> AcModel:
     buses = len(grid.buses)
 
     def total_mvar(element: str) -> Floats:
-        table = Table(name, net, element)
+        table = ElementTable(name, net, element)
         mvar = table.optional("q_mvar", 0.0) * table.optional("scaling", 1.0) * table.live()
         return sum_by(table.buses(), mvar, buses)
 
     setpoint_pu, is_reference = np.full(buses, np.nan), np.zeros(buses, dtype=bool)
-    links = Table(name, net, "dcline")
+    links = ElementTable(name, net, "dcline")
     for end in ("from", "to") if len(grid.dc_lines) else ():
         live = links.live("from_bus", "to_bus")
         setpoint_pu[links.buses(f"{end}_bus")[live]] = links.optional(f"vm_{end}_pu", 1.0)[live]
     for element in ("gen", "ext_grid"):
-        table = Table(name, net, element)
+        table = ElementTable(name, net, element)
         bus, live = table.buses(), table.live()
         setpoint_pu[bus[live]] = table.optional("vm_pu", 1.0)[live]
         is_reference[bus[live & table.flags("slack", element == "ext_grid")]] = True

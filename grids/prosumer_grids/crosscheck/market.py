@@ -24,8 +24,8 @@ from prosumer_grids.clearing import (
     Results,
     blank_results,
     check_market,
-    only_hour,
     settle_dead_buses,
+    to_clearing,
 )
 from prosumer_grids.crosscheck.export import (
     dc_flow_mw,
@@ -33,12 +33,12 @@ from prosumer_grids.crosscheck.export import (
     export_wiring,
     set_generators,
 )
-from prosumer_grids.elements import DcLines, Generators, Kind
+from prosumer_grids.dispatch_warnings import DispatchWarnings
+from prosumer_grids.elements import DcLines, Generators, UnitKind
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
 from prosumer_grids.readers.pandapower.internals import branch_results
-from prosumer_grids.watch import Watch
 
 _ZERO = 1e-4  # an interior point nears its bounds and never meets them
 
@@ -69,7 +69,7 @@ class PandapowerMarket:
         self.grid = grid
         self.lost_load_price = float(lost_load_price)
         self.curtailment_price = float(curtailment_price)
-        self._watch = Watch(grid)
+        self._warnings = DispatchWarnings(grid)
         with quiet_pandapower():
             self._net, self._branch_rows = export_wiring(grid)
 
@@ -91,7 +91,7 @@ class PandapowerMarket:
         # Prices as far apart as these slow the solver, so they enter only when they must.
         for offers in (usual, usual | self._last_resorts(demand)):
             if self._solve(offers) and (len(offers) > len(usual) or self._prices_are_usual()):
-                return only_hour(self._results(bids, offers))
+                return to_clearing(self._results(bids, offers))
         raise ClearingError(
             f"{self.grid.name}: pandapower's rundcopp did not converge. Use the fast engine."
         )
@@ -115,9 +115,7 @@ class PandapowerMarket:
             set_generators(self._net, self.grid, reduce(add, offers.values()))
             try:
                 pandapower.rundcopp(self._net)
-            except (
-                Exception
-            ):  # a singular or empty program fails in many ways besides the named one
+            except Exception:  # a singular or empty program fails in many ways, not just one
                 return False
         return True
 
@@ -154,7 +152,7 @@ class PandapowerMarket:
             branch_results(net, self._branch_rows, column) for column in (PF, MU_SF, MU_ST)
         )
         by_line[SHADOW_PRICE] = _size(forward - backward)
-        self._watch.check(results)
+        self._warnings.check(results)
         return results
 
 
@@ -167,7 +165,7 @@ def _steps(reach_mw: Floats, price: float) -> Generators:
     bus: Ints = np.flatnonzero(reach_mw)
     return Generators(
         bus=bus,
-        kind=np.full(len(bus), Kind.STATIC),
+        kind=np.full(len(bus), UnitKind.STATIC),
         min_mw=np.minimum(reach_mw[bus], 0),
         max_mw=np.maximum(reach_mw[bus], 0),
         quadratic=np.zeros(len(bus)),

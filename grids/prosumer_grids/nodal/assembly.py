@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from prosumer_grids.arrays import Bools, Floats, Ints
-from prosumer_grids.elements import Generators, Kind
+from prosumer_grids.catalogue import starts_mw
+from prosumer_grids.elements import Generators, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
-from prosumer_grids.nodal import posting
-from prosumer_grids.nodal.network import Links, Network, build_network
+from prosumer_grids.nodal import hourly
+from prosumer_grids.nodal.network import Links, Topology, build_network
 from prosumer_grids.nodal.problem import Offers
-from prosumer_grids.roster import starts_mw
 
 UNLIMITED_MW = 1e8  # stands in for a missing bound
 STIFFEST_MW = 1e9  # per radian. A stiffer jumper changes no flow, and drowns its own in rounding
-RELUCTANCE = 2e-9  # per MWh: enough to settle a tie, and far within the tolerance for optimality
+TIE_BREAK = 2e-9  # per MWh: enough to settle a tie, and far within the tolerance for optimality
 
 
 def assemble(
     grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float, curtailment_price: float
-) -> tuple[posting.Layout, Network, Offers]:
+) -> tuple[hourly.Layout, Topology, Offers]:
     """`reference` gives the lowest node of each node's zone."""
     local_node, dc = np.cumsum(has_node) - 1, grid.dc_lines
     bus_node, has_bus = local_node[grid.node], has_node[grid.node]
@@ -28,11 +28,11 @@ def assemble(
     link, real_nodes = np.flatnonzero(has_bus[dc.from_bus]), int(has_node.sum())
     links = Links(bus_node[dc.from_bus[link]], bus_node[dc.to_bus[link]], dc.efficiency[link])
 
-    units = _sparing_exports(grid.generators[has_bus[grid.generators.bus]])
+    units = _without_wash_trades(grid.generators[has_bus[grid.generators.bus]])
     flows = _flows(grid, link)
     column = grid.availability.columns(units)
     capped, flow_link = np.flatnonzero(column >= 0), link[flows.bus]
-    layout = posting.Layout(
+    layout = hourly.Layout(
         bus=bus,
         line=line,
         generator_bus=units.bus,
@@ -40,7 +40,9 @@ def assemble(
         dc_from_bus=dc.from_bus[flow_link],
         dc_to_bus=dc.to_bus[flow_link],
         dc_efficiency=dc.efficiency[flow_link],
-        caps=posting.Caps(capped, column[capped], starts_mw(units)[capped], units.max_mw[capped]),
+        limits=hourly.AvailabilityLimits(
+            capped, column[capped], starts_mw(units)[capped], units.max_mw[capped]
+        ),
         fixed_demand_mw=grid.fixed_demand_mw[bus],
         fixed_draw_mw=grid.fixed_draw_mw[bus],
         nodes=real_nodes + len(link),
@@ -60,30 +62,30 @@ def trade_within_a_bus(units: Generators) -> bool:
     is_step = _slope_mw(units) == 0
     sellers = units[is_step & (units.max_mw >= UNLIMITED_MW)]
     buyers = units[is_step & (units.min_mw <= -UNLIMITED_MW)]
-    gains = sellers.linear[:, None] < buyers.linear - RELUCTANCE
+    gains = sellers.linear[:, None] < buyers.linear - TIE_BREAK
     return bool((gains & (sellers.bus[:, None] == buyers.bus)).any())
 
 
-def _sparing_exports(units: Generators) -> Generators:
+def _without_wash_trades(units: Generators) -> Generators:
     """Keep units without limits from trading with each other for no gain."""
     is_step = _slope_mw(units) == 0
     sells, buys = units.max_mw >= UNLIMITED_MW, units.min_mw <= -UNLIMITED_MW
     other_sellers = np.count_nonzero(is_step & sells) - sells
-    return _parted(units, is_step & buys & (other_sellers > 0))
+    return _split_at_zero(units, is_step & buys & (other_sellers > 0))
 
 
 def _flows(grid: Grid, link: Ints) -> Generators:
     """The DC lines' offers, by link. Of equally good flows, the smallest is chosen."""
     dc = grid.dc_lines
-    position, kind = np.arange(len(dc)), np.full(len(dc), Kind.STATIC)
+    position, kind = np.arange(len(dc)), np.full(len(dc), UnitKind.STATIC)
     flows = Generators(position, kind, dc.min_mw, dc.max_mw, dc.quadratic, dc.linear, dc.constant)
     flows = replace(flows[link], bus=np.arange(len(link)))
     is_step = _slope_mw(flows) == 0
-    parted = _parted(flows, is_step & (flows.min_mw < 0))
-    return replace(parted, linear=parted.linear + RELUCTANCE * (parted.max_mw > 0))
+    split = _split_at_zero(flows, is_step & (flows.min_mw < 0))
+    return replace(split, linear=split.linear + TIE_BREAK * (split.max_mw > 0))
 
 
-def _parted(blocks: Generators, chosen: Bools) -> Generators:
+def _split_at_zero(blocks: Generators, chosen: Bools) -> Generators:
     """Give the negative output of chosen blocks to further blocks, which ask a little less."""
     corner_mw = np.minimum(blocks.max_mw, 0)
     zero = np.zeros(len(blocks))
@@ -91,7 +93,7 @@ def _parted(blocks: Generators, chosen: Bools) -> Generators:
         blocks,
         min_mw=blocks.min_mw - corner_mw,
         max_mw=zero,
-        linear=blocks.linear - RELUCTANCE,
+        linear=blocks.linear - TIE_BREAK,
         constant=zero,
         unit=np.full(len(blocks), -1),
     )
@@ -109,13 +111,13 @@ def _offers(
     blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float, curtailment_price: float
 ) -> Offers:
     """The blocks' offers, then room for those that each bus makes hour by hour."""
-    bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), posting.OFFERS_PER_BUS))
-    bus_price[:, posting.CURTAIL] = curtailment_price
-    bus_price[:, posting.SHED_LOAD] = lost_load_price
-    bus_price[:, posting.SPILL] = -lost_load_price
-    bus_low_mw[:, posting.SPILL] = -np.inf
+    bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), hourly.OFFERS_PER_BUS))
+    bus_price[:, hourly.CURTAIL] = curtailment_price
+    bus_price[:, hourly.SHED_LOAD] = lost_load_price
+    bus_price[:, hourly.SPILL] = -lost_load_price
+    bus_low_mw[:, hourly.SPILL] = -np.inf
     return Offers(
-        node=np.append(node, np.repeat(bus_node, posting.OFFERS_PER_BUS)),
+        node=np.append(node, np.repeat(bus_node, hourly.OFFERS_PER_BUS)),
         price=np.append(blocks.linear, bus_price),
         slope_mw=np.append(_slope_mw(blocks), blank),
         low_mw=np.append(np.clip(blocks.min_mw, -UNLIMITED_MW, UNLIMITED_MW), bus_low_mw),
@@ -123,7 +125,7 @@ def _offers(
     )
 
 
-def _network(grid: Grid, line: Ints, local_node: Ints, reference: Ints, links: Links) -> Network:
+def _network(grid: Grid, line: Ints, local_node: Ints, reference: Ints, links: Links) -> Topology:
     lines = grid.lines
     try:
         return build_network(

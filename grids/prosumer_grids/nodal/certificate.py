@@ -1,7 +1,7 @@
 """The conditions for optimality, checked apart from any solver."""
 
 from prosumer_grids.arrays import Floats
-from prosumer_grids.nodal.network import Network, deliver, to_angles
+from prosumer_grids.nodal.network import Topology, deliver, to_angles
 from prosumer_grids.nodal.numerics.compiling import inner
 from prosumer_grids.nodal.numerics.dense import clear
 from prosumer_grids.nodal.problem import Offers, Solution, inject, rounding_mw
@@ -9,7 +9,7 @@ from prosumer_grids.nodal.problem import Offers, Solution, inject, rounding_mw
 
 @inner
 def is_optimal(
-    network: Network,
+    network: Topology,
     offers: Offers,
     demand_mw: Floats,
     solution: Solution,
@@ -33,7 +33,7 @@ def is_optimal(
 
 @inner
 def _nodes_balance(
-    network: Network, injection_mw: Floats, solution: Solution, slack_mw: float
+    network: Topology, injection_mw: Floats, solution: Solution, slack_mw: float
 ) -> bool:
     deliver(network.links, injection_mw)
     for line in range(len(solution.flow_mw)):
@@ -66,7 +66,7 @@ def _offers_follow_prices(
 
 @inner
 def _only_full_lines_are_priced(
-    network: Network, solution: Solution, slack_mw: float, tolerance: float
+    network: Topology, solution: Solution, slack_mw: float, tolerance: float
 ) -> bool:
     holds = True
     for line in range(len(solution.flow_mw)):
@@ -79,7 +79,7 @@ def _only_full_lines_are_priced(
 
 @inner
 def _congestion_explains_prices(
-    network: Network, solution: Solution, tolerance: float, dipoles: Floats, spare: Floats
+    network: Topology, solution: Solution, tolerance: float, dipoles: Floats, spare: Floats
 ) -> bool:
     clear(dipoles, len(dipoles))
     slack = tolerance

@@ -7,14 +7,14 @@ from scipy import sparse
 from prosumer_grids.arrays import Floats, Ints
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.nodal.certificate import is_optimal
-from prosumer_grids.nodal.network import Network, deliver, line_flows, value_links
+from prosumer_grids.nodal.network import Topology, deliver, fill_link_nodes, line_flows
 from prosumer_grids.nodal.problem import Offers, Solution, inject
 
 TOLERANCE = 1e-3  # an interior point nears its bounds and never meets them
 _FAR_MW = 1e7  # bounds beyond this only spoil the scaling, and the check still covers them
 
 
-def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Floats) -> Solution:
+def solve_interior(name: str, network: Topology, offers: Offers, demand_mw: Floats) -> Solution:
     """Solve in supplies, flows and angles, and check the answer."""
     moving = np.flatnonzero(offers.low_mw < offers.high_mw)
     supply_mw = np.where(offers.low_mw < offers.high_mw, 0.0, offers.low_mw)
@@ -50,7 +50,7 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
     inject(offers, supply_mw, demand_mw, injection_mw)
     line_flows(network, injection_mw, flow_mw, spare)
     price = np.append(-dual[:nodes], np.zeros(len(demand_mw) - nodes))
-    value_links(network.links, price)
+    fill_link_nodes(network.links, price)
     solution = Solution(supply_mw, price, flow_mw, congestion_price)
     if not is_optimal(network, offers, demand_mw, solution, TOLERANCE, injection_mw, spare):
         raise ClearingError(_failure(name, network, str(result.status)))
@@ -59,7 +59,7 @@ def solve_interior(name: str, network: Network, offers: Offers, demand_mw: Float
 
 
 def _equations(
-    network: Network, offers: Offers, moving: Ints, fixed_injection_mw: Floats
+    network: Topology, offers: Offers, moving: Ints, fixed_injection_mw: Floats
 ) -> tuple[sparse.coo_array, Floats]:
     """Each node's balance, then each line's flow as set by the angles of all but the references."""
     nodes, lines, links = len(network.reference), len(network.limit_mw), network.links
@@ -87,7 +87,7 @@ def _settings() -> clarabel.DefaultSettings:
     return settings
 
 
-def _failure(name: str, network: Network, status: str) -> str:
+def _failure(name: str, network: Topology, status: str) -> str:
     if (np.abs(network.loop_flow_mw) > network.limit_mw).any():
         return (
             f"{name}: no dispatch keeps the flow that phase shifters drive within the line limits. "

@@ -4,8 +4,8 @@ import numpy as np
 
 from prosumer_grids.bids import Bids
 from prosumer_grids.clearing import Results
-from prosumer_grids.nodal import posting
-from prosumer_grids.nodal.network import Network
+from prosumer_grids.nodal import hourly
+from prosumer_grids.nodal.network import Topology
 from prosumer_grids.nodal.problem import Offers
 from prosumer_grids.nodal.search import active_set
 
@@ -13,12 +13,12 @@ from prosumer_grids.nodal.search import active_set
 class Island:
     """Holds an island's arrays and its active set from one hour to the next."""
 
-    def __init__(self, name: str, layout: posting.Layout, network: Network, offers: Offers) -> None:
+    def __init__(self, name: str, layout: hourly.Layout, network: Topology, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
         self._offers = Offers._make(part.copy() for part in offers)
         self._active = active_set.allocate(network, len(offers.node))
 
-    def twin(self) -> "Island":
+    def cold_copy(self) -> "Island":
         """A copy of the island with no warm start, for another thread."""
         return Island(self._name, self._layout, self._network, self._offers)
 
@@ -36,7 +36,7 @@ class Island:
     def _ascend(
         self, offers: Offers, bids: Bids, results: Results, first: int, end: int, in_blocks: bool
     ) -> int:
-        return posting.clear_hours(
+        return hourly.clear_hours(
             self._layout, self._network, offers, self._active, bids, results, first, end, in_blocks
         )
 
@@ -49,13 +49,13 @@ class Island:
 
         self.reset()
         demand_mw = np.zeros(self._layout.nodes)
-        posting.post_bids(self._layout, self._offers, bids, failed, demand_mw)
+        hourly.write_bids(self._layout, self._offers, bids, failed, demand_mw)
         solution = solve_interior(self._name, self._network, self._offers, demand_mw)
-        posting.record(self._layout, self._offers, solution, bids, results, failed)
+        hourly.add_results(self._layout, self._offers, solution, bids, results, failed)
 
 
 def _without_ties(offers: Offers) -> Offers:
     """Move each price away from 0 by its own amount, within the tolerance for optimality."""
     share = np.random.default_rng(0).random(len(offers.price))
-    most = 0.1 * posting.TOLERANCE * np.where(offers.price > 0, 1, -1) + 5e-11 * offers.price
+    most = 0.1 * hourly.TOLERANCE * np.where(offers.price > 0, 1, -1) + 5e-11 * offers.price
     return offers._replace(price=offers.price + share * most)

@@ -11,13 +11,13 @@ from prosumer_grids.clearing import (
     Results,
     blank_results,
     check_market,
-    every_hour,
-    only_hour,
     settle_dead_buses,
+    to_clearing,
+    to_clearings,
 )
+from prosumer_grids.dispatch_warnings import DispatchWarnings
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
-from prosumer_grids.watch import Watch
 
 
 class NodalMarket:
@@ -80,7 +80,7 @@ class NodalMarket:
             )
             for island in sorted(set(label[grid.node[grid.in_service]].tolist()))
         ]
-        self._watch = Watch(grid)
+        self._warnings = DispatchWarnings(grid)
         self._has_dead_buses = not grid.in_service.all()
         units = grid.generators[grid.availability.columns(grid.generators) < 0]
         bounds_mw = [units.min_mw, units.max_mw, grid.dc_lines.min_mw, grid.dc_lines.max_mw]
@@ -132,7 +132,7 @@ class NodalMarket:
         for island in self._islands:
             island.clear(bids, results, 0, 1, in_blocks=False)
         self._finish(bids, results)
-        return only_hour(results)
+        return to_clearing(results)
 
     def clear_many(
         self,
@@ -165,11 +165,11 @@ class NodalMarket:
 
         def clear_span(first: int, end: int) -> None:
             for island in self._islands:
-                island.twin().clear(bids, results, first, end, in_blocks=True)
+                island.cold_copy().clear(bids, results, first, end, in_blocks=True)
 
         share_hours(clear_span, hours, buses)
         self._finish(bids, results)
-        return every_hour(results)
+        return to_clearings(results)
 
     def reset(self) -> None:
         """Forget earlier hours, so that later results equal a new market's bit for bit.
@@ -200,4 +200,4 @@ class NodalMarket:
                 f"{self.grid.name}: generators or DC lines without limits trade without end. Give "
                 "each external grid, generator and DC line a least and a greatest power."
             )
-        self._watch.check(results)
+        self._warnings.check(results)

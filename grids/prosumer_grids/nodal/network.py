@@ -45,7 +45,7 @@ class Links(NamedTuple):
 NO_LINKS = Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
-class Network(NamedTuple):
+class Topology(NamedTuple):
     """Nodes are numbered within the island."""
 
     from_node: Ints
@@ -66,7 +66,7 @@ def build_network(
     shift_rad: Floats,
     limit_mw: Floats,
     links: Links = NO_LINKS,
-) -> Network:
+) -> Topology:
     """Factorise an island. Raises `LinAlgError` if its reactances cancel."""
     rows = np.concatenate([from_node, to_node, from_node, to_node])
     columns = np.concatenate([from_node, to_node, to_node, from_node])
@@ -82,7 +82,7 @@ def build_network(
     factors = (_factorise_dense if dense else _factorise_sparse)(nodes, *entries)
 
     shifted_mw = susceptance_mw * shift_rad
-    network = Network(
+    network = Topology(
         from_node, to_node, susceptance_mw, limit_mw, -shifted_mw, factors, reference, links
     )
     if not shifted_mw.any():
@@ -144,7 +144,7 @@ def deliver(links: Links, injection_mw: Floats) -> None:
 
 
 @inner
-def value_links(links: Links, per_mw: Floats) -> None:
+def fill_link_nodes(links: Links, per_mw: Floats) -> None:
     """Given what a MW does at each real node, fill in what it does at each link's node."""
     first = len(per_mw) - len(links.efficiency)
     for link in range(len(links.efficiency)):
@@ -153,7 +153,7 @@ def value_links(links: Links, per_mw: Floats) -> None:
 
 
 @inner
-def to_angles(network: Network, by_node: Floats, work: Floats) -> None:
+def to_angles(network: Topology, by_node: Floats, work: Floats) -> None:
     """Overwrite injections in MW with angles in radians. The references take up any imbalance."""
     target, source, multiplier, lower_count, diagonal, row_order, column_order = network.factors
     for node in range(len(diagonal)):
@@ -169,7 +169,7 @@ def to_angles(network: Network, by_node: Floats, work: Floats) -> None:
 
 
 @inner
-def line_flows(network: Network, injection_mw: Floats, flow_mw: Floats, spare: Floats) -> None:
+def line_flows(network: Topology, injection_mw: Floats, flow_mw: Floats, spare: Floats) -> None:
     """Write the flows that injections cause. The injections are overwritten."""
     deliver(network.links, injection_mw)
     to_angles(network, injection_mw, spare)
@@ -180,10 +180,10 @@ def line_flows(network: Network, injection_mw: Floats, flow_mw: Floats, spare: F
 
 
 @inner
-def shift_factors(network: Network, line: int, factors: Floats, spare: Floats) -> None:
+def shift_factors(network: Topology, line: int, factors: Floats, spare: Floats) -> None:
     """Write a line's flow per MW injected at each node. By symmetry, one solve gives them all."""
     clear(factors, len(factors))
     factors[network.from_node[line]] += network.susceptance_mw[line]
     factors[network.to_node[line]] -= network.susceptance_mw[line]
     to_angles(network, factors, spare)
-    value_links(network.links, factors)
+    fill_link_nodes(network.links, factors)

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from numba import config
 
-from prosumer_grids.nodal.posting import BLOCK_HOURS
+from prosumer_grids.nodal.hourly import BLOCK_HOURS
 
 _SPANS_PER_THREAD = 4  # seasons differ in work, and a core may be busy with something else
 _LEAST_BUS_HOURS = 2_000  # less than this is cleared before a thread has started

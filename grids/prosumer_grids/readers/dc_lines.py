@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prosumer_grids.elements import DcLines, Kind
+from prosumer_grids.elements import DcLines, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers import units
 from prosumer_grids.readers.limits import LARGEST_VALUE
@@ -44,7 +44,7 @@ def _numbers(line: DcLine) -> tuple[float, ...]:
             f"{line.where}: its flow runs from {line.min_mw:g} to {line.max_mw:g} MW. "
             "Give a minimum that is no greater than the maximum."
         )
-    cost, *others = line.priced(units.Block(0, Kind.STATIC, line.min_mw, line.max_mw))
+    cost, *others = line.priced(units.Block(0, UnitKind.STATIC, line.min_mw, line.max_mw))
     if others:
         raise GridError(
             f"{line.where}: a DC line's cost of several pieces is not modelled. "

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats
-from prosumer_grids.elements import Generators, Kind
+from prosumer_grids.catalogue import UnitCatalogue
+from prosumer_grids.elements import Generators, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers.limits import LARGEST_VALUE
-from prosumer_grids.roster import Roster
 
 _ROUNDED_SLOPE = 1e-3  # rounding a straight line's points can lower its slope by this, per MWh
 
@@ -18,7 +18,7 @@ class Block(NamedTuple):
     """A row of `Generators`, while it is being read."""
 
     bus: int
-    kind: Kind
+    kind: UnitKind
     min_mw: float
     max_mw: float
     quadratic: float = 0.0
@@ -31,14 +31,14 @@ class Block(NamedTuple):
 Pricing = Callable[[Block], list[Block]]
 
 
-class Listing(NamedTuple):
+class CaseUnit(NamedTuple):
     """A unit of the case, whether or not it is dispatched."""
 
     where: str
     name: str
     bus: int
     bus_in_service: bool
-    kind: Kind
+    kind: UnitKind
     limits_mw: tuple[float, float] | None  # None if it is not dispatched
     priced: Pricing
     fixed_mw: float = 0.0
@@ -48,9 +48,9 @@ def free(block: Block) -> list[Block]:
     return [block]
 
 
-def enrol(listings: Iterable[Listing]) -> tuple[Generators, Roster]:
+def tabulate_units(case_units: Iterable[CaseUnit]) -> tuple[Generators, UnitCatalogue]:
     """The blocks that are dispatched, and the roster of all units."""
-    blocks, curves, faults, listed = [], [], [], list(listings)
+    blocks, curves, faults, listed = [], [], [], list(case_units)
     for number, entry in enumerate(listed):
         if entry.limits_mw:
             running = unit(entry.where, entry.bus, entry.kind, *entry.limits_mw)
@@ -61,17 +61,17 @@ def enrol(listings: Iterable[Listing]) -> tuple[Generators, Roster]:
         except GridError as error:  # a fault of an idle unit matters only if it is called on
             faults.append(str(error))
     names, fixed_mw = tuple(e.name for e in listed), np.array([e.fixed_mw for e in listed], float)
-    return _stack(blocks), Roster(names, tuple(faults), fixed_mw, _stack(curves))
+    return _stack(blocks), UnitCatalogue(names, tuple(faults), fixed_mw, _stack(curves))
 
 
-def _whole_curve(entry: Listing, number: int) -> list[Block]:
+def _whole_curve(entry: CaseUnit, number: int) -> list[Block]:
     """A unit's cost from 0 without end. Pieces at one price are joined, which clears faster.
 
     A unit whose points begin above 0 is off at 0, so it does not pay for running at no load.
     """
     if not entry.bus_in_service:
         raise GridError(f"{entry.where}: its bus is out of service. Put the bus in service.")
-    if entry.kind == Kind.LOAD:
+    if entry.kind == UnitKind.LOAD:
         raise GridError(f"{entry.where} is a dispatchable load. Name only generators.")
     first, *rest = entry.priced(Block(entry.bus, entry.kind, 0.0, np.inf, unit=number))
     curve = [first._replace(constant=0.0) if first.first_point_mw > 0 else first]
@@ -83,7 +83,7 @@ def _whole_curve(entry: Listing, number: int) -> list[Block]:
     return curve
 
 
-def unit(where: str, bus: int, kind: Kind, min_mw: float, max_mw: float) -> Block:
+def unit(where: str, bus: int, kind: UnitKind, min_mw: float, max_mw: float) -> Block:
     """A unit that costs nothing yet. `where` names its file and row."""
     if not (min_mw <= max_mw and min_mw < LARGEST_VALUE and max_mw > -LARGEST_VALUE):
         raise GridError(

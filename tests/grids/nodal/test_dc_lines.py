@@ -13,7 +13,7 @@ from grids.nodal_support import (
 )
 from prosumer_grids import GridError, NodalMarket, load_grid
 from prosumer_grids.crosscheck import PandapowerMarket, ac_check
-from prosumer_grids.nodal import posting
+from prosumer_grids.nodal import hourly
 
 DC_LINE = (CASES / "dc_line.m").read_text()
 
@@ -47,7 +47,7 @@ def test_prices_match_the_oracle_within_and_between_islands(tmp_path, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_last_resort_matches_the_oracle(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(posting, "clear_hours", lambda *arguments: arguments[-3])
+    monkeypatch.setattr(hourly, "clear_hours", lambda *arguments: arguments[-3])
     rng, case, grid = drawn(tmp_path, seed)
     assert_matches_oracle(NodalMarket(grid), case, drawn_hour(rng, grid))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.nodal.network import Network, shift_factors, value_links
+from prosumer_grids.nodal.network import Topology, fill_link_nodes, shift_factors
 from prosumer_grids.nodal.numerics.compiling import inner
 from prosumer_grids.nodal.numerics.dense import combine
 from prosumer_grids.nodal.problem import HIGH
@@ -30,7 +30,7 @@ class ActiveSet(NamedTuple):
     status: Ints  # by offer, for steps: LOW, MARGINAL or HIGH
 
 
-def allocate(network: Network, offers: int) -> ActiveSet:
+def allocate(network: Topology, offers: int) -> ActiveSet:
     references, real_nodes = np.unique(network.reference), len(network.reference)
     room = min(len(network.limit_mw), MOST_BINDING_LINES) + len(references)
     active = ActiveSet(
@@ -45,7 +45,7 @@ def allocate(network: Network, offers: int) -> ActiveSet:
     )
     for row, reference in zip(active.rows, references, strict=False):
         row[:real_nodes] = network.reference == reference
-        value_links(network.links, row)
+        fill_link_nodes(network.links, row)
     forget(active)
     return active
 
@@ -61,7 +61,7 @@ def forget(active: ActiveSet) -> None:
 
 
 @inner
-def bind(active: ActiveSet, network: Network, line: int, side: float, spare: Floats) -> None:
+def bind(active: ActiveSet, network: Topology, line: int, side: float, spare: Floats) -> None:
     row = active.size[0]
     shift_factors(network, line, active.rows[row], spare)
     for node in range(len(spare)):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from prosumer_grids.arrays import Floats
-from prosumer_grids.nodal.network import Network, line_flows
+from prosumer_grids.nodal.network import Topology, line_flows
 from prosumer_grids.nodal.numerics import dense
 from prosumer_grids.nodal.numerics.compiling import inner
 from prosumer_grids.nodal.numerics.scratch import Margin, Scratch
@@ -40,7 +40,7 @@ MOST_WORK = 2e10  # operations of dense algebra, past which an interior-point me
 
 @inner
 def ascend(
-    network: Network,
+    network: Topology,
     offers: Offers,
     demand_mw: Floats,
     active: ActiveSet,
@@ -162,7 +162,7 @@ def _settle(
 @inner
 def _activate_worst(
     active: ActiveSet,
-    network: Network,
+    network: Topology,
     offers: Offers,
     solution: Solution,
     slack_mw: float,
@@ -197,7 +197,7 @@ def _most_overdrawn(active: ActiveSet, offers: Offers, supply_mw: Floats) -> tup
 
 
 @inner
-def _most_overloaded(active: ActiveSet, network: Network, flow_mw: Floats) -> tuple[int, float]:
+def _most_overloaded(active: ActiveSet, network: Topology, flow_mw: Floats) -> tuple[int, float]:
     worst, worst_mw = -1, 0.0
     for line in range(len(flow_mw)):
         excess_mw = abs(flow_mw[line]) - network.limit_mw[line]

@@ -7,7 +7,7 @@ import numpy as np
 
 from prosumer_grids.arrays import Bools, Floats, Ints
 from prosumer_grids.readers import limits
-from prosumer_grids.readers.matpower.tokens import Allowance, StatementError
+from prosumer_grids.readers.matpower.tokens import StatementError, WorkBudget
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -37,13 +37,13 @@ def literal(text: str) -> Floats:
     return scalar(value)
 
 
-def operate(symbol: str, left: Floats, right: Floats, allowance: Allowance) -> Floats:
+def operate(symbol: str, left: Floats, right: Floats, budget: WorkBudget) -> Floats:
     """Element by element. Without its dot, a product, quotient or power needs a scalar."""
     sizes = {"*": min(left.size, right.size), "/": right.size, "^": max(left.size, right.size)}
     if sizes.get(symbol, 1) != 1:
         raise StatementError(f"uses {symbol} on matrices, where only .{symbol} is evaluated")
     try:
-        allowance.make_numbers(math.prod(np.broadcast_shapes(left.shape, right.shape)))
+        budget.count_numbers(math.prod(np.broadcast_shapes(left.shape, right.shape)))
     except ValueError:
         raise StatementError(f"combines {_shape(left)} numbers with {_shape(right)}") from None
     if symbol.endswith("^") and (np.abs(right) > limits.LARGEST_EXPONENT).any():
@@ -53,13 +53,13 @@ def operate(symbol: str, left: Floats, right: Floats, allowance: Allowance) -> F
     return _real(result, np.isfinite(left) & np.isfinite(right))
 
 
-def call(function: str, argument: Floats, allowance: Allowance) -> Floats:
-    allowance.make_numbers(argument.size)
+def call(function: str, argument: Floats, budget: WorkBudget) -> Floats:
+    budget.count_numbers(argument.size)
     with np.errstate(all="ignore"):
         return _real(FUNCTIONS[function](argument), np.isfinite(argument))
 
 
-def count_through(bounds: list[Floats], allowance: Allowance) -> Floats:
+def count_through(bounds: list[Floats], budget: WorkBudget) -> Floats:
     """`first:last` or `first:step:last`, in whole numbers."""
     if len(bounds) > 3 or not all(b.size == 1 and b.item().is_integer() for b in bounds):
         raise StatementError(
@@ -68,28 +68,26 @@ def count_through(bounds: list[Floats], allowance: Allowance) -> Floats:
     first, last = bounds[0].item(), bounds[-1].item()
     step = bounds[1].item() if len(bounds) == 3 else 1.0
     count = max(np.floor((last - first) / step) + 1, 0) if step else 0
-    allowance.make_numbers(count)
+    budget.count_numbers(count)
     return first + step * np.arange(count, dtype=np.float64)[None]
 
 
-def join(rows: list[list[Floats]], allowance: Allowance) -> Floats:
+def join(rows: list[list[Floats]], budget: WorkBudget) -> Floats:
     """The matrix that brackets make of their rows."""
     rows = [kept for row in rows if (kept := [part for part in row if part.size])]
-    allowance.make_numbers(sum(part.size for row in rows for part in row))
+    budget.count_numbers(sum(part.size for row in rows for part in row))
     try:
         return np.vstack([np.hstack(row) for row in rows]) if rows else np.zeros((0, 0))
     except ValueError:
         raise StatementError("has brackets whose rows differ in length") from None
 
 
-def select(matrix: Floats, subscripts: list[Floats], allowance: Allowance) -> Floats:
-    return matrix[_cells(matrix, subscripts, allowance)]
+def select(matrix: Floats, subscripts: list[Floats], budget: WorkBudget) -> Floats:
+    return matrix[_cells(matrix, subscripts, budget)]
 
 
-def overwrite(
-    matrix: Floats, subscripts: list[Floats], value: Floats, allowance: Allowance
-) -> None:
-    rows, columns = _cells(matrix, subscripts, allowance)
+def overwrite(matrix: Floats, subscripts: list[Floats], value: Floats, budget: WorkBudget) -> None:
+    rows, columns = _cells(matrix, subscripts, budget)
     shape = rows.size, columns.size
     both_vectors = 1 in shape and 1 in value.shape and value.size == math.prod(shape)
     if not (value.size == 1 or value.shape == shape or both_vectors):
@@ -97,8 +95,8 @@ def overwrite(
     matrix[rows, columns] = value if value.size == 1 else value.reshape(shape)
 
 
-def _cells(matrix: Floats, subscripts: list[Floats], allowance: Allowance) -> tuple[Ints, Ints]:
-    allowance.make_numbers(math.prod(max(subscript.size, 1) for subscript in subscripts))
+def _cells(matrix: Floats, subscripts: list[Floats], budget: WorkBudget) -> tuple[Ints, Ints]:
+    budget.count_numbers(math.prod(max(subscript.size, 1) for subscript in subscripts))
     for axis, subscript, size in zip(("row", "column"), subscripts, matrix.shape, strict=True):
         for wrong in subscript[~((subscript >= 1) & (subscript <= size))]:
             raise StatementError(f"asks for {axis} {wrong:g} of {size}")

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from prosumer_grids.arrays import Bools, Floats, Ints
-from prosumer_grids.elements import DcLines, Kind, Lines
+from prosumer_grids.elements import DcLines, Lines, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import branches, dc_lines, units
@@ -54,7 +54,7 @@ def convert_case(name: str, case: Case) -> Grid:
     _require(name, "bus", "type", bus_type, np.isin(bus_type, (1, 2, 3, 4)), "1, 2, 3 or 4")
     in_service = bus_type != ISOLATED
     check_bus_count(name, in_service)
-    generators, roster = units.enrol(_listings(name, case, numbers, in_service))
+    generators, catalogue = units.tabulate_units(_units(name, case, numbers, in_service))
     return Grid(
         name=name,
         buses=numbers,
@@ -69,7 +69,7 @@ def convert_case(name: str, case: Case) -> Grid:
         has_costs="gencost" in case.fields,
         area=area_numbers(bus[:, AREA]),
         dc_lines=_dc_lines(name, case, numbers, in_service),
-        roster=roster,
+        roster=catalogue,
     )
 
 
@@ -204,7 +204,7 @@ def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLine
     )
 
 
-def _listings(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterator[units.Listing]:
+def _units(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterator[units.CaseUnit]:
     gen, costs = table(name, case, "gen"), table(name, case, "gencost", required=False)
     if len(costs) not in (0, len(gen), 2 * len(gen)):  # a second half prices reactive power
         raise GridError(
@@ -215,12 +215,12 @@ def _listings(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterat
     running = _finite(name, "gen", "status", gen[:, GEN_STATUS]) > 0
     is_named = len(case.generator_names) == len(gen)
     for row, (min_mw, max_mw) in enumerate(gen[:, [GEN_MIN, GEN_MAX]].tolist()):
-        yield units.Listing(
+        yield units.CaseUnit(
             where=f"{name}: gen row {row + 1}",
             name=case.generator_names[row] if is_named else "",
             bus=bus[row],
             bus_in_service=in_service[bus[row]],
-            kind=Kind.LOAD if min_mw < 0 and max_mw == 0 else Kind.PLANT,
+            kind=UnitKind.LOAD if min_mw < 0 and max_mw == 0 else UnitKind.PLANT,
             limits_mw=(min_mw, max_mw) if running[row] and in_service[bus[row]] else None,
             priced=_pricing(f"{name}: gencost", costs, row),
         )

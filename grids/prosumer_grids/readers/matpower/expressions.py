@@ -6,16 +6,14 @@ from contextlib import contextmanager
 from prosumer_grids.arrays import Floats
 from prosumer_grids.readers import limits
 from prosumer_grids.readers.matpower import arithmetic
-from prosumer_grids.readers.matpower.tokens import Allowance, StatementError, Tokens
+from prosumer_grids.readers.matpower.tokens import StatementError, Tokens, WorkBudget
 
 
 class Expressions:
     """Reads expressions from the tokens. It knows numbers, variables and a few functions."""
 
-    def __init__(
-        self, tokens: Tokens, variables: Mapping[str, Floats], allowance: Allowance
-    ) -> None:
-        self._tokens, self._variables, self._allowance = tokens, variables, allowance
+    def __init__(self, tokens: Tokens, variables: Mapping[str, Floats], budget: WorkBudget) -> None:
+        self._tokens, self._variables, self._budget = tokens, variables, budget
         self._open: list[str] = []  # the brackets around the place being read
         self._ends: list[int] = []  # what `end` means in each subscript around it
 
@@ -23,7 +21,7 @@ class Expressions:
         bounds = [self._sum()]
         while self._tokens.accept(":"):
             bounds.append(self._sum())
-        return bounds[0] if len(bounds) == 1 else arithmetic.count_through(bounds, self._allowance)
+        return bounds[0] if len(bounds) == 1 else arithmetic.count_through(bounds, self._budget)
 
     def subscripts(self, matrix: Floats) -> list[Floats]:
         """The rows and the columns that stand in the parentheses after a matrix."""
@@ -43,7 +41,7 @@ class Expressions:
     def _subscript(self, size: int) -> Floats:
         if self._tokens.accept(":"):
             return arithmetic.count_through(
-                [arithmetic.scalar(1), arithmetic.scalar(size)], self._allowance
+                [arithmetic.scalar(1), arithmetic.scalar(size)], self._budget
             )
         self._ends.append(size)
         chosen = self.value()
@@ -54,7 +52,7 @@ class Expressions:
         total = self._product()
         while self._tokens.next.text in ("+", "-") and not self._starts_an_element():
             total = arithmetic.operate(
-                self._tokens.take().text, total, self._product(), self._allowance
+                self._tokens.take().text, total, self._product(), self._budget
             )
         return total
 
@@ -62,7 +60,7 @@ class Expressions:
         product = self._factor()
         while self._tokens.next.text in ("*", "/", ".*", "./"):
             product = arithmetic.operate(
-                self._tokens.take().text, product, self._factor(), self._allowance
+                self._tokens.take().text, product, self._factor(), self._budget
             )
         return product
 
@@ -72,7 +70,7 @@ class Expressions:
         while self._tokens.next.text in ("^", ".^"):
             symbol = self._tokens.take().text
             exponent = self._signed(self._is_negative(), self._operand())
-            power = arithmetic.operate(symbol, power, exponent, self._allowance)
+            power = arithmetic.operate(symbol, power, exponent, self._budget)
         return self._signed(is_negative, power)
 
     def _is_negative(self) -> bool:
@@ -84,7 +82,7 @@ class Expressions:
     def _signed(self, is_negative: bool, value: Floats) -> Floats:
         if not is_negative:
             return value
-        self._allowance.make_numbers(value.size)
+        self._budget.count_numbers(value.size)
         return -value
 
     def _operand(self) -> Floats:
@@ -103,11 +101,11 @@ class Expressions:
             if name in arithmetic.CONSTANTS:
                 return arithmetic.scalar(arithmetic.CONSTANTS[name])
             if name in arithmetic.FUNCTIONS and has_arguments:
-                return arithmetic.call(name, self._in_parentheses(), self._allowance)
+                return arithmetic.call(name, self._in_parentheses(), self._budget)
         matrix = self.variable(name)
         if not has_arguments:
             return matrix
-        return arithmetic.select(matrix, self.subscripts(matrix), self._allowance)
+        return arithmetic.select(matrix, self.subscripts(matrix), self._budget)
 
     def _in_parentheses(self) -> Floats:
         with self._inside("(", ")"):
@@ -123,8 +121,8 @@ class Expressions:
                 rows[-1].append(self.value())
                 after = self._tokens.next
                 if not (self._tokens.accept(",") or after.follows_space or after.text in "];\n"):
-                    raise self._tokens.surprise()
-        return arithmetic.join(rows, self._allowance)
+                    raise self._tokens.syntax_error()
+        return arithmetic.join(rows, self._budget)
 
     def _starts_an_element(self) -> bool:
         """In square brackets, `a -b` and `a (b)` are two elements, but `a - b` is one."""

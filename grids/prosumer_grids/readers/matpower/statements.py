@@ -4,7 +4,7 @@ from prosumer_grids.arrays import Floats
 from prosumer_grids.readers.matpower import arithmetic
 from prosumer_grids.readers.matpower.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS
 from prosumer_grids.readers.matpower.expressions import Expressions
-from prosumer_grids.readers.matpower.tokens import Allowance, StatementError, Tokens
+from prosumer_grids.readers.matpower.tokens import StatementError, Tokens, WorkBudget
 
 _ENDINGS = (";", ",", "\n", "")
 
@@ -14,11 +14,11 @@ class Workspace:
 
     def __init__(self) -> None:
         self.variables: dict[str, Floats] = {}
-        self._allowance = Allowance()
+        self._budget = WorkBudget()
 
-    def carry_out(self, code: str, position: int) -> int:
+    def run_statement(self, code: str, position: int) -> int:
         """Evaluate the statement that starts here, and return where it ends."""
-        tokens = Tokens(code, position, self._allowance)
+        tokens = Tokens(code, position, self._budget)
         if tokens.accept("define_constants"):
             for columns in INDEX_FUNCTIONS.values():
                 self._define(columns)
@@ -27,27 +27,27 @@ class Workspace:
         elif tokens.next.kind == "name":
             self._assign(tokens)
         else:
-            raise tokens.surprise()
+            raise tokens.syntax_error()
         if tokens.next.text not in _ENDINGS:
-            raise tokens.surprise()
+            raise tokens.syntax_error()
         return tokens.next.start
 
     def row(self, text: str) -> list[float]:
         """A table's row that holds expressions."""
-        tokens = Tokens(f"[{text}]", 0, self._allowance)
-        row = Expressions(tokens, self.variables, self._allowance).value()
+        tokens = Tokens(f"[{text}]", 0, self._budget)
+        row = Expressions(tokens, self.variables, self._budget).value()
         if len(row) != 1:
             raise StatementError("is not one row of numbers")
         return row[0].tolist()
 
     def _assign(self, tokens: Tokens) -> None:
-        expressions = Expressions(tokens, self.variables, self._allowance)
+        expressions = Expressions(tokens, self.variables, self._budget)
         target = tokens.take().text
         if tokens.next.text == "(":
             matrix = expressions.variable(target)
             subscripts = expressions.subscripts(matrix)
             tokens.expect("=")
-            arithmetic.overwrite(matrix, subscripts, expressions.value(), self._allowance)
+            arithmetic.overwrite(matrix, subscripts, expressions.value(), self._budget)
             return
         if not tokens.accept("="):
             raise StatementError("is not an assignment")
@@ -58,7 +58,7 @@ class Workspace:
             self._define({f"{target}.{name}": n for name, n in DC_LINE_COLUMNS.items()})
         else:
             value = expressions.value()
-            self._allowance.make_numbers(value.size)
+            self._budget.count_numbers(value.size)
             self.variables[target] = value.copy()  # a later change to either leaves the other
 
     def _name_columns(self, tokens: Tokens) -> None:
@@ -73,7 +73,7 @@ class Workspace:
     def _unpack(self, names: list[str], tokens: Tokens) -> None:
         """As in MATLAB, a name takes its number from its place, whatever it is called."""
         if tokens.next.text not in INDEX_FUNCTIONS:
-            raise tokens.surprise()
+            raise tokens.syntax_error()
         function = tokens.take().text
         _skip_empty_parentheses(tokens)
         numbers = INDEX_FUNCTIONS[function].values()
@@ -85,7 +85,7 @@ class Workspace:
 
     def _define(self, columns: dict[str, int]) -> None:
         for name, number in columns.items():
-            self._allowance.read_token()
+            self._budget.count_token()
             self.variables[name] = arithmetic.scalar(number)
 
 

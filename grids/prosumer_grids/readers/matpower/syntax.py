@@ -57,13 +57,12 @@ def parse_case(name: str, text: str) -> Case:
             except GridError:
                 if field in TABLES:
                     raise
-                workspace.variables.pop(
-                    target, None
-                )  # a table that plays no part may hold anything
+                # A table that plays no part may hold anything.
+                workspace.variables.pop(target, None)
                 unread.add(target)
         else:
             try:
-                end = workspace.carry_out(code, position)
+                end = workspace.run_statement(code, position)
             except StatementError as reason:
                 _refuse(name, code, position, reason)
         position = _skip_gap(code, end)

@@ -20,13 +20,13 @@ class StatementError(Exception):
 
 
 @dataclass
-class Allowance:
+class WorkBudget:
     """The work that a file's statements have caused so far."""
 
     tokens: int = 0
     numbers: int = 0
 
-    def make_numbers(self, count: float) -> None:
+    def count_numbers(self, count: float) -> None:
         self.numbers += int(min(count, 2 * limits.MOST_COMPUTED_NUMBERS))
         if self.numbers > limits.MOST_COMPUTED_NUMBERS:
             raise StatementError(
@@ -34,7 +34,7 @@ class Allowance:
                 "numbers"
             )
 
-    def read_token(self) -> None:
+    def count_token(self) -> None:
         self.tokens += 1
         if self.tokens > limits.MOST_TOKENS:
             raise StatementError(
@@ -54,8 +54,8 @@ class Token(NamedTuple):
 class Tokens:
     """A cursor in the code. `next` is the token that has not been taken yet."""
 
-    def __init__(self, code: str, position: int, allowance: Allowance) -> None:
-        self._code, self._position, self._allowance = code, position, allowance
+    def __init__(self, code: str, position: int, budget: WorkBudget) -> None:
+        self._code, self._position, self._budget = code, position, budget
         self.next = self._read()
 
     def take(self) -> Token:
@@ -70,9 +70,9 @@ class Tokens:
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
-            raise self.surprise()
+            raise self.syntax_error()
 
-    def surprise(self) -> StatementError:
+    def syntax_error(self) -> StatementError:
         if self.next.text in ("", "\n"):
             return StatementError("ends too soon")
         return StatementError(
@@ -80,7 +80,7 @@ class Tokens:
         )
 
     def _read(self) -> Token:
-        self._allowance.read_token()
+        self._budget.count_token()
         found = _TOKEN.match(self._code, self._position)
         assert found is not None  # the last alternative takes any character
         kind, end = str(found.lastgroup), found.end()

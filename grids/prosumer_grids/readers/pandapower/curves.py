@@ -12,7 +12,7 @@ from scipy.interpolate import PchipInterpolator, interp1d
 from prosumer_grids.arrays import Floats
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers.pandapower.protocol import Net
-from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.tables import ElementTable
 
 _VOLTAGES = {
     "trafo": ("vk_percent", "vkr_percent"),
@@ -45,7 +45,7 @@ class _Curve(_Options, total=False):
 def fix_tap_impedances(name: str, net: Net, saved_curves: object) -> None:
     """Write each such transformer's short-circuit voltages at its present tap into its table."""
     for element, columns in _VOLTAGES.items():
-        table = Table(name, net, element)
+        table = ElementTable(name, net, element)
         follows_tap = table.flags("tap_dependent_impedance", False)
         # Where pandapower 3's own column exists, pandapower looks at no curve.
         if "tap_dependency_table" in table.frame or not follows_tap.any():

@@ -15,7 +15,7 @@ from prosumer_grids.readers.buses import area_numbers, check_bus_count
 from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX
 from prosumer_grids.readers.pandapower.entries import NOT_MODELLED
 from prosumer_grids.readers.pandapower.protocol import Net
-from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.tables import ElementTable
 from prosumer_grids.readers.pandapower.units import list_units, read_costs, read_dc_lines
 from prosumer_grids.readers.pandapower.wiring import read_wiring
 
@@ -35,7 +35,7 @@ def convert_net(name: str, net: Net) -> Grid:
 
 
 def _convert(name: str, net: Net) -> Grid:
-    bus = Table(name, net, "bus")
+    bus = ElementTable(name, net, "bus")
     in_service = bus.flags("in_service", True)
     check_bus_count(name, in_service)
     _refuse_unmodelled(name, net)
@@ -46,13 +46,13 @@ def _convert(name: str, net: Net) -> Grid:
     numbers = _bus_numbers(bus)
     bus.numbers("vn_kv", in_service, least=0)
     costs = read_costs(name, net)
-    static_mw = _fixed_mw(Table(name, net, "sgen"))
-    generators, roster = units.enrol(list_units(name, net, costs, static_mw))
+    static_mw = _fixed_mw(ElementTable(name, net, "sgen"))
+    generators, catalogue = units.tabulate_units(list_units(name, net, costs, static_mw))
     zone = pd.to_numeric(bus.frame.reindex(columns=["zone"])["zone"], errors="coerce")
     wiring = read_wiring(name, net, numbers, in_service)
 
     def total_mw(*elements: str) -> Floats:
-        tables = [Table(name, net, element) for element in elements]
+        tables = [ElementTable(name, net, element) for element in elements]
         total: Floats = np.sum([sum_by(t.buses(), _fixed_mw(t), len(bus)) for t in tables], axis=0)
         return total
 
@@ -69,14 +69,14 @@ def _convert(name: str, net: Net) -> Grid:
         generators=generators,
         has_costs=bool(costs),
         area=area_numbers(zone.to_numpy(float, na_value=np.nan)),
-        dc_lines=read_dc_lines(Table(name, net, "dcline"), costs, numbers),
-        roster=roster,
+        dc_lines=read_dc_lines(ElementTable(name, net, "dcline"), costs, numbers),
+        roster=catalogue,
     )
 
 
 def _refuse_unmodelled(name: str, net: Net) -> None:
     for element in NOT_MODELLED:
-        table = Table(name, net, element)
+        table = ElementTable(name, net, element)
         for row in np.flatnonzero(table.flags("in_service", True)):
             raise GridError(
                 f"{table.where(row)} is in service. A {element} would change the prices and is not "
@@ -84,7 +84,7 @@ def _refuse_unmodelled(name: str, net: Net) -> None:
             )
 
 
-def _bus_numbers(bus: Table) -> Ints:
+def _bus_numbers(bus: ElementTable) -> Ints:
     """The names if they are unique integers, and otherwise the index."""
     index: Ints = bus.frame.index.to_numpy(dtype=np.int64, copy=True)
     for row in np.flatnonzero((index < 0) | (index > MOST_BUS_INDEX)):
@@ -97,7 +97,7 @@ def _bus_numbers(bus: Table) -> Ints:
     return np.array(numbers, dtype=np.int64) if len(set(numbers)) == len(index) else index
 
 
-def _fixed_mw(table: Table) -> Floats:
+def _fixed_mw(table: ElementTable) -> Floats:
     """The power of each element that is in service and not dispatched."""
     fixed = table.live()
     if table.element in ("load", "sgen", "storage"):

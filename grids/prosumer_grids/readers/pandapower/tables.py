@@ -9,7 +9,7 @@ from prosumer_grids.readers.limits import LARGEST_VALUE
 from prosumer_grids.readers.pandapower.protocol import Net
 
 
-class Table:
+class ElementTable:
     """One kind of element. Errors name the source, the table and the element's index."""
 
     def __init__(self, name: str, net: Net, element: str) -> None:
@@ -72,7 +72,9 @@ class Table:
         return live
 
     def bus_in_service(self, column: str = "bus") -> Bools:
-        return Table(self._name, self._net, "bus").flags("in_service", True)[self.buses(column)]
+        return ElementTable(self._name, self._net, "bus").flags("in_service", True)[
+            self.buses(column)
+        ]
 
     def names(self) -> list[str]:
         """Each element's name as text, or "" if it has none."""

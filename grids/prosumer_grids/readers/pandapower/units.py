@@ -7,33 +7,33 @@ import numpy as np
 import pandas as pd
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.elements import DcLines, Kind
+from prosumer_grids.elements import DcLines, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers import dc_lines, units
 from prosumer_grids.readers.pandapower.protocol import Net
-from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.tables import ElementTable
 
 _KINDS = {
-    "ext_grid": Kind.PLANT,
-    "gen": Kind.PLANT,
-    "sgen": Kind.STATIC,
-    "storage": Kind.STATIC,
-    "load": Kind.LOAD,
+    "ext_grid": UnitKind.PLANT,
+    "gen": UnitKind.PLANT,
+    "sgen": UnitKind.STATIC,
+    "storage": UnitKind.STATIC,
+    "load": UnitKind.LOAD,
 }
 _CONSUMERS = ("storage", "load")  # their power is positive when they draw it
 _TERMS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 
-Costs = dict[tuple[str, int], tuple[Table, int]]
+Costs = dict[tuple[str, int], tuple[ElementTable, int]]
 
 
-def list_units(name: str, net: Net, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
+def list_units(name: str, net: Net, costs: Costs, static_mw: Floats) -> Iterator[units.CaseUnit]:
     """The generators, and the loads and storage that are dispatched."""
     for element in _KINDS:
-        table = Table(name, net, element)
-        yield from _listings(table, costs, static_mw if element == "sgen" else np.zeros(len(table)))
+        table = ElementTable(name, net, element)
+        yield from _units(table, costs, static_mw if element == "sgen" else np.zeros(len(table)))
 
 
-def read_dc_lines(table: Table, costs: Costs, numbers: Ints) -> DcLines:
+def read_dc_lines(table: ElementTable, costs: Costs, numbers: Ints) -> DcLines:
     """As in `rundcopp`: a line runs one way, set by the sign of `p_mw`, and both ends are limited.
 
     What leaves its `from_bus` is `loss_mw` and `loss_percent` more than what reaches its `to_bus`.
@@ -64,7 +64,7 @@ def read_dc_lines(table: Table, costs: Costs, numbers: Ints) -> DcLines:
     )
 
 
-def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.Listing]:
+def _units(table: ElementTable, costs: Costs, static_mw: Floats) -> Iterator[units.CaseUnit]:
     kind, live, bus = _KINDS[table.element], table.live(), table.buses()
     min_mw, max_mw = table.optional("min_p_mw", -np.inf), table.optional("max_p_mw", np.inf)
     if table.element == "gen":
@@ -80,7 +80,7 @@ def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.L
         min_mw, max_mw = -max_mw, -min_mw
     names, bus_in_service = table.names(), table.bus_in_service()
     for row in np.flatnonzero(live | (not consumes)).tolist():
-        yield units.Listing(
+        yield units.CaseUnit(
             where=table.where(row),
             name="" if consumes else names[row],
             bus=bus[row],
@@ -95,14 +95,14 @@ def _listings(table: Table, costs: Costs, static_mw: Floats) -> Iterator[units.L
 def read_costs(name: str, net: Net) -> Costs:
     """The row that holds each element's cost."""
     costs: Costs = {}
-    for table in (Table(name, net, "poly_cost"), Table(name, net, "pwl_cost")):
+    for table in (ElementTable(name, net, "poly_cost"), ElementTable(name, net, "pwl_cost")):
         for row, cost in enumerate(table.frame.to_dict("records")):
             if cost.get("power_type") == "q":
                 continue
             key = cost["et"], cost["element"]
             if key[0] not in (*_KINDS, "dcline"):
                 raise GridError(f"{table.where(row)}: et is {key[0]!r}. Give one of {[*_KINDS]}.")
-            if key[1] not in Table(name, net, key[0]).frame.index:
+            if key[1] not in ElementTable(name, net, key[0]).frame.index:
                 raise GridError(
                     f"{table.where(row)}: the cost is for {key[0]} {key[1]}, which does not exist. "
                     "Correct its element, or remove the row."
@@ -113,13 +113,13 @@ def read_costs(name: str, net: Net) -> Costs:
     return costs
 
 
-def _pricing(costs: Costs, table: Table, row: int) -> units.Pricing:
+def _pricing(costs: Costs, table: ElementTable, row: int) -> units.Pricing:
     """An element without a cost is free."""
     cost = costs.get((table.element, table.frame.index[row]))
     return partial(_priced, *cost, table.element in _CONSUMERS) if cost else units.free
 
 
-def _priced(table: Table, row: int, consumes: bool, unit: units.Block) -> list[units.Block]:
+def _priced(table: ElementTable, row: int, consumes: bool, unit: units.Block) -> list[units.Block]:
     where = table.where(row)
     if table.element == "poly_cost":
         cells = pd.Series([table.frame[term].iloc[row] for term in _TERMS])

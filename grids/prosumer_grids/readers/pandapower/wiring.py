@@ -13,7 +13,7 @@ from prosumer_grids.readers import branches
 from prosumer_grids.readers.pandapower.entries import bare_copy
 from prosumer_grids.readers.pandapower.internals import Matrices, to_matrices
 from prosumer_grids.readers.pandapower.protocol import Net
-from prosumer_grids.readers.pandapower.tables import Table
+from prosumer_grids.readers.pandapower.tables import ElementTable
 
 INJECTORS = (
     *("ext_grid", "gen", "sgen", "load", "storage", "motor", "asymmetric_load", "asymmetric_sgen"),
@@ -77,13 +77,13 @@ def read_wiring(name: str, net: Net, numbers: Ints, in_service: Bools) -> Wiring
 
 def _check_branches(name: str, net: Net) -> None:
     for element, columns in _ENDS.items():
-        table = Table(name, net, element)
+        table = ElementTable(name, net, element)
         for column in columns:
             table.buses(column)
         for column in _NEVER_NEGATIVE.get(element, ()):
             table.numbers(column, table.flags("in_service", True), least=0)
     for element in ("switch", "shunt"):
-        Table(name, net, element).buses()
+        ElementTable(name, net, element).buses()
 
 
 def _without_stubs(rows: Ints, ends: Ints, bus_node: Ints) -> Ints:
@@ -102,7 +102,7 @@ def _labels(name: str, model: Net, case: Matrices) -> list[_Label]:
     """Which element each row of pandapower's matrix of branches came from."""
     labels = [_Label("internal branch", 0, 0)] * len(case.branch)
     for element, (first, last) in case.branch_spans.items():
-        table = Table(name, model, element)
+        table = ElementTable(name, model, element)
         if element == "switch":
             table.frame = table.frame[case.switch_is_branch]
             parts = [("", "bus", "element")]

@@ -10,7 +10,7 @@ from prosumer_grids.grid import Grid
 _SLACK_MW = 1e-4
 
 
-class Watch:
+class DispatchWarnings:
     """Gives each kind of warning once in a market's life."""
 
     def __init__(self, grid: Grid) -> None:

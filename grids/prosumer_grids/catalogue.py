@@ -17,7 +17,7 @@ def _no_generators() -> Generators:
 
 
 @dataclass(frozen=True, eq=False)
-class Roster:
+class UnitCatalogue:
     """Every unit of the case, whether or not it is in service."""
 
     names: tuple[str, ...] = ()  # "" for a unit that has none
@@ -85,17 +85,17 @@ def starts_mw(blocks: Generators) -> Floats:
     return start_mw
 
 
-def with_whole_curves(blocks: Generators, roster: Roster, units: Ints) -> Generators:
+def with_whole_curves(blocks: Generators, catalogue: UnitCatalogue, units: Ints) -> Generators:
     """Let these units run from 0 without end."""
-    return _swapped(blocks, roster.curves[np.isin(roster.curves.unit, units)])
+    return _swapped(blocks, catalogue.curves[np.isin(catalogue.curves.unit, units)])
 
 
-def without_minimum(blocks: Generators, roster: Roster) -> Generators:
+def without_minimum(blocks: Generators, catalogue: UnitCatalogue) -> Generators:
     """Lower each positive minimum to 0, where a piecewise cost becomes the unit's whole curve."""
     lowered = replace(blocks, min_mw=np.minimum(blocks.min_mw, 0))
     for first in np.flatnonzero((blocks.min_mw > 0) & (blocks.unit >= 0)):
         unit = blocks.unit[first]
-        curve = roster.curves[roster.curves.unit == unit]
+        curve = catalogue.curves[catalogue.curves.unit == unit]
         if len(curve) > 1 or (curve.constant != blocks.constant[first]).any():
             most_mw = blocks.max_mw[blocks.unit == unit].sum()
             cut = replace(curve, max_mw=_cut(curve, np.full(len(curve), most_mw)))

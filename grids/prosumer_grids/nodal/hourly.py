@@ -19,7 +19,7 @@ from prosumer_grids.clearing import (
     Results,
 )
 from prosumer_grids.nodal.certificate import is_optimal
-from prosumer_grids.nodal.network import Network
+from prosumer_grids.nodal.network import Topology
 from prosumer_grids.nodal.numerics.compiling import inner, kernel
 from prosumer_grids.nodal.numerics.dense import clear
 from prosumer_grids.nodal.numerics.scratch import make_scratch
@@ -35,7 +35,7 @@ TOLERANCE = 1e-7
 BLOCK_HOURS = 24  # of many hours, each such block starts cold, so that threads can share them
 
 
-class Caps(NamedTuple):
+class AvailabilityLimits(NamedTuple):
     """The offers that end where their unit's availability does."""
 
     offer: Ints
@@ -54,7 +54,7 @@ class Layout(NamedTuple):
     dc_from_bus: Ints
     dc_to_bus: Ints
     dc_efficiency: Floats
-    caps: Caps
+    limits: AvailabilityLimits
     fixed_demand_mw: Floats  # by the island's bus
     fixed_draw_mw: Floats
     nodes: int
@@ -65,7 +65,7 @@ class Layout(NamedTuple):
 @kernel
 def clear_hours(
     layout: Layout,
-    network: Network,
+    network: Topology,
     offers: Offers,
     active: ActiveSet,
     bids: Bids,
@@ -81,23 +81,23 @@ def clear_hours(
     for hour in range(first, end):
         if in_blocks and hour % BLOCK_HOURS == 0:
             forget(active)
-        post_bids(layout, offers, bids, hour, demand_mw)
+        write_bids(layout, offers, bids, hour, demand_mw)
         ascend(network, offers, demand_mw, active, solution, scratch)
         if not is_optimal(
             network, offers, demand_mw, solution, TOLERANCE, scratch.injection_mw, scratch.spare
         ):
             return hour
-        record(layout, offers, solution, bids, results, hour)
+        add_results(layout, offers, solution, bids, results, hour)
     return end
 
 
 @inner
-def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw: Floats) -> None:
+def write_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw: Floats) -> None:
     """Write the hour's bids into the offers, and its demand by node."""
-    caps = layout.caps
-    for i in range(len(caps.offer)):
-        left_mw = bids.available_mw[hour, caps.column[i]] - caps.start_mw[i]
-        offers.high_mw[caps.offer[i]] = min(max(left_mw, 0.0), caps.width_mw[i])
+    limits = layout.limits
+    for i in range(len(limits.offer)):
+        left_mw = bids.available_mw[hour, limits.column[i]] - limits.start_mw[i]
+        offers.high_mw[limits.offer[i]] = min(max(left_mw, 0.0), limits.width_mw[i])
     clear(demand_mw, layout.nodes)
     priced = len(layout.generator_bus) + len(layout.dc_line)
     for i in range(len(layout.bus)):
@@ -117,7 +117,7 @@ def post_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw: 
 
 
 @inner
-def record(
+def add_results(
     layout: Layout, offers: Offers, solution: Solution, bids: Bids, results: Results, hour: int
 ) -> None:
     """Add a solution to the grid's tables of results."""
