@@ -11,20 +11,20 @@ import numpy as np
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, count_of
-from prosumer_env.scenarios import placing
+from prosumer_env.scenarios import day_map
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile
-from prosumer_env.scenarios.forecasts import Placed, forecast_of
+from prosumer_env.scenarios.forecasts import RunColumn, forecast_of
 from prosumer_env.scenarios.profiles import Profile, hourly_shape
 
 if TYPE_CHECKING:
     from prosumer_env.series import Series
     from prosumer_env.series.days import Days
 
-Reading = Callable[[Placed], Array]
+Reading = Callable[[RunColumn], Array]
 """Makes an hourly cycle of a column, such as its forecasts, in place of the hours that occur."""
 
-_Lining = Literal["by date", "by month and day", "apart"]
+_Matching = Literal["by date", "by month and day", "apart"]
 _RECENT_YEAR = 2025  # whose zones apply where nothing has a year
 _NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
 
@@ -77,17 +77,17 @@ class AlignedSeries:
         # Zones have changed their standard time, so one year's holds for all the files.
         self._year = start.year if start else max(years, default=_RECENT_YEAR)
         self._reading: Reading | None = None
-        self._columns: dict[tuple[str, str], Placed] = {}
+        self._columns: dict[tuple[str, str], RunColumn] = {}
         self._entries: dict[str, _Entry] = {}
         for key, file in files.items():
             self._entries.setdefault(_identity(file), self._new_entry(key, file))
-        self._lining: _Lining = "by date"
+        self._matching: _Matching = "by date"
         self.start = start or self._first_shared_day()
         if self.start and (date.max - self.start).days < days:
             raise InputError(f"{days:,} days from {self.start} pass the year 9999. Start earlier.")
         self._rows = {name: self._place(entry) for name, entry in self._entries.items()}
         self._is_window = bool(window or start or timezone) or any(
-            entry.file.repeat or (self._rows[name] != placing.in_turn(len(entry.days), days)).any()
+            entry.file.repeat or (self._rows[name] != day_map.in_turn(len(entry.days), days)).any()
             for name, entry in self._entries.items()
         )
         self._warn_of_restarts(window)
@@ -122,18 +122,18 @@ class AlignedSeries:
         return {name: self._read(file, name) for name in file.read(names)}
 
     def _read(self, file: SeriesFile | TableFile, name: str) -> Array:
-        column = self._placed(file, name)
+        column = self._run_column(file, name)
         if self._reading:
             if forecast := forecast_of(file):
-                column = column._replace(forecast=self._placed(forecast, name))
+                column = column._replace(forecast=self._run_column(forecast, name))
             return self._reading(column)
         is_window = self._is_window and len(column.hours) > 1
         return (column.hours[column.rows] if is_window else column.hours).flatten()
 
-    def _placed(self, file: SeriesFile | TableFile, name: str) -> Placed:
+    def _run_column(self, file: SeriesFile | TableFile, name: str) -> RunColumn:
         whole, identity = self._entry(file).days, _identity(file)
         if isinstance(file, SeriesFile):
-            return Placed(whole.hours, self._rows[identity])
+            return RunColumn(whole.hours, self._rows[identity])
         if (identity, name) not in self._columns:
             days = self._as_days(file.read([name])[name], file)
             later = (days.first - whole.first).days if days.first and whole.first else 0
@@ -144,7 +144,7 @@ class AlignedSeries:
                     f"{whole.span}. Keep `start` and `days` within the column, leave it out, or "
                     'set missing = "zero" if its blanks are zeros.'
                 )
-            self._columns[identity, name] = Placed(days.hours, self._rows[identity] - later)
+            self._columns[identity, name] = RunColumn(days.hours, self._rows[identity] - later)
         return self._columns[identity, name]
 
     def _new_entry(self, key: str, file: SeriesFile | TableFile) -> _Entry:
@@ -169,7 +169,7 @@ class AlignedSeries:
         with blaming(key):
             file.require_unit(None)
             for name in series.file.names if isinstance(series.file, TableFile) else ():
-                self._placed(file, name)
+                self._run_column(file, name)
 
     def _covers_the_run(self, entry: _Entry) -> bool:
         days = entry.days
@@ -177,7 +177,7 @@ class AlignedSeries:
             return len(days) >= self._days and not entry.is_dated
         if entry.is_dated:
             return 0 <= (self.start - days.first).days <= len(days) - self._days
-        return placing.by_month_and_day(days.dates, self.start, self._days)[1] is None
+        return day_map.by_month_and_day(days.dates, self.start, self._days)[1] is None
 
     def _entry(self, file: DataFile) -> _Entry:
         if _identity(file) not in self._entries:
@@ -200,35 +200,35 @@ class AlignedSeries:
         if not dated:
             repeated = [each.days.dates for each in self._entries.values() if each.days.has_year]
             return (
-                (placing.first_shared_month_and_day(repeated) or repeated[0][0])
+                (day_map.first_shared_month_and_day(repeated) or repeated[0][0])
                 if repeated
                 else None
             )
         spans = [entry.days.dates for entry in dated]
-        if first := placing.first_shared_date(spans):
+        if first := day_map.first_shared_date(spans):
             return first
         listed = ", ".join(dict.fromkeys(entry.described for entry in dated))
-        if first := placing.first_shared_month_and_day(spans):
+        if first := day_map.first_shared_month_and_day(spans):
             self._warn(
                 f"These files share no date, so they are lined up by month and day, from {first}: "
                 f"{listed}. If that is meant, set repeat = true on those of other years."
             )
-            self._lining = "by month and day"
+            self._matching = "by month and day"
             return first
         self._warn(
             "These files share no date, nor any month and day, so each plays from its own first "
             f"day and their seasons differ: {listed}. Use files of the same days."
         )
-        self._lining = "apart"
+        self._matching = "apart"
         return spans[0][0]
 
-    def _place(self, entry: _Entry) -> placing.Rows:
+    def _place(self, entry: _Entry) -> day_map.Rows:
         days = entry.days
-        if days.first is None or (self._lining == "apart" and entry.is_dated):
-            return placing.in_turn(len(days), self._days)
+        if days.first is None or (self._matching == "apart" and entry.is_dated):
+            return day_map.in_turn(len(days), self._days)
         if self.start is None:
-            return placing.in_turn(len(days), self._days, self._first_row_without_years(entry))
-        if entry.is_dated and self._lining == "by date":
+            return day_map.in_turn(len(days), self._days, self._first_row_without_years(entry))
+        if entry.is_dated and self._matching == "by date":
             first_row = (self.start - days.first).days
             if self._has_start and not 0 <= first_row <= len(days) - self._days:
                 raise InputError(
@@ -238,8 +238,8 @@ class AlignedSeries:
                     "Change `start` or `days`, or set repeat = true beside the file to lay it on "
                     "the run by month and day."
                 )
-            return placing.in_turn(len(days), self._days, first_row)
-        rows, lacking = placing.by_month_and_day(days.dates, self.start, self._days)
+            return day_map.in_turn(len(days), self._days, first_row)
+        rows, lacking = day_map.by_month_and_day(days.dates, self.start, self._days)
         if lacking:
             self._warn(
                 f"{entry.described} has no {lacking.day} {lacking:%B}, so from {lacking} it plays "
@@ -250,17 +250,17 @@ class AlignedSeries:
     def _first_row_without_years(self, entry: _Entry) -> int:
         """Where no file has a year, those that have months and days still begin together."""
         files = [each for each in self._entries.values() if each.days.first]
-        first = placing.first_shared_month_and_day([each.days.dates for each in files])
+        first = day_map.first_shared_month_and_day([each.days.dates for each in files])
         if first is None:
             self._warn(
                 "These files share no month and day, so each plays from its own first day: "
                 f"{', '.join(each.described for each in files)}. Use files of the same days."
             )
             return 0
-        return int(placing.by_month_and_day(entry.days.dates, first, 1)[0][0])
+        return int(day_map.by_month_and_day(entry.days.dates, first, 1)[0][0])
 
     def _warn_of_restarts(self, window: bool) -> None:
-        if self._has_start or self.start is None or self._lining == "by month and day":
+        if self._has_start or self.start is None or self._matching == "by month and day":
             return
         dated = {name: entry for name, entry in self._entries.items() if entry.is_dated}
         for name, entry in dated.items():

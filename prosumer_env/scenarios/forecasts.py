@@ -68,14 +68,14 @@ def forecast_of(file: DataFile) -> SeriesFile | TableFile | None:
     return file.forecast_file if isinstance(file, ForecastSeries | ForecastTable) else None
 
 
-class Placed(NamedTuple):
+class RunColumn(NamedTuple):
     """One column of a file, as it lies on a run."""
 
     hours: Array
     """All that the file holds, as [day, hour]."""
     rows: Array
     """The one that plays on each day of the run."""
-    forecast: "Placed | None" = None
+    forecast: "RunColumn | None" = None
 
     def record(self, days_before: int) -> Array:
         """The run and so many days before it, as [day, hour], with NaN where the file has none."""
@@ -83,24 +83,24 @@ class Placed(NamedTuple):
         return np.where(rows[:, None] < 0, np.nan, self.hours[np.maximum(rows, 0)])
 
 
-def week_before(column: Placed) -> Array:
+def week_before(column: RunColumn) -> Array:
     """As `usual` takes it."""
     repeats = len(column.hours) == 1
     return (column.hours if repeats else column.record(WEEK_DAYS)[:WEEK_DAYS]).ravel()
 
 
-def usual_on(days: range, column: Placed) -> Array:
+def usual_on(days: range, column: RunColumn) -> Array:
     return usual(week_before(column), column.record(0).ravel(), days)
 
 
-def as_forecast(column: Placed) -> Array:
+def as_forecast(column: RunColumn) -> Array:
     """The forecasts as they are given, or else the usual values."""
     if column.forecast is None:
         return usual_on(range(len(column.rows)), column)
     return column.forecast.record(0).ravel()
 
 
-def corrected(column: Placed) -> Array:
+def corrected(column: RunColumn) -> Array:
     """The forecasts f, less the error that the past leads one to expect of them.
 
         f − w₁·m − w₂·(f − u) − w₃·0.9^(h + 1)·z
@@ -130,7 +130,7 @@ def corrected(column: Placed) -> Array:
     return np.maximum(given - expected, np.where(given < 0, -np.inf, 0)).ravel()
 
 
-def expected_prices(published: str, column: Placed) -> Array:
+def expected_prices(published: str, column: RunColumn) -> Array:
     """What is expected of each hour in the day before it, over the run and one day more.
 
     A price that is published late is expected to be yesterday's. Past the file's end, its last day

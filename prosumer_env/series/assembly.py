@@ -21,8 +21,8 @@ from prosumer_env.series.repair import logs, review
 from prosumer_env.series.repair.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.repair.ordering import in_time_order
 from prosumer_env.series.repair.resampling import (
-    Grid,
     Readings,
+    TimeGrid,
     check_span,
     find_step,
     regular_step,
@@ -114,7 +114,7 @@ class Assembler:
 
     def _averaged(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
-    ) -> Grid:
+    ) -> TimeGrid:
         options, times = self.options, self.times
         if self.source.from_pandas and times.utc_offsets is not None and not options.stamps:
             times = replace(times, form=Side("start", "that is pandas' custom"))
@@ -135,7 +135,7 @@ class Assembler:
 
     def _counted(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
-    ) -> Grid:
+    ) -> TimeGrid:
         readings = self._ordered(values, step, remarks)
         side = stated_side(self.times, self.options)
         if side and side.at == "start" and side != FROM_MIDNIGHT:
@@ -148,7 +148,9 @@ class Assembler:
         grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
         return replace(grid, values=as_power(grid.values, unit, step))
 
-    def _held(self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks) -> Grid:
+    def _held(
+        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+    ) -> TimeGrid:
         if is_energy(unit):
             raise InputError(
                 f"a value that holds is a power or a price, and no {unit}. "

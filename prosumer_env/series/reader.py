@@ -47,7 +47,7 @@ from prosumer_env.series.repair.sums import summed
 from prosumer_env.series.series import Series
 from prosumer_env.series.source import Source, naming
 from prosumer_env.series.tables.layouts import find_layout, plain_table
-from prosumer_env.series.tables.table import Layout, Table
+from prosumer_env.series.tables.table import RawTable, TableLayout
 
 
 class Columns(NamedTuple):
@@ -100,27 +100,27 @@ def read_series(
 
 
 def parse_series(source: Source, options: Options) -> Series:
-    found = _Found.of(source, options)
+    found = _ParsedFile.of(source, options)
     with naming(source.path):
         return found.with_value_columns().one_series()
 
 
 def parse_columns(source: Source, options: Options) -> Columns:
     """Every column of values, or every home. What is wrong with one does not touch the others."""
-    found = _Found.of(source, options)
+    found = _ParsedFile.of(source, options)
     with naming(source.path):
         if found.home_column is not None:
             return found.with_value_columns().each_home(found.home_column)
         if not options.columns:
             return found.each_column()
         columns = Columns({}, [])
-        with _kept_in(columns, name := " + ".join(options.columns), options):
+        with _noting_errors(columns, name := " + ".join(options.columns), options):
             columns.series[name] = found.one_series()
         return columns
 
 
 @contextmanager
-def _kept_in(columns: Columns, name: str, options: Options) -> Iterator[None]:
+def _noting_errors(columns: Columns, name: str, options: Options) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -131,12 +131,12 @@ def _kept_in(columns: Columns, name: str, options: Options) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class _Found:
+class _ParsedFile:
     """The wanted rows of a file, one for each time, and what is known of its columns."""
 
     source: Source
     sheet: Sheet
-    table: Table
+    table: RawTable
     is_unfolded: bool
     value_columns: list[int]
     home_column: int | None
@@ -151,7 +151,7 @@ class _Found:
         sheet = open_sheet(source, options, remarks)
         with naming(source.path):
             if source.from_pandas:
-                layout = Layout(plain_table(sheet))
+                layout = TableLayout(plain_table(sheet))
                 options = replace(options, decimal=options.decimal or ".")
             else:
                 layout = find_layout(sheet, options, remarks)
@@ -202,7 +202,7 @@ class _Found:
             )
         for name, table in homes.items():
             home = replace(self, table=table, remarks=Remarks(dict(self.remarks.notes)))
-            with _kept_in(columns, str(name), self.options):
+            with _noting_errors(columns, str(name), self.options):
                 columns.series[str(name)] = home.one_series()
         return columns
 
@@ -220,14 +220,14 @@ class _Found:
         read: dict[str, tuple[Column, Remarks]] = {}
         for index in indices:
             if counts[name := self.table.names[index]] == 1:
-                with _kept_in(columns, name, options):
+                with _noting_errors(columns, name, options):
                     own = Remarks({"values": name})
                     read[name] = found._column(index, own), own
         if not read:
             raise InputError("column '{}': {}".format(*next(iter(columns.series.items()))))
         assembler = found._assembler(column for column, _ in read.values())
         for name, (column, own) in read.items():
-            with _kept_in(columns, name, options):
+            with _noting_errors(columns, name, options):
                 remarks = self.remarks | own
                 total = summed({name: column}, assembler.times, options, remarks)
                 columns.series[name] = assembler.series(total, remarks)

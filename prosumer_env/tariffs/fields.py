@@ -117,9 +117,9 @@ class TariffFields(Section):
             for name, file in rate.files.items():
                 yield f"{key}.{side}.{name}".removeprefix("."), file
 
-    def warn_of_slips(self, prefix: str) -> None:
+    def warn_of_mistakes(self, prefix: str) -> None:
         for side, rate in self._written_sides():
-            rate.warn_of_slips(prefix + side, buying=side == "buy")
+            rate.warn_of_mistakes(prefix + side, buying=side == "buy")
         for index, charge in enumerate(self.demand):
             if not charge.timetable().any():
                 warnings.warn(

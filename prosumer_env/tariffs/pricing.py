@@ -22,7 +22,7 @@ from prosumer_env.tariffs.times import TIMETABLE, Clock, varies_by_day, varies_b
 
 _SET_START = "Set start, as in start = 2023-01-01."
 
-Laying = Callable[[Array | PriceFile], Rate]
+PricesToRate = Callable[[Array | PriceFile], Rate]
 """Gives the prices of a timetable or of a file, step by step."""
 
 
@@ -58,9 +58,9 @@ def for_run(
     return Tariff(*rates, own.daily_charge, monthly)
 
 
-def rates_of(fields: TariffFields, prefix: str, lay: Laying, steps: int) -> tuple[Rate, Rate]:
+def rates_of(fields: TariffFields, prefix: str, lay: PricesToRate, steps: int) -> tuple[Rate, Rate]:
     """Buying and selling. Messages put `prefix` before each key."""
-    fields.warn_of_slips(prefix)
+    fields.warn_of_mistakes(prefix)
     buy, sell = (_rate(rate, prefix + side, lay, steps) for side, rate in fields.sides.items())
     return buy, sell
 
@@ -102,7 +102,7 @@ def _zone(fields: TariffFields, key: str, calendar: Calendar, timezone: str | No
     return None
 
 
-def _rate(fields: RateFields, key: str, lay: Laying, steps: int) -> Rate:
+def _rate(fields: RateFields, key: str, lay: PricesToRate, steps: int) -> Rate:
     parts = []
     for name, price in fields.terms.items():
         with blaming(f"{key}.{name}"):

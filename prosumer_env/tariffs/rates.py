@@ -134,7 +134,7 @@ class RateFields(Section):
     def follows_market(self) -> bool:
         return bool(self.lmp or self.day_ahead)
 
-    def warn_of_slips(self, key: str, *, buying: bool) -> None:
+    def warn_of_mistakes(self, key: str, *, buying: bool) -> None:
         stands_alone = buying and not (self.follows_market or self.files or self.fee)
         for name, price in self.terms.items():
             schedule = Schedule(price)

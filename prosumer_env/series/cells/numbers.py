@@ -88,10 +88,7 @@ def read_numbers(
 
 
 def find_decimal_mark(
-    cells: Sequence[str],
-    other_cells: Iterable[str],
-    separator: str | None,
-    remarks: Remarks,
+    cells: Sequence[str], other_cells: Iterable[str], separator: str | None, remarks: Remarks
 ) -> DecimalMark:
     """The mark that the column shows, or else the one that the rest of the file shows."""
     cells = list(dict.fromkeys(cells))

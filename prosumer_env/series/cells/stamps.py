@@ -29,7 +29,7 @@ class Date(NamedTuple):
     order_known: bool = True
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     seconds: int
     utc_offset: int | None = None
     starts_interval: bool = False
@@ -38,7 +38,7 @@ class Clock(NamedTuple):
 
 class Stamp(NamedTuple):
     date: Date | None
-    clock: Clock | None
+    clock: TimeOfDay | None
 
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, by their first letters.
@@ -162,7 +162,7 @@ def _date_first(cell: str) -> str:
 
 def _stamp_of(origin: datetime, seconds: int, utc_offset: int | None) -> Stamp:
     day = origin + timedelta(days=seconds // DAY)
-    return Stamp(Date(day.year, day.month, day.day), Clock(seconds % DAY, utc_offset))
+    return Stamp(Date(day.year, day.month, day.day), TimeOfDay(seconds % DAY, utc_offset))
 
 
 def _date(found: re.Match[str], order_known: bool) -> Date | None:
@@ -176,7 +176,7 @@ def _date(found: re.Match[str], order_known: bool) -> Date | None:
 
 
 @lru_cache(maxsize=4096)
-def _clock(text: str) -> Clock | None:
+def _clock(text: str) -> TimeOfDay | None:
     found = _CLOCK.fullmatch(text)
     if not found:
         return None
@@ -188,7 +188,9 @@ def _clock(text: str) -> Clock | None:
     if hour > DAY_HOURS + 1:
         return None
     mark = found["letter"] or found["zone"] or ""
-    return Clock(seconds, _utc_offset(found), bool(found["until"]), bool(_SECOND_PASS.match(mark)))
+    return TimeOfDay(
+        seconds, _utc_offset(found), bool(found["until"]), bool(_SECOND_PASS.match(mark))
+    )
 
 
 def _utc_offset(found: re.Match[str]) -> int | None:

@@ -18,21 +18,16 @@ from prosumer_env.series.cells.counts import (
     parse_count,
     period_minutes,
 )
-from prosumer_env.series.cells.names import (
-    Role,
-    named_side,
-    names_bookkeeping,
-    names_utc,
-)
+from prosumer_env.series.cells.names import Role, named_side, names_bookkeeping, names_utc
 from prosumer_env.series.cells.stamps import (
     DAY,
     EPOCH,
     HOUR,
     MINUTE,
-    Clock,
     Date,
     Seconds,
     Stamp,
+    TimeOfDay,
     month_number,
 )
 from prosumer_env.series.clock.changes import elapsed_to_wall
@@ -40,7 +35,7 @@ from prosumer_env.series.clock.dates import day_numbers
 from prosumer_env.series.columns.mixed import refuse_stacked_series
 from prosumer_env.series.columns.times import TimeColumns, stamp_parser
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 _Numbers = NDArray[np.float64] | Seconds
 _Marks = NDArray[np.bool_] | None
@@ -71,7 +66,7 @@ class Companion(NamedTuple):
 class Timeline:
     """One entry for each row of the table."""
 
-    table: Table
+    table: RawTable
     columns: TimeColumns
     wall: Seconds  # since 1970 if `dated`, and otherwise since the first midnight
     second_pass: NDArray[np.bool_]
@@ -103,7 +98,7 @@ class Timeline:
 class TimeReader:
     """Reads the chosen time columns of rows that are known to have a time."""
 
-    table: Table
+    table: RawTable
     columns: TimeColumns
     has_value: NDArray[np.bool_]
     options: Options
@@ -206,7 +201,7 @@ class TimeReader:
         )
 
     def _from_clocks(self, stamps: list[Stamp]) -> Timeline:
-        clocks = [stamp.clock or Clock(0) for stamp in stamps]  # spreadsheets drop "00:00"
+        clocks = [stamp.clock or TimeOfDay(0) for stamp in stamps]  # spreadsheets drop "00:00"
         seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
         offsets = [clock.utc_offset for clock in clocks]
         # "13:00-14:00" reads like a UTC offset, but no clock has so many.

@@ -11,7 +11,7 @@ from prosumer_env.series.cells.names import words
 from prosumer_env.series.cells.numbers import is_missing, is_number
 from prosumer_env.series.cells.stamps import HOUR, WEEKDAY
 from prosumer_env.series.options import where_setting
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 _NAMES_A_SERIES = re.compile(r"^(entity|sensor|device|meter|topic|tag|series)( id| name| no)?$")
 
@@ -22,7 +22,9 @@ class SeveralSeriesError(InputError):
     label = "NAME"
 
 
-def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[int]) -> InputError:
+def clash_error(
+    table: RawTable, rows: NDArray[np.int64], time: str, ignored: set[int]
+) -> InputError:
     """The error for `rows`, which share a time. It names the columns that tell them apart."""
     first, second = sorted(table.row_numbers[rows])[:2]
     clash = f"rows {first} and {second} give different values for {time}"
@@ -40,7 +42,9 @@ def clash_error(table: Table, rows: NDArray[np.int64], time: str, ignored: set[i
     return _mixed_series(table, labels, clash)
 
 
-def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored: set[int]) -> None:
+def refuse_stacked_series(
+    table: RawTable, days: NDArray[np.int64] | None, ignored: set[int]
+) -> None:
     """Without dates, one series below another would pass for one day after another."""
     for index in set(range(len(table.names))) - ignored:
         cells = table.cells[:, index]
@@ -60,7 +64,7 @@ def refuse_stacked_series(table: Table, days: NDArray[np.int64] | None, ignored:
             raise _mixed_series(table, [index], "the rows have no dates and come in groups")
 
 
-def refuse_overlapping_series(table: Table, wall: NDArray[np.int64], ignored: set[int]) -> None:
+def refuse_overlapping_series(table: RawTable, wall: NDArray[np.int64], ignored: set[int]) -> None:
     """Sensors that each keep their own times never clash, and would be read as one."""
     for index in sorted(set(range(len(table.names))) - ignored):
         cells = table.cells[:, index]
@@ -77,7 +81,7 @@ def refuse_overlapping_series(table: Table, wall: NDArray[np.int64], ignored: se
             raise _mixed_series(table, [index], "groups of rows cover the same time")
 
 
-def _mixed_series(table: Table, labels: list[int], symptom: str) -> InputError:
+def _mixed_series(table: RawTable, labels: list[int], symptom: str) -> InputError:
     choices = {index: table.distinct(index) or [""] for index in labels}
     labels = sorted(labels, key=lambda index: is_number(choices[index][0]))[:5]
     listed = "; ".join(f"{table.names[i]} ({_first_few(choices[i])})" for i in labels)

@@ -25,7 +25,7 @@ from prosumer_env.series.columns.placeholders import without_placeholders
 from prosumer_env.series.columns.times import TimeColumns, stamp_parser
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.options import Options, Remarks
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 _SUMMARY = re.compile(r"\b(totale?|sum|summe|mean|average|avg|max\w*|min\w*|peak)\b", re.I)
 _DATE_ROLES = (Role.DATE, Role.YEAR, Role.MONTH, Role.DAY)
@@ -38,7 +38,9 @@ class Column(NamedTuple):
     """As the file states it."""
 
 
-def timed_rows(table: Table, columns: TimeColumns, value_column: int, remarks: Remarks) -> Table:
+def timed_rows(
+    table: RawTable, columns: TimeColumns, value_column: int, remarks: Remarks
+) -> RawTable:
     """The table without its footers, subtotals and repeated headers."""
     table = _fill_dates_down(table, columns)
     timed = np.ones(len(table), dtype=bool)
@@ -62,7 +64,7 @@ def timed_rows(table: Table, columns: TimeColumns, value_column: int, remarks: R
 
 
 def read_values(
-    table: Table, index: int, sheet: Sheet, options: Options, remarks: Remarks
+    table: RawTable, index: int, sheet: Sheet, options: Options, remarks: Remarks
 ) -> NDArray[np.float64]:
     """The column's numbers, with NaN where one is missing."""
     cells = table.column(index)
@@ -92,7 +94,7 @@ def _lost_digits(values: NDArray[np.float64]) -> bool:
     return len(earlier) >= 12 and bool(abs(values[-1]) < earlier.min() / 4 and earlier.min() >= 10)
 
 
-def _time_test(table: Table, role: Role, index: int) -> Callable[[str], bool]:
+def _time_test(table: RawTable, role: Role, index: int) -> Callable[[str], bool]:
     parse = stamp_parser(table, index)
     if role in (Role.MOMENT, Role.DATE):
         return lambda cell: bool((stamp := parse(cell)) and stamp.date)
@@ -103,7 +105,7 @@ def _time_test(table: Table, role: Role, index: int) -> Callable[[str], bool]:
     return lambda cell: parse_count(cell) is not None
 
 
-def _fill_dates_down(table: Table, columns: TimeColumns) -> Table:
+def _fill_dates_down(table: RawTable, columns: TimeColumns) -> RawTable:
     """Spreadsheets often give the date only in each day's first row, or in a merged cell."""
     for index in (columns[role] for role in _DATE_ROLES if role in columns):
         filled = table.cells[:, index] != ""
@@ -115,7 +117,7 @@ def _fill_dates_down(table: Table, columns: TimeColumns) -> Table:
     return table
 
 
-def _refuse_broken_times(unread: Table, index: int, value_column: int) -> None:
+def _refuse_broken_times(unread: RawTable, index: int, value_column: int) -> None:
     """A cell that starts like a time and stands beside a value is a mistake, and no footer."""
     for row, number in zip(unread.cells, unread.row_numbers, strict=True):
         if row[index][:1].isdigit() and is_number(row[value_column]) and not _is_summary(row):

@@ -30,7 +30,7 @@ from prosumer_env.series.cells.names import (
 from prosumer_env.series.cells.numbers import is_missing, is_number
 from prosumer_env.series.cells.stamps import Stamp, month_number, parse_numeric_stamp, parse_stamp
 from prosumer_env.series.options import setting
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 TimeColumns = dict[Role, int]
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
@@ -38,19 +38,19 @@ _STAMPS = (Role.MOMENT, Role.DATE, Role.CLOCK)
 _TIME_OF_DAY = (Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD)
 
 
-def column_roles(table: Table, values: Sequence[int], homes: int | None) -> dict[int, Role]:
+def column_roles(table: RawTable, values: Sequence[int], homes: int | None) -> dict[int, Role]:
     """Every column that says something about time, but for those of values and of homes."""
     # Tables set side by side repeat their time columns, and each serves the values on its right.
     own = {name: index for index, name in enumerate(table.names[: min(values, default=0)])}
     taken = {*values, homes}
     others = (i for i, name in enumerate(table.names) if i not in taken and own.get(name, i) == i)
-    roles = _borne_out(table, {index: role for index in others if (role := _role(table, index))})
+    roles = _confirmed(table, {index: role for index in others if (role := _role(table, index))})
     if not {Role.MOMENT, *_TIME_OF_DAY} & set(roles.values()):
         roles |= _unnamed_counter(table, {*roles, *taken}, dated=bool(roles))
     return roles
 
 
-def choose_time_columns(table: Table, roles: dict[int, Role], asked: str | None) -> TimeColumns:
+def choose_time_columns(table: RawTable, roles: dict[int, Role], asked: str | None) -> TimeColumns:
     """The fewest columns that make a time: a full stamp if there is one, else its parts."""
     named = _asked_roles(table, roles, asked) if asked else {}
     best: TimeColumns = {}
@@ -67,7 +67,7 @@ def choose_time_columns(table: Table, roles: dict[int, Role], asked: str | None)
     return _date_parts(best) | _time_of_day_parts(table, best)
 
 
-def stamp_parser(table: Table, index: int) -> Callable[[str], Stamp | None]:
+def stamp_parser(table: RawTable, index: int) -> Callable[[str], Stamp | None]:
     """Numbers are taken for stamps only where the name or the place of the column invites it."""
     named = may_hold_stamps(table.names[index])
     if not named and (index > 0 or len(table.names) == 1):
@@ -75,7 +75,7 @@ def stamp_parser(table: Table, index: int) -> Callable[[str], Stamp | None]:
     return lambda cell: parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=named)
 
 
-def refuse_unread_times(table: Table, value_columns: list[int]) -> None:
+def refuse_unread_times(table: RawTable, value_columns: list[int]) -> None:
     """Rows are taken as a plain list only if no column might be a time in an unknown form."""
     for index, name in enumerate(table.names):
         cells = [cell for cell in table.sample(index) if not is_missing(cell)]
@@ -88,7 +88,7 @@ def refuse_unread_times(table: Table, value_columns: list[int]) -> None:
             )
 
 
-def _role(table: Table, index: int) -> Role | None:
+def _role(table: RawTable, index: int) -> Role | None:
     cells = [cell for cell in table.sample(index) if not is_missing(cell)]
     stamps = list(filter(None, map(stamp_parser(table, index), cells)))
     name = table.names[index]
@@ -113,7 +113,7 @@ def _are_readings(cells: list[str], rows: int) -> bool:
     return len(days) > len(cells) / 2 and bool(np.ptp(np.percentile(days, [10, 90])) > rows)
 
 
-def _borne_out(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
+def _confirmed(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
     """Without the columns of readings whose names only sound like time, as "Full-time" does."""
     counted = {i: _counts(table, i, role) for i, role in roles.items() if role not in _STAMPS}
     stamps = set(roles.values())
@@ -140,7 +140,7 @@ def _borne_out(table: Table, roles: dict[int, Role]) -> dict[int, Role]:
     return {i: role for i, role in roles.items() if i not in counted or counts_time(i)}
 
 
-def _counts(table: Table, index: int, role: Role) -> NDArray[np.float64]:
+def _counts(table: RawTable, index: int, role: Role) -> NDArray[np.float64]:
     parse = month_number if role is Role.MONTH else parse_count
     known = {cell: count for cell in table.distinct(index) if (count := parse(cell)) is not None}
     return np.array([known[cell] for cell in table.column(index) if cell in known], dtype=float)
@@ -168,7 +168,7 @@ def _counter_role(cells: list[str]) -> Role:
     return Role.HOUR if max(counts) <= DAY_HOURS + 1 or is_military else Role.PERIOD
 
 
-def _unnamed_counter(table: Table, taken: set[int | None], *, dated: bool) -> dict[int, Role]:
+def _unnamed_counter(table: RawTable, taken: set[int | None], *, dated: bool) -> dict[int, Role]:
     """A column that counts from 0 or 1: within each day, or through a table that has no dates."""
     for index in range(min(len(table.names), 8) if dated else 1):
         cells = [cell for cell in table.distinct(index) if cell.isdecimal()]
@@ -185,7 +185,7 @@ def _unnamed_counter(table: Table, taken: set[int | None], *, dated: bool) -> di
     return {}
 
 
-def _asked_roles(table: Table, roles: dict[int, Role], asked: str) -> TimeColumns:
+def _asked_roles(table: RawTable, roles: dict[int, Role], asked: str) -> TimeColumns:
     names = [asked] if matches(asked, table.names) else re.split(r"[,+]", asked)
     named = {}
     for index in map(table.find, names):
@@ -199,7 +199,7 @@ def _asked_roles(table: Table, roles: dict[int, Role], asked: str) -> TimeColumn
     return named
 
 
-def _rank(table: Table, index: int) -> tuple[int, int, int]:
+def _rank(table: RawTable, index: int) -> tuple[int, int, int]:
     """Local time before UTC, since days follow the local clock, and starts before ends."""
     name = table.names[index]
     stamps = list(filter(None, map(stamp_parser(table, index), table.sample(index)[:20])))
@@ -216,7 +216,7 @@ def _date_parts(best: TimeColumns) -> TimeColumns:
     return {role: best[role] for role in _CALENDAR_PARTS if role in best and Role.DAY in best}
 
 
-def _time_of_day_parts(table: Table, best: TimeColumns) -> TimeColumns:
+def _time_of_day_parts(table: RawTable, best: TimeColumns) -> TimeColumns:
     if Role.CLOCK in best:
         return {Role.CLOCK: best[Role.CLOCK]}
     if Role.PERIOD in best and (

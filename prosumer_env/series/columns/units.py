@@ -11,7 +11,7 @@ from prosumer_env.errors import InputError
 from prosumer_env.series.cells.names import words
 from prosumer_env.series.cells.units import StatedUnit, named_unit
 from prosumer_env.series.options import Options
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 _UNIT = r"(?:units?(?: of measure(?:ment)?)?|uom|\w*einheit|eenheid|unit[eéaà]|unidad|enhet)"
 _MOST_COLUMNS_TO_SEARCH = 40
@@ -19,7 +19,7 @@ _LARGEST_KW = 50
 
 
 def stated_unit(
-    table: Table, index: int, values: NDArray[np.float64], options: Options
+    table: RawTable, index: int, values: NDArray[np.float64], options: Options
 ) -> StatedUnit | None:
     """The nearest statement counts. Rows of several units are refused, if the unit matters."""
     is_price, is_large = options.quantity == "price", bool((values > _LARGEST_KW).any())
@@ -37,7 +37,7 @@ def stated_unit(
 
 
 def _statements(
-    table: Table, index: int, has_value: NDArray[np.bool_], options: Options
+    table: RawTable, index: int, has_value: NDArray[np.bool_], options: Options
 ) -> Iterator[list[str]]:
     name = table.names[index]
     yield [table.units.get(index, "")]

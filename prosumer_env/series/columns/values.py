@@ -10,13 +10,13 @@ from prosumer_env.series.cells.counts import parse_count
 from prosumer_env.series.cells.names import Role, matches, named_role, words
 from prosumer_env.series.cells.numbers import is_blank, is_number
 from prosumer_env.series.options import Remarks, setting, where_setting
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 _NO_VALUES = "no column of values was found. Check that this is the data file."
 _IDENTIFIER = re.compile(r"nmi|mpan|ean( code)?|id|(meter|account|customer|site) (id|no|number)")
 
 
-def named_value_column(table: Table, name: str) -> int:
+def named_value_column(table: RawTable, name: str) -> int:
     """The column of that name. In a long table the name may be a cell, which `where` selects."""
     if not matches(name, table.names):
         for index, label in enumerate(table.names):
@@ -32,7 +32,7 @@ def named_value_column(table: Table, name: str) -> int:
 
 
 def only_value_column(
-    table: Table, roles: dict[int, Role], taken: set[int], remarks: Remarks
+    table: RawTable, roles: dict[int, Role], taken: set[int], remarks: Remarks
 ) -> int:
     """The one column of numbers that is no time, identifier, row number or constant."""
     samples = {i: _filled(table, i) for i in range(len(table.names)) if i not in taken}
@@ -61,7 +61,7 @@ def only_value_column(
 
 
 def all_value_columns(
-    table: Table, roles: dict[int, Role], taken: set[int]
+    table: RawTable, roles: dict[int, Role], taken: set[int]
 ) -> tuple[list[int], list[str]]:
     """The columns that are no time or label, and a warning of other numbers that go unused."""
     found, left_out = [], []
@@ -92,15 +92,15 @@ def all_value_columns(
     return found, [warning] if left_out else []
 
 
-def _filled(table: Table, index: int) -> list[str]:
+def _filled(table: RawTable, index: int) -> list[str]:
     return [cell for cell in table.sample(index) if not is_blank(cell)]
 
 
-def _listed(table: Table, indices: list[int]) -> str:
+def _listed(table: RawTable, indices: list[int]) -> str:
     return ", ".join(f"'{table.names[index]}'" for index in indices[:20])
 
 
-def _is_identifier(table: Table, index: int) -> bool:
+def _is_identifier(table: RawTable, index: int) -> bool:
     """A home may be called Ean. An identifier recurs, or else it counts the rows."""
     if not _IDENTIFIER.fullmatch(words(table.names[index])):
         return False

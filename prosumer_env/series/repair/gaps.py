@@ -9,13 +9,13 @@ from prosumer_env.errors import InputError, count_of
 from prosumer_env.series.cells.stamps import DAY, HOUR, Seconds, format_time
 from prosumer_env.series.limits import MAX_FILLED_SHARE, MAX_GAP_HOURS, MAX_LINEAR_GAP_HOURS
 from prosumer_env.series.options import Options, Remarks, setting
-from prosumer_env.series.repair.resampling import Grid, check_count
+from prosumer_env.series.repair.resampling import TimeGrid, check_count
 from prosumer_env.series.series import interpolate
 
 
 def with_blank_ends(
-    grid: Grid, wall: Seconds, has_value: NDArray[np.bool_], step: int, remarks: Remarks
-) -> Grid:
+    grid: TimeGrid, wall: Seconds, has_value: NDArray[np.bool_], step: int, remarks: Remarks
+) -> TimeGrid:
     """Blank rows at either end are left out, unless a few of them complete a day."""
     blank = (
         (wall[has_value].min() - wall.min()) // step,
@@ -34,7 +34,7 @@ def with_blank_ends(
     return _padded(grid, before, after, step)
 
 
-def with_idle_ends(grid: Grid, wall: Seconds, step: int) -> Grid:
+def with_idle_ends(grid: TimeGrid, wall: Seconds, step: int) -> TimeGrid:
     """Reach out to the midnights, if rows say so or if the other days are idle in those hours."""
     time_of_day, is_idle = grid.wall % DAY, np.nan_to_num(grid.values) == 0
 
@@ -53,7 +53,7 @@ def with_idle_ends(grid: Grid, wall: Seconds, step: int) -> Grid:
     return _padded(grid, before + days_before * per_day, after + days_after * per_day, step)
 
 
-def _padded(grid: Grid, before: int, after: int, step: int) -> Grid:
+def _padded(grid: TimeGrid, before: int, after: int, step: int) -> TimeGrid:
     earlier = grid.wall[0] - step * np.arange(before, 0, -1)
     later = grid.wall[-1] + step * np.arange(1, after + 1)
     return replace(
@@ -65,7 +65,7 @@ def _padded(grid: Grid, before: int, after: int, step: int) -> Grid:
 
 
 def fill_gaps(
-    grid: Grid, step: int, dated: bool, options: Options, remarks: Remarks
+    grid: TimeGrid, step: int, dated: bool, options: Options, remarks: Remarks
 ) -> NDArray[np.float64]:
     """A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days."""
     missing = np.isnan(grid.values)

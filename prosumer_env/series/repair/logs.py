@@ -7,7 +7,7 @@ from prosumer_env.errors import InputError, count_of
 from prosumer_env.series.cells.stamps import HOUR, MINUTE, Seconds
 from prosumer_env.series.limits import MAX_GAP_HOURS
 from prosumer_env.series.options import STEPS_MINUTES, Remarks
-from prosumer_env.series.repair.resampling import Grid, Readings, check_count, regular_step
+from prosumer_env.series.repair.resampling import Readings, TimeGrid, check_count, regular_step
 
 Values = NDArray[np.float64]
 
@@ -22,7 +22,7 @@ def log_step(wall: Seconds) -> int:
     return step if step and step // MINUTE in STEPS_MINUTES else HOUR
 
 
-def held_means(readings: Readings, step: int, last_span: int) -> Grid:
+def held_means(readings: Readings, step: int, last_span: int) -> TimeGrid:
     """Each step's mean over time. The last value holds to the end of its step or hour."""
     origin = int(-readings.offsets[0] % step)
     times = readings.instants - origin
@@ -38,7 +38,7 @@ def held_means(readings: Readings, step: int, last_span: int) -> Grid:
     return _grid(readings, edges + origin, np.where(covered > 0, means, np.nan), step)
 
 
-def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Remarks) -> Grid:
+def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Remarks) -> TimeGrid:
     """How much a running total rises in each step. Between two readings it rises evenly."""
     readings = _without_dips(readings, remarks)
     origin = int(-readings.offsets[0] % step)
@@ -79,10 +79,10 @@ def _edges(first: int, last: int, step: int) -> Seconds:
     return np.arange(first, last + 1) * step
 
 
-def _grid(readings: Readings, edges: Seconds, values: Values, step: int) -> Grid:
+def _grid(readings: Readings, edges: Seconds, values: Values, step: int) -> TimeGrid:
     latest = np.maximum(np.searchsorted(readings.instants, edges[:-1] + MINUTE, "right") - 1, 0)
     wall = (edges[:-1] + readings.offsets[latest]) // step * step
-    return Grid(wall, values, readings.row_numbers[latest], int(readings.offsets[latest[0]]))
+    return TimeGrid(wall, values, readings.row_numbers[latest], int(readings.offsets[latest[0]]))
 
 
 def _snapped(times: Seconds, step: int) -> Seconds:
@@ -104,7 +104,7 @@ def _curve(times: Seconds, totals: Values, step: int, idle_in_gaps: bool) -> tup
     )
 
 
-def _most_credible(readings: Readings) -> Values:
+def _largest_rises(readings: Readings) -> Values:
     """For each interval, its rise at the fastest rate that the counter shows away from falls."""
     changes, seconds = np.diff(readings.values), np.diff(readings.instants)
     after_fall = np.convolve(changes < 0, np.ones(_LONGEST_DIP + 1))[: len(changes)] > 0
@@ -117,7 +117,7 @@ def _without_dips(readings: Readings, remarks: Remarks) -> Readings:
     """A logger that loses its meter may write 0 for a moment. As a reset, that adds a lifetime."""
     if len(readings.values) < 2:
         return readings
-    values, credible = readings.values, _most_credible(readings)
+    values, credible = readings.values, _largest_rises(readings)
     keep = np.ones(len(values), dtype=bool)
     for fall in np.flatnonzero(np.diff(values) < 0):
         level = values[fall]
@@ -138,7 +138,7 @@ def _rises(readings: Readings, remarks: Remarks) -> Values:
     before, after = readings.values[:-1], readings.values[1:]
     falls = after < before
     leeway = np.where(after > 0.9 * before, 1, 10)
-    unknown = falls & ((after > leeway * _most_credible(readings)) | (after < 0))
+    unknown = falls & ((after > leeway * _largest_rises(readings)) | (after < 0))
     remarks.notes["counter"] = (
         f"read by its differences, with {count_of(int(falls.sum()), 'reset')}"
     )

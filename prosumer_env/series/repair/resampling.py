@@ -29,7 +29,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """One entry a step. A step with no reading has NaN, and the row of the reading before it."""
 
     wall: Seconds
@@ -99,7 +99,7 @@ def resample(
     has_unit: bool,
     options: Options,
     remarks: Remarks,
-) -> Grid:
+) -> TimeGrid:
     """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
     slots, origin, lag = _slots(readings, step, side, remarks)
     slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
@@ -122,7 +122,7 @@ def resample(
     grid = starts[0] + np.arange(count)
     latest = np.searchsorted(starts, grid, side="right") - 1
     wall = origin + grid * step + readings.offsets[first_reading][latest]
-    return Grid(
+    return TimeGrid(
         wall=wall // step * step,
         values=np.where(grid < (starts + widths)[latest], means[latest], np.nan),
         row_numbers=readings.row_numbers[first_reading][latest],

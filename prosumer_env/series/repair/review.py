@@ -6,10 +6,12 @@ from prosumer_env.series.cells.stamps import MINUTE, format_time
 from prosumer_env.series.clock.timeline import Timeline
 from prosumer_env.series.options import Remarks, setting
 from prosumer_env.series.repair.logs import looks_like_counter
-from prosumer_env.series.repair.resampling import Grid, Readings, regular_step
+from prosumer_env.series.repair.resampling import Readings, TimeGrid, regular_step
 
 
-def note_times(grid: Grid, times: Timeline, zone: str | None, step: int, remarks: Remarks) -> None:
+def note_times(
+    grid: TimeGrid, times: Timeline, zone: str | None, step: int, remarks: Remarks
+) -> None:
     def spelled(seconds: int) -> str:
         return format_time(seconds, dated=times.dated)
 

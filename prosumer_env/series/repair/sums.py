@@ -30,7 +30,7 @@ def summed(
     instants = times.instants[rows]
     stamps = _numbered(np.column_stack([instants, times.second_pass[rows]]))
     # Autumn gives a stamp twice, and then each group's second row belongs with the others'.
-    turns = _turns(_numbered(np.column_stack([stamps, groups])))
+    turns = _repeat_numbers(_numbered(np.column_stack([stamps, groups])))
     slots = _numbered(np.column_stack([stamps, turns]))
     first_rows = np.unique(slots, return_index=True)[1]
     if len(first_rows) * (groups.max() + 1) > 20 * max(len(rows), 1_000_000):
@@ -40,7 +40,7 @@ def summed(
     parts = parts.reshape(len(parts), -1)
     parts = _with_copies_completed(parts[:, ~np.isnan(parts).all(axis=0)], turns[first_rows])
     if options.values:
-        parts = _carried(parts, instants[first_rows], is_counter=options.values == "counter")
+        parts = _filled_between(parts, instants[first_rows], is_counter=options.values == "counter")
     total = np.full(len(values), np.nan)
     total[rows[first_rows]] = np.nansum(parts, axis=1)
     _remark(~np.isnan(parts), times.table.row_numbers[rows[first_rows]], options, remarks)
@@ -74,7 +74,7 @@ def _numbered(keys: Rows) -> Rows:
     return numbers
 
 
-def _turns(keys: Rows) -> Rows:
+def _repeat_numbers(keys: Rows) -> Rows:
     """How many earlier rows have the same key."""
     order = np.argsort(keys, kind="stable")
     turns = np.empty_like(keys)
@@ -89,7 +89,7 @@ def _with_copies_completed(parts: Values, turns: Rows) -> Values:
     return np.where(is_copy[:, None], original, parts)
 
 
-def _carried(parts: Values, instants: Seconds, *, is_counter: bool) -> Values:
+def _filled_between(parts: Values, instants: Seconds, *, is_counter: bool) -> Values:
     """Between its own readings a counter rises evenly, and a logged value holds."""
     known = [np.flatnonzero(~np.isnan(part)) for part in parts.T]
     one_after_another = max(rows[0] for rows in known) > min(rows[-1] for rows in known)

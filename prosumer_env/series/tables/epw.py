@@ -12,7 +12,7 @@ from prosumer_env.series.cells.stamps import format_clock
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.options import STEPS_MINUTES, Remarks
 from prosumer_env.series.tables.header import MAX_TITLE_ROWS, check_last_row
-from prosumer_env.series.tables.table import Layout, Table
+from prosumer_env.series.tables.table import RawTable, TableLayout
 from prosumer_env.series.zones import spelled_offset
 
 _YEAR, _MONTH, _DAY, _HOUR, _MINUTE = range(5)
@@ -51,7 +51,7 @@ _FIELDS = {
 }
 
 
-def read_epw(sheet: Sheet, remarks: Remarks) -> Layout | None:
+def read_epw(sheet: Sheet, remarks: Remarks) -> TableLayout | None:
     keywords = {fold(row[0][:30]): i for i, row in enumerate(sheet.rows[:MAX_TITLE_ROWS])}
     if not {"location", "dataperiods"} <= keywords.keys():
         return None
@@ -60,7 +60,7 @@ def read_epw(sheet: Sheet, remarks: Remarks) -> Layout | None:
         raise InputError("the weather file has no rows of data. Download it again.")
     check_last_row(sheet, start)
     names = [*_LEADING, *_FIELDS]
-    table = Table.from_rows(names, sheet.rows[start:], sheet.row_numbers[start:], "")
+    table = RawTable.from_rows(names, sheet.rows[start:], sheet.row_numbers[start:], "")
     for index, code in enumerate(_FIELDS.values(), len(_LEADING)):
         marks = {cell for cell in table.distinct(index) if code and _number(cell) == code}
         table.cells[[cell in marks for cell in table.column(index)], index] = ""
@@ -72,10 +72,10 @@ def read_epw(sheet: Sheet, remarks: Remarks) -> Layout | None:
         table.cells[:, _YEAR] = "-"
     hours = _number("".join(sheet.rows[keywords["location"]][8:9]))
     is_offset = hours is not None and abs(hours) <= 14
-    return Layout(table, None, spelled_offset(round(60 * (hours or 0))) if is_offset else None)
+    return TableLayout(table, None, spelled_offset(round(60 * (hours or 0))) if is_offset else None)
 
 
-def _intervals(table: Table, periods: list[str]) -> list[str]:
+def _intervals(table: RawTable, periods: list[str]) -> list[str]:
     """Hour 1 ends at 01:00. The minute ends a part of that hour, or is 0 or 60 for all of it."""
     per_hour = _number("".join(periods[2:3])) or 1
     if (step := 60 / per_hour) not in STEPS_MINUTES:
@@ -89,7 +89,7 @@ def _intervals(table: Table, periods: list[str]) -> list[str]:
     return intervals
 
 
-def _is_typical(table: Table) -> bool:
+def _is_typical(table: RawTable) -> bool:
     """Whether the year changes other than by one at New Year."""
     dates = np.array([[_number(cell) or 0 for cell in row] for row in table.cells[:, :_HOUR]])
     years, months = dates[dates[:, _MONTH] > 0][:, [_YEAR, _MONTH]].T

@@ -9,10 +9,10 @@ from itertools import zip_longest
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.names import matches
 from prosumer_env.series.cells.numbers import is_number
-from prosumer_env.series.cells.stamps import Clock, parse_stamp
+from prosumer_env.series.cells.stamps import TimeOfDay, parse_stamp
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.options import Remarks
-from prosumer_env.series.tables.table import Table, sample_rows
+from prosumer_env.series.tables.table import RawTable, sample_rows
 
 MAX_TITLE_ROWS = 500
 _MAX_HEADER_ROWS = 6
@@ -29,7 +29,7 @@ class _Kind(Enum):
     TEXT = auto()
 
 
-def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
+def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> RawTable:
     """The table whose columns are series and whose rows are times."""
     kinds = _data_columns(sheet.rows)
     start = _first_data_row(sheet.rows, kinds, column)
@@ -59,7 +59,7 @@ def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> Table:
         for index, cell in enumerate(row)
         if _UNIT.fullmatch(cell)
     }
-    return replace(Table.from_rows(names, body, row_numbers, title), units=units)
+    return replace(RawTable.from_rows(names, body, row_numbers, title), units=units)
 
 
 def check_widths(sheet: Sheet, header: int, start: int) -> None:
@@ -160,7 +160,7 @@ def _preamble_rows(rows: list[list[str]], kinds: dict[int, _Kind], column: str |
     later = rows[len(rows) // 2 :]
     usual = {_outline(later[i], kinds) for i in sample_rows(len(later))}
     preamble, has_data, is_alike, is_named = 0, False, False, False
-    clocks: set[Clock | None] = set()
+    clocks: set[TimeOfDay | None] = set()
     for index, row in enumerate(rows[: min(MAX_TITLE_ROWS, len(rows) // 2 + _MAX_HEADER_ROWS)]):
         if _is_data(row, kinds):
             has_data, is_alike = True, is_alike or _outline(row, kinds) in usual

@@ -6,11 +6,11 @@ from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.tables.epw import read_epw
 from prosumer_env.series.tables.header import find_table
 from prosumer_env.series.tables.nem12 import read_nem12
-from prosumer_env.series.tables.table import Layout, Table
+from prosumer_env.series.tables.table import RawTable, TableLayout
 from prosumer_env.series.tables.wide import rows_named, unfold_dates, unfold_times
 
 
-def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> Layout:
+def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> TableLayout:
     column = options.first_column
     if standard := read_nem12(sheet, column, remarks) or read_epw(sheet, remarks):
         return standard
@@ -19,13 +19,13 @@ def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> Layout:
         table = plain_table(sheet) if sheet.has_header else find_table(sheet, column, remarks)
         unfolded = unfold_dates(table, column, remarks)
         if unfolded is None:
-            return Layout(table)
+            return TableLayout(table)
     rows = rows_named(unfolded, options.columns, remarks)
-    return Layout(unfolded, len(unfolded.names) - 1, is_unfolded=True, rows=rows)
+    return TableLayout(unfolded, len(unfolded.names) - 1, is_unfolded=True, rows=rows)
 
 
-def plain_table(sheet: Sheet) -> Table:
+def plain_table(sheet: Sheet) -> RawTable:
     """Of a sheet whose first row is known to be its header."""
     if len(sheet.rows) < 2:
         raise InputError("the table has no rows of data. Download it again.")
-    return Table.from_rows(sheet.rows[0], sheet.rows[1:], sheet.row_numbers[1:], "")
+    return RawTable.from_rows(sheet.rows[0], sheet.rows[1:], sheet.row_numbers[1:], "")

@@ -15,7 +15,7 @@ from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.limits import MAX_CELLS
 from prosumer_env.series.options import STEPS_MINUTES, Remarks
 from prosumer_env.series.tables.header import MAX_TITLE_ROWS
-from prosumer_env.series.tables.table import Layout, Table
+from prosumer_env.series.tables.table import RawTable, TableLayout
 from prosumer_env.series.tables.wide import VALUE, is_bare_date
 
 _MARKET_TIME = "+10:00"
@@ -41,7 +41,7 @@ class _Day:
     row_number: int
 
 
-def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout | None:
+def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> TableLayout | None:
     top = sheet.rows[:MAX_TITLE_ROWS]
     records = [row for row in top if _whole(row[0]) in (_CHANNEL, _DAY) and len(row) > 8][:2]
     if [_whole(row[0]) for row in records] != [_CHANNEL, _DAY] or not (
@@ -69,7 +69,9 @@ def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> Layout | N
         remarks.warnings.append(f"Nothing is named '{column}', so the only channel is read.")
     table = _table(days, [*units])
     stated = {index: f"[{unit}]" for index, unit in enumerate(units.values(), len(_LEADING))}
-    return Layout(replace(table, units=stated), len(_LEADING) if is_only else None, _MARKET_TIME)
+    return TableLayout(
+        replace(table, units=stated), len(_LEADING) if is_only else None, _MARKET_TIME
+    )
 
 
 def _days(sheet: Sheet) -> list[_Day]:
@@ -132,7 +134,7 @@ def _latest(days: list[_Day], remarks: Remarks) -> list[_Day]:
     return list(latest.values())
 
 
-def _table(days: list[_Day], channels: list[str]) -> Table:
+def _table(days: list[_Day], channels: list[str]) -> RawTable:
     if sum(len(day.values) for day in days) * len(channels) > 10 * MAX_CELLS:
         raise InputError(f"the file has {len(channels):,} channels. Keep those that are needed.")
     rows: dict[tuple[str, str, int], list[str]] = {}
@@ -146,7 +148,7 @@ def _table(days: list[_Day], channels: list[str]) -> Table:
                 rows[key] = [*key[:2], interval, *[""] * len(channels)]
                 row_numbers.append(day.row_number)
             rows[key][place] = value
-    return Table.from_rows([*_LEADING, *channels], list(rows.values()), row_numbers, "")
+    return RawTable.from_rows([*_LEADING, *channels], list(rows.values()), row_numbers, "")
 
 
 def _date(row: list[str]) -> str:

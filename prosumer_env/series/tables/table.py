@@ -16,7 +16,7 @@ _SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     names: list[str]
     cells: NDArray[np.object_]  # [row, column], each a str
     row_numbers: NDArray[np.int64]
@@ -101,10 +101,10 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A table with one row for each time, and what its kind of file says about it."""
 
-    table: Table
+    table: RawTable
     value_column: int | None = None
     zone: str | None = None
     is_unfolded: bool = False

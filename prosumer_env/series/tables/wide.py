@@ -14,7 +14,7 @@ from prosumer_env.series.cells.stamps import parse_numeric_stamp, parse_stamp
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.options import Remarks
 from prosumer_env.series.tables.header import MAX_TITLE_ROWS, check_last_row, check_widths
-from prosumer_env.series.tables.table import Table
+from prosumer_env.series.tables.table import RawTable
 
 VALUE = "value"
 _FEWEST_TIMES = 12
@@ -24,7 +24,7 @@ _NUMBERED = re.compile(
 )
 
 
-def unfold_times(sheet: Sheet, remarks: Remarks) -> Table | None:
+def unfold_times(sheet: Sheet, remarks: Remarks) -> RawTable | None:
     """One row for each cell, if some row of the sheet is a run of times."""
     if len(sheet.rows) == 1 and len(sheet.rows[0]) >= _FEWEST_TIMES:
         return _single_row(sheet, remarks)
@@ -35,7 +35,7 @@ def unfold_times(sheet: Sheet, remarks: Remarks) -> Table | None:
             names = [name or f"column {index + 1}" for index, name in enumerate(row)]
             title = " ".join(cell for above in sheet.rows[:header] for cell in above if cell)
             body = slice(header + 1, None)
-            table = Table.from_rows(names, sheet.rows[body], sheet.row_numbers[body], title)
+            table = RawTable.from_rows(names, sheet.rows[body], sheet.row_numbers[body], title)
             if _rows_have_times(table, headings):
                 return None  # the headings number buses or households
             check_last_row(sheet, header + 1)
@@ -47,7 +47,7 @@ def unfold_times(sheet: Sheet, remarks: Remarks) -> Table | None:
     return None if sheet.has_header else _days_without_header(sheet, remarks)
 
 
-def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | None:
+def unfold_dates(table: RawTable, column: str | None, remarks: Remarks) -> RawTable | None:
     """One row for each cell, if each column is a day and no single day is asked for."""
     stamps = {index: parse_stamp(name) for index, name in enumerate(table.names)}
     headings = {index: table.names[index] for index, s in stamps.items() if s and s.date}
@@ -59,7 +59,7 @@ def unfold_dates(table: Table, column: str | None, remarks: Remarks) -> Table | 
     return replace(unfolded, cells=unfolded.cells[by_day], row_numbers=unfolded.row_numbers[by_day])
 
 
-def rows_named(unfolded: Table, names: list[str], remarks: Remarks) -> dict[str, list[str]]:
+def rows_named(unfolded: RawTable, names: list[str], remarks: Remarks) -> dict[str, list[str]]:
     """In a wide table a series' name is a cell in its rows. This is the `where` that finds them."""
     if not names or (len(names) == 1 and fold(names[0]) == VALUE):
         return {}
@@ -81,13 +81,13 @@ def rows_named(unfolded: Table, names: list[str], remarks: Remarks) -> dict[str,
     return {}
 
 
-def _single_row(sheet: Sheet, remarks: Remarks) -> Table:
+def _single_row(sheet: Sheet, remarks: Remarks) -> RawTable:
     remarks.notes["layout"] = "one row of values"
     cells = [[cell] for cell in sheet.rows[0] if cell == "" or is_number(cell)]
-    return Table.from_rows([VALUE], cells, sheet.row_numbers * len(cells), "")
+    return RawTable.from_rows([VALUE], cells, sheet.row_numbers * len(cells), "")
 
 
-def _days_without_header(sheet: Sheet, remarks: Remarks) -> Table | None:
+def _days_without_header(sheet: Sheet, remarks: Remarks) -> RawTable | None:
     """Rows that hold a date and then exactly one day's worth of numbers."""
     row = sheet.rows[len(sheet.rows) // 2]
     at = next((index for index, cell in enumerate(row[:5]) if is_bare_date(cell)), None)
@@ -100,7 +100,7 @@ def _days_without_header(sheet: Sheet, remarks: Remarks) -> Table | None:
     check_last_row(sheet, long[0])
     names = [*(f"column {i + 1}" for i in range(at)), "date", *map(str, range(1, count + 1))]
     rows, row_numbers = [sheet.rows[i] for i in long], [sheet.row_numbers[i] for i in long]
-    table = Table.from_rows(names, rows, row_numbers, "")
+    table = RawTable.from_rows(names, rows, row_numbers, "")
     headings = dict(enumerate(names[at + 1 :], start=at + 1))
     remarks.notes["layout"] = f"no header; each row is a date and its {count} values"
     return _unfold(table, headings, "period")
@@ -134,7 +134,7 @@ def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
     return None
 
 
-def _rows_have_times(table: Table, headings: dict[int, str]) -> bool:
+def _rows_have_times(table: RawTable, headings: dict[int, str]) -> bool:
     for index in set(range(len(table.names))) - set(headings):
         cells = table.sample(index)
         clocks = {stamp.clock for cell in cells if (stamp := parse_stamp(cell))}
@@ -144,7 +144,7 @@ def _rows_have_times(table: Table, headings: dict[int, str]) -> bool:
     return False
 
 
-def _unfold(table: Table, headings: dict[int, str], heading_name: str) -> Table:
+def _unfold(table: RawTable, headings: dict[int, str], heading_name: str) -> RawTable:
     kept = [index for index in range(len(table.names)) if index not in headings]
     cells = np.column_stack(
         [
@@ -156,4 +156,4 @@ def _unfold(table: Table, headings: dict[int, str], heading_name: str) -> Table:
     names = [*(table.names[index] for index in kept), heading_name, VALUE]
     unit = " ".join([table.names[min(headings)], *re.findall(r"[(\[].{1,20}?[)\]]", table.title)])
     row_numbers = np.repeat(table.row_numbers, len(headings))
-    return Table(names, cells, row_numbers, table.title, {len(names) - 1: unit})
+    return RawTable(names, cells, row_numbers, table.title, {len(names) - 1: unit})

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from prosumer_env import InputError, load_scenario, simulate
-from prosumer_env.scenarios.forecasts import Placed, as_forecast, corrected, usual_on
+from prosumer_env.scenarios.forecasts import RunColumn, as_forecast, corrected, usual_on
 
 
 def table(first, days, **columns):
@@ -55,15 +55,15 @@ def test_a_table_is_forecast_column_by_column():
 
 def test_the_usual_value_is_the_mean_of_the_days_on_record_up_to_seven():
     days = np.arange(12.0)[:, None] + np.zeros(24)
-    assert usual_on(range(10), Placed(days, np.arange(2, 12)))[::24].tolist() == [
+    assert usual_on(range(10), RunColumn(days, np.arange(2, 12)))[::24].tolist() == [
         np.mean(range(max(day - 7, 0), day)) for day in range(2, 12)
     ]
-    assert usual_on(range(2), Placed(days + 5, np.arange(2)))[::24].tolist() == [5, 5]
+    assert usual_on(range(2), RunColumn(days + 5, np.arange(2)))[::24].tolist() == [5, 5]
 
 
 def test_the_correction_removes_a_steady_bias_and_spares_errors_that_come_and_go():
     rng, rows = np.random.default_rng(0), np.arange(70, 100)
     actual = 100 + 40 * rng.random((100, 24))
     for errors, left in (np.arange(24.0), 1e-6), (rng.normal(0, 2, actual.shape), 2.05):
-        found = corrected(Placed(actual, rows, Placed(actual + errors, rows)))
+        found = corrected(RunColumn(actual, rows, RunColumn(actual + errors, rows)))
         assert np.sqrt(np.mean((found - actual[rows].ravel()) ** 2)) < left
