@@ -1,4 +1,4 @@
-"""Demand in, prices out: grids, their readers and the markets."""
+"""Load power grids, and clear the markets that turn their demand into prices."""
 
 from prosumer_grids.clearing import Clearing, Clearings
 from prosumer_grids.errors import ClearingError, GridError

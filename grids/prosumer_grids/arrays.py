@@ -9,7 +9,7 @@ Bools = NDArray[np.bool_]
 
 
 def sum_by(position: Ints, values: Floats, size: int) -> Floats:
-    """Total `values` by position."""
+    """Sum the `values` that share a `position`, into an array of length `size`."""
     return np.bincount(position, values, size).astype(np.float64)
 
 

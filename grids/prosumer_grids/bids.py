@@ -1,4 +1,4 @@
-"""What every market on a grid takes, checked."""
+"""Check and package the demand and the available output that a market is given to clear."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,12 @@ _LEAST_BY_ROW = np.reshape(_LEAST, (-1, 1, 1))
 
 
 class Bids(NamedTuple):
-    """Each array is [hour, bus], but the last is [hour, available unit]."""
+    """The checked inputs of a market, for one hour or many.
+
+    The fields are the arguments of `NodalMarket.clear`, with its `elastic` pair split into
+    `slope_mw` and `price`. Each is [hour, bus], except `available_mw`, which is [hour, unit] for
+    the units named in `Grid.with_availability`.
+    """
 
     demand_mw: Floats
     curtailable_mw: Floats
@@ -35,7 +40,11 @@ def bids_of_hour(
     elastic: Elastic | None,
     available_mw: ArrayLike | None,
 ) -> Bids:
-    """Check one hour's arrays. They are stacked first, since each NumPy call counts here."""
+    """Check one hour's arrays, and return them as `Bids` with one row.
+
+    The arrays are stacked and checked together, since each NumPy call is a noticeable share of the
+    time that an hour takes to clear.
+    """
     table = np.zeros((len(_NAMES), 1, len(grid.buses)))
     for row, values in enumerate((demand_mw, curtailable_mw, *_pair(elastic))):
         if values is not None or row == 0:
@@ -54,7 +63,10 @@ def bids_of_hours(
     elastic: Elastic | None,
     available_mw: ArrayLike | None,
 ) -> Bids:
-    """Check many hours' arrays. Those that suit the kernels as they are, are not copied."""
+    """Check many hours' arrays, and return them as `Bids`.
+
+    An array that already suits the compiled kernels is not copied.
+    """
     demand = _numbers("demand_mw", demand_mw)
     if demand.ndim != 2:
         raise GridError(
@@ -72,7 +84,7 @@ def bids_of_hours(
 def checked_by_bus(
     grid: Grid, name: str, values: ArrayLike, least: float = -_MOST, hours: tuple[int, ...] = ()
 ) -> Floats:
-    """One finite number for each bus, in each of `hours` if there are any."""
+    """Return `values` as [*hours, bus], or raise `GridError` if misshapen or out of range."""
     array = _by_bus(grid, name, values, hours)
     if not _is_within(array, least):
         places = [f"at bus {bus} of {grid.name}" for bus in grid.buses]
@@ -83,7 +95,10 @@ def checked_by_bus(
 def checked_available(
     grid: Grid, available_mw: ArrayLike | None, hours: tuple[int, ...] = ()
 ) -> Floats:
-    """One finite number for each name of `Grid.with_availability`."""
+    """Return `available_mw` as [*hours, unit], or raise `GridError` if it is unfit.
+
+    It must hold a finite number, not negative, for each name of `Grid.with_availability`.
+    """
     names = grid.availability.names
     if available_mw is None:
         if names:

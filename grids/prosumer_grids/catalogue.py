@@ -1,4 +1,4 @@
-"""The case's units by name, and the changes to a grid's generators that need their whole costs."""
+"""Look up a case's units by name, and change their limits along their whole cost curves."""
 
 import difflib
 from collections import Counter
@@ -18,15 +18,25 @@ def _no_generators() -> Generators:
 
 @dataclass(frozen=True, eq=False)
 class UnitCatalogue:
-    """Every unit of the case, whether or not it is in service."""
+    """Every unit of the case, whether or not it is in service. `Grid.roster` holds it.
 
-    names: tuple[str, ...] = ()  # "" for a unit that has none
-    faults: tuple[str, ...] = ()  # why a unit cannot be given an availability, or ""
-    fixed_mw: Floats = field(default_factory=no_floats)  # its part of `fixed_generation_mw`
-    curves: Generators = field(default_factory=_no_generators)  # each cost, from 0 without end
+    A unit's number, as in `Generators.unit`, is its position here.
+    """
+
+    names: tuple[str, ...] = ()
+    """Each unit's name, or "" if it has none, as [unit]."""
+    faults: tuple[str, ...] = ()
+    """The reason why each unit cannot be given an availability, or "" if it can, as [unit]."""
+    fixed_mw: Floats = field(default_factory=no_floats)
+    """Each unit's part of `Grid.fixed_generation_mw`, as [unit]."""
+    curves: Generators = field(default_factory=_no_generators)
+    """The blocks of each unit's whole cost curve, from 0 MW with no upper limit."""
 
     def find(self, grid_name: str, names: Sequence[str]) -> Ints:
-        """The units that have these names."""
+        """Return the numbers of the named units, which are to be given an availability.
+
+        Raise `GridError` if a name is unknown, shared or repeated, or if its unit has a fault.
+        """
         if isinstance(names, str):
             raise GridError(
                 f"{grid_name}: give the generators' names as a list, as in [{names!r}]."
@@ -57,7 +67,7 @@ class UnitCatalogue:
 
 @dataclass(frozen=True, eq=False)
 class Availability:
-    """The units whose maximum is given hour by hour."""
+    """The names and numbers of the units whose maximum output is given hour by hour."""
 
     names: tuple[str, ...] = ()
     unit: Ints = field(default_factory=no_ints)
@@ -66,19 +76,19 @@ class Availability:
         return len(self.names)
 
     def columns(self, blocks: Generators) -> Ints:
-        """For each block, its unit's place among the names, or -1."""
+        """Return each block's column of `available_mw`, or -1 if its unit has none."""
         place = {unit: column for column, unit in enumerate(self.unit.tolist())}
         return np.array([place.get(unit, -1) for unit in blocks.unit.tolist()], dtype=np.int64)
 
     def applied(self, blocks: Generators, available_mw: Floats) -> Generators:
-        """The blocks in an hour with this availability."""
+        """Return the blocks with their maxima cut to one hour's `available_mw`."""
         column = self.columns(blocks)
         most_mw = np.append(available_mw, np.inf)[column]
         return replace(blocks, max_mw=np.where(column < 0, blocks.max_mw, _cut(blocks, most_mw)))
 
 
 def starts_mw(blocks: Generators) -> Floats:
-    """The output at which each block takes over from the earlier blocks of its unit."""
+    """Return the output at which each block takes over from the earlier blocks of its unit."""
     start_mw = np.zeros(len(blocks))
     for row in np.flatnonzero((np.diff(blocks.unit) == 0) & (blocks.unit[1:] >= 0)):
         start_mw[row + 1] = start_mw[row] + blocks.max_mw[row]
@@ -86,12 +96,15 @@ def starts_mw(blocks: Generators) -> Floats:
 
 
 def with_whole_curves(blocks: Generators, catalogue: UnitCatalogue, units: Ints) -> Generators:
-    """Let these units run from 0 without end."""
+    """Replace these units' blocks with their whole cost curves, from 0 with no upper limit."""
     return _swapped(blocks, catalogue.curves[np.isin(catalogue.curves.unit, units)])
 
 
 def without_minimum(blocks: Generators, catalogue: UnitCatalogue) -> Generators:
-    """Lower each positive minimum to 0, where a piecewise cost becomes the unit's whole curve."""
+    """Lower each positive minimum output to 0.
+
+    A unit with a piecewise cost takes its blocks from its whole curve, up to the same maximum.
+    """
     lowered = replace(blocks, min_mw=np.minimum(blocks.min_mw, 0))
     for first in np.flatnonzero((blocks.min_mw > 0) & (blocks.unit >= 0)):
         unit = blocks.unit[first]
@@ -104,7 +117,7 @@ def without_minimum(blocks: Generators, catalogue: UnitCatalogue) -> Generators:
 
 
 def _cut(blocks: Generators, most_mw: Floats) -> Floats:
-    """What is left of each block when its unit stops at `most_mw`."""
+    """Return what is left of each block when its unit stops at `most_mw`."""
     return np.minimum(np.maximum(most_mw - starts_mw(blocks), 0), blocks.max_mw)
 
 

@@ -1,4 +1,4 @@
-"""What every market on a grid returns."""
+"""The prices and dispatch that a market on a grid returns, and the tables that collect them."""
 
 from typing import NamedTuple
 
@@ -78,7 +78,7 @@ class Clearings(NamedTuple):
 
 
 class Results(NamedTuple):
-    """The tables that a market fills in."""
+    """The tables that a market fills in, before they become a `Clearing` or `Clearings`."""
 
     by_bus: Floats  # [GENERATION, INJECTION or LMP, hour, bus]
     by_line: Floats  # [FLOW or SHADOW_PRICE, hour, line]
@@ -87,7 +87,7 @@ class Results(NamedTuple):
 
 
 def check_market(grid: Grid, lost_load_price: float, curtailment_price: float) -> None:
-    """Refuse a market that could set no price."""
+    """Raise `GridError` if the grid has no costs, or a penalty price is out of range."""
     if not grid.has_costs:
         raise GridError(
             f"{grid.name} has no generator costs, so it sets no prices. Add them (gencost in "
@@ -112,7 +112,10 @@ def blank_results(grid: Grid, hours: int) -> Results:
 
 
 def settle_dead_buses(grid: Grid, bids: Bids, results: Results) -> None:
-    """Nothing reaches or leaves a bus that is out of service, and its price stays 0."""
+    """Count demand at out-of-service buses as shed, and surplus as curtailed or spilled.
+
+    No power reaches or leaves such a bus, and its price stays 0.
+    """
     for bus in np.flatnonzero(~grid.in_service):
         surplus_mw = np.maximum(-bids.demand_mw[:, bus], 0)
         curtailed_mw = np.minimum(surplus_mw, bids.curtailable_mw[:, bus])
@@ -122,6 +125,7 @@ def settle_dead_buses(grid: Grid, bids: Bids, results: Results) -> None:
 
 
 def to_clearings(results: Results) -> Clearings:
+    """Convert the tables of many hours to `Clearings`."""
     generation_mw, injection_mw, lmp = results.by_bus
     cost, shed_mw, spilled_mw, curtailed_mw = results.totals
     return Clearings(
@@ -130,6 +134,7 @@ def to_clearings(results: Results) -> Clearings:
 
 
 def to_clearing(results: Results) -> Clearing:
+    """Convert the tables of a single hour to a `Clearing`."""
     by_bus, by_line = results.by_bus, results.by_line
     cost, shed_mw, spilled_mw, curtailed_mw = results.totals[:, 0].tolist()
     return Clearing(

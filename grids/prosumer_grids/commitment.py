@@ -41,7 +41,10 @@ class Technology(NamedTuple):
 
 
 class FrequencyLimits(NamedTuple):
-    """The largest loss of generation, and how far frequency may fall after it."""
+    """The largest loss of generation, and how far frequency may fall after it.
+
+    `CommitmentMarket` gives the equations in which these fields stand.
+    """
 
     loss_mw: float
     loss_inertia_s: float
@@ -57,7 +60,11 @@ class FrequencyLimits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Commitment:
-    """One instant. Prices are those of energy and of response, and arrays are by technology."""
+    """The commitment and prices of one instant.
+
+    `prices` holds the price of energy and then that of response, and `cost` is for an hour. The
+    arrays in MW are [technology].
+    """
 
     prices: Floats
     cost: float
@@ -170,7 +177,7 @@ class CommitmentMarket:
     def clear_many(
         self, bids_mw: Floats, capacity_mw: Floats, elastic: tuple[Floats, Floats] | None = None
     ) -> Commitments:
-        """As `clear`, with a row for each instant, and far faster.
+        """Clear many instants, far faster than `clear` does. Each array has a row for each.
 
         An elastic bid starts from its row's answer in the last call, and a fixed one from the row
         before. A row is NaN if its answer could not be shown to be optimal: ask `clear` for it.
@@ -212,7 +219,10 @@ class CommitmentMarket:
         return Commitments(prices, _GW * cost, _GW * online, _GW * output, _GW * response)
 
     def _polish(self, stiffness: tuple[float, ...], *vectors: Floats) -> bool:
-        """Finish in place an answer that met only Clarabel's looser tolerances, if that can be."""
+        """Refine in place an answer that met only Clarabel's looser tolerances.
+
+        Return whether the refined answer is optimal.
+        """
         programs = self._elastic if stiffness else self._fixed
         as_rows = [each[None] for each in (self._curved(stiffness), *vectors)]
         programs.improve(*as_rows)
@@ -226,7 +236,7 @@ class CommitmentMarket:
         return np.vstack([*equalities, self._plant_rows, *(self._frequency[k][0] for k in limits)])
 
     def _bounds(self, bid_mw: Floats | None, capacity_mw: Floats, limits: list[str]) -> Floats:
-        """The constraints' right-hand sides, for one instant or many."""
+        """Return the constraints' right-hand sides, for one instant or many."""
         first = 1 if bid_mw is None else 3
         zeros = np.zeros(first + len(self._plant_rows))
         common = np.concatenate([zeros, *(self._frequency[k][1] for k in limits)])
@@ -274,7 +284,7 @@ class CommitmentMarket:
 def _frequency_rows(
     limits: FrequencyLimits, inertia: Floats, response: Floats, bid: Floats
 ) -> dict[str, tuple[Floats, Floats]]:
-    """For each limit, rows and bounds such that bounds - rows·x lies in its cone."""
+    """Return each frequency limit's rows and bounds, such that bounds − rows·x is in its cone."""
     loss = limits.loss_mw / _GW
     lost_inertia = limits.loss_inertia_s * loss / limits.nominal_hz
     time, weight = limits.reference_s, 4 * limits.reference_hz * limits.delivery_s

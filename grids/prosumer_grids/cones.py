@@ -1,4 +1,4 @@
-"""Many small cone programs that differ only in their vectors, each solved from a near answer.
+"""Solve many small cone programs that differ only in their vectors, each from a warm start.
 
 An interior-point method cannot use a start. This is the proximal method of multipliers with
 semismooth Newton steps, which needs only a few of them when the same constraints bind as before.
@@ -20,14 +20,20 @@ FEASIBILITY, GAP = 1e-8, 1e-9
 CONE_SIZE = 3
 
 _COLD_PENALTY, _WARM_PENALTY, _LAST_PENALTY, _PENALTY_GROWTH = 1e2, 1e6, 1e7, 10.0
-"""A large penalty finishes soon from near the optimum, but crawls along the cone from afar."""
+"""The augmented Lagrangian's penalty: at a cold start, at a warm one, its cap and its growth.
+
+A large penalty finishes soon from near the optimum, but crawls along the cone from afar.
+"""
 _PULL = 1e-1
-"""Toward the last answer, over the penalty. It makes each step unique where costs are linear."""
+"""The weight of the proximal term, times the penalty. The term pulls toward the last answer.
+
+It makes each step unique where costs are linear.
+"""
 _MOST_STEPS = 200
 
 
 class _Rows(NamedTuple):
-    """A sparse matrix by rows, of which the first are equalities."""
+    """The constraint matrix in compressed sparse rows. The first `equalities` are equalities."""
 
     starts: NDArray[np.uint32]
     columns: NDArray[np.uint32]
@@ -37,10 +43,11 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ConePrograms:
-    """Minimise ½·curvature·x² + linear·x, with bounds − rows·x in a cone.
+    """A family of cone programs that share one constraint matrix, `rows`.
 
-    That is zero in the first `equalities` rows, a second-order cone in the last three, and
-    non-negative between. The methods' arguments have one row for each program.
+    Each minimises ½·curvature·x² + linear·x, with bounds − rows·x in a cone. That vector must be
+    zero in the first `equalities` rows, in a second-order cone in the last three, and non-negative
+    in between. The methods' arguments have one row for each program.
     """
 
     rows: Floats
@@ -51,14 +58,15 @@ class ConePrograms:
     ) -> None:
         """Move `x` and `duals` to the optimum, in place.
 
-        A row of `x` that begins with NaN starts from the row before, and one that fails ends so.
+        A row of `x` that begins with NaN starts from the answer of the row before. A row whose
+        solve fails is left beginning with NaN.
         """
         _solve_all(self._sparse, curvature, linear, bounds, x, duals)
 
     def is_optimal(
         self, curvature: Floats, linear: Floats, bounds: Floats, x: Floats, duals: Floats
     ) -> Bools:
-        """Whether `x` and `duals` are feasible, stationary and without a gap, to the tolerances."""
+        """Check each program's `x` and `duals` for feasibility, stationarity and duality gap."""
         slack, force = bounds - x @ self.rows.T, duals @ self.rows
         broken = np.maximum(self._outside(slack), _largest(slack[:, : self.equalities]))
         cost = ((curvature * x / 2 + linear) * x).sum(axis=1)
@@ -71,7 +79,7 @@ class ConePrograms:
         )
 
     def _outside(self, points: Floats) -> Floats:
-        """How far the rows that are not equalities lie outside their cone."""
+        """Measure how far the entries that are not equalities lie outside their cone."""
         height, first, second = points[:, -CONE_SIZE:].T
         lowest = points[:, self.equalities : -CONE_SIZE].min(axis=1)
         return np.maximum(-lowest, np.hypot(first, second) - height)
@@ -205,7 +213,10 @@ def _project(equalities: int, point: Floats, change: Floats, length: float, out:
 def _fill_hessian(
     rows: _Rows, cone_rows: Floats, trial: Floats, penalty: float, hessian: Floats
 ) -> None:
-    """The lower half of penalty·rowsᵀ·J·rows, where J is the projection's derivative at `trial`."""
+    """Write the lower half of penalty·rowsᵀ·J·rows into `hessian`.
+
+    J is the derivative of the projection on the dual cone, at `trial`.
+    """
     cone = len(trial) - CONE_SIZE
     height, radius = trial[cone], np.sqrt(trial[cone + 1] ** 2 + trial[cone + 2] ** 2)
     # J's eigenvalues: along the cone's surface, around its axis, and across its surface.
@@ -235,7 +246,10 @@ def _fill_hessian(
 
 @inner
 def _solve_by_cholesky(matrix: Floats, vector: Floats) -> None:
-    """In place, from the matrix's lower half. Its diagonal is left holding reciprocals."""
+    """Overwrite `vector` with the solution of matrix·x = vector, given the lower half.
+
+    The matrix is overwritten by its factor, whose diagonal is left holding reciprocals.
+    """
     for j in range(len(vector)):
         for k in range(j + 1):
             rest = matrix[j, k]
@@ -262,9 +276,10 @@ def _step_length(
     bend: float,
     work: Floats,
 ) -> float:
-    """The whole step, or where the derivative along it is near zero. That derivative only rises.
+    """Return 1 for a whole Newton step, or the length at which the derivative is near zero.
 
-    It is `descent` at the start. The costs' part of it is slope + bend·length.
+    The derivative along the step only rises. It is `descent` at the start, and the costs' part of
+    it is slope + bend·length.
     """
     low, at_low, length = 0.0, descent, 1.0
     high = at_high = 0.0

@@ -33,7 +33,7 @@ class PriceCurve:
             )
 
     def floored_at_zero(self) -> "PriceCurve":
-        """A copy whose first piece runs down to a price of zero, and is flat below that demand."""
+        """Return a copy whose first piece runs down to a price of 0, and is flat below that."""
         slope = (self.price[1] - self.price[0]) / (self.demand_mw[1] - self.demand_mw[0])
         if slope == 0:
             return self
@@ -42,7 +42,7 @@ class PriceCurve:
         return PriceCurve(demand_mw, np.r_[0.0, 0.0, self.price[1:]])
 
     def clear(self, demand_mw: Floats, elastic: tuple[Floats, Floats] | None = None) -> Floats:
-        """The price λ per MWh that solves λ = Π(D − ρ·(λ − p)), for each demand.
+        """Return the price λ per MWh that solves λ = Π(D − ρ·(λ − p)), for each demand.
 
         Parameters
         ----------
@@ -64,7 +64,7 @@ class PriceCurve:
         return self.price[piece] + along * np.diff(self.price)[piece]
 
     def cost(self, demand_mw: Floats) -> Floats:
-        """The hourly cost of generation: ∫ Π from the curve's first point to each `demand_mw`."""
+        """Return the hourly cost of generation: ∫ Π from the first point to each demand."""
         areas = np.diff(self.demand_mw) * (self.price[1:] + self.price[:-1]) / 2
         piece = np.searchsorted(self.demand_mw[1:-1], demand_mw)
         mean_price = (self.price[piece] + self.clear(demand_mw)) / 2

@@ -55,7 +55,7 @@ class RobustDispatch:
         return max(float((1 - _MEAN_FACTOR) * self.deviation.sum() - protection), 0.0)
 
     def target(self, mean: Floats) -> Floats:
-        """The plan D for a `mean` charging, both in kWh, as [slice].
+        """Return the plan D for a `mean` charging, both in kWh, as [slice].
 
         Slices fill from the cheapest, and those that tie fill in proportion to their room. It
         raises `GridError` if the slices that are not barred cannot hold the total.
@@ -77,7 +77,7 @@ class RobustDispatch:
 
 
 def rule_price(marginal_cost: Floats, slope: float, charging: Floats, target: Floats) -> Floats:
-    """The price p = ϖ·(1 + c_1·(Δ − D)) of the paper's equation 10, in the unit of ϖ.
+    """Return the price p = ϖ·(1 + c_1·(Δ − D)) of the paper's equation 10, in the unit of ϖ.
 
     ϖ is `marginal_cost`, and c_1 is `slope`, per kWh. `charging` Δ and `target` D are in kWh for
     one vehicle. The arrays are [slice].

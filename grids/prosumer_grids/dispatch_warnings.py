@@ -1,4 +1,4 @@
-"""Warn of what a dispatch does that the DC market does not prevent."""
+"""Warn when a dispatch breaks a physical limit that the DC market does not enforce."""
 
 import warnings
 
@@ -11,7 +11,10 @@ _SLACK_MW = 1e-4
 
 
 class DispatchWarnings:
-    """Gives each kind of warning once in a market's life."""
+    """A check for lines past their angle limits, and for DC lines whose losses are negative.
+
+    Each kind of warning is given once in a market's life.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid, lines, dc = grid, grid.lines, grid.dc_lines
@@ -23,6 +26,7 @@ class DispatchWarnings:
         self._dc_lines = np.flatnonzero((dc.efficiency < 1) & (dc.min_mw < 0))
 
     def check(self, results: Results) -> None:
+        """Give any warning that these results call for, unless it has been given already."""
         if len(self._lines):
             self._check_angles(results)
         if len(self._dc_lines):

@@ -11,7 +11,10 @@ from prosumer_grids.arrays import Bools, Floats, Ints, fill_default, no_floats, 
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """The branches in service. Each carries susceptance · (angle difference - shift)."""
+    """The AC branches in service, with each array as [line].
+
+    A line's flow in MW is susceptance_mw·(angle difference − shift_rad).
+    """
 
     names: tuple[str, ...]
     from_bus: Ints  # positions, for drawing: a star point is drawn at its high-voltage bus
@@ -22,7 +25,7 @@ class Lines:
     shift_rad: Floats
     limit_mw: Floats  # inf where there is none
     source_row: Ints  # in the source's matrix of branches
-    min_angle_rad: Floats = field(default_factory=no_floats)  # watched, and not enforced
+    min_angle_rad: Floats = field(default_factory=no_floats)  # warned of, and not enforced
     max_angle_rad: Floats = field(default_factory=no_floats)
 
     def __post_init__(self) -> None:
@@ -57,10 +60,10 @@ class DcLines:
 
 
 class UnitKind(IntEnum):
-    """What a row of `Generators` stands for."""
+    """The kind of unit that a row of `Generators` belongs to."""
 
     PLANT = 0  # holds its bus's voltage in an AC power flow
-    STATIC = 1  # does not
+    STATIC = 1  # does not hold the voltage
     LOAD = 2  # a dispatchable load, whose output is negative
 
 
@@ -78,7 +81,7 @@ class Generators:
     quadratic: Floats
     linear: Floats
     constant: Floats
-    unit: Ints = field(default_factory=no_ints)  # in the grid's roster, or -1
+    unit: Ints = field(default_factory=no_ints)  # in the grid's `UnitCatalogue`, or -1
 
     def __post_init__(self) -> None:
         fill_default(self, "unit", len(self), -1)

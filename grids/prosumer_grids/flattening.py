@@ -11,13 +11,16 @@ Arrays = Mapping[str, NDArray[np.generic]]
 
 
 class Dataclass(Protocol):
+    """An instance of any dataclass, as a type."""
+
     __dataclass_fields__: ClassVar[dict[str, Field[object]]]
 
 
-AnyDataclass = TypeVar("AnyRecord", bound=Dataclass)
+AnyDataclass = TypeVar("AnyDataclass", bound=Dataclass)
 
 
 def flatten(instance: Dataclass, prefix: str = "") -> dict[str, NDArray[np.generic]]:
+    """Return a dataclass's fields as arrays, keyed by dotted names such as `lines.limit_mw`."""
     arrays: dict[str, NDArray[np.generic]] = {}
     for field in fields(instance):
         value = getattr(instance, field.name)
@@ -29,7 +32,7 @@ def flatten(instance: Dataclass, prefix: str = "") -> dict[str, NDArray[np.gener
 
 
 def unflatten(kind: type[AnyDataclass], arrays: Arrays, prefix: str = "") -> AnyDataclass:
-    """Undo `flatten`. A field that has no array takes its default."""
+    """Rebuild a dataclass from the arrays of `flatten`. A field with none takes its default."""
     values: dict[str, object] = {}
     for field in fields(kind):
         key = prefix + field.name

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def quiet_pandapower() -> Iterator[None]:
+    """Silence pandapower's log, and all warnings, inside the block."""
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

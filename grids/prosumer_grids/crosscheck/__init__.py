@@ -1,4 +1,4 @@
-"""Second opinions from pandapower. Importing this takes seconds, as pandapower does."""
+"""Cross-checks of the market against pandapower. Importing this takes seconds, as that does."""
 
 from prosumer_grids.crosscheck.ac import AcCheck, ac_check
 from prosumer_grids.crosscheck.export import to_pandapower

@@ -1,4 +1,4 @@
-"""What a DC dispatch does to the AC network."""
+"""Check a DC dispatch with an AC power flow, for its voltages, losses and overloads."""
 
 from dataclasses import dataclass
 
@@ -117,7 +117,10 @@ def ac_check(
 
 
 def _add_injections(model: AcModel, grid: Grid, demand_mw: Floats, injection_mw: Floats) -> None:
-    """Demand keeps the power factor of the case's load at its bus, or 1 where there is none."""
+    """Add the cleared injections to the AC network, as a load at each bus.
+
+    Demand keeps the power factor of the case's load at its bus, or 1 where there is none.
+    """
     has_load = grid.load_mw > 0
     scale = np.divide(demand_mw, grid.load_mw, out=np.ones(len(demand_mw)), where=has_load)
     pandapower.create_loads(
@@ -129,9 +132,10 @@ def _add_injections(model: AcModel, grid: Grid, demand_mw: Floats, injection_mw:
 
 
 def _add_voltage_control(model: AcModel, grid: Grid) -> None:
-    """Hold the voltage at each plant and DC terminal. One in each AC island makes up the losses.
+    """Hold the voltage at each plant and DC terminal, and choose each AC island's slack.
 
-    That one is at the case's reference bus if it still has one, and otherwise the largest plant.
+    The slack makes up the losses. It is at the case's reference bus if that still holds a voltage,
+    and otherwise at the largest plant.
     """
     units = grid.generators
     plants = units.kind == UnitKind.PLANT
@@ -150,6 +154,7 @@ def _add_voltage_control(model: AcModel, grid: Grid) -> None:
 
 
 def _flows(model: AcModel, init: str) -> bool:
+    """Run the AC power flow from the start `init`, and return whether it converged."""
     try:
         # Compiling pandapower's Numba kernels takes far longer than a few flows without them.
         pandapower.runpp(

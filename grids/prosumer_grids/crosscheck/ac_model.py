@@ -1,4 +1,4 @@
-"""A source's AC network, stripped of its loads and generators."""
+"""Read the AC network of a grid's source, stripped of its loads and generators."""
 
 from typing import NamedTuple
 
@@ -20,17 +20,22 @@ from prosumer_grids.readers.source import GridSource, convert, open_source
 
 
 class AcModel(NamedTuple):
-    """The network, and by bus what its own loads and generators said."""
+    """An AC network with no loads or generators, and what the removed ones had specified."""
 
     net: Net
-    branch_rows: Ints  # by line of the grid
+    branch_rows: Ints
+    """The row of each of the grid's lines in pandapower's matrix of branches, as [line]."""
     load_mvar: Floats
+    """The reactive power of the case's load, which scales with demand, as [bus]."""
     fixed_mvar: Floats
-    setpoint_pu: Floats  # NaN where no generator holds the voltage
+    """The reactive power drawn by storage, less that of fixed static generators, as [bus]."""
+    setpoint_pu: Floats
+    """The voltage setpoint per unit, as [bus]. It is NaN where nothing holds the voltage."""
     is_reference: Bools
 
 
 def read_ac_model(source: GridSource, grid: Grid) -> AcModel:
+    """Read the AC network from `source`, which must have the buses and lines of `grid`."""
     name, opened = open_source(source)
     original = convert(name, opened)
     if not np.array_equal(original.buses, grid.buses) or original.lines.names != grid.lines.names:

@@ -56,7 +56,7 @@ def to_pandapower(grid: Grid, available_mw: ArrayLike | None = None) -> "pandapo
 
 
 def export_wiring(grid: Grid) -> tuple[Net, Ints]:
-    """The network with no generators yet, and each line's row in its matrix of branches."""
+    """Build the network without generators. Also return each line's row among its branches."""
     lines = grid.lines
     branch = np.zeros((len(lines), branches.STATUS))
     branch[:, branches.FROM] = lines.from_node
@@ -75,13 +75,13 @@ def export_wiring(grid: Grid) -> tuple[Net, Ints]:
 
 
 def dc_flow_mw(net: Net, grid: Grid) -> Floats:
-    """Each DC line's flow in the last solution."""
+    """Return each DC line's flow in the network's last solution, as [DC line]."""
     line, extra_mw = net.dcline["name"].to_numpy(np.int64), net.res_dcline["p_from_mw"].to_numpy()
     return _least_flow_mw(grid) + sum_by(line, extra_mw, len(grid.dc_lines))
 
 
 def dc_injection_mw(grid: Grid, flow_mw: Floats) -> Floats:
-    """What these flows on the DC lines bring to each bus."""
+    """Return the net power that these flows on the DC lines bring to each bus, as [bus]."""
     dc, buses = grid.dc_lines, len(grid.buses)
     return sum_by(dc.to_bus, dc.efficiency * flow_mw, buses) - sum_by(dc.from_bus, flow_mw, buses)
 
@@ -91,7 +91,11 @@ def _least_flow_mw(grid: Grid) -> Floats:
 
 
 def _add_dc_lines(net: Net, grid: Grid) -> None:
-    """pandapower's DC lines run one way from 0, so each of ours is its least flow and up to two."""
+    """Add the grid's DC lines to the network.
+
+    pandapower's DC lines run one way from 0. So each of ours becomes a fixed flow, the one nearest
+    0 that it allows, and up to two lines for the range on either side of that.
+    """
     dc = grid.dc_lines
     for line, least_mw in enumerate(_least_flow_mw(grid)):
         for reach_mw in (dc.max_mw[line] - least_mw, dc.min_mw[line] - least_mw):

@@ -1,4 +1,4 @@
-"""The nodal market again, cleared by `pandapower.rundcopp`."""
+"""A second implementation of the nodal market, which `pandapower.rundcopp` clears."""
 
 from functools import reduce
 from operator import add
@@ -42,7 +42,8 @@ from prosumer_grids.readers.pandapower.internals import branch_results
 
 _ZERO = 1e-4  # an interior point nears its bounds and never meets them
 
-Offers = dict[int, Generators]  # by the total that they add to
+Offers = dict[int, Generators]
+"""Groups of offers, keyed by the row of `Results.totals` that each group adds to."""
 
 
 class PandapowerMarket:
@@ -100,6 +101,7 @@ class PandapowerMarket:
         """Do nothing, since every hour is solved from a flat start."""
 
     def _last_resorts(self, demand_mw: Floats) -> Offers:
+        """Return the offers to shed demand and to spill surplus, at ± the lost-load price."""
         grid = self.grid
         least_mw = [grid.generators.min_mw, grid.dc_lines.min_mw, -grid.dc_lines.max_mw]
         must_run_mw = np.maximum(np.concatenate(least_mw), 0).sum()
@@ -124,7 +126,7 @@ class PandapowerMarket:
         return np.where(self.grid.in_service, price, 0.0)
 
     def _prices_are_usual(self) -> bool:
-        """Whether every bus was served, at a price that nobody would shed or spill at."""
+        """Check that every bus was served, at a price at which nobody would shed or spill."""
         served = self._net.res_bus["va_degree"].notna().to_numpy()[self.grid.node]
         usual = served & (np.abs(self._prices()) <= self.lost_load_price)
         return bool(usual[self.grid.in_service].all())
@@ -161,7 +163,7 @@ def _cost(table: Generators | DcLines, power_mw: Floats) -> float:
 
 
 def _steps(reach_mw: Floats, price: float) -> Generators:
-    """One offer at each bus, from 0 to `reach_mw`, which may be negative."""
+    """Make an offer at `price` for each bus, from 0 to `reach_mw`, which may be negative."""
     bus: Ints = np.flatnonzero(reach_mw)
     return Generators(
         bus=bus,
@@ -175,4 +177,5 @@ def _steps(reach_mw: Floats, price: float) -> Generators:
 
 
 def _size(values: Floats) -> Floats:
+    """Return absolute values, with those within the solver's noise set to 0."""
     return np.where(np.abs(values) > _ZERO, np.abs(values), 0.0)

@@ -11,9 +11,10 @@ _KV = 100.0
 
 
 def build_net(buses: int, branch: Floats, base_mva: float) -> tuple[Net, Ints]:
-    """Take MATPOWER's matrix of branches, with positions for ends, and a rating of inf for none.
+    """Build a network of `buses` buses from MATPOWER's matrix of branches.
 
-    Also returns each branch's row in pandapower's own matrix, where lines precede transformers.
+    In `branch`, the ends are the buses' positions, and a rating of inf means no limit. Also return
+    each branch's row in pandapower's own matrix, where lines precede transformers.
     """
     net = pandapower.create_empty_network(sn_mva=base_mva, add_stdtypes=False)
     pandapower.create_buses(net, buses, _KV)

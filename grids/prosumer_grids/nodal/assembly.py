@@ -1,4 +1,4 @@
-"""Cut one island out of a grid, in the arrays that the kernels take."""
+"""Cut one island out of a grid, and put it in the arrays that the compiled solver takes."""
 
 from dataclasses import replace
 
@@ -21,7 +21,11 @@ TIE_BREAK = 2e-9  # per MWh: enough to settle a tie, and far within the toleranc
 def assemble(
     grid: Grid, has_node: Bools, reference: Ints, lost_load_price: float, curtailment_price: float
 ) -> tuple[hourly.Layout, Topology, Offers]:
-    """`reference` gives the lowest node of each node's zone."""
+    """Build one island's layout, topology and offers.
+
+    `has_node` marks the island's nodes, and `reference` gives the lowest node of each node's AC
+    zone. Both are [node], over the whole grid.
+    """
     local_node, dc = np.cumsum(has_node) - 1, grid.dc_lines
     bus_node, has_bus = local_node[grid.node], has_node[grid.node]
     bus, line = np.flatnonzero(has_bus), np.flatnonzero(has_node[grid.lines.from_node])
@@ -58,7 +62,10 @@ def assemble(
 
 
 def trade_within_a_bus(units: Generators) -> bool:
-    """Whether one unit sells another at its bus no end of power, which no bus's total shows."""
+    """Check whether two units without limits, at one bus, would trade without end.
+
+    Such a trade cancels in the bus's total, so the results would not show it.
+    """
     is_step = _slope_mw(units) == 0
     sellers = units[is_step & (units.max_mw >= UNLIMITED_MW)]
     buyers = units[is_step & (units.min_mw <= -UNLIMITED_MW)]
@@ -75,7 +82,7 @@ def _without_wash_trades(units: Generators) -> Generators:
 
 
 def _flows(grid: Grid, link: Ints) -> Generators:
-    """The DC lines' offers, by link. Of equally good flows, the smallest is chosen."""
+    """Return the offers of the DC lines in `link`, priced so that a tie takes the least flow."""
     dc = grid.dc_lines
     position, kind = np.arange(len(dc)), np.full(len(dc), UnitKind.STATIC)
     flows = Generators(position, kind, dc.min_mw, dc.max_mw, dc.quadratic, dc.linear, dc.constant)
@@ -86,7 +93,7 @@ def _flows(grid: Grid, link: Ints) -> Generators:
 
 
 def _split_at_zero(blocks: Generators, chosen: Bools) -> Generators:
-    """Give the negative output of chosen blocks to further blocks, which ask a little less."""
+    """Move the negative output of the chosen blocks to new blocks, priced `TIE_BREAK` lower."""
     corner_mw = np.minimum(blocks.max_mw, 0)
     zero = np.zeros(len(blocks))
     below = replace(
@@ -101,7 +108,7 @@ def _split_at_zero(blocks: Generators, chosen: Bools) -> Generators:
 
 
 def _slope_mw(blocks: Generators) -> Floats:
-    """MW per unit of price, or 0 for a block too flat to move the price."""
+    """Return each block's MW per unit of price, or 0 if its cost is as good as linear."""
     curvature = 2 * blocks.quadratic
     reach_mw = np.minimum(np.maximum(np.abs(blocks.min_mw), np.abs(blocks.max_mw)), UNLIMITED_MW)
     return np.divide(1, curvature, out=np.zeros(len(blocks)), where=curvature * reach_mw > 1e-8)
@@ -110,7 +117,7 @@ def _slope_mw(blocks: Generators) -> Floats:
 def _offers(
     blocks: Generators, node: Ints, bus_node: Ints, lost_load_price: float, curtailment_price: float
 ) -> Offers:
-    """The blocks' offers, then room for those that each bus makes hour by hour."""
+    """Return the blocks' offers, followed by room for those that each bus makes every hour."""
     bus_price, bus_low_mw, blank = np.zeros((3, len(bus_node), hourly.OFFERS_PER_BUS))
     bus_price[:, hourly.CURTAIL] = curtailment_price
     bus_price[:, hourly.SHED_LOAD] = lost_load_price

@@ -1,4 +1,4 @@
-"""The conditions for optimality, checked apart from any solver."""
+"""Check that a dispatch is optimal, independently of the solver that found it."""
 
 from prosumer_grids.arrays import Floats
 from prosumer_grids.nodal.network import Topology, deliver, to_angles

@@ -1,4 +1,8 @@
-"""From an hour's bids to an island's offers, and from its solution back to buses and lines."""
+"""The compiled loop that clears an island hour by hour.
+
+For each hour it writes the bids into the island's offers, solves, checks the solution, and adds it
+to the results of the whole grid.
+"""
 
 from typing import NamedTuple
 
@@ -32,20 +36,24 @@ CURTAIL, FLEX, SHED_LOAD, SPILL = range(4)
 OFFERS_PER_BUS = 4
 
 TOLERANCE = 1e-7
-BLOCK_HOURS = 24  # of many hours, each such block starts cold, so that threads can share them
+BLOCK_HOURS = 24  # in `clear_many`, each such block starts cold, so that threads can share them
 
 
 class AvailabilityLimits(NamedTuple):
-    """The offers that end where their unit's availability does."""
+    """The offers whose upper bounds follow their unit's `available_mw`, each as [offer]."""
 
     offer: Ints
-    column: Ints  # of `available_mw`
-    start_mw: Floats  # the unit's output where this offer begins
+    """The offer's index in `Offers`."""
+    column: Ints
+    """The column of `available_mw` that belongs to the offer's unit."""
+    start_mw: Floats
+    """The unit's output at which this offer begins."""
     width_mw: Floats
+    """The offer's size when the unit is fully available."""
 
 
 class Layout(NamedTuple):
-    """Where an island's buses, lines and generators stand in the whole grid."""
+    """The indices of an island's elements in the whole grid, and the island's constants."""
 
     bus: Ints
     line: Ints
@@ -74,7 +82,10 @@ def clear_hours(
     end: int,
     in_blocks: bool,
 ) -> int:
-    """Add the island's part to the results. Return the first hour that fails, or else `end`."""
+    """Clear the hours in `range(first, end)`, and add the island's part to `results`.
+
+    Return the first hour that fails the checks of optimality, or `end` if none does.
+    """
     demand_mw = np.zeros(layout.nodes)
     solution = blank_solution(layout.nodes, len(offers.node), len(layout.line))
     scratch = make_scratch(layout.nodes, len(offers.node), len(active.multiplier))
@@ -93,7 +104,7 @@ def clear_hours(
 
 @inner
 def write_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw: Floats) -> None:
-    """Write the hour's bids into the offers, and its demand by node."""
+    """Write the hour's bids into `offers`, and its demand into `demand_mw`, as [node]."""
     limits = layout.limits
     for i in range(len(limits.offer)):
         left_mw = bids.available_mw[hour, limits.column[i]] - limits.start_mw[i]
@@ -120,7 +131,7 @@ def write_bids(layout: Layout, offers: Offers, bids: Bids, hour: int, demand_mw:
 def add_results(
     layout: Layout, offers: Offers, solution: Solution, bids: Bids, results: Results, hour: int
 ) -> None:
-    """Add a solution to the grid's tables of results."""
+    """Add an island's solution for one hour to the whole grid's tables of results."""
     supply_mw, by_bus, totals = solution.supply_mw, results.by_bus, results.totals
     for offer in range(len(supply_mw)):
         supply_mw[offer] = min(max(supply_mw[offer], offers.low_mw[offer]), offers.high_mw[offer])
@@ -158,7 +169,7 @@ def add_results(
 
 @inner
 def _lmp(dual: float, lost_load_price: float) -> float:
-    """One more MW of demand can always be shed, so no bus pays more than for that."""
+    """Clip a balance's dual to ± the lost-load price, since one more MW can always be shed."""
     if abs(dual) < 1e-11:  # curtailment's price is exactly 0, whatever sign rounding gives it
         return 0.0
     return min(max(dual, -lost_load_price), lost_load_price)

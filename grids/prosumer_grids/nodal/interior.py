@@ -1,4 +1,4 @@
-"""The last resort: the whole hour as one sparse program for Clarabel."""
+"""The solver of last resort, which gives the whole hour to Clarabel as one sparse program."""
 
 import clarabel
 import numpy as np
@@ -15,7 +15,10 @@ _FAR_MW = 1e7  # bounds beyond this only spoil the scaling, and the check still 
 
 
 def solve_interior(name: str, network: Topology, offers: Offers, demand_mw: Floats) -> Solution:
-    """Solve in supplies, flows and angles, and check the answer."""
+    """Solve one island's hour for its supplies, flows and angles, by an interior point.
+
+    Raise `ClearingError` if the answer fails the checks of optimality.
+    """
     moving = np.flatnonzero(offers.low_mw < offers.high_mw)
     supply_mw = np.where(offers.low_mw < offers.high_mw, 0.0, offers.low_mw)
     injection_mw, spare = np.zeros((2, len(demand_mw)))
@@ -61,7 +64,11 @@ def solve_interior(name: str, network: Topology, offers: Offers, demand_mw: Floa
 def _equations(
     network: Topology, offers: Offers, moving: Ints, fixed_injection_mw: Floats
 ) -> tuple[sparse.coo_array, Floats]:
-    """Each node's balance, then each line's flow as set by the angles of all but the references."""
+    """Return the matrix and right-hand side of the program's equalities.
+
+    Each node's balance comes first. Then comes each line's flow, as set by the angles of all the
+    nodes but the references.
+    """
     nodes, lines, links = len(network.reference), len(network.limit_mw), network.links
     real = sparse.eye_array(nodes, format="csc")
     arriving = real[:, links.to_node].multiply(links.efficiency) - real[:, links.from_node]

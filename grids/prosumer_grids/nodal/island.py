@@ -11,7 +11,7 @@ from prosumer_grids.nodal.search import active_set
 
 
 class Island:
-    """Holds an island's arrays and its active set from one hour to the next."""
+    """One connected part of a grid, which keeps its active set as the next hour's warm start."""
 
     def __init__(self, name: str, layout: hourly.Layout, network: Topology, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
@@ -19,11 +19,14 @@ class Island:
         self._active = active_set.allocate(network, len(offers.node))
 
     def cold_copy(self) -> "Island":
-        """A copy of the island with no warm start, for another thread."""
+        """Return a copy of the island with no warm start, for another thread."""
         return Island(self._name, self._layout, self._network, self._offers)
 
     def clear(self, bids: Bids, results: Results, first: int, end: int, in_blocks: bool) -> None:
-        """Add this island's part of these hours to the results."""
+        """Clear the hours in `range(first, end)`, and add this island's part to `results`.
+
+        With `in_blocks`, the warm start is dropped every `hourly.BLOCK_HOURS` hours.
+        """
         while first < end:
             first = self._ascend(self._offers, bids, results, first, end, in_blocks)
             if first < end:
@@ -41,6 +44,7 @@ class Island:
         )
 
     def _solve_afresh(self, bids: Bids, results: Results, failed: int) -> None:
+        """Clear an hour that failed: from a cold start with ties broken, or else by Clarabel."""
         self.reset()
         untied = _without_ties(self._offers)
         if self._ascend(untied, bids, results, failed, failed + 1, False) > failed:

@@ -1,4 +1,4 @@
-"""The nodal market."""
+"""The nodal market, which clears a DC optimal power flow for each hour."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,4 @@
-"""One island's lines: the flows that injections cause, by a sparse factorisation.
+"""Compute the flows that injections cause in one island, by a sparse factorisation.
 
 An island is all that lines and DC lines connect. The parts that AC lines alone connect are its
 *zones*, each with its own balance and its own reference for angles.
@@ -32,9 +32,10 @@ class Factors(NamedTuple):
 
 
 class Links(NamedTuple):
-    """The DC lines. Each is a further node, after the real ones, where its flow is offered.
+    """An island's DC lines, each modelled as an extra node at which its flow is offered.
 
-    A MW injected there leaves `from_node`, and `efficiency` of it reaches `to_node`.
+    These nodes are numbered after the real ones. A MW injected at one leaves `from_node`, and
+    `efficiency` of it reaches `to_node`.
     """
 
     from_node: Ints
@@ -46,7 +47,10 @@ NO_LINKS = Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
 class Topology(NamedTuple):
-    """Nodes are numbered within the island."""
+    """An island's lines and DC lines, with its factorised susceptance matrix.
+
+    Nodes are numbered within the island. The arrays are [line], except `reference`.
+    """
 
     from_node: Ints
     to_node: Ints
@@ -67,7 +71,7 @@ def build_network(
     limit_mw: Floats,
     links: Links = NO_LINKS,
 ) -> Topology:
-    """Factorise an island. Raises `LinAlgError` if its reactances cancel."""
+    """Factorise an island's susceptance matrix. Raise `LinAlgError` if its reactances cancel."""
     rows = np.concatenate([from_node, to_node, from_node, to_node])
     columns = np.concatenate([from_node, to_node, to_node, from_node])
     values = np.concatenate([susceptance_mw, susceptance_mw, -susceptance_mw, -susceptance_mw])
@@ -145,7 +149,7 @@ def deliver(links: Links, injection_mw: Floats) -> None:
 
 @inner
 def fill_link_nodes(links: Links, per_mw: Floats) -> None:
-    """Given what a MW does at each real node, fill in what it does at each link's node."""
+    """Extend a quantity per MW injected, such as a price, from real nodes to the links' nodes."""
     first = len(per_mw) - len(links.efficiency)
     for link in range(len(links.efficiency)):
         delivered = links.efficiency[link] * per_mw[links.to_node[link]]

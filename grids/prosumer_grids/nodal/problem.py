@@ -1,4 +1,4 @@
-"""One island's hour as the solvers see it, and their answer."""
+"""The offers that the solvers take for one island and hour, and the solution that they give."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ LOW, MARGINAL, HIGH = -1, 0, 1
 
 
 class Offers(NamedTuple):
-    """Everything that can move, each as a supply curve at a node.
+    """All the power that the market can adjust, as supply curves at nodes. Arrays are [offer].
 
     A *ramp* supplies `slope_mw * (node's price - price)` within its bounds. A *step*, marked by a
     slope of 0, supplies its low bound below `price`, its high bound above, and any amount at it.
@@ -25,6 +25,8 @@ class Offers(NamedTuple):
 
 
 class Solution(NamedTuple):
+    """The dispatch, prices and flows of one island in one hour."""
+
     supply_mw: Floats  # by offer
     price: Floats  # by node
     flow_mw: Floats  # by line
@@ -38,7 +40,7 @@ def blank_solution(nodes: int, offers: int, lines: int) -> Solution:
 
 @inner
 def inject(offers: Offers, supply_mw: Floats, demand_mw: Floats, injection_mw: Floats) -> None:
-    """Write supply less demand, by node."""
+    """Write supply less demand into `injection_mw`, as [node]."""
     for node in range(len(demand_mw)):
         injection_mw[node] = -demand_mw[node]
     for offer in range(len(supply_mw)):
@@ -47,7 +49,7 @@ def inject(offers: Offers, supply_mw: Floats, demand_mw: Floats, injection_mw: F
 
 @inner
 def rounding_mw(demand_mw: Floats) -> float:
-    """The power below which an imbalance or an overload is rounding error."""
+    """Return the power below which an imbalance or an overload is rounding error."""
     total_mw = 0.0
     for node in range(len(demand_mw)):
         total_mw += abs(demand_mw[node])

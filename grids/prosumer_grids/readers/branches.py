@@ -14,7 +14,10 @@ MIN_ANGLE, MAX_ANGLE = 11, 12
 def dc_parameters(
     where: Sequence[str], branch: Floats, base_mva: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Susceptance in MW per radian, shift in radians and limit in MW. `where` names each row."""
+    """Return each branch's susceptance in MW per radian, shift in radians and limit in MW.
+
+    `where` names each row of `branch`, for messages.
+    """
     reactance, rating, tap, shift = branch[:, [REACTANCE, RATING, TAP, SHIFT]].T
     size = np.abs(reactance) / base_mva
     checks = (
@@ -31,7 +34,10 @@ def dc_parameters(
 
 
 def angle_limits_rad(branch: Floats) -> tuple[Floats, Floats]:
-    """A pair of zeros means no limits, and so does a full turn or a column that is left out."""
+    """Return the least and the greatest angle across each branch, with ±inf for no limit.
+
+    A pair of zeros means no limits, and so does a full turn or a column that is left out.
+    """
     degrees = np.zeros((len(branch), 2))
     if branch.shape[1] > MAX_ANGLE:
         degrees = branch[:, [MIN_ANGLE, MAX_ANGLE]]

@@ -1,4 +1,4 @@
-"""What both formats say of buses."""
+"""Checks of the table of buses, which the MATPOWER and pandapower readers share."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from prosumer_grids.readers.limits import MOST_BUSES
 
 
 def area_numbers(values: Floats) -> Ints:
-    """Whole numbers as they are, and 1 for anything else."""
+    """Return each bus's area as an integer, with 1 in place of anything but a whole number."""
     is_whole = (np.abs(values) < 2**53) & (values == np.floor(values))
     return np.where(is_whole, values, 1).astype(np.int64)
 

@@ -12,7 +12,7 @@ FORMAT_VERSION = 3  # raise this whenever `Grid` or the conversion changes
 
 
 def fetch(name: str) -> Grid | None:
-    """The cached grid, or None if it is missing or damaged."""
+    """Return the cached grid, or None if it is missing or damaged."""
     try:
         with _path(name).open("rb") as file, np.load(file) as arrays:
             grid = Grid.from_arrays(arrays)

@@ -12,7 +12,10 @@ from prosumer_grids.readers.limits import LARGEST_VALUE
 
 
 class DcLine(NamedTuple):
-    """A row of `DcLines`, with its cost still to be read."""
+    """One DC line as it is read, before its cost is known. It becomes a row of `DcLines`.
+
+    `where` names its file and row for messages, and `priced` attaches its cost.
+    """
 
     where: str
     name: str
@@ -26,6 +29,7 @@ class DcLine(NamedTuple):
 
 
 def stack(lines: Sequence[DcLine]) -> DcLines:
+    """Check and price the DC lines, and gather them into one table."""
     if not lines:
         return DcLines()
     ends = np.array([(line.from_bus, line.to_bus) for line in lines], dtype=np.int64)

@@ -1,4 +1,4 @@
-"""The largest inputs that are read."""
+"""The sizes beyond which a grid file is refused."""
 
 MOST_FILE_MB = 100
 MOST_MAT_ARRAYS = 1_000_000

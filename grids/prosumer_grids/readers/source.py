@@ -60,7 +60,7 @@ def load_grid(source: GridSource) -> Grid:
 
 
 def snapshot(source: GridSource) -> GridSource:
-    """The source as it is now, in a form that can be pickled and needs no file."""
+    """Copy the source as it is now, into a form that can be pickled and needs no file."""
     if _is_name(source) or isinstance(source, GridSourceCopy):
         return source
     if isinstance(source, str | os.PathLike):
@@ -71,7 +71,7 @@ def snapshot(source: GridSource) -> GridSource:
 
 
 def open_source(source: GridSource) -> tuple[str, Case | Net]:
-    """A name for messages, and the source as a MATPOWER `Case` or a `pandapowerNet`."""
+    """Return a name for messages, and the source as a MATPOWER `Case` or a `pandapowerNet`."""
     if _is_name(source):
         from prosumer_grids.readers.pandapower.named import build_named
 

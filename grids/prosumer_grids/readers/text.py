@@ -15,7 +15,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with plain line ends and spaces."""
+    """Return the file's text, with plain line ends and spaces."""
     text = _decode(read_bytes(path)).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise GridError(f"{path} is a binary file. Save the grid as text.")

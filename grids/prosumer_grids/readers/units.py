@@ -15,7 +15,7 @@ _ROUNDED_SLOPE = 1e-3  # rounding a straight line's points can lower its slope b
 
 
 class Block(NamedTuple):
-    """A row of `Generators`, while it is being read."""
+    """One block of a unit's output, while the case is read. It becomes a row of `Generators`."""
 
     bus: int
     kind: UnitKind
@@ -29,10 +29,15 @@ class Block(NamedTuple):
 
 
 Pricing = Callable[[Block], list[Block]]
+"""A function that attaches a unit's cost to its range of output, giving a block for each piece."""
 
 
 class CaseUnit(NamedTuple):
-    """A unit of the case, whether or not it is dispatched."""
+    """One unit as the case lists it, whether or not it is dispatched.
+
+    `where` names its file and row, for messages. `fixed_mw` is its part of
+    `Grid.fixed_generation_mw`.
+    """
 
     where: str
     name: str
@@ -45,11 +50,12 @@ class CaseUnit(NamedTuple):
 
 
 def free(block: Block) -> list[Block]:
+    """Price a unit at no cost."""
     return [block]
 
 
 def tabulate_units(case_units: Iterable[CaseUnit]) -> tuple[Generators, UnitCatalogue]:
-    """The blocks that are dispatched, and the roster of all units."""
+    """Return the blocks of the units that are dispatched, and the catalogue of all units."""
     blocks, curves, faults, listed = [], [], [], list(case_units)
     for number, entry in enumerate(listed):
         if entry.limits_mw:
@@ -65,7 +71,9 @@ def tabulate_units(case_units: Iterable[CaseUnit]) -> tuple[Generators, UnitCata
 
 
 def _whole_curve(entry: CaseUnit, number: int) -> list[Block]:
-    """A unit's cost from 0 without end. Pieces at one price are joined, which clears faster.
+    """Return a unit's cost curve from 0 MW with no upper limit, with equal pieces joined.
+
+    Joining the pieces that have one price makes the market clear faster.
 
     A unit whose points begin above 0 is off at 0, so it does not pay for running at no load.
     """
@@ -84,7 +92,7 @@ def _whole_curve(entry: CaseUnit, number: int) -> list[Block]:
 
 
 def unit(where: str, bus: int, kind: UnitKind, min_mw: float, max_mw: float) -> Block:
-    """A unit that costs nothing yet. `where` names its file and row."""
+    """Check a unit's limits, and return it as a block with no cost. `where` names its row."""
     if not (min_mw <= max_mw and min_mw < LARGEST_VALUE and max_mw > -LARGEST_VALUE):
         raise GridError(
             f"{where}: output runs from {min_mw:g} to {max_mw:g} MW. Give a minimum that is no "

@@ -1,1 +1,1 @@
-"""What the market's kernels stand on: their decorators, small algebra and spare arrays."""
+"""Support for the market's kernels: Numba decorators, small linear algebra and work arrays."""

@@ -1,4 +1,4 @@
-"""How the market's kernels are compiled."""
+"""The decorators that compile the market's kernels with Numba, and cache them on disk."""
 
 import hashlib
 from collections.abc import Callable
@@ -46,12 +46,12 @@ def inner(function: Function) -> Function:
 
 
 def allocating(function: Function) -> Function:
-    """As `inner`, for a function that makes arrays."""
+    """Compile a function that makes arrays into the kernels that call it."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def reduction(function: Function) -> Function:
-    """As `inner`, for a sum whose terms may be regrouped into SIMD lanes."""
+    """Compile a sum as `inner` does, but let its terms be regrouped into SIMD lanes."""
     options = {"fastmath": {"reassoc"}, **_INNER}
     return cast(Function, register_jitable(**options)(function))
 
@@ -75,7 +75,7 @@ def _lock_cache(compiled: Dispatcher) -> None:
 
 
 def _sources_digest() -> str:
-    """Of `nodal/`, and of the modules above it, whose constants and types kernels use."""
+    """Hash `nodal/`, and the modules above it whose constants and types the kernels use."""
     folder = Path(__file__).parents[1]
     sources = sorted([*folder.rglob("*.py"), *folder.parent.glob("*.py")])
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]

@@ -57,7 +57,7 @@ def remove_span(vector: Floats, basis: Floats, rank: int, size: int) -> None:
 
 @inner
 def orthogonalise(margin: Margin, leading: int, count: int, size: int) -> int:
-    """Gram-Schmidt on the margin's columns: write its basis and coordinates, and return the rank.
+    """Run Gram-Schmidt on the margin's columns, write basis and coordinates, and return the rank.
 
     The `leading` columns enter in order and the rest by weighted length, which keeps a weighted
     Gram matrix accurate however far apart the weights are. The rank falls short of `leading` if
@@ -112,7 +112,7 @@ def solve_upper(upper: Floats, vector: Floats, size: int) -> None:
 
 @inner
 def solve_upper_transposed(upper: Floats, vector: Floats, size: int) -> None:
-    """As `solve_upper`, for the transpose of U."""
+    """Overwrite `vector` with the solution of Uᵀ x = vector."""
     for row in range(size):
         vector[row] /= upper[row, row]
         for column in range(row + 1, size):

@@ -1,4 +1,4 @@
-"""Arrays that the search writes over again and again, since allocating them would take longer."""
+"""Work arrays that the search reuses, since allocating them anew would take longer."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ from prosumer_grids.nodal.numerics.compiling import allocating
 
 
 class Margin(NamedTuple):
-    """The offers that are off their bounds, and the directions in which they resist a move.
+    """The marginal offers, and the directions in which they resist a move of the multipliers.
 
-    The first rows of `basis` would change the price of a marginal step, which is not allowed. The
-    rows from there to the rank move ramps. Any other direction moves no supply at all.
+    An offer is marginal when it is off its bounds; `Offers` defines steps and ramps. The first rows
+    of `basis` would change the price of a marginal step, which is not allowed. The rows from there
+    to the rank move ramps. Any other direction moves no supply at all.
     """
 
     offer: Ints  # the marginal steps, then the ramps
@@ -36,6 +37,8 @@ class Crossings(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """All the work arrays of one island's search."""
+
     margin: Margin
     crossings: Crossings
     shortfall_mw: Floats  # by active row
@@ -46,6 +49,7 @@ class Scratch(NamedTuple):
 
 @allocating
 def make_scratch(nodes: int, offers: int, rows: int) -> Scratch:
+    """Allocate the work arrays, with room for `rows` active constraints."""
     margin = Margin(
         np.zeros(offers, np.int64),
         np.zeros(offers),

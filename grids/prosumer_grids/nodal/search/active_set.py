@@ -1,4 +1,4 @@
-"""What one hour hands to the next: the binding lines, their prices and the marginal offers."""
+"""The warm start between hours: the binding lines, their prices and the marginal offers."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ MOST_BINDING_LINES = 400  # beyond this, dense algebra loses to an interior-poin
 
 
 class ActiveSet(NamedTuple):
-    """Constraints `rows @ injection = target_mw`, with their multipliers.
+    """The active constraints, `rows @ injection = target_mw`, and their multipliers.
 
     The first rows are the zones' balances. Each further row holds one line at its limit, signed so
     that its multiplier is not negative. Prices by node are `multiplier @ rows`.
@@ -31,6 +31,7 @@ class ActiveSet(NamedTuple):
 
 
 def allocate(network: Topology, offers: int) -> ActiveSet:
+    """Make an active set that holds each zone's balance, and has room for binding lines."""
     references, real_nodes = np.unique(network.reference), len(network.reference)
     room = min(len(network.limit_mw), MOST_BINDING_LINES) + len(references)
     active = ActiveSet(
@@ -52,7 +53,7 @@ def allocate(network: Topology, offers: int) -> ActiveSet:
 
 @inner
 def forget(active: ActiveSet) -> None:
-    """Start again from a price of 0 and no binding line."""
+    """Reset the active set to a price of 0 and no binding line."""
     active.size[0] = active.zones
     for row in range(active.zones):
         active.multiplier[row] = 0.0
@@ -62,6 +63,7 @@ def forget(active: ActiveSet) -> None:
 
 @inner
 def bind(active: ActiveSet, network: Topology, line: int, side: float, spare: Floats) -> None:
+    """Add the constraint that holds a line at its limit. `side` is the sign of its flow."""
     row = active.size[0]
     shift_factors(network, line, active.rows[row], spare)
     for node in range(len(spare)):
@@ -75,6 +77,7 @@ def bind(active: ActiveSet, network: Topology, line: int, side: float, spare: Fl
 
 @inner
 def unbind(active: ActiveSet, row: int) -> None:
+    """Remove a line's constraint, by moving the last active row into its place."""
     last = active.size[0] - 1
     for node in range(active.rows.shape[1]):
         active.rows[row, node] = active.rows[last, node]
@@ -87,4 +90,5 @@ def unbind(active: ActiveSet, row: int) -> None:
 
 @inner
 def node_prices(active: ActiveSet, price: Floats) -> None:
+    """Write the prices that the multipliers imply into `price`, as [node]."""
     combine(price, active.multiplier, active.rows, 0, active.size[0], len(price))

@@ -47,7 +47,10 @@ def ascend(
     solution: Solution,
     scratch: Scratch,
 ) -> None:
-    """Seek the optimum. The caller checks the solution, since the search may stop short."""
+    """Search for the hour's optimum, starting from `active`, and write it into `solution`.
+
+    The caller checks the solution, since the search may stop short.
+    """
     slack_mw, price, supply_mw = rounding_mw(demand_mw), solution.price, solution.supply_mw
     margin, shortfall_mw, direction = scratch.margin, scratch.shortfall_mw, scratch.direction
     node_prices(active, price)
@@ -104,7 +107,7 @@ def _sort_steps(active: ActiveSet, offers: Offers, price: Floats) -> None:
 
 @inner
 def _supply(active: ActiveSet, offers: Offers, price: Floats, supply_mw: Floats) -> None:
-    """What each offer supplies at these prices, with marginal steps left at 0."""
+    """Write what each offer supplies at these prices, with marginal steps left at 0."""
     for offer in range(len(supply_mw)):
         low_mw, high_mw = offers.low_mw[offer], offers.high_mw[offer]
         if offers.slope_mw[offer] > 0:
@@ -120,7 +123,7 @@ def _supply(active: ActiveSet, offers: Offers, price: Floats, supply_mw: Floats)
 def _shortfall(
     active: ActiveSet, offers: Offers, supply_mw: Floats, demand_mw: Floats, scratch: Scratch
 ) -> None:
-    """How far each active constraint is from holding, which is the dual's gradient."""
+    """Write how far each active constraint is from holding, which is the dual's gradient."""
     inject(offers, supply_mw, demand_mw, scratch.injection_mw)
     for row in range(active.size[0]):
         reached_mw = dense.dot_row(active.rows, row, scratch.injection_mw, len(demand_mw))
@@ -129,7 +132,7 @@ def _shortfall(
 
 @inner
 def _ramp_noise_mw(active: ActiveSet, margin: Margin, used: Extent) -> float:
-    """How much supply the last digits of the multipliers leave undetermined."""
+    """Return how much supply the last digits of the multipliers leave undetermined."""
     scale, slope_mw = 0.0, 0.0
     for row in range(active.size[0]):
         scale += abs(active.multiplier[row])
@@ -147,7 +150,10 @@ def _settle(
     supply_mw: Floats,
     scratch: Scratch,
 ) -> None:
-    """Take the last, tiny move in supply too, since a steep ramp is finer than its price."""
+    """Apply the last, tiny move to the supplies as well as to the multipliers.
+
+    A steep ramp's supply needs more digits than its price has.
+    """
     margin, price_change = scratch.margin, scratch.spare
     shift_multipliers(active, 1.0, scratch.direction)
     dense.combine(price_change, scratch.direction, active.rows, 0, used.rows, len(price_change))
@@ -168,7 +174,7 @@ def _activate_worst(
     slack_mw: float,
     spare: Floats,
 ) -> bool:
-    """Hold the most overloaded line or overdrawn step at its bound. False if there is none."""
+    """Hold the most overloaded line or overdrawn step at its bound. Return whether one was."""
     supply_mw, flow_mw = solution.supply_mw, solution.flow_mw
     offer, overdraft_mw = _most_overdrawn(active, offers, supply_mw)
     line, overload_mw = _most_overloaded(active, network, flow_mw)

@@ -1,4 +1,4 @@
-"""Which way to move the multipliers so that the active constraints come to hold."""
+"""Choose which way to move the multipliers, so that the active constraints come to hold."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from prosumer_grids.nodal.search.active_set import ActiveSet
 
 
 class Extent(NamedTuple):
-    """How much of a `Margin` is in use."""
+    """The sizes in use in a `Margin`: marginal steps, all marginal offers, rank and rows."""
 
     steps: int
     offers: int
@@ -22,6 +22,7 @@ class Extent(NamedTuple):
 
 @inner
 def find_margin(active: ActiveSet, offers: Offers, price: Floats, margin: Margin) -> Extent:
+    """List the marginal offers in `margin`, orthogonalise their columns, and return the sizes."""
     rows, count = active.size[0], 0
     for offer in range(len(offers.node)):
         if active.status[offer] == MARGINAL:
@@ -45,7 +46,7 @@ def find_margin(active: ActiveSet, offers: Offers, price: Floats, margin: Margin
 
 @inner
 def drift(margin: Margin, used: Extent, offers: Offers, price: Floats, direction: Floats) -> None:
-    """The least move that restores each marginal step's price, which rounding wears away."""
+    """Write the least move that restores each marginal step's price, which rounding wears away."""
     for i in range(used.steps):
         margin.move[i] = offers.price[margin.offer[i]] - price[offers.node[margin.offer[i]]]
     dense.solve_upper_transposed(margin.coordinates, margin.move, used.steps)
@@ -54,7 +55,7 @@ def drift(margin: Margin, used: Extent, offers: Offers, price: Floats, direction
 
 @inner
 def free_direction(margin: Margin, used: Extent, shortfall_mw: Floats, direction: Floats) -> float:
-    """The part of the shortfall that no marginal offer can cover. Returns its length."""
+    """Write the part of the shortfall that no marginal offer can cover, and return its length."""
     for row in range(used.rows):
         direction[row] = shortfall_mw[row]
     for _ in range(2):  # again, for what rounding left behind
@@ -66,9 +67,9 @@ def free_direction(margin: Margin, used: Extent, shortfall_mw: Floats, direction
 def newton_direction(
     margin: Margin, used: Extent, shortfall_mw: Floats, direction: Floats
 ) -> tuple[float, float]:
-    """The move at which the ramps cover their part of the shortfall.
+    """Write the move of the multipliers at which the ramps cover their part of the shortfall.
 
-    Returns the dual's rate of ascent along that move, and the length of that part.
+    Return the dual's rate of ascent along that move, and the length of that part.
     """
     steps, size, part_mw, move = used.steps, used.rank - used.steps, margin.part_mw, margin.move
     for row in range(size):

@@ -1,4 +1,4 @@
-"""How far to move the multipliers: a walk up the merit order, as far as the dual rises."""
+"""Choose how far to move the multipliers, by walking up the merit order while the dual rises."""
 
 import math
 
@@ -23,7 +23,11 @@ def advance(
     ascent: float,
     slack_mw: float,
 ) -> float:
-    """Move to the dual's maximum along `scratch.direction`. Return how far, or inf if none."""
+    """Move the multipliers to the dual's maximum along `scratch.direction`.
+
+    Return the length of the move, or inf if the dual rises without end. A line whose shadow price
+    falls to 0 stops the move, and leaves the active set.
+    """
     reach, blocking_row = np.inf, 0
     direction, rows, price_rate = scratch.direction, active.size[0], scratch.spare
     length = math.sqrt(dense.dot(direction, direction, rows))
@@ -49,6 +53,7 @@ def advance(
 
 @inner
 def shift_multipliers(active: ActiveSet, distance: float, direction: Floats) -> None:
+    """Add distance·direction to the multipliers, and keep those of lines from going negative."""
     for row in range(active.size[0]):
         active.multiplier[row] += distance * direction[row]
         if row >= active.zones and active.multiplier[row] < 0:  # by rounding alone
@@ -122,7 +127,10 @@ def _walk(
 def _piece(
     offers: Offers, crossings: Crossings, count: int, distance: float
 ) -> tuple[float, float, int]:
-    """The dual's curvature just past `distance`, its next corner, and the step there or -1."""
+    """Return the dual's curvature just past `distance`, its next corner, and the step there.
+
+    The step is an index into `crossings`, or -1 if the corner is a ramp's.
+    """
     curvature, corner, step, step_rate = 0.0, np.inf, -1, 0.0
     for i in range(count):
         slope_mw, rate = offers.slope_mw[crossings.offer[i]], abs(crossings.price_rate[i])

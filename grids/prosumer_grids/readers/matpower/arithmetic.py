@@ -38,7 +38,10 @@ def literal(text: str) -> Floats:
 
 
 def operate(symbol: str, left: Floats, right: Floats, budget: WorkBudget) -> Floats:
-    """Element by element. Without its dot, a product, quotient or power needs a scalar."""
+    """Apply a binary operator element by element.
+
+    Without its dot, a product, quotient or power needs a scalar.
+    """
     sizes = {"*": min(left.size, right.size), "/": right.size, "^": max(left.size, right.size)}
     if sizes.get(symbol, 1) != 1:
         raise StatementError(f"uses {symbol} on matrices, where only .{symbol} is evaluated")
@@ -60,7 +63,7 @@ def call(function: str, argument: Floats, budget: WorkBudget) -> Floats:
 
 
 def count_through(bounds: list[Floats], budget: WorkBudget) -> Floats:
-    """`first:last` or `first:step:last`, in whole numbers."""
+    """Return the range `first:last` or `first:step:last` of whole numbers, as one row."""
     if len(bounds) > 3 or not all(b.size == 1 and b.item().is_integer() for b in bounds):
         raise StatementError(
             "has a range that is not first:last or first:step:last in whole numbers"
@@ -73,7 +76,7 @@ def count_through(bounds: list[Floats], budget: WorkBudget) -> Floats:
 
 
 def join(rows: list[list[Floats]], budget: WorkBudget) -> Floats:
-    """The matrix that brackets make of their rows."""
+    """Concatenate rows of matrices, as MATLAB's `[a b; c d]` does."""
     rows = [kept for row in rows if (kept := [part for part in row if part.size])]
     budget.count_numbers(sum(part.size for row in rows for part in row))
     try:
@@ -83,10 +86,12 @@ def join(rows: list[list[Floats]], budget: WorkBudget) -> Floats:
 
 
 def select(matrix: Floats, subscripts: list[Floats], budget: WorkBudget) -> Floats:
+    """Return `matrix(rows, columns)`, for subscripts that count from 1."""
     return matrix[_cells(matrix, subscripts, budget)]
 
 
 def overwrite(matrix: Floats, subscripts: list[Floats], value: Floats, budget: WorkBudget) -> None:
+    """Carry out `matrix(rows, columns) = value` in place, for subscripts that count from 1."""
     rows, columns = _cells(matrix, subscripts, budget)
     shape = rows.size, columns.size
     both_vectors = 1 in shape and 1 in value.shape and value.size == math.prod(shape)

@@ -1,4 +1,4 @@
-"""Give a MATPOWER case's tables their meaning."""
+"""Convert the tables of a MATPOWER case to a `Grid`."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -74,7 +74,7 @@ def convert_case(name: str, case: Case) -> Grid:
 
 
 def table(name: str, case: Case, field: str, required: bool = True) -> Floats:
-    """A table with at least the columns that the format prescribes."""
+    """Return one of the case's tables, checked to have the columns that the format prescribes."""
     if required and field not in case.tables:
         raise GridError(
             f"{name} sets no mpc.{field}. Give a whole MATPOWER case: this one may be truncated."

@@ -10,7 +10,7 @@ from prosumer_grids.readers.matpower.tokens import StatementError, Tokens, WorkB
 
 
 class Expressions:
-    """Reads expressions from the tokens. It knows numbers, variables and a few functions."""
+    """A recursive-descent evaluator, which knows numbers, variables and a few functions."""
 
     def __init__(self, tokens: Tokens, variables: Mapping[str, Floats], budget: WorkBudget) -> None:
         self._tokens, self._variables, self._budget = tokens, variables, budget
@@ -18,13 +18,14 @@ class Expressions:
         self._ends: list[int] = []  # what `end` means in each subscript around it
 
     def value(self) -> Floats:
+        """Read and evaluate the next expression, which may be a range such as `1:3`."""
         bounds = [self._sum()]
         while self._tokens.accept(":"):
             bounds.append(self._sum())
         return bounds[0] if len(bounds) == 1 else arithmetic.count_through(bounds, self._budget)
 
     def subscripts(self, matrix: Floats) -> list[Floats]:
-        """The rows and the columns that stand in the parentheses after a matrix."""
+        """Read the row and the column subscripts, in the parentheses after a matrix's name."""
         with self._inside("(", ")"):
             rows = self._subscript(matrix.shape[0])
             if not self._tokens.accept(","):
@@ -65,7 +66,7 @@ class Expressions:
         return product
 
     def _factor(self) -> Floats:
-        """Powers bind more tightly than a sign before them, and go from left to right."""
+        """Read a signed power. Powers bind more tightly than a sign, and go left to right."""
         is_negative, power = self._is_negative(), self._operand()
         while self._tokens.next.text in ("^", ".^"):
             symbol = self._tokens.take().text
@@ -125,7 +126,10 @@ class Expressions:
         return arithmetic.join(rows, self._budget)
 
     def _starts_an_element(self) -> bool:
-        """In square brackets, `a -b` and `a (b)` are two elements, but `a - b` is one."""
+        """Check whether the next token begins a new element of a matrix.
+
+        In square brackets, `a -b` and `a (b)` are two elements, but `a - b` is one.
+        """
         token = self._tokens.next
         is_attached = token.text == "(" or not token.precedes_space
         return self._open[-1:] == ["["] and token.follows_space and is_attached

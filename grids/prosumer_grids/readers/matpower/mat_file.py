@@ -28,6 +28,7 @@ _Variables = dict[str, NDArray[np.generic]]
 
 
 def parse_mat(name: str, data: bytes) -> Case:
+    """Read a case's tables from the bytes of a `.mat` file of MATLAB 5 to 7."""
     from scipy.io import loadmat
 
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
@@ -55,7 +56,10 @@ def parse_mat(name: str, data: bytes) -> Case:
 
 
 def _case_fields(name: str, variables: _Variables) -> _Variables:
-    """Those of the one structure that has buses. Version 1 of the format has bare variables."""
+    """Return the fields of the one structure that has buses.
+
+    If there is none, return the bare variables, which is how version 1 of the format is saved.
+    """
     cases = {
         key: {field: value.item()[place] for place, field in enumerate(value.dtype.names or ())}
         for key, value in variables.items()
@@ -76,13 +80,16 @@ def _table(name: str, field: str, value: NDArray[np.generic]) -> NDArray[np.floa
 
 
 def _first_texts(cells: NDArray[np.generic]) -> tuple[str, ...]:
-    """Of each row of a cell array, or of a matrix of letters."""
+    """Return the first text in each row of a cell array, or of a matrix of letters."""
     firsts = cells.reshape(len(cells), -1)[:, 0] if cells.size else ()
     return tuple("".join(map(str, np.ravel(cell)[:1])).strip() for cell in firsts)
 
 
 class _Checker:
-    """Copies a file's arrays, unpacked. `ValueError` means that one is not as it declares."""
+    """A copier of a `.mat` file's arrays, which unpacks and checks them on the way.
+
+    Its methods raise `ValueError` if an array is not what it declares itself to be.
+    """
 
     def __init__(self, name: str, order: str) -> None:
         self._name, self._order = name, order
@@ -150,7 +157,10 @@ class _Checker:
         return self._element(_MATRIX, b"".join(copies))
 
     def _stand_in(self, name: memoryview, is_empty: bool) -> bytes:
-        """A letter, or none, so that a field which would change the prices is still seen."""
+        """Make a one-letter text, or an empty one, to replace an array that is cut out.
+
+        A field that would change the prices is then still seen, and can be refused.
+        """
         letters = b"" if is_empty else b"?"
         parts = (
             self._element(_UINT32, struct.pack(f"{self._order}II", _CHAR, 0)),

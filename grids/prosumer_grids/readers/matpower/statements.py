@@ -1,4 +1,4 @@
-"""The statements with which case files convert their units. Nothing but arithmetic is known."""
+"""Evaluate the statements with which case files convert their units. Only arithmetic is known."""
 
 from prosumer_grids.arrays import Floats
 from prosumer_grids.readers.matpower import arithmetic
@@ -33,7 +33,7 @@ class Workspace:
         return tokens.next.start
 
     def row(self, text: str) -> list[float]:
-        """A table's row that holds expressions."""
+        """Evaluate a table's row that holds expressions, and return its numbers."""
         tokens = Tokens(f"[{text}]", 0, self._budget)
         row = Expressions(tokens, self.variables, self._budget).value()
         if len(row) != 1:
@@ -71,7 +71,10 @@ class Workspace:
         self._unpack(names, tokens)
 
     def _unpack(self, names: list[str], tokens: Tokens) -> None:
-        """As in MATLAB, a name takes its number from its place, whatever it is called."""
+        """Assign the column numbers of a function such as `idx_bus` to `names`.
+
+        As in MATLAB, a name takes its number from its place, whatever it is called.
+        """
         if tokens.next.text not in INDEX_FUNCTIONS:
             raise tokens.syntax_error()
         function = tokens.take().text

@@ -41,6 +41,7 @@ class Case:
 
 
 def parse_case(name: str, text: str) -> Case:
+    """Read a case's tables from the text of a `.m` file. `name` is for messages."""
     code = _without_comments(text)
     header = _HEADER.match(code, _skip_gap(code, 0))
     prefix = f"{header[1] if header and header[1] else 'mpc'}."
@@ -79,7 +80,7 @@ def parse_case(name: str, text: str) -> Case:
 
 
 def _first_cells(body: str) -> tuple[str, ...]:
-    """The text that starts each row of a cell array."""
+    """Return the text that starts each row of a cell array."""
     first, starts_row = [], True
     for cell in _CELL.findall(body):
         if starts_row and cell not in ";\n":

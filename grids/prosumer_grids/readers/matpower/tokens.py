@@ -1,4 +1,4 @@
-"""Cut MATLAB's text into tokens, one at a time, within a file's allowance of work."""
+"""Cut MATLAB's text into tokens, one at a time, within a file's budget of work."""
 
 import re
 from dataclasses import dataclass
@@ -16,12 +16,12 @@ _TOKEN = re.compile(
 
 
 class StatementError(Exception):
-    """Why a statement cannot be evaluated, as a clause. Whoever catches it knows the line."""
+    """A statement cannot be evaluated. The message is a clause, and the catcher adds the line."""
 
 
 @dataclass
 class WorkBudget:
-    """The work that a file's statements have caused so far."""
+    """A count of the tokens read and the numbers computed in one file, held to `limits`."""
 
     tokens: int = 0
     numbers: int = 0
@@ -44,6 +44,8 @@ class WorkBudget:
 
 
 class Token(NamedTuple):
+    """One number, name or symbol, with the spacing around it, which matters inside brackets."""
+
     kind: str  # "number", "name" or "symbol"
     text: str  # empty at the end
     follows_space: bool
@@ -63,6 +65,7 @@ class Tokens:
         return taken
 
     def accept(self, text: str) -> bool:
+        """Take the next token if it is `text`, and return whether it was."""
         found = self.next.text == text
         if found:
             self.take()
@@ -73,6 +76,7 @@ class Tokens:
             raise self.syntax_error()
 
     def syntax_error(self) -> StatementError:
+        """Return the error that says that the next token was not expected."""
         if self.next.text in ("", "\n"):
             return StatementError("ends too soon")
         return StatementError(

@@ -1,1 +1,1 @@
-"""pandapower networks: `net` converts one that is `named`, or that a `json_file` holds."""
+"""Read pandapower networks. `named` builds one, `json_file` loads one, and `net` converts it."""

@@ -32,7 +32,7 @@ class _Options(TypedDict, total=False):
 
 
 class _Curve(_Options, total=False):
-    """As a sound file has it. Whatever a damaged one raises is caught."""
+    """The fields of a saved curve in a sound file. `_value` catches what a damaged one raises."""
 
     x_vals: object
     y_vals: object
@@ -134,7 +134,7 @@ def _numbers(saved: object) -> Floats:
 
 
 def _plain(saved: object) -> Any:
-    """The content of an object that pandapower wrapped in its module's and class's names."""
+    """Unwrap an object that pandapower saved with its module's and its class's names."""
     if not (isinstance(saved, dict) and "_object" in saved):
         return saved
     content = saved["_object"]

@@ -1,4 +1,4 @@
-"""The only use of pandapower's private names.
+"""The one module that uses pandapower's private names.
 
 Its public converter drops a bus that stands alone, and does not say which element each branch came
 from. Its result tables hold neither a line's shadow price nor a flow for each such branch.
@@ -31,7 +31,7 @@ class _Lookups(TypedDict):
 
 
 class _Converted(Protocol):
-    """What the converter leaves on a network."""
+    """The private attributes that pandapower's converter leaves on a network."""
 
     _pd2ppc_lookups: _Lookups
     _impedance_bb_switches: Bools
@@ -39,7 +39,10 @@ class _Converted(Protocol):
 
 
 def to_matrices(net: Net) -> Matrices:
-    """As `rundcopp` sees the network, but keeping islands that have no slack. It is written to."""
+    """Convert a network as `rundcopp` does, but keep the islands that have no slack.
+
+    pandapower writes to `net` as it converts it, so pass a copy.
+    """
     _init_rundcopp_options(
         net, check_connectivity=False, switch_rx_ratio=0.5, delta=0, trafo3w_losses="hv"
     )
@@ -56,5 +59,5 @@ def to_matrices(net: Net) -> Matrices:
 
 
 def branch_results(net: Net, rows: Ints, column: int) -> Floats:
-    """A column of the last solution, for these rows of pandapower's matrix of branches."""
+    """Return a column of the last solution, for these rows of the matrix of branches."""
     return cast(_Converted, net)._ppc["branch"][rows, column].real

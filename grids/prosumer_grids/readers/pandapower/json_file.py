@@ -34,6 +34,7 @@ _LEFT_OUT = (
 
 
 def parse_net(name: str, text: str) -> Net:
+    """Load a network from JSON text, after checking that it holds only plain data."""
     try:
         entries = _entries(name, json.loads(text))
         checked = json.dumps(_checked_net(name, entries))
@@ -58,7 +59,7 @@ def parse_net(name: str, text: str) -> Net:
 
 
 def _entries(name: str, document: object) -> dict[str, object]:
-    """The network's own entries. A user's further attributes are skipped unread."""
+    """Return the network's own entries. A user's further attributes are skipped unread."""
     entries = document
     if isinstance(document, dict) and "_module" in document:
         if _signature(document) != _NET:
@@ -71,7 +72,7 @@ def _entries(name: str, document: object) -> dict[str, object]:
 
 
 def _checked_net(name: str, entries: dict[str, object]) -> dict[str, object]:
-    """A document with only those entries that are plain data."""
+    """Return a document with only those entries that are plain data."""
     kept = {}
     for key, entry in entries.items():
         unbuilt: list[dict[str, object]] = []

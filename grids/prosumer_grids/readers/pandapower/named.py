@@ -12,6 +12,7 @@ from prosumer_grids.readers.pandapower.protocol import Net
 
 
 def build_named(name: str) -> Net:
+    """Build the network of this name in `pandapower.networks`, or suggest a similar name."""
     builders = network_builders()
     if name not in builders:
         by_lower_case = {known.lower(): known for known in builders}
@@ -26,7 +27,10 @@ def build_named(name: str) -> Net:
 
 
 def network_builders() -> dict[str, Callable[[], Net]]:
-    """The package's own public functions that need no argument. It also exports many others."""
+    """Return, by name, the functions of `pandapower.networks` that build with no argument.
+
+    The package also exports many functions that are not its own, and those are left out.
+    """
     return {
         name: function
         for name, function in inspect.getmembers(pandapower.networks, inspect.isfunction)

@@ -21,7 +21,7 @@ from prosumer_grids.readers.pandapower.wiring import read_wiring
 
 
 def convert_net(name: str, net: Net) -> Grid:
-    """The network itself is left as it was."""
+    """Convert a pandapower network to a `Grid`, and leave the network as it was."""
     try:
         with quiet_pandapower():
             return _convert(name, net)
@@ -85,7 +85,7 @@ def _refuse_unmodelled(name: str, net: Net) -> None:
 
 
 def _bus_numbers(bus: ElementTable) -> Ints:
-    """The names if they are unique integers, and otherwise the index."""
+    """Return the buses' names if they are unique integers, and otherwise their index."""
     index: Ints = bus.frame.index.to_numpy(dtype=np.int64, copy=True)
     for row in np.flatnonzero((index < 0) | (index > MOST_BUS_INDEX)):
         raise GridError(
@@ -98,7 +98,7 @@ def _bus_numbers(bus: ElementTable) -> Ints:
 
 
 def _fixed_mw(table: ElementTable) -> Floats:
-    """The power of each element that is in service and not dispatched."""
+    """Return each element's power if it is in service and not dispatched, and otherwise 0."""
     fixed = table.live()
     if table.element in ("load", "sgen", "storage"):
         fixed &= ~table.flags("controllable", False)

@@ -1,4 +1,4 @@
-"""What is used of a `pandapowerNet`, which has no types of its own."""
+"""A static type for `pandapowerNet`, which has no type hints of its own."""
 
 from collections.abc import ItemsView, Mapping
 from typing import TYPE_CHECKING, Protocol
@@ -8,7 +8,10 @@ if TYPE_CHECKING:
 
 
 class Net(Protocol):
-    """Its entries are both keys and attributes. All but these few are tables."""
+    """The part of a `pandapowerNet` that this package uses.
+
+    Its entries are both keys and attributes. Any that is not listed here is a table.
+    """
 
     sn_mva: float
     f_hz: float

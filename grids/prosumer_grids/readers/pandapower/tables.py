@@ -10,7 +10,10 @@ from prosumer_grids.readers.pandapower.protocol import Net
 
 
 class ElementTable:
-    """One kind of element. Errors name the source, the table and the element's index."""
+    """The table of one kind of element, such as `gen` or `line`, read with checks.
+
+    Errors name the source, the table and the element's index.
+    """
 
     def __init__(self, name: str, net: Net, element: str) -> None:
         self.element = element
@@ -26,16 +29,18 @@ class ElementTable:
         return len(self.frame)
 
     def where(self, row: int | np.intp) -> str:
+        """Name the element in this row, for a message."""
         return f"{self._name}: {self.element} {self.frame.index[int(row)]}"
 
     def flags(self, column: str, default: bool) -> Bools:
+        """Return a column of booleans, with a default for those that are missing."""
         values = self.optional(column, float(default))
         for row in np.flatnonzero(~np.isin(values, (0, 1))):
             raise GridError(f"{self.where(row)}: {column} is {values[row]:g}. Give true or false.")
         return values.astype(bool)
 
     def optional(self, column: str, default: float) -> Floats:
-        """A column of numbers, with a default for those that are missing."""
+        """Return a column of numbers, with a default for those that are missing."""
         if column not in self.frame:
             return np.full(len(self), default)
         cells = self.frame[column]
@@ -45,7 +50,7 @@ class ElementTable:
         return np.where(np.isnan(values), default, values)
 
     def numbers(self, column: str, used: Bools, least: float = -LARGEST_VALUE) -> Floats:
-        """A column that must be finite in the rows that are used. It is 0 in the others."""
+        """Return a column that must be finite in the `used` rows, with 0 in the others."""
         values = self.optional(column, np.nan)
         for row in np.flatnonzero(used & ~((values >= least) & (values <= LARGEST_VALUE))):
             raise GridError(
@@ -55,7 +60,7 @@ class ElementTable:
         return np.where(used, values, 0.0)
 
     def buses(self, column: str = "bus") -> Ints:
-        """The position of each element's bus."""
+        """Return the position of each element's bus."""
         wanted = self.optional(column, np.nan)
         position: Ints = self._net.bus.index.get_indexer(pd.Index(wanted)).astype(np.int64)
         for row in np.flatnonzero(position < 0):
@@ -65,7 +70,7 @@ class ElementTable:
         return position
 
     def live(self, *bus_columns: str) -> Bools:
-        """Which elements are in service, at buses that are too."""
+        """Mark the elements that are in service, and whose buses are too."""
         live = self.flags("in_service", True)
         for column in bus_columns or ("bus",):
             live &= self.bus_in_service(column)
@@ -77,7 +82,7 @@ class ElementTable:
         ]
 
     def names(self) -> list[str]:
-        """Each element's name as text, or "" if it has none."""
+        """Return each element's name as text, or "" if it has none."""
         cells = self.frame.reindex(columns=["name"])["name"]
         whole = [int(c) if isinstance(c, float) and c.is_integer() else c for c in cells]
         return [str(c).strip() if has else "" for c, has in zip(whole, cells.notna(), strict=True)]

@@ -27,16 +27,20 @@ Costs = dict[tuple[str, int], tuple[ElementTable, int]]
 
 
 def list_units(name: str, net: Net, costs: Costs, static_mw: Floats) -> Iterator[units.CaseUnit]:
-    """The generators, and the loads and storage that are dispatched."""
+    """Yield every generator, and the loads and storage that are dispatched.
+
+    `static_mw` is the fixed output of each static generator, as [sgen].
+    """
     for element in _KINDS:
         table = ElementTable(name, net, element)
         yield from _units(table, costs, static_mw if element == "sgen" else np.zeros(len(table)))
 
 
 def read_dc_lines(table: ElementTable, costs: Costs, numbers: Ints) -> DcLines:
-    """As in `rundcopp`: a line runs one way, set by the sign of `p_mw`, and both ends are limited.
+    """Read the DC lines in service, with the meaning that `rundcopp` gives them.
 
-    What leaves its `from_bus` is `loss_mw` and `loss_percent` more than what reaches its `to_bus`.
+    A line runs one way, set by the sign of `p_mw`, and both its ends are limited. What leaves its
+    `from_bus` is `loss_mw` and `loss_percent` more than what reaches its `to_bus`.
     """
     if not table.flags("in_service", True).any():
         return DcLines()
@@ -93,7 +97,7 @@ def _units(table: ElementTable, costs: Costs, static_mw: Floats) -> Iterator[uni
 
 
 def read_costs(name: str, net: Net) -> Costs:
-    """The row that holds each element's cost."""
+    """Find the table and row of each element's cost, keyed by the element's kind and index."""
     costs: Costs = {}
     for table in (ElementTable(name, net, "poly_cost"), ElementTable(name, net, "pwl_cost")):
         for row, cost in enumerate(table.frame.to_dict("records")):
@@ -114,7 +118,7 @@ def read_costs(name: str, net: Net) -> Costs:
 
 
 def _pricing(costs: Costs, table: ElementTable, row: int) -> units.Pricing:
-    """An element without a cost is free."""
+    """Return the function that attaches an element's cost. An element without one is free."""
     cost = costs.get((table.element, table.frame.index[row]))
     return partial(_priced, *cost, table.element in _CONSUMERS) if cost else units.free
 

@@ -29,6 +29,8 @@ _NEVER_NEGATIVE = {"line": ("length_km", "parallel"), "trafo": ("sn_mva", "paral
 
 
 class Wiring(NamedTuple):
+    """A network's lines, and each bus's node and shunt conductance, as `Grid` holds them."""
+
     node: Ints
     shunt_mw: Floats
     lines: Lines
@@ -41,6 +43,7 @@ class _Label(NamedTuple):
 
 
 def read_wiring(name: str, net: Net, numbers: Ints, in_service: Bools) -> Wiring:
+    """Convert a network's branches, switches and shunts. `numbers` are the buses' own."""
     _check_branches(name, net)
     model = bare_copy(net, INJECTORS)
     create_ext_grid(model, net.bus.index[in_service][0])  # it insists on one, wherever that is
@@ -99,7 +102,7 @@ def _without_stubs(rows: Ints, ends: Ints, bus_node: Ints) -> Ints:
 
 
 def _labels(name: str, model: Net, case: Matrices) -> list[_Label]:
-    """Which element each row of pandapower's matrix of branches came from."""
+    """Find the element that each row of pandapower's matrix of branches came from."""
     labels = [_Label("internal branch", 0, 0)] * len(case.branch)
     for element, (first, last) in case.branch_spans.items():
         table = ElementTable(name, model, element)
