@@ -1,4 +1,4 @@
-"""From a column's numbers and their times to a series at an even step."""
+"""Turn a column's numbers and their times into a `Series` at an even step."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -58,6 +58,7 @@ class Assembler:
             refuse_overlapping_series(self.times.table, self.times.wall, {*self._used, *selected})
 
     def series(self, column: Column, remarks: Remarks) -> Series:
+        """Order, resample and convert one column, fill its gaps, and return it as a `Series`."""
         options, times, values = self.options, self.times, column.values
         has_value = ~np.isnan(values)
         own_step = logs.log_step if options.values else find_step
@@ -106,7 +107,7 @@ class Assembler:
 
     @cached_property
     def _named_zones(self) -> dict[bool, str | None]:
-        """By whether the stamps show a clock change."""
+        """The zone that the file names, keyed by whether its stamps show a clock change."""
         return {shown: named_zone(self.times, changes_clocks=shown) for shown in (False, True)}
 
     def _ordered(self, values: Values, step: int, remarks: Remarks) -> Readings:
@@ -115,6 +116,7 @@ class Assembler:
     def _averaged(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
+        """Put readings that each belong to an interval on the grid of time."""
         options, times = self.options, self.times
         if self.source.from_pandas and times.utc_offsets is not None and not options.stamps:
             times = replace(times, form=Side("start", "that is pandas' custom"))
@@ -136,6 +138,7 @@ class Assembler:
     def _counted(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
+        """Put the rises of a meter's running total on the grid of time."""
         readings = self._ordered(values, step, remarks)
         side = stated_side(self.times, self.options)
         if side and side.at == "start" and side != FROM_MIDNIGHT:
@@ -151,6 +154,7 @@ class Assembler:
     def _held(
         self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
+        """Put a log of changes, whose values each hold until the next, on the grid of time."""
         if is_energy(unit):
             raise InputError(
                 f"a value that holds is a power or a price, and no {unit}. "

@@ -15,19 +15,26 @@ from prosumer_env.series.series import Series
 
 @dataclass(frozen=True, eq=False)
 class Days:
+    """A series cut into whole days of hourly means."""
+
     hours: NDArray[np.float64]
-    """[day, hour]"""
+    """The hourly means, as [day, hour]."""
     peak: float
-    """The largest hour of the whole file."""
+    """The largest hourly mean of the whole file."""
     first: date | None
-    """None if there is one day, or no date. Without `has_year`, only its month and day count."""
+    """The first day's date, or None if there is only one day or no date.
+
+    Without `has_year`, only its month and day count.
+    """
     has_year: bool
     utc_offsets: NDArray[np.int64] | None = None
-    """Each day's, in minutes, if the days are on a clock of their own that the file states."""
+    """Each day's lead on UTC in minutes, as [day], if the days keep a clock that is stated."""
     doubts: list[str] = field(default_factory=list)
+    """Warnings about what was assumed of the file's clock."""
 
     @classmethod
     def on_own_clock(cls, series: Series, year: int) -> Self:
+        """Cut a series into days at the midnights of its own clock."""
         hours = series.whole_days()
         skipped = -(-int(series.clock_minutes.min()) // DAY_MINUTES)
         offsets = stated_offsets(series, year)
@@ -41,7 +48,11 @@ class Days:
 
     @classmethod
     def in_zone(cls, series: Series, zone: str, year: int, *, repeats: bool) -> Self:
-        """In the zone's standard time. A file that repeats joins its two ends into one day."""
+        """Cut a series into days at the midnights of the zone's standard time.
+
+        Partial days at the two ends are joined into one if the file has no year, or if it `repeats`
+        and covers whole years.
+        """
         moved, doubts = in_standard_time(series, zone, year)
         skipped, hours = moved.touched_days()
         peak = float(np.nanmax(hours)) if series.hours >= DAY_HOURS else 0.0
@@ -66,6 +77,7 @@ class Days:
 
     @property
     def span(self) -> str:
+        """The days that are covered, in words for a message."""
         if not (dates := self.dates):
             return f"{len(self):,} days"
         form = "%Y-%m-%d" if self.has_year else "%d %B"

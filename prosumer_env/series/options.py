@@ -1,4 +1,4 @@
-"""What the user may say about a file, and what the reader says back."""
+"""The options that tell the reader about a file, and the notes and warnings that it gives back."""
 
 import json
 import shlex
@@ -39,11 +39,14 @@ class Options:
     missing: MissingRule | None = None
     home_column: str | None = None
     measures: Quantity | None = None
-    """If set, the values are converted from the header's unit, unless `unit` gives one."""
+    """The quantity that the values must be, if the caller knows it.
+
+    If it is set, the values are converted from the header's unit, unless `unit` gives one.
+    """
 
     @property
     def columns(self) -> list[str]:
-        """Those that are asked for, and summed."""
+        """The names of the columns that are asked for, which are summed."""
         return [self.column] if isinstance(self.column, str) else list(self.column or ())
 
     @property
@@ -52,6 +55,7 @@ class Options:
 
     @property
     def quantity(self) -> Quantity | None:
+        """The quantity of the values, as `measures` or else `unit` gives it."""
         return self.measures or (self.unit and ("price" if "per" in self.unit else "power"))
 
     def __post_init__(self) -> None:
@@ -74,7 +78,7 @@ class Options:
 
 @dataclass
 class Remarks:
-    """How the file was read, and what the user should check."""
+    """Notes on how a file was read, by topic, and warnings of what the user should check."""
 
     notes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -84,13 +88,13 @@ class Remarks:
 
 
 def setting(name: str, value: str | int) -> str:
-    """An option spelled both ways: as a flag of `profile`, and as a field of a scenario."""
+    """Write an option for a message, both as a flag of `profile` and as a scenario's field."""
     flag = f"--{name.replace('_', '-')} {_in_shell(str(value))}"
     return f"{flag} (in a scenario, {name} = {_in_toml(value)})"
 
 
 def where_setting(column: str, value: str) -> str:
-    """A row filter spelled both ways."""
+    """Write a row filter for a message, both as a flag and as a scenario's field."""
     flag = _in_shell(f"{column}={value}")
     return f"--where {flag} (in a scenario, where = {{ {_in_toml(column)} = {_in_toml(value)} }})"
 

@@ -1,4 +1,4 @@
-"""The steps from a file to a series, or to one for each of its columns."""
+"""Run the steps that turn a file into a series, or into one for each of its columns."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -51,10 +51,12 @@ from prosumer_env.series.tables.table import RawTable, TableLayout
 
 
 class Columns(NamedTuple):
+    """All the series of one file, read separately."""
+
     series: dict[str, Series | str]
     """Each column's or home's series, or the reason why it cannot be read."""
     warnings: list[str]
-    """About the table as a whole."""
+    """The warnings about the table as a whole. Each series carries its own too."""
 
 
 def read_series(
@@ -100,13 +102,17 @@ def read_series(
 
 
 def parse_series(source: Source, options: Options) -> Series:
+    """Read one series from a source's bytes, as `read_series` does from a path."""
     found = _ParsedFile.of(source, options)
     with naming(source.path):
         return found.with_value_columns().one_series()
 
 
 def parse_columns(source: Source, options: Options) -> Columns:
-    """Every column of values, or every home. What is wrong with one does not touch the others."""
+    """Read a series for every column of values, or for every home.
+
+    A fault in one becomes its entry in the result, and does not affect the others.
+    """
     found = _ParsedFile.of(source, options)
     with naming(source.path):
         if found.home_column is not None:
@@ -121,6 +127,7 @@ def parse_columns(source: Source, options: Options) -> Columns:
 
 @contextmanager
 def _noting_errors(columns: Columns, name: str, options: Options) -> Iterator[None]:
+    """Store the message of any `InputError` in the block as the entry `name` of `columns`."""
     try:
         yield
     except InputError as error:
@@ -172,13 +179,14 @@ class _ParsedFile:
         )
 
     def with_value_columns(self) -> Self:
+        """Choose the only column of values, unless the options have named some."""
         if self.value_columns:
             return self
         only = only_value_column(self.table, self.roles, self._taken(), self.remarks)
         return replace(self, value_columns=[only])
 
     def one_series(self) -> Series:
-        """The sum of the value columns."""
+        """Return the sum of the value columns as one series."""
         remarks, names = self.remarks, self.table.names
         remarks.notes["values"] = " + ".join(names[index] for index in self.value_columns)
         found = self._timed()
@@ -234,12 +242,12 @@ class _ParsedFile:
         return columns
 
     def _taken(self) -> set[int]:
-        """The columns that give times, or that an option has put to another use."""
+        """Return the columns that give times, or that an option has put to another use."""
         labels = [*self.options.where, *filter(None, [self.options.home_column])]
         return {*self.time_columns.values(), *map(self.table.find, labels)}
 
     def _timed(self) -> Self:
-        """Without the rows that have no time."""
+        """Return a copy without the rows that have no time, and note which columns give it."""
         table, columns, notes = self.table, self.time_columns, self.remarks.notes
         if not columns:
             refuse_unread_times(table, self.value_columns)

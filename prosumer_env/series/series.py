@@ -29,12 +29,12 @@ class Series:
     notes: Mapping[str, str]
     warnings: tuple[str, ...]
     measured: NDArray[np.bool_]
-    """False where a gap was filled."""
+    """Whether each value was read from the file. It is False where a gap was filled."""
     first_day: date | None
-    """The day from which the clock counts. Without `has_year`, its year only stands in."""
+    """The date from which the clock counts. Without `has_year`, its year is only a stand-in."""
     has_year: bool
     utc_offset_minutes: int | None
-    """That of the first value, if the stamps state one."""
+    """The first value's lead on UTC, if the stamps state one."""
     zone: str | None
     """The zone of stamps that state no offset, if it is known."""
     lag_minutes: int
@@ -50,7 +50,7 @@ class Series:
         return float(self.values.mean())
 
     def mean_day(self, steps: int = DAY_HOURS) -> NDArray[np.float64]:
-        """The mean over each of `steps` equal parts of the day, from midnight."""
+        """Return the mean over each of `steps` equal parts of the day, from midnight."""
         if steps < 1:
             raise InputError(f"A day cannot have {steps} steps. Give at least 1.")
         per_day = DAY_MINUTES // self.step_minutes
@@ -64,7 +64,7 @@ class Series:
         return means
 
     def whole_days(self) -> NDArray[np.float64]:
-        """Hourly means as [day, hour], for days that all run 24 hours from midnight.
+        """Return hourly means as [day, hour], for days that all run 24 hours from midnight.
 
         The hour that spring skips is interpolated, and the two that autumn repeats are averaged.
         Partial days at either end are dropped, unless there is nothing else.
@@ -79,7 +79,10 @@ class Series:
         return hourly
 
     def touched_days(self) -> tuple[int, NDArray[np.float64]]:
-        """The first day with a value, and [day, hour] from there, with NaN for partial hours."""
+        """Return the number of the first day with a value, and hourly means from that day on.
+
+        The means are [day, hour], with NaN for the hours that are not wholly covered.
+        """
         first, values = self._on_clock()
         per_day = DAY_MINUTES // self.step_minutes
         spare = first % per_day, -(first + len(values)) % per_day
@@ -87,13 +90,13 @@ class Series:
         return first // per_day, days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
 
     def _on_clock(self) -> tuple[int, NDArray[np.float64]]:
-        """The first step of the clock that has a value, and one value for each step from there."""
+        """Return the clock's first step with a value, and one value for each step from there."""
         steps = self.clock_minutes // self.step_minutes
         first = int(steps.min())
         return first, interpolate(_means(steps - first, self.values, 0))
 
     def _one_day(self) -> NDArray[np.float64]:
-        """The first 24 hours, turned to start at midnight."""
+        """Return the first 24 hours, turned to start at midnight."""
         first, values = self._on_clock()
         per_day = DAY_MINUTES // self.step_minutes
         if len(values) < per_day:
@@ -110,7 +113,7 @@ class Series:
 
 
 def interpolate(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The values with each NaN put on the line between its neighbours."""
+    """Return the values with each NaN put on the line between its neighbours."""
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), known, values[known])
 
@@ -118,6 +121,6 @@ def interpolate(values: NDArray[np.float64]) -> NDArray[np.float64]:
 def _means(
     groups: NDArray[np.int64], values: NDArray[np.float64], size: int
 ) -> NDArray[np.float64]:
-    """Each group's mean, or NaN if it is empty."""
+    """Return each group's mean, or NaN if it is empty."""
     counts = np.bincount(groups, minlength=size)
     return np.bincount(groups, values, minlength=size) / np.where(counts, counts, np.nan)

@@ -21,11 +21,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Source:
+    """The bytes of a file of series, and its name."""
+
     path: Path
     """The name by which messages refer to the file."""
     data: bytes
     from_pandas: bool = False
-    """If so, its layout is known: one header, the times first, and decimal points."""
+    """Whether the bytes were written from a pandas object.
+
+    Their layout is then known: one header, the times first, and decimal points.
+    """
 
     @classmethod
     def of_file(cls, path: Path) -> Self:
@@ -33,7 +38,7 @@ class Source:
 
     @classmethod
     def of_pandas(cls, data: object) -> Self:
-        """A copy of a `Series` or `DataFrame`, so that later changes to it change no run."""
+        """Copy a pandas `Series` or `DataFrame`, so that later changes to it change no run."""
         import pandas as pd
 
         if isinstance(data, pd.Series):
@@ -53,7 +58,10 @@ class Source:
 
 
 def is_pandas(value: object) -> bool:
-    """Whoever holds such an object has imported pandas, so nobody else need wait for it."""
+    """Check whether a value is a pandas `Series` or `DataFrame`, without importing pandas.
+
+    Whoever holds such an object has imported it already, so nobody else need wait for it.
+    """
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
 

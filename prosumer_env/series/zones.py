@@ -14,7 +14,7 @@ _MINUTE = timedelta(minutes=1)
 
 
 def zone_name(text: str) -> str:
-    """The one spelling of a zone: `Europe/Berlin`, `UTC`, or an offset such as `-08:00`."""
+    """Return a zone's standard spelling: `Europe/Berlin`, `UTC`, or an offset like `-08:00`."""
     text = text.strip()
     if found := _OFFSET.fullmatch(text):
         hours, minutes = int(found[2]), int(found[3] or 0)
@@ -44,13 +44,13 @@ def find_zone(text: str) -> tzinfo:
 
 
 def offset_minutes(zone: str, wall: datetime) -> int:
-    """How far the zone's clocks are ahead of UTC when they show this time."""
+    """Return how far the zone's clocks are ahead of UTC when they show this time."""
     return (find_zone(zone).utcoffset(wall) or timedelta()) // _MINUTE
 
 
 @cache
 def standard_minutes(zone: str, year: int) -> int:
-    """The lowest offset that the zone keeps for a season.
+    """Return the zone's standard offset from UTC: the lowest that it keeps for a season.
 
     Neither the law's name for it nor the database's will do: Ireland calls its summer time
     standard. Morocco's weeks of Ramadan are lower than its usual clock, but are no season.

@@ -1,1 +1,1 @@
-"""What one cell spells: a name, a number, a stamp, a count of time or a unit."""
+"""Parse single cells: a name, a number, a time stamp, a count of time or a unit."""

@@ -20,17 +20,18 @@ _USUAL_STEPS = (60, 30, 15, 10, 5)
 
 
 def parse_count(cell: str) -> float | None:
-    """The number in `7`, `HE 07` or `02X`."""
+    """Return the number in a cell such as `7`, `HE 07` or `02X`, or None if it is no count."""
     found = _COUNT.fullmatch(cell)
     return float(found[1].replace(",", ".")) if found else None
 
 
 def marks_second_pass(cell: str) -> bool:
+    """Check whether a count such as `02X` marks the later of autumn's two repeated hours."""
     return cell.lower().endswith(("b", "x", "*", "dst"))
 
 
 def counts_evenly(cells: Sequence[str]) -> bool:
-    """Whether these distinct cells are rungs of one ladder, as hours are and readings are not."""
+    """Check whether distinct cells hold evenly spaced numbers, as hours do and readings do not."""
     counts = sorted({count for cell in cells if (count := parse_count(cell)) is not None})
     if len(counts) < max(2, len(cells) / 2):
         return False
@@ -39,7 +40,7 @@ def counts_evenly(cells: Sequence[str]) -> bool:
 
 
 def runs_in_order(counts: NDArray[np.float64]) -> bool:
-    """Whether the rows climb the ladder one way and start again. Readings go up and down."""
+    """Check whether the rows count one way and start again, where readings go up and down."""
     rungs, ranks, visits = np.unique(counts, return_inverse=True, return_counts=True)
     moves = np.diff(ranks)
     moves = moves[moves != 0] % max(len(rungs), 1)
@@ -49,14 +50,14 @@ def runs_in_order(counts: NDArray[np.float64]) -> bool:
 
 
 def visits_equally(counts: NDArray[np.float64], at_least: int) -> bool:
-    """Whether nearly all rungs have the same number of rows, as hours do in any order."""
+    """Check whether most counts occur equally often, and `at_least` times, as hours do."""
     visits = np.unique(counts, return_counts=True)[1]
     usual = np.median(visits)
     return bool(usual >= at_least and (visits == usual).mean() >= 0.8)
 
 
 def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Hours written as 13.5, as 1330, as 13.30 or as a fraction of the day."""
+    """Convert hours written as 13.5, 1330, 13.30 or a fraction of the day to seconds."""
     hundredths = np.round(counts * 100) % 100
     if counts.max() <= 1 and len(np.unique(counts)) > 12:
         hours = counts * DAY_HOURS
@@ -71,7 +72,10 @@ def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 def period_minutes(periods: NDArray[np.float64], days: NDArray[np.int64]) -> int:
-    """The length of a period, from how many make a day. A clock change adds or drops an hour."""
+    """Infer a settlement period's length in minutes from how many periods make a day.
+
+    A day with a clock change may be an hour longer or shorter.
+    """
     last = np.zeros(np.ptp(days) + 1)
     np.maximum.at(last, days - days.min(), periods - min(periods.min(), 1) + 1)
     for count in (np.median(last[last > 0]), last.max()):
@@ -85,7 +89,7 @@ def period_minutes(periods: NDArray[np.float64], days: NDArray[np.int64]) -> int
 
 
 def list_minutes(count: int, remarks: Remarks) -> int:
-    """The step of values that carry no times, where their number leaves little doubt."""
+    """Infer the step in minutes of `count` values with no times, or raise if it is ambiguous."""
     whole_days = [step for step in (60, 30, 15, 5) if count * step % DAY_MINUTES == 0]
     whole_year = [step for step in _USUAL_STEPS if count * step / DAY_MINUTES in (365, 366)]
     steps = whole_year or whole_days

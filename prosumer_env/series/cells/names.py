@@ -9,7 +9,7 @@ from prosumer_env.series.options import StampSide
 
 
 class Role(Enum):
-    """What a column contributes to a row's time."""
+    """The part of a row's time that a column gives."""
 
     MOMENT = "date and time"
     DATE = "date"
@@ -47,18 +47,21 @@ _END_WORDS = (
 
 
 def fold(name: str) -> str:
-    """The name without case, accents, spaces and underscores."""
+    """Return the name without case, accents, spaces and underscores."""
     return re.sub(r"[\s_]+", "", _unaccented(name).casefold())
 
 
 def words(name: str) -> str:
-    """The name as lower-case words: `HourEnding_UTC` gives `hour ending utc`."""
+    """Return the name as lower-case words: `HourEnding_UTC` gives `hour ending utc`."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _unaccented(name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def matches(name: str, choices: Sequence[str]) -> list[int]:
-    """Where `name` is among `choices`, by the strictest comparison that finds it."""
+    """Return the indices of the `choices` that match `name`, by the strictest test that hits.
+
+    The tests are equality, then equality after `fold`, and then that without the choice's unit.
+    """
     for spelling in (str.strip, fold):
         wanted = spelling(name)
         if found := [i for i, choice in enumerate(choices) if spelling(choice) == wanted]:
@@ -67,11 +70,12 @@ def matches(name: str, choices: Sequence[str]) -> list[int]:
 
 
 def without_unit(name: str) -> str:
+    """Remove a unit in brackets from the end of a name, such as the `(kW)` of `Load (kW)`."""
     return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name)
 
 
 def named_role(name: str) -> Role | None:
-    """The unit of time that a column of numbers counts, going by its name."""
+    """Return the unit of time that a column of numbers counts, going by its name."""
     text = words(name)
     if re.search(_NOT_TIME_WORDS, text):
         return None
@@ -80,21 +84,24 @@ def named_role(name: str) -> Role | None:
 
 
 def names_time(name: str) -> bool:
-    """Whether a whole word of the name is one of time. Only the values can confirm it."""
+    """Check whether a whole word of the name is one of time. Only the values can confirm it."""
     text = words(name)
     is_named = named_role(name) or re.search(_TIME_WORDS, text)
     return bool(is_named) and not re.search(_NOT_TIME_WORDS, text)
 
 
 def may_hold_stamps(name: str) -> bool:
-    """For numbers that look like stamps, a part of a word will do, as in `Ablesezeitpunkt`."""
+    """Check whether the name hints at time, even by a part of a word, as `Ablesezeitpunkt` does.
+
+    So weak a hint is enough for a column whose numbers already look like stamps.
+    """
     text = words(name)
     is_hinted = names_time(name) or named_side(name) or re.search(_TIME_STEMS, text)
     return bool(is_hinted) and not re.search(_NOT_TIME_WORDS, text)
 
 
 def named_side(name: str) -> StampSide | None:
-    """Whether the name says that its times start or end their intervals."""
+    """Return "start" or "end" if the name says which end of an interval its times mark."""
     text = words(name)
     if re.search(_START_WORDS, text):
         return "start"
@@ -107,7 +114,7 @@ def names_utc(name: str) -> bool:
 
 
 def names_bookkeeping(name: str) -> bool:
-    """Whether the column says when a row was written, and not what time it is about."""
+    """Check whether the name says when a row was written, and not what time it is about."""
     return bool(re.search(r"publi|creat|updat|modif|issued|evaluat|export|changed", words(name)))
 
 

@@ -46,25 +46,28 @@ def is_number(cell: str) -> bool:
 
 
 def equals_number(cell: str, other: str) -> bool:
-    """Whether both spell one plain number, as 412, 0412 and 412.0 do."""
+    """Check whether two cells spell the same plain number, as 412, 0412 and 412.0 do."""
     are_plain = _PLAIN["."].fullmatch(cell) and _PLAIN["."].fullmatch(other)
     return bool(are_plain) and Decimal(cell) == Decimal(other)
 
 
 def is_missing(cell: str) -> bool:
-    """Publishers mark a missing value in many ways: `-`, `n/e`, `?`, `#DIV/0!`."""
+    """Check whether a cell holds no value: it has no digit, or is a spreadsheet's error.
+
+    Publishers mark a missing value in many ways, such as `-`, `n/e`, `?` and `#DIV/0!`.
+    """
     return cell.startswith("#") or not (re.search(r"\d", cell) or _INFINITY.fullmatch(cell))
 
 
 def is_blank(cell: str) -> bool:
-    """Whether it is one of the usual marks of a missing value, and no other word."""
+    """Check whether a cell is one of the usual marks of a missing value, and no other word."""
     return bool(_BLANK.fullmatch(cell))
 
 
 def read_numbers(
     cells: Sequence[str], row_numbers: Sequence[int], mark: DecimalMark
 ) -> NDArray[np.float64]:
-    """The cells' values, with NaN where one is missing."""
+    """Return the cells' values, with NaN where one is missing."""
     if mark == ",":  # A workbook's real number equals the text that would mean something else.
         cells = [cell.replace(".", ",") if type(cell) is TypedNumber else cell for cell in cells]
     rows = dict(zip(reversed(cells), reversed(row_numbers), strict=True))
@@ -90,7 +93,7 @@ def read_numbers(
 def find_decimal_mark(
     cells: Sequence[str], other_cells: Iterable[str], separator: str | None, remarks: Remarks
 ) -> DecimalMark:
-    """The mark that the column shows, or else the one that the rest of the file shows."""
+    """Return the decimal mark that the column shows, or else that the rest of the file shows."""
     cells = list(dict.fromkeys(cells))
     if mark := _proven_mark(cells):
         return mark
@@ -127,7 +130,7 @@ def mark_name(mark: DecimalMark) -> str:
 
 
 def _proven_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The mark of the first cell that can be read in only one way."""
+    """Return the mark of the first cell that can be read in only one way."""
     for cell in cells:
         if not cell.isdecimal() and (number := _parse(cell)) and len(number.readings) == 1:
             return next(iter(number.readings))

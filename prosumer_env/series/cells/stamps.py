@@ -21,7 +21,10 @@ Seconds = NDArray[np.int64]
 
 
 class Date(NamedTuple):
-    """If `order_known` is false, month and day stand as written and may be the other way round."""
+    """A date as a cell writes it, which may have no year.
+
+    If `order_known` is false, month and day stand as written and may be the other way round.
+    """
 
     year: int | None
     month: int
@@ -30,13 +33,20 @@ class Date(NamedTuple):
 
 
 class TimeOfDay(NamedTuple):
+    """A time of day in seconds from midnight, and what else its cell says about it."""
+
     seconds: int
     utc_offset: int | None = None
+    """The clock's lead on UTC in seconds, if the cell states it."""
     starts_interval: bool = False
-    second_pass: bool = False  # marked as the later of the two hours that autumn repeats
+    """Whether the cell is a range, such as `13:00 to 14:00`, that starts at this time."""
+    second_pass: bool = False
+    """Whether the cell is marked as the later of the two hours that autumn repeats."""
 
 
 class Stamp(NamedTuple):
+    """A parsed time stamp: its date and its time of day, of which either may be absent."""
+
     date: Date | None
     clock: TimeOfDay | None
 
@@ -96,7 +106,7 @@ _ISO_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d
 
 
 def parse_stamp(cell: str) -> Stamp | None:
-    """The date and time that the cell spells, or None. A bare number spells neither."""
+    """Return the date and time that the cell spells, or None. A bare number spells neither."""
     if len(cell) > _LONGEST_STAMP or _PLAIN_NUMBER.fullmatch(cell):
         return None
     return _spelled_stamp(cell)
@@ -118,7 +128,7 @@ def _spelled_stamp(cell: str) -> Stamp | None:
 
 
 def parse_numeric_stamp(cell: str, *, spreadsheet_days: bool) -> Stamp | None:
-    """A number that stands for a date: 20240131, 2024013123, Unix time or a spreadsheet's days."""
+    """Parse a number as a stamp: 20240131, 2024013123, Unix time or a spreadsheet's days."""
     if found := re.fullmatch(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)((?:\d\d){0,3})", cell):
         return parse_stamp("{}-{}-{} {}".format(*found.groups()))
     if found := re.fullmatch(r"(1\d{9})(?:000){0,3}(?:\.\d+)?|(1\d{9})\d{3}", cell):
@@ -131,6 +141,7 @@ def parse_numeric_stamp(cell: str, *, spreadsheet_days: bool) -> Stamp | None:
 
 @lru_cache(maxsize=256)
 def month_number(text: str) -> int | None:
+    """Return the number of a month that is given by its name or in digits, or else None."""
     if text.isdecimal():
         return int(text[:3])
     name = fold(text)
@@ -138,7 +149,7 @@ def month_number(text: str) -> int | None:
 
 
 def format_time(seconds: int, *, dated: bool) -> str:
-    """A time for a message. Where the file gives no year, days are counted from the first."""
+    """Write a time for a message. If the file gives no year, days are counted from its first."""
     day, minutes = int(seconds // DAY), int(seconds % DAY // MINUTE)
     date = (datetime(1970, 1, 1) + timedelta(days=day)).date() if dated else f"day {day + 1}"
     return f"{date} {format_clock(minutes)}"
@@ -149,7 +160,7 @@ def format_clock(minutes: int) -> str:
 
 
 def _date_first(cell: str) -> str:
-    """The stamp in lower case, without weekday or remark, and with its date before its time."""
+    """Lower a stamp's case, drop its weekday and any remark, and put its date before its time."""
     text = " ".join(cell.lower().removeprefix("'").split())
     if weekday := WEEKDAY.match(text) or _SHORT_WEEKDAY.match(text):
         text = text[weekday.end() :]

@@ -10,9 +10,11 @@ StatedUnit = Unit | Literal["MW", "MWh"]
 
 
 class Measure(NamedTuple):
+    """The quantity that a unit measures, the unit's size, and whether it is one of energy."""
+
     quantity: Quantity
     thousandths: int
-    """Of a kW, a kWh or a price per MWh."""
+    """The unit's size, in thousandths of a kW, of a kWh or of a price per MWh."""
     is_energy: bool = False
 
 
@@ -54,7 +56,7 @@ _POWER = re.compile(
 
 
 def named_unit(name: str, *, is_price: bool = False, is_large: bool = False) -> StatedUnit | None:
-    """The one unit in a name such as `Load [W]` or `price_ct_kwh`.
+    """Return the one unit in a name such as `Load [W]` or `price_ct_kwh`, or else None.
 
     "Flat W", "Watts" and "MW" may be homes, so they need brackets or a word of power beside them.
     Values that are too large for kW also vouch for a W.

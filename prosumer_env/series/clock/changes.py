@@ -1,4 +1,4 @@
-"""When clocks change, and what that does to a day's numbered periods."""
+"""Find when clocks change for summer time, and what that does to a day's numbered periods."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -33,18 +33,23 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Change(NamedTuple):
+    """One clock change: the hour that it skips if `forward`, and otherwise repeats."""
+
     start: int  # on the wall clock, of the hour that is skipped or repeated
     forward: bool
 
     def holds(self, wall: Seconds) -> NDArray[np.bool_]:
+        """Mark the wall-clock times that fall within the skipped or repeated hour."""
         return (wall >= self.start) & (wall < self.start + HOUR)
 
 
 def zones_to_try(stated: str | None) -> tuple[str, ...]:
+    """Return the stated zone, or else one zone for each rule of summer time in wide use."""
     return (stated,) if stated else _USUAL_ZONES
 
 
 def changes_between(zone: str, first: int, last: int) -> Iterator[Change]:
+    """Yield a zone's clock changes between two wall-clock times, in seconds since 1970."""
     years = [(_EPOCH + timedelta(seconds=seconds)).year for seconds in (first, last)]
     for year in range(years[0], years[1] + 1):
         yield from (c for c in _changes_in_year(zone, year) if first - HOUR < c.start <= last)
@@ -69,10 +74,13 @@ def _changes_in_year(zone: str, year: int) -> list[Change]:
 def elapsed_to_wall(
     days: Seconds, elapsed: Seconds, used: NDArray[np.bool_], step: int, stated_zone: str | None
 ) -> tuple[Seconds, NDArray[np.bool_]]:
-    """Times of day, and the second pass, from periods that count on through a clock change.
+    """Convert times that count on through a clock change to times of day on the wall clock.
 
-    Such a day ends an hour early or late: at period 46 or 50, or at hour 23 or 25. Only rows
-    that are `used` count, since wide tables leave a blank hour 25 on every day.
+    `elapsed` is in seconds from midnight, as [row]. Also return which rows are in the second pass
+    of autumn's repeated hour.
+
+    A day with a change ends an hour early or late: at period 46 or 50, or at hour 23 or 25. Only
+    rows that are `used` count, since wide tables leave a blank hour 25 on every day.
     """
     wall, second_pass = elapsed.copy(), np.zeros(len(days), dtype=bool)
     zones = zones_to_try(stated_zone)
@@ -95,7 +103,7 @@ def elapsed_to_wall(
 
 
 def _is_slotted_in(elapsed: Seconds, hour: int) -> bool:
-    """Whether hour 25 is the repeated one, as the order 1, 2, 25, 3 shows."""
+    """Check whether hour 25 is the repeated one, as the order 1, 2, 25, 3 shows."""
     extra = elapsed >= DAY
     before = elapsed[: np.argmax(extra)]
     in_order = (np.diff(elapsed[~extra]) > 0).all()

@@ -1,4 +1,4 @@
-"""What a meter's running total shows about the stamps of the values beside it."""
+"""Use a meter's running total to tell whether the stamps beside it start or end their intervals."""
 
 from contextlib import suppress
 from typing import get_args
@@ -21,7 +21,7 @@ _ROWS_TO_JUDGE = 100
 
 
 class Counters:
-    """A table's columns that mostly rise, in time order, and the sum of them."""
+    """The running totals in a table: its columns that mostly rise over time, and their sum."""
 
     def __init__(self, times: Timeline) -> None:
         self._wall, self._order = times.wall, np.argsort(times.instants, kind="stable")
@@ -35,7 +35,11 @@ class Counters:
             self._totals.append(np.sum(self._totals, axis=0))
 
     def side_of(self, values: Values, step: int, options: Options) -> Side | None:
-        """A counter is read at its stamp. A value is its rise, in any unit, up to or from then."""
+        """Return the end of its interval that a stamp marks, if a running total shows it.
+
+        A total is read at its stamp. So if each value, in any unit, is the total's rise up to its
+        stamp, the stamps are ends. If it is the rise from its stamp, they are starts.
+        """
         values = values[self._order]
         starts_fit = self._wall.min() % DAY == 0 == (self._wall.max() + step) % DAY
         for totals in self._totals:
@@ -55,7 +59,7 @@ class Counters:
 
 
 def _numbers(cells: NDArray[np.object_]) -> Values:
-    """The decimal mark only scales a counter, so any that fits will do."""
+    """Read cells with any decimal mark that fits, since the mark only scales a running total."""
     for mark in get_args(DecimalMark):
         with suppress(InputError):
             return read_numbers(cells.tolist(), range(len(cells)), mark)
@@ -63,7 +67,7 @@ def _numbers(cells: NDArray[np.object_]) -> Values:
 
 
 def _misfit(rises: Values, values: Values) -> tuple[float, float]:
-    """By what share the values differ from a multiple of the rises, and that multiple."""
+    """Return by what share the values differ from a multiple of the rises, and the multiple."""
     known = (rises >= 0) & ~np.isnan(values)
     rises, values = rises[known], values[known]
     if len(rises) < 12 or rises.sum() <= 0 or values.sum() <= 0:

@@ -28,9 +28,10 @@ def day_numbers(
     options: Options,
     remarks: Remarks,
 ) -> tuple[NDArray[np.int64], datetime.date]:
-    """Each date's day, and the date of day 0: `EPOCH`, or the first if the dates have no years.
+    """Return each date's day number, and the date of day 0.
 
-    `counts` are the numbers of rows and of values.
+    Day 0 is `EPOCH`, or the first date if the dates have no years. `counts` holds the number of
+    rows and the number of values, which can show that a lone day had a clock change.
     """
     order = options.date_order
     rows = dict(zip(reversed(dates), reversed(row_numbers), strict=True))
@@ -88,7 +89,7 @@ def _find_order(
 
 
 def _explains_length(day: int, counts: set[int], zone: str | None) -> bool:
-    """Whether so many values make 23 or 25 hours, and some clocks changed that way on that day."""
+    """Check whether a count makes a day of 23 or 25 hours, as a clock change on `day` would."""
     changes = (
         c for z in zones_to_try(zone) for c in changes_between(z, day * DAY, (day + 1) * DAY)
     )
@@ -97,7 +98,7 @@ def _explains_length(day: int, counts: set[int], zone: str | None) -> bool:
 
 
 def _days(dates: dict[Date, int], order: DateOrder | None) -> _Days:
-    """The day number of each date that exists when read in this order."""
+    """Return the day number of each date that exists when read in this order."""
     has_leap_day = any({date.month, date.day} == {2, 29} for date in dates)
     days = {}
     for date in dates:
@@ -129,9 +130,10 @@ def _is_consecutive(days: Sequence[int]) -> bool:
 
 
 def _refuse_swapped_dates(days: _Days, first_rows: dict[Date, int]) -> None:
-    """A spreadsheet in the wrong locale swaps day and month wherever it can: up to the 12th.
+    """Raise `InputError` if day and month are swapped in some of the rows only.
 
-    Over a whole year every date is still there, so only the order of the rows shows it.
+    A spreadsheet in the wrong locale swaps them wherever it can: up to the 12th. Over a whole year
+    every date is still there, so only the order of the rows shows it.
     """
     calendar = [_calendar_date(day) for day in days.values()]
     if all(date.day <= 12 for date in calendar) or _is_consecutive(list(days.values())):
@@ -146,7 +148,10 @@ def _refuse_swapped_dates(days: _Days, first_rows: dict[Date, int]) -> None:
 
 
 def _is_typical_year(days: _Days) -> bool:
-    """Weather files join twelve months, each from the year in which it was most typical."""
+    """Check whether the dates are twelve months in order, taken from several years.
+
+    Weather files join twelve months, each from the year in which it was most typical.
+    """
     calendar = [_calendar_date(day) for day in days.values()]
     months = list(dict.fromkeys((date.month, date.year) for date in calendar))
     in_order = [month for month, _ in months] == list(range(1, 13))

@@ -43,7 +43,7 @@ _REGION_AND_CITY = r"[a-z]+(?:/[a-z_]+){1,2}"
 
 
 def with_stated_offsets(times: Timeline, zone: str | None) -> Timeline:
-    """Stamps with no offset get one from a name that says UTC, or from a column in UTC."""
+    """Give stamps that state no offset one from a name that says UTC, or from a column in UTC."""
     if times.utc_offsets is not None:
         return times
     if any(map(names_utc, times.names)):
@@ -64,7 +64,12 @@ def find_offsets(
     step: int | None,
     options: Options,
 ) -> Seconds:
-    """How far the clock has moved at these rows, taken in this order. A log has no `step`."""
+    """Return the clock's offset in seconds at each of `rows`, taken in that order.
+
+    Wall-clock times less these offsets run on evenly through clock changes. The offsets are from
+    UTC if the stamps state that, and otherwise from the clock at the file's start. `step` is None
+    for a log with uneven times.
+    """
     wall, marked = times.wall[rows], times.second_pass[rows]
     if times.utc_offsets is not None:
         return times.utc_offsets[rows]
@@ -91,9 +96,10 @@ def find_offsets(
 def offsets_of_intervals(
     instants: Seconds, offsets: Seconds, times: Timeline, zone: str | None, remarks: Remarks
 ) -> Seconds:
-    """For end stamps: the interval that ends at a clock change ran on the old clock.
+    """Convert the offsets of end stamps to those of the intervals that they end.
 
-    Some publishers write that moment on the old clock, as 02:00, and others on the new, as 03:00.
+    The interval that ends at a clock change ran on the old clock. Some publishers write that moment
+    on the old clock, as 02:00, and others on the new, as 03:00.
     """
     before, doubtful = offsets.copy(), []
     for new in np.flatnonzero(np.diff(offsets)) + 1:
@@ -126,7 +132,7 @@ def offsets_of_intervals(
 
 
 def named_zone(times: Timeline, *, changes_clocks: bool) -> str | None:
-    """The zone that the file names in words: in its stamps, in a column's name or in its title."""
+    """Return the zone that the file names in its stamps, a column's name or its title, if any."""
     table, indices = times.table, [*times.columns.values()]
     names = [table.names[index] for index in indices]
     indices += [
@@ -162,13 +168,13 @@ def _spelled_out(names: list[str], cells: list[str], title: str) -> str | None:
 
 
 def _changes_at(earlier: int, later: int, zones: Iterable[str]) -> list[int]:
-    """Which of two times on winter's clock is the moment of a change, in each zone that has one."""
+    """Return whichever of two times on winter's clock is a change, for each zone that has one."""
     changes = (change for zone in zones for change in changes_between(zone, earlier, later))
     return [change.start for change in changes if change.start in (earlier, later)]
 
 
 def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
-    """Among unevenly spaced times, only those that run back reveal a clock change."""
+    """Return the offsets of a log's uneven times, where only a run back shows a clock change."""
     runs_back = np.r_[False, wall[1:] < np.maximum.accumulate(wall)[:-1]]
 
     def second_pass(change: Change) -> NDArray[np.bool_]:
@@ -186,13 +192,14 @@ def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
 def _moved(
     wall: Seconds, changes: list[Change], second_pass: Callable[[Change], NDArray[np.bool_]]
 ) -> Seconds:
+    """Return how far these changes have moved the clock at each time, in seconds."""
     later = [(wall >= change.start + HOUR, change) for change in changes]
     moves = (HOUR * rows if c.forward else -HOUR * (rows | second_pass(c)) for rows, c in later)
     return sum(moves, np.zeros_like(wall))
 
 
 def _is_plain_to_see(change: Change, ordered: Seconds, step: int) -> bool:
-    """Whether an hour is doubled, or that one hour is all that is missing."""
+    """Check that autumn's hour is doubled, or that spring's hour is all that is missing there."""
     if not change.forward:
         return _doubled(ordered, change.start, HOUR) > 0
     first = np.searchsorted(ordered, change.start)
@@ -200,7 +207,7 @@ def _is_plain_to_see(change: Change, ordered: Seconds, step: int) -> bool:
 
 
 def _changes_shown(ordered: Seconds, step: int, zones: tuple[str, ...]) -> list[Change]:
-    """The changes of the zone that explains most of the file's missing and doubled hours."""
+    """Return the changes of the zone that explains most of the file's missing and doubled hours."""
     span = int(ordered[0]), int(ordered[-1])
     best: list[Change] = []
     best_score = (0, 0)
@@ -218,7 +225,7 @@ def _changes_shown(ordered: Seconds, step: int, zones: tuple[str, ...]) -> list[
 
 
 def _as_shown(change: Change, ordered: Seconds, step: int) -> Change | None:
-    """Where the file shows this change. Publishers label it up to an hour early or late."""
+    """Return a change where the file shows it, or None. Publishers label it up to an hour off."""
     for shift in sorted(range(-HOUR, HOUR + 1, step), key=abs):
         start = change.start + shift
         if change.forward:
@@ -238,7 +245,10 @@ def _doubled(ordered: Seconds, start: int, seconds: int) -> int:
 
 
 def _is_second_pass(wall: Seconds, marked: NDArray[np.bool_], change: Change) -> NDArray[np.bool_]:
-    """Of two rows with one time, the second is the one so marked, or else the later in the file."""
+    """Mark the rows that belong to the second pass of autumn's repeated hour.
+
+    Of two rows with one time, the second is the one so marked, or else the later in the file.
+    """
     rows = np.flatnonzero(change.holds(wall))
     rows = rows[np.lexsort((marked[rows], wall[rows]))]
     second = np.zeros(len(wall), dtype=bool)

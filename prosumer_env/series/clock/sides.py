@@ -21,7 +21,7 @@ _TITLE_EXPLAINS = re.compile(
 
 
 def stated_side(times: Timeline, options: Options) -> Side | None:
-    """What the times say of themselves, or the user of them."""
+    """Return the end of the interval that the user or the times themselves state, if any."""
     if times.form and times.form.at == "start":
         return times.form  # Ranges and numbered periods leave no doubt.
     if options.stamps:
@@ -33,7 +33,10 @@ def stated_side(times: Timeline, options: Options) -> Side | None:
 def find_side(
     times: Timeline, shown: Side | None, step: int, options: Options, remarks: Remarks
 ) -> Side:
-    """What a counter has `shown` counts only if the file states nothing."""
+    """Decide which end of its interval each stamp marks, and note the reason in `remarks`.
+
+    `shown` is what a running total in the table shows. It counts only if nothing is stated.
+    """
     side = stated_side(times, options) or _by_companion(times, step) or _by_title(times.table.title)
     at, reason = side or shown or _by_whole_days(times, step)
     if not side and at == "end":
@@ -48,7 +51,10 @@ def find_side(
 
 
 def _by_name(times: Timeline) -> Side | None:
-    """Of the finest column: "hour ending" says nothing about the minutes within that hour."""
+    """Read the side from the name of the finest time column, or else from the title.
+
+    Only the finest counts: "hour ending" says nothing about the minutes within that hour.
+    """
     if [*times.columns][-1:] not in ([Role.MOMENT], [Role.CLOCK], [Role.HOUR]):
         return None
     if side := named_side(times.names[-1]):
@@ -59,7 +65,7 @@ def _by_name(times: Timeline) -> Side | None:
 
 
 def _by_hour_numbers(times: Timeline) -> Side | None:
-    """If hours are also numbered 1 to 24, and hour 1 is stamped 01:00, stamps are ends."""
+    """Find that stamps are ends if hours are also numbered 1 to 24, and hour 1 is at 01:00."""
     for index, name in enumerate(times.table.names if Role.MOMENT in times.columns else ()):
         if named_role(name) is Role.HOUR and index not in times.columns.values():
             hours = np.array([parse_count(cell) or 0 for cell in times.table.column(index)])
@@ -70,7 +76,10 @@ def _by_hour_numbers(times: Timeline) -> Side | None:
 
 
 def _by_companion(times: Timeline, step: int) -> Side | None:
-    """Another column is either the interval's other end, or the same moment on another clock."""
+    """Read the side from another column of stamps, whose name gives its own side.
+
+    That column is either the interval's other end, or the same moment on another clock.
+    """
     for name, wall, side, in_utc in times.companions:
         if side:
             ahead = np.median(wall - times.wall) * (1 if side == "end" else -1)
@@ -88,7 +97,10 @@ def _by_title(title: str) -> Side | None:
 
 
 def _by_whole_days(times: Timeline, step: int) -> Side:
-    """Files hold whole days on some clock. Starts are the more usual, so any clock proves them."""
+    """Choose the side on which the file holds whole days, on any of its clocks.
+
+    Starts are the more usual, so any clock that runs from midnight proves them.
+    """
     clocks = [("", times.wall), *((c.name, c.wall) for c in times.companions if c.side is None)]
     usual = Side("start", "nothing says otherwise")
     for name, wall in clocks:
@@ -104,7 +116,10 @@ def _by_whole_days(times: Timeline, step: int) -> Side:
 
 
 def _ends_whole_days(wall: Seconds, step: int) -> bool:
-    """The step at the file's start counts, since it may change later, or be averaged away."""
+    """Check whether the times run from one step after midnight to a midnight.
+
+    The step at the file's start counts too, since it may change later, or be averaged away.
+    """
     first = np.unique(np.sort(wall)[:100])[:4]
     opening = np.diff(first)
     is_steady = len(opening) > 0 and (opening == opening[0]).all() and opening[0] <= HOUR

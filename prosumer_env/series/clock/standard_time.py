@@ -18,7 +18,9 @@ _NAME_THE_ZONE = 'give the file its own zone, as with timezone = "{}" beside its
 
 
 def in_standard_time(series: Series, zone: str, year: int) -> tuple[Series, list[str]]:
-    """The series on the clock that the zone keeps in that year's winter, and any doubts.
+    """Move a series to the clock that the zone keeps in that year's winter.
+
+    Return the moved series, and a warning for each assumption that was made about its clock.
 
     Stamps that state no zone are on this zone's wall clock if they show its clock changes, and in
     its standard time otherwise.
@@ -45,14 +47,17 @@ def in_standard_time(series: Series, zone: str, year: int) -> tuple[Series, list
 
 
 def stated_offsets(series: Series, year: int) -> Minutes | None:
-    """How far each value's clock is ahead of UTC, if the file or its options say so."""
+    """Return each value's lead on UTC in minutes, or None if neither file nor options say."""
     if series.utc_offset_minutes is None and series.zone is None:
         return None
     return _offsets(series, series.zone or "UTC", year)[0]
 
 
 def _offsets(series: Series, zone: str, year: int) -> tuple[Minutes | None, list[str]]:
-    """None stands for the standard time of the run."""
+    """Return each value's lead on UTC in minutes, and any warnings about the series' clock.
+
+    The offsets are None if the series is taken to be in the run's standard time already.
+    """
     moves = series.clock_minutes - np.arange(len(series.values)) * series.step_minutes
     moves -= moves[0]
     if series.utc_offset_minutes is not None:
@@ -88,14 +93,14 @@ def _offsets(series: Series, zone: str, year: int) -> tuple[Minutes | None, list
 
 
 def _zone_changes(series: Series, zone: str) -> list[tuple[int, bool]]:
-    """Each change's minute on the series' clock, and whether it is forward."""
+    """Return each change's minute on the series' clock, and whether it is forward."""
     origin = ((series.first_day or EPOCH) - EPOCH).days * DAY
     first, last = (origin + int(series.clock_minutes[end]) * MINUTE for end in (0, -1))
     return [((c.start - origin) // MINUTE, c.forward) for c in changes_between(zone, first, last)]
 
 
 def _proven_jumps(series: Series) -> list[tuple[int, bool]]:
-    """Clock changes with a reading on each side. One inside a gap was only assumed."""
+    """Return the clock changes with a reading on each side. One in a gap was only assumed."""
     jumps = np.diff(series.clock_minutes) - series.step_minutes
     proven = (jumps != 0) & series.measured[:-1] & series.measured[1:]
     return [(int(series.clock_minutes[i + 1]), bool(jumps[i] > 0)) for i in np.flatnonzero(proven)]

@@ -44,6 +44,8 @@ _LARGEST_OFFSET = 14 * HOUR
 
 
 class Side(NamedTuple):
+    """The end of its interval that each stamp marks, and the reason, which the user is shown."""
+
     at: StampSide
     reason: str
 
@@ -64,25 +66,32 @@ class Companion(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """One entry for each row of the table."""
+    """The time of each row of a table, as the file writes it. The arrays are [row]."""
 
     table: RawTable
     columns: TimeColumns
-    wall: Seconds  # since 1970 if `dated`, and otherwise since the first midnight
+    wall: Seconds
+    """Wall-clock seconds since 1970 if `dated`, and otherwise since the first midnight."""
     second_pass: NDArray[np.bool_]
-    form: Side | None  # what the way of writing the times shows
+    """Whether each row is marked as the later of the two hours that autumn repeats."""
+    form: Side | None
+    """The end of the interval that the way of writing the times implies, if any."""
     utc_offsets: Seconds | None = None
-    day_zero: date | None = None  # in a year that only stands in, unless `dated`
+    """Each row's lead on UTC in seconds, if the file states it."""
+    day_zero: date | None = None
+    """The date from which `wall` counts. Unless `dated`, its year is only a stand-in."""
     companions: tuple[Companion, ...] = ()
     runs_to_24: bool = False
+    """Whether midnight is written as the end of the old day, and never as 00:00 of the new."""
 
     @property
     def dated(self) -> bool:
+        """Whether the times have real dates, with years."""
         return self.day_zero == EPOCH
 
     @property
     def instants(self) -> Seconds:
-        """In UTC if the stamps state their offsets, and otherwise as written."""
+        """Each row's time in seconds: in UTC if offsets are stated, and otherwise as written."""
         return self.wall if self.utc_offsets is None else self.wall - self.utc_offsets
 
     @property
@@ -96,7 +105,7 @@ class Timeline:
 
 @dataclass(frozen=True)
 class TimeReader:
-    """Reads the chosen time columns of rows that are known to have a time."""
+    """A reader of the chosen time columns, in a table whose rows all have a time."""
 
     table: RawTable
     columns: TimeColumns
@@ -105,6 +114,7 @@ class TimeReader:
     remarks: Remarks
 
     def timeline(self, other_stamps: Sequence[int] = ()) -> Timeline:
+        """Read each row's time. The columns in `other_stamps` may become its `companions`."""
         if not self.columns:
             return self._from_row_order()
         if Role.MOMENT in self.columns:
@@ -125,7 +135,7 @@ class TimeReader:
         return replace(times, companions=tuple(filter(None, found)))
 
     def _companion(self, index: int, wall: Seconds) -> Companion | None:
-        """None unless it gives every row a time, close to the row's own."""
+        """Read another column of stamps, or None unless each row has one close to its own."""
         table, name, parse = self.table, self.table.names[index], stamp_parser(self.table, index)
         stamps = map(parse, table.column(index))
         if names_bookkeeping(name) or not all(stamp and stamp.date for stamp in stamps):
@@ -276,7 +286,7 @@ class TimeReader:
         return self._times(places * step * MINUTE, FROM_MIDNIGHT)
 
     def _days_from_order(self, seconds: Seconds) -> Seconds:
-        """With times of day alone, a new day starts whenever the clock starts over."""
+        """Number the days of rows with no dates: one starts whenever the clock starts over."""
         if len(np.unique(seconds)) == len(seconds):
             return np.zeros_like(seconds)
         days: Seconds = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY // 2)
@@ -285,7 +295,10 @@ class TimeReader:
 
 
 def _close_days_at_24(times: Timeline, days: Seconds) -> Timeline:
-    """Some files write the midnight that ends a day as 00:00, under that day's date."""
+    """Detect days that run to 24:00, and move a midnight that ends its day to that time.
+
+    Some files write the midnight that ends a day as 00:00, under that day's date.
+    """
     seconds = times.wall
     midnights = np.flatnonzero(seconds == 0)
     if len(midnights) and midnights[0] > 0:

@@ -1,1 +1,1 @@
-"""Which columns give `times` and which hold `values`, and the `rows` that have both."""
+"""Decide which columns give `times` and which hold `values`, and keep the `rows` with both."""

@@ -25,7 +25,7 @@ class SeveralSeriesError(InputError):
 def clash_error(
     table: RawTable, rows: NDArray[np.int64], time: str, ignored: set[int]
 ) -> InputError:
-    """The error for `rows`, which share a time. It names the columns that tell them apart."""
+    """Make the error for `rows` that share a time, naming the columns that tell them apart."""
     first, second = sorted(table.row_numbers[rows])[:2]
     clash = f"rows {first} and {second} give different values for {time}"
     labels = [
@@ -45,7 +45,10 @@ def clash_error(
 def refuse_stacked_series(
     table: RawTable, days: NDArray[np.int64] | None, ignored: set[int]
 ) -> None:
-    """Without dates, one series below another would pass for one day after another."""
+    """Raise `SeveralSeriesError` if a table without dates holds one series below another.
+
+    They would otherwise pass for one day after another.
+    """
     for index in set(range(len(table.names))) - ignored:
         cells = table.cells[:, index]
         changes = np.flatnonzero(cells[1:] != cells[:-1])
@@ -65,7 +68,10 @@ def refuse_stacked_series(
 
 
 def refuse_overlapping_series(table: RawTable, wall: NDArray[np.int64], ignored: set[int]) -> None:
-    """Sensors that each keep their own times never clash, and would be read as one."""
+    """Raise `SeveralSeriesError` if groups of rows cover the same span of time.
+
+    Sensors that each keep their own times never clash, and would otherwise be read as one.
+    """
     for index in sorted(set(range(len(table.names))) - ignored):
         cells = table.cells[:, index]
         labels = table.distinct(index)

@@ -13,7 +13,10 @@ _HUGE = 1e20  # fill values of netCDF and of single precision
 
 
 def without_placeholders(values: NDArray[np.float64], remarks: Remarks) -> NDArray[np.float64]:
-    """NaN for each such number that stands far from the rest. Among them, it may be a reading."""
+    """Replace each placeholder with NaN, and warn of it, if it is far from the other values.
+
+    Among values of its own size, such a number may be a real reading, and is kept.
+    """
     size = np.abs(values)
     suspect = np.isin(size, _CODES) | (size >= _HUGE) | np.isin(-values, _NEGATIVE_ONLY)
     others = values[~suspect & ~np.isnan(values)]

@@ -32,16 +32,18 @@ _DATE_ROLES = (Role.DATE, Role.YEAR, Role.MONTH, Role.DAY)
 
 
 class Column(NamedTuple):
+    """The numbers of one column of a table, and their unit."""
+
     values: NDArray[np.float64]
-    """One for each row, with NaN where it is missing."""
+    """The values as [row], with NaN where one is missing."""
     unit: StatedUnit | None
-    """As the file states it."""
+    """The unit that the file states for them, if any."""
 
 
 def timed_rows(
     table: RawTable, columns: TimeColumns, value_column: int, remarks: Remarks
 ) -> RawTable:
-    """The table without its footers, subtotals and repeated headers."""
+    """Return the table without its footers, subtotals and repeated headers."""
     table = _fill_dates_down(table, columns)
     timed = np.ones(len(table), dtype=bool)
     for role, index in columns.items():
@@ -66,7 +68,7 @@ def timed_rows(
 def read_values(
     table: RawTable, index: int, sheet: Sheet, options: Options, remarks: Remarks
 ) -> NDArray[np.float64]:
-    """The column's numbers, with NaN where one is missing."""
+    """Return the column's numbers, with NaN where one is missing."""
     cells = table.column(index)
     others = (cell for other in range(len(table.names)) for cell in table.sample(other))
     mark = options.decimal or find_decimal_mark(cells, others, sheet.separator, remarks)
@@ -106,7 +108,10 @@ def _time_test(table: RawTable, role: Role, index: int) -> Callable[[str], bool]
 
 
 def _fill_dates_down(table: RawTable, columns: TimeColumns) -> RawTable:
-    """Spreadsheets often give the date only in each day's first row, or in a merged cell."""
+    """Copy each date into the blank cells below it, in a column that is mostly blank.
+
+    Spreadsheets often give the date only in each day's first row, or in a merged cell.
+    """
     for index in (columns[role] for role in _DATE_ROLES if role in columns):
         filled = table.cells[:, index] != ""
         if filled.mean() < 0.5:
@@ -118,7 +123,10 @@ def _fill_dates_down(table: RawTable, columns: TimeColumns) -> RawTable:
 
 
 def _refuse_broken_times(unread: RawTable, index: int, value_column: int) -> None:
-    """A cell that starts like a time and stands beside a value is a mistake, and no footer."""
+    """Raise `InputError` for an unread cell that starts like a time and is beside a value.
+
+    Such a row is a mistake, and not a footer.
+    """
     for row, number in zip(unread.cells, unread.row_numbers, strict=True):
         if row[index][:1].isdigit() and is_number(row[value_column]) and not _is_summary(row):
             raise InputError(
@@ -132,7 +140,7 @@ def _is_summary(row: NDArray[np.object_]) -> bool:
 
 
 def _is_footer(row: NDArray[np.object_], value_column: int) -> bool:
-    """In a plain list: a total, or a remark such as a source."""
+    """Check whether a row of a plain list is a total, or a remark such as a source."""
     cell = row[value_column]
     is_remark = not is_missing(cell) and not is_number(cell) and bool(re.match(r"[^\W\d]{4}", cell))
     return is_remark or _is_summary(row)

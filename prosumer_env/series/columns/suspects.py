@@ -1,4 +1,4 @@
-"""Point out the columns of a table of homes that seem to be no home."""
+"""Point out the columns in a table of homes that do not look like a home's load."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,11 @@ _OTHER_UNIT = re.compile(r"[°%€$£]|[(\[](V|C|F|K|m/s|W/m[2²])[)\]]")
 
 
 def suspects(columns: Mapping[str, Values]) -> dict[str, str]:
-    """The reason for doubting each. A word that every name holds tells nothing."""
+    """Return the reason to doubt each column that does not look like a home, by its name.
+
+    A column may be named like weather or a price, say, or be constant, or be the sum of the others.
+    A word that every name holds tells nothing, and is ignored.
+    """
     found: dict[str, str] = {}
     for what, pattern in _NAMES.items():
         named = [name for name in columns if re.search(rf"\b({pattern})\b", words(name))]
@@ -49,7 +53,10 @@ def _whole(columns: Mapping[str, Values]) -> dict[str, str]:
 
 
 def _total(columns: Mapping[str, Values]) -> dict[str, str]:
-    """One of the others, or of all but one, which may be a further stray."""
+    """Find a column that is the mean of the others, or their sum.
+
+    The sum may leave out one column, which may itself be no home.
+    """
     if len(columns) < 3 or len({len(values) for values in columns.values()}) > 1:
         return {}
     names, table = [*columns], np.array([*columns.values()])

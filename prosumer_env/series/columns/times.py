@@ -33,13 +33,17 @@ from prosumer_env.series.options import setting
 from prosumer_env.series.tables.table import RawTable
 
 TimeColumns = dict[Role, int]
+"""The index of the column that gives each part of a row's time."""
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
 _STAMPS = (Role.MOMENT, Role.DATE, Role.CLOCK)
 _TIME_OF_DAY = (Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD)
 
 
 def column_roles(table: RawTable, values: Sequence[int], homes: int | None) -> dict[int, Role]:
-    """Every column that says something about time, but for those of values and of homes."""
+    """Return the role of each column that says something about time, by the column's index.
+
+    The columns of `values`, and the column `homes` that names each row's home, are left out.
+    """
     # Tables set side by side repeat their time columns, and each serves the values on its right.
     own = {name: index for index, name in enumerate(table.names[: min(values, default=0)])}
     taken = {*values, homes}
@@ -51,7 +55,7 @@ def column_roles(table: RawTable, values: Sequence[int], homes: int | None) -> d
 
 
 def choose_time_columns(table: RawTable, roles: dict[int, Role], asked: str | None) -> TimeColumns:
-    """The fewest columns that make a time: a full stamp if there is one, else its parts."""
+    """Choose the fewest columns that make a time: a full stamp if there is one, or its parts."""
     named = _asked_roles(table, roles, asked) if asked else {}
     best: TimeColumns = {}
     is_log = all(names_bookkeeping(table.names[index]) for index in roles)
@@ -68,7 +72,11 @@ def choose_time_columns(table: RawTable, roles: dict[int, Role], asked: str | No
 
 
 def stamp_parser(table: RawTable, index: int) -> Callable[[str], Stamp | None]:
-    """Numbers are taken for stamps only where the name or the place of the column invites it."""
+    """Return the function that parses this column's cells as stamps.
+
+    Bare numbers are taken for stamps only if the column's name hints at time, or if it is the first
+    of several.
+    """
     named = may_hold_stamps(table.names[index])
     if not named and (index > 0 or len(table.names) == 1):
         return parse_stamp
@@ -76,7 +84,10 @@ def stamp_parser(table: RawTable, index: int) -> Callable[[str], Stamp | None]:
 
 
 def refuse_unread_times(table: RawTable, value_columns: list[int]) -> None:
-    """Rows are taken as a plain list only if no column might be a time in an unknown form."""
+    """Raise `InputError` if a column might hold times in a form that is not known.
+
+    Rows are taken as a plain list only if there is no such column.
+    """
     for index, name in enumerate(table.names):
         cells = [cell for cell in table.sample(index) if not is_missing(cell)]
         coded = sum(not is_number(cell) for cell in cells) > len(cells) / 2
@@ -108,13 +119,16 @@ def _role(table: RawTable, index: int) -> Role | None:
 
 
 def _are_readings(cells: list[str], rows: int) -> bool:
-    """Watts can look like a spreadsheet's days, but then the days are far more than the rows."""
+    """Check whether five-digit numbers are readings, and not a spreadsheet's day numbers.
+
+    Watts can look like such days, but then they span far more days than there are rows.
+    """
     days = [float(cell[:5]) for cell in cells if re.fullmatch(r"\d{5}([.,]\d+)?", cell)]
     return len(days) > len(cells) / 2 and bool(np.ptp(np.percentile(days, [10, 90])) > rows)
 
 
 def _confirmed(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
-    """Without the columns of readings whose names only sound like time, as "Full-time" does."""
+    """Drop the columns of readings whose names only sound like time, as "Full-time" does."""
     counted = {i: _counts(table, i, role) for i, role in roles.items() if role not in _STAMPS}
     stamps = set(roles.values())
     has_stamps = Role.MOMENT in stamps or {Role.DATE, Role.CLOCK} <= stamps
@@ -169,7 +183,7 @@ def _counter_role(cells: list[str]) -> Role:
 
 
 def _unnamed_counter(table: RawTable, taken: set[int | None], *, dated: bool) -> dict[int, Role]:
-    """A column that counts from 0 or 1: within each day, or through a table that has no dates."""
+    """Find a column that counts from 0 or 1: within each day, or through an undated table."""
     for index in range(min(len(table.names), 8) if dated else 1):
         cells = [cell for cell in table.distinct(index) if cell.isdecimal()]
         if (
@@ -200,7 +214,10 @@ def _asked_roles(table: RawTable, roles: dict[int, Role], asked: str) -> TimeCol
 
 
 def _rank(table: RawTable, index: int) -> tuple[int, int, int]:
-    """Local time before UTC, since days follow the local clock, and starts before ends."""
+    """Return a sort key that puts local time before UTC, and starts before ends.
+
+    Local time comes first since days follow the local clock.
+    """
     name = table.names[index]
     stamps = list(filter(None, map(stamp_parser(table, index), table.sample(index)[:20])))
     in_utc = names_utc(name) or bool(

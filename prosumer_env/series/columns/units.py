@@ -21,7 +21,10 @@ _LARGEST_KW = 50
 def stated_unit(
     table: RawTable, index: int, values: NDArray[np.float64], options: Options
 ) -> StatedUnit | None:
-    """The nearest statement counts. Rows of several units are refused, if the unit matters."""
+    """Return the unit that the table states nearest to this column, or None.
+
+    Rows of several units are refused, if the unit matters.
+    """
     is_price, is_large = options.quantity == "price", bool((values > _LARGEST_KW).any())
     for texts in _statements(table, index, ~np.isnan(values), options):
         found = {named_unit(text, is_price=is_price, is_large=is_large) for text in texts}
@@ -39,6 +42,7 @@ def stated_unit(
 def _statements(
     table: RawTable, index: int, has_value: NDArray[np.bool_], options: Options
 ) -> Iterator[list[str]]:
+    """Yield the groups of texts that may state the column's unit, the nearest first."""
     name = table.names[index]
     yield [table.units.get(index, "")]
     yield [name]
@@ -59,6 +63,9 @@ def _statements(
 
 @lru_cache(maxsize=_MOST_COLUMNS_TO_SEARCH)
 def _unit_prefix(name: str) -> frozenset[str] | None:
-    """For a column of units, the words that say whose they are, as in `consumptionUnit`."""
+    """Return the words before "unit" in a name such as `consumptionUnit`, or else None.
+
+    They say which column of values a column of units belongs to.
+    """
     found = re.fullmatch(rf"(.*? )?{_UNIT}", words(name[:100]))
     return found and frozenset((found[1] or "").split())

@@ -17,7 +17,10 @@ _IDENTIFIER = re.compile(r"nmi|mpan|ean( code)?|id|(meter|account|customer|site)
 
 
 def named_value_column(table: RawTable, name: str) -> int:
-    """The column of that name. In a long table the name may be a cell, which `where` selects."""
+    """Return the index of the column of values that has this name.
+
+    In a long table the name may be a cell instead. The error then says how `where` selects it.
+    """
     if not matches(name, table.names):
         for index, label in enumerate(table.names):
             if not is_number(name) and matches(name, list(set(table.sample(index)))):
@@ -34,7 +37,7 @@ def named_value_column(table: RawTable, name: str) -> int:
 def only_value_column(
     table: RawTable, roles: dict[int, Role], taken: set[int], remarks: Remarks
 ) -> int:
-    """The one column of numbers that is no time, identifier, row number or constant."""
+    """Find the one column of numbers that is no time, identifier, row number or constant."""
     samples = {i: _filled(table, i) for i in range(len(table.names)) if i not in taken}
     numeric = [i for i, cells in samples.items() if sum(map(is_number, cells)) > len(cells) / 3]
     unnamed = [index for index in numeric if index not in roles]
@@ -63,7 +66,7 @@ def only_value_column(
 def all_value_columns(
     table: RawTable, roles: dict[int, Role], taken: set[int]
 ) -> tuple[list[int], list[str]]:
-    """The columns that are no time or label, and a warning of other numbers that go unused."""
+    """Return the columns that are no time or label, and a warning of numbers that go unused."""
     found, left_out = [], []
     for index, name in enumerate(table.names):
         cells = _filled(table, index)
@@ -101,7 +104,11 @@ def _listed(table: RawTable, indices: list[int]) -> str:
 
 
 def _is_identifier(table: RawTable, index: int) -> bool:
-    """A home may be called Ean. An identifier recurs, or else it counts the rows."""
+    """Check whether a column identifies meters or rows, by both its name and its cells.
+
+    The name is not enough, since a home may be called Ean. An identifier recurs, or else it counts
+    the rows.
+    """
     if not _IDENTIFIER.fullmatch(words(table.names[index])):
         return False
     cells = table.distinct(index)

@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of text, with one module for each kind of file.
+"""Turn a file's bytes into rows of text, with one module for each kind of file.
 
 `opening` tells the kinds apart. Every kind ends as a `Sheet`, so one reader serves them all.
 """

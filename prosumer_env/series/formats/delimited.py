@@ -18,6 +18,7 @@ _MAX_LINES_IN_A_ROW = 8
 
 
 def read_delimited(text: str, remarks: Remarks) -> Sheet:
+    """Split CSV or similar text into a sheet, and note the separator that was found."""
     lines = text.split("\n", MAX_ROWS)
     separator = _find_separator(lines)
     remarks.notes["separator"] = _SEPARATOR_NAMES[separator] if separator else "none, one column"
@@ -32,7 +33,7 @@ def read_delimited(text: str, remarks: Remarks) -> Sheet:
 
 
 def read_plain_csv(text: str) -> Sheet:
-    """Text that is known to be separated by commas."""
+    """Split text that is known to be separated by commas, and to start with its header."""
     names, *records = (row for _, row in _split(text.split("\n"), ","))
     return sheet_of_records(names, records)
 
@@ -54,13 +55,16 @@ def _find_separator(lines: list[str]) -> str | None:
 
 
 def _usual_count(lines: list[str], mark: str) -> tuple[int, int] | None:
-    """The commonest number of marks in a line and how many lines have it, if most have any."""
+    """Return the commonest number of marks in a line, and how many lines have that number.
+
+    Return None unless most lines have the mark.
+    """
     counts = Counter(line.count(mark) for line in lines if mark in line)
     return counts.most_common(1)[0] if counts.total() > len(lines) / 2 else None
 
 
 def _is_list_of_numbers(lines: list[str]) -> bool:
-    """Whether lines such as `3,25` are each one number, and not an hour and its value."""
+    """Check whether lines such as `3,25` are each one number, and not an hour and its value."""
     numeric = [is_number(line.strip(" ")) for line in lines]
     if sum(numeric) <= len(lines) / 2:
         return False

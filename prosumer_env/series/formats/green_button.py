@@ -41,12 +41,14 @@ _NOT_GREEN_BUTTON = (
 
 @dataclass
 class _Entry:
+    """One entry of the Atom feed: its links, its descriptive parts and its readings."""
+
     links: list[tuple[str, str]] = field(default_factory=list)
     parts: dict[str, _Fields] = field(default_factory=dict)
     readings: list[_Fields] = field(default_factory=list)
 
     def leads_to(self, other: "_Entry") -> bool:
-        """Whether one of its links is the other's own, or that of the other's collection."""
+        """Check whether this entry links to the other, or to the other's collection."""
         theirs = [href for rel, href in other.links if rel in ("self", "up")]
         return any(
             href == own or (rel == "self" and href.startswith(f"{own}/"))
@@ -57,7 +59,7 @@ class _Entry:
 
 
 class _Clock(NamedTuple):
-    """In seconds, with the rules for summer time."""
+    """The meter's clock: its offset and summer's shift in seconds, and summer time's rules."""
 
     offset: int = 0
     summer: int = 0
@@ -66,6 +68,7 @@ class _Clock(NamedTuple):
 
 
 def read_green_button(text: str, remarks: Remarks) -> Sheet:
+    """Read Green Button XML as a sheet, with a column of starts and one for each channel."""
     entries = _entries(text)
     try:
         channels = _channels(entries)
@@ -127,7 +130,10 @@ def _entries(text: str) -> list[_Entry]:
 
 
 def _channels(entries: list[_Entry]) -> dict[str, list[tuple[int, str]]]:
-    """Each channel's starts and values. Daily and monthly totals are left out beside finer ones."""
+    """Return each channel's starts and values, by the channel's name.
+
+    Daily and monthly totals are left out if there are finer readings.
+    """
     types = [entry for entry in entries if "ReadingType" in entry.parts]
     meters = [entry for entry in entries if "MeterReading" in entry.parts]
     blocks = [entry for entry in entries if entry.readings]
@@ -192,7 +198,7 @@ def _clock(entries: list[_Entry]) -> _Clock:
 
 
 def _stamp(start: int, clock: _Clock) -> str:
-    """On the meter's own clock, with its offset."""
+    """Write a Unix time as a stamp on the meter's own clock, with its offset."""
     winter = datetime.fromtimestamp(start + clock.offset, UTC)
     begins, ends = (_rule_time(rule, winter.year) for rule in (clock.start_rule, clock.end_rule))
     offset = clock.offset
@@ -206,7 +212,7 @@ def _stamp(start: int, clock: _Clock) -> str:
 
 @cache
 def _rule_time(rule: int, year: int) -> datetime | None:
-    """When clocks change, from the bits of the standard's DstRuleType. None for no change."""
+    """Decode the standard's DstRuleType into the time of a clock change, or None for none."""
     month, operator, day, weekday = rule >> 28, rule >> 25 & 7, rule >> 20 & 31, rule >> 17 & 7
     if not 1 <= month <= 12:
         return None

@@ -22,6 +22,7 @@ _JSON = re.compile(r'\s*(\{|\[\s*([\[\]{"]|-?[\d.]+\s*,|null))')
 
 
 def open_sheet(source: Source, options: Options, remarks: Remarks) -> sheet.Sheet:
+    """Read a file of any known format as rows of text, unpacking gzip first."""
     with naming(source.path):
         if source.from_pandas:
             return read_plain_csv(source.data.decode())

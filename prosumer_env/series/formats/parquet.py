@@ -24,6 +24,7 @@ _PANDAS_INDEX = "__index_level_"
 
 
 def read_parquet(data: bytes) -> Sheet:
+    """Read a Parquet file as a sheet, without the row numbers that pandas may have saved."""
     require_extra("parquet", "Reading Parquet", "pyarrow")
     import pyarrow as pa
 
@@ -49,9 +50,9 @@ def read_parquet(data: bytes) -> Sheet:
 
 
 def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
-    """Held to the limits by what it declares, and again as it is unpacked.
+    """Read a Parquet table within the size limits, both as declared and as it is unpacked.
 
-    As a dictionary, one long text that every row repeats takes its room only once.
+    With `as_dictionaries`, one long text that every row repeats takes its room only once.
     """
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile, read_metadata

@@ -24,6 +24,7 @@ class _Table(NamedTuple):
 
 
 def read_json(text: str, options: Options, remarks: Remarks) -> Sheet:
+    """Read the table in a JSON document as a sheet. `options.sheet` chooses among several."""
     # Counted before parsing, since each value takes many times its bytes in memory.
     check_size(0, 0, text.count(",") + text.count("[") // 2)
     tables = [table for table in _tables(_parsed(text), "", 0) if any(table.records)]
@@ -35,7 +36,7 @@ def read_json(text: str, options: Options, remarks: Remarks) -> Sheet:
 
 
 def _parsed(text: str) -> Json:
-    """One document, or a list of several, as when each line is a record."""
+    """Parse one JSON document, or several as a list, as when each line is a record."""
     decoder = json.JSONDecoder(
         parse_float=TypedNumber, parse_int=TypedNumber, parse_constant=str, strict=False
     )
@@ -80,7 +81,10 @@ def _is_label(name: str, cell: Json) -> bool:
 
 
 def _tables_of_list(items: list[Json], key: str, depth: int) -> Iterator[_Table]:
-    """Lists of one name in each item, such as each day's or each meter's, are joined."""
+    """Yield the tables in a list: the list itself, or those that its items hold.
+
+    Inner lists that have the same name, such as each day's or each meter's, are joined.
+    """
     if not any(map(_holds_table, items)):
         yield _Table(key, [dict(_cells(item, "", depth + 1)) for item in items])
         return
@@ -92,7 +96,7 @@ def _tables_of_list(items: list[Json], key: str, depth: int) -> Iterator[_Table]
 
 
 def _holds_table(node: Json) -> bool:
-    """Whether it is more than one record."""
+    """Check whether a node holds a whole table, and not just one record."""
     pending = [node]
     while pending:
         if isinstance(each := pending.pop(), dict):
@@ -106,7 +110,7 @@ def _holds_table(node: Json) -> bool:
 
 
 def _lists(node: Json) -> list[str]:
-    """The keys of an object's long lists of plain values."""
+    """Return the keys of an object's long lists of plain values."""
     return [
         name
         for name, cells in (node.items() if isinstance(node, dict) else ())
@@ -116,7 +120,7 @@ def _lists(node: Json) -> list[str]:
 
 
 def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
-    """The records of an object that is laid out by column or keyed by time, and its other keys."""
+    """Return the records of an object laid out by column or keyed by time, and its other keys."""
     names, index, data = node.get("columns"), node.get("index"), node.get("data")
     if isinstance(names, list) and isinstance(data, list):  # as pandas writes
         rows = [
@@ -147,7 +151,7 @@ def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
 
 
 def _is_keyed(node: dict[str, Json]) -> bool:
-    """Whether its keys are times or row numbers."""
+    """Check whether an object's keys are times or row numbers."""
     return len(node) >= _FEWEST_ROWS and all(key[:1].isdigit() for key in node)
 
 
@@ -158,7 +162,7 @@ def _with_keys(keys: list[str], records: list[_Record]) -> list[_Record]:
 
 
 def _cells(node: Json, name: str, depth: int) -> Iterator[tuple[str, str]]:
-    """A record's plain values, each under its path, as `price.total`."""
+    """Yield a record's plain values, each under its path, such as `price.total`."""
     if depth > MAX_DEPTH:
         raise too_deep()
     if isinstance(node, dict):

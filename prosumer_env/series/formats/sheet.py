@@ -16,7 +16,7 @@ from prosumer_env.series.limits import (
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that hold anything, each with the number that an editor shows beside it."""
+    """A file's rows that are not blank, each with the number that an editor shows beside it."""
 
     rows: list[list[str]]
     row_numbers: list[int]
@@ -27,7 +27,7 @@ class Sheet:
 
 
 def collect_rows(numbered: Iterable[tuple[int, list[str]]]) -> tuple[list[list[str]], list[int]]:
-    """The rows that are not blank and their numbers, stopping as soon as a limit is passed."""
+    """Return the rows that are not blank and their numbers, or raise once a limit is passed."""
     rows, row_numbers, widest = [], [], 0
     for number, row in numbered:
         if any(row):
@@ -41,7 +41,7 @@ def collect_rows(numbered: Iterable[tuple[int, list[str]]]) -> tuple[list[list[s
 
 
 def sheet_of_records(names: list[str], records: Iterable[list[str]]) -> Sheet:
-    """Rows are numbered as the records are, from 1."""
+    """Make a sheet with the header `names`, whose rows are numbered as the records, from 1."""
     names = [" ".join(name.split()) or f"column {index + 1}" for index, name in enumerate(names)]
     return Sheet(*collect_rows(enumerate(chain([names], records))), has_header=True)
 

@@ -29,6 +29,7 @@ class _Worksheet(Protocol):
 
 
 def read_workbook(data: bytes, options: Options, remarks: Remarks) -> Sheet:
+    """Read the worksheet that `options.sheet` names, or else the one that holds the series."""
     from openpyxl import load_workbook
 
     try:

@@ -16,7 +16,10 @@ from prosumer_env.series.series import interpolate
 def with_blank_ends(
     grid: TimeGrid, wall: Seconds, has_value: NDArray[np.bool_], step: int, remarks: Remarks
 ) -> TimeGrid:
-    """Blank rows at either end are left out, unless a few of them complete a day."""
+    """Pad the grid with missing steps where a few blank rows at an end complete a day.
+
+    Other blank rows at either end are left out, with a warning.
+    """
     blank = (
         (wall[has_value].min() - wall.min()) // step,
         (wall.max() - wall[has_value].max()) // step,
@@ -35,7 +38,11 @@ def with_blank_ends(
 
 
 def with_idle_ends(grid: TimeGrid, wall: Seconds, step: int) -> TimeGrid:
-    """Reach out to the midnights, if rows say so or if the other days are idle in those hours."""
+    """Pad the grid out to the midnights, for a file whose missing values stand for 0.
+
+    An end is padded as far as the file has rows, or to midnight if the other days are idle in those
+    hours.
+    """
     time_of_day, is_idle = grid.wall % DAY, np.nan_to_num(grid.values) == 0
 
     def is_night(hours: NDArray[np.bool_]) -> bool:
@@ -67,7 +74,10 @@ def _padded(grid: TimeGrid, before: int, after: int, step: int) -> TimeGrid:
 def fill_gaps(
     grid: TimeGrid, step: int, dated: bool, options: Options, remarks: Remarks
 ) -> NDArray[np.float64]:
-    """A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days."""
+    """Return the grid's values with their gaps filled, or raise if too much is missing.
+
+    A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days.
+    """
     missing = np.isnan(grid.values)
     if not missing.any():
         return grid.values

@@ -12,18 +12,21 @@ from prosumer_env.series.repair.resampling import Readings, TimeGrid, check_coun
 Values = NDArray[np.float64]
 
 UNKNOWN = np.inf
-"""Stands for a row of a log that says that the value is unavailable from then on."""
+"""The value that marks a row of a log which says that nothing is known from then on."""
 _LONGEST_DIP = 3  # readings
 
 
 def log_step(wall: Seconds) -> int:
-    """The log's own step if it keeps one, and otherwise an hour."""
+    """Return a log's own step in seconds if it keeps one, and otherwise an hour."""
     step = regular_step(wall)
     return step if step and step // MINUTE in STEPS_MINUTES else HOUR
 
 
 def held_means(readings: Readings, step: int, last_span: int) -> TimeGrid:
-    """Each step's mean over time. The last value holds to the end of its step or hour."""
+    """Return each step's time-weighted mean of values that each hold until the next.
+
+    The last value holds to the end of its step or hour, whose length `last_span` is in seconds.
+    """
     origin = int(-readings.offsets[0] % step)
     times = readings.instants - origin
     end = times[-1] + last_span - (readings.instants[-1] + readings.offsets[-1]) % last_span
@@ -39,7 +42,11 @@ def held_means(readings: Readings, step: int, last_span: int) -> TimeGrid:
 
 
 def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Remarks) -> TimeGrid:
-    """How much a running total rises in each step. Between two readings it rises evenly."""
+    """Return how much a running total rises in each step.
+
+    Between two readings it rises evenly. With `idle_in_gaps`, the whole rise across a gap is given
+    to the gap's last step.
+    """
     readings = _without_dips(readings, remarks)
     origin = int(-readings.offsets[0] % step)
     times = _snapped(readings.instants - origin, step)
@@ -60,7 +67,7 @@ def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Re
 
 
 def looks_like_counter(values: Values) -> bool:
-    """Whether the values rise steadily, and fall only now and then, and then almost to nothing."""
+    """Check whether the values rise steadily, with only rare falls, each almost to nothing."""
     changes = np.diff(values)
     rises, falls = changes > 0, changes < 0
     resets = falls & (values[1:] <= values[:-1] / 2)
@@ -86,7 +93,7 @@ def _grid(readings: Readings, edges: Seconds, values: Values, step: int) -> Time
 
 
 def _snapped(times: Seconds, step: int) -> Seconds:
-    """A meter that is read once a step stamps its readings a little early or late."""
+    """Round times to the nearest step, for a meter that stamps them a little early or late."""
     nearest = (times + step // 2) // step * step
     near = np.abs(times - nearest) <= step // 60
     if not (near.all() and np.diff(nearest).all()):
@@ -105,7 +112,7 @@ def _curve(times: Seconds, totals: Values, step: int, idle_in_gaps: bool) -> tup
 
 
 def _largest_rises(readings: Readings) -> Values:
-    """For each interval, its rise at the fastest rate that the counter shows away from falls."""
+    """Return each interval's rise at the fastest rate that the counter shows away from falls."""
     changes, seconds = np.diff(readings.values), np.diff(readings.instants)
     after_fall = np.convolve(changes < 0, np.ones(_LONGEST_DIP + 1))[: len(changes)] > 0
     rates = changes / seconds
@@ -114,7 +121,11 @@ def _largest_rises(readings: Readings) -> Values:
 
 
 def _without_dips(readings: Readings, remarks: Remarks) -> Readings:
-    """A logger that loses its meter may write 0 for a moment. As a reset, that adds a lifetime."""
+    """Drop the readings at which a running total dips and then recovers.
+
+    A logger that loses its meter may write 0 for a moment. Read as a reset, that would add the
+    meter's whole lifetime total.
+    """
     if len(readings.values) < 2:
         return readings
     values, credible = readings.values, _largest_rises(readings)
@@ -134,7 +145,10 @@ def _without_dips(readings: Readings, remarks: Remarks) -> Readings:
 
 
 def _rises(readings: Readings, remarks: Remarks) -> Values:
-    """After a fall the counter has counted from 0, unless it could not have got so far."""
+    """Return a running total's rise from each reading to the next.
+
+    After a fall it has counted from 0. If it could not have got so far, the rise is NaN.
+    """
     before, after = readings.values[:-1], readings.values[1:]
     falls = after < before
     leeway = np.where(after > 0.9 * before, 1, 10)

@@ -19,7 +19,11 @@ def in_time_order(
     options: Options,
     remarks: Remarks,
 ) -> Readings:
-    """The rows that have a value. Copies are dropped, and rows that disagree are refused."""
+    """Return the rows that have a value as `Readings`, in time order.
+
+    Copies are dropped, and rows that give different values for one time are refused. In a log with
+    uneven times, the last of such rows is kept instead.
+    """
     table, rows = times.table, np.flatnonzero(~np.isnan(values))
     # File order tells autumn's two passes apart, so a file that runs backwards is turned round.
     if np.sign(np.diff(times.wall[rows])).sum() < 0:

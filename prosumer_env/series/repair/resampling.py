@@ -30,13 +30,19 @@ class Readings:
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """One entry a step. A step with no reading has NaN, and the row of the reading before it."""
+    """Values at an even step of time, with each array as [step].
+
+    `wall` is each step's start on the file's clock, in seconds, and `first_offset` is that clock's
+    offset at the first. A step with no reading has the value NaN, and the row number of the reading
+    before it.
+    """
 
     wall: Seconds
     values: NDArray[np.float64]
     row_numbers: NDArray[np.int64]
     first_offset: int
-    lag: int = 0  # from the start of each step to that of the interval which was given to it
+    lag: int = 0
+    """The seconds from the start of each step to that of the interval which was given to it."""
 
 
 def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
@@ -48,7 +54,7 @@ def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
 
 
 def find_step(wall: Seconds) -> int:
-    """The finest interval that the times keep up, or else the commonest."""
+    """Return the step in seconds: the finest that the times keep up, or else the commonest."""
     intervals = _whole_minutes(_intervals(wall))
     if not len(intervals):
         raise InputError("there is a value for only one time. A series needs at least two.")
@@ -72,7 +78,7 @@ def find_step(wall: Seconds) -> int:
 
 
 def regular_step(wall: Seconds) -> int | None:
-    """The interval between nearly all the times, if there is one."""
+    """Return the interval in seconds between nearly all the times, or None if there is none."""
     intervals = _intervals(wall)
     if len(intervals) and np.median(intervals) >= MINUTE - 5:
         intervals = _whole_minutes(intervals)
@@ -100,7 +106,10 @@ def resample(
     options: Options,
     remarks: Remarks,
 ) -> TimeGrid:
-    """Several readings in one step are averaged, and a coarser reading fills all of its steps."""
+    """Put readings on an even grid of `step` seconds.
+
+    Several readings in one step are averaged, and a coarser reading fills all of its steps.
+    """
     slots, origin, lag = _slots(readings, step, side, remarks)
     slots, first_reading, members = np.unique(slots, return_index=True, return_inverse=True)
     means = np.bincount(members, readings.values) / np.bincount(members)
@@ -132,7 +141,10 @@ def resample(
 
 
 def durations(readings: Readings, step: int, side: StampSide) -> Seconds | None:
-    """How long each reading lasts, if the file keeps a step. It may change, or be a finer one."""
+    """Return how many seconds each reading lasts, or None if the file keeps no step.
+
+    The file's own step may change along the way, or be finer than `step`.
+    """
     own_step = step
     if (_whole_minutes(np.diff(readings.instants)) < step).any():
         try:
@@ -147,7 +159,7 @@ def durations(readings: Readings, step: int, side: StampSide) -> Seconds | None:
 def _slots(
     readings: Readings, step: int, side: StampSide, remarks: Remarks
 ) -> tuple[Seconds, int, int]:
-    """The step in which each reading falls, the instant at which step 0 starts, and the lag."""
+    """Return each reading's step, the instant at which step 0 starts, and `TimeGrid.lag`."""
     origin = int(-readings.offsets[0] % step)  # an hour in India starts at half past in UTC
     times = readings.instants - origin
     rounded = _whole_minutes(times)
@@ -167,7 +179,7 @@ def _slots(
 
 
 def _widths(slots: Seconds, step: int, side: StampSide) -> Seconds:
-    """How many steps each reading lasts: more than one where the file is coarser for a while."""
+    """Return how many steps each reading lasts: several where the file is coarser for a while."""
     intervals = np.diff(slots)
     coarse = _is_steady(intervals) & (intervals > 1) & (intervals * step <= HOUR)
     if not coarse.any():
@@ -177,7 +189,7 @@ def _widths(slots: Seconds, step: int, side: StampSide) -> Seconds:
 
 
 def _intervals(wall: Seconds) -> Seconds:
-    """From each distinct time to the next."""
+    """Return the seconds from each distinct time to the next."""
     intervals = np.diff(np.sort(wall)).astype(np.int64)
     return intervals[intervals > 0]
 

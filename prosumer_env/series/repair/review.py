@@ -12,6 +12,8 @@ from prosumer_env.series.repair.resampling import Readings, TimeGrid, regular_st
 def note_times(
     grid: TimeGrid, times: Timeline, zone: str | None, step: int, remarks: Remarks
 ) -> None:
+    """Note the series' clock, step, span and clock changes in `remarks`."""
+
     def spelled(seconds: int) -> str:
         return format_time(seconds, dated=times.dated)
 
@@ -32,7 +34,7 @@ def note_times(
 
 
 def warn_of_logs(readings: Readings, step: int, remarks: Remarks) -> None:
-    """Name the option that a running total, or a log of changes, would need."""
+    """Warn if the readings look like a running total or a log of changes, and name the option."""
     if looks_like_counter(readings.values):
         remarks.warnings.append(
             "The values only rise, or start again from a low value, like a meter's running total. "

@@ -19,7 +19,10 @@ Rows = NDArray[np.int64]
 def summed(
     columns: Mapping[str, Column], times: Timeline, options: Options, remarks: Remarks
 ) -> Column:
-    """Each stamp's sum stands in the first of its rows, and the others are left blank."""
+    """Add up the columns, and the groups of rows that `where` selects, time by time.
+
+    Each time's sum stands in the first of its rows, and the others are left blank.
+    """
     several = [times.table.find(name) for name in options.where]
     several = [index for index in several if len(set(times.table.column(index))) > 1]
     if len(columns) == 1 and not several:
@@ -48,7 +51,7 @@ def summed(
 
 
 def _in_one_unit(columns: Mapping[str, Column]) -> tuple[StatedUnit | None, Values]:
-    """The first unit that is stated, and [row, column] in it."""
+    """Return the first unit that is stated, and all the values in it, as [row, column]."""
     stated = {name: column.unit for name, column in columns.items() if column.unit}
     if len({MEASURES[unit]._replace(thousandths=0) for unit in stated.values()}) > 1:
         listed = ", ".join(f"'{name}' in {unit}" for name, unit in stated.items())
@@ -67,7 +70,7 @@ def _codes(times: Timeline, index: int) -> Rows:
 
 
 def _numbered(keys: Rows) -> Rows:
-    """Each row's place among the distinct rows, in sorted order."""
+    """Return each row's place among the distinct rows, in sorted order."""
     order = np.lexsort(keys.T[::-1])
     numbers = np.empty(len(keys), dtype=np.int64)
     numbers[order] = np.r_[0, np.diff(keys[order], axis=0).any(axis=1).cumsum()]
@@ -75,7 +78,7 @@ def _numbered(keys: Rows) -> Rows:
 
 
 def _repeat_numbers(keys: Rows) -> Rows:
-    """How many earlier rows have the same key."""
+    """Count, for each row, the earlier rows that have the same key."""
     order = np.argsort(keys, kind="stable")
     turns = np.empty_like(keys)
     turns[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
@@ -83,14 +86,14 @@ def _repeat_numbers(keys: Rows) -> Rows:
 
 
 def _with_copies_completed(parts: Values, turns: Rows) -> Values:
-    """Where only some registers repeat their row, the whole sum is repeated."""
+    """Complete a repeated row from its original, where only some registers repeat theirs."""
     original = parts[np.arange(len(parts)) - turns]
     is_copy = ((parts == original) | np.isnan(parts)).all(axis=1)
     return np.where(is_copy[:, None], original, parts)
 
 
 def _filled_between(parts: Values, instants: Seconds, *, is_counter: bool) -> Values:
-    """Between its own readings a counter rises evenly, and a logged value holds."""
+    """Fill each register between its own readings: a counter rises evenly, and a log holds."""
     known = [np.flatnonzero(~np.isnan(part)) for part in parts.T]
     one_after_another = max(rows[0] for rows in known) > min(rows[-1] for rows in known)
     takes_turns = sum(map(len, known)) == len(parts)

@@ -18,7 +18,7 @@ Values = NDArray[np.float64]
 def settle_unit(
     stated: StatedUnit | None, is_hourly: bool, options: Options, remarks: Remarks
 ) -> StatedUnit | None:
-    """The unit to convert from: that of the option or of the header, which must agree."""
+    """Return the unit to convert from: the option's or the header's, which must agree."""
     asked, quantity = options.unit, options.quantity
     if stated is None:
         return asked
@@ -54,7 +54,7 @@ def settle_unit(
 
 
 def warn_of_missing_unit(values: Values, options: Options, remarks: Remarks) -> None:
-    """For values that neither the header nor an option gives a unit."""
+    """Warn if values that have no stated unit seem not to be in kW or per MWh."""
     if options.measures == "price" and 0 < np.percentile(np.abs(values), 90) < 2:
         remarks.warnings.append(
             f"Prices are read per MWh, but these average {values.mean():.3g} and look per kWh. "
@@ -74,7 +74,10 @@ def is_energy(unit: StatedUnit | None) -> bool:
 def readings_as_power(
     readings: Readings, unit: StatedUnit | None, step: int, side: StampSide
 ) -> Readings:
-    """Energy is divided by each reading's own time, before any are averaged or held."""
+    """Convert readings of energy to power, by dividing each by its own duration.
+
+    This must come before any readings are averaged or held.
+    """
     if not is_energy(unit):
         return readings
     if (seconds := durations(readings, step, side)) is None:
@@ -86,10 +89,11 @@ def readings_as_power(
 
 
 def as_power(values: Values, unit: StatedUnit | None, seconds: int | Seconds) -> Values:
+    """Divide energies by their durations in hours. Values in any other unit stay as they are."""
     return values * (HOUR / seconds) if is_energy(unit) else values
 
 
 def in_run_units(values: Values, unit: StatedUnit | None) -> Values:
-    """From a power or a price in the file's unit."""
+    """Convert a power or a price from the file's unit to kW, or to a price per MWh."""
     thousandths = MEASURES[unit].thousandths if unit else 1000
     return values / 1000 if thousandths == 1 else values * (thousandths // 1000)

@@ -52,6 +52,7 @@ _FIELDS = {
 
 
 def read_epw(sheet: Sheet, remarks: Remarks) -> TableLayout | None:
+    """Read a sheet as an EnergyPlus weather file, or return None if it is not one."""
     keywords = {fold(row[0][:30]): i for i, row in enumerate(sheet.rows[:MAX_TITLE_ROWS])}
     if not {"location", "dataperiods"} <= keywords.keys():
         return None
@@ -76,7 +77,10 @@ def read_epw(sheet: Sheet, remarks: Remarks) -> TableLayout | None:
 
 
 def _intervals(table: RawTable, periods: list[str]) -> list[str]:
-    """Hour 1 ends at 01:00. The minute ends a part of that hour, or is 0 or 60 for all of it."""
+    """Write each row's interval as a range, such as `00:00 to 01:00`.
+
+    Hour 1 ends at 01:00. The minute ends a part of that hour, or is 0 or 60 for all of it.
+    """
     per_hour = _number("".join(periods[2:3])) or 1
     if (step := 60 / per_hour) not in STEPS_MINUTES:
         raise InputError(f"DATA PERIODS gives {per_hour:g} records an hour. Correct it.")
@@ -90,7 +94,7 @@ def _intervals(table: RawTable, periods: list[str]) -> list[str]:
 
 
 def _is_typical(table: RawTable) -> bool:
-    """Whether the year changes other than by one at New Year."""
+    """Check for a typical year, whose year number changes other than by one at New Year."""
     dates = np.array([[_number(cell) or 0 for cell in row] for row in table.cells[:, :_HOUR]])
     years, months = dates[dates[:, _MONTH] > 0][:, [_YEAR, _MONTH]].T
     return bool((np.diff(years) != (np.diff(months) < 0)).any() or (years < 1900).any())

@@ -30,7 +30,7 @@ class _Kind(Enum):
 
 
 def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> RawTable:
-    """The table whose columns are series and whose rows are times."""
+    """Find the header and the data in a sheet whose columns are series and whose rows are times."""
     kinds = _data_columns(sheet.rows)
     start = _first_data_row(sheet.rows, kinds, column)
     header = _header_row(sheet.rows, start, kinds, column)
@@ -63,7 +63,10 @@ def find_table(sheet: Sheet, column: str | None, remarks: Remarks) -> RawTable:
 
 
 def check_widths(sheet: Sheet, header: int, start: int) -> None:
-    """An unquoted separator inside a number moves every later cell into the wrong column."""
+    """Raise `InputError` if a row of data has numbers beyond the header's last column.
+
+    An unquoted separator inside a number moves every later cell into the wrong column.
+    """
     width = len(sheet.rows[header])
     for row, number in zip(sheet.rows[start:], sheet.row_numbers[start:], strict=True):
         if (
@@ -78,7 +81,10 @@ def check_widths(sheet: Sheet, header: int, start: int) -> None:
 
 
 def check_last_row(sheet: Sheet, start: int) -> None:
-    """A last row that starts like the others but has fewer cells is a broken download."""
+    """Raise `InputError` if the last row starts like the others but has fewer cells.
+
+    Such a row is the sign of a broken download.
+    """
     *earlier, last = sheet.rows[max(start, len(sheet.rows) - 50) :]
     if not sheet.separator or not earlier or len(last) >= min(map(len, earlier)):
         return
@@ -110,7 +116,7 @@ def _kind(cell: str) -> _Kind:
 
 
 def _data_columns(rows: list[list[str]]) -> dict[int, _Kind]:
-    """The columns that mostly hold numbers or stamps, and which."""
+    """Find the columns that mostly hold numbers or stamps, and return the kind of each."""
     later = rows[len(rows) // 3 :]  # a short table can have nearly as many title rows as data
     sample = [later[i][:_COLUMNS_TO_JUDGE] for i in sample_rows(len(later))]
     kinds = {}
@@ -129,7 +135,7 @@ def _kinds_in(row: list[str], kinds: dict[int, _Kind]) -> list[_Kind]:
 
 
 def _is_data(row: list[str], kinds: dict[int, _Kind]) -> bool:
-    """A stamp where stamps belong marks a row of data, even if its values are missing."""
+    """Check whether a row is one of data. A stamp in its place will do, even with no values."""
     pairs = list(zip(_kinds_in(row, kinds), kinds.values(), strict=True))
     if _Kind.STAMP in kinds.values():
         stamps = [found for found, usual in pairs if usual is _Kind.STAMP]
@@ -139,7 +145,7 @@ def _is_data(row: list[str], kinds: dict[int, _Kind]) -> bool:
 
 
 def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
-    """The first row of data that is not a lone date or number among the titles."""
+    """Return the first row of data that is not a lone date or number among the titles."""
     preamble = _preamble_rows(rows, kinds, column)
     for index, row in enumerate(rows[:MAX_TITLE_ROWS]):
         if index < preamble or not _is_data(row, kinds):
@@ -156,7 +162,7 @@ def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str 
 
 
 def _preamble_rows(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
-    """How many rows stand above the header, where some of them hold dates or numbers."""
+    """Count the rows above the header, if some of them hold dates or numbers."""
     later = rows[len(rows) // 2 :]
     usual = {_outline(later[i], kinds) for i in sample_rows(len(later))}
     preamble, has_data, is_alike, is_named = 0, False, False, False
@@ -177,7 +183,7 @@ def _preamble_rows(rows: list[list[str]], kinds: dict[int, _Kind], column: str |
 
 
 def _outline(row: list[str], kinds: dict[int, _Kind]) -> tuple[object, ...]:
-    """How a row spells its stamps, and which of its other cells hold numbers."""
+    """Describe how a row spells its stamps, and which of its other cells hold numbers."""
     cells = [row[index] if index < len(row) else "" for index in kinds]
     return tuple(
         re.sub(r"[^\W\d]+", "a", _shape(cell)) if usual is _Kind.STAMP else is_number(cell)
@@ -186,7 +192,7 @@ def _outline(row: list[str], kinds: dict[int, _Kind]) -> tuple[object, ...]:
 
 
 def _is_header(row: list[str], kinds: dict[int, _Kind]) -> bool:
-    """Whether the row has words over most columns of data, and is no damaged row of data."""
+    """Check whether a row has words over most columns of data, and is no damaged row of data."""
     cells = [row[index] for index in kinds if index < len(row)]
     names = [cell for cell in cells if cell and not _PLACEHOLDER.fullmatch(cell)]
     if _is_data(row, kinds) or len(names) < len(kinds) / 2:
@@ -198,7 +204,7 @@ def _is_header(row: list[str], kinds: dict[int, _Kind]) -> bool:
 def _header_row(
     rows: list[list[str]], start: int, kinds: dict[int, _Kind], column: str | None
 ) -> int | None:
-    """The row above the data that names the wanted column, or else the most columns."""
+    """Return the row above the data that names the wanted column, or else the most columns."""
     above = range(start - 1, max(start - 1 - _MAX_HEADER_ROWS, -1), -1)
     candidates = [index for index in above if _is_header(rows[index], kinds)]
 
@@ -212,7 +218,7 @@ def _header_row(
 
 
 def _name_from_other_rows(names: list[str], top: list[list[str]], header: int, column: str) -> None:
-    """A header of several rows may have the wanted name in any of them."""
+    """Give a column the wanted name, if that stands in another row of a header of several."""
     named = [index for index, cell in enumerate(top[header]) if cell]
     for row in top[-_MAX_HEADER_ROWS:]:
         found = matches(column, row[: len(names)])
@@ -231,7 +237,7 @@ def _is_units(row: list[str]) -> bool:
 def _names(
     rows: list[list[str]], header: int, start: int, width: int, kinds: dict[int, _Kind]
 ) -> list[str]:
-    """The header's cells. Blank and repeated ones borrow from the rows next to it."""
+    """Return the header's cells as names. Blank and repeated ones borrow from nearby rows."""
 
     def is_values(index: int) -> bool:
         return kinds.get(index) is _Kind.NUMBER

@@ -11,6 +11,7 @@ from prosumer_env.series.tables.wide import rows_named, unfold_dates, unfold_tim
 
 
 def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> TableLayout:
+    """Recognise a sheet as NEM12, EPW, a wide table or a plain one, and return its table."""
     column = options.first_column
     if standard := read_nem12(sheet, column, remarks) or read_epw(sheet, remarks):
         return standard
@@ -25,7 +26,7 @@ def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> TableLayout
 
 
 def plain_table(sheet: Sheet) -> RawTable:
-    """Of a sheet whose first row is known to be its header."""
+    """Make the table of a sheet whose first row is known to be its header."""
     if len(sheet.rows) < 2:
         raise InputError("the table has no rows of data. Download it again.")
     return RawTable.from_rows(sheet.rows[0], sheet.rows[1:], sheet.row_numbers[1:], "")

@@ -42,6 +42,7 @@ class _Day:
 
 
 def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> TableLayout | None:
+    """Read a sheet as a NEM12 meter file, or return None if it is not one."""
     top = sheet.rows[:MAX_TITLE_ROWS]
     records = [row for row in top if _whole(row[0]) in (_CHANNEL, _DAY) and len(row) > 8][:2]
     if [_whole(row[0]) for row in records] != [_CHANNEL, _DAY] or not (
@@ -121,7 +122,7 @@ def _day(row: list[str], number: int, channel: _Channel) -> _Day:
 
 
 def _latest(days: list[_Day], remarks: Remarks) -> list[_Day]:
-    """A day that was sent again replaces the earlier one."""
+    """Keep only the latest version of each day that was sent more than once."""
     latest: dict[tuple[str, str, str], _Day] = {}
     for day in days:
         key = day.channel.meter_point, day.channel.name, day.date
@@ -156,6 +157,9 @@ def _date(row: list[str]) -> str:
 
 
 def _whole(cell: str) -> int:
-    """Spreadsheets save 300 as 300.0, and long numbers with an exponent."""
+    """Read a whole number, or return 0 if the cell holds none.
+
+    Spreadsheets save 300 as 300.0, and long numbers with an exponent, so those forms count.
+    """
     is_whole = re.fullmatch(r"[0-9]{1,15}([.,]0+|([.,][0-9]+)?e\+?[01]?[0-9])?", cell, re.I)
     return round(float(cell.replace(",", "."))) if is_whole else 0

@@ -17,6 +17,8 @@ _SAMPLE_ROWS = 200
 
 @dataclass(frozen=True)
 class RawTable:
+    """A file's data as named columns of text, with the file's own number for each row."""
+
     names: list[str]
     cells: NDArray[np.object_]  # [row, column], each a str
     row_numbers: NDArray[np.int64]
@@ -27,7 +29,7 @@ class RawTable:
     def from_rows(
         cls, names: list[str], rows: Sequence[list[str]], row_numbers: Sequence[int], title: str
     ) -> Self:
-        """Rows are padded or cut to one cell for each name."""
+        """Make a table of rows, each padded or cut to one cell for each name."""
         width = len(names)
         even = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
         cells = np.array(even, dtype=object).reshape(len(rows), width)
@@ -40,10 +42,11 @@ class RawTable:
         return self.cells[:, index].tolist()
 
     def distinct(self, index: int) -> list[str]:
+        """Return the column's different cells, in order of appearance and without the blank."""
         return [cell for cell in dict.fromkeys(self.column(index)) if cell]
 
     def sample(self, index: int) -> list[str]:
-        """Some of the column's filled cells, from all over the table."""
+        """Return some of the column's filled cells, from all over the table."""
         return [cell for cell in self.cells[sample_rows(len(self)), index] if cell]
 
     def keep(self, rows: NDArray[np.bool_]) -> Self:
@@ -52,7 +55,7 @@ class RawTable:
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows])
 
     def groups(self, index: int) -> dict[str, Self]:
-        """The rows that hold each value of this column, in order of appearance."""
+        """Split the table by the values of this column, in their order of appearance."""
         rows: dict[str, list[int]] = {}
         for row, cell in enumerate(self.column(index)):
             rows.setdefault(cell, []).append(row)
@@ -62,7 +65,7 @@ class RawTable:
         }
 
     def find(self, name: str) -> int:
-        """The column of that name. `column 3` is the third, whatever its name."""
+        """Return the index of the named column. `column 3` is the third, whatever its name."""
         places = [f"column {index + 1}" for index in range(len(self.names))]
         found = matches(name, self.names) or matches(name, places)
         if not found:
@@ -73,13 +76,13 @@ class RawTable:
         return found[0]
 
     def label(self, index: int) -> str:
-        """A name by which any option finds this column."""
+        """Return a name by which any option finds this column."""
         name = self.names[index]
         is_usable = "=" not in name and name.isprintable() and matches(name, self.names) == [index]
         return name if is_usable else f"column {index + 1}"
 
     def where(self, conditions: Mapping[str, str | Sequence[str]]) -> Self:
-        """The rows in which each named column holds the given value, or one of several."""
+        """Keep the rows in which each named column holds the given value, or one of several."""
         by_column: dict[int, list[str]] = {}
         for name, values in conditions.items():
             listed = values if isinstance(values, list | tuple) else [values]
@@ -106,14 +109,17 @@ class TableLayout:
 
     table: RawTable
     value_column: int | None = None
+    """The index of the column of values, if the kind of file settles it."""
     zone: str | None = None
+    """The time zone of the stamps, if the kind of file settles it."""
     is_unfolded: bool = False
+    """Whether the table was made from a wide one, whose times ran across the columns."""
     rows: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The `where` that selects the wanted series, if its name is a cell in its rows."""
 
 
 @lru_cache(maxsize=8)
 def sample_rows(count: int) -> NDArray[np.int64]:
-    """Rows drawn at random, because an even stride could land on midnight every time."""
+    """Draw some row indices at random, since an even stride could land on midnight every time."""
     drawn = np.random.default_rng(0).choice(count, min(count, _SAMPLE_ROWS), replace=False)
     return np.sort(drawn)

@@ -25,7 +25,7 @@ _NUMBERED = re.compile(
 
 
 def unfold_times(sheet: Sheet, remarks: Remarks) -> RawTable | None:
-    """One row for each cell, if some row of the sheet is a run of times."""
+    """Unfold a sheet whose headings are times into one row for each cell, or return None."""
     if len(sheet.rows) == 1 and len(sheet.rows[0]) >= _FEWEST_TIMES:
         return _single_row(sheet, remarks)
     top = 1 if sheet.has_header else MAX_TITLE_ROWS
@@ -48,7 +48,10 @@ def unfold_times(sheet: Sheet, remarks: Remarks) -> RawTable | None:
 
 
 def unfold_dates(table: RawTable, column: str | None, remarks: Remarks) -> RawTable | None:
-    """One row for each cell, if each column is a day and no single day is asked for."""
+    """Unfold a table whose columns are days into one row for each cell, or return None.
+
+    A table is not unfolded if `column` asks for a single one of its days.
+    """
     stamps = {index: parse_stamp(name) for index, name in enumerate(table.names)}
     headings = {index: table.names[index] for index, s in stamps.items() if s and s.date}
     if len(headings) < 2 or (column and matches(column, table.names)):
@@ -60,7 +63,10 @@ def unfold_dates(table: RawTable, column: str | None, remarks: Remarks) -> RawTa
 
 
 def rows_named(unfolded: RawTable, names: list[str], remarks: Remarks) -> dict[str, list[str]]:
-    """In a wide table a series' name is a cell in its rows. This is the `where` that finds them."""
+    """Return the `where` that selects the named series from an unfolded table.
+
+    In a wide table, a series' name is a cell in its rows and not a column's heading.
+    """
     if not names or (len(names) == 1 and fold(names[0]) == VALUE):
         return {}
     labels: list[str] = []
@@ -88,7 +94,7 @@ def _single_row(sheet: Sheet, remarks: Remarks) -> RawTable:
 
 
 def _days_without_header(sheet: Sheet, remarks: Remarks) -> RawTable | None:
-    """Rows that hold a date and then exactly one day's worth of numbers."""
+    """Unfold rows that each hold a date and exactly one day's numbers, or return None."""
     row = sheet.rows[len(sheet.rows) // 2]
     at = next((index for index, cell in enumerate(row[:5]) if is_bare_date(cell)), None)
     count = 0 if at is None else len(list(takewhile(is_number, row[at + 1 :])))
@@ -112,7 +118,7 @@ def is_bare_date(cell: str) -> bool:
 
 
 def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
-    """What the row's headings count, and each one by its column."""
+    """Return the unit of time that a row's headings count and each by its column, or None."""
     stamps = {index: stamp for index, cell in enumerate(row) if (stamp := parse_stamp(cell))}
     clocks = {index: stamp.clock for index, stamp in stamps.items() if stamp.clock}
     if len({clock.seconds for clock in clocks.values()}) >= _FEWEST_TIMES:
