@@ -40,13 +40,13 @@ _ENOUGH_HANGUL = 10
 
 
 def is_western(data: bytes) -> bool:
-    """Whether Windows-1252 gives words of a western language, with its usual signs."""
+    """Check whether Windows-1252 decodes the bytes as western words, with their usual signs."""
     text = _decoded(data, "cp1252")
     return text is not None and all(map(_is_western_token, _tokens(text)))
 
 
 def credible_encodings(data: bytes) -> list[str]:
-    """The encodings of other scripts under which these bytes read as plausible text."""
+    """Return the encodings of other scripts under which these bytes read as plausible text."""
     found = [name for name in _EVERYDAY if _is_everyday(data, name)]
     found += [name for name in _ALPHABETS if _is_alphabetic(data, name)]
     # Korean's codes are a part of Chinese's and Japanese's, which soon stray outside it.
@@ -56,7 +56,11 @@ def credible_encodings(data: bytes) -> list[str]:
 
 
 def is_chance_utf8(data: bytes) -> bool:
-    """A short Chinese word can be valid UTF-8, as letters of alphabets that never meet."""
+    """Check whether bytes that are valid UTF-8 are more likely to be Chinese in GB 18030.
+
+    A short Chinese word can be valid UTF-8 by chance. It then reads as letters of alphabets that
+    never meet.
+    """
     text = data.decode(errors="replace")
     runs = _NON_ASCII.findall(text)
     if not runs or max("".join(runs)) > "\u07ff" or not _is_everyday(data, "gb18030"):

@@ -44,7 +44,7 @@ class ConvergenceError(RuntimeError):
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """A sentence that leads from a wrong name to the right ones."""
+    """Write a sentence that suggests the choice nearest to a wrong name, or lists the choices."""
     known = list(choices)
     if close := get_close_matches(name, known, n=1):
         return f"Did you mean '{close[0]}'?"
@@ -53,12 +53,15 @@ def suggest(name: str, choices: Iterable[str]) -> str:
 
 
 def count_of(number: int, noun: str) -> str:
-    """Such as "1 day" or "2,400 days"."""
+    """Write a number with its noun, such as "1 day" or "2,400 days"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def writable(text: str) -> str:
-    """Text that UTF-8 can hold. A path's bytes that the locale could not read are read as that."""
+    """Return the text in a form that UTF-8 can encode.
+
+    The bytes of a path that the locale could not decode are decoded as UTF-8 instead.
+    """
     return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
@@ -74,7 +77,7 @@ def require_known_format(what: object, found: object, known: int) -> None:
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    """Say how to install an optional part, if it is missing."""
+    """Raise `InputError`, saying how to install the extra, if one of its modules is missing."""
     for module in modules:
         try:
             import_module(module)
@@ -86,7 +89,10 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
 
 
 def exit_status(error: BaseException) -> int:
-    """2 for bad input, 3 for a solver that failed, and 1 for what no user could have caused."""
+    """Return the command line's exit status for an error.
+
+    It is 2 for bad input, 3 for a solver that failed, and 1 for what no user could have caused.
+    """
     from prosumer_agents import DeviceError
     from prosumer_grids import ClearingError, GridError
 

@@ -29,7 +29,7 @@ _STRING_OR_COMMENT = re.compile(
 
 
 def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str:
-    """A scenario's text, with no byte-order mark and with `\\n` ending its lines.
+    """Read a scenario's text, with no byte-order mark and with `\\n` ending its lines.
 
     Its names end up in results, so an encoding that stays in doubt is refused.
     """
@@ -41,7 +41,7 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
 
 
 def read_bytes(path: Path, *, max_bytes: int) -> bytes:
-    """The contents of an ordinary file that is neither empty nor too large."""
+    """Read an ordinary file, or raise `InputError` if it is missing, empty or too large."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file inside it.")
@@ -67,7 +67,7 @@ def read_bytes(path: Path, *, max_bytes: int) -> bytes:
 def decode(
     data: bytes, path: Path, encoding: str | None = None, expected: Sequence[str] = ()
 ) -> tuple[str, str]:
-    """The text in `data`, which came from `path`, and the encoding that it was read in.
+    """Decode `data`, which came from `path`, and return the text and the encoding used.
 
     Words that are `expected` in it show which legacy encoding it has.
     """
@@ -119,7 +119,10 @@ def _detect_encoding(data: bytes, expected: Sequence[str]) -> str:
 
 
 def _certain_encoding(data: bytes, path: Path) -> str | None:
-    """None if only comments depend on the encoding."""
+    """Return the one credible encoding of a TOML file, or raise `InputError` if in doubt.
+
+    Return None if only its comments depend on the encoding.
+    """
     values = _foreign_lines(_STRING_OR_COMMENT.sub(lambda found: found[1] or b"", data))
     if not values:
         return None
@@ -139,7 +142,10 @@ def _certain_encoding(data: bytes, path: Path) -> str | None:
 
 
 def _warn_of_other_alphabets(values: bytes, path: Path) -> None:
-    """Czech and Turkish code pages put their own letters where Windows-1252 has others."""
+    """Warn if a word that is read as Windows-1252 would differ in Czech or Turkish.
+
+    Those code pages put their own letters where Windows-1252 has others.
+    """
     for word in re.findall(rb"[A-Za-z\x80-\xff]+", values):
         if len({word.decode(name, "replace") for name in _LATIN_ENCODINGS[:3]}) > 1:
             warnings.warn(
@@ -166,7 +172,10 @@ def _holds(data: bytes, encoding: str, words: Sequence[str]) -> bool:
 
 
 def _guess_non_latin_encoding(words: bytes, among: list[str]) -> list[str]:
-    """Statistics tell scripts apart well, but mistake a few accents for any code page."""
+    """Guess the encoding of non-Latin words by statistics, as a list of one name or none.
+
+    Statistics tell scripts apart well, but mistake a few accents for any code page.
+    """
     from charset_normalizer import from_bytes
 
     best = from_bytes(words, cp_isolation=among or _NON_LATIN_ENCODINGS).best()

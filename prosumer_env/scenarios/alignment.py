@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from prosumer_env.series.days import Days
 
 Reading = Callable[[RunColumn], Array]
-"""Makes an hourly cycle of a column, such as its forecasts, in place of the hours that occur."""
+"""A function that turns a column into hourly values to use in place of those that occur.
+
+`forecasts` has several, such as the one that gives the column's day-ahead forecasts.
+"""
 
 _Matching = Literal["by date", "by month and day", "apart"]
 _RECENT_YEAR = 2025  # whose zones apply where nothing has a year
@@ -31,13 +34,15 @@ _NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
+    """One file of the run: the scenario's key for it, its field, and its whole days."""
+
     key: str
     file: SeriesFile | TableFile
     days: "Days"
 
     @property
     def is_dated(self) -> bool:
-        """Whether it belongs to particular years."""
+        """Whether the file belongs to particular years, so that it is placed by date."""
         return self.days.has_year and not self.file.repeat
 
     @property
@@ -54,7 +59,7 @@ class AlignedSeries:
     """
 
     start: date | None
-    """The run's first day, if anything dates it."""
+    """The run's first day, if the scenario or one of its files gives a date."""
 
     def __init__(
         self,
@@ -97,28 +102,32 @@ class AlignedSeries:
         self._warn_of_mixed_clocks()
 
     def read_as(self, reading: Reading) -> Self:
-        """A copy whose cycles come from `reading`. A profile keeps the scale of its own file."""
+        """Return a copy whose hourly values come from `reading`, such as the forecasts.
+
+        A profile is still scaled by the peak of its own file.
+        """
         other = copy.copy(self)
         other._reading = reading
         return other
 
     @property
     def days_differ(self) -> bool:
+        """Whether any file holds more than one day."""
         return any(len(entry.days) > 1 for entry in self._entries.values())
 
     def shape(self, profile: Profile) -> Array:
-        """A profile's hourly values, over the largest hour of its file, and never below 0."""
+        """Return a profile's hourly values as shares of its file's peak hour, never below 0."""
         if not isinstance(profile, SeriesFile):
             return hourly_shape(profile)
         hours, peak = np.maximum(self.values(profile), 0.0), self._entry(profile).days.peak
         return hours / peak if peak > 0 else hours
 
     def values(self, file: SeriesFile) -> Array:
-        """A file's hourly values, unscaled. With a `unit`, they are in kW or per MWh."""
+        """Return a file's hourly values, unscaled. With a `unit`, they are in kW or per MWh."""
         return self._read(file, "")
 
     def table(self, file: TableFile, names: Sequence[str] | None = None) -> dict[str, Array]:
-        """The `values` of these columns, or of all."""
+        """Return the hourly values of the named columns, or of all, as `values` does for one."""
         return {name: self._read(file, name) for name in file.read(names)}
 
     def _read(self, file: SeriesFile | TableFile, name: str) -> Array:
@@ -223,6 +232,7 @@ class AlignedSeries:
         return spans[0][0]
 
     def _place(self, entry: _Entry) -> day_map.Rows:
+        """Return the file's day that plays on each day of the run, as [day]."""
         days = entry.days
         if days.first is None or (self._matching == "apart" and entry.is_dated):
             return day_map.in_turn(len(days), self._days)
@@ -248,7 +258,10 @@ class AlignedSeries:
         return rows
 
     def _first_row_without_years(self, entry: _Entry) -> int:
-        """Where no file has a year, those that have months and days still begin together."""
+        """Return the file's first day to play, in a run where no file has a year.
+
+        Files that have months and days still begin together, on the first that they share.
+        """
         files = [each for each in self._entries.values() if each.days.first]
         first = day_map.first_shared_month_and_day([each.days.dates for each in files])
         if first is None:
@@ -310,5 +323,5 @@ def _spanning_series(key: str, file: SeriesFile | TableFile) -> "Series":
 
 
 def _identity(file: DataFile) -> str:
-    """Equal for two fields that read the same bytes in the same way."""
+    """Return a key that is equal for two fields that read the same bytes in the same way."""
     return f"{type(file).__name__} {file.file.digest()} {file.repeat} {file.options!r}"

@@ -1,4 +1,4 @@
-"""Which day of a file plays on each day of a run."""
+"""Map each day of a run to the day of a file that plays on it."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -7,20 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 Rows = NDArray[np.int64]
+"""The index of the file's day that plays on each day of a run, as [day]."""
 MonthDay = tuple[int, int]
 
 _LEAP_DAY, _DAY_BEFORE_IT = (2, 29), (2, 28)
 
 
 def in_turn(length: int, days: int, first_row: int = 0) -> Rows:
-    """One day after another, starting again at the file's end."""
+    """Play a file's `length` days in order from `first_row`, starting again at its end."""
     return (first_row + np.arange(days)) % length
 
 
 def by_month_and_day(dates: Sequence[date], start: date, days: int) -> tuple[Rows, date | None]:
-    """The rows, and the first day of the run whose month and day the file lacks.
+    """Match each day of the run to the file's day with the same month and day.
 
-    Through such days the file plays on in turn. Of several years it plays the run's own if it can.
+    Return the rows, and the first day of the run whose month and day the file lacks, if any.
+    Through such days the file plays on in order. A file of several years plays the run's own year
+    if it can.
     """
     held = _rows_by_month_and_day(dates)
     years = [dates[row].year for row in held.get(_month_and_day(start), [0])]
@@ -40,12 +43,13 @@ def by_month_and_day(dates: Sequence[date], start: date, days: int) -> tuple[Row
 
 
 def first_shared_date(files: Sequence[Sequence[date]]) -> date | None:
+    """Return the first date that all the files cover, or None. Each file is given as its dates."""
     first = max(dates[0] for dates in files)
     return first if first <= min(dates[-1] for dates in files) else None
 
 
 def first_shared_month_and_day(files: Sequence[Sequence[date]]) -> date | None:
-    """The first date of the first file whose month and day all the others hold."""
+    """Return the first date of the first file whose month and day all the others hold."""
     others = [_rows_by_month_and_day(dates) for dates in files[1:]]
     shared = (day for day in files[0] if all(_month_and_day(day) in held for held in others))
     return next(shared, None)
@@ -56,7 +60,7 @@ def _month_and_day(day: date) -> MonthDay:
 
 
 def _rows_by_month_and_day(dates: Sequence[date]) -> dict[MonthDay, list[int]]:
-    """A year without 29 February plays the 28th twice."""
+    """List the rows of each month and day. A year without 29 February plays the 28th twice."""
     held: dict[MonthDay, list[int]] = {}
     for row, day in enumerate(dates):
         held.setdefault(_month_and_day(day), []).append(row)

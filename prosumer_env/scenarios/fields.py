@@ -33,7 +33,7 @@ FORMAT_VERSION = 1
 MOST_DAYS = 36_500
 MOST_AGENTS = 20_000_000
 MOST_RECORDED = 200_000_000
-"""Prices in one run: steps times buses."""
+"""The most prices that one run may record, counted as steps times buses."""
 
 Table = dict[str, object]
 """A scenario's fields, or a section's, before they are checked."""
@@ -91,18 +91,18 @@ class Input(ABC):
 
     @abstractmethod
     def digest(self) -> str:
-        """The SHA-256 of what was read."""
+        """Return the SHA-256 of what was read, in hex."""
 
     @abstractmethod
     def in_toml(self) -> str: ...
 
 
 _Source = Input | Path | Grid
-"""All that a checked scenario holds besides plain values."""
+"""The kinds of value, besides plain ones, that a checked scenario can hold."""
 
 
 def placeholder(what: str, digest: str) -> str:
-    """What a saved scenario says in place of an object that no file holds."""
+    """Write the text that a saved scenario holds in place of an object that is in no file."""
     return f"{_PLACEHOLDER_START}{what}, SHA-256 {digest}>"
 
 
@@ -117,7 +117,7 @@ def refuse_placeholder(text: object) -> None:
 
 
 def beside_scenario(value: object, info: ValidationInfo) -> Path:
-    """A path, taken from the first of the scenario's folders that has it, or else the last."""
+    """Resolve a path in the first of the scenario's folders that has it, or else in the last."""
     if not isinstance(value, str | Path) or "\0" in str(value):
         raise ValueError(f"{value!r} is not a path. Give one in quotes.")
     refuse_placeholder(value)
@@ -127,7 +127,7 @@ def beside_scenario(value: object, info: ValidationInfo) -> Path:
 
 
 def path_of(name: str | os.PathLike[str]) -> Path:
-    """A name that the locale cannot spell is looked for in UTF-8, as most disks hold it."""
+    """Make a path of a name, in UTF-8 if the locale cannot spell it, as most disks hold it so."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:
@@ -136,7 +136,7 @@ def path_of(name: str | os.PathLike[str]) -> Path:
 
 
 class Section(BaseModel):
-    """A table of a scenario file."""
+    """The base of every table in a scenario file: frozen, strict, and with no unknown keys."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -157,7 +157,7 @@ class Section(BaseModel):
 
 
 class Solver(Section):
-    """When the search for the equilibrium stops."""
+    """The settings that say when the search for the equilibrium stops."""
 
     tolerance: float = Field(
         1e-4,
@@ -229,7 +229,7 @@ class Scenario(Section):
         return writable(tomli_w.dumps(_map_inputs(self.to_table(), _in_toml)))
 
     def fingerprint(self) -> str:
-        """A SHA-256, in hex, of the scenario's values and of its files' contents.
+        """Return a SHA-256, in hex, of the scenario's values and of its files' contents.
 
         Moving a file does not change it. Defaults are left out, so neither does a field that a
         later release adds.
@@ -244,7 +244,7 @@ class Scenario(Section):
         return fingerprint_of(self)
 
     def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each file or object as it was loaded, by the name that `to_toml` gives.
+        """Return the SHA-256 of each file or object as loaded, by the name that `to_toml` gives.
 
         Examples
         --------
@@ -261,7 +261,7 @@ class Scenario(Section):
         return {_in_toml(source): self._digest(source) for source in _inputs(self.to_table())}
 
     def to_table(self) -> dict[str, Any]:
-        """The scenario's fields as nested dictionaries and lists, without those that are None.
+        """Return the fields as nested dictionaries and lists, without those that are None.
 
         Examples
         --------
@@ -273,7 +273,7 @@ class Scenario(Section):
 
     @cached_property
     def _file_digests(self) -> dict[Path, str]:
-        """Taken on loading, since a file may change or go while a run lasts."""
+        """The SHA-256 of each file, taken on loading, since it may change or go during a run."""
         return {}
 
     def _digest(self, source: _Source) -> str:
@@ -285,7 +285,10 @@ class Scenario(Section):
 
 
 def fingerprint_of(scenario: Scenario, edit: Callable[[Table], None] = lambda _: None) -> str:
-    """That of the scenario, had `edit` changed the table of its values that are no defaults."""
+    """Return the scenario's fingerprint, after `edit` has changed a copy of its values.
+
+    `edit` is given the table of the values that differ from their defaults, to change in place.
+    """
     edit(table := _as_table(scenario, defaults=False))
     fields = json.dumps(
         _map_inputs(table, scenario._digest), default=date.isoformat, sort_keys=True
@@ -295,7 +298,7 @@ def fingerprint_of(scenario: Scenario, edit: Callable[[Table], None] = lambda _:
 
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
-    """Name the field that any bad input inside the block came from."""
+    """Put the field's `key` before the message of any bad input that the block raises."""
     try:
         yield
     except (InputError, GridError, DeviceError) as error:
@@ -332,7 +335,7 @@ def _as_table(section: Section, defaults: bool = True) -> Table:
 
 
 def _map_inputs(table: Table, change: Callable[[_Source], object]) -> Table:
-    """A copy, with each file and each object from Python changed."""
+    """Copy a table, applying `change` to each file and each object from Python in it."""
 
     def changed(value: object) -> object:
         if isinstance(value, dict):
@@ -363,6 +366,10 @@ def _digest(source: _Source) -> str:
 
 
 def steps_in_day(key: str, step: float, day: float) -> int:
+    """Return how many steps make a day, or raise `InputError` if they do not divide it.
+
+    `step` and `day` are in the same unit, and `key` names the field for the message.
+    """
     steps = round(day / step)
     if abs(steps * step - day) > 1e-6 * day:
         raise InputError(f"{key}: {step:g} does not divide a day evenly. Try {day / steps:.8g}.")

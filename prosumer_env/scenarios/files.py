@@ -23,7 +23,7 @@ _MOST_COLUMN_WARNINGS = 5
 
 
 def _as_text(value: object) -> object:
-    """A cell or a name may be a number or a date, which TOML then needs no quotes for."""
+    """Turn a number or a date into text, so that TOML needs no quotes for such a name or cell."""
     return str(value) if isinstance(value, Real | date) else value
 
 
@@ -38,7 +38,7 @@ class DataFile(Section):
     """A file of time series. The options settle what the file leaves ambiguous."""
 
     measures: ClassVar[Literal["power", "price", None]] = None
-    """If set, `unit` defaults to the header's."""
+    """The quantity that the file holds, if known. `unit` then defaults to the header's."""
 
     file: SeriesInput = Field(description="The file, relative to the scenario")
     where: dict[str, _Wanted] = Field(
@@ -75,11 +75,15 @@ class DataFile(Section):
 
     @classmethod
     def from_flags(cls, path: Path, flags: Mapping[str, object]) -> Self:
-        """Unchecked, since the reader checks the options' values and names them as flags too."""
+        """Make a file's field from the command line's flags, without validating them.
+
+        The reader checks the options' values, and its messages name them as flags too.
+        """
         return cast(Self, cls.model_construct(file=SeriesSource(path))).model_copy(update=flags)
 
     @cached_property
     def options(self) -> "Options":
+        """The fields that say how to read the file, as the reader takes them."""
         from prosumer_env.series.options import Options
         from prosumer_env.series.source import naming
 
@@ -88,7 +92,7 @@ class DataFile(Section):
             return Options(**{key: getattr(self, key) for key in keys}, measures=self.measures)
 
     def require_unit(self, kind: Literal["power", "price", None]) -> None:
-        """Refuse a `unit` that does not measure this. With None, the field takes no unit."""
+        """Refuse a `unit` that does not measure `kind`. If that is None, refuse any unit."""
         from prosumer_env.series.cells.units import MEASURES
         from prosumer_env.series.options import Unit
 
@@ -119,6 +123,7 @@ class SeriesFile(DataFile):
 
     @cached_property
     def series(self) -> "Series":
+        """The column as a `Series`. The first use reads the file, and gives its warnings."""
         from prosumer_env.series.reader import parse_series
 
         key, contents = repr(self.options), self.file.contents
@@ -129,6 +134,7 @@ class SeriesFile(DataFile):
         return contents.series[key]
 
     def require_not_negative(self, standby_share: float) -> None:
+        """Refuse values below −`standby_share` times the peak, and warn of smaller dips."""
         values = self.series.values
         if values.min() < -standby_share * max(values.max(), 0):
             raise InputError(
@@ -142,13 +148,13 @@ class SeriesFile(DataFile):
 
 
 class PowerFile(SeriesFile):
-    """A meter's power, in kW."""
+    """A file's column of a meter's power, in kW."""
 
     measures = "power"
 
 
 class PriceFile(SeriesFile):
-    """Prices, per MWh."""
+    """A file's column of prices, per MWh."""
 
     measures = "price"
 
@@ -157,7 +163,10 @@ class PriceFile(SeriesFile):
     )
 
     def require_unit(self, kind: Literal["power", "price", None]) -> None:
-        """Read the file too, since its header has a say and its warnings come only once."""
+        """Refuse a `unit` that does not measure `kind`, and read the file.
+
+        It is read now since its header has a say in the unit, and its warnings come only once.
+        """
         super().require_unit(kind)
         _ = self.series
 
@@ -174,13 +183,13 @@ class TableFile(DataFile):
         return list(self._columns)
 
     def read(self, names: Sequence[str] | None = None) -> "dict[str, Series]":
-        """These columns, or all, under the names by which they were asked for."""
+        """Read the named columns, or all, keyed by the names by which they were asked for."""
         found = {name: self._column(name) for name in (self.names if names is None else names)}
         self._pass_on_warnings(found)
         return found
 
     def longest(self) -> "Series":
-        """The sound column that covers most time, which gives the table its span."""
+        """Return the readable column that covers most time, which gives the table its span."""
         sound = [each for each in self._columns.values() if not isinstance(each, str)]
         return max(sound or [self._column(self.names[0])], key=lambda series: series.hours)
 
@@ -200,7 +209,7 @@ class TableFile(DataFile):
         return set()
 
     def own_name(self, name: str) -> str:
-        """The file's spelling of a name that may differ in case, spaces or unit."""
+        """Return the file's spelling of a name that may differ in case, spaces or unit."""
         from prosumer_env.series.cells.names import matches
 
         if name in self._columns:
@@ -218,7 +227,7 @@ class TableFile(DataFile):
         return column
 
     def _pass_on_warnings(self, columns: "dict[str, Series]") -> None:
-        """Each is given once, and hundreds of meters with gaps do not flood the screen."""
+        """Give each of the columns' warnings once, grouped so that they do not flood the screen."""
         about: dict[str, list[str]] = {}
         for name, series in columns.items():
             for warning in series.warnings:
@@ -237,7 +246,7 @@ class TableFile(DataFile):
 
 
 class HomesFile(TableFile):
-    """The power of homes, in kW: a column for each, rows for each, or one home."""
+    """A file of homes' power in kW, with a column for each, rows for each, or just one home."""
 
     measures = "power"
 
@@ -253,7 +262,7 @@ class HomesFile(TableFile):
 
 
 def require_table(value: object) -> object:
-    """Say what a file looks like, where a bare name or a number was given."""
+    """Refuse a bare name or number in place of a file's table, and show how to write one."""
     if isinstance(value, dict | Section) or is_in_memory(value):
         return value
     raise ValueError(f'{str(value)[:60]!r} is not a table. Name a file as {{ file = "…" }}.')

@@ -1,4 +1,4 @@
-"""What is known of a file's hours before they come: its past, its forecast, and when it is out.
+"""Forecast a file's hours from what is known in advance: its past, and any published forecast.
 
 Each function here is a `Reading`, and none gives a day anything from that day on. There is one
 exception: where a file holds no days before the run, its first day stands in for them.
@@ -29,6 +29,7 @@ class ForecastFile(SeriesFile):
     repeat: bool | None = Field(None, description="As for any file")  # type: ignore[assignment]
 
     def read_as(self, kind: type[_File], series: DataFile) -> _File:
+        """Return this file as a `kind`, taking the options that it leaves out from `series`."""
         options = {key: getattr(series, key) for key in kind.model_fields}
         own = {key: getattr(self, key) for key in type(self).model_fields}
         return kind.model_validate(options | {k: v for k, v in own.items() if v is not None})
@@ -65,43 +66,52 @@ ForecastColumns = Annotated[ForecastTable, BeforeValidator(require_table)]
 
 
 def forecast_of(file: DataFile) -> SeriesFile | TableFile | None:
+    """Return the file of forecasts that goes with a file, or None if it has none."""
     return file.forecast_file if isinstance(file, ForecastSeries | ForecastTable) else None
 
 
 class RunColumn(NamedTuple):
-    """One column of a file, as it lies on a run."""
+    """One column of a file, and which of its days plays on each day of a run."""
 
     hours: Array
-    """All that the file holds, as [day, hour]."""
+    """The hourly values of the whole file, as [day, hour]."""
     rows: Array
-    """The one that plays on each day of the run."""
+    """The row of `hours` that plays on each day of the run, as [day]."""
     forecast: "RunColumn | None" = None
+    """The same column of the file of forecasts, if there is one."""
 
     def record(self, days_before: int) -> Array:
-        """The run and so many days before it, as [day, hour], with NaN where the file has none."""
+        """Return the values of `days_before` earlier days and then the run's, as [day, hour].
+
+        Days before the file's start are NaN.
+        """
         rows = np.r_[self.rows[0] + np.arange(-days_before, 0), self.rows]
         return np.where(rows[:, None] < 0, np.nan, self.hours[np.maximum(rows, 0)])
 
 
 def week_before(column: RunColumn) -> Array:
-    """As `usual` takes it."""
+    """Return the week before the run as [hour], in the form that `usual` takes.
+
+    Days that the file lacks are NaN. A file of one day, which repeats, gives just that day.
+    """
     repeats = len(column.hours) == 1
     return (column.hours if repeats else column.record(WEEK_DAYS)[:WEEK_DAYS]).ravel()
 
 
 def usual_on(days: range, column: RunColumn) -> Array:
+    """Return each hour's *usual* value on these days: its mean over the seven days before."""
     return usual(week_before(column), column.record(0).ravel(), days)
 
 
 def as_forecast(column: RunColumn) -> Array:
-    """The forecasts as they are given, or else the usual values."""
+    """Return the run's hourly forecasts as they are given, or else the usual values."""
     if column.forecast is None:
         return usual_on(range(len(column.rows)), column)
     return column.forecast.record(0).ravel()
 
 
 def corrected(column: RunColumn) -> Array:
-    """The forecasts f, less the error that the past leads one to expect of them.
+    """Return the hourly forecasts f, less the error that the past leads one to expect of them.
 
         f − w₁·m − w₂·(f − u) − w₃·0.9^(h + 1)·z
 
@@ -131,7 +141,7 @@ def corrected(column: RunColumn) -> Array:
 
 
 def expected_prices(published: str, column: RunColumn) -> Array:
-    """What is expected of each hour in the day before it, over the run and one day more.
+    """Return each hour's price as it is expected the day before, for the run and one day more.
 
     A price that is published late is expected to be yesterday's. Past the file's end, its last day
     is taken to repeat.

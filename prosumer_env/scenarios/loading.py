@@ -1,4 +1,4 @@
-"""From a name or a TOML file to a checked `Scenario`."""
+"""Load a scenario from a built-in's name or a TOML file, and check it."""
 
 import os
 import tomllib
@@ -45,13 +45,13 @@ def read_scenario(
 
 
 def built_in_scenarios() -> dict[str, str]:
-    """Each built-in's TOML, by name."""
+    """Return each built-in's TOML, by name."""
     entries = BUILT_IN_FOLDER.glob("*.toml")
     return dict(sorted((entry.stem, entry.read_text("utf-8")) for entry in entries))
 
 
 def _source(name: str) -> tuple[str, list[Path]]:
-    """Its text, and the folders in which to look for the files that it names."""
+    """Return a scenario's text, and the folders in which to look for the files that it names."""
     built_ins, path = built_in_scenarios(), path_of(name)
     if name in built_ins:
         return built_ins[name], [BUILT_IN_FOLDER, Path()]
@@ -71,6 +71,7 @@ def parse_toml(label: str, text: str) -> Table:
 
 
 def explain(failure: ValidationError, table: Table) -> str:
+    """Word pydantic's first error for a user, with the dotted key of the field at fault."""
     error = failure.errors()[0]
     if error["type"] == "value_error":
         problem = str(error["ctx"]["error"])
@@ -86,7 +87,7 @@ def explain(failure: ValidationError, table: Table) -> str:
 
 
 def _dotted(location: tuple[int | str, ...], table: object) -> str:
-    """A location as `--set` would spell it, with entries by name where they have one."""
+    """Spell an error's location as `--set` would, with entries by name where they have one."""
     parts = []
     for part in location:
         if str(part).startswith("<"):  # The tag of a union's branch.

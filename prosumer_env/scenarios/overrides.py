@@ -16,7 +16,7 @@ _PATH_KEYS = {"file", "case", "agent", "urdb"}
 
 
 def parse_value(text: str) -> object:
-    """A TOML value, or the text itself if it is none, so that names need no quotes."""
+    """Parse a TOML value, or return the text itself if it is none, so names need no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -24,7 +24,10 @@ def parse_value(text: str) -> object:
 
 
 def with_overrides(table: Table, overrides: Mapping[str, object]) -> Table:
-    """A copy of a scenario's table, changed. An entry of a list is picked by name or position."""
+    """Return a copy of a scenario's table, with each dotted key set to its new value.
+
+    An entry of a list is picked by its name or its position.
+    """
     table = copy.deepcopy(table)
     for key in filter(lambda key: key.endswith(".file"), overrides):
         with suppress(InputError):  # Its table may come with an earlier override.
@@ -40,7 +43,10 @@ def with_overrides(table: Table, overrides: Mapping[str, object]) -> Table:
 
 
 def _place(parent: object, key: str) -> tuple[Table, str] | tuple[list[object], int]:
-    """The table or list that holds this key, and where. Tables on the way are made."""
+    """Return the table or list that holds a dotted key, and the key's slot in it.
+
+    Tables on the way that do not exist yet are made.
+    """
     if isinstance(parent, list):
         index, rest = _find_entry(parent, key)
         return _place(parent[index], rest) if rest else (parent, index)
@@ -65,7 +71,10 @@ def _find_entry(entries: list[object], key: str) -> tuple[int, str]:
 
 
 def as_toml_value(key: str, value: object) -> object:
-    """The value as TOML would give it. A path is taken from where the user is, if it is there."""
+    """Convert a Python value to the form in which TOML would give it.
+
+    A file's path is made absolute if the file is found from the working directory.
+    """
     if type(value) is dict:
         return {name: as_toml_value(name, item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

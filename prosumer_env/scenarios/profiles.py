@@ -36,7 +36,10 @@ __all__ = [
 ]
 
 STANDBY_SHARE = 0.02
-"""Idle panels and turbines draw a little power, so their meters may dip this far below zero."""
+"""The share of its peak by which generation may dip below zero.
+
+Idle panels and turbines draw a little power, which their meters record.
+"""
 _USUAL_STEPS_SECONDS = (300, 60, 30, 15, 10, 5, 2, 1)
 """A list that fills a day at one of these steps is taken to be meant as a day."""
 
@@ -88,7 +91,7 @@ GridProfile = Annotated[
 
 
 def check_profile(profile: Profile, *, generation: bool = False) -> None:
-    """Read it if it is a file, and refuse values that it cannot hold."""
+    """Read a profile if it is a file, and refuse a unit or values that it cannot have."""
     if isinstance(profile, SeriesFile):
         profile.require_unit(None)
         profile.require_not_negative(STANDBY_SHARE if generation else 0.0)
@@ -106,7 +109,7 @@ def check_generation(file: TableFile, columns: "Mapping[str, Series]") -> None:
 
 
 def mean_day(profile: Profile, steps: int) -> Array:
-    """A profile's mean day in its own units, over this many equal steps."""
+    """Return a profile's mean day in its own units, as [step] for `steps` equal steps."""
     if isinstance(profile, SeriesFile):
         own_steps = DAY_HOURS * 60 // np.gcd(profile.series.step_minutes, 60)
         values = np.maximum(profile.series.mean_day(int(own_steps)), 0.0)
@@ -118,7 +121,7 @@ def mean_day(profile: Profile, steps: int) -> Array:
 
 
 def resample(values: Array, steps: int) -> Array:
-    """Means over this many equal steps, of values that are each held for an equal time."""
+    """Average values that are each held for an equal time over `steps` equal steps."""
     if len(values) == steps:
         return values
     energy = np.r_[0, np.cumsum(values)] / len(values)
@@ -127,7 +130,7 @@ def resample(values: Array, steps: int) -> Array:
 
 
 def hourly_shape(profile: Profile) -> Array:
-    """A profile's hourly means over whole days, divided by the largest of them."""
+    """Return a profile's hourly means over whole days, divided by the largest of them."""
     if isinstance(profile, SeriesFile):
         hours = np.maximum(profile.series.whole_days().ravel(), 0.0)
     else:

@@ -1,4 +1,7 @@
-"""Where a scenario's series come from. A source keeps what it read, and so travels whole."""
+"""The files and pandas objects that a scenario's series come from.
+
+A source keeps the bytes that it read, so a scenario can be sent whole to another process.
+"""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -21,7 +24,7 @@ BUILT_IN_FOLDER = Path(__file__).absolute().with_name("builtin")
 
 @dataclass(eq=False)
 class Contents:
-    """A source's bytes, and what has been made of them, by the options that were used."""
+    """A source's bytes and their SHA-256, with the series parsed from them, keyed by options."""
 
     source: "Source"
     digest: str
@@ -33,14 +36,14 @@ _in_use: WeakValueDictionary[tuple[Path, str], Contents] = WeakValueDictionary()
 
 
 def _shared(source: "Source") -> Contents:
-    """Fields that name one file share one copy of it."""
+    """Return the one copy of a source's contents, which all the fields that name it share."""
     digest = hashlib.sha256(source.data).hexdigest()
     return _in_use.setdefault((source.path, digest), Contents(source, digest))
 
 
 @cache
 def _built_in(path: Path) -> Contents:
-    """These few files never change, so a process parses each once for all its scenarios."""
+    """Read a built-in file once for all of a process's scenarios, since it never changes."""
     from prosumer_env.series.source import Source
 
     return _shared(Source.of_file(path))
@@ -95,6 +98,7 @@ class SeriesSource(Input):
 
 
 def is_in_memory(value: object) -> bool:
+    """Check whether a field's value is a pandas object, and not a file's name or table."""
     if isinstance(value, str | Path | dict | SeriesSource):
         return False
     from prosumer_env.series.source import is_pandas

@@ -42,7 +42,7 @@ class DemandFields(Times):
     )
 
     def rises(self) -> Iterator[tuple[float, float]]:
-        """By how much the charge for a kW changes, and above what peak."""
+        """Yield each tier's increase in the charge per kW, and the peak in kW where it begins."""
         yield self.per_kw, 0.0
         before = self.per_kw
         for tier in self.tiers or ():
@@ -51,7 +51,7 @@ class DemandFields(Times):
 
 
 class TariffFields(Section):
-    """What a home pays to import, and is paid to export."""
+    """A retail tariff: what a home pays to import, and what it is paid to export."""
 
     buy: RateFields | None = Field(None, description="The price of imports. Give this or `urdb`")
     sell: Annotated[
@@ -94,7 +94,7 @@ class TariffFields(Section):
 
     @cached_property
     def spelled_out(self) -> "TariffFields":
-        """The same tariff, with a URDB record turned into fields."""
+        """The tariff with any URDB record converted to ordinary fields."""
         if self.urdb is None:
             return self
         fields = fields_of(read_record(self.urdb), str(self.urdb))
@@ -104,20 +104,24 @@ class TariffFields(Section):
 
     @property
     def is_local(self) -> bool:
+        """Whether the tariff's hours are on the local clock, which follows summer time."""
         return self.clock == "local" or (self.clock is None and self.urdb is not None)
 
     @property
     def sides(self) -> dict[str, RateFields]:
+        """The rates for imports and for exports, under the keys "buy" and "sell"."""
         own = self.spelled_out
         assert own.buy is not None
         return {"buy": own.buy, "sell": own.buy if own.sell == "buy" else own.sell}
 
     def files(self, key: str) -> Iterator[tuple[str, PriceFile]]:
+        """Yield each file of prices in the tariff, with its dotted key below `key`."""
         for side, rate in self._written_sides():
             for name, file in rate.files.items():
                 yield f"{key}.{side}.{name}".removeprefix("."), file
 
     def warn_of_mistakes(self, prefix: str) -> None:
+        """Warn of likely mistakes, such as a charge that never applies or a price per kWh."""
         for side, rate in self._written_sides():
             rate.warn_of_mistakes(prefix + side, buying=side == "buy")
         for index, charge in enumerate(self.demand):

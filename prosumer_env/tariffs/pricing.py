@@ -1,4 +1,4 @@
-"""A tariff's fields, laid on the steps of a run or of a meter's file."""
+"""Turn a tariff's fields into prices and charges for each step of a run or of a meter's file."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -23,12 +23,13 @@ from prosumer_env.tariffs.times import TIMETABLE, Clock, varies_by_day, varies_b
 _SET_START = "Set start, as in start = 2023-01-01."
 
 PricesToRate = Callable[[Array | PriceFile], Rate]
-"""Gives the prices of a timetable or of a file, step by step."""
+"""A function that turns a timetable or a file of prices into a `Rate`, step by step."""
 
 
 def for_run(
     fields: TariffFields, key: str, calendar: Calendar, aligned: AlignedSeries, timezone: str | None
 ) -> Tariff:
+    """Build the `Tariff` that homes are billed by over a run. `key` names it in messages."""
     with blaming(f"{key}.urdb"):
         _ = fields.spelled_out
     if calendar.start is None and _has_monthly_parts(fields):
@@ -59,14 +60,14 @@ def for_run(
 
 
 def rates_of(fields: TariffFields, prefix: str, lay: PricesToRate, steps: int) -> tuple[Rate, Rate]:
-    """Buying and selling. Messages put `prefix` before each key."""
+    """Return the rates for buying and for selling. Messages put `prefix` before each key."""
     fields.warn_of_mistakes(prefix)
     buy, sell = (_rate(rate, prefix + side, lay, steps) for side, rate in fields.sides.items())
     return buy, sell
 
 
 def covering(prices: Array, clock: Clock) -> Array:
-    """A timetable's prices by step, if it has one for each."""
+    """Return a timetable's prices as [step], or raise `InputError` if a step has no price."""
     laid = clock.lay(prices)
     for start in clock.shown[np.isnan(laid)][:1].tolist():
         when = f"{start:%H}:00" + (f" on {start:%A %d %B}" if varies_by_day(prices) else "")
@@ -78,13 +79,17 @@ def covering(prices: Array, clock: Clock) -> Array:
 
 
 def reads_hours(fields: TariffFields) -> bool:
-    """Whether an hour's shift of the clock moves any of its periods within the day."""
+    """Check whether any period or demand charge of the tariff depends on the hour of the day.
+
+    If one does, summer time changes the bill.
+    """
     tables = [schedule.index for side in _schedules(fields) for schedule in side]
     tables += [charge.timetable() for charge in fields.spelled_out.demand]
     return any(map(varies_by_hour, tables))
 
 
 def _zone(fields: TariffFields, key: str, calendar: Calendar, timezone: str | None) -> str | None:
+    """Return the zone whose summer time the tariff follows, or None for standard time."""
     if not fields.is_local:
         return None
     if timezone and calendar.start:
@@ -133,7 +138,11 @@ def _has_monthly_parts(fields: TariffFields) -> bool:
 
 
 def monthly_of(written: TariffFields, prefix: str, clock: Clock) -> Monthly:
-    """A *period* is all the hours in which each of the tariff's lists is at the same entry."""
+    """Build the part of a tariff that is billed by the month, on the steps of `clock`.
+
+    That part is the tiers, demand charges, netting, monthly charge and minimums. A *period* is all
+    the hours in which each of the tariff's lists of prices is at the same entry.
+    """
     fields = written.spelled_out
     _check_demand_minutes(fields, prefix, clock.step_minutes)
     schedules, taxed = _schedules(fields), [1 + rate.tax for rate in fields.sides.values()]
@@ -177,7 +186,7 @@ def _demand(charges: Sequence[DemandFields], clock: Clock) -> Demand:
 
 
 def _padded(lists: Sequence[Sequence[tuple[float, ...]]], columns: int) -> Iterator[Array]:
-    """Each column of some lists of rows, as [list, row], with zeros after a short list."""
+    """Yield each column of some lists of rows, as [list, row], with zeros after a short list."""
     table = np.zeros((columns, len(lists), max([1, *map(len, lists)])))
     for index, rows in enumerate(lists):
         table[:, index, : len(rows)] = np.reshape(rows, (-1, columns)).T

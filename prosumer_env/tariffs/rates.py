@@ -17,7 +17,7 @@ from prosumer_env.tariffs.times import TIMETABLE, Times
 NO_PERIOD = -1
 _LOOKS_PER_KWH = 1.0
 _LOOKS_PER_KWH_ALONE = 5.0
-"""For a price that is all that imports cost."""
+"""The price below which one seems to be per kWh, if it is all that imports cost."""
 
 
 class Tier(Section):
@@ -34,6 +34,7 @@ class Tier(Section):
         return self
 
     def limit_kwh(self, days: int) -> float:
+        """Return the month's total at which the tier begins, in a month of `days` days."""
         return (self.above_kwh or 0.0) + days * (self.above_kwh_daily or 0.0)
 
 
@@ -52,7 +53,7 @@ class Period(Times):
     )
 
     def rises(self) -> Iterator[tuple[float, float, float]]:
-        """Each tier as a row of `Tiers`."""
+        """Yield each tier's increase in price and its two limits, as a row of `Tiers`."""
         before = self.price
         for tier in self.tiers or ():
             yield tier.price - before, tier.above_kwh or 0.0, tier.above_kwh_daily or 0.0
@@ -84,13 +85,16 @@ Price = Annotated[
 
 
 class Schedule:
-    """A price of any form as periods. A file is one period, whose price is left at 0."""
+    """A price of any form, as a list of periods and a timetable of which one holds.
+
+    A file counts as one period, whose price is left at 0.
+    """
 
     def __init__(self, price: Price) -> None:
         listed = price if isinstance(price, list) else []
         self.periods = [item for item in listed if isinstance(item, Period)]
         self.index: Array
-        """The timetable of the first period that holds, or `NO_PERIOD`."""
+        """The first period that holds, or `NO_PERIOD`, as [month, weekday, hour]."""
         if self.periods:
             holds = np.array([period.timetable() for period in self.periods])
             self.index = np.where(holds.any(axis=0), holds.argmax(axis=0), NO_PERIOD)
@@ -106,11 +110,12 @@ class Schedule:
         return np.array([*(period.price for period in self.periods), np.nan])[self.index]
 
     def rises(self, index: int) -> list[tuple[float, float, float]]:
+        """Return the tiers of the period at `index`, as `Period.rises` gives them."""
         return [] if index == NO_PERIOD else list(self.periods[index].rises())
 
 
 class RateFields(Section):
-    """(1 + `tax`) × (`lmp`·LMP + `day_ahead`·published + `price` + `fee`)."""
+    """A price for energy: (1 + `tax`) × (`lmp`·LMP + `day_ahead`·published + `price` + `fee`)."""
 
     lmp: Size = Field(0.0, le=1000, description="The share of the LMP that is passed on")
     day_ahead: Size = Field(0.0, le=1000, description="The share of the published price")
@@ -135,6 +140,7 @@ class RateFields(Section):
         return bool(self.lmp or self.day_ahead)
 
     def warn_of_mistakes(self, key: str, *, buying: bool) -> None:
+        """Warn of periods that never hold, prices that look per kWh, and a tax in percent."""
         stands_alone = buying and not (self.follows_market or self.files or self.fee)
         for name, price in self.terms.items():
             schedule = Schedule(price)

@@ -1,4 +1,4 @@
-"""What an hourly run misses of a finer file's peaks."""
+"""Warn when an hourly run misses the peaks of a file with finer steps."""
 
 import warnings
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ _SLIGHT = 0.005
 
 
 def warn_of_hidden_peaks(key: str, loads: Iterable["Series"]) -> None:
+    """Warn if hourly means lower the loads' monthly peaks, and so understate demand charges."""
     finer = [series for series in loads if series.step_minutes < 60]
     if not finer:
         return
@@ -28,7 +29,7 @@ def warn_of_hidden_peaks(key: str, loads: Iterable["Series"]) -> None:
 
 
 def _monthly_peaks(series: "Series") -> tuple[float, float]:
-    """Their sum at the file's own step, and by the hour."""
+    """Return the sum of a series' monthly peaks: at the file's own step, and by the hour."""
     times = np.datetime64(series.first_day or "2001-01-01", "m") + series.clock_minutes
     _, hour, steps = np.unique(
         times.astype("datetime64[h]"), return_inverse=True, return_counts=True

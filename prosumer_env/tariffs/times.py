@@ -1,4 +1,4 @@
-"""When a price or a charge holds.
+"""The months, weekdays and hours in which a price or a charge holds.
 
 A *timetable* is an array of [month, weekday, hour]. A `Clock` lays one on the steps to be billed.
 """
@@ -45,7 +45,7 @@ def _weekday(day: object) -> int:
 
 
 class When(Section):
-    """Some hours of the year. A condition that is left out always holds."""
+    """A set of hours, by month, weekday and hour. A condition that is left out always holds."""
 
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, description="From 1")
     weekdays: Annotated[list[int | str], BeforeValidator(_checked_weekdays)] | None = Field(
@@ -56,6 +56,7 @@ class When(Section):
     )
 
     def timetable(self) -> Array:
+        """Mark the hours that belong to the set, as [month, weekday, hour]."""
         months = self.months and [month - 1 for month in self.months]
         weekdays = self.weekdays and list(map(_weekday, self.weekdays))
         chosen = zip((months, weekdays, self.hours), TIMETABLE, strict=True)
@@ -65,7 +66,7 @@ class When(Section):
 
 
 class Times(When):
-    """Any hours of the year."""
+    """A set of hours that may join several `When`s, and so can be any timetable."""
 
     also: list[When] | None = Field(
         None, description="More `months`, `weekdays` and `hours` that belong to it"
@@ -85,15 +86,21 @@ def varies_by_hour(timetable: Array) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """The start of each step, as `datetime64[m]`: for the billing month, and for the timetables."""
+    """The times of the steps to be billed, on which timetables are laid."""
 
     billed: Array
+    """The start of each step as `datetime64[m]`, on the clock that sets the billing month."""
     shown: Array
+    """The start of each step as `datetime64[m]`, on the clock that the timetables follow."""
     step_minutes: int
 
     @classmethod
     def of_run(cls, calendar: Calendar, zone: str | None = None) -> Self:
-        """A run's months are those of its own days. With a zone, its hours follow summer time."""
+        """Make the clock of an hourly run.
+
+        Its billing months are those of the run's own days. With a zone, the hours that timetables
+        are read at follow summer time.
+        """
         first = calendar.start or _A_MONDAY
         billed = np.datetime64(first, "m") + 60 * np.arange(calendar.steps)
         if zone is None:
@@ -104,11 +111,12 @@ class Clock:
         return cls(billed, utc + offsets_in(zone, utc), 60)
 
     def lay(self, timetable: Array) -> Array:
-        """By step."""
+        """Look up a timetable's entry for each step, as [step]."""
         return timetable[self._cells]
 
     @property
     def months(self) -> Array:
+        """The billing month of each step, as `datetime64[M]`."""
         return self.billed.astype("datetime64[M]")
 
     @property
@@ -129,7 +137,7 @@ class Clock:
 
 
 def offsets_in(zone: str, utc: Array) -> Array:
-    """How many minutes a zone's clocks are ahead at these instants."""
+    """Return how many minutes a zone's clocks are ahead of UTC at these instants."""
     from prosumer_env.series.zones import find_zone
 
     def offset(instant: datetime) -> int:

@@ -21,7 +21,7 @@ from prosumer_env.text import decode
 Table = dict[str, object]
 
 _LARGEST = 1e5
-"""Of a price or a charge. A larger one is a slip."""
+"""The largest price or charge that a record may hold. A larger one is taken for a mistake."""
 _UNLIMITED = 1e9
 _MOST_PERIODS = 48
 _WORKDAYS, _WEEKEND = ["mon", "tue", "wed", "thu", "fri"], ["sat", "sun"]
@@ -48,7 +48,10 @@ _BILLING_KEYS = (
 
 
 class _Tier(NamedTuple):
-    """`limit` is the field that says where it begins. The first has none."""
+    """One tier of a period: its buying and selling rates, and where it begins.
+
+    `limit` holds the tariff's field for that beginning. It is empty for the first tier.
+    """
 
     rate: float
     sell: float
@@ -56,6 +59,7 @@ class _Tier(NamedTuple):
 
 
 def read_record(file: SeriesSource) -> object:
+    """Parse a downloaded record's file as JSON."""
     text, _ = decode(file.contents.source.data, file.path)
     try:
         return json.loads(text)
@@ -66,12 +70,15 @@ def read_record(file: SeriesSource) -> object:
 
 
 def is_record(table: Mapping[str, object]) -> bool:
-    """Whether a table is a URDB record, and not a tariff's own fields."""
+    """Check whether a table is a URDB record, and not a tariff's own fields."""
     return any(key in table for key in ("items", "label", *_BILLING_KEYS))
 
 
 def fields_of(downloaded: object, name: str) -> Table:
-    """The fields of the same tariff. A fault raises `InputError`, which names the key."""
+    """Convert a URDB record to a table of `TariffFields`.
+
+    A fault raises `InputError`, whose message gives `name` and the record's key.
+    """
     with blaming(name):
         record = _unwrapped(downloaded)
         for key, meaning in _NOT_MODELLED.items():
@@ -137,7 +144,7 @@ def _timed_demand(record: Table) -> Iterator[Table]:
 
 
 def _demand_structure(record: Table, key: str, unit_key: str) -> list[list[_Tier]]:
-    """Empty if it charges nothing."""
+    """Return the tiers of each period of a demand charge, or nothing if every rate is 0."""
     periods = _structure(record, key) if record.get(key, []) != [] else []
     if not any(tier.rate for tiers in periods for tier in tiers):
         return []
@@ -156,7 +163,10 @@ def _charges(periods: list[list[_Tier]], schedule: Array) -> Iterator[Table]:
 
 
 def _sums(record: Table) -> Table:
-    """The fixed charge and the minimums. An old key counts unless a new one says the same thing."""
+    """Return the fields of the fixed charge and the minimums.
+
+    One of URDB's old keys counts, unless a new one says the same thing.
+    """
     sums = {
         "monthly_charge": _number(record, "fixedmonthlycharge"),
         "monthly_minimum": _number(record, "minmonthlycharge", least=0),
@@ -195,7 +205,7 @@ def _structure(record: Table, key: str) -> list[list[_Tier]]:
 
 
 def _tiers(period: object, key: str) -> Iterator[_Tier]:
-    """The last tier's price holds beyond its own `max` too."""
+    """Yield a period's tiers. The last tier's price holds beyond its own `max` too."""
     tiers, is_energy = _listed(period, key, "tiers"), key.startswith("energy")
     limit: dict[str, float] = {}
     reached = np.zeros(2)
@@ -235,7 +245,7 @@ def _tier(tier: object, limit: dict[str, float], *, is_energy: bool, is_last: bo
 
 
 def _schedule(record: Table, part: str, periods: int) -> Array:
-    """As [month, weekday or weekend, hour]."""
+    """Return the period that holds in each hour, as [month, weekday or weekend, hour]."""
     keys = f"{part}weekdayschedule", f"{part}weekendschedule"
     return np.stack([_indices(record, key, (12, DAY_HOURS), periods) for key in keys], axis=1)
 
@@ -259,7 +269,7 @@ def _indices(record: Table, key: str, shape: tuple[int, ...], periods: int) -> A
 
 
 def _times(holds: Array) -> Table:
-    """The fields of `Times`, for a mask of [month, weekday or weekend, hour]."""
+    """Return the fields of `Times`, for a mask of [month, weekday or weekend, hour]."""
     found: list[Table] = []
     for days in np.unique(holds, axis=0):
         months = np.flatnonzero((holds == days).all(axis=(1, 2))) + 1
@@ -283,7 +293,7 @@ def _listed(value: object, key: str, what: str) -> list[object]:
 
 
 def _number(table: Table, key: str, least: float = -_LARGEST, most: float = _LARGEST) -> float:
-    """0 if it is absent."""
+    """Return the number under `key`, checked to be in range, or 0 if it is absent."""
     value = 0.0 if table.get(key) is None else table[key]
     if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
         span = f"from {least:,g}" + (f" to {most:,g}" if most < np.inf else "")
@@ -292,7 +302,7 @@ def _number(table: Table, key: str, least: float = -_LARGEST, most: float = _LAR
 
 
 def _is_all_zero(value: object) -> bool:
-    """A tier's limit and its unit charge nothing."""
+    """Check whether a nested value charges nothing. A tier's limit and its unit do not count."""
     waiting = [value]
     while waiting:
         item = waiting.pop()

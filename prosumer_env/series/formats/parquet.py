@@ -74,7 +74,7 @@ def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
         batches.append(batch)
         size += sum(each.nbytes for each in batch if not pa.types.is_dictionary(each.type))
         check_unpacked(size)
-    return pa.RawTable.from_batches(batches) if batches else pa.table({})
+    return pa.Table.from_batches(batches) if batches else pa.table({})
 
 
 def _cells(column: "pa.ChunkedArray") -> Iterator[str]:
