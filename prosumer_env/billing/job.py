@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import PARTS, STATEMENT, statements
 from prosumer_agents.homes.meter import Rate, Tariff
-from prosumer_env.billing.meters import Stamped
+from prosumer_env.billing.meters import StampedFile
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
@@ -77,7 +77,7 @@ def bill(net_kw: "pd.Series[float] | TariffLike", tariff: TariffLike) -> "pd.Dat
 class Billing:
     """A tariff laid on a meter's steps."""
 
-    def __init__(self, meter: Stamped, fields: TariffFields) -> None:
+    def __init__(self, meter: StampedFile, fields: TariffFields) -> None:
         meter.file.require_unit("power")
         self._clock = clock = meter.clock(local=fields.is_local)
         for side, rate in fields.sides.items():
@@ -96,13 +96,13 @@ class Billing:
                 stacklevel=1,
             )
 
-        def lay(prices: Array | SeriesFile) -> Rate:
+        def rate_of(prices: Array | SeriesFile) -> Rate:
             if isinstance(prices, SeriesFile):
-                return Rate(fixed=meter.lay(prices))
+                return Rate(fixed=meter.align(prices))
             return Rate(fixed=covering(prices, clock))
 
         steps = np.arange(len(clock.billed))
-        rates, monthly = rates_of(fields, "", lay, len(steps)), monthly_of(fields, "", clock)
+        rates, monthly = rates_of(fields, "", rate_of, len(steps)), monthly_of(fields, "", clock)
         self.tariff = Tariff(*rates, fields.spelled_out.daily_charge, monthly)
         self.buy, self.sell = self.tariff.billed_prices(steps, np.zeros(len(steps)))
         if meter.utc is None:
@@ -150,7 +150,7 @@ def read_tariff(tariff: TariffLike) -> TariffFields:
     return _checked(TariffFields, table, str(path), path.parent)
 
 
-def read_meter(net_kw: object) -> Stamped:
+def read_meter(net_kw: object) -> StampedFile:
     table = dict(net_kw) if isinstance(net_kw, Mapping) else {"file": net_kw}
     if not (is_in_memory(data := table.get("file")) or isinstance(data, str | os.PathLike)):
         raise InputError(
@@ -159,7 +159,7 @@ def read_meter(net_kw: object) -> Stamped:
     file = _checked(PowerFile, table, "net_kw")
     zone = getattr(getattr(data, "index", None), "tz", None)
     named = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    return Stamped(file, file.timezone or (None if named == "UTC" else named))
+    return StampedFile(file, file.timezone or (None if named == "UTC" else named))
 
 
 def _checked(

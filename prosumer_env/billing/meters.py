@@ -18,7 +18,7 @@ _LEAP_YEAR = np.datetime64("2000-01")
 
 
 @dataclass(frozen=True)
-class Stamped:
+class StampedFile:
     """A file, and the zone of the home if that is known. Times are `datetime64[m]`, by step."""
 
     file: SeriesFile
@@ -61,9 +61,9 @@ class Stamped:
         shown = self.local if local or self.utc is None else self.standard
         return Clock(self.local, shown, self.file.series.step_minutes)
 
-    def lay(self, file: SeriesFile) -> Array:
+    def align(self, file: SeriesFile) -> Array:
         """Another file's mean over each of this one's steps."""
-        other, step = Stamped(file, file.timezone or self.zone), self.file.series.step_minutes
+        other, step = StampedFile(file, file.timezone or self.zone), self.file.series.step_minutes
         by_day_of_year = file.repeat or not file.series.has_year
         if by_day_of_year:
             own, theirs = _in_leap_year(self.local), _in_leap_year(other.local)

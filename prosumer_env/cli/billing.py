@@ -60,8 +60,8 @@ def bill(
     Stamps are read as the local clock unless they state a zone. --timezone is the home's.
     """
     from prosumer_env.billing.job import Billing, read_tariff
-    from prosumer_env.billing.meters import Stamped
-    from prosumer_env.billing.outcome import Outcome
+    from prosumer_env.billing.meters import StampedFile
+    from prosumer_env.billing.report import BillReport
     from prosumer_env.cli.terminal import print_json, print_tables, progress_bars
     from prosumer_env.report.page import render_page
     from prosumer_env.results.files import write_together
@@ -70,26 +70,26 @@ def bill(
 
     own, fields = _battery(battery) if battery is not None else None, read_tariff(tariff)
     readings = PowerFile.from_flags(file, flags)
-    meter = Stamped(readings, readings.options.timezone)
+    meter = StampedFile(readings, readings.options.timezone)
     billing, net_kw = Billing(meter, fields), readings.series.values
     if solar or solar_column:
         changes = {"column": solar_column, "unit": solar_unit}
         roof = _solar(solar or file, flags, {key: text for key, text in changes.items() if text})
-        if (solar_kw := meter.lay(roof)).any() and (solar_kw == net_kw).all():
+        if (solar_kw := meter.align(roof)).any() and (solar_kw == net_kw).all():
             raise InputError("--solar reads the load again. Name its column with --solar-column.")
         net_kw = net_kw - solar_kw.clip(0)
-    outcome = Outcome(billing, net_kw, own)
+    report = BillReport(billing, net_kw, own)
     with OutputFolder(out, [_CSV_NAME], force=force) if out else nullcontext(), progress_bars():
-        answer, tables = outcome.answer(), list(outcome.tables())
+        answer, tables = report.answer(), list(report.tables())
         if out:
-            shown = answer, tables, outcome.charts(), "", [outcome.how_read()]
+            shown = answer, tables, report.charts(), "", [report.how_read()]
             page = render_page(f"The bill of {file.name} under {tariff.name}", *shown)
-            write_together({out / _CSV_NAME: outcome.csv(), out / REPORT_NAME: page.encode()})
+            write_together({out / _CSV_NAME: report.csv(), out / REPORT_NAME: page.encode()})
     if as_json:
-        print_json(outcome.summary())
+        print_json(report.summary())
     else:
         print_tables(tables, answer)
-        print_tables([outcome.how_read()], numeric=False)
+        print_tables([report.how_read()], numeric=False)
     if out:
         where = sys.stderr if as_json else sys.stdout
         print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)

@@ -31,7 +31,7 @@ def scenarios(
 ) -> None:
     """List the built-in scenarios, or print one as TOML to edit."""
     from prosumer_env.cli.terminal import print_json, print_tables
-    from prosumer_env.report.tables import Table
+    from prosumer_env.report.tables import TextTable
     from prosumer_env.scenarios.loading import built_in_scenarios
 
     texts = built_in_scenarios()
@@ -44,7 +44,7 @@ def scenarios(
         sys.stdout.buffer.write(texts[name].encode())
     else:
         rows = [list(pair) for pair in summaries.items()]
-        print_tables([Table("Built-in scenarios", ["", ""], rows)], numeric=False)
+        print_tables([TextTable("Built-in scenarios", ["", ""], rows)], numeric=False)
 
 
 def clear(

@@ -101,7 +101,7 @@ def profile(
     Each option is also a field of a scenario's profile, with _ in place of -.
     """
     from prosumer_env.cli.terminal import print_json, print_tables
-    from prosumer_env.report.tables import Table
+    from prosumer_env.report.tables import TextTable
     from prosumer_env.scenarios.files import HomesFile, SeriesFile
 
     if home_column is None:
@@ -133,8 +133,8 @@ def profile(
     ]
     print_tables(
         [
-            Table(f"How {file.name} was read", ["", ""], notes),
-            Table("The mean day", [""] * 3, hours),
+            TextTable(f"How {file.name} was read", ["", ""], notes),
+            TextTable("The mean day", [""] * 3, hours),
         ],
         numeric=False,
     )

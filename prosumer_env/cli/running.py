@@ -14,7 +14,7 @@ from prosumer_env.cli.options import AcCheck, ScenarioName, Shared, with_shared_
 from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 
 _KINDS = "built-in kinds such as belief or idle, policy files, or your own module:Class"
-_Rivals = Annotated[
+_AgentNames = Annotated[
     str | None, Option(metavar="A,B", help=f"Which to run: {_KINDS}. Default: the study's own.")
 ]
 
@@ -23,7 +23,7 @@ _Rivals = Annotated[
 def compare(
     shared: Shared,
     scenario: ScenarioName = "ieee14",
-    agents: _Rivals = None,
+    agents: _AgentNames = None,
     ac_check: AcCheck = None,
 ) -> None:
     """Score each kind of agent against the equilibrium.
@@ -146,7 +146,7 @@ def sweep(
     job: Annotated[
         str, Option(metavar="solve|simulate|compare", help="The command that each run is.")
     ] = "simulate",
-    agents: _Rivals = None,
+    agents: _AgentNames = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Join this Dask cluster. Default: a local one.")
     ] = None,

@@ -21,7 +21,7 @@ from prosumer_env.progress import Progress, silent
 
 if TYPE_CHECKING:
     from prosumer_env.jobs.result import Result
-    from prosumer_env.report.tables import Table
+    from prosumer_env.report.tables import TextTable
 
 INTERRUPTED = 130
 _GAP = 2
@@ -48,7 +48,7 @@ def print_json(summary: Mapping[str, object]) -> None:
     print(json.dumps(summary, allow_nan=False))
 
 
-def print_tables(tables: Iterable["Table"], answer: str = "", *, numeric: bool = True) -> None:
+def print_tables(tables: Iterable["TextTable"], answer: str = "", *, numeric: bool = True) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
     for index, line in enumerate(answer.splitlines()):
         console.print(Text(line, "" if index else "bold"))
@@ -61,7 +61,7 @@ def print_tables(tables: Iterable["Table"], answer: str = "", *, numeric: bool =
             console.print(_drawn(part, console.width, numeric))
 
 
-def _fitted(table: "Table", width: int) -> Iterator["Table"]:
+def _fitted(table: "TextTable", width: int) -> Iterator["TextTable"]:
     """To keep numbers whole, names are broken, and then columns move to a further table."""
     if _fits(table, width):
         yield table
@@ -85,16 +85,16 @@ def _broken(name: str) -> str:
     return re.sub(r"(?<=[^\W\d]-)(?=[^\W\d])| ", "\n", name)
 
 
-def _fits(table: "Table", width: int) -> bool:
+def _fits(table: "TextTable", width: int) -> bool:
     return sum(_widths(table)) + _GAP * (len(table.header) - 1) <= width
 
 
-def _widths(table: "Table") -> list[int]:
+def _widths(table: "TextTable") -> list[int]:
     columns = zip(table.header, *table.rows, strict=True)
     return [max(map(cell_len, "\n".join(column).split("\n"))) for column in columns]
 
 
-def _drawn(table: "Table", width: int, numeric: bool) -> rich.table.Table:
+def _drawn(table: "TextTable", width: int, numeric: bool) -> rich.table.Table:
     drawn = rich.table.Table(
         box=box.SIMPLE_HEAD,
         show_header=any(table.header),

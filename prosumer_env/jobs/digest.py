@@ -31,7 +31,7 @@ def digest_of(agent: object, *, of_memory: bool = False) -> str:
     kind = agent if isinstance(agent, type) else type(agent)
     authors = [base.__module__ for base in kind.__mro__ if "act" in vars(base)]
     authors += [agent.__module__] if isinstance(agent, FunctionType) else []
-    walk = _Memories if of_memory else _Digests
+    walk = _MemoryDigests if of_memory else _Digests
     return walk({_package(module) for module in authors} - _OUR_PACKAGES).of(agent).hex()
 
 
@@ -132,7 +132,7 @@ class _Digests:
         return package not in self._own_packages and _is_installed(package)
 
 
-class _Memories(_Digests):
+class _MemoryDigests(_Digests):
     def _parts(self, value: object) -> list[object]:
         if isinstance(value, GeneratorType):
             frame = value.gi_frame

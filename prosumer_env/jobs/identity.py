@@ -15,9 +15,9 @@ from prosumer_agents.contracts import Population
 from prosumer_env.errors import writable
 from prosumer_env.findings import UNMARKED, Findings
 from prosumer_env.jobs.digest import digest_of
-from prosumer_env.jobs.earlier import unmarked_fingerprint
+from prosumer_env.jobs.earlier_releases import unmarked_fingerprint
 from prosumer_env.results.checkpoint import Provenance
-from prosumer_env.saved_policies.models import essence_of, is_model
+from prosumer_env.saved_policies.models import fingerprinted_parts, is_model
 from prosumer_env.scenarios.fields import Scenario, Section
 from prosumer_env.simulation import Simulation
 from prosumer_env.studies.study import Agents
@@ -80,7 +80,7 @@ class Identity:
         """A hash of the job, which a checkpoint or a result must match to be resumed."""
         return _joined(self._scenario.fingerprint(), self._agents_as(self.fingerprint))
 
-    def claims(self, saved: Provenance, folder: Path) -> bool:
+    def matches(self, saved: Provenance, folder: Path) -> bool:
         """Whether that is this same run. An object that has run it takes back its fingerprint."""
         scenarios = [self._scenario.fingerprint()]
         scenarios += [unmarked_fingerprint(self._scenario)] if saved.as_of == UNMARKED else []
@@ -126,7 +126,7 @@ class Identity:
         return _joined("".join(digest_of(agent, of_memory=True) for agent in agents), b"")
 
     def _memory(self) -> str:
-        return digest_of(essence_of(self._agents), of_memory=True) if self._is_code else ""
+        return digest_of(fingerprinted_parts(self._agents), of_memory=True) if self._is_code else ""
 
     def _agents_as(self, fingerprint: str) -> bytes:
         if self._is_code:
@@ -135,7 +135,7 @@ class Identity:
 
     def _take_fingerprint(self) -> str:
         if self._is_code:
-            return digest_of(essence_of(self._agents))
+            return digest_of(fingerprinted_parts(self._agents))
         files = self._file or (_policy_files(self._scenario) if self.label == _OWN_AGENTS else b"")
         return hashlib.sha256(files).hexdigest() if files else ""
 

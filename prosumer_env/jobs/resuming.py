@@ -8,7 +8,7 @@ from functools import partial
 from prosumer_agents.contracts import Population
 from prosumer_env.errors import InputError
 from prosumer_env.findings import RESULTS_AS_OF, Findings, Record
-from prosumer_env.jobs.earlier import mixture
+from prosumer_env.jobs.earlier_releases import check_release
 from prosumer_env.jobs.identity import Identity
 from prosumer_env.results import netcdf
 from prosumer_env.results.checkpoint import Checkpoint, Provenance, provenance_of
@@ -28,7 +28,7 @@ class Resumption:
         self.finished: Record | None = None
         """Its result, if it has already ended there."""
         self._as_of, self.findings = RESULTS_AS_OF, Findings()
-        if self._saved and not identity.claims(self._saved, folder.path):
+        if self._saved and not identity.matches(self._saved, folder.path):
             raise InputError(
                 f"{path} is from another scenario, seed or agent. Resume with the same ones: your "
                 "own agent needs the same code, parameters and starting state. Or: Use --force "
@@ -36,15 +36,15 @@ class Resumption:
             )
         if not self._saved:
             self.finished = folder.require_same_job(
-                lambda saved: identity.claims(
+                lambda saved: identity.matches(
                     Provenance(saved._identity, saved._as_of), folder.path
                 )
             )
         if self.finished:
-            mixture(folder.path / netcdf.FILE_NAME, self.finished._as_of)
+            check_release(folder.path / netcdf.FILE_NAME, self.finished._as_of)
 
     @contextmanager
-    def keeping(self, run: Simulation[Population]) -> Iterator[Callable[[], None]]:
+    def checkpointing(self, run: Simulation[Population]) -> Iterator[Callable[[], None]]:
         """Put the run where it was saved, and give what to call after each step."""
         memory = partial(self._identity.memory_in, run)
         checkpoint = Checkpoint(self._folder.checkpoint_path, run, memory)
@@ -74,7 +74,7 @@ class Resumption:
     def _note(self, provenance: Provenance) -> None:
         self._as_of, self.findings = (
             provenance.as_of,
-            mixture(self._folder.checkpoint_path, provenance.as_of),
+            check_release(self._folder.checkpoint_path, provenance.as_of),
         )
         if self._identity.may_remember and not provenance.memory:
             warnings.warn(

@@ -141,7 +141,7 @@ def simulate(
         if saved and saved.finished:
             return as_result(saved.finished)
         run = study.start(agents)
-        with saved.keeping(run.simulation) if saved else nullcontext(lambda: None) as keep:
+        with saved.checkpointing(run.simulation) if saved else nullcontext(lambda: None) as keep:
             _run(run.simulation, identity.label, progress, keep)
         findings = run.describe() | fingerprint_findings(identity.fingerprint)
         by_kind = _side_by_side({identity.label: findings})

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from prosumer_env.report.presentation import Score
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Rows of text. The first cell of each names it."""
 
     title: str

@@ -10,7 +10,7 @@ from prosumer_env.report.charts import Chart
 from prosumer_env.report.contents import charts
 from prosumer_env.report.packing import Packer
 from prosumer_env.report.presentation import Presentation
-from prosumer_env.report.tables import Table, tables, verdict
+from prosumer_env.report.tables import TextTable, tables, verdict
 
 
 def render(result: Record, presentation: Presentation) -> str:
@@ -29,10 +29,10 @@ def render(result: Record, presentation: Presentation) -> str:
 def render_page(
     title: str,
     answer: str,
-    tables: Iterable[Table],
+    tables: Iterable[TextTable],
     charts: Iterable[Chart],
     scenario: str = "",
-    closing_tables: Iterable[Table] = (),
+    closing_tables: Iterable[TextTable] = (),
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("prosumer_env.report"), autoescape=True, trim_blocks=True

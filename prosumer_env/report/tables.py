@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Record, Summary
-from prosumer_env.report.cells import Table as Table
+from prosumer_env.report.cells import TextTable as TextTable
 from prosumer_env.report.cells import cell
 from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.report.sweep.tables import sweep_tables, sweep_verdict
@@ -62,7 +62,7 @@ def _answer(result: Record, presentation: Presentation) -> str:
     return presentation.verdict(summary)
 
 
-def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
+def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
     summary, scores = result.summary, scores_of(presentation)
     if result.command == "compare":
         yield from _comparison(summary, presentation)
@@ -77,7 +77,7 @@ def tables(result: Record, presentation: Presentation) -> Iterator[Table]:
             yield _ac_table(label, run["ac_check"])
 
 
-def _comparison(summary: Summary, presentation: Presentation) -> Iterator[Table]:
+def _comparison(summary: Summary, presentation: Presentation) -> Iterator[TextTable]:
     """What all kinds of agent share is kept apart from the scores that tell them apart."""
     results, scores = ranked(summary["results"], presentation), scores_of(presentation)
     own = {key: score for key, score in scores.items() if key not in _SETTING}
@@ -126,7 +126,7 @@ def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[s
 
 def side_by_side(
     title: str, summaries: Mapping[str, Summary], scores: Mapping[str, Score]
-) -> Table:
+) -> TextTable:
     """A row for each score that applies, or for each entry of one that is given by name."""
     rows, first = [], next(iter(summaries.values()))
     for key, score in scores.items():
@@ -139,7 +139,7 @@ def side_by_side(
             isinstance(first.get(key), list) and len(first[key]) > _LONGEST_LIST
         ):
             rows.append([score.label, *(cell(value, score) for value in values)])
-    return Table(title, ["", *summaries], rows)
+    return TextTable(title, ["", *summaries], rows)
 
 
 def _training_verdict(summary: Summary) -> str:
@@ -176,7 +176,7 @@ def _evaluation_verdict(summary: Summary) -> str:
     return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}."
 
 
-def _ac_table(label: str, checks: Sequence[Summary]) -> Table:
+def _ac_table(label: str, checks: Sequence[Summary]) -> TextTable:
     rows = []
     for check in checks:
         cells = ["did not converge", "–", "–"]
@@ -187,4 +187,4 @@ def _ac_table(label: str, checks: Sequence[Summary]) -> Table:
             cells = [span, f"{check['losses_mw']:,.1f}", ", ".join(overloads) or "none"]
         rows.append([str(check["hour"]), *cells])
     header = ["Hour", "Voltage (pu)", "Losses (MW)", "Overloads"]
-    return Table(f"AC power flow{': ' if label else ''}{label}", header, rows)
+    return TextTable(f"AC power flow{': ' if label else ''}{label}", header, rows)

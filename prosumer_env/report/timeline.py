@@ -23,7 +23,7 @@ _DATE_FORMAT = "%a %-d %b %Y"
 
 
 @dataclass(frozen=True)
-class Timeline:
+class DayRange:
     """Some days of an hourly run. They count from 0, and are shown counting from 1."""
 
     calendar: Calendar

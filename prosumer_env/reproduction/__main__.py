@@ -11,7 +11,7 @@ from prosumer_env.cli.terminal import print_tables, progress_bars
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.report.charts import Chart
 from prosumer_env.report.page import render_page
-from prosumer_env.report.tables import Table
+from prosumer_env.report.tables import TextTable
 from prosumer_env.reproduction import leaderboard, manual, prosumers, storage, thermostats, vehicles
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import OutputFolder, new_run_folder
@@ -66,7 +66,7 @@ def reproduce(
             with progress_bars() as progress:
                 page = makers[name](quick, progress)
             answer = page.answer + (" These are coarse settings, not the paper's." if quick else "")
-            tables = [part for part in page.parts if isinstance(part, Table)]
+            tables = [part for part in page.parts if isinstance(part, TextTable)]
             charts = [part for part in page.parts if isinstance(part, Chart)]
             write_together({path: render_page(page.title, answer, tables, charts).encode()})
             if page_path and name == LEADERBOARD:

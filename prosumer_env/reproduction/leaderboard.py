@@ -11,7 +11,7 @@ from typing import NamedTuple
 from prosumer_env.jobs import Result, load_scenario
 from prosumer_env.progress import Progress
 from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
-from prosumer_env.report.tables import Table
+from prosumer_env.report.tables import TextTable
 from prosumer_env.reproduction.page import Page
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import POLICY_NAME
@@ -62,15 +62,15 @@ class Board:
     def seeds(self) -> int:
         return 2 if self.quick else 5
 
-    def home_table(self, entrants: Sequence[Entrant]) -> Table:
+    def home_table(self, entrants: Sequence[Entrant]) -> TextTable:
         rows = [
             [each.label(False), *(self._home_cell(each, tariff) for tariff in TARIFFS)]
             for each in entrants
         ]
         rows.sort(key=lambda row: -sum(map(_mean_in, row[1:])))
-        return Table("Home-v0", ["Home-v0: profit share", *TARIFFS], rows)
+        return TextTable("Home-v0", ["Home-v0: profit share", *TARIFFS], rows)
 
-    def crowd_table(self, entrants: Sequence[Entrant]) -> Table:
+    def crowd_table(self, entrants: Sequence[Entrant]) -> TextTable:
         # All rows of one size run together, since they share its best saving.
         whole, third = (
             [self._live_scores(each, name, changes) for each in entrants]
@@ -91,7 +91,7 @@ class Board:
             "Rise in the peak (MW)",
             "Saving share, at a third",
         ]
-        return Table("Crowd-v0", ["Crowd-v0", *header], rows)
+        return TextTable("Crowd-v0", ["Crowd-v0", *header], rows)
 
     def _home_cell(self, entrant: Entrant, tariff: str) -> str:
         own: dict[str, object] = {"population.homes.tariff": tariff}
@@ -131,13 +131,13 @@ class Board:
         seeded, steps = load_scenario(scenario, {"seed": seed}), 1 if self.quick else entrant.steps
         job = partial(train, seeded, entrant.name, steps=steps, live=entrant.live, out=folder)
         run = partial(job, force=True, progress=self.progress)
-        return folder, _kept(folder / "training.json", entrant, seeded, run)
+        return folder, _cached_scores(folder / "training.json", entrant, seeded, run)
 
     def _scores(
         self, path: Path, entrant: Entrant, agent: str | Path, scenario: Scenario, *, live: bool
     ) -> dict[str, float]:
         run = partial(evaluate, agent, scenario, live=live, progress=self.progress)
-        return _kept(path, entrant, scenario, run)
+        return _cached_scores(path, entrant, scenario, run)
 
 
 def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
@@ -151,7 +151,7 @@ def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
     return Page("The learning benchmarks", answer, [*tables])
 
 
-def _kept(
+def _cached_scores(
     path: Path, entrant: Entrant, scenario: Scenario, run: Callable[[], Result]
 ) -> dict[str, float]:
     """A run's scores from the folder, if they were found for the same settings."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from prosumer_env.errors import InputError
-from prosumer_env.report.tables import Table
+from prosumer_env.report.tables import TextTable
 from prosumer_env.reproduction.page import Page
 from prosumer_env.results.files import write_together
 
@@ -25,10 +25,10 @@ def around_marks(path: Path) -> tuple[str, str]:
 
 def write_into(path: Path, page: Page) -> None:
     before, after = around_marks(path)
-    tables = [_markdown(part) for part in page.parts if isinstance(part, Table)]
+    tables = [_markdown(part) for part in page.parts if isinstance(part, TextTable)]
     write_together({path: "\n\n".join([before, *tables, page.answer, after]).encode()})
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: TextTable) -> str:
     rows = [table.header, ["---"] * len(table.header), *table.rows]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

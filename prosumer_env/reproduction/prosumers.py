@@ -9,8 +9,8 @@ from prosumer_env.jobs import compare, load_scenario, simulate
 from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart, axes, colour, error_bars, line, lines, single
-from prosumer_env.report.tables import Table
-from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.report.tables import TextTable
+from prosumer_env.reproduction.page import Page, retitled
 from prosumer_env.sweeps.statistics import mean_and_half_width
 
 _BUS = 3
@@ -41,19 +41,19 @@ def reproduce(quick: bool, progress: Progress) -> Page:
         ]
         for kind, run in herding.results.items()
     ]
-    parts: list[Table | Chart] = [
+    parts: list[TextTable | Chart] = [
         _volatility_table(volatility),
-        Table(
+        TextTable(
             "Herding, on ieee14",
             ["Agents", "Price gap", "Profit share", "Volatility ($/MWh)"],
             herded,
         ),
         _ten_days(shocks, "first", slice(None, 10 * DAY_HOURS)),
         _ten_days(shocks, "last", slice(-10 * DAY_HOURS, None)),
-        *borrowed(
+        *retitled(
             shocks, storage="Charging and discharging by hour", belief_error="The error of beliefs"
         ),
-        *borrowed(herding, mean_day="Herding: the mean day", price_gap="Herding: the price gap"),
+        *retitled(herding, mean_day="Herding: the mean day", price_gap="Herding: the price gap"),
         _ten_days(herding, "last", slice(-10 * DAY_HOURS, None), "Herding: prices"),
         *_by_size(settings, _SIZES[:2] if quick else _SIZES, 2 if quick else 5, progress),
     ]
@@ -96,19 +96,19 @@ def _interval(values: list[float]) -> str:
     return f"{mean:.3f} ± {half_width:.3f}"
 
 
-def _volatility_table(found: dict[str, list[float]]) -> Table:
+def _volatility_table(found: dict[str, list[float]]) -> TextTable:
     rows = [
         [case, _interval(found[case]), f"{theirs:.3f}"] for case, (_, _, theirs) in _CASES.items()
     ]
     effect = np.subtract(found["With notice"], found["Without notice"]).tolist()
     rows.append(["Effect of notice, seed by seed", _interval(effect), "-0.022"])
     title = f"Volatility at bus {_BUS} over {len(effect)} seeds ($/MWh)"
-    return Table(title, ["", "Ours, with 95% interval", "The paper"], rows)
+    return TextTable(title, ["", "Ours, with 95% interval", "The paper"], rows)
 
 
 def _by_size(
     settings: dict[str, object], sizes: tuple[int, ...], seeds: int, progress: Progress
-) -> Iterator[Table | Chart]:
+) -> Iterator[TextTable | Chart]:
     gaps: dict[int, list[float]] = {}
     for size in sizes:
         for seed in range(seeds):
@@ -118,7 +118,7 @@ def _by_size(
             )
             progress(f"{size} agents a bus", seed + 1, seeds)
     rows = [[f"{size:,}", _interval(values)] for size, values in gaps.items()]
-    yield Table(
+    yield TextTable(
         f"Price gap by size, over {seeds} seeds", ["Agents a bus", "Gap, with 95% interval"], rows
     )
     means, half_widths = zip(*map(mean_and_half_width, gaps.values()), strict=True)

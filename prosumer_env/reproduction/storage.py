@@ -6,8 +6,8 @@ from prosumer_env.jobs import compare, load_scenario, solve
 from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import BASELINE, Chart, axes, day_axes, line, lines, single
-from prosumer_env.report.tables import Table, scores_of, side_by_side
-from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.report.tables import TextTable, scores_of, side_by_side
+from prosumer_env.reproduction.page import Page, retitled
 from prosumer_env.studies.storage.presentation import PRESENTATION
 
 _CASES = ("gb-storage", "gb-storage-cyclic", "gb-storage-two-fleets", "gb-storage-unequal-fleets")
@@ -25,26 +25,26 @@ def reproduce(quick: bool, progress: Progress) -> Page:
         load_scenario("gb-storage-receding", {"days": 1} if quick else {}), progress=progress
     )
     scores = scores_of(PRESENTATION)
-    parts: list[Table | Chart] = [
+    parts: list[TextTable | Chart] = [
         side_by_side(
             "The four equilibria", {name: each.summary for name, each in solved.items()}, scores
         ),
         side_by_side("Individual devices on gb-storage", naive.results, scores),
         side_by_side("The receding horizon", receding.results, scores),
         _by_round(plain, "Figure 3: demand in each round"),
-        *borrowed(
+        *retitled(
             plain,
             policy="Figure 4: the best power",
             paths="Figure 5: stored energy",
             price="Figure 6: the price",
             profit="Figure 7: profit by starting charge",
         ),
-        *borrowed(cyclic, paths="Figure 8: stored energy under the cyclic cost"),
+        *retitled(cyclic, paths="Figure 8: stored energy under the cyclic cost"),
         _by_capacity(cyclic),
         _by_round(two_fleets, "Figure 10: demand in each round, with two fleets"),
-        *borrowed(two_fleets, profit="Figure 11: profit of the two fleets"),
-        *borrowed(receding, profit_by_kind="Figure 12: profit against the forecast's error"),
-        *borrowed(naive, demand="Naive devices, which answer the price without storage"),
+        *retitled(two_fleets, profit="Figure 11: profit of the two fleets"),
+        *retitled(receding, profit_by_kind="Figure 12: profit against the forecast's error"),
+        *retitled(naive, demand="Naive devices, which answer the price without storage"),
     ]
     answer = (
         f"Storage lowers the peak from {plain.peak_without_storage_mw:,.0f} to "
@@ -72,7 +72,7 @@ def _by_capacity(cyclic: Result) -> Chart:
     )
     profits = [solve(scenario).data["profit"].values[0] for scenario in scenarios]
     return replace(
-        next(borrowed(cyclic, profit="Figure 9: cyclic profit by capacity")),
+        next(retitled(cyclic, profit="Figure 9: cyclic profit by capacity")),
         caption="Each capacity is an equilibrium of its own, at the same power.",
         frames=single(
             *lines((f"{kwh} kWh" for kwh in _CAPACITIES_KWH), cyclic.data["start"], profits)

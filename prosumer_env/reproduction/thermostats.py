@@ -7,8 +7,8 @@ from prosumer_env.jobs import load_scenario, solve
 from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart, axes, bar_axes, bars, lines, single
-from prosumer_env.report.tables import Table
-from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.report.tables import TextTable
+from prosumer_env.reproduction.page import Page, retitled
 
 _MAIN = "fridge-freezer"
 _SHARES = (0.25, 0.5, 0.75)
@@ -35,10 +35,10 @@ def reproduce(quick: bool, progress: Progress) -> Page:
         )
         progress("shares taking part", len(by_share), len(_SHARES))
     by_share["100%"] = main
-    parts: list[Table | Chart] = [
+    parts: list[TextTable | Chart] = [
         _savings_table("Savings by appliance, each solved alone", by_type),
         _savings_table(f"Savings by the share of {_MAIN}s that take part", by_share),
-        *borrowed(
+        *retitled(
             main,
             load="Figure 2: load",
             response="Figure 2: response",
@@ -61,13 +61,13 @@ def _savings(result: Result) -> Array:
     return 1 - (result.data["device_cost"] / result.data["ordinary_bill"]).values[0]
 
 
-def _savings_table(title: str, results: dict[str, Result]) -> Table:
+def _savings_table(title: str, results: dict[str, Result]) -> TextTable:
     header = ["", "Device", "Coldest start", "Warmest start", "Generation", "After payments"]
     rows = []
     for name, each in results.items():
         shares = each.device_saving, *_savings(each)[[0, -1]], each.generation_saving
         rows.append([name, *(f"{share:.1%}" for share in (*shares, each.net_generation_saving))])
-    return Table(title, header, rows)
+    return TextTable(title, header, rows)
 
 
 def _by_start(by_type: dict[str, Result]) -> Chart:

@@ -7,8 +7,8 @@ import numpy as np
 from prosumer_env.jobs import solve
 from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart
-from prosumer_env.report.tables import Table, scores_of, side_by_side
-from prosumer_env.reproduction.page import Page, borrowed
+from prosumer_env.report.tables import TextTable, scores_of, side_by_side
+from prosumer_env.reproduction.page import Page, retitled
 from prosumer_env.studies.vehicles.presentation import PRESENTATION
 from prosumer_grids.dispatch import RobustDispatch
 
@@ -24,7 +24,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     wardrop, mean_field, robust, grid = (solve(name, progress=progress) for name in names)
     evening = np.array([name == "Evening" for name in _SLICES])
     target = RobustDispatch(_TABLE_1, _TABLE_4[1], evening, risk=0.05).target(_TABLE_4[0])
-    parts: list[Table | Chart] = [
+    parts: list[TextTable | Chart] = [
         _table(
             "Table 3: Wardrop charging (fitted, so no evidence)",
             ours=wardrop.charging,
@@ -49,9 +49,9 @@ def reproduce(quick: bool, progress: Progress) -> Page:
         side_by_side(
             "Coordination on the 14-bus grid", {"": grid.summary}, scores_of(PRESENTATION)
         ),
-        *borrowed(mean_field, charging="Mean-field charging"),
-        *borrowed(robust, price="Prices under robust dispatch", convergence="The robust loop"),
-        *borrowed(grid, demand="Demand on the 14-bus grid"),
+        *retitled(mean_field, charging="Mean-field charging"),
+        *retitled(robust, price="Prices under robust dispatch", convergence="The robust loop"),
+        *retitled(grid, demand="Demand on the 14-bus grid"),
     ]
     answer = (
         f"Robust dispatch gives the paper's table 5 within {np.abs(target - _TABLE_5).max():.2f}, "
@@ -60,7 +60,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     return Page("Babonneau, Foguen, Haurie and Malhamé, reproduced", answer, parts)
 
 
-def _table(title: str, **columns: Iterable[float]) -> Table:
+def _table(title: str, **columns: Iterable[float]) -> TextTable:
     header = ["", *(name.replace("_", " ").capitalize() for name in columns)]
     rows = zip(_SLICES, *columns.values(), strict=True)
-    return Table(title, header, [[name, *(f"{v:.2f}" for v in values)] for name, *values in rows])
+    return TextTable(title, header, [[name, *(f"{v:.2f}" for v in row)] for name, *row in rows])

@@ -88,7 +88,7 @@ def agent_of(model: BaseAlgorithm) -> TrainedPolicy | Reactive:
     return exported(model, features, wrapping) or Reactive(predict, features, wrapping.action)
 
 
-def essence_of(agent: object) -> object:
+def fingerprinted_parts(agent: object) -> object:
     """All that decides how it acts. Of a model, that leaves out its buffers and its clock."""
     if not is_model(agent):
         return agent
@@ -125,14 +125,14 @@ def exported(
 
 def _setting(model: BaseAlgorithm, *, warns: bool = True) -> tuple[tuple[str, ...], Wrapping]:
     """Which environment's features it observes, and through what."""
-    from prosumer_env.saved_policies.chains import action_of, chains_of, shared_wrapping
-    from prosumer_env.saved_policies.traces import doubts_about
+    from prosumer_env.saved_policies.training_checks import check_setup
+    from prosumer_env.saved_policies.wrapper_stacks import action_of, shared_wrapping, stacks_of
 
-    chains = chains_of(model.get_env())
+    stacks = stacks_of(model.get_env())
     bounds = _layout(model.observation_space, model.action_space)
     plain = Wrapping(np.zeros(len(bounds)), np.ones(len(bounds)), action=action_of(model))
-    wrapping = shared_wrapping(chains, plain)
-    doubts = list(doubts_about(model, chains[0] if chains else None, bounds))
+    wrapping = shared_wrapping(stacks, plain)
+    doubts = list(check_setup(model, stacks[0] if stacks else None, bounds))
     for doubt in doubts if warns else ():
         warnings.warn(doubt, stacklevel=4)
     return tuple(bounds), wrapping

@@ -16,26 +16,26 @@ _PROBES = 50
 
 
 def interferes(wrapper: Wrapper) -> bool:
-    """Whether a copy of it, stepped at random around a double, alters anything but rewards."""
+    """Whether a copy of it, stepped at random around a fake, alters anything but rewards."""
     inner = wrapper.venv if isinstance(wrapper, VecEnvWrapper) else wrapper.env
-    double = _Double(inner)
+    fake = _FakeEnv(inner)
     try:
         twin = copy.copy(wrapper)
-        twin.__dict__ = copy.deepcopy(vars(wrapper), {id(inner): double, id(wrapper): twin})
+        twin.__dict__ = copy.deepcopy(vars(wrapper), {id(inner): fake, id(wrapper): twin})
         seen = twin.reset() if isinstance(twin, VecEnvWrapper) else twin.reset()[0]
         for count in range(1, _PROBES):
-            if not np.array_equal(np.asarray(seen), double.seen):
+            if not np.array_equal(np.asarray(seen), fake.seen):
                 return True
-            action = double.drawn(wrapper.action_space)
+            action = fake.drawn(wrapper.action_space)
             seen = twin.step(action.copy())[0]
-            if len(double.actions) != count or not np.array_equal(double.actions[-1], action):
+            if len(fake.actions) != count or not np.array_equal(fake.actions[-1], action):
                 return True
     except Exception:  # It is the user's code, and what cannot be shown harmless is refused.
         return True
     return bool(wrapper.action_space != inner.action_space)
 
 
-class _Double:
+class _FakeEnv:
     """Stands in for what a wrapper wraps, and notes what passes."""
 
     def __init__(self, real: Env) -> None:

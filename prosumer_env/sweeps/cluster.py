@@ -9,8 +9,8 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from prosumer_env.errors import InputError
+from prosumer_env.sweeps.monitor import ClusterMonitor
 from prosumer_env.sweeps.task import Outcome
-from prosumer_env.sweeps.watch import Watch
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -19,7 +19,7 @@ _LOOPBACK = "127.0.0.1"
 _THREADS = "NUMBA_NUM_THREADS"
 _PRE_SPAWN = "distributed.nanny.pre-spawn-environ"
 _CONNECT_S = 10
-_LOOK_EVERY_S = 0.5
+_CHECK_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,23 +46,23 @@ class Cluster:
             stack.enter_context(_without_dasks_logs())
             client = self._join() if self.scheduler else self._start(stack, len(tasks))
             stack.callback(_leave, client)
-            watch = Watch(client, self.scheduler, self.wait_s)
-            watch.look()
+            monitor = ClusterMonitor(client, self.scheduler, self.wait_s)
+            monitor.check()
             arrivals: SimpleQueue[Future[Outcome]] = SimpleQueue()
-            with watch.reaching_the_scheduler():
+            with monitor.reaching_the_scheduler():
                 keys = {client.submit(task, pure=False): key for key, task in tasks.items()}
             for future in keys:
                 future.add_done_callback(arrivals.put)
             while keys:
                 try:
-                    future = arrivals.get(timeout=_LOOK_EVERY_S)
+                    future = arrivals.get(timeout=_CHECK_EVERY_S)
                 except Empty:
-                    watch.look()
+                    monitor.check()
                     continue
                 if future.cancelled():  # Dask cancels every run when it loses the scheduler.
-                    raise watch.scheduler_gone()
+                    raise monitor.scheduler_gone()
                 outcome = _outcome_of(future)
-                watch.look()  # The run may have come from a worker that has only just joined.
+                monitor.check()  # The run may have come from a worker that has only just joined.
                 yield keys.pop(future), outcome
                 future.release()
 
@@ -134,7 +134,7 @@ def _restoring(variables: list[str]) -> Iterator[None]:
 
 @contextmanager
 def _without_dasks_logs() -> Iterator[None]:
-    """Dask logs a traceback for each broken connection, and `Watch` says what they come to."""
+    """Silence Dask's tracebacks of broken connections, which `ClusterMonitor` reports better."""
     with ExitStack() as stack:
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(logger.setLevel, logger.level)

@@ -14,11 +14,11 @@ from prosumer_env.progress import Progress, silent
 from prosumer_env.results.folder import Folder
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.sweeps.cluster import Cluster
-from prosumer_env.sweeps.plan import Run, plan_runs
-from prosumer_env.sweeps.shelf import Shelf
+from prosumer_env.sweeps.monitor import ClusterError
+from prosumer_env.sweeps.plan import SweepRun, plan_runs
+from prosumer_env.sweeps.saved_runs import SavedRuns
 from prosumer_env.sweeps.summary import abridged, findings_of
-from prosumer_env.sweeps.task import Outcome, Rivals, job_of
-from prosumer_env.sweeps.watch import ClusterError
+from prosumer_env.sweeps.task import AgentChoice, Outcome, job_of
 
 
 def sweep(
@@ -33,7 +33,7 @@ def sweep(
     progress: Progress = silent,
     wait_s: float = 30.0,
     job: str = "simulate",
-    agents: Rivals = None,
+    agents: AgentChoice = None,
 ) -> Result:
     """Run a job for several seeds and settings, in parallel on a Dask cluster.
 
@@ -89,39 +89,39 @@ def sweep(
     work = job_of(job, base, agents)
     plan = plan_runs(work, base, seeds, vary or {})
     with claim(out, base.study, force=force, resume=True) as folder:
-        shelf = Shelf(folder, work, base, force) if folder else None
-        outcomes = shelf.outcomes(plan.scenarios) if shelf and not force else {}
-        resumed = shelf.mixture(outcomes.values()) if shelf else Findings()
+        saved = SavedRuns(folder, work, base, force) if folder else None
+        outcomes = saved.outcomes(plan.scenarios) if saved and not force else {}
+        resumed = saved.check_releases(outcomes.values()) if saved else Findings()
         skipped, total = len(outcomes), len(plan.scenarios)
-        work = work.as_begun(plan.scenarios, outcomes) if skipped < total else work
+        work = work.resuming(plan.scenarios, outcomes) if skipped < total else work
         tasks = {
-            key: partial(work.run, each, shelf is not None)
+            key: partial(work.run, each, saved is not None)
             for key, each in plan.scenarios.items()
             if key not in outcomes
         }
-        runs, told = {run.key: run for run in plan.runs}, set[str]()
+        runs, shown = {run.key: run for run in plan.runs}, set[str]()
         progress("runs", skipped, total)
         try:
             with closing(cluster.run(tasks)) as arrivals:
                 for key, outcome in arrivals:
-                    if shelf and outcome.netcdf:
-                        shelf.put(key, outcome.netcdf)
+                    if saved and outcome.netcdf:
+                        saved.save(key, outcome.netcdf)
                     outcomes[key] = replace(outcome, netcdf=b"")
-                    _pass_on_warnings(outcome, runs[key], told)
+                    _pass_on_warnings(outcome, runs[key], shown)
                     progress("runs", len(outcomes), total)
         except ClusterError as error:
-            raise InputError(f"{error}{shelf.kept(outcomes.values()) if shelf else ''}") from None
+            raise InputError(f"{error}{saved.hint(outcomes.values()) if saved else ''}") from None
         findings = findings_of(job, plan.runs, outcomes | plan.failures, skipped) | resumed
         result = result_of("sweep", base, findings, work.identity(base.fingerprint()))
         store(result if job == "simulate" else _abridged(result), folder)
     return result
 
 
-def _pass_on_warnings(outcome: Outcome, run: Run, told: set[str]) -> None:
+def _pass_on_warnings(outcome: Outcome, run: SweepRun, shown: set[str]) -> None:
     which = f"{run.label}, seed {run.seed}" if run.settings else f"seed {run.seed}"
     for text, category in outcome.warnings.items():
-        if text not in told:
-            told.add(text)
+        if text not in shown:
+            shown.add(text)
             warnings.warn(f"{text} (First with {which}.)", category, stacklevel=3)
 
 

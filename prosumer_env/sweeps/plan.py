@@ -17,7 +17,7 @@ MOST_RUNS = 100_000
 
 
 @dataclass(frozen=True)
-class Run:
+class SweepRun:
     """One seed under one setting. Its key names its file, and follows from its job and scenario."""
 
     settings: Facts
@@ -30,30 +30,32 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """Every run, and by key the scenarios of those that can start and the failures of the rest."""
 
-    runs: list[Run] = field(default_factory=list)
+    runs: list[SweepRun] = field(default_factory=list)
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     failures: dict[str, Outcome] = field(default_factory=dict)
 
 
 def key_of(job: Job, fingerprint: str, seed: int) -> str:
     """`fingerprint` is that of the run's scenario, with a seed of 0."""
-    return job.named(f"{fingerprint[:16]}-seed{seed}")
+    return job.prefixed(f"{fingerprint[:16]}-seed{seed}")
 
 
 def unseeded(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"seed": 0})
 
 
-def plan_runs(job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]) -> Plan:
+def plan_runs(
+    job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]
+) -> SweepPlan:
     """Every seed, counting up from the scenario's, under every combination of settings."""
     if seeds < 1 or not all(len(values) for values in vary.values()):
         raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
     count = seeds * math.prod(len(values) for values in vary.values())
     require_at_most(count, MOST_RUNS, "runs", "Split the sweep.")
-    plan = Plan()
+    plan = SweepPlan()
     for index, values in enumerate(itertools.product(*vary.values())):
         pairs = zip(vary, values, strict=True)
         settings = cast(Facts, {key: as_toml_value(key, value) for key, value in pairs})
@@ -61,12 +63,12 @@ def plan_runs(job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[
             varied = load_scenario(base, settings)
         except InputError as error:
             plan.failures[str(index)] = Outcome.of(error)
-            plan.runs.extend(Run(settings, base.seed + n, str(index)) for n in range(seeds))
+            plan.runs.extend(SweepRun(settings, base.seed + n, str(index)) for n in range(seeds))
             continue
         fingerprint = unseeded(varied).fingerprint()
         for seed in range(varied.seed, varied.seed + seeds):
             key = key_of(job, fingerprint, seed)
-            plan.runs.append(Run(settings, seed, key))
+            plan.runs.append(SweepRun(settings, seed, key))
             plan.scenarios[key] = varied.model_copy(update={"seed": seed})
     if not plan.scenarios:
         raise InputError(plan.failures["0"].error)

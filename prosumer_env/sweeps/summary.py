@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from prosumer_env.findings import RESULTS_AS_OF, Facts, Findings, Json, Summary, Variable
-from prosumer_env.sweeps.plan import Run
+from prosumer_env.sweeps.plan import SweepRun
 from prosumer_env.sweeps.statistics import over_seeds
 from prosumer_env.sweeps.task import Outcome
 
@@ -11,11 +11,11 @@ MOST_STORED_NUMBERS = 10_000
 
 
 def findings_of(
-    job: str, runs: Sequence[Run], outcomes: Mapping[str, Outcome], skipped: int
+    job: str, runs: Sequence[SweepRun], outcomes: Mapping[str, Outcome], skipped: int
 ) -> Findings:
     finished: list[Facts] = []
     failed: list[Facts] = []
-    groups: dict[str, list[Run]] = {}
+    groups: dict[str, list[SweepRun]] = {}
     for run in runs:
         outcome = outcomes[run.key]
         which: Facts = {"seed": run.seed, "settings": run.settings}

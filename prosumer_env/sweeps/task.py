@@ -18,10 +18,10 @@ from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.saved_policies.models import agent_of, is_model
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.studies.study import Agents
-from prosumer_env.sweeps.listening import Heard, listening
+from prosumer_env.sweeps.run_warnings import CaughtWarnings, collect_warnings
 
 JOBS = ("solve", "simulate", "compare")
-Rivals: TypeAlias = Agents | Sequence[Agents] | Mapping[str, Agents]
+AgentChoice: TypeAlias = Agents | Sequence[Agents] | Mapping[str, Agents]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Outcome:
     netcdf: bytes = b""
     error: str = ""
     status: int = 0
-    warnings: Heard = field(default_factory=dict)
+    warnings: CaughtWarnings = field(default_factory=dict)
     key: str = ""
     """Of a run that was found saved, the name of its file."""
     as_of: str = RESULTS_AS_OF
@@ -53,15 +53,15 @@ class Job:
     left_out: frozenset[str] = frozenset()
     """The study's usual kinds that it does not compare."""
 
-    def named(self, name: str) -> str:
+    def prefixed(self, name: str) -> str:
         """A key or an identity that no other job shares. A plain `simulate` adds no prefix."""
         parts = "" if self.name == "simulate" else self.name, self.fingerprint, name
         return "-".join(filter(None, parts))
 
     def identity(self, scenario_fingerprint: str) -> str:
-        return self.named(f"sweep {scenario_fingerprint}")
+        return self.prefixed(f"sweep {scenario_fingerprint}")
 
-    def as_begun(self, scenarios: Mapping[str, Scenario], saved: Mapping[str, Outcome]) -> Self:
+    def resuming(self, scenarios: Mapping[str, Scenario], saved: Mapping[str, Outcome]) -> Self:
         """A comparison keeps to the kinds of its saved runs, though a later release adds more."""
         if self.name != "compare" or self.agents:
             return self
@@ -74,12 +74,12 @@ class Job:
 
     def run(self, scenario: Scenario, with_file: bool) -> Outcome:
         """The scenario carries its files' contents, so no disk is shared."""
-        with listening() as heard:
+        with collect_warnings() as caught:
             try:
                 result = self._result(scenario)
             except Exception as error:
-                return replace(Outcome.of(error), warnings=heard)
-        return Outcome(result.summary, to_netcdf(result) if with_file else b"", warnings=heard)
+                return replace(Outcome.of(error), warnings=caught)
+        return Outcome(result.summary, to_netcdf(result) if with_file else b"", warnings=caught)
 
     def _result(self, scenario: Scenario) -> Result:
         agents: dict[str, Agents] = pickle.loads(self.agents) if self.agents else {}
@@ -90,7 +90,7 @@ class Job:
         return solve(scenario) if self.name == "solve" else simulate(scenario, *agents.values())
 
 
-def job_of(name: str, scenario: Scenario, agents: Rivals) -> Job:
+def job_of(name: str, scenario: Scenario, agents: AgentChoice) -> Job:
     """Check a job and its agents, before any worker is started."""
     import cloudpickle  # type: ignore[import-untyped]
 

@@ -24,8 +24,8 @@ from prosumer_env.report.presentation import Reference, Score
 from prosumer_env.report.sweep.rows import (
     CERTIFICATE,
     SIZES,
-    Column,
     Row,
+    ScoreColumn,
     columns_of,
     in_order,
     labels_of,
@@ -50,7 +50,7 @@ class _Curve:
 
     name: str
     rows: Sequence[Row]
-    column: Column
+    column: ScoreColumn
     style: Style
 
     @property

@@ -29,7 +29,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Column:
+class ScoreColumn:
     """A score, or one entry of a score that is given by name, with a value for each row."""
 
     key: str
@@ -102,7 +102,7 @@ def rows_of(summary: Summary) -> tuple[list[Row], list[Row]]:
     return by_setting, by_kind
 
 
-def columns_of(rows: Sequence[Row], scores: Mapping[str, Score]) -> list[Column]:
+def columns_of(rows: Sequence[Row], scores: Mapping[str, Score]) -> list[ScoreColumn]:
     columns = []
     for key, score in scores.items():
         found = [row.mean[key] for row in rows if key in row.mean]
@@ -112,5 +112,5 @@ def columns_of(rows: Sequence[Row], scores: Mapping[str, Score]) -> list[Column]
             means = [place.mean.get(inner) for place in places]
             half_widths = [place.half_width.get(inner) for place in places]
             heading = f"{score.label}: {name}" if len(names) > 1 else score.label
-            columns.append(Column(key, name, heading, score, means, half_widths))
+            columns.append(ScoreColumn(key, name, heading, score, means, half_widths))
     return columns

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Summary
-from prosumer_env.report.cells import Table
+from prosumer_env.report.cells import TextTable
 from prosumer_env.report.presentation import Score
 from prosumer_env.report.sweep.rows import (
     CERTIFICATE,
-    Column,
     Row,
+    ScoreColumn,
     columns_of,
     in_order,
     labels_of,
@@ -30,7 +30,7 @@ def sweep_verdict(summary: Summary) -> str:
     return f"{count_of(len(summary['runs']), 'run')} finished{failed}.{_about_seeds(summary)}"
 
 
-def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Table]:
+def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[TextTable]:
     keys, groups = varied(summary), summary["by_setting"]
     by_setting, by_kind = rows_of(summary)
     scores = in_order(scores)
@@ -38,7 +38,7 @@ def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Tabl
     columns = columns_of(by_setting, scores)
     if len({group["runs"] for group in groups}) > 1:
         runs = [group["runs"] for group in groups]
-        columns += [Column("runs", "", "Runs", Score("Runs", "{}"), runs, [None] * len(runs))]
+        columns += [ScoreColumn("runs", "", "Runs", Score("Runs", "{}"), runs, [None] * len(runs))]
     solver = [column for column in columns if column.key in CERTIFICATE]
     results = [column for column in columns if column.key not in CERTIFICATE]
     yield from _tables("Equilibrium" if by_kind else "Results", keys, by_setting, results)
@@ -46,7 +46,7 @@ def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[Tabl
     if failures := summary["failed"]:
         pairs = zip(labels_of(failures), failures, strict=True)
         rows = [[label, str(each["seed"]), each["error"]] for label, each in pairs]
-        yield Table("Failed runs", [short_name(keys), "Seed", "Cause"], rows)
+        yield TextTable("Failed runs", [short_name(keys), "Seed", "Cause"], rows)
 
 
 def _about_seeds(summary: Summary) -> str:
@@ -57,12 +57,12 @@ def _about_seeds(summary: Summary) -> str:
 
 
 def _tables(
-    title: str, keys: Sequence[str], rows: Sequence[Row], columns: Sequence[Column]
-) -> Iterator[Table]:
+    title: str, keys: Sequence[str], rows: Sequence[Row], columns: Sequence[ScoreColumn]
+) -> Iterator[TextTable]:
     """Split the columns into tables that fit a narrow terminal. A lone row is transposed."""
     if len(rows) == 1 and columns:
         header = ["", rows[0].setting if keys else ""]
-        yield Table(title, header, [[column.heading, *column.cells] for column in columns])
+        yield TextTable(title, header, [[column.heading, *column.cells] for column in columns])
         return
     columns = [column for column in columns if column.is_worth_showing]
     labels = [_headed(short_name(keys), [row.setting for row in rows])] if keys else []
@@ -78,7 +78,7 @@ def _tables(
     for index, part in enumerate(parts):
         header, *body = map(list, zip(*part, strict=True))
         by = f" by {' and '.join(keys)}" if keys else ""
-        yield Table(f"{title}, continued" if index else title + by, header, body)
+        yield TextTable(f"{title}, continued" if index else title + by, header, body)
 
 
 def _headed(heading: str, cells: list[str]) -> list[str]:

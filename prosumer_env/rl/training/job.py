@@ -107,18 +107,18 @@ def train(
     require_extra("rl", "train", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
     task = RunTask(scenario)
     is_dated = task.scenario.solver.horizon == "run"
-    course = OnWeeks(task.scenario, algorithm, live) if is_dated else OnDays(task, algorithm, live)
+    setup = OnWeeks(task.scenario, algorithm, live) if is_dated else OnDays(task, algorithm, live)
     out = Path(out) if out else new_run_folder()
     with claim(out, task.scenario.study, force=force) as folder:
         started = perf_counter()
-        label, steps = f"training {algorithm}", steps or course.steps
-        record, interrupted = _learn(course, label, steps, tensorboard, progress)
+        label, steps = f"training {algorithm}", steps or setup.steps
+        record, interrupted = _learn(setup, label, steps, tensorboard, progress)
         policy, picked = record.policies[record.best], record.shares[record.best]
         summary: Facts = {
             "algorithm": algorithm,
             "live": live,
-            **course.shares(policy, "test"),
-            **{f"untrained_{k}": v for k, v in course.shares(record.policies[0], "test").items()},
+            **setup.shares(policy, "test"),
+            **{f"untrained_{k}": v for k, v in setup.shares(record.policies[0], "test").items()},
             **{f"validation_{key}": share for key, share in picked.items()},
             "steps": record.steps[-1],
             "picked_at_step": record.steps[record.best],
@@ -126,7 +126,7 @@ def train(
             "interrupted": interrupted,
             "policy": str((out / POLICY_NAME).absolute()),
         }
-        if not record.best and picked[course.goal] is not None:
+        if not record.best and picked[setup.goal] is not None:
             warnings.warn(_NO_GAIN, stacklevel=2)
         variables = {
             "steps": Variable("steps", record.steps, "1", "Steps of training"),
@@ -135,14 +135,14 @@ def train(
         if "saving_share" in picked:
             curve = record.curve("saving_share")
             variables["saving_curve"] = Variable("steps", curve, "1", "Saving share")
-        findings = Findings(summary, variables) | course.findings()
+        findings = Findings(summary, variables) | setup.findings()
         result = result_of("train", task.scenario, findings)
         store(result, folder, {POLICY_NAME: policy_bytes(policy)})
     return result
 
 
 def _learn(
-    course: OnDays | OnWeeks,
+    setup: OnDays | OnWeeks,
     label: str,
     steps: int,
     tensorboard: Folder | None,
@@ -150,22 +150,22 @@ def _learn(
 ) -> tuple[LearningCurve, bool]:
     from prosumer_env.rl.training.learners import learn, on_one_thread
 
-    record = LearningCurve(course.goal)
+    record = LearningCurve(setup.goal)
 
     def evaluate(done: int) -> None:
-        policy = course.policy(model)
-        record.add(done, policy, course.shares(policy, "validation"))
+        policy = setup.policy(model)
+        record.add(done, policy, setup.shares(policy, "validation"))
 
     def keep_going(done: int) -> bool:
         progress(label, min(done, steps), steps)
-        if done >= record.steps[-1] + max(steps / course.evaluations, 10_000):
+        if done >= record.steps[-1] + max(steps / setup.evaluations, 10_000):
             evaluate(done)
             for key, share in record.shares[-1].items():
                 model.logger.record(f"eval/{key}", np.nan if share is None else share)
         return not interrupted.is_set()
 
     with on_one_thread():
-        model = course.learner(str(tensorboard) if tensorboard else None)
+        model = setup.learner(str(tensorboard) if tensorboard else None)
         with deferred_interrupt() as interrupted:
             evaluate(0)
             learn(model, steps, keep_going)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from prosumer_env.findings import Facts, Summary
-from prosumer_env.report.tables import Table
+from prosumer_env.report.tables import TextTable
 from prosumer_env.studies.network.variables import by_bus
 from prosumer_grids import NodalMarket, load_grid
 
@@ -33,16 +33,16 @@ def clear_own_load(source: str, lost_load_price: float) -> Facts:
     }
 
 
-def tables(summary: Summary) -> Iterator[Table]:
+def tables(summary: Summary) -> Iterator[TextTable]:
     prices = [[bus, f"{price:,.4f}"] for bus, price in summary["lmp"].items()]
-    yield Table("Prices", ["Bus", "LMP ($/MWh)"], prices)
+    yield TextTable("Prices", ["Bus", "LMP ($/MWh)"], prices)
     if binding := summary["binding_lines"]:
         rows = [
             [str(line[key]) for key in ("line", "from_bus", "to_bus")]
             + [f"{line['flow_mw']:,.1f}", f"{line['shadow_price']:,.4f}"]
             for line in binding
         ]
-        yield Table(
+        yield TextTable(
             "Binding lines", ["Line", "From", "To", "Flow (MW)", "Shadow price ($/MWh)"], rows
         )
     totals = [
@@ -51,4 +51,4 @@ def tables(summary: Summary) -> Iterator[Table]:
         ["Surplus spilled (MW)", f"{summary['spilled_mw']:,.2f}"],
         ["Binding lines", str(len(binding))],
     ]
-    yield Table("The hour", ["", ""], totals)
+    yield TextTable("The hour", ["", ""], totals)

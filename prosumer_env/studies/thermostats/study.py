@@ -60,13 +60,13 @@ class ThermostatStudy(Study[ThermostatScenario]):
     def baseline(self) -> Commitments:
         return self.market.clear(self.ordinary_mw)
 
-    def with_the_rest(self, flexible_mw: Array) -> Array:
+    def total_bid_mw(self, flexible_mw: Array) -> Array:
         """The flexible devices' bid, plus that of those that do not take part."""
         return flexible_mw + (1 - self.scenario.participation) * self.ordinary_mw
 
     def game(self) -> Game:
         def clear(flexible_mw: Array, elastic: Elastic | None) -> Array:
-            return self.market.clear(self.with_the_rest(flexible_mw), elastic).prices
+            return self.market.clear(self.total_bid_mw(flexible_mw), elastic).prices
 
         players = [Player(fleet, [0, 1]) for fleet in self.fleets if fleet.count]
         game = self.day_game(clear, players, self.baseline.prices)
@@ -91,7 +91,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
         }
 
     def describe_equilibrium(self) -> Findings:
-        prices, bids_mw = self.equilibrium.prices, self.with_the_rest(self.equilibrium.demand_mw)
+        prices, bids_mw = self.equilibrium.prices, self.total_bid_mw(self.equilibrium.demand_mw)
         day, load_mw, response_mw = self.market.clear(bids_mw), bids_mw[:, 0], 0 - bids_mw[:, 1]
         summary = self._system_savings(cost_of(day), prices[:, 1], response_mw) | {
             "price": prices[:, 0].tolist(),
@@ -180,7 +180,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return Findings(summary, variables)
 
     def score(self, run: Simulation[Thermostats]) -> Findings:
-        theory_mw = resample(self.with_the_rest(self.equilibrium.demand_mw)[:, 0], 2 * DAY_HOURS)
+        theory_mw = resample(self.total_bid_mw(self.equilibrium.demand_mw)[:, 0], 2 * DAY_HOURS)
         sample_mw = resample(run.total_demand_mw()[: self.calendar.steps_per_day, 0], 2 * DAY_HOURS)
         return Findings({"load_gap": float(np.abs(sample_mw - theory_mw).max() / theory_mw.max())})
 

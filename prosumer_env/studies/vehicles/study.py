@@ -22,7 +22,7 @@ from prosumer_env.studies.vehicles.markets import ChargingMarket, GridMarket, Pr
 from prosumer_env.studies.vehicles.presentation import BAND, PRESENTATION
 
 
-class Depot(NamedTuple):
+class FleetAtBus(NamedTuple):
     """One fleet's vehicles at one bus."""
 
     fields: VehicleFleetFields
@@ -41,10 +41,10 @@ class VehicleStudy(Study[VehicleScenario]):
         return Calendar(self.scenario.days, self.scenario.slices)
 
     @cached_property
-    def depots(self) -> list[Depot]:
+    def groups(self) -> list[FleetAtBus]:
         scenario = self.scenario
         return [
-            Depot(fields, fleet, channel)
+            FleetAtBus(fields, fleet, channel)
             for fields in scenario.fleet
             for fleet in [_fleet_of(fields, scenario.slices)]
             for channel in scenario.channels(fields)
@@ -54,23 +54,23 @@ class VehicleStudy(Study[VehicleScenario]):
     def market(self) -> ChargingMarket:
         scenario, grid = self.scenario, self.scenario.grid
         on_arrival_mw = np.zeros((scenario.slices, len(grid.network.buses) if grid else 1))
-        for _, fleet, channel in self.depots:
+        for _, fleet, channel in self.groups:
             on_arrival_mw[:, channel] += fleet.mw_per_kwh * fleet.vehicle.on_arrival()[1]
         if grid:
             return GridMarket(grid, scenario.population, on_arrival_mw)
         assert scenario.dispatch
-        mw_per_kwh = sum(depot.fleet.mw_per_kwh for depot in self.depots)
+        mw_per_kwh = sum(group.fleet.mw_per_kwh for group in self.groups)
         return PriceRuleMarket(scenario.dispatch, mw_per_kwh, self._charging_sd_kwh, on_arrival_mw)
 
     def game(self) -> Game:
-        players = [Player(depot.fleet, [depot.channel]) for depot in self.depots]
+        players = [Player(group.fleet, [group.channel]) for group in self.groups]
         return self.day_game(self.market.clear, players, self.market.base_prices)
 
     def axes(self) -> Variables:
         names = [fields.name for fields in self.scenario.fleet]
         wishes = [
-            np.where(d.fleet.vehicle.weight > 0, d.fleet.vehicle.wish_kwh, np.nan)
-            for d in self.depots
+            np.where(g.fleet.vehicle.weight > 0, g.fleet.vehicle.wish_kwh, np.nan)
+            for g in self.groups
         ]
         own = {
             "fleet": Variable("fleet", names, "1", "Its name"),
@@ -81,14 +81,14 @@ class VehicleStudy(Study[VehicleScenario]):
     def describe_equilibrium(self) -> Findings:
         mixtures, sd_kwh = self.equilibrium.mixtures, self._charging_sd_kwh
         charging, charge, charge_sd, breaches = [], [], [], []
-        for depot, mixture in zip(self.depots, mixtures, strict=True):
+        for group, mixture in zip(self.groups, mixtures, strict=True):
             plan = _mean_plan(mixture)
             charging.append(plan.charging_kwh)
             charge.append(plan.charge_kwh)
-            if isinstance(depot.fleet, MeanFieldFleet):
-                feedback = depot.fleet.feedback(plan.prices)
+            if isinstance(group.fleet, MeanFieldFleet):
+                feedback = group.fleet.feedback(plan.prices)
                 charge_sd.append(feedback.sd_kwh[:, 0])
-                breaches.append(depot.fleet.shares_out_of_bounds(feedback))
+                breaches.append(group.fleet.shares_out_of_bounds(feedback))
             else:
                 charge_sd.append(np.zeros(self.scenario.slices))
                 breaches.append((0.0, 0.0))
@@ -158,29 +158,29 @@ class VehicleStudy(Study[VehicleScenario]):
     @cached_property
     def _charging_sd_kwh(self) -> Array:
         none = np.zeros(self.scenario.slices)
-        fleets = (depot.fleet for depot in self.depots)
+        fleets = (group.fleet for group in self.groups)
         deviations = [f.charging_sd_kwh if isinstance(f, MeanFieldFleet) else none for f in fleets]
         return np.sqrt(self._mean(np.square(deviations)))
 
     def _vehicles(self, index: int, plan: Charging | None) -> Vehicles:
         """Those who follow the equilibrium's plan, or without one, charge on arrival."""
-        fields, fleet, channel = self.depots[index]
+        fields, fleet, channel = self.groups[index]
         place = channel, min(fields.vehicles, fields.sample), self.stream.child(index)
         if plan and isinstance(fleet, MeanFieldFleet):
             return FeedbackVehicles(fleet, *place, fleet.feedback(plan.prices))
         day = (plan.charge_kwh[0], plan.charging_kwh) if plan else fleet.vehicle.on_arrival()
         return PlannedVehicles(fleet, *place, day, fields.driving_noise)
 
-    def _mean(self, by_depot: ArrayLike) -> Array:
+    def _mean(self, by_group: ArrayLike) -> Array:
         """Over all vehicles."""
         return np.average(
-            np.asarray(by_depot), axis=0, weights=[depot.fleet.count for depot in self.depots]
+            np.asarray(by_group), axis=0, weights=[group.fleet.count for group in self.groups]
         )
 
-    def _by_fleet(self, by_depot: list[Array]) -> Array:
-        names = np.array([depot.fields.name for depot in self.depots])
+    def _by_fleet(self, by_group: list[Array]) -> Array:
+        names = np.array([group.fields.name for group in self.groups])
         return np.array(
-            [np.array(by_depot)[names == f.name].mean(axis=0) for f in self.scenario.fleet]
+            [np.array(by_group)[names == f.name].mean(axis=0) for f in self.scenario.fleet]
         )
 
 

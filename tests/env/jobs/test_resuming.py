@@ -10,7 +10,7 @@ import xarray as xr
 
 from prosumer_agents import DeviceError
 from prosumer_env import InputError, load_result, load_scenario, simulate
-from prosumer_env.jobs.earlier import unmarked_fingerprint
+from prosumer_env.jobs.earlier_releases import unmarked_fingerprint
 from prosumer_env.results.files import pack, unpack
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from support import ROOT

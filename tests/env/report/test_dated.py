@@ -14,7 +14,7 @@ from prosumer_env.jobs.result import presentation_of
 from prosumer_env.report.charts import usual_range
 from prosumer_env.report.contents import charts
 from prosumer_env.report.page import render
-from prosumer_env.report.timeline import Timeline
+from prosumer_env.report.timeline import DayRange
 from support import coarse
 
 KNOWING = "value-iteration (knows the future)"
@@ -196,6 +196,6 @@ def test_spikes_leave_the_colours_to_ordinary_prices(spikes):
     ],
 )
 def test_periods_cover_every_day_once(days, start, period, first):
-    name, spans = Timeline(Calendar(days, start=start), range(days)).periods()
+    name, spans = DayRange(Calendar(days, start=start), range(days)).periods()
     assert (name, next(iter(spans))) == (period, first)
     assert [day for span in spans.values() for day in span] == list(range(days))

@@ -5,7 +5,7 @@ import pytest
 
 from prosumer_env.cli.terminal import print_tables
 from prosumer_env.jobs.result import presentation_of
-from prosumer_env.report.tables import Table, tables, verdict
+from prosumer_env.report.tables import TextTable, tables, verdict
 from prosumer_env.studies.prosumers.fields import FORECASTING_KINDS
 
 
@@ -54,6 +54,6 @@ def test_five_long_names_fit_the_terminal(homes, printed, width):
 
 def test_too_many_columns_go_on_in_another_table(printed):
     numbers = [f"{1_000_000 + index:,}" for index in range(12)]
-    lines = printed(Table("Scores", ["", *"abcdefghijkl"], [["Generation", *numbers]]), 80)
+    lines = printed(TextTable("Scores", ["", *"abcdefghijkl"], [["Generation", *numbers]]), 80)
     rows = [line.split()[1:] for line in lines if line.startswith("Generation")]
     assert [number for row in rows for number in row] == numbers

@@ -8,7 +8,7 @@ import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-from prosumer_env.sweeps.listening import listening
+from prosumer_env.sweeps.run_warnings import collect_warnings
 
 SCRIPT = """
 import json, os, warnings
@@ -52,7 +52,7 @@ def test_runs_on_one_workers_threads_each_hear_their_own_warnings():
     together, before = threading.Barrier(2), (warnings.showwarning, list(warnings.filters))
 
     def run(name):
-        with listening() as heard:
+        with collect_warnings() as heard:
             together.wait(30)
             warnings.warn("both", stacklevel=1)
             warnings.warn(name, Own, stacklevel=1)

@@ -13,7 +13,7 @@ from prosumer_env.studies.prosumers.charts import (
     months,
     totals,
 )
-from prosumer_env.studies.prosumers.charts.subject import Subject
+from prosumer_env.studies.prosumers.charts.result import ChartedResult
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,9 +48,9 @@ _OF_THE_MEAN_DAY = (
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
     """The most useful first: where days repeat, the mean day, and otherwise how they differ."""
-    subject = Subject(data)
-    if subject.is_whole_run or "date" in data:
+    result = ChartedResult(data)
+    if result.is_whole_run or "date" in data:
         makers = [*_OF_THE_DAYS, *_OF_THE_MEAN_DAY, hourly.prices]
     else:
         makers = [hourly.prices, *_OF_THE_MEAN_DAY, *_OF_THE_DAYS]
-    return filter(None, (make(subject) for make in makers))
+    return filter(None, (make(result) for make in makers))

@@ -3,19 +3,19 @@
 import numpy as np
 
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, axes, day_axes, line, single
-from prosumer_env.studies.prosumers.charts.subject import EQUILIBRIUM, Kind, Subject
+from prosumer_env.studies.prosumers.charts.result import EQUILIBRIUM, AgentKind, ChartedResult
 from prosumer_env.studies.prosumers.findings.scores import REACHED
 
 _EARLY_DAYS = (1, 3, 10)
 
 
-def price_gap(subject: Subject) -> Chart | None:
-    data, days = subject.data, subject.timeline
+def price_gap(result: ChartedResult) -> Chart | None:
+    data, days = result.data, result.all_days
     if "price_gap" not in data or data["price_gap"].isnull().all():
         return None
-    gaps = subject.by_kind(data["price_gap"].values.clip(min=1e-4), _width(subject))
+    gaps = result.by_kind(data["price_gap"].values.clip(min=1e-4), _width(result))
     traces = [days.line(*series, hourly=False) for series in gaps]
-    if not subject.is_whole_run:
+    if not result.is_whole_run:
         traces.append(days.line("reached", [REACHED] * len(days.days), BASELINE, hourly=False))
     return Chart(
         "price_gap",
@@ -31,10 +31,10 @@ def price_gap(subject: Subject) -> Chart | None:
     )
 
 
-def belief_error(subject: Subject) -> Chart | None:
-    if not (believers := _believers(subject)):
+def belief_error(result: ChartedResult) -> Chart | None:
+    if not (believers := _believers(result)):
         return None
-    days, errors, width = subject.timeline, subject.data["belief_error"].values, _width(subject)
+    days, errors, width = result.all_days, result.data["belief_error"].values, _width(result)
     return Chart(
         "belief_error",
         "The error of beliefs, day by day",
@@ -54,32 +54,32 @@ def belief_error(subject: Subject) -> Chart | None:
     )
 
 
-def beliefs(subject: Subject) -> Chart | None:
-    if not (believers := _believers(subject)):
+def beliefs(result: ChartedResult) -> Chart | None:
+    if not (believers := _believers(result)):
         return None
-    data, kind, count = subject.data, believers[0], len(subject.timeline.days)
+    data, kind, count = result.data, believers[0], len(result.all_days.days)
     days = sorted({min(day, count) - 1 for day in (*_EARLY_DAYS, count)})
     # Other colours are other kinds, so later days differ only by being darker.
     shades, frames = np.linspace(1, 0.3, len(days))[::-1].tolist(), {}
-    for label, fleet in subject.fleets.items():
+    for label, fleet in result.fleets.items():
         held = data["belief"].values[kind.place, days, :, fleet]
         frames[label] = [
-            line(subject.timeline.day_label(day), data["hour"], row, kind.style(), opacity=shade)
+            line(result.all_days.day_label(day), data["hour"], row, kind.style(), opacity=shade)
             for day, row, shade in zip(days, held, shades, strict=True)
         ]
-        if subject.solved:
+        if result.solved:
             prices = data["equilibrium_lmp"].sel(bus=data["fleet_bus"].values[fleet]).values
-            frames[label].append(line(EQUILIBRIUM, data["hour"], subject.mean_day(prices), THEORY))
+            frames[label].append(line(EQUILIBRIUM, data["hour"], result.mean_day(prices), THEORY))
     caption = "The agents' mean belief about each hour, as some days end."
-    if subject.solved and subject.is_whole_run:
-        caption += f" The equilibrium is its mean over {subject.scored_words}."
+    if result.solved and result.is_whole_run:
+        caption += f" The equilibrium is its mean over {result.scored_phrase}."
     return Chart("beliefs", "Beliefs", caption, frames, day_axes("Belief ($/MWh)"), "fleet")
 
 
-def _believers(subject: Subject) -> list[Kind]:
-    return [k for k in subject.kinds if subject.data["belief_error"][k.place].notnull().any()]
+def _believers(result: ChartedResult) -> list[AgentKind]:
+    return [k for k in result.kinds if result.data["belief_error"][k.place].notnull().any()]
 
 
-def _width(subject: Subject) -> float:
+def _width(result: ChartedResult) -> float:
     """Thick lines over many days would merge."""
-    return 2 if len(subject.timeline.days) <= 200 else 1
+    return 2 if len(result.all_days.days) <= 200 else 1

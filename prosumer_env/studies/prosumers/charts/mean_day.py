@@ -9,7 +9,7 @@ from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_env.report.charts import THEORY, Chart, Trace, axes, day_axes, heatmap, line, single
 from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map
-from prosumer_env.studies.prosumers.charts.subject import PRICE, Series, Subject
+from prosumer_env.studies.prosumers.charts.result import PRICE, ChartedResult, Curve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,86 +17,86 @@ if TYPE_CHECKING:
 _CHARGE = "Charge (share of capacity)"
 
 
-def prices(subject: Subject) -> Chart:
-    data, frames = subject.data, {}
+def prices(result: ChartedResult) -> Chart:
+    data, frames = result.data, {}
     # A theory of the mean day is drawn as it is, and not as the mean of its copies.
-    days = subject.scored if subject.is_whole_run else subject.scored.last(1)
-    for bus in subject.buses:
-        agents = subject.by_kind(data["mean_lmp"].sel(bus=bus).values) if subject.ran else []
-        frames[str(bus)] = _lines(subject, [*agents, *_means(subject.theory_prices(bus, days))])
-    if subject.is_whole_run:
-        caption = f"Each hour's mean price over {subject.scored_words}."
-    elif subject.ran:
-        caption = f"Agents over {subject.scored_words}, and theory at mean load and wind."
+    days = result.scored if result.is_whole_run else result.scored.last(1)
+    for bus in result.buses:
+        agents = result.by_kind(data["mean_lmp"].sel(bus=bus).values) if result.ran else []
+        frames[str(bus)] = _lines(result, [*agents, *_means(result.theory_prices(bus, days))])
+    if result.is_whole_run:
+        caption = f"Each hour's mean price over {result.scored_phrase}."
+    elif result.ran:
+        caption = f"Agents over {result.scored_phrase}, and theory at mean load and wind."
     else:
         caption = "Theory at mean load and wind."
-    layout, first = day_axes(PRICE), subject.first_bus
+    layout, first = day_axes(PRICE), result.first_bus
     return Chart("mean_day", "The mean day", caption, frames, layout, "bus", first=first)
 
 
-def grid(subject: Subject) -> Chart | None:
-    data = subject.data
+def grid(result: ChartedResult) -> Chart | None:
+    data = result.data
     if data.sizes["bus"] > MOST_BUSES_DRAWN:
         return None
-    if subject.solved:
+    if result.solved:
         lmp = ONE_DAY.mean_day(data["equilibrium_lmp"].values)
-        whose = "at the equilibrium" + (", on its mean day" if subject.is_whole_run else "")
+        whose = "at the equilibrium" + (", on its mean day" if result.is_whole_run else "")
         shadow_prices = data["equilibrium_shadow_price"].values
-        return grid_map(data, lmp, shadow_prices, whose, averaged=subject.is_whole_run)
+        return grid_map(data, lmp, shadow_prices, whose, averaged=result.is_whole_run)
     arrays = data["mean_lmp"].values[0], data["shadow_price"].values[0]
     return grid_map(data, *arrays, "on the mean scored day", averaged=True)
 
 
-def storage(subject: Subject) -> Chart | None:
-    if not subject.has_fleets:
+def storage(result: ChartedResult) -> Chart | None:
+    if not result.has_fleets:
         return None
-    traces = _lines(subject, _means(subject.draws(subject.scored)))
-    days = f"the mean of {subject.scored_words}" if subject.has_hours else "the mean day"
+    traces = _lines(result, _means(result.draws(result.scored)))
+    days = f"the mean of {result.scored_phrase}" if result.has_hours else "the mean day"
     caption = f"All batteries together, on {days}. Charging is positive."
     layout = day_axes("Draw (MW)")
     return Chart("storage", "Charging and discharging", caption, single(*traces), layout)
 
 
-def demand(subject: Subject) -> Chart | None:
-    if not subject.ran:
+def demand(result: ChartedResult) -> Chart | None:
+    if not result.ran:
         return None
-    scored = subject.by_kind(subject.data["demand"].values[:, subject.scored.steps])
-    caption = f"Load less homes' solar, plus the batteries, on the mean of {subject.scored_words}."
-    traces = _lines(subject, _means(scored))
+    scored = result.by_kind(result.data["demand"].values[:, result.scored.steps])
+    caption = f"Load less homes' solar, plus the batteries, on the mean of {result.scored_phrase}."
+    traces = _lines(result, _means(scored))
     return Chart("demand", "Demand", caption, single(*traces), day_axes("Demand (MW)"))
 
 
-def density(subject: Subject) -> Chart | None:
-    if not (subject.has_fleets and subject.solved):
+def density(result: ChartedResult) -> Chart | None:
+    if not (result.has_fleets and result.solved):
         return None
-    data, shares = subject.data, _binned_density(subject.data)
+    data, shares = result.data, _binned_density(result.data)
     frames = {
         label: [heatmap(data["hour"], data["charge_bin"], shares[fleet], "Share of the fleet")]
-        for label, fleet in subject.fleets.items()
+        for label, fleet in result.fleets.items()
     }
     caption = "The transport equation's solution" + (
         ", as a mean over all the days of the run."
-        if subject.is_whole_run
+        if result.is_whole_run
         else ". Batteries that meet a bound move as one after it."
     )
     title = "The equilibrium's density of charge"
     return Chart("density", title, caption, frames, day_axes(_CHARGE), "fleet")
 
 
-def charge(subject: Subject) -> Chart | None:
-    if not (subject.has_fleets and subject.ran):
+def charge(result: ChartedResult) -> Chart | None:
+    if not (result.has_fleets and result.ran):
         return None
-    data, frames = subject.data, {}
+    data, frames = result.data, {}
     shares, bins = data["charge_share"].mean("fleet").values, data["charge_bin"].values
-    theory = _binned_density(data).mean(axis=0) if subject.solved else None
+    theory = _binned_density(data).mean(axis=0) if result.solved else None
     for hour in range(DAY_HOURS):
-        series = list(subject.by_kind(shares[:, hour]))
-        series += [] if theory is None else [Series("PDE", theory[hour], THEORY)]
+        series = list(result.by_kind(shares[:, hour]))
+        series += [] if theory is None else [Curve("PDE", theory[hour], THEORY)]
         frames[str(hour)] = [line(label, bins, values, style) for label, values, style in series]
     caption = (
-        f"As each hour starts, over {subject.scored_words} and all fleets, in {len(bins)} bins."
+        f"As each hour starts, over {result.scored_phrase} and all fleets, in {len(bins)} bins."
     )
-    if subject.solved and subject.is_whole_run and subject.scored != subject.timeline:
+    if result.solved and result.is_whole_run and result.scored != result.all_days:
         caption += " The PDE's is over the whole run."
     return Chart(
         "charge",
@@ -110,15 +110,15 @@ def charge(subject: Subject) -> Chart | None:
     )
 
 
-def _means(series: Iterable[Series]) -> list[Series]:
+def _means(series: Iterable[Curve]) -> list[Curve]:
     return [each._replace(values=ONE_DAY.mean_day(each.values)) for each in series]
 
 
-def _lines(subject: Subject, series: list[Series]) -> list[Trace]:
+def _lines(result: ChartedResult, series: list[Curve]) -> list[Trace]:
     """Kinds often coincide, so every other one is wide enough to show from under the next."""
-    hours = subject.data["hour"].values
+    hours = result.data["hour"].values
     traces = [line(label, hours, values, style) for label, values, style in series]
-    for trace in traces[: len(subject.kinds) : 2]:
+    for trace in traces[: len(result.kinds) : 2]:
         trace["line"]["width"] = 5
     return traces
 

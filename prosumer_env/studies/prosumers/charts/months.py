@@ -6,20 +6,20 @@ import numpy as np
 
 from prosumer_agents.contracts import Array
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, bar_axes, bars, plain
-from prosumer_env.studies.prosumers.charts.subject import EQUILIBRIUM, MOST_HOMES, Subject
+from prosumer_env.studies.prosumers.charts.result import EQUILIBRIUM, MOST_HOMES, ChartedResult
 
 _MOST_BUSES = 15
 _MOST_MONTHS = 120
 
 
-def bills(subject: Subject) -> Chart | None:
+def bills(result: ChartedResult) -> Chart | None:
     frames = {
         label + owners: [
-            bars(part, _months(subject), values[-_MOST_MONTHS:, index], index)
-            for index, part in enumerate(subject.data["part"].values)
+            bars(part, _months(result), values[-_MOST_MONTHS:, index], index)
+            for index, part in enumerate(result.data["part"].values)
         ]
-        for place, owners in _populations(subject)
-        for label, by_population in _cases(subject, "monthly_bill")
+        for place, owners in _populations(result)
+        for label, by_population in _cases(result, "monthly_bill")
         for values in [by_population[place]]
     }
     if not frames:
@@ -35,13 +35,13 @@ def bills(subject: Subject) -> Chart | None:
     )
 
 
-def peaks(subject: Subject) -> Chart | None:
-    alone, together = (list(_cases(subject, name)) for name in ("home_peak", "joint_peak"))
+def peaks(result: ChartedResult) -> Chart | None:
+    alone, together = (list(_cases(result, name)) for name in ("home_peak", "joint_peak"))
     frames: dict[str, list[Trace]] = {}
-    for place, owners in _populations(subject) if alone else ():
+    for place, owners in _populations(result) if alone else ():
         for bus in np.flatnonzero(np.isfinite(alone[0][1][place, 0]))[:_MOST_BUSES]:
-            frames[f"{subject.data['bus'].values[bus]}{owners}"] = [
-                _line(subject, label, kw[place, -_MOST_MONTHS:, bus], index, is_joint)
+            frames[f"{result.data['bus'].values[bus]}{owners}"] = [
+                _line(result, label, kw[place, -_MOST_MONTHS:, bus], index, is_joint)
                 for is_joint, cases in enumerate((alone, together))
                 for index, (label, kw) in enumerate(cases)
             ]
@@ -58,9 +58,9 @@ def peaks(subject: Subject) -> Chart | None:
     )
 
 
-def _line(subject: Subject, label: str, kw: Array, index: int, is_joint: int) -> Trace:
+def _line(result: ChartedResult, label: str, kw: Array, index: int, is_joint: int) -> Trace:
     """The colours of the kinds are those of the other charts."""
-    style = {kind.label: kind.style() for kind in subject.kinds}.get(label)
+    style = {kind.label: kind.style() for kind in result.kinds}.get(label)
     style = style or (THEORY if label == EQUILIBRIUM else BASELINE)
     return {
         "type": "scatter",
@@ -68,30 +68,30 @@ def _line(subject: Subject, label: str, kw: Array, index: int, is_joint: int) ->
         "name": plain(label),
         "legendgroup": str(index),
         "showlegend": not is_joint,
-        "x": _months(subject),
+        "x": _months(result),
         "y": kw,
         "line": style | {"dash": "dash" if is_joint else "solid"},
         "marker": {"symbol": "circle-open" if is_joint else "circle"},
     }
 
 
-def _cases(subject: Subject, name: str) -> Iterator[tuple[str, Array]]:
+def _cases(result: ChartedResult, name: str) -> Iterator[tuple[str, Array]]:
     """A variable for each kind, for the equilibrium, and with no battery, as far as it is held."""
-    data = subject.data
+    data = result.data
     if name in data:
-        yield from ((kind.label, data[name].values[kind.place]) for kind in subject.kinds)
+        yield from ((kind.label, data[name].values[kind.place]) for kind in result.kinds)
     if f"equilibrium_{name}" in data:
         yield EQUILIBRIUM, data[f"equilibrium_{name}"].values
         yield "no battery", data[f"equilibrium_idle_{name}"].values
     elif name in data:
-        yield "no battery", data[f"idle_{name}"].values[subject.kinds[0].place]
+        yield "no battery", data[f"idle_{name}"].values[result.kinds[0].place]
 
 
-def _populations(subject: Subject) -> list[tuple[int, str]]:
+def _populations(result: ChartedResult) -> list[tuple[int, str]]:
     """Each one's place, and the words that tell it from any others."""
-    names = subject.data["population"].values[:MOST_HOMES] if "month" in subject.data else ()
+    names = result.data["population"].values[:MOST_HOMES] if "month" in result.data else ()
     return [(place, f", {name}" if len(names) > 1 else "") for place, name in enumerate(names)]
 
 
-def _months(subject: Subject) -> list[str]:
-    return list(map(str, subject.data["month"].values[-_MOST_MONTHS:]))
+def _months(result: ChartedResult) -> list[str]:
+    return list(map(str, result.data["month"].values[-_MOST_MONTHS:]))

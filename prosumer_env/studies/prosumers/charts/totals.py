@@ -15,10 +15,10 @@ from prosumer_env.report.charts import (
     usual_range,
 )
 from prosumer_env.studies.network.charts import line_labels, selectable_buses
-from prosumer_env.studies.prosumers.charts.subject import (
+from prosumer_env.studies.prosumers.charts.result import (
     EQUILIBRIUM,
     PRICE,
-    Subject,
+    ChartedResult,
 )
 
 _MOST_LINES = 10
@@ -28,18 +28,18 @@ _ALIKE = 0.005
 _BEST_COLOUR = "#C4C4C4"
 
 
-def saving(subject: Subject) -> Chart | None:
-    data = subject.data
-    if not subject.has_fleets or ("saving" not in data and "equilibrium_saving" not in data):
+def saving(result: ChartedResult) -> Chart | None:
+    data = result.data
+    if not result.has_fleets or ("saving" not in data and "equilibrium_saving" not in data):
         return None
-    period, spans = subject.scored.periods()
+    period, spans = result.scored.periods()
     labels, traces = list(spans), []
 
     def means(by_day: Array) -> Array:
         return np.array([by_day[days.start : days.stop].mean() for days in spans.values()])
 
     caption = (
-        f"By how much the batteries lower the cost of generation, over {subject.scored_words}."
+        f"By how much the batteries lower the cost of generation, over {result.scored_phrase}."
     )
     best, theory = (
         means(data[name].values) if name in data and data[name].notnull().any() else None
@@ -56,9 +56,7 @@ def saving(subject: Subject) -> Chart | None:
             caption += " The equilibrium saves the same."
         else:
             traces.append(_theory_bars(labels, theory))
-    traces += [
-        kind.bars(labels, means(data["saving"].values[kind.place])) for kind in subject.kinds
-    ]
+    traces += [kind.bars(labels, means(data["saving"].values[kind.place])) for kind in result.kinds]
     if period == "day":
         caption += " Charge that is kept past midnight costs on one day and saves on another."
     layout = bar_axes(
@@ -73,21 +71,21 @@ def saving(subject: Subject) -> Chart | None:
     return Chart("saving", f"The saving by {period}", caption, single(*traces), layout, wide=True)
 
 
-def price_duration(subject: Subject) -> Chart | None:
-    if not subject.has_hours:
+def price_duration(result: ChartedResult) -> Chart | None:
+    if not result.has_hours:
         return None
-    hours = len(subject.scored.days) * DAY_HOURS
+    hours = len(result.scored.days) * DAY_HOURS
     # The points crowd towards the ends, where the curves bend most.
     turns = np.linspace(0, np.pi, _DURATION_POINTS)
     ranks = np.unique(np.rint((hours - 1) * (1 - np.cos(turns)) / 2).astype(int))
     # A mean day has none of the extremes of the days that it stands for.
-    count, frames = None if subject.is_whole_run else len(subject.kinds), {}
-    for bus in subject.buses:
+    count, frames = None if result.is_whole_run else len(result.kinds), {}
+    for bus in result.buses:
         frames[str(bus)] = [
             line(label, 100 * (ranks + 1) / hours, np.sort(values)[::-1][ranks], style)
-            for label, values, style in subject.prices(bus, subject.scored)[:count]
+            for label, values, style in result.prices(bus, result.scored)[:count]
         ]
-    caption = f"The hours of {subject.scored_words}, from the dearest to the cheapest."
+    caption = f"The hours of {result.scored_phrase}, from the dearest to the cheapest."
     layout = axes("Share of the hours (%)", PRICE, showlegend=True)
     drawn = np.concatenate([trace["y"] for traces in frames.values() for trace in traces])
     least, most = usual_range(drawn)
@@ -97,32 +95,32 @@ def price_duration(subject: Subject) -> Chart | None:
         caption += (
             f" The axis leaves out extremes, from {drawn.min():z,.0f} to {drawn.max():z,.0f}."
         )
-    title, first = "Price duration curves", subject.first_bus
+    title, first = "Price duration curves", result.first_bus
     return Chart("price_duration", title, caption, frames, layout, "bus", first=first)
 
 
-def binding_hours(subject: Subject) -> Chart | None:
+def binding_hours(result: ChartedResult) -> Chart | None:
     """Chart how often lines bind, as shares, since a cycle and the scored days differ in length."""
-    data = subject.data
+    data = result.data
     names = [name for name in ("equilibrium_binding_hours", "binding_hours") if name in data]
     if not any(data[name].values.any() for name in names):
         return None
-    cycle_days = len(subject.timeline.days) if subject.is_whole_run else 1
-    rows = [data["binding_hours"].values[kind.place] for kind in subject.kinds]
-    days = [len(subject.scored.days)] * len(rows)
-    if subject.solved:
+    cycle_days = len(result.all_days.days) if result.is_whole_run else 1
+    rows = [data["binding_hours"].values[kind.place] for kind in result.kinds]
+    days = [len(result.scored.days)] * len(rows)
+    if result.solved:
         rows, days = [*rows, data["equilibrium_binding_hours"].values], [*days, cycle_days]
     shares = 100 * np.array(rows) / DAY_HOURS / np.array(days)[:, None]
     binding = int(shares.any(axis=0).sum())
     lines = np.argsort(-shares.max(axis=0), kind="stable")[: min(binding, _MOST_LINES)]
     labels = np.array(line_labels(data))[lines].tolist()
-    traces = [kind.bars(labels, shares[row, lines]) for row, kind in enumerate(subject.kinds)]
-    traces += [_theory_bars(labels, shares[-1, lines])] if subject.solved else []
+    traces = [kind.bars(labels, shares[row, lines]) for row, kind in enumerate(result.kinds)]
+    traces += [_theory_bars(labels, shares[-1, lines])] if result.solved else []
     for trace, row in zip(traces, rows, strict=True):
         trace |= {"customdata": row[lines], "hovertemplate": "%{customdata:,} hours, %{y:.1f}%"}
-    cycle = "the whole run" if subject.is_whole_run else "its mean day"
-    caption = [f"Agents over {subject.scored_words}."] if subject.ran else []
-    caption += [f"The equilibrium over {cycle}."] if subject.solved else []
+    cycle = "the whole run" if result.is_whole_run else "its mean day"
+    caption = [f"Agents over {result.scored_phrase}."] if result.ran else []
+    caption += [f"The equilibrium over {cycle}."] if result.solved else []
     caption += [
         "No other line binds."
         if binding <= _MOST_LINES
@@ -134,13 +132,13 @@ def binding_hours(subject: Subject) -> Chart | None:
     )
 
 
-def volatility(subject: Subject) -> Chart | None:
-    if not subject.ran:
+def volatility(result: ChartedResult) -> Chart | None:
+    if not result.ran:
         return None
-    buses = selectable_buses(subject.data, 1, 30)
-    rows = subject.data["volatility"].sel(bus=buses).values
-    traces = (kind.bars(list(map(str, buses)), rows[kind.place]) for kind in subject.kinds)
-    caption = f"The mean change of price from one hour to the next, over {subject.scored_words}."
+    buses = selectable_buses(result.data, 1, 30)
+    rows = result.data["volatility"].sel(bus=buses).values
+    traces = (kind.bars(list(map(str, buses)), rows[kind.place]) for kind in result.kinds)
+    caption = f"The mean change of price from one hour to the next, over {result.scored_phrase}."
     layout = bar_axes("Bus", "Volatility ($/MWh)")
     return Chart("volatility", "Volatility", caption, single(*traces), layout)
 

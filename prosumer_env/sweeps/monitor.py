@@ -22,15 +22,15 @@ class ClusterError(InputError):
     """The cluster cannot go on, through no fault of any run."""
 
 
-class Watch:
+class ClusterMonitor:
     """Looks at the cluster at `address`. A local one has none, and its workers are our own."""
 
     def __init__(self, client: "Client", address: str | None, wait_s: float) -> None:
         self._client, self._address, self._wait_s = client, address, wait_s
         self._checked: set[str] = set()
-        self._deserted_at: float | None = None
+        self._no_worker_since: float | None = None
 
-    def look(self) -> None:
+    def check(self) -> None:
         """Raise `ClusterError` if the sweep must stop."""
         if not self._address:
             return
@@ -80,14 +80,14 @@ class Watch:
 
     def _require_a_worker(self, workers: set[str]) -> None:
         if workers:
-            self._deserted_at = None
+            self._no_worker_since = None
             return
         trouble = "has lost all its workers" if self._checked - {"scheduler"} else "has no worker"
         state = f"The Dask scheduler at {self._address} {trouble}"
-        if self._deserted_at is None:
-            self._deserted_at = time.monotonic()
+        if self._no_worker_since is None:
+            self._no_worker_since = time.monotonic()
             warnings.warn(f"{state}. Waiting up to {self._wait_s:g} s for one.", stacklevel=1)
-        if time.monotonic() - self._deserted_at >= self._wait_s:
+        if time.monotonic() - self._no_worker_since >= self._wait_s:
             raise ClusterError(
                 f"{state}, and none came in {self._wait_s:g} s. Start one with "
                 f"`dask worker {self._address}`, or raise --wait."

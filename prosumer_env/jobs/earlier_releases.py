@@ -19,7 +19,7 @@ def unmarked_fingerprint(scenario: Scenario) -> str:
     return fingerprint_of(scenario, _undo_additions)
 
 
-def mixture(path: Path, as_of: str) -> Findings:
+def check_release(path: Path, as_of: str) -> Findings:
     """Warn if saved work that a job takes up is of another release, and say so in its result."""
     if as_of == RESULTS_AS_OF:
         return Findings()

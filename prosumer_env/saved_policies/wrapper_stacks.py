@@ -20,7 +20,7 @@ _HARMLESS = {
     *("NormalizeReward", "TransformReward", "ClipReward", "ShapedReward", "VecShapedReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
-_CARRIED = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
+_EXPORTABLE = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
 """A model's outputs are always read as shares of its own range, which undoes the last."""
 
 
@@ -36,7 +36,7 @@ class Statistics(NamedTuple):
     is_frozen: bool
 
 
-class Chain(NamedTuple):
+class WrapperStack(NamedTuple):
     """One sub-environment, and its wrappers from the outermost in."""
 
     wrappers: list[Wrapper]
@@ -60,7 +60,7 @@ class Chain(NamedTuple):
             else:
                 continue
             moments = wrapper.obs_rms
-            if (name := _known_name(wrapper)) in _CARRIED and not isinstance(moments, dict):
+            if (name := _known_name(wrapper)) in _EXPORTABLE and not isinstance(moments, dict):
                 scale = np.sqrt(moments.var + wrapper.epsilon)
                 yield Statistics(name, moments.mean, scale, clip, round(moments.count), is_frozen)
 
@@ -68,7 +68,7 @@ class Chain(NamedTuple):
         wrapping = plain._replace(action=action_of(self.bare))
         for each in self.statistics():
             if wrapping.clip < UNCLIPPED:
-                raise _refusal(f"second {each.wrapper}")
+                raise _unsupported_wrapper(f"second {each.wrapper}")
             mean, scale = wrapping.mean + wrapping.scale * each.mean, wrapping.scale * each.scale
             wrapping = wrapping._replace(mean=mean, scale=scale, clip=each.clip)
         return wrapping
@@ -79,7 +79,7 @@ def action_of(holder: object) -> str:
     return str(getattr(getattr(holder, "action_space", None), "action", "power"))
 
 
-def chains_of(env: VecEnv | None) -> list[Chain]:
+def stacks_of(env: VecEnv | None) -> list[WrapperStack]:
     """Raises for the first wrapper that changes observations or actions in an unknown way."""
     outer: list[Wrapper] = []
     while isinstance(env, VecEnvWrapper):
@@ -89,22 +89,22 @@ def chains_of(env: VecEnv | None) -> list[Chain]:
         # Those of other processes can be known only by their names.
         names = re.findall(r"<(\w+)(?=<\w+[< ])", "".join(env.env_method("__str__")))
         for name in sorted(set(names) - _HARMLESS):
-            raise _refusal(name)
-    chains = []
+            raise _unsupported_wrapper(name)
+    stacks = []
     for inner in vars(env).get("envs", [env]) if env is not None else ():
         wrappers = [*outer]
         while isinstance(inner, gymnasium.Wrapper):
             wrappers.append(inner)
             inner = inner.env
         for wrapper in wrappers:
-            if _known_name(wrapper) not in _HARMLESS | _CARRIED and interferes(wrapper):
-                raise _refusal(type(wrapper).__name__)
-        chains.append(Chain(wrappers, inner))
-    return chains
+            if _known_name(wrapper) not in _HARMLESS | _EXPORTABLE and interferes(wrapper):
+                raise _unsupported_wrapper(type(wrapper).__name__)
+        stacks.append(WrapperStack(wrappers, inner))
+    return stacks
 
 
-def shared_wrapping(chains: list[Chain], plain: Wrapping) -> Wrapping:
-    first, *others = [chain.wrapping(plain) for chain in chains] or [plain]
+def shared_wrapping(stacks: list[WrapperStack], plain: Wrapping) -> Wrapping:
+    first, *others = [stack.wrapping(plain) for stack in stacks] or [plain]
     if any(not np.array_equal(other[:2], first[:2]) or other[2:] != first[2:] for other in others):
         raise InputError(
             "The model's environments are wrapped differently, or each has statistics of its own "
@@ -120,7 +120,7 @@ def _known_name(wrapper: object) -> str:
     return type(wrapper).__name__ if is_known else ""
 
 
-def _refusal(name: str) -> InputError:
+def _unsupported_wrapper(name: str) -> InputError:
     return InputError(
         f"The model's environment has a {name}, which may change observations or actions in a way "
         "that a policy cannot carry. VecNormalize, NormalizeObservation and RescaleAction are "

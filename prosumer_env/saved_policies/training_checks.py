@@ -13,7 +13,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from prosumer_env.errors import InputError, count_of
-from prosumer_env.saved_policies.chains import Chain, Statistics, action_of
+from prosumer_env.saved_policies.wrapper_stacks import Statistics, WrapperStack, action_of
 
 Bounds = Mapping[str, tuple[float, float]]
 _RESETS = 0.05
@@ -22,22 +22,22 @@ _OF_OBSERVATIONS = "a wrapper that changes observations, such as NormalizeObserv
 _RELOAD = "Load the statistics that were saved with it, as in VecNormalize.load(path, env)."
 
 
-def doubts_about(model: BaseAlgorithm, chain: Chain | None, bounds: Bounds) -> Iterator[str]:
-    """`chain` leads to one of its environments, and `bounds` are the bare observation's."""
-    statistics = list(chain.statistics()) if chain else []
+def check_setup(model: BaseAlgorithm, stack: WrapperStack | None, bounds: Bounds) -> Iterator[str]:
+    """`stack` leads to one of its environments, and `bounds` are the bare observation's."""
+    statistics = list(stack.statistics()) if stack else []
     if not statistics:
         yield from _without_statistics(model, bounds)
-    if chain is None or chain.is_hidden:
+    if stack is None or stack.is_hidden:
         _require_bare_spaces(model, bounds)
-    if chain and chain.is_hidden:
+    if stack and stack.is_hidden:
         yield (
             "The model's SubprocVecEnv is closed, so it is taken to have had no wrapper that "
             "changes observations or actions. To have that checked, export it before close()."
         )
     for each in statistics if model.num_timesteps else ():
         yield from _with_statistics(model, each)
-    if chain:
-        yield from _of_actions(model, chain)
+    if stack:
+        yield from _of_actions(model, stack)
     if not model.num_timesteps and _has_borrowed_weights(model):
         yield (
             "The model's weights came from set_parameters, which keeps no trace of how they were "
@@ -52,10 +52,10 @@ def _without_statistics(model: BaseAlgorithm, bounds: Bounds) -> Iterator[str]:
         clock = seen[:, [list(bounds).index(name) for name in ("hour_sin", "hour_cos")]]
         if not np.allclose(np.hypot(*clock.T), 1, atol=1e-4):
             is_known = model._last_original_obs is not None
-            raise _lost(model, "VecNormalize" if is_known else _OF_OBSERVATIONS)
+            raise _missing_wrapper(model, "VecNormalize" if is_known else _OF_OBSERVATIONS)
     elif model._last_original_obs is not None:  # Off-policy models keep these in any case.
         if normaliser is None and isinstance(model, OnPolicyAlgorithm):
-            raise _lost(model, "VecNormalize")
+            raise _missing_wrapper(model, "VecNormalize")
         if normaliser and "obs_rms" in vars(normaliser) and normaliser.ret_rms.count >= 1:
             raise InputError(
                 "The model's VecNormalize has statistics of observations, but norm_obs is False, "
@@ -89,9 +89,9 @@ def _with_statistics(model: BaseAlgorithm, statistics: Statistics) -> Iterator[s
         yield f"{counts}. If they are not its own, it acts otherwise. {remedy}"
 
 
-def _of_actions(model: BaseAlgorithm, chain: Chain) -> Iterator[str]:
-    own, given = action_of(model), action_of(chain.bare)
-    if own == "power" and chain.has("RescaleAction"):  # That hides the kind from the model.
+def _of_actions(model: BaseAlgorithm, stack: WrapperStack) -> Iterator[str]:
+    own, given = action_of(model), action_of(stack.bare)
+    if own == "power" and stack.has("RescaleAction"):  # That hides the kind from the model.
         if model.num_timesteps and model._last_obs is None:
             yield (
                 "Behind RescaleAction a model keeps no trace of what its actions mean. It is taken "
@@ -111,7 +111,7 @@ def _require_bare_spaces(model: BaseAlgorithm, bounds: Bounds) -> None:
         (model.action_space, Box(-1, 1), "a wrapper that changes actions, such as RescaleAction"),
     ):
         if space != bare:
-            raise _lost(model, wrapper)
+            raise _missing_wrapper(model, wrapper)
 
 
 def _has_borrowed_weights(model: BaseAlgorithm) -> bool:
@@ -119,7 +119,7 @@ def _has_borrowed_weights(model: BaseAlgorithm) -> bool:
     return any(part.get("state") for part in model.get_parameters().values())
 
 
-def _lost(model: BaseAlgorithm, wrapper: str) -> InputError:
+def _missing_wrapper(model: BaseAlgorithm, wrapper: str) -> InputError:
     return InputError(
         f"This model was trained behind {wrapper}, which it does not have here. Load it with "
         f"that environment, as in {type(model).__name__}.load(path, env=env)."

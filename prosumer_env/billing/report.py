@@ -17,7 +17,7 @@ from prosumer_agents.homes.meter import NO_FLOOR
 from prosumer_env.billing.job import Billing
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts
-from prosumer_env.report.cells import Table
+from prosumer_env.report.cells import TextTable
 from prosumer_env.report.charts import Chart, bar_axes, bars, colour, day_axes, line, single
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BillReport:
     billing: Billing
     net_kw: Array
     battery: Battery | None = None
@@ -100,13 +100,13 @@ class Outcome:
                 lines.append(f"That optimum is approximate, for {because}. Its bill is exact.")
         return "\n".join(lines)
 
-    def tables(self) -> Iterator[Table]:
+    def tables(self) -> Iterator[TextTable]:
         yield _table("By month", self.months)
         if self.battery:
             yield _table("With the battery", self.best_months.drop(columns="days"))
 
-    def how_read(self) -> Table:
-        return Table("How it was read", ["", ""], list(map(list, self.billing.read_as.items())))
+    def how_read(self) -> TextTable:
+        return TextTable("How it was read", ["", ""], list(map(list, self.billing.read_as.items())))
 
     def csv(self) -> bytes:
         months = self.months
@@ -158,10 +158,10 @@ def _summary(months: "pd.DataFrame") -> Facts:
     return {**_totals(months), "months": _rows(months)}
 
 
-def _table(title: str, months: "pd.DataFrame") -> Table:
+def _table(title: str, months: "pd.DataFrame") -> TextTable:
     keys = [key for key in _HEADINGS if key in months]
     rows = [
         [label, *(format(row[key], _HEADINGS[key][1]) for key in keys)]
         for label, row in (_rows(months) | {"All": _totals(months)}).items()
     ]
-    return Table(title, ["Month", *(_HEADINGS[key][0] for key in keys)], rows)
+    return TextTable(title, ["Month", *(_HEADINGS[key][0] for key in keys)], rows)

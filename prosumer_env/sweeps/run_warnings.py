@@ -6,23 +6,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TextIO
 
-Heard = dict[str, type[Warning]]
+CaughtWarnings = dict[str, type[Warning]]
 """Each warning's text, with the nearest built-in category, which any machine can name."""
 
 _lock = threading.Lock()
-_by_thread: dict[int, Heard] = {}
+_by_thread: dict[int, CaughtWarnings] = {}
 _catching = ExitStack()
 """Python's filters are the whole process's, so the first run in sets them for all."""
 
 
 @contextmanager
-def listening() -> Iterator[Heard]:
+def collect_warnings() -> Iterator[CaughtWarnings]:
     with _lock:
         if not _by_thread:
             _catch()
-        heard = _by_thread[threading.get_ident()] = {}
+        caught = _by_thread[threading.get_ident()] = {}
     try:
-        yield heard
+        yield caught
     finally:
         with _lock:
             del _by_thread[threading.get_ident()]
@@ -42,9 +42,9 @@ def _catch() -> None:
         file: TextIO | None = None,
         line: str | None = None,
     ) -> None:
-        if (heard := _by_thread.get(threading.get_ident())) is None:
+        if (caught := _by_thread.get(threading.get_ident())) is None:
             show(message, category, filename, lineno, file, line)
         else:
-            heard[str(message)] = next(c for c in category.__mro__ if c.__module__ == "builtins")
+            caught[str(message)] = next(c for c in category.__mro__ if c.__module__ == "builtins")
 
     warnings.showwarning = route

@@ -11,7 +11,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import count_of
 from prosumer_env.report.charts import BASELINE, THEORY, Settings, Trace, bars, colour
 from prosumer_env.report.packing import most_characters
-from prosumer_env.report.timeline import Timeline
+from prosumer_env.report.timeline import DayRange
 from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, selectable_buses
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _CHARACTERS_BESIDE_HOURS = 1500
 """The characters that one bus takes in all charts together, apart from its hourly values."""
 
 
-class Kind(NamedTuple):
+class AgentKind(NamedTuple):
     """A kind of agent, which lies at `place` along the dimension `agents`."""
 
     place: int
@@ -52,15 +52,15 @@ class Kind(NamedTuple):
         return trace
 
 
-class Series(NamedTuple):
+class Curve(NamedTuple):
     label: str
     values: Array
     style: Settings
 
 
-class Subject:
+class ChartedResult:
     def __init__(self, data: "xr.Dataset") -> None:
-        self.data, self.timeline = data, Timeline.of(data)
+        self.data, self.all_days = data, DayRange.of(data)
         self.ran, self.solved = "lmp" in data, "equilibrium_lmp" in data
         self.has_fleets = data.sizes["fleet"] > 0
         self.is_whole_run = "time" in data["lmp_without_storage"].dims
@@ -68,7 +68,7 @@ class Subject:
         self.has_hours = self.ran or self.is_whole_run
 
     @cached_property
-    def kinds(self) -> list[Kind]:
+    def kinds(self) -> list[AgentKind]:
         """The kind that saved most comes first."""
         if not self.ran:
             return []
@@ -76,10 +76,10 @@ class Subject:
         knowing = data["knows_future"].values if "knows_future" in data else [False] * len(names)
         saved = data["saving"].sum("day").values if "saving" in data else np.zeros(len(names))
         order = np.argsort(-saved, kind="stable").tolist()
-        return [Kind(place, str(names[place]), bool(knowing[place])) for place in order]
+        return [AgentKind(place, str(names[place]), bool(knowing[place])) for place in order]
 
     @cached_property
-    def published_kinds(self) -> list[Kind]:
+    def published_kinds(self) -> list[AgentKind]:
         """Those whose published prices are drawn. The kinds that plan on them come first."""
         if "day_ahead_lmp" not in self.data:
             return []
@@ -89,31 +89,31 @@ class Subject:
         return kinds[:_MOST_PUBLISHED]
 
     @cached_property
-    def scored(self) -> Timeline:
+    def scored(self) -> DayRange:
         """The days that are summed up. With no agents to score, that is all of them."""
         if not self.ran:
-            return self.timeline
+            return self.all_days
         days = self.data["scored"].values.sum() if "scored" in self.data else None
-        return self.timeline.last(int(days or _SCORED_DAYS_OF_RELEASE_1))
+        return self.all_days.last(int(days or _SCORED_DAYS_OF_RELEASE_1))
 
     @property
-    def scored_words(self) -> str:
+    def scored_phrase(self) -> str:
         if len(self.scored.days) == 1:
             return "the one scored day" if self.ran else "the run's one day"
         return f"the {count_of(len(self.scored.days), 'scored day' if self.ran else 'day')}"
 
     @cached_property
-    def hourly(self) -> Timeline:
+    def hourly(self) -> DayRange:
         """The last days, as many as the page can hold every hour of, at one bus at least."""
-        series, days = self._price_series + self._other_series, len(self.timeline.days)
+        series, days = self._price_series + self._other_series, len(self.all_days.days)
         while days > 1 and series * most_characters(days * DAY_HOURS) > self._room:
             days = days * 9 // 10
-        return self.timeline.last(days)
+        return self.all_days.last(days)
 
     @property
     def hourly_note(self) -> str:
         days = len(self.hourly.days)
-        return "" if self.hourly == self.timeline else f" The page holds the last {days:,} days."
+        return "" if self.hourly == self.all_days else f" The page holds the last {days:,} days."
 
     @cached_property
     def buses(self) -> list[int]:
@@ -137,36 +137,36 @@ class Subject:
         labels = [f"{name} at bus {bus}" for name, bus in pairs]
         return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
 
-    def by_kind(self, values: Array, width: float = 2) -> Iterator[Series]:
+    def by_kind(self, values: Array, width: float = 2) -> Iterator[Curve]:
         """`values` starts with the dimension `agents`."""
-        return (Series(kind.label, values[kind.place], kind.style(width)) for kind in self.kinds)
+        return (Curve(kind.label, values[kind.place], kind.style(width)) for kind in self.kinds)
 
-    def prices(self, bus: int, days: Timeline, width: float = 2) -> list[Series]:
+    def prices(self, bus: int, days: DayRange, width: float = 2) -> list[Curve]:
         """Each kind's, and then the theory's."""
         lmp = self.data["lmp"].sel(bus=bus).values[:, days.steps] if self.ran else np.zeros(0)
         return [*self.by_kind(lmp, width), *self.theory_prices(bus, days)]
 
-    def theory_prices(self, bus: int, days: Timeline) -> Iterator[Series]:
+    def theory_prices(self, bus: int, days: DayRange) -> Iterator[Curve]:
         lines = [(NO_STORAGE, "lmp_without_storage", BASELINE)]
         lines += [(EQUILIBRIUM, "equilibrium_lmp", THEORY)] if self.solved else []
         for label, name, style in lines:
-            yield Series(label, self._over(days, self.data[name].sel(bus=bus).values), style)
+            yield Curve(label, self._over(days, self.data[name].sel(bus=bus).values), style)
 
-    def draws(self, days: Timeline, width: float = 2) -> list[Series]:
+    def draws(self, days: DayRange, width: float = 2) -> list[Curve]:
         """The batteries' total draw: a series for each kind of agent, then the equilibrium's."""
-        series: list[Series] = []
+        series: list[Curve] = []
         if self.ran:
             series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2), width)
         if self.solved:
             total = self.data["equilibrium_storage"].values.sum(axis=1)
-            series.append(Series(EQUILIBRIUM, self._over(days, total), THEORY))
+            series.append(Curve(EQUILIBRIUM, self._over(days, total), THEORY))
         return series
 
     def mean_day(self, theory: Array) -> Array:
         """The mean day of an equilibrium's array, over the scored days."""
         return ONE_DAY.mean_day(theory[self.scored.steps]) if self.is_whole_run else theory
 
-    def _over(self, days: Timeline, theory: Array) -> Array:
+    def _over(self, days: DayRange, theory: Array) -> Array:
         return theory[days.steps] if self.is_whole_run else np.tile(theory, len(days.days))
 
     @property

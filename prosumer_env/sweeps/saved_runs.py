@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from prosumer_env.errors import InputError, count_of
 from prosumer_env.findings import RESULTS_AS_OF, UNMARKED, Findings
-from prosumer_env.jobs.earlier import mixture, unmarked_fingerprint
+from prosumer_env.jobs.earlier_releases import check_release, unmarked_fingerprint
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import OutputFolder
 from prosumer_env.results.netcdf import read_record
@@ -13,7 +13,7 @@ from prosumer_env.sweeps.plan import key_of, unseeded
 from prosumer_env.sweeps.task import Job, Outcome
 
 
-class Shelf:
+class SavedRuns:
     """The folder `runs`, inside one that holds this sweep or nothing."""
 
     def __init__(self, folder: OutputFolder, job: Job, base: Scenario, force: bool) -> None:
@@ -42,14 +42,14 @@ class Shelf:
                 found[key] = Outcome(record.summary, key=name, as_of=record._as_of)
         return found
 
-    def mixture(self, outcomes: Iterable[Outcome]) -> Findings:
+    def check_releases(self, outcomes: Iterable[Outcome]) -> Findings:
         others = {outcome.as_of for outcome in outcomes} - {RESULTS_AS_OF}
-        return mixture(self._path, min(others, default=RESULTS_AS_OF))
+        return check_release(self._path, min(others, default=RESULTS_AS_OF))
 
-    def put(self, key: str, netcdf: bytes) -> None:
+    def save(self, key: str, netcdf: bytes) -> None:
         write_together({self._path / f"{key}.nc": netcdf})
 
-    def kept(self, outcomes: Iterable[Outcome]) -> str:
+    def hint(self, outcomes: Iterable[Outcome]) -> str:
         """What to add to the error of a sweep that stops."""
         finished = sum(not outcome.error for outcome in outcomes)
         runs = count_of(finished, "finished run")
