@@ -1,4 +1,4 @@
-"""The Gymnasium ids."""
+"""Register the package's environments with Gymnasium, under ids such as `prosumer_env/Home-v0`."""
 
 import gymnasium
 

@@ -1,1 +1,1 @@
-"""One meter's bill, for someone with a file, a tariff and no grid."""
+"""The bill of one meter under one tariff, computed from a file of readings with no grid."""

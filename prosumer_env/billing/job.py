@@ -1,4 +1,4 @@
-"""From a meter's file and a tariff to a bill by month."""
+"""Read a meter's file and a tariff, and compute the bill for each month."""
 
 import os
 import warnings
@@ -32,7 +32,7 @@ _Section = TypeVar("_Section", bound=Section)
 
 
 def bill(net_kw: "pd.Series[float] | TariffLike", tariff: TariffLike) -> "pd.DataFrame":
-    """A meter's bill for each month, in the tariff's money.
+    """Compute a meter's bill for each month, in the tariff's money.
 
     It works at the readings' own step, so it sees a quarter-hour's peak. A month that is covered in
     part bears that part of its demand charges, fixed charge, minimum and tier limits.
@@ -75,7 +75,12 @@ def bill(net_kw: "pd.Series[float] | TariffLike", tariff: TariffLike) -> "pd.Dat
 
 
 class Billing:
-    """A tariff laid on a meter's steps."""
+    """A tariff's prices and monthly charges, worked out for each step of a meter's file.
+
+    `buy` and `sell` are the billed prices per MWh, as [step]. `read_as` holds notes for the user on
+    how the file and the tariff were interpreted. A tariff that follows a grid's prices raises
+    `InputError`.
+    """
 
     def __init__(self, meter: StampedFile, fields: TariffFields) -> None:
         meter.file.require_unit("power")
@@ -116,10 +121,14 @@ class Billing:
 
     @property
     def hours_of_day(self) -> Array:
+        """The time of day at which each step starts, in hours on the tariff's clock, as [step]."""
         return np.asarray(self._clock.shown.astype(int) % DAY_MINUTES / 60)
 
     def table(self, read_kw: Array) -> "pd.DataFrame":
-        """The columns of `STATEMENT`, the `total` and the `days` covered, by month."""
+        """Bill the net import `read_kw`, in kW as [step], and return a row for each month.
+
+        The columns are those of `STATEMENT`, the `total`, and the `days` that the readings cover.
+        """
         import pandas as pd
 
         (found,) = statements(self.tariff.terms, self.buy, self.sell, read_kw[None])
@@ -130,6 +139,7 @@ class Billing:
 
 
 def read_tariff(tariff: TariffLike) -> TariffFields:
+    """Read and check a tariff, given as a URDB record or as its fields, in a file or a dict."""
     if isinstance(tariff, Mapping):
         if is_record(tariff):
             table = fields_of(dict(tariff), "tariff") | {"clock": "local"}
@@ -151,6 +161,7 @@ def read_tariff(tariff: TariffLike) -> TariffFields:
 
 
 def read_meter(net_kw: object) -> StampedFile:
+    """Read the `net_kw` argument of `bill`, with the time zone of its options or its index."""
     table = dict(net_kw) if isinstance(net_kw, Mapping) else {"file": net_kw}
     if not (is_in_memory(data := table.get("file")) or isinstance(data, str | os.PathLike)):
         raise InputError(
@@ -165,6 +176,7 @@ def read_meter(net_kw: object) -> StampedFile:
 def _checked(
     kind: type[_Section], table: dict[str, object], label: str, folder: Path = Path()
 ) -> _Section:
+    """Validate `table` as a `kind` of section, or raise an `InputError` that names `label`."""
     with blaming(label):
         try:
             return kind.model_validate(table, context={"folders": [folder]})

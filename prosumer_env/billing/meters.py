@@ -1,4 +1,8 @@
-"""A meter's file at its own step, and other files laid on the same instants."""
+"""The times of a meter's readings, and the alignment of other files to those times.
+
+A bill is computed at the meter's own step, such as a quarter of an hour. A file of prices or of
+solar may have another step, time zone or year, so it is averaged over each of the meter's steps.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -19,31 +23,47 @@ _LEAP_YEAR = np.datetime64("2000-01")
 
 @dataclass(frozen=True)
 class StampedFile:
-    """A file, and the zone of the home if that is known. Times are `datetime64[m]`, by step."""
+    """A time series from a file, with the start of each step in UTC, local and standard time.
+
+    Every array of times is `datetime64[m]`, as [step].
+    """
 
     file: SeriesFile
     zone: str | None = None
+    """The home's time zone, such as "Europe/Berlin", or None if it is not known."""
 
     @cached_property
     def utc(self) -> Array | None:
+        """The start of each step in UTC, or None if the file has neither a zone nor an offset.
+
+        It warns if the stamps do not follow the clock changes of their zone.
+        """
         series = self.file.series
         offsets = stated_offsets(series, self._year)
         if offsets is None:
             return None
         for doubt in in_standard_time(series, series.zone, self._year)[1] if series.zone else ():
             warnings.warn(f"{self.file.file.name}: {doubt}", stacklevel=1)
+        # Use the stamps' exact minutes only if they fall on whole steps in UTC, as India's do.
         is_exact = (series.lag_minutes - offsets[0]) % series.step_minutes == 0
         return np.asarray(self._stamps + series.lag_minutes * is_exact - offsets)
 
     @cached_property
     def local(self) -> Array:
+        """The start of each step on the home's wall clock, which includes summer time.
+
+        If UTC or the home's zone is unknown, the stamps are taken as they stand.
+        """
         if self.utc is None or self.zone is None:
             return self._stamps
         return np.asarray(self.utc + offsets_in(self.zone, self.utc))
 
     @cached_property
     def standard(self) -> Array:
-        """With no summer time, as far as the zone or the stamps' own jumps show it."""
+        """The start of each step in standard time, which has no summer time.
+
+        If UTC or the home's zone is unknown, summer time is inferred from jumps in the stamps.
+        """
         if self.utc is not None and self.zone:
             return np.asarray(self.utc + standard_minutes(self.zone, self._year))
         even = self._stamps[0] + self.file.series.step_minutes * np.arange(len(self._stamps))
@@ -51,18 +71,30 @@ class StampedFile:
 
     @property
     def is_in_utc(self) -> bool:
-        """Whether its stamps hide the local clock."""
+        """Whether the stamps are in UTC and no zone is given, so that local time is unknown."""
         return self.zone is None and self.utc is not None and bool((self.utc == self.local).all())
 
     def clock(self, *, local: bool) -> Clock:
-        """Months are the local clock's. Stamps with no zone are read as they stand."""
+        """Build the `Clock` that places each step in a billing month and in a tariff's hours.
+
+        Months always follow the local clock. The tariff's hours do too if `local` is true, and
+        otherwise follow standard time. Stamps with no zone are read as they stand.
+        """
         if not self.file.series.has_year:
             raise InputError(f"{self.file.file} has no dates with a year, which a bill needs.")
         shown = self.local if local or self.utc is None else self.standard
         return Clock(self.local, shown, self.file.series.step_minutes)
 
     def align(self, file: SeriesFile) -> Array:
-        """Another file's mean over each of this one's steps."""
+        """Average the values of another `file` over each of this file's steps, as [step].
+
+        A file that has no year, or has the option `repeat`, is matched by month, day and local
+        time, and its 28 February stands in for a missing 29th. Other files are matched in UTC if
+        both state it, in standard time if both show clock changes, and otherwise in local time.
+
+        It raises `InputError` if `file` does not cover every step, or if it is in UTC and this file
+        has no zone.
+        """
         other, step = StampedFile(file, file.timezone or self.zone), self.file.series.step_minutes
         by_day_of_year = file.repeat or not file.series.has_year
         if by_day_of_year:
@@ -79,6 +111,7 @@ class StampedFile:
                 "them one, with --timezone or the option timezone."
             )
         order, their_step = np.argsort(theirs, kind="stable"), file.series.step_minutes
+        # Cut each step into parts that each lie within one step of the other file.
         wanted = own[:, None] + np.arange(0, step, gcd(step, their_step))
         if by_day_of_year and not _is_leap_day(theirs).any():
             wanted = wanted - DAY_MINUTES * _is_leap_day(wanted)
@@ -101,6 +134,7 @@ class StampedFile:
 
     @cached_property
     def _stamps(self) -> Array:
+        """The start of each step on the file's own clock."""
         series = self.file.series
         if series.first_day is None:
             raise InputError(f"{self.file.file} has no dates, which a bill needs. Add time stamps.")
@@ -112,6 +146,7 @@ class StampedFile:
 
 
 def _in_leap_year(times: Array) -> Array:
+    """Move times to the same month, day and time of the year 2000, which has every date."""
     months = times.astype("datetime64[M]")
     return np.asarray(_LEAP_YEAR + months.astype(int) % 12 + (times - months))
 

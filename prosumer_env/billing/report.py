@@ -35,17 +35,27 @@ _HEADINGS = {
 
 @dataclass(frozen=True)
 class BillReport:
+    """The results of the command `bill`, as a summary, sentences, tables, charts and CSV.
+
+    `net_kw` is load less solar, as [step]. With a `battery`, the results include the lowest bill
+    that it could have reached with perfect foresight.
+    """
+
     billing: Billing
     net_kw: Array
     battery: Battery | None = None
 
     @cached_property
     def months(self) -> "pd.DataFrame":
+        """The bill without the battery, with a row for each month."""
         return self.billing.table(self.net_kw)
 
     @cached_property
     def best_kw(self) -> Array:
-        """The meter with the battery, which starts empty and knows all that is to come."""
+        """The net import in kW with the battery, as [step].
+
+        The battery starts empty, and is dispatched with perfect foresight.
+        """
         assert self.battery
         billing, terms = self.billing, self.billing.tariff.terms
         kw = self.battery.capacity_kwh / terms.step_hours
@@ -55,11 +65,13 @@ class BillReport:
 
     @cached_property
     def best_months(self) -> "pd.DataFrame":
+        """The bill with the battery and its `saving`, with a row for each month."""
         months = self.billing.table(self.best_kw)
         return months.assign(saving=self.months["total"] - months["total"])
 
     @property
     def approximate_because(self) -> str | None:
+        """The reasons why the battery's dispatch may not be optimal, or None if there are none."""
         if not (self.battery and self.billing.tariff.monthly):
             return None
         buy, sell = self.billing.buy, self.billing.sell
@@ -72,6 +84,7 @@ class BillReport:
         return ", ".join(reasons) or None
 
     def summary(self) -> Facts:
+        """Collect the plain values that `--json` prints."""
         summary = _summary(self.months) | {"read_as": self.billing.read_as}
         if not (battery := self.battery):
             return summary
@@ -86,6 +99,7 @@ class BillReport:
         return summary | {"best_saving": saving, "battery": own | _summary(self.best_months)}
 
     def answer(self) -> str:
+        """State the total bill, and any battery's saving, in a few sentences."""
         total, days = self.months["total"].sum(), round(self.months["days"].sum())
         lines = [f"The bill for {count_of(days, 'day')} is {total:z,.2f}."]
         if battery := self.battery:
@@ -106,15 +120,18 @@ class BillReport:
             yield _table("With the battery", self.best_months.drop(columns="days"))
 
     def how_read(self) -> TextTable:
+        """Tabulate the notes on how the meter's file and the tariff were interpreted."""
         return TextTable("How it was read", ["", ""], list(map(list, self.billing.read_as.items())))
 
     def csv(self) -> bytes:
+        """Write the monthly bills as CSV. The columns with the battery start with `battery_`."""
         months = self.months
         if self.battery:
             months = months.join(self.best_months.drop(columns="days").add_prefix("battery_"))
         return str(months.to_csv(float_format="%.8g", lineterminator="\n")).encode("utf-8-sig")
 
     def charts(self) -> Iterator[Chart]:
+        """Chart the bill by month, each month's peak, and the mean day."""
         cases = {"as metered": (self.months, self.net_kw)}
         cases |= {"with the battery": (self.best_months, self.best_kw)} if self.battery else {}
         labels, hours = self.months.index.astype(str), self.billing.hours_of_day
@@ -146,6 +163,7 @@ class BillReport:
 
 
 def _totals(months: "pd.DataFrame") -> dict[str, float]:
+    """Sum each column over the months, except the peak, of which the highest is taken."""
     return {str(k): float(v.max() if k == "peak_kw" else v.sum()) for k, v in months.items()}
 
 

@@ -60,7 +60,7 @@ def main() -> None:
 
 
 def run_app(commands: typer.Typer, name: str) -> None:
-    """Run a command, and turn what a user can mend into one message and an exit status."""
+    """Run a command, and turn an error that the user can fix into a message and an exit status."""
     cope_with_any_locale()
     # The agents already use every core, and the matrices here are too small to share out.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -96,7 +96,11 @@ def bill(
 
 
 def _solar(path: Path, flags: FileFlags, own: dict[str, str]) -> "PowerFile":
-    """A file of one column need not name it as the meter's is named."""
+    """Read the solar file with the meter's `flags`, overridden by its `own`.
+
+    The meter's `--column` is dropped if the solar file has only one column, which may then have any
+    name.
+    """
     from prosumer_env.scenarios.files import PowerFile, TableFile
     from prosumer_env.scenarios.profiles import STANDBY_SHARE
 

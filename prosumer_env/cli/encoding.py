@@ -1,4 +1,4 @@
-"""Accented names in a locale or a terminal that lacks them."""
+"""Accept and print accented names, even if the locale or the terminal cannot encode them."""
 
 import codecs
 import io
@@ -12,6 +12,7 @@ _STAND_INS = {"±": "+-", "–": "-", "−": "-", "…": "...", "£": "GBP", "�
 
 
 def cope_with_any_locale() -> None:
+    """Restart in UTF-8 mode if the locale is ASCII, and let standard output print any text."""
     _restart_in_utf8()
     codecs.register_error("nearest", _nearest)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -19,7 +20,10 @@ def cope_with_any_locale() -> None:
 
 
 def _restart_in_utf8() -> None:
-    """In an ASCII locale Python garbles accented arguments, and only its start can change that."""
+    """Restart the process in UTF-8 mode if the locale is ASCII.
+
+    In that locale Python garbles accented arguments, and the mode can be set only at start-up.
+    """
     arguments = sys.argv[1:]
     is_own_process = arguments and sys.orig_argv[-len(arguments) :] == arguments
     is_ascii = sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1"
@@ -30,7 +34,10 @@ def _restart_in_utf8() -> None:
 
 
 def _nearest(error: UnicodeError) -> tuple[bytes, int]:
-    """What the terminal cannot show loses its accent, or becomes a question mark."""
+    """Replace characters that the terminal cannot show with their nearest ASCII.
+
+    A letter loses its accent, a sign such as £ is spelt out, and the rest become question marks.
+    """
     assert isinstance(error, UnicodeEncodeError)
     letters = unicodedata.normalize("NFKD", writable(error.object[error.start : error.end]))
     text = "".join(

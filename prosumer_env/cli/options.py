@@ -57,6 +57,7 @@ class Shared:
     as_json: Json = False
 
     def load(self, name: str, ac_check: str | None = None) -> "Scenario":
+        """Load a scenario, with the changes of `--set`, `--days`, `--seed` and `--ac-check`."""
         from prosumer_env.jobs import load_scenario
         from prosumer_env.scenarios.overrides import parse_value
 
@@ -75,7 +76,10 @@ class Shared:
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads a signature, so put `Shared`'s options in place of the first argument."""
+    """Give a command the options of `Shared`, which it receives as its first argument.
+
+    Typer finds options in a function's signature, so the wrapper's signature lists each of them.
+    """
     _, *own = inspect.signature(command).parameters.values()
     shared = inspect.signature(Shared).parameters
     parameters = [*own, *shared.values()]
@@ -91,12 +95,15 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
-    """Repeated KEY=VALUE options. A key may hold '=' just after a dot, as a name may start so."""
+    """Parse a repeated KEY=VALUE option into a dict.
+
+    An '=' just after a dot belongs to the key, since a name in a dotted key may start with one.
+    """
     return dict(_pair(flag, text, r"(?<=[^.])=") for text in texts or [])
 
 
 def grouped_pairs(flag: str, texts: list[str] | None) -> dict[str, list[str]]:
-    """Repeated KEY=VALUE options whose keys hold no '=', with all the values of each key."""
+    """Parse a repeated KEY=VALUE option into a list of values for each key, which holds no '='."""
     found: dict[str, list[str]] = {}
     for key, value in (_pair(flag, text, r"(?<=.)=") for text in texts or []):
         found.setdefault(key, []).append(value)
@@ -110,7 +117,7 @@ def _pair(flag: str, text: str, equals_sign: str) -> tuple[str, str]:
 
 
 def parse_list(text: str) -> list[object]:
-    """Values with commas between them. A value may itself be a TOML list or table."""
+    """Parse values that are separated by commas. A value may itself be a TOML list or table."""
     from prosumer_env.scenarios.overrides import parse_value
 
     values = parse_value(f"[{text}]")
@@ -118,12 +125,12 @@ def parse_list(text: str) -> list[object]:
 
 
 def agents_from(text: str) -> dict[str, "Agents"]:
-    """Several, with commas between them, each under the name that it was given by."""
+    """Parse the comma-separated list of `--agents`, and key each agent by the text naming it."""
     return {name: agent_from(name) for name in map(str.strip, text.split(",")) if name}
 
 
 def agent_from(text: str) -> "Agents":
-    """A kind's name or a policy's path as it is, and `module:Class` as that class."""
+    """Import the class that `module:Class` names. Return a kind's name or a path unchanged."""
     module, colon, name = text.partition(":")
     if not (colon and name.isidentifier() and all(map(str.isidentifier, module.split(".")))):
         return text

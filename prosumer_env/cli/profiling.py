@@ -11,10 +11,11 @@ from typer import Argument, Option
 from prosumer_env.cli.options import Json, grouped_pairs
 
 FileFlags = dict[str, object]
-"""The flags that were given, as the options of a file."""
+"""The flags that the user gave on how to read a file, by the name of each option."""
 
 
 def _settles(what: str, metavar: str) -> object:
+    """Declare an option that settles something which a file may leave ambiguous."""
     return Option(metavar=metavar, help=f"{what}, if the file leaves it open.")
 
 
@@ -64,11 +65,11 @@ def _file_flags(
         Option(metavar="zero", help="Missing values are 0, as for an inverter at night."),
     ] = None,
 ) -> None:
-    """Only its signature counts."""
+    """Declare the flags that say how to read a file. `with_file_flags` copies this signature."""
 
 
 def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags of a file in the place of a command's parameter `flags`."""
+    """Give a command the options of `_file_flags`, which it receives as one argument, `flags`."""
     shared, own = signature(_file_flags).parameters, signature(command).parameters
 
     @wraps(command)

@@ -1,4 +1,4 @@
-"""Tables, JSON and progress bars. Users' text is never read as markup."""
+"""Print tables, JSON and progress bars. Users' text is never read as Rich's markup."""
 
 import json
 import re
@@ -49,6 +49,10 @@ def print_json(summary: Mapping[str, object]) -> None:
 
 
 def print_tables(tables: Iterable["TextTable"], answer: str = "", *, numeric: bool = True) -> None:
+    """Print the `answer`, and then each table.
+
+    A `numeric` table has its values aligned right, and is split if it is wider than the terminal.
+    """
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
     for index, line in enumerate(answer.splitlines()):
         console.print(Text(line, "" if index else "bold"))
@@ -62,7 +66,10 @@ def print_tables(tables: Iterable["TextTable"], answer: str = "", *, numeric: bo
 
 
 def _fitted(table: "TextTable", width: int) -> Iterator["TextTable"]:
-    """To keep numbers whole, names are broken, and then columns move to a further table."""
+    """Fit a table into `width` characters without breaking any number.
+
+    Headings are wrapped first. Columns that still do not fit move to further tables.
+    """
     if _fits(table, width):
         yield table
         return
@@ -82,6 +89,7 @@ def _fitted(table: "TextTable", width: int) -> Iterator["TextTable"]:
 
 
 def _broken(name: str) -> str:
+    """Break a heading into lines at its spaces, and after each hyphen between letters."""
     return re.sub(r"(?<=[^\W\d]-)(?=[^\W\d])| ", "\n", name)
 
 
@@ -113,7 +121,7 @@ def _drawn(table: "TextTable", width: int, numeric: bool) -> rich.table.Table:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """One bar for each task, on standard error, if that is a terminal."""
+    """Yield a `Progress` that shows a bar for each task on standard error, if it is a terminal."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield silent
