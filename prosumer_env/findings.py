@@ -1,4 +1,7 @@
-"""Results in the making, and finished: plain values for JSON, and labelled arrays for netCDF."""
+"""The containers of a job's results: plain values for JSON, and labelled arrays for netCDF.
+
+A job builds its result by joining `Findings`. The finished result is a `Record`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,22 +15,27 @@ if TYPE_CHECKING:
 
 Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
 Facts = dict[str, Json]
-"""A summary as it is written."""
+"""A summary that is being built: values that JSON can hold, by name."""
 Summary = Mapping[str, Any]
-"""A summary as it is read, perhaps from the file of another release."""
+"""A summary that is being read. Its values are untyped, since another release may have saved it."""
 
 RESULTS_AS_OF = "1.2.0"
-"""The last release that corrected a result. It marks all that is saved, to tell a mixture by."""
+"""The last release that corrected a result.
+
+Every saved result and checkpoint is marked with it, so that a job which resumes older work can tell
+that it mixes the results of two releases.
+"""
 UNMARKED = "1.1.0 or earlier"
+"""The release that is assumed for a saved file which has no `RESULTS_AS_OF` mark."""
 
 
 class Variable(NamedTuple):
-    """An array, its dimensions separated by spaces, its units and what it is."""
+    """One array of a result, with its dimensions separated by spaces, its units and its meaning."""
 
     dims: str
     values: ArrayLike
     units: str | None
-    """None for dates, whose units netCDF keeps for itself."""
+    """The units, such as "MW". They are None for dates, whose units netCDF sets itself."""
     meaning: str
 
 
@@ -36,7 +44,7 @@ Variables = dict[str, Variable]
 
 @dataclass(frozen=True)
 class Findings:
-    """A part of a result. Parts join with `|`."""
+    """A part of a result: some entries of its summary, and some arrays. Parts join with `|`."""
 
     summary: Mapping[str, Json] = field(default_factory=dict)
     variables: Variables = field(default_factory=dict)
@@ -47,7 +55,7 @@ class Findings:
 
 @dataclass(frozen=True, repr=False)
 class Record:
-    """All that a job found, as it is stored and drawn."""
+    """A job's finished result, in the form that is saved and that the report draws."""
 
     command: str
     study: str
@@ -55,11 +63,12 @@ class Record:
     seed: int
     summary: dict[str, Any]
     _identity: str
+    """The job's identity, which a later job must match to reuse this result. It may be empty."""
     _build_data: Callable[[], "xr.Dataset"]
     inputs: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each file or object that the run read. Release 1.0.0 stored none."""
     _as_of: str = RESULTS_AS_OF
-    """The mark of the release that computed it, or that began to."""
+    """The `RESULTS_AS_OF` of the release that computed it, or that began a resumed job."""
 
     @cached_property
     def data(self) -> "xr.Dataset":
@@ -68,7 +77,10 @@ class Record:
 
 
 def dataset_of(variables: Variables) -> "xr.Dataset":
-    """Dates become coordinates, so that they follow every array that runs along them."""
+    """Build an xarray dataset from `variables`.
+
+    Dates become coordinates, so that they stay attached to every array that runs along them.
+    """
     import xarray as xr
 
     arrays = {

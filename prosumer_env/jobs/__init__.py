@@ -1,4 +1,4 @@
-"""The jobs, which know which studies exist, and that a result can be saved and drawn."""
+"""The jobs `solve`, `simulate` and `compare`, which run a study and save its result and report."""
 
 from prosumer_env.jobs.opening import load_scenario, open_study
 from prosumer_env.jobs.result import Result, load_result

@@ -25,8 +25,9 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
 def digest_of(agent: object, *, of_memory: bool = False) -> str:
     """Hash a class, a function or an object, together with all that it refers to.
 
-    With `of_memory`, it tells whether a run has changed it: a function's attributes and a
-    generator's place count, and cached numbers do not. Stored runs are known by the other digest.
+    The default digest identifies the agent of a saved run. With `of_memory`, the digest instead
+    tells whether a run has changed the agent: a function's attributes and a generator's position
+    count, and numbers held by a `cached_property` do not.
     """
     kind = agent if isinstance(agent, type) else type(agent)
     authors = [base.__module__ for base in kind.__mro__ if "act" in vars(base)]
@@ -36,7 +37,10 @@ def digest_of(agent: object, *, of_memory: bool = False) -> str:
 
 
 class _Digests:
-    """One walk. The code of `own_packages` is read even if they are installed."""
+    """One recursive pass over an object and all that it refers to, which hashes each part once.
+
+    The code of `own_packages` is hashed even if they are installed, like a library.
+    """
 
     def __init__(self, own_packages: set[str]) -> None:
         self._own_packages = own_packages
@@ -110,7 +114,7 @@ class _Digests:
         return [function.__code__, *defaults, enclosed, self._globals_of(function)]
 
     def _globals_of(self, function: FunctionType) -> dict[str, object]:
-        """The globals that it reads, and what it takes from the user's other modules."""
+        """Find the globals that a function reads, and what it takes from the user's modules."""
         found: dict[str, object] = {}
         name, scope = "", dict[str, object]()
         for step in _instructions(function.__code__):
@@ -133,6 +137,8 @@ class _Digests:
 
 
 class _MemoryDigests(_Digests):
+    """The pass behind `digest_of(…, of_memory=True)`, which hashes what an agent remembers."""
+
     def _parts(self, value: object) -> list[object]:
         if isinstance(value, GeneratorType):
             frame = value.gi_frame
@@ -155,7 +161,7 @@ class _MemoryDigests(_Digests):
 
 
 def _object_parts(value: object) -> list[object]:
-    """What `copy` would need to make another. A lock or an open file has only its type."""
+    """List what `copy` would need to rebuild an object. A lock or open file has only its type."""
     if hasattr(type(value), "detach") and hasattr(type(value), "numpy"):
         return [value.detach().cpu().tolist()]  # type: ignore[attr-defined]  # A tensor.
     if isinstance(value, staticmethod | classmethod):

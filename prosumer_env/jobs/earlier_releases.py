@@ -1,4 +1,4 @@
-"""Taking up what an earlier release saved."""
+"""Recognise and resume work that an earlier release saved."""
 
 import warnings
 from pathlib import Path
@@ -12,15 +12,21 @@ _ADDED_TARIFFS = ("capacity", "evening-demand")
 
 
 def unmarked_fingerprint(scenario: Scenario) -> str:
-    """Its fingerprint without what the built-ins have gained since the last unmarked release.
+    """Compute the fingerprint that release 1.1.0 or earlier gave to this scenario.
 
-    No run of that release can have used those, so this holds for its files, and for no others.
+    The built-in scenarios have since gained a forecast and two tariffs, which are left out here. No
+    run of those releases can have used them. So this fingerprint is valid for files whose release
+    is `UNMARKED`, and for no others.
     """
     return fingerprint_of(scenario, _undo_additions)
 
 
 def check_release(path: Path, as_of: str) -> Findings:
-    """Warn if saved work that a job takes up is of another release, and say so in its result."""
+    """Warn if the work saved at `path` dates from before a correction to the results.
+
+    `as_of` is the saved work's `RESULTS_AS_OF`. If it differs from this release's, the findings
+    that are returned record it as `resumed_from`. Otherwise they are empty.
+    """
     if as_of == RESULTS_AS_OF:
         return Findings()
     warnings.warn(

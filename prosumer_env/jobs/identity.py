@@ -1,4 +1,8 @@
-"""Which agents ran, and whether a saved run is the one that a job would make."""
+"""Identify a run's agents, and decide whether a saved run is the one that a job would make.
+
+An agent's *fingerprint* is a hash of its code and state before the run. Its *memory* is a hash that
+changes whenever a run changes the agent. See `digest.py` for both.
+"""
 
 import hashlib
 import os
@@ -26,7 +30,7 @@ _OWN_AGENTS = "scenario"
 
 
 class _Start(NamedTuple):
-    """How an agent began a run, and where."""
+    """An agent's fingerprint and memory as it began a run, and the folder of that run."""
 
     fingerprint: str
     memory: str
@@ -34,19 +38,22 @@ class _Start(NamedTuple):
 
 
 _STARTS: dict[str, _Start] = {}
-"""By the memory with which this process left the agent."""
+"""How each agent began its run in this process, keyed by its memory when that run stopped."""
 
 
 @dataclass(frozen=True)
 class CarriedPolicy(TrainedPolicy):
-    """A policy that counts as its file does, on a machine that lacks the file."""
+    """A policy that carries its file's path and bytes to a machine that lacks the file.
+
+    It has the same label and fingerprint there as the file has here.
+    """
 
     path: str = field(kw_only=True)
     content: bytes = field(kw_only=True)
 
 
 def label_of(agents: Agents) -> str:
-    """The name under which a result lists these agents."""
+    """Return the name under which a result lists these agents."""
     if agents is None:
         return _OWN_AGENTS
     if isinstance(agents, str | os.PathLike):
@@ -57,14 +64,17 @@ def label_of(agents: Agents) -> str:
 
 
 def fingerprint_findings(fingerprint: str | Mapping[str, str]) -> Findings:
-    """The findings that record a run's fingerprint, or several runs' by label."""
+    """Record a run's fingerprint, or several runs' by label, as findings, unless empty."""
     if isinstance(fingerprint, Mapping):
         fingerprint = {label: each for label, each in fingerprint.items() if each}
     return Findings({"agent_fingerprint": fingerprint} if fingerprint else {})
 
 
 class Identity:
-    """A run's scenario and agents. Take it before the run, which changes an agent's state."""
+    """The scenario and the agents that tell one run from any other.
+
+    Create it before the run, since running changes an agent's state.
+    """
 
     def __init__(self, scenario: Scenario, agents: Agents) -> None:
         self._scenario, self._agents, self.label = scenario, agents, label_of(agents)
@@ -77,11 +87,15 @@ class Identity:
         """A hash of a user's agent or policy. It is empty for a built-in kind."""
 
     def digest(self) -> str:
-        """A hash of the job, which a checkpoint or a result must match to be resumed."""
+        """Hash the scenario and the agents. A checkpoint or a result must match to be resumed."""
         return _joined(self._scenario.fingerprint(), self._agents_as(self.fingerprint))
 
     def matches(self, saved: Provenance, folder: Path) -> bool:
-        """Whether that is this same run. An object that has run it takes back its fingerprint."""
+        """Return whether the run that is `saved` in `folder` has this scenario and these agents.
+
+        An agent object that has already played part of that run has been changed by it. If this
+        process saw that happen, `fingerprint` is reset to the one with which the agent began.
+        """
         scenarios = [self._scenario.fingerprint()]
         scenarios += [unmarked_fingerprint(self._scenario)] if saved.as_of == UNMARKED else []
 
@@ -102,7 +116,7 @@ class Identity:
         return is_of(self._agents_as(self.fingerprint))
 
     def has_run_in(self, folder: Path) -> bool:
-        """Whether the agent still remembers some of that folder's run, and so cannot begin it."""
+        """Return whether the agent remembers part of this folder's run, so cannot restart it."""
         start = _STARTS.get(self._first_memory)
         is_same_run = start is self._start or (start and start.folder == folder.absolute())
         return bool(start and is_same_run and start.memory != self._first_memory)
@@ -118,7 +132,7 @@ class Identity:
                 _STARTS[self._memory()] = start
 
     def memory_in(self, run: Simulation[Population]) -> str:
-        """A digest of all that a user's agents remember now. Other agents have none."""
+        """Hash all that a user's agents remember at this point of `run`. Others give ""."""
         if not isinstance(self._agents, type):
             return self._memory() if self.may_remember else ""
         policies = (getattr(population, "policy", None) for population in run.populations)
@@ -129,6 +143,7 @@ class Identity:
         return digest_of(fingerprinted_parts(self._agents), of_memory=True) if self._is_code else ""
 
     def _agents_as(self, fingerprint: str) -> bytes:
+        """Return the agents' part of the digest: `fingerprint`, a policy file or a kind's name."""
         if self._is_code:
             return f"agent {fingerprint}".encode()
         return self._file or self.label.encode()
@@ -152,7 +167,7 @@ def _file_of(agents: Agents) -> bytes | None:
 
 
 def _policy_files(part: object) -> bytes:
-    """The policies that a scenario has read, since a sweep's worker cannot open their files."""
+    """Serialise the policies that a scenario has loaded. A sweep's worker cannot open the files."""
     if isinstance(part, TrainedPolicy):
         from prosumer_env.saved_policies.file import policy_bytes
 

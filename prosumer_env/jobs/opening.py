@@ -1,4 +1,4 @@
-"""From a name or a file to a scenario, and on to its study."""
+"""Load a scenario from its name or its file, and create the study that runs it."""
 
 from collections.abc import Mapping
 
@@ -46,5 +46,6 @@ def load_scenario(
 
 
 def open_study(scenario: ScenarioLike, progress: Progress = silent) -> Study[Scenario]:
+    """Load a scenario, and create the study that its field `study` names."""
     loaded = load_scenario(scenario)
     return study_named(loaded.study)(loaded, progress)

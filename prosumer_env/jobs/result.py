@@ -1,4 +1,4 @@
-"""The one kind of result, which every job returns, and its place on disk."""
+"""`Result`, which every job returns, and the functions that save and load it."""
 
 import os
 import warnings
@@ -127,7 +127,7 @@ class Result(Record):
 
 
 def result_of(command: str, scenario: Scenario, findings: Findings, identity: str = "") -> Result:
-    """Wrap what a job found. xarray is slow to import, so the dataset waits until it is wanted."""
+    """Build a job's `Result`. xarray is slow to import, so the dataset is built on first use."""
     return Result(
         command,
         scenario.study,
@@ -178,7 +178,7 @@ def presentation_of(study: str) -> Presentation:
 def claim(
     out: Folder | None, study: str, *, force: bool, resume: bool = False
 ) -> Iterator[OutputFolder | None]:
-    """Take the folder, if there is one, before any work is done."""
+    """Lock the output folder before any work is done, and yield it. Yield None if `out` is None."""
     if out is None:
         yield None
         return

@@ -1,4 +1,4 @@
-"""Continuing a simulation so that it ends as an unbroken one would, or not at all."""
+"""Resume a simulation from its checkpoint, but only if it will end as an unbroken run would."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,14 +19,17 @@ _ADVICE = "Have state() return the very arrays in which the agent keeps all that
 
 
 class Resumption:
-    """One simulation's dealings with its folder. It refuses a folder that holds another's."""
+    """Finds what one simulation can resume from its output folder, and keeps its checkpoints.
+
+    It raises `InputError` if the folder holds the run of another scenario, seed or agent.
+    """
 
     def __init__(self, folder: OutputFolder, identity: Identity, resume: bool, force: bool) -> None:
         self._folder, self._identity, path = folder, identity, folder.checkpoint_path
         self._continues = resume and (path.exists() or not force)
         self._saved = provenance_of(path) if self._continues and path.exists() else None
         self.finished: Record | None = None
-        """Its result, if it has already ended there."""
+        """The saved result, if this same simulation has already finished in the folder."""
         self._as_of, self.findings = RESULTS_AS_OF, Findings()
         if self._saved and not identity.matches(self._saved, folder.path):
             raise InputError(
@@ -45,7 +48,12 @@ class Resumption:
 
     @contextmanager
     def checkpointing(self, run: Simulation[Population]) -> Iterator[Callable[[], None]]:
-        """Put the run where it was saved, and give what to call after each step."""
+        """Restore `run` from any checkpoint, and yield the function to call after each step.
+
+        That function saves new checkpoints. If the agents cannot be restored exactly, the run
+        starts again with a warning, unless the agent has already played part of it, which is an
+        error.
+        """
         memory = partial(self._identity.memory_in, run)
         checkpoint = Checkpoint(self._folder.checkpoint_path, run, memory)
         is_restored = bool(self._saved and run.resumable and checkpoint.restore())
@@ -72,6 +80,7 @@ class Resumption:
                 yield lambda: None
 
     def _note(self, provenance: Provenance) -> None:
+        """Record which release began the restored run, and warn of what that leaves uncertain."""
         self._as_of, self.findings = (
             provenance.as_of,
             check_release(self._folder.checkpoint_path, provenance.as_of),

@@ -1,4 +1,4 @@
-"""The three main jobs, the same for every study."""
+"""The jobs `solve`, `simulate` and `compare`, which work in the same way for every study."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
@@ -229,7 +229,7 @@ def compare(
 
 
 def equilibrium_findings(study: Study[Scenario]) -> Findings:
-    """The certificate, which is the same for every study, and then the study's own account."""
+    """Describe an equilibrium: the solver's certificate, and then the study's own findings."""
     equilibrium, price_unit = study.equilibrium, study.presentation.price_unit
     rounds = equilibrium.rounds
     summary = {
@@ -280,6 +280,7 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
 
 
 def by_label(agents: Agents | Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
+    """Key one or several kinds of agent by the labels under which a result lists them."""
     if isinstance(agents, Mapping):
         kinds = {writable(str(label)): kind for label, kind in agents.items()}
     else:

@@ -1,1 +1,1 @@
-"""Storing results and checkpoints. It knows datasets and files, and no study."""
+"""Save and load results and checkpoints. Nothing here depends on a particular study."""

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk leaves the earlier ones whole."""
+"""Write files so that a crash or a full disk leaves their earlier versions whole."""
 
 import io
 import json
@@ -17,7 +17,7 @@ _MOST_UNPACKED_BYTES = 16 << 30
 
 
 def write_together(contents: Mapping[Path, bytes | memoryview]) -> None:
-    """Write every file beside its place, and only then rename them all, in order."""
+    """Write every file under a temporary name, and only then rename them all, in order."""
     drafts = {path: path.with_name(f".{path.name}.partial") for path in contents}
     try:
         for path, content in contents.items():
@@ -38,7 +38,7 @@ def write_together(contents: Mapping[Path, bytes | memoryview]) -> None:
 
 
 def pack(header: Mapping[str, object], arrays: State) -> memoryview:
-    """An `.npz` archive of arrays and a JSON header. It needs no pickle, and has checksums."""
+    """Pack arrays and a JSON header into an `.npz` archive, which has checksums and no pickle."""
     archive = io.BytesIO()
     text = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(archive, allow_pickle=False, header=text, **arrays)
@@ -46,7 +46,11 @@ def pack(header: Mapping[str, object], arrays: State) -> memoryview:
 
 
 def unpack(path: Path, kind: str, version: int, remedy: str) -> tuple[Summary, State]:
-    """Open what `pack` wrote, provided that it is whole, of this kind, and not too new."""
+    """Read the header and the arrays of an archive that `pack` made.
+
+    It raises `InputError` if the file is missing, damaged or not of this `kind`, with `remedy` as
+    the advice. It also does so if the file's format is newer than `version`.
+    """
     try:
         with zipfile.ZipFile(path) as listing:
             if sum(entry.file_size for entry in listing.infolist()) > _MOST_UNPACKED_BYTES:

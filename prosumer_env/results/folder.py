@@ -1,4 +1,4 @@
-"""The folder that `--out` names: one job at a time, and nothing overwritten unasked."""
+"""The folder that `--out` names. It serves one job at a time, and only `--force` overwrites it."""
 
 import os
 import time
@@ -19,7 +19,11 @@ Folder = str | os.PathLike[str]
 
 
 class OutputFolder:
-    """Holds the folder's lock while it is entered. `exports` names the job's CSV files."""
+    """A job's output folder, as a context manager that creates it and holds its lock.
+
+    Entering it raises `InputError` if another job holds the lock, or if earlier work is there and
+    neither `force` nor `resume` allows that. `exports` names the job's CSV files.
+    """
 
     def __init__(
         self, path: Path, exports: Iterable[str] = (), *, force: bool = False, resume: bool = False
@@ -52,7 +56,10 @@ class OutputFolder:
         self._lock.release()
 
     def require_same_job(self, is_own: Callable[[Record], bool]) -> Record | None:
-        """The finished result in the folder, if any. It must be this job's, unless forced out."""
+        """Return the folder's finished result, or None if it has none or `force` is set.
+
+        It raises `InputError` if `is_own` says that the result is another job's.
+        """
         if self._force or not self._holds(netcdf.FILE_NAME):
             return None
         record = netcdf.read_record(self.path)
@@ -66,7 +73,10 @@ class OutputFolder:
     def save(
         self, record: Record, files: Mapping[str, bytes | memoryview], outdated: Iterable[str]
     ) -> None:
-        """Write everything. `results.nc` comes last, since it marks the job as finished."""
+        """Write the result and `files`, and then delete the checkpoint and `outdated` files.
+
+        `results.nc` is written last, since it marks the job as finished.
+        """
         files = {**files, netcdf.FILE_NAME: netcdf.to_netcdf(record)}
         write_together({self.path / name: content for name, content in files.items()})
         for name in {*outdated, checkpoint.FILE_NAME} - set(files):
@@ -76,6 +86,7 @@ class OutputFolder:
         return (self.path / name).exists()
 
     def _obstacle(self) -> str | None:
+        """Return the reason why the job may not use this folder, or None if it may."""
         own_work = self._holds(checkpoint.FILE_NAME) or self._holds(netcdf.FILE_NAME)
         if self._force or (self._resume and own_work):
             return None
@@ -93,5 +104,5 @@ class OutputFolder:
 
 
 def new_run_folder() -> Path:
-    """A name under `runs/` that no other job has."""
+    """Name a folder under `runs/` by the time and the process, so that no other job has it."""
     return Path("runs") / f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"

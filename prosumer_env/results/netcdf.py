@@ -1,4 +1,4 @@
-"""`results.nc`: a whole result in one file."""
+"""Write and read `results.nc`, the netCDF file that holds a whole result."""
 
 import io
 import json
@@ -14,7 +14,10 @@ FORMAT_VERSION = 1
 
 
 def to_netcdf(result: Record) -> bytes:
-    """Built in memory, because HDF5 does not recover cleanly from a full disk."""
+    """Encode a result as the bytes of a netCDF file.
+
+    The file is built in memory, because HDF5 does not recover cleanly from a full disk.
+    """
     import h5netcdf
     from xarray.backends import H5NetCDFStore
 
@@ -41,7 +44,7 @@ def to_netcdf(result: Record) -> bytes:
 
 
 def read_record(folder: str | os.PathLike[str]) -> Record:
-    """Undo `to_netcdf`, given the file or its folder."""
+    """Read a result from a file that `to_netcdf` made, given that file or its folder."""
     import xarray as xr
 
     path = Path(folder) if Path(folder).is_file() else Path(folder) / FILE_NAME
@@ -74,7 +77,7 @@ def read_record(folder: str | os.PathLike[str]) -> Record:
 
 
 def study_of(path: Path) -> str | None:
-    """The study that a stored result names, if there is one that can be read."""
+    """Read the name of a saved result's study, or return None if the file cannot be read."""
     import h5netcdf
 
     try:

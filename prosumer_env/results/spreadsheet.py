@@ -1,4 +1,4 @@
-"""A result's main arrays as CSV."""
+"""Export a result's main arrays as CSV files."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -10,7 +10,11 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def csv_files(data: "xr.Dataset", exports: Mapping[str, Sequence[str]]) -> dict[str, bytes]:
-    """Each file's content, by name. A file holds the first of its variables that is present."""
+    """Build the content of each CSV file, by its name.
+
+    `exports` lists candidate variables for each file. The file holds the first that `data` has, and
+    is left out if `data` has none.
+    """
     files = {}
     for name, candidates in exports.items():
         if variable := next((key for key in candidates if key in data), None):
@@ -19,7 +23,10 @@ def csv_files(data: "xr.Dataset", exports: Mapping[str, Sequence[str]]) -> dict[
 
 
 def _to_csv(array: "xr.DataArray") -> bytes:
-    """One row a value, except that buses run across the columns. Dates follow the other keys."""
+    """Write an array with a row for each value, except that buses run across the columns.
+
+    Any dates come after the other key columns.
+    """
     import pandas as pd
 
     named = [dim for dim in array.dims if array[dim].dtype.kind in "OUT"]
@@ -36,6 +43,6 @@ def _to_csv(array: "xr.DataArray") -> bytes:
 
 
 def _as_text(cell: object) -> str:
-    """A leading apostrophe stops a spreadsheet from taking a user's name for a formula."""
+    """Prefix an apostrophe to a user's name if a spreadsheet would take it for a formula."""
     text = str(cell)
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_MARKS) else text

@@ -1,1 +1,1 @@
-"""One job for many seeds and settings, on Dask."""
+"""Sweeps, which run one job for many seeds and settings on a Dask cluster."""

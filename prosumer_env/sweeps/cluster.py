@@ -1,4 +1,4 @@
-"""Running tasks on Dask's workers: those of a scheduler, or new ones on this machine."""
+"""Run tasks on Dask workers, either those of an existing scheduler or new ones on this machine."""
 
 import logging
 import os
@@ -24,7 +24,11 @@ _CHECK_EVERY_S = 0.5
 
 @dataclass(frozen=True)
 class Cluster:
-    """Where runs go, and how long they wait for a worker."""
+    """The Dask cluster on which a sweep runs.
+
+    `scheduler` is the address of a cluster to join, which may be without a worker for `wait_s`
+    seconds. If it is None, a local cluster starts with `workers` processes, by default one a core.
+    """
 
     scheduler: str | None
     workers: int | None
@@ -39,7 +43,11 @@ class Cluster:
     def run(
         self, tasks: Mapping[str, Callable[[], Outcome]]
     ) -> Generator[tuple[str, Outcome], None, None]:
-        """Each task's outcome under its key, as it arrives. Dask reruns a lost worker's work."""
+        """Run the tasks, and yield the key and the outcome of each as it finishes.
+
+        Dask reruns the tasks of a worker that is lost. If the whole cluster can no longer work,
+        this raises `ClusterError`.
+        """
         if not tasks:
             return
         with ExitStack() as stack:
@@ -102,7 +110,7 @@ class Cluster:
 
 
 def usable_cores() -> int:
-    """The number of cores that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` allow."""
+    """Count the cores that CPU affinity, a container's quota and `NUMBA_NUM_THREADS` allow."""
     from dask.system import cpu_count
 
     cores, wanted = int(cpu_count()), os.environ.get(_THREADS, "").strip()
@@ -123,6 +131,7 @@ def _leave(client: "Client") -> None:
 
 @contextmanager
 def _restoring(variables: list[str]) -> Iterator[None]:
+    """Restore these environment variables on leaving the context."""
     before = {name: os.environ[name] for name in variables if name in os.environ}
     try:
         yield

@@ -1,4 +1,4 @@
-"""`sweep`: every seed under every setting, each saved as it arrives."""
+"""The job `sweep`, which runs every seed under every setting and saves each run as it finishes."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -118,6 +118,7 @@ def sweep(
 
 
 def _pass_on_warnings(outcome: Outcome, run: SweepRun, shown: set[str]) -> None:
+    """Repeat a run's warnings in this process, except those already `shown`."""
     which = f"{run.label}, seed {run.seed}" if run.settings else f"seed {run.seed}"
     for text, category in outcome.warnings.items():
         if text not in shown:
@@ -126,6 +127,9 @@ def _pass_on_warnings(outcome: Outcome, run: SweepRun, shown: set[str]) -> None:
 
 
 def _abridged(result: Result) -> Result:
-    """An equilibrium may hold every hour of a year, and the sweep's file need not repeat them."""
+    """Drop the long series from the runs' summaries, since each run's own file has them.
+
+    An equilibrium may hold every hour of a year, which the sweep's file need not repeat.
+    """
     runs = [abridged(run) for run in result.summary["runs"]]
     return replace(result, summary=result.summary | {"runs": runs})

@@ -1,4 +1,4 @@
-"""Whether a cluster can still do a sweep's work: a scheduler, and workers of this release."""
+"""Check that a Dask cluster can still run a sweep: it needs a scheduler, and suitable workers."""
 
 import time
 import warnings
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _RELEASE = "prosumer_env:__version__"
-"""Asked for through the standard library, which a machine has whatever else it lacks."""
+"""The name of the package's version, as `pkgutil.resolve_name` takes it.
+
+That function is in the standard library, so even a machine without this package can run it.
+"""
 _ANSWER_S = 60
 
 
@@ -23,7 +26,10 @@ class ClusterError(InputError):
 
 
 class ClusterMonitor:
-    """Looks at the cluster at `address`. A local one has none, and its workers are our own."""
+    """Checks that the cluster at `address` is alive, has workers, and runs this release.
+
+    A local cluster has no address, and is not checked, since this process started its workers.
+    """
 
     def __init__(self, client: "Client", address: str | None, wait_s: float) -> None:
         self._client, self._address, self._wait_s = client, address, wait_s
@@ -31,7 +37,11 @@ class ClusterMonitor:
         self._no_worker_since: float | None = None
 
     def check(self) -> None:
-        """Raise `ClusterError` if the sweep must stop."""
+        """Raise `ClusterError` if the sweep must stop.
+
+        It must if the scheduler has gone, if any machine lacks this release, or if there has been
+        no worker for `wait_s` seconds.
+        """
         if not self._address:
             return
         if self._client.status != "running":
@@ -45,6 +55,7 @@ class ClusterMonitor:
 
     @contextmanager
     def reaching_the_scheduler(self) -> Iterator[None]:
+        """Turn a lost connection to the scheduler, within this context, into a `ClusterError`."""
         try:
             yield
         except Exception as error:
@@ -53,6 +64,7 @@ class ClusterMonitor:
             raise self.scheduler_gone() from None
 
     def scheduler_gone(self) -> ClusterError:
+        """Build the error which says that the scheduler has stopped."""
         if not self._address:
             return ClusterError("The local Dask cluster has stopped. Run the sweep again.")
         return ClusterError(
@@ -61,7 +73,7 @@ class ClusterMonitor:
         )
 
     def _releases(self, newcomers: set[str]) -> dict[str, object]:
-        """What each machine that is not yet checked says of its release, or its error."""
+        """Ask each machine that is not yet checked for its release, which may come as an error."""
         client, releases = self._client, dict[str, object]()
         if "scheduler" not in self._checked:  # It unpacks each run, so it needs the package too.
             self._checked.add("scheduler")
@@ -73,7 +85,7 @@ class ClusterMonitor:
         if newcomers:
             answers = client.run(resolve_name, _RELEASE, workers=list(newcomers), on_error="return")
             for worker, answer in answers.items():
-                if not isinstance(answer, OSError):  # Else it has just left.
+                if not isinstance(answer, OSError):  # An OSError means that it has just left.
                     self._checked.add(worker)
                     releases[f"worker at {worker}"] = answer
         return releases

@@ -1,4 +1,4 @@
-"""Which runs a sweep is made of."""
+"""List the runs of a sweep: every seed under every combination of settings."""
 
 import itertools
 import math
@@ -18,7 +18,10 @@ MOST_RUNS = 100_000
 
 @dataclass(frozen=True)
 class SweepRun:
-    """One seed under one setting. Its key names its file, and follows from its job and scenario."""
+    """One run of a sweep, which is one seed under one setting.
+
+    Its `key` is the name of its saved file, and is derived from its job and its scenario.
+    """
 
     settings: Facts
     seed: int
@@ -31,7 +34,11 @@ class SweepRun:
 
 @dataclass(frozen=True)
 class SweepPlan:
-    """Every run, and by key the scenarios of those that can start and the failures of the rest."""
+    """All the runs of a sweep.
+
+    By each run's key, `scenarios` holds the scenario of a run that can start, and `failures` holds
+    the error of one whose settings are invalid.
+    """
 
     runs: list[SweepRun] = field(default_factory=list)
     scenarios: dict[str, Scenario] = field(default_factory=dict)
@@ -39,18 +46,23 @@ class SweepPlan:
 
 
 def key_of(job: Job, fingerprint: str, seed: int) -> str:
-    """`fingerprint` is that of the run's scenario, with a seed of 0."""
+    """Build a run's key from its job, its seed, and its `unseeded` scenario's `fingerprint`."""
     return job.prefixed(f"{fingerprint[:16]}-seed{seed}")
 
 
 def unseeded(scenario: Scenario) -> Scenario:
+    """Copy a scenario with a seed of 0, so that all its seeds share one fingerprint."""
     return scenario.model_copy(update={"seed": 0})
 
 
 def plan_runs(
     job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]
 ) -> SweepPlan:
-    """Every seed, counting up from the scenario's, under every combination of settings."""
+    """Plan `seeds` runs, counting up from the scenario's seed, for each combination in `vary`.
+
+    An invalid setting becomes a failure in the plan. If no setting is valid, it raises
+    `InputError`.
+    """
     if seeds < 1 or not all(len(values) for values in vary.values()):
         raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
     count = seeds * math.prod(len(values) for values in vary.values())

@@ -1,4 +1,4 @@
-"""Collecting a run's warnings, on a worker whose other threads do other runs."""
+"""Collect the warnings of one run, on a worker whose other threads may be doing other runs."""
 
 import threading
 import warnings
@@ -7,16 +7,21 @@ from contextlib import ExitStack, contextmanager
 from typing import TextIO
 
 CaughtWarnings = dict[str, type[Warning]]
-"""Each warning's text, with the nearest built-in category, which any machine can name."""
+"""Each warning's text, with its nearest built-in category, which any machine can unpickle."""
 
 _lock = threading.Lock()
 _by_thread: dict[int, CaughtWarnings] = {}
 _catching = ExitStack()
-"""Python's filters are the whole process's, so the first run in sets them for all."""
+"""The warning filters that are in force while any run collects warnings.
+
+Python's filters belong to the whole process, so the first run to start sets them for all, and the
+last to finish restores them.
+"""
 
 
 @contextmanager
 def collect_warnings() -> Iterator[CaughtWarnings]:
+    """Collect this thread's warnings in the dict that is yielded, instead of showing them."""
     with _lock:
         if not _by_thread:
             _catch()

@@ -1,4 +1,4 @@
-"""The files of a sweep's finished runs."""
+"""Save each finished run of a sweep, so that the same sweep can skip it next time."""
 
 from collections.abc import Iterable, Mapping
 
@@ -14,7 +14,10 @@ from prosumer_env.sweeps.task import Job, Outcome
 
 
 class SavedRuns:
-    """The folder `runs`, inside one that holds this sweep or nothing."""
+    """The subfolder `runs` of a sweep's output folder, with a netCDF file for each finished run.
+
+    Unless `force` is set, it raises `InputError` if the output folder holds another job's work.
+    """
 
     def __init__(self, folder: OutputFolder, job: Job, base: Scenario, force: bool) -> None:
         if folder.checkpoint_path.exists() and not force:
@@ -33,7 +36,7 @@ class SavedRuns:
         self._path.mkdir(exist_ok=True)
 
     def outcomes(self, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
-        """Of those runs that it holds, by their keys."""
+        """Load the outcomes of those `scenarios` whose runs are saved, by each run's key."""
         held, found = {path.stem for path in self._path.glob("*.nc")}, {}
         for key, scenario in scenarios.items() if held else ():
             name = key if key in held else self._unmarked_key(scenario)
@@ -43,6 +46,7 @@ class SavedRuns:
         return found
 
     def check_releases(self, outcomes: Iterable[Outcome]) -> Findings:
+        """Warn if any saved run is from an earlier release, and return findings that say so."""
         others = {outcome.as_of for outcome in outcomes} - {RESULTS_AS_OF}
         return check_release(self._path, min(others, default=RESULTS_AS_OF))
 
@@ -50,10 +54,11 @@ class SavedRuns:
         write_together({self._path / f"{key}.nc": netcdf})
 
     def hint(self, outcomes: Iterable[Outcome]) -> str:
-        """What to add to the error of a sweep that stops."""
+        """Say how many finished runs are saved, for the error message of a sweep that stops."""
         finished = sum(not outcome.error for outcome in outcomes)
         runs = count_of(finished, "finished run")
         return f" {self._path} keeps {runs}, which the same sweep will skip." if finished else ""
 
     def _unmarked_key(self, scenario: Scenario) -> str:
+        """Return the key under which release 1.1.0 or earlier would have saved this run."""
         return key_of(self._job, unmarked_fingerprint(unseeded(scenario)), scenario.seed)

@@ -1,4 +1,4 @@
-"""Means over seeds."""
+"""Means over seeds, with their 95% confidence intervals."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +8,10 @@ from prosumer_env.findings import Facts, Summary
 
 
 def mean_and_half_width(values: Sequence[float]) -> tuple[float, float | None]:
-    """The mean, and half its 95% confidence interval by Student's t. One value gives none."""
+    """Return the mean, and half the width of its 95% confidence interval by Student's t.
+
+    The half-width is None if there is only one value.
+    """
     from scipy.special import stdtrit
 
     if len(values) < 2:
@@ -20,7 +23,10 @@ def mean_and_half_width(values: Sequence[float]) -> tuple[float, float | None]:
 
 
 def over_seeds(summaries: Sequence[Summary]) -> Facts:
-    """The statistics of every number that all the summaries hold, nested as it is in them."""
+    """Compute the mean and the half-width of every number that all the summaries hold.
+
+    Both are nested in the same way as the summaries.
+    """
     means, half_widths = _statistics(summaries)
     return {"runs": len(summaries), "mean": means, "half_width": half_widths}
 

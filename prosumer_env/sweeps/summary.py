@@ -1,4 +1,4 @@
-"""What a sweep found, from the outcomes of its runs."""
+"""Build a sweep's summary from the outcomes of its runs."""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,6 +13,10 @@ MOST_STORED_NUMBERS = 10_000
 def findings_of(
     job: str, runs: Sequence[SweepRun], outcomes: Mapping[str, Outcome], skipped: int
 ) -> Findings:
+    """List the finished and the failed runs, and average each setting over its seeds.
+
+    `outcomes` is keyed by each run's key. `skipped` counts the runs that were already saved.
+    """
     finished: list[Facts] = []
     failed: list[Facts] = []
     groups: dict[str, list[SweepRun]] = {}
@@ -46,7 +50,10 @@ def findings_of(
 
 
 def abridged(summary: Summary) -> Facts:
-    """A run's summary without its long series, which `left_out` names. Its own file has them."""
+    """Drop the long series from a run's summary, and list their keys under `left_out`.
+
+    The run's own file still has them.
+    """
     kept: Facts = {}
     left_out = []
     for key, value in summary.items():

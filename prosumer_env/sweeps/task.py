@@ -1,4 +1,4 @@
-"""The job that each run of a sweep is, and how a worker does it."""
+"""The job that a sweep repeats, and how a worker does one run of it."""
 
 import hashlib
 import os
@@ -26,7 +26,7 @@ AgentChoice: TypeAlias = Agents | Sequence[Agents] | Mapping[str, Agents]
 
 @dataclass(frozen=True)
 class Outcome:
-    """A run's summary and file, or the reason that it has none."""
+    """What one run gave: its summary and its netCDF file, or else its error and exit status."""
 
     summary: Summary = field(default_factory=dict)
     netcdf: bytes = b""
@@ -34,27 +34,35 @@ class Outcome:
     status: int = 0
     warnings: CaughtWarnings = field(default_factory=dict)
     key: str = ""
-    """Of a run that was found saved, the name of its file."""
+    """The name of the run's file without its suffix, if the run was loaded from a saved file."""
     as_of: str = RESULTS_AS_OF
 
     @classmethod
     def of(cls, error: BaseException) -> "Outcome":
+        """Build the outcome of a run that failed with this error."""
         return cls(error=str(error) or type(error).__name__, status=exit_status(error))
 
 
 @dataclass(frozen=True)
 class Job:
-    """A job, and the agents that it runs in place of the usual ones."""
+    """The job that each run of a sweep does, with any agents that replace the usual ones."""
 
     name: str
     agents: bytes = b""
-    """By label. They travel pickled, so that each run has its own and no scheduler opens them."""
+    """The pickled dict of agents by label, or empty for the usual ones.
+
+    They travel pickled so that each run gets its own copy, and no scheduler unpickles them.
+    """
     fingerprint: str = ""
+    """A short hash of the agents, which is empty for the usual ones."""
     left_out: frozenset[str] = frozenset()
-    """The study's usual kinds that it does not compare."""
+    """The study's default kinds of agent that a comparison leaves out."""
 
     def prefixed(self, name: str) -> str:
-        """A key or an identity that no other job shares. A plain `simulate` adds no prefix."""
+        """Prefix `name` with the job's name and fingerprint, so that no other job shares it.
+
+        `simulate` with the usual agents adds no prefix.
+        """
         parts = "" if self.name == "simulate" else self.name, self.fingerprint, name
         return "-".join(filter(None, parts))
 
@@ -62,7 +70,11 @@ class Job:
         return self.prefixed(f"sweep {scenario_fingerprint}")
 
     def resuming(self, scenarios: Mapping[str, Scenario], saved: Mapping[str, Outcome]) -> Self:
-        """A comparison keeps to the kinds of its saved runs, though a later release adds more."""
+        """Return the job that continues the `saved` runs.
+
+        A comparison keeps to the kinds of agent in its saved runs, even if a later release has
+        added more to the study's defaults.
+        """
         if self.name != "compare" or self.agents:
             return self
         one_seed_each = {key.rpartition("-seed")[0]: key for key in saved}.values()
@@ -73,7 +85,11 @@ class Job:
         return replace(self, left_out=frozenset().union(*lacking))
 
     def run(self, scenario: Scenario, with_file: bool) -> Outcome:
-        """The scenario carries its files' contents, so no disk is shared."""
+        """Do one run, and return its outcome with any error and warnings.
+
+        The scenario carries its files' contents, and `with_file` puts the result's netCDF file in
+        the outcome, so the worker needs no shared disk.
+        """
         with collect_warnings() as caught:
             try:
                 result = self._result(scenario)
@@ -91,7 +107,7 @@ class Job:
 
 
 def job_of(name: str, scenario: Scenario, agents: AgentChoice) -> Job:
-    """Check a job and its agents, before any worker is started."""
+    """Check a job's name and agents, and build the `Job`, before any worker is started."""
     import cloudpickle  # type: ignore[import-untyped]
 
     if name not in JOBS:
@@ -117,7 +133,7 @@ def job_of(name: str, scenario: Scenario, agents: AgentChoice) -> Job:
 
 
 def _portable(kind: Agents) -> Agents:
-    """A policy goes without its file, and a model without its environment."""
+    """Prepare an agent for a worker, which lacks a policy's file and a model's environment."""
     if isinstance(kind, str | os.PathLike) and Path(kind).suffix:
         policy = load_policy(kind)
         parts = {part.name: getattr(policy, part.name) for part in fields(policy)}
