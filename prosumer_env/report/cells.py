@@ -6,7 +6,7 @@ from prosumer_env.report.presentation import Score
 
 
 class TextTable(NamedTuple):
-    """Rows of text. The first cell of each names it."""
+    """A table whose cells are already formatted as text. Each row's first cell is its label."""
 
     title: str
     header: list[str]
@@ -14,6 +14,7 @@ class TextTable(NamedTuple):
 
 
 def cell(value: object, score: Score) -> str:
+    """Format a summary's value for a table: a flag as yes or no, and None as a dash."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):

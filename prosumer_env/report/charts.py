@@ -14,22 +14,24 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 Settings = dict[str, Any]
-"""One of Plotly's dictionaries, which only Plotly can check."""
+"""A dictionary of Plotly's settings. Its values are untyped, since only Plotly can check them."""
 Trace = Settings
 Style = Settings
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F6A00", "#555555")
-"""After Okabe and Ito's palette, which colour-blind readers can tell apart."""
+"""The palette, after Okabe and Ito's, whose colours colour-blind readers can tell apart."""
 THEORY: Style = {"color": "#000000", "dash": "dot", "width": 2.5}
+"""The style of a line that shows the equilibrium."""
 BASELINE: Style = {"color": "#888888", "dash": "dash", "width": 2}
+"""The style of a line that shows a reference case, such as the market without storage."""
 SIGNED_SCALE = [[0, COLOURS[5]], [0.5, "#FFFFFF"], [1, COLOURS[0]]]
 _AXIS: Settings = {"gridcolor": "#E8E8E8", "zerolinecolor": "#BBBBBB", "automargin": True}
 _MOST_CELLS = 150
-"""A heat map is averaged down to this many cells each way."""
+"""The most cells that a heat map has along each axis. A larger one is averaged down."""
 
 
 class Week(NamedTuple):
-    """A slice of every trace of a chart, and the place on the time axis at which it starts."""
+    """One week of an hourly chart: its range of steps, and its start `x0` on the time axis."""
 
     label: str
     first_step: int
@@ -37,12 +39,18 @@ class Week(NamedTuple):
     x0: str | float
 
     def of(self, trace: Trace) -> Trace:
+        """Cut a trace down to this week."""
         return trace | {"x0": self.x0, "y": trace["y"][self.first_step : self.stop_step]}
 
 
 @dataclass(frozen=True)
 class Chart:
-    """One chart. If it has several frames, a control named `control` picks among them."""
+    """One chart, which the page draws and `figure` turns into a Plotly figure.
+
+    A *frame* is a set of traces that are shown together, such as those of one bus. If there are
+    several, the reader picks one with a menu, or a `slider`, whose name is `control`. `first` is
+    the frame that is shown at first.
+    """
 
     name: str
     title: str
@@ -53,13 +61,17 @@ class Chart:
     slider: bool = False
     first: str | None = None
     backdrop: Sequence[Trace] = ()
-    """Traces that lie under every frame."""
+    """The traces that are drawn under every frame."""
     wide: bool = field(default=False, kw_only=True)
     weeks: Mapping[str, Week] = field(default_factory=dict, kw_only=True)
-    """By number. If there are any, a second control picks the one that is shown."""
+    """The weeks, by their number. If there are any, a second control picks the one to show."""
     first_week: str = field(default="", kw_only=True)
 
     def figure(self, choice: object = None, week: object = None) -> "Figure":
+        """Draw the frame named `choice`, and one `week` of it, as a Plotly figure.
+
+        Both default to what the page shows at first.
+        """
         from plotly.graph_objects import Figure
 
         key = self._key(self.control, self.frames, self.first if choice is None else choice)
@@ -82,18 +94,19 @@ class Chart:
 
 
 def plain(text: object) -> str:
-    """Plotly reads tags in its labels, so users' names must be escaped to stay text."""
+    """Escape text such as a user's name, since Plotly would read HTML tags in a label."""
     return html.escape(str(text), quote=False)
 
 
 def colour(index: int, **style: object) -> Style:
+    """Build a line's style from the palette's colour at `index`, and any further settings."""
     return {"color": COLOURS[index % len(COLOURS)], "width": 2, **style}
 
 
 def axes(
     x: str, y: str, *, xaxis: Settings | None = None, yaxis: Settings | None = None, **more: object
 ) -> Settings:
-    """A layout with these axis titles. `xaxis` and `yaxis` add to the axes' own settings."""
+    """Build a layout with the axis titles `x` and `y`. `xaxis` and `yaxis` add settings."""
     return {
         "xaxis": _AXIS | {"title": {"text": x}} | (xaxis or {}),
         "yaxis": _y_axis(y) | (yaxis or {}),
@@ -109,7 +122,10 @@ def _y_axis(title: str) -> Settings:
 
 
 def panels(x: str, ys: Sequence[str], xaxis: Settings, yaxis: Settings | None = None) -> Settings:
-    """Panels from the top down, over one x axis. A trace picks its own with `in_panel`."""
+    """Build a layout of stacked panels over one x axis, with the titles `ys` from the top down.
+
+    A trace chooses its panel with `in_panel`.
+    """
     count, gap = len(ys), 0.05
     bottom = {"anchor": in_panel(count - 1)["yaxis"]}
     layout = axes(x, ys[0], xaxis=xaxis | bottom, height=240 + 120 * count)
@@ -123,15 +139,20 @@ def panels(x: str, ys: Sequence[str], xaxis: Settings, yaxis: Settings | None = 
 
 
 def in_panel(index: int) -> Settings:
+    """Return the setting that puts a trace in the panel at `index`, from 0 at the top."""
     return {"yaxis": f"y{index + 1 if index else ''}"}
 
 
 def day_axes(y: str, *, yaxis: Settings | None = None, **more: object) -> Settings:
+    """Build a layout whose x axis is the time of day, in hours."""
     return axes("Time of day (h)", y, xaxis={"dtick": 3}, yaxis=yaxis, **more)
 
 
 def line(name: object, x: ArrayLike, y: ArrayLike, style: Style, **more: object) -> Trace:
-    """A line. Even spacing is stored as a start and a step, which halves the page's data."""
+    """Build the trace of a line.
+
+    A long, evenly spaced `x` is stored as a start and a step, which halves the page's data.
+    """
     x, y = np.asarray(x, float), np.asarray(y, float)
     even = len(x) > 50 and np.allclose(np.diff(x), x[1] - x[0])
     place = {"x0": float(x[0]), "dx": float((x[-1] - x[0]) / (len(x) - 1))} if even else {"x": x}
@@ -143,13 +164,13 @@ def line(name: object, x: ArrayLike, y: ArrayLike, style: Style, **more: object)
 def lines(
     names: Iterable[object], x: ArrayLike, rows: Iterable[ArrayLike], **style: object
 ) -> list[Trace]:
-    """One line for each row, in the palette's order."""
+    """Build a line for each row, coloured in the palette's order."""
     pairs = enumerate(zip(names, rows, strict=True))
     return [line(name, x, row, colour(index, **style)) for index, (name, row) in pairs]
 
 
 def paths(x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Trace]:
-    """Sample paths, which need no legend."""
+    """Build a thin line for each sample path, with no entry in the legend."""
     pairs = enumerate(rows)
     return [
         line(f"path {i + 1}", x, row, colour(i, width=1.3), showlegend=False) for i, row in pairs
@@ -159,6 +180,7 @@ def paths(x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Trace]:
 def bars(
     name: object, labels: Iterable[object], heights: ArrayLike, index: int = 0, **more: object
 ) -> Trace:
+    """Build the trace of a bar for each label, in the palette's colour at `index`."""
     return {
         "type": "bar",
         "name": plain(name),
@@ -178,7 +200,11 @@ def error_bars(half_widths: ArrayLike) -> Settings:
 
 
 def heatmap(x: ArrayLike, y: ArrayLike, z: ArrayLike, unit: str, *, signed: bool = False) -> Trace:
-    """`z` is [x, y]. A few tall peaks would hide the rest, so the scale stops short of them."""
+    """Build the trace of a heat map of `z`, which is [x, y].
+
+    A few tall peaks would hide the rest, so the colour scale stops at the 99th percentile. A
+    `signed` scale is centred on zero.
+    """
     places, z = [np.asarray(x, float), np.asarray(y, float)], np.asarray(z, float)
     for axis in range(2):
         starts = np.arange(0, z.shape[axis], -(-z.shape[axis] // _MOST_CELLS))
@@ -199,7 +225,10 @@ def heatmap(x: ArrayLike, y: ArrayLike, z: ArrayLike, unit: str, *, signed: bool
 
 
 def usual_range(values: ArrayLike) -> tuple[float, float]:
-    """The least and the most, short of spikes that would leave no room for the other values."""
+    """Return a range for an axis or a colour scale that leaves out rare spikes.
+
+    A range that included them would leave no room for the other values.
+    """
     lowest, low, high, highest = np.quantile(np.asarray(values, float), [0.005, 0.1, 0.9, 0.995])
     reach = 2 * (high - low) or abs(high) or np.inf
     least, most = float(max(lowest, low - reach)), float(min(highest, high + reach))
@@ -211,5 +240,5 @@ def colour_bar(unit: str) -> Settings:
 
 
 def single(*traces: Trace) -> dict[str, Sequence[Trace]]:
-    """The frames of a chart that has no control."""
+    """Wrap traces as the only frame of a chart that has no control."""
     return {"": traces}

@@ -1,4 +1,4 @@
-"""Which charts a result gets: its command's, its study's, and the solver's."""
+"""Choose a result's charts, from those of its command, its study and the solver."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,7 @@ _WEEKLY = {
 
 
 def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
+    """Yield every chart of a result, in the order in which the page shows them."""
     if result.command == "sweep":
         yield from sweep_charts(result.summary, scores_of(presentation), presentation.references)
         return
@@ -54,7 +55,7 @@ def _learning_curve(result: Record) -> Chart:
 
 
 def _by_week(result: Record) -> Chart:
-    """A live benchmark's savings, or else the price-takers' profits."""
+    """Chart each week's saving for a live benchmark, and otherwise the price-takers' profit."""
     data, score = result.data, "saving" if "saving" in result.data else "profit"
     rows = [(str(name), data[score].sel(agents=name)) for name in data["agents"].values]
     traces = [

@@ -1,4 +1,4 @@
-"""What the charts of one-day studies share."""
+"""Helpers for the charts of the studies whose equilibrium is one day long."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -18,7 +18,10 @@ def mean_days(
     convert: Callable[[Array], Array] = lambda day: day,
     **style: object,
 ) -> list[Trace]:
-    """A line for each kind of agent: its mean day of a variable that is [agents, time]."""
+    """Build a line for each kind of agent that shows its mean day of the variable `name`.
+
+    The variable is [agents, time]. If `data` lacks it, there are no lines.
+    """
     if name not in data:
         return []
     days = data[name].values.reshape(data.sizes["agents"], -1, data.sizes["hour"]).mean(axis=1)
@@ -33,7 +36,7 @@ def per_fleet(
     traces: Callable[["xr.Dataset"], list[Trace]],
     layout: Settings,
 ) -> Chart:
-    """A chart with a frame for each of the first fleets."""
+    """Build a chart with a frame for each of the first few fleets, which `traces` draws."""
     names = data["fleet"].values[:_MOST_FLEETS]
     frames = {str(label): traces(data.isel(fleet=index)) for index, label in enumerate(names)}
     return Chart(name, title, caption, frames, layout, "fleet")

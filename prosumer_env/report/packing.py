@@ -1,4 +1,4 @@
-"""Charts' arrays as compact text, which `page.js` unpacks."""
+"""Encode the charts' arrays as compact text for the page, where `page.js` decodes them."""
 
 import base64
 from collections.abc import Mapping
@@ -10,23 +10,27 @@ from prosumer_env.findings import Facts, Json
 
 _LONGEST_UNROUNDED = 4000
 _FIGURES = 4
-"""Longer arrays keep so many significant figures of their mean size: cents, for most prices."""
+"""The significant figures that a long array keeps, relative to its mean size.
+
+For most prices, that is to the cent. Arrays up to `_LONGEST_UNROUNDED` are kept as float32.
+"""
 _BITS = 7
 
 
 def most_characters(length: int) -> float:
-    """The characters that a packed array of this length takes, if it is as rough as noise."""
+    """Estimate the characters in a packed array of this length, if it is as rough as noise."""
     return length * (3.3 if length > _LONGEST_UNROUNDED else 16 / 3)
 
 
 class Packer:
-    """Moves arrays into `arrays`, where each is kept once however many charts show it."""
+    """Collects the charts' arrays in `arrays`, keeping each once however many charts use it."""
 
     def __init__(self) -> None:
         self.arrays: list[Facts] = []
         self._places: dict[bytes, int] = {}
 
     def packed(self, value: object) -> Json:
+        """Copy nested settings as JSON, with each array replaced by its index in `arrays`."""
         if isinstance(value, np.ndarray):
             columns = {"columns": value.shape[1]} if value.ndim == 2 else {}
             return {"packed": self._place_of(value.astype(float).ravel()), **columns}
@@ -48,7 +52,7 @@ class Packer:
 
 
 def _rounded(values: Array) -> Facts:
-    """The change from each rounded value to the next, in as few bytes as it needs.
+    """Round the values, and encode each change from one to the next in as few bytes as it needs.
 
     A change's lowest bit is its sign, and a byte's highest bit says that another follows.
     """

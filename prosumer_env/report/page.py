@@ -1,4 +1,4 @@
-"""One HTML file that opens offline."""
+"""Render a report as one HTML file, which includes Plotly so that it opens offline."""
 
 from collections.abc import Iterable
 from importlib.resources import files
@@ -14,6 +14,7 @@ from prosumer_env.report.tables import TextTable, tables, verdict
 
 
 def render(result: Record, presentation: Presentation) -> str:
+    """Render a job's result as the HTML of its report."""
     title = f"{presentation.title}: {result.command}"
     shown = result, presentation
     every = list(tables(*shown))
@@ -34,6 +35,7 @@ def render_page(
     scenario: str = "",
     closing_tables: Iterable[TextTable] = (),
 ) -> str:
+    """Render an HTML page of an answer, tables, charts, closing tables and a scenario's TOML."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("prosumer_env.report"), autoescape=True, trim_blocks=True
     )

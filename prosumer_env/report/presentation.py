@@ -1,4 +1,4 @@
-"""What a study tells the report about its results."""
+"""The description that each study gives to the report, of how to show its results."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,14 +12,14 @@ if TYPE_CHECKING:
 
 
 class Score(NamedTuple):
-    """How a number in a summary is shown."""
+    """The label and the format string with which one number of a summary is shown."""
 
     label: str
     format: str
 
 
 class Reference(NamedTuple):
-    """Another number of a summary, which a sweep draws behind a score."""
+    """A number of a summary that a sweep's chart draws beside a score, for comparison."""
 
     key: str
     label: str
@@ -27,18 +27,18 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True)
 class Presentation:
-    """How a study's results read. It needs nothing but what was saved."""
+    """A study's units, scores, charts and CSV files. They need only a saved result, and no run."""
 
     title: str
     price_unit: str
     money_unit: str
     scores: Mapping[str, Score]
     verdict: Callable[[Summary], str]
-    """The answer of a comparison, given its summary."""
+    """A function that states the conclusion of a comparison, given its summary."""
     charts: Callable[["xr.Dataset"], Iterator[Chart]]
     exports: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """For each CSV file, the variables that it may hold. The first one present is written."""
     leading_scores: Mapping[str, Score] = field(default_factory=dict)
-    """Shown above all others. A comparison is ranked by the first."""
+    """The scores that are shown above all others. A comparison is ranked by the first."""
     references: Mapping[str, Reference | None] = field(default_factory=dict)
-    """The scores whose charts lead a sweep's report, each with what it is judged against."""
+    """The scores whose charts come first in a sweep's report, each with any `Reference`."""

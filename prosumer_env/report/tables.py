@@ -35,7 +35,7 @@ _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")
 
 
 def verdict(result: Record, presentation: Presentation) -> str:
-    """The answer, in a sentence or a few. Lines after the first say more about it."""
+    """State a result's conclusion in a sentence or a few. Lines after the first add detail."""
     release = result.summary.get("resumed_from")
     caveat = f"\nThis includes work of release {release}, some of whose results differ."
     return _answer(result, presentation) + (caveat if release else "")
@@ -63,6 +63,7 @@ def _answer(result: Record, presentation: Presentation) -> str:
 
 
 def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
+    """Yield a result's tables, which depend on the command that made it."""
     summary, scores = result.summary, scores_of(presentation)
     if result.command == "compare":
         yield from _comparison(summary, presentation)
@@ -78,7 +79,7 @@ def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
 
 
 def _comparison(summary: Summary, presentation: Presentation) -> Iterator[TextTable]:
-    """What all kinds of agent share is kept apart from the scores that tell them apart."""
+    """Tabulate the scores that tell the kinds of agent apart, and then what they all share."""
     results, scores = ranked(summary["results"], presentation), scores_of(presentation)
     own = {key: score for key, score in scores.items() if key not in _SETTING}
     if results:
@@ -97,7 +98,7 @@ def _comparison(summary: Summary, presentation: Presentation) -> Iterator[TextTa
 
 
 def _is_blank(value: object, is_detail: bool) -> bool:
-    """A warning that does not apply, or a detail of which there is none."""
+    """Return whether a value says nothing: a flag that is not set, or a detail that is zero."""
     if isinstance(value, dict):
         return all(_is_blank(each, is_detail) for each in value.values())
     return value is False or (is_detail and value == 0)
@@ -112,14 +113,14 @@ def _saving(summary: Summary, presentation: Presentation) -> str:
 
 
 def scores_of(presentation: Presentation) -> dict[str, Score]:
-    """Each number that is shown, with its units filled in."""
+    """Return every score that a study's tables may show, with the units filled into its label."""
     units = {"price": presentation.price_unit, "money": presentation.money_unit}
     scores = {**presentation.leading_scores, **_COMMON, **presentation.scores, **_SIZES}
     return {key: score._replace(label=score.label.format(**units)) for key, score in scores.items()}
 
 
 def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[str, Summary]:
-    """Best first, where the study has a score to rank by."""
+    """Sort the results from best to worst by the study's first leading score, if it has one."""
     key = next(iter(presentation.leading_scores), "")
     return dict(sorted(results.items(), key=lambda pair: -(pair[1].get(key) or 0)))
 
@@ -127,7 +128,10 @@ def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[s
 def side_by_side(
     title: str, summaries: Mapping[str, Summary], scores: Mapping[str, Score]
 ) -> TextTable:
-    """A row for each score that applies, or for each entry of one that is given by name."""
+    """Build a table with a column for each summary, and a row for each score that any has.
+
+    A score that is a mapping has a row for each name in it. A long list is left out.
+    """
     rows, first = [], next(iter(summaries.values()))
     for key, score in scores.items():
         values = [summary.get(key) for summary in summaries.values()]

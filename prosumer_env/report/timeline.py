@@ -1,4 +1,4 @@
-"""A run's days on a chart's axis: by date if it has dates, and otherwise by number."""
+"""Place a run's days on a chart's axis: by date if it has dates, and otherwise by number."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -24,13 +24,14 @@ _DATE_FORMAT = "%a %-d %b %Y"
 
 @dataclass(frozen=True)
 class DayRange:
-    """Some days of an hourly run. They count from 0, and are shown counting from 1."""
+    """Consecutive days of an hourly run. They count from 0, and are shown counting from 1."""
 
     calendar: Calendar
     days: range
 
     @classmethod
     def of(cls, data: "xr.Dataset") -> Self:
+        """Return all the days of a result."""
         start = data["date"].values[0].astype("datetime64[D]").item() if "date" in data else None
         return cls(Calendar(data.sizes["day"], start=start), range(data.sizes["day"]))
 
@@ -39,25 +40,31 @@ class DayRange:
 
     @property
     def steps(self) -> slice:
+        """The slice of the run's hours that these days cover."""
         return slice(self.days.start * DAY_HOURS, self.days.stop * DAY_HOURS)
 
     @property
     def title(self) -> str:
+        """The title of the time axis."""
         return "Date" if self.calendar.start else "Time (days)"
 
     def axis(self, *, hourly: bool) -> Settings:
+        """Return the settings of the time axis, for values by the hour or by the day."""
         if not self.calendar.start:
             return {}
         return {"type": "date", "hoverformat": _DATE_FORMAT + (", %H:%M" if hourly else "")}
 
     def places(self, *, hourly: bool) -> Settings:
-        """Where a trace's values lie. With no dates, a day's own value lies at its end."""
+        """Return the start `x0` and the spacing `dx` of a trace's values on the time axis.
+
+        In a run with no dates, a daily value lies at the end of its day.
+        """
         day_width = _DAY_MS if self.calendar.start else 1
         first = self.days.start + (not hourly and not self.calendar.start)
         return {"x0": self._start_of(first), "dx": day_width / (DAY_HOURS if hourly else 1)}
 
     def line(self, name: str, y: ArrayLike, style: Settings, *, hourly: bool = True) -> Trace:
-        """`y` holds a value for each of these hours, or else for each of these days."""
+        """Build a line from `y`, which has a value for each hour if `hourly`, or for each day."""
         y = np.asarray(y, float)
         mode = "lines" if len(y) > 1 else "markers"
         trace = {"type": "scatter", "mode": mode, "name": plain(name), "y": y, "line": style}
@@ -77,7 +84,10 @@ class DayRange:
         return f"{first.removesuffix(f' {self._date(days[-1]).year}')} to {last}"
 
     def weeks(self) -> dict[str, Week]:
-        """By number, from 0 for the run's first seven days. Steps count from these days' first."""
+        """Split these days into weeks, keyed by number from 0 for the run's first seven days.
+
+        Each week's steps count from the first hour of these days, and not of the run.
+        """
         return {
             str(days[0] // WEEK_DAYS): Week(
                 self.span_label(days),
@@ -89,7 +99,10 @@ class DayRange:
         }
 
     def periods(self) -> tuple[str, dict[str, range]]:
-        """The name of a period of which few cover these days, and each one's days by its label."""
+        """Split these days into periods long enough that a bar chart has room for them all.
+
+        It returns the kind of period, such as "day" or "month", and each one's days by its label.
+        """
         days = np.array(self.days)
         if len(days) <= _MOST_PERIODS:
             return "day", {self.day_label(day): range(day, day + 1) for day in self.days}
@@ -104,7 +117,7 @@ class DayRange:
         return "week" if weeks == 1 else "period", {self.span_label(each): each for each in spans}
 
     def _runs(self, keys: Array) -> list[range]:
-        """These days, cut wherever their key changes."""
+        """Split these days wherever `keys`, which is [day], changes its value."""
         cuts = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
         return [self.days[first:stop] for first, stop in pairwise(cuts)]
 

@@ -1,4 +1,4 @@
-"""`scripts/reproduce`."""
+"""The command behind `scripts/reproduce`, which writes a page for each paper or the leaderboard."""
 
 from functools import partial
 from pathlib import Path

@@ -25,12 +25,12 @@ from prosumer_env.version import __version__
 
 TARIFFS = ("wholesale", "dynamic", "time-of-use")
 _LIVE_SCORES = {"saving_share": 3, "profit_share": 3, "peak_rise_mw": 0}
-"""Each with its number of decimals."""
+"""The scores that are kept from a run, each with the number of decimals to show."""
 _A_THIRD = {"population.homes.agents": 6000}
 
 
 class Entrant(NamedTuple):
-    """A built-in kind or, with `steps`, an algorithm that trains for so many."""
+    """A row of a leaderboard: a built-in kind of agent, or an algorithm that trains for `steps`."""
 
     name: str
     steps: int | None = None
@@ -54,6 +54,8 @@ CROWD_ENTRANTS = [
 
 @dataclass(frozen=True)
 class Board:
+    """Trains and scores the entrants, keeps each run in `folder`, and tabulates the scores."""
+
     folder: Path
     quick: bool
     progress: Progress
@@ -63,6 +65,7 @@ class Board:
         return 2 if self.quick else 5
 
     def home_table(self, entrants: Sequence[Entrant]) -> TextTable:
+        """Tabulate each entrant's profit share on `Home-v0` under each tariff, best first."""
         rows = [
             [each.label(False), *(self._home_cell(each, tariff) for tariff in TARIFFS)]
             for each in entrants
@@ -71,6 +74,7 @@ class Board:
         return TextTable("Home-v0", ["Home-v0: profit share", *TARIFFS], rows)
 
     def crowd_table(self, entrants: Sequence[Entrant]) -> TextTable:
+        """Tabulate each entrant's scores on `Crowd-v0`, best saving share first."""
         # All rows of one size run together, since they share its best saving.
         whole, third = (
             [self._live_scores(each, name, changes) for each in entrants]
@@ -108,7 +112,10 @@ class Board:
     def _live_scores(
         self, entrant: Entrant, name: str, changes: Mapping[str, object]
     ) -> list[dict[str, float]]:
-        """For each seed. Learners train on the scenario as it is, whatever the `changes`."""
+        """Score an entrant on `Crowd-v0` with `changes`: once, or for each seed of a learner.
+
+        Learners train on the unchanged scenario, whatever the `changes`.
+        """
         scenario = self._scenario(CROWD_SCENARIO, {})
         changed = load_scenario(scenario, changes)
         if entrant.steps is None:
@@ -141,6 +148,7 @@ class Board:
 
 
 def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
+    """Build the page of both leaderboards, running whatever `folder` does not yet hold."""
     board = Board(folder, quick, progress)
     answer = (
         "All scores are over the test weeks. Learners show the mean of seeds 0 to "
@@ -154,7 +162,7 @@ def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
 def _cached_scores(
     path: Path, entrant: Entrant, scenario: Scenario, run: Callable[[], Result]
 ) -> dict[str, float]:
-    """A run's scores from the folder, if they were found for the same settings."""
+    """Read scores from `path` if they are for the same settings, or else `run` and save them."""
     settings = [__version__, scenario.fingerprint(), entrant.steps]
     with suppress(OSError, ValueError, KeyError, TypeError):
         if (kept := json.loads(path.read_bytes()))["settings"] == settings:

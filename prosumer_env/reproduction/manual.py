@@ -1,4 +1,4 @@
-"""Writing a page's tables into the manual, between two marks."""
+"""Write a page's tables into a Markdown file of the manual, between two marker comments."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ BEGIN, END = "<!-- scripts/reproduce writes from here -->", "<!-- to here -->"
 
 
 def around_marks(path: Path) -> tuple[str, str]:
-    """The text that stays: up to the first mark, and from the second."""
+    """Return the file's text up to the end of `BEGIN`, and its text from the start of `END`."""
     try:
         before, begin, rest = path.read_text("utf-8").partition(BEGIN)
     except (OSError, UnicodeDecodeError):
@@ -24,6 +24,7 @@ def around_marks(path: Path) -> tuple[str, str]:
 
 
 def write_into(path: Path, page: Page) -> None:
+    """Replace the text between the file's markers with the page's tables and answer."""
     before, after = around_marks(path)
     tables = [_markdown(part) for part in page.parts if isinstance(part, TextTable)]
     write_together({path: "\n\n".join([before, *tables, page.answer, after]).encode()})

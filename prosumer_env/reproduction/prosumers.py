@@ -1,4 +1,7 @@
-"""Feng and Liu: prices, charging, beliefs and volatility, and two experiments of our own."""
+"""Reproduce Feng and Liu's prices, charging, beliefs and volatility.
+
+Two experiments are this project's own: herding, and the price gap against the number of agents.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +22,7 @@ _CASES = {
     "Without notice": ("belief", False, 0.370),
     "No storage": ("idle", True, 0.484),
 }
-"""The agents, whether they have notice, and the volatility that the paper reports."""
+"""For each case: the kind of agent, whether it has notice of shocks, and the paper's volatility."""
 _SIZES = (10, 30, 100, 300, 1000, 3000)
 
 
@@ -109,6 +112,7 @@ def _volatility_table(found: dict[str, list[float]]) -> TextTable:
 def _by_size(
     settings: dict[str, object], sizes: tuple[int, ...], seeds: int, progress: Progress
 ) -> Iterator[TextTable | Chart]:
+    """Tabulate and chart the price gap against the number of agents at each bus."""
     gaps: dict[int, list[float]] = {}
     for size in sizes:
         for seed in range(seeds):

@@ -1,4 +1,4 @@
-"""De Paola, Angeli and Strbac: their figures 3 to 12."""
+"""Reproduce figures 3 to 12 of De Paola, Angeli and Strbac, on micro-storage."""
 
 from dataclasses import replace
 

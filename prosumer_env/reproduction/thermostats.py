@@ -1,4 +1,4 @@
-"""De Paola, Trovato, Angeli and Strbac: their figures 2 to 6."""
+"""Reproduce figures 2 to 6 of De Paola, Trovato, Angeli and Strbac, on thermostatic loads."""
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
 
 
 def _savings(result: Result) -> Array:
-    """By starting temperature, from cold to warm."""
+    """Return a device's saving as a share of an ordinary bill, as [start] from cold to warm."""
     return 1 - (result.data["device_cost"] / result.data["ordinary_bill"]).values[0]
 
 

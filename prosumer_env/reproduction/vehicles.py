@@ -1,4 +1,4 @@
-"""Babonneau, Foguen, Haurie and Malhamé: their tables 3 to 5."""
+"""Reproduce tables 3 to 5 of Babonneau, Foguen, Haurie and Malhamé, on vehicle charging."""
 
 from collections.abc import Iterable
 

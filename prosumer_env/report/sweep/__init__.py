@@ -1,1 +1,1 @@
-"""A sweep's answer, tables and charts: a row or a point for each setting."""
+"""The report of a sweep, whose tables have a row, and whose charts a point, for each setting."""

@@ -1,4 +1,7 @@
-"""A sweep's charts: each score against the number that was varied, or else by setting."""
+"""Chart each score of a sweep against the numeric field that was varied, or else by setting.
+
+Throughout, `number` is the dotted key of that field, and is empty if there is none.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -37,10 +40,10 @@ from prosumer_env.report.sweep.rows import (
 
 _EQUILIBRIUM = "equilibrium"
 _LOGARITHMIC_FROM = 20
-"""The ratio of the largest value that was tried to the smallest."""
+"""The ratio of the largest value tried to the smallest, from which the x axis is logarithmic."""
 _MOST_TICKS = 20
 _DEEPEST = 0.5
-"""How far below zero an axis that is cut goes, as a share of its top."""
+"""The depth below zero at which a y axis is cut off, as a share of its highest value."""
 _Span = tuple[float, float]
 
 
@@ -61,7 +64,10 @@ class _Curve:
 def sweep_charts(
     summary: Summary, scores: Mapping[str, Score], references: Mapping[str, Reference | None]
 ) -> Iterator[Chart]:
-    """A chart for each score, with a line or marks for each kind of agent and each name."""
+    """Yield a chart for each score, with a line or markers for each kind of agent.
+
+    A score that is a mapping, such as a bill by population, has a line for each of its names.
+    """
     by_setting, by_kind = rows_of(summary)
     keys, number = varied(summary), _varied_number(by_setting)
     frames = _frames(by_setting, number)
@@ -90,7 +96,7 @@ def sweep_charts(
 
 
 def _varied_number(rows: Sequence[Row]) -> str:
-    """Of the keys whose values are all numbers, the one that has the most."""
+    """Return the numeric key that takes the most distinct values, or "" if none takes two."""
     counts = {"": 1}
     for key in rows[0].settings if rows else ():
         values = [row.settings[key] for row in rows]
@@ -100,7 +106,7 @@ def _varied_number(rows: Sequence[Row]) -> str:
 
 
 def _frames(rows: Sequence[Row], number: str) -> dict[str, list[Summary]]:
-    """Against a number, each choice of the other keys has a frame of its own."""
+    """Group the settings into frames: one for each choice of the keys other than `number`."""
     others = [{"settings": {k: v for k, v in row.settings.items() if k != number}} for row in rows]
     frames: dict[str, list[Summary]] = {}
     for row, label in zip(rows, labels_of(others), strict=True):
@@ -109,7 +115,7 @@ def _frames(rows: Sequence[Row], number: str) -> dict[str, list[Summary]]:
 
 
 def _curves(key: str, score: Score, by_setting: list[Row], by_kind: list[Row]) -> list[_Curve]:
-    """A kind has one colour in all charts, where each has one line."""
+    """Build a score's curves. A kind keeps one colour in all charts where each has one line."""
     groups: dict[str, list[Row]] = {}
     for row in by_kind:
         groups.setdefault(row.kind, []).append(row)
@@ -130,7 +136,10 @@ def _curves(key: str, score: Score, by_setting: list[Row], by_kind: list[Row]) -
 def _reference(
     reference: Reference | None, score: Score, by_setting: list[Row], by_kind: list[Row]
 ) -> list[_Curve]:
-    """The runs' own, if they have it, since that is over the same days as their scores."""
+    """Build the curves of a score's reference.
+
+    The agents' runs supply it if they have it, since theirs covers the same days as their scores.
+    """
     if reference is None:
         return []
     own = {row.setting: row for row in by_kind if reference.key in row.mean}
@@ -140,7 +149,7 @@ def _reference(
 
 
 def _span(curves: Sequence[_Curve]) -> _Span | None:
-    """The range of an axis that one line's plunge would otherwise flatten the others on."""
+    """Return a range for the y axis if one curve falls so far that it would flatten the others."""
     top = max(max(curve.values) for curve in curves)
     lows = [min(curve.values) for curve in curves]
     if top > 0 and min(lows) < -2 * _DEEPEST * top and max(lows) > -_DEEPEST * top:
@@ -151,6 +160,7 @@ def _span(curves: Sequence[_Curve]) -> _Span | None:
 def _frame(
     curves: Sequence[_Curve], settings: Sequence[Summary], number: str, span: _Span | None
 ) -> list[Trace]:
+    """Draw the curves at these `settings`, and label any value that lies below `span`."""
     traces: list[Trace] = []
     labels: list[Trace] = []
     for curve in curves:
@@ -174,7 +184,7 @@ def _frame(
 
 
 def _line(curve: _Curve, settings: Sequence[Summary], number: str) -> Trace:
-    """Where no number was varied, the settings have no order, and the marks are not joined."""
+    """Draw one curve. If no number was varied, the settings have no order and are not joined."""
     x = [row.settings[number] if number else plain(row.setting) for row in curve.rows]
     shown = [place for place, row in enumerate(curve.rows) if row.settings in settings]
     shown = sorted(shown, key=x.__getitem__) if number else shown
@@ -193,6 +203,7 @@ def _line(curve: _Curve, settings: Sequence[Summary], number: str) -> Trace:
 
 
 def _scale(rows: Sequence[Row], number: str) -> Settings:
+    """Choose a linear or logarithmic x axis, with ticks at the values tried if they have room."""
     values = sorted({row.settings[number] for row in rows})
     is_wide = values[0] > 0 and values[-1] >= _LOGARITHMIC_FROM * values[0]
     places = np.log(values) if is_wide else np.array(values, float)

@@ -1,4 +1,4 @@
-"""A sweep's statistics, by setting and kind of agent."""
+"""Arrange a sweep's statistics in rows by setting and kind of agent, and in columns by score."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +9,19 @@ from prosumer_env.report.cells import cell
 from prosumer_env.report.presentation import Score
 
 CERTIFICATE = ("iterations", "price_residual", "residual_mw", "exploitability")
+"""The keys of a summary that say how well the solver converged."""
 SIZES = ("days", "agents")
 _DETAILS = ("largest_effect", "daily_generation_cost")
-"""They come last, so that the first table holds what a reader compares settings by."""
+"""The scores that come last, so that the first table holds those that settings are compared by."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """The statistics of one setting, or of one kind of agent under it."""
+    """The statistics over seeds of one setting, or of one kind of agent under that setting.
+
+    `setting` is the label, and `settings` holds the varied values by key. `half_width` is half the
+    95% confidence interval of each `mean`.
+    """
 
     setting: str
     kind: str
@@ -25,12 +30,16 @@ class Row:
     settings: Summary
 
     def part(self, key: str) -> "Row":
+        """Return the row of the statistics that are nested under `key`."""
         return replace(self, mean=self.mean.get(key, {}), half_width=self.half_width.get(key, {}))
 
 
 @dataclass(frozen=True)
 class ScoreColumn:
-    """A score, or one entry of a score that is given by name, with a value for each row."""
+    """One score's mean and half-width in each row.
+
+    A score that is a mapping, such as a bill by population, has a column for each `name` in it.
+    """
 
     key: str
     name: str
@@ -48,7 +57,7 @@ class ScoreColumn:
 
     @property
     def is_worth_showing(self) -> bool:
-        """False for a size that never changes, and for a flag that is never raised."""
+        """False for a count of days or agents that never changes, and for a flag never set."""
         is_score = self.key not in SIZES and any(mean is not False for mean in self.means)
         return is_score or len(set(self.means)) > 1
 
@@ -59,23 +68,30 @@ class ScoreColumn:
 
 
 def in_order(scores: Mapping[str, Score]) -> dict[str, Score]:
+    """Sort the scores so that the minor ones come last."""
     return dict(sorted(scores.items(), key=lambda pair: pair[0] in _DETAILS))
 
 
 def most_seeds(summary: Summary) -> int:
+    """Return the largest number of finished runs that any setting has."""
     return max((group["runs"] for group in summary["by_setting"]), default=0)
 
 
 def varied(summary: Summary) -> list[str]:
+    """Return the dotted keys that the sweep varied."""
     return list([*summary["by_setting"], *summary["failed"]][0]["settings"])
 
 
 def short_name(keys: Sequence[str]) -> str:
+    """Join the last parts of dotted keys into a heading."""
     return ", ".join(key.rpartition(".")[2] for key in keys) or "Setting"
 
 
 def labels_of(entries: Sequence[Summary]) -> list[str]:
-    """Each entry's values without their keys, and files without their folders if that is clear."""
+    """Label each entry by the values of its settings, without their keys.
+
+    An absolute path is shortened to its file's name, unless two labels would then be the same.
+    """
 
     def file_name(value: object) -> str:
         path = PurePath(str(value))
@@ -87,7 +103,7 @@ def labels_of(entries: Sequence[Summary]) -> list[str]:
 
 
 def rows_of(summary: Summary) -> tuple[list[Row], list[Row]]:
-    """A row for each setting, and in a comparison one for each setting and kind of agent."""
+    """Return a row for each setting and, for a comparison, one for each setting and kind."""
     groups, by_setting, by_kind = summary["by_setting"], [], []
     runs = {str(run["settings"]): run for run in reversed(summary["runs"])}
     for label, group in zip(labels_of(groups), groups, strict=True):
@@ -103,6 +119,7 @@ def rows_of(summary: Summary) -> tuple[list[Row], list[Row]]:
 
 
 def columns_of(rows: Sequence[Row], scores: Mapping[str, Score]) -> list[ScoreColumn]:
+    """Build a column for each score that any row has, or for each name in one that is a mapping."""
     columns = []
     for key, score in scores.items():
         found = [row.mean[key] for row in rows if key in row.mean]

@@ -1,4 +1,4 @@
-"""A sweep's answer and tables."""
+"""The opening sentence and the tables of a sweep's report."""
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,11 +26,13 @@ _GUTTER = 2
 
 
 def sweep_verdict(summary: Summary) -> str:
+    """Say how many runs finished and failed, and over how many seeds the figures are means."""
     failed = f", and {len(summary['failed'])} failed" if summary["failed"] else ""
     return f"{count_of(len(summary['runs']), 'run')} finished{failed}.{_about_seeds(summary)}"
 
 
 def sweep_tables(summary: Summary, scores: Mapping[str, Score]) -> Iterator[TextTable]:
+    """Yield tables of the agents' scores, each setting's results, the solver and any failures."""
     keys, groups = varied(summary), summary["by_setting"]
     by_setting, by_kind = rows_of(summary)
     scores = in_order(scores)
@@ -82,7 +84,7 @@ def _tables(
 
 
 def _headed(heading: str, cells: list[str]) -> list[str]:
-    """A column's texts, under a heading that is broken into lines about as wide as they are."""
+    """Put a heading above a column's cells, wrapped into lines about as wide as they are."""
     width = max(map(len, [*cells, *heading.split()]))
     lines = textwrap.wrap(heading, max(width, round(len(heading) / 2.4)), break_on_hyphens=False)
     return ["\n".join(lines), *cells]

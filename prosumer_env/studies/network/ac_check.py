@@ -1,4 +1,4 @@
-"""pandapower's AC power flow at some hours of a run."""
+"""Check chosen hours of a run with pandapower's AC power flow."""
 
 import numpy as np
 
@@ -9,7 +9,11 @@ from prosumer_grids import Grid
 
 
 def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[Facts]:
-    """One summary for each of `grid.ac_check`'s hours, whose rows the two arrays hold."""
+    """Run an AC power flow for each hour in `grid.ac_check`, and summarise each.
+
+    `load_mw` and `injection_mw` have a row for each of those hours, in ascending order. A flow that
+    converges reports its voltages, its losses and its overloaded lines.
+    """
     from prosumer_grids.crosscheck import ac_check
 
     assert not isinstance(grid.source, Grid)  # The scenario has refused that.

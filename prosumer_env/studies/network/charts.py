@@ -1,4 +1,4 @@
-"""Charts of a grid."""
+"""The map of a grid, and helpers that choose and label buses and lines for other charts."""
 
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -16,7 +16,11 @@ _MOST_LABELLED = 60
 
 
 def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 300_000) -> list[int]:
-    """As many buses as keep the page small, and first those that have devices."""
+    """Choose the buses that a chart offers, and return their numbers in the case's order.
+
+    Each takes `values_per_bus` from a `budget` that keeps the page small. Buses with devices are
+    chosen first.
+    """
     live = data["bus"].values[data["in_service"].values.astype(bool)].tolist()
     with_devices = data["fleet_bus"].values.tolist() if "fleet_bus" in data else []
     preferred = list(dict.fromkeys([*with_devices, *live]))
@@ -25,7 +29,7 @@ def selectable_buses(data: "xr.Dataset", values_per_bus: int, budget: int = 300_
 
 
 def line_labels(data: "xr.Dataset") -> list[str]:
-    """Each line's name, numbered where parallel lines share one."""
+    """Label each line by its name, with a number added where parallel lines share a name."""
     labels, seen = [], Counter[str]()
     for name in map(str, data["line_name"].values):
         seen[name] += 1
@@ -36,9 +40,10 @@ def line_labels(data: "xr.Dataset") -> list[str]:
 def grid_map(
     data: "xr.Dataset", prices: Array, shadow_prices: Array, whose: str, *, averaged: bool = False
 ) -> Chart:
-    """Buses coloured by price, with binding lines marked.
+    """Draw a map of the grid for each hour, with buses coloured by price and binding lines marked.
 
-    Both arrays start with the hour. They are `averaged` if each hour is the mean of several days.
+    `prices` is [hour, bus] and `shadow_prices` is [hour, line], in $/MWh. They are `averaged` if
+    each hour is the mean of several days. `whose` completes the caption "Prices …".
     """
     buses, live = data["bus"].values, data["in_service"].values.astype(bool)
     order = np.argsort(buses)
@@ -94,7 +99,10 @@ def _segments(name: str, places: Array, ends: Array, colour: str, width: float) 
 
 
 def _layout(buses: int, ends: Array) -> Array:
-    """Places whose distances are near the number of lines between buses, by stress majorisation."""
+    """Place the buses in the plane by stress majorisation, as [bus, 2].
+
+    The distance between two buses comes near the number of lines on the shortest path between them.
+    """
     from scipy.sparse import coo_array, csgraph
     from scipy.spatial.distance import cdist
 

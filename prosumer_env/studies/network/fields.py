@@ -1,4 +1,4 @@
-"""The fields that describe a grid and those who live on it."""
+"""The scenario's fields that describe a grid, its plants, its households and its shocks."""
 
 import warnings
 from collections.abc import Iterator
@@ -48,6 +48,7 @@ Bus = Annotated[int, Field(ge=-(2**62), le=2**62)]
 
 
 def distinct(values: list[int]) -> list[int]:
+    """Validate that a list holds no value twice."""
     if len(set(values)) < len(values):
         twice = next(value for value in values if values.count(value) > 1)
         raise ValueError(f"{twice} is listed twice. List each once.")
@@ -131,13 +132,13 @@ class GridFields(Section):
 
     @cached_property
     def source(self) -> GridSource | Grid:
-        """The case as it was on loading, so that a worker needs no file."""
+        """A snapshot of the case as it was loaded, so that a sweep's worker needs no file."""
         with blaming("grid.case"):
             return self.case if isinstance(self.case, Grid) else snapshot(self.case)
 
     @cached_property
     def network(self) -> Grid:
-        """The case, with this section's limits and plants."""
+        """The case as a `Grid`, with this section's line limits, plants and availability."""
         source = self.source
         with blaming("grid.case"):
             grid = source if isinstance(source, Grid) else load_grid(source)
@@ -156,13 +157,17 @@ class GridFields(Section):
         return grid
 
     def sources(self) -> Sources:
+        """Yield each profile and file of this section, with its dotted key."""
         yield "grid.load.profile", self.load.profile
         for key, farm in self._farms():
             yield f"{key}.profile", farm.profile
         yield from self._tables()
 
     def load_shares(self) -> list[tuple[TableFile, Array]]:
-        """Each file of loads, with the share of each column that each bus takes."""
+        """Pair each file of loads with each bus's share of each column, as [column, bus].
+
+        A bus that has a column of its own takes no share of its area's load.
+        """
         grid, named = self.network, np.zeros(len(self.network.buses), bool)
         shares: list[tuple[TableFile, Array]] = []
         if buses := self.load.buses:
@@ -183,7 +188,7 @@ class GridFields(Section):
         return shares
 
     def positions(self, buses: Literal["all"] | list[int]) -> Array:
-        """Where buses stand in the case's order."""
+        """Convert bus numbers to indices in the case's order. "all" is every bus in service."""
         grid = self.network
         if buses == "all":
             return np.flatnonzero(grid.in_service)
@@ -193,6 +198,7 @@ class GridFields(Section):
         return positions
 
     def check(self) -> None:
+        """Load the grid and its files, and raise `InputError` if any field does not fit them."""
         self.positions("all")
         if abs(self.curtailment_price) >= self.lost_load_price:
             raise InputError(
@@ -227,7 +233,7 @@ class GridFields(Section):
 
 
 def _numbers(file: TableFile, what: str, known: Array) -> list[int]:
-    """The number that heads each column, bare or as in "Bus 3"."""
+    """Read the number of the bus or area that heads each column, bare or as in "Bus 3"."""
     numbers, choices = [], [str(number) for number in np.unique(known)]
     for name in file.names:
         number = name.lower().removeprefix(what).strip(" _#").removesuffix(".0")
@@ -268,6 +274,7 @@ class Residents(Section):
                 yield f"population.{self.name}.{name}.profile", power.profile
 
     def agents_per_bus(self, split: float) -> int:
+        """Return the number of agents at each bus after the scenario's `split`, at least 1."""
         return max(1, round(self.agents * split))
 
     def check(self, grid: GridFields) -> None:

@@ -1,4 +1,4 @@
-"""One hour at a grid's own load, for `clear`."""
+"""Clear one hour at a grid's own load, for the command `clear`."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from prosumer_grids import NodalMarket, load_grid
 
 
 def clear_own_load(source: str, lost_load_price: float) -> Facts:
+    """Clear a grid at its case's load, and summarise the cost, prices and binding lines."""
     grid = load_grid(source)
     hour, lines = NodalMarket(grid, lost_load_price).clear(grid.load_mw), grid.lines
     binding: list[Facts] = [
@@ -34,6 +35,7 @@ def clear_own_load(source: str, lost_load_price: float) -> Facts:
 
 
 def tables(summary: Summary) -> Iterator[TextTable]:
+    """Tabulate the summary that `clear_own_load` returns."""
     prices = [[bus, f"{price:,.4f}"] for bus, price in summary["lmp"].items()]
     yield TextTable("Prices", ["Bus", "LMP ($/MWh)"], prices)
     if binding := summary["binding_lines"]:

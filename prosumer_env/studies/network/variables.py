@@ -1,4 +1,4 @@
-"""A grid's part of a result."""
+"""Helpers that put a grid's buses and lines into a result."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from prosumer_grids import Grid
 
 
 def by_bus(grid: Grid, values: Array) -> Facts:
-    """An array whose last axis is the buses, keyed by the numbers of those in service."""
+    """Split an array whose last axis is the bus into a dict by bus number, for buses in service."""
     live = np.flatnonzero(grid.in_service)
     return {str(grid.buses[bus]): values[..., bus].tolist() for bus in live}
 
 
 def grid_axes(grid: Grid) -> Variables:
+    """Build the variables that label a result's buses and lines."""
     lines = grid.lines
     return {
         "bus": Variable("bus", grid.buses, "1", "The bus's own number"),

@@ -1,4 +1,4 @@
-"""Measured homes: a series of load, and perhaps one of solar, for each."""
+"""The scenario's section for measured homes, each with a series of load and perhaps of solar."""
 
 import warnings
 from functools import cached_property
@@ -31,10 +31,11 @@ class MeasuredHomes(Section):
 
     @cached_property
     def names(self) -> list[str]:
-        """In the order of `columns`, or else of the file of loads."""
+        """The names of the homes, in the order of `columns`, or else of the file of loads."""
         return self.columns or self.load.names
 
     def check(self, key: str) -> None:
+        """Read both files, and raise an `InputError` under the dotted `key` if they do not fit."""
         with blaming(f"{key}.columns"):
             if len(set(self.names)) < len(self.names):
                 raise InputError("a home is listed twice. List each once.")
@@ -65,7 +66,7 @@ class MeasuredHomes(Section):
             check_generation(self.solar, solar)
 
     def cycles_kw(self, aligned: AlignedSeries) -> tuple[Array, Array]:
-        """Load and solar, each as [hour, home]."""
+        """Return the homes' load and their solar in kW, each as [hour, home]."""
         load_kw = np.column_stack(list(aligned.table(self.load, self.names).values()))
         if not (self.solar and self._solar_columns):
             return load_kw, np.zeros_like(load_kw)
@@ -76,7 +77,10 @@ class MeasuredHomes(Section):
 
     @cached_property
     def _solar_of_loads(self) -> dict[str, str]:
-        """The name of each load's solar, by that of the load."""
+        """The name of each home's solar column, by the name of its load column.
+
+        Names are matched ignoring case and spacing, and then also ignoring any unit in them.
+        """
         from prosumer_env.series.cells.names import without_unit
 
         if not self.solar:
@@ -96,16 +100,17 @@ class MeasuredHomes(Section):
 
     @cached_property
     def _load_names(self) -> list[str]:
-        """`names`, as the file of loads spells them."""
+        """The homes' `names`, as the file of loads spells them."""
         return [self.load.own_name(name) for name in self.names]
 
     @cached_property
     def _solar_columns(self) -> dict[int, str]:
-        """By the place of each home that has one."""
+        """The solar column's name for each home that has one, by the home's index in `names`."""
         solar = self._solar_of_loads
         return {home: solar[name] for home, name in enumerate(self._load_names) if name in solar}
 
     def _warn_of_strays(self, key: str, loads: dict[str, Array]) -> None:
+        """Warn if the loads look like watts, or if some column does not look like a home."""
         from prosumer_env.series.columns.suspects import suspects
 
         file, usual_kw = self.load.file.name, np.median([kw.mean() for kw in loads.values()])

@@ -1,4 +1,4 @@
-"""How the prosumer study's results read."""
+"""How the report shows the prosumer study's results: its verdict, scores and CSV files."""
 
 from collections.abc import Iterator, Mapping
 
@@ -10,9 +10,9 @@ from prosumer_env.studies.prosumers.findings.scores import EARNING, LEARNING_DAY
 
 
 def verdict(summary: Summary) -> str:
-    """Who saved most, what to bear in mind, and who reached the equilibrium.
+    """Say which agents saved most, what to bear in mind, and which reached the equilibrium.
 
-    Where one day repeats, as in the paper, reaching the equilibrium is the question, and leads.
+    If one day repeats, as in the paper, the main question is the last, so its answer comes first.
     """
     equilibrium, ranking = summary["equilibrium"], list(_ranking(summary))
     arrivals = _arrivals(summary["results"]) if equilibrium.get("horizon", "day") == "day" else []
@@ -20,6 +20,7 @@ def verdict(summary: Summary) -> str:
 
 
 def _ranking(summary: Summary) -> Iterator[str]:
+    """Yield sentences that rank the agents by saving share, and then any caveats."""
     results = summary["results"]
     if "best_daily_saving" not in summary:  # Release 1.0.0 stored none.
         return
@@ -47,6 +48,7 @@ def _ranking(summary: Summary) -> Iterator[str]:
 
 
 def _arrivals(results: Mapping[str, Summary]) -> list[str]:
+    """Write sentences that group the agents by whether they reached the equilibrium."""
     gaps = {name: run["price_gap"] for name, run in results.items() if run["price_gap"] is not None}
     if not gaps:
         return [

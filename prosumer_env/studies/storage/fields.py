@@ -44,9 +44,11 @@ class CurveMarket(Section):
 
     @cached_property
     def curve(self) -> PriceCurve:
+        """The price in £/MWh as a function of demand in MW, which is never below zero."""
         return PriceCurve(*np.array(self.price_curve).T).floored_at_zero()
 
     def demand_mw(self, steps: int) -> Array:
+        """Return the mean day's inflexible demand in MW, as [step] for `steps` equal steps."""
         return mean_day(self.demand, steps) * self.demand_scale
 
 

@@ -1,4 +1,4 @@
-"""A micro-storage scenario as fleets, and as the individual devices in them."""
+"""Build a micro-storage scenario's fleets, and draw the starting charges of their devices."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from prosumer_env.studies.storage.fields import StorageFleet, StorageScenario
 
 
 def fleet_of(fields: StorageFleet, scenario: StorageScenario) -> OneDayFleet:
+    """Build a fleet whose density of starting charge is a Gaussian truncated to [0, 1]."""
     charges = np.linspace(0, 1, scenario.solver.charge_points)
     exponent = ((charges - fields.start_mean) / fields.start_sd) ** 2 / 2
     density = np.exp(exponent.min() - exponent)
@@ -19,7 +20,10 @@ def fleet_of(fields: StorageFleet, scenario: StorageScenario) -> OneDayFleet:
 
 
 def starting_charges(fields: StorageFleet, generator: np.random.Generator) -> Array:
-    """Draws from the cut Gaussian, in order, which keeps policy look-ups in cache."""
+    """Draw each simulated device's starting charge from the truncated Gaussian, as [device].
+
+    The charges are shares of capacity. They are sorted, which keeps policy look-ups in cache.
+    """
     from scipy.special import ndtr, ndtri
 
     low, high = ndtr((np.array([0, 1]) - fields.start_mean) / fields.start_sd)

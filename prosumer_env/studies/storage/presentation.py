@@ -1,4 +1,4 @@
-"""How the micro-storage study's results read."""
+"""How the report shows the micro-storage study's results: its verdict, scores and charts."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ _CHARGE = "Charge (share of capacity)"
 
 
 def verdict(summary: Summary) -> str:
+    """State each kind's demand gap or, under a receding horizon, its mean daily profit."""
     results = summary["results"]
     if all(name.startswith("receding") for name in results):
         profits = (
@@ -31,6 +32,7 @@ def verdict(summary: Summary) -> str:
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
+    """Chart demand and price, and whichever of the profits and the equilibrium the result holds."""
     hours, inflexible, solved = data["hour"], data["inflexible_demand"].values, "density" in data
     demand = mean_days(data, "storage", lambda mw: (mw + inflexible) / 1000)
     demand.append(line("no storage", hours, inflexible / 1000, BASELINE))

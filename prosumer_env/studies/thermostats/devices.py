@@ -1,4 +1,4 @@
-"""What the equilibrium means for the devices: their savings and their temperatures."""
+"""Describe the thermostats' equilibrium from the devices' side: their savings and temperatures."""
 
 from collections.abc import Mapping
 
@@ -17,7 +17,11 @@ _PATHS = 3
 
 
 def device_savings(equilibrium: Equilibrium, fleets: Mapping[str, ThermostatFleet]) -> Findings:
-    """A device's whole cost against an ordinary thermostat's bill, both at flexible prices."""
+    """Compare a flexible device's whole cost with an ordinary thermostat's bill.
+
+    The whole cost is the bill for energy, less payments for response, plus discomfort. Both sides
+    are at the equilibrium's prices. `fleets` is keyed by each appliance's name.
+    """
     costs, bills, by_start = [], [], []
     prices, hours = equilibrium.prices, equilibrium.game.step_hours
     for fleet, mixture in zip(fleets.values(), equilibrium.mixtures, strict=True):
@@ -51,6 +55,7 @@ def device_savings(equilibrium: Equilibrium, fleets: Mapping[str, ThermostatFlee
 def temperatures(
     equilibrium: Equilibrium, fleets: Mapping[str, ThermostatFleet], stream: Stream
 ) -> Findings:
+    """Compute each fleet's density of warmth through the day, and simulate a few sample paths."""
     steps, first = len(equilibrium.prices), next(iter(fleets.values()))
     pairs = list(zip(fleets.values(), equilibrium.mixtures, strict=True))
     few = [FlexibleThermostats(f, _PATHS, stream, mixture) for f, mixture in pairs]
@@ -70,4 +75,5 @@ def temperatures(
 
 
 def saving(cost: float, before: float) -> float | None:
+    """Return the share of `before` that `cost` saves, or None if `before` is not positive."""
     return float(1 - cost / before) if before > 0 else None

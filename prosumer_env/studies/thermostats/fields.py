@@ -102,7 +102,11 @@ class ApplianceFields(Section):
         )
 
     def comfort(self, steps: int) -> Comfort:
-        """Weights scale from the fridge-freezer's, by mean power over the band's width squared."""
+        """Build the owner's comfort weights and wished swing, for a day of `steps` steps.
+
+        The weights are given for a fridge-freezer. They are scaled to this appliance by its mean
+        power divided by the square of its band's width.
+        """
         own, model = (
             each.mean_power_w / each.band_c**2 for each in (self.appliance(), _FRIDGE_FREEZER)
         )
@@ -142,7 +146,7 @@ class ThermostatScenario(Scenario):
         return steps_in_day("step_s", self.step_s, DAY_SECONDS)
 
     def fleet(self, fields: ApplianceFields, share: float) -> ThermostatFleet:
-        """This share of an appliance's devices."""
+        """Build the fleet that holds this `share` of an appliance's devices."""
         grids = self.solver.temperature_points, self.solver.cohorts
         return ThermostatFleet(
             fields.appliance(), share * fields.devices, fields.comfort(self.steps), *grids

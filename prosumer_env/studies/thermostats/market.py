@@ -1,4 +1,7 @@
-"""The unit commitment through a day. Bids and prices are [step, energy or response]."""
+"""The thermostat study's market: a unit commitment for each step of one day.
+
+Bids and prices have two channels, energy and frequency response, and are [step, 2].
+"""
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from prosumer_grids.commitment import (
 
 
 class CommitmentDay:
-    """The plants and the demand of every step."""
+    """The unit commitment of one day, with the available capacity and other demand of each step."""
 
     def __init__(self, fields: CommitmentFields, steps: int) -> None:
         plants = [
@@ -34,6 +37,11 @@ class CommitmentDay:
     def clear_step(
         self, step: int, bid_mw: Array, elastic: tuple[Array, Array] | None = None
     ) -> Commitment:
+        """Clear one step with the appliances' `bid_mw`, as [2], added to the other demand.
+
+        `elastic` is the slope and the reference price of an elastic bid. If the step cannot be
+        cleared, the `InputError` gives its time of day.
+        """
         step %= len(self.other_mw)
         if step == 0:
             self._market.reset()  # So a run resumed at midnight matches an unbroken one exactly.
@@ -46,7 +54,7 @@ class CommitmentDay:
             raise InputError(f"At {hour:02}:{minute:02}, {error}") from None
 
     def clear(self, bids_mw: Array, elastic: Elastic | None = None) -> Commitments:
-        """Every step at once, and then one by one any that this left in doubt."""
+        """Clear every step at once, and then clear one by one any that this left unsolved."""
         gives = elastic if elastic and elastic.slope_mw.any() else None
         day = self._market.clear_many(self.other_mw + bids_mw, self._capacity_mw, gives)
         for step in np.flatnonzero(np.isnan(day.cost)).tolist():
@@ -58,4 +66,5 @@ class CommitmentDay:
 
 
 def cost_of(day: Commitments) -> float:
+    """Return the day's cost of generation in £, from each step's cost per hour."""
     return DAY_HOURS * float(day.cost.mean())

@@ -1,4 +1,4 @@
-"""How the thermostat study's results read."""
+"""How the report shows the thermostat study's results: its verdict, scores and charts."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -24,6 +24,7 @@ _SERIES = {
 
 
 def verdict(summary: Summary) -> str:
+    """State how far each kind of agent's load is from the equilibrium's."""
     results = summary["results"]
     gaps = (f"{run['load_gap']:.1%} ({name})" for name, run in results.items())
     return (
@@ -33,6 +34,7 @@ def verdict(summary: Summary) -> str:
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
+    """Chart load, response and their prices, and any equilibrium's commitment and temperatures."""
     hours = data["hour"]
     for name, (title, y) in _SERIES.items():
         traces = mean_days(data, name, width=1)
@@ -66,6 +68,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
 
 
 def savings_by_start(data: "xr.Dataset") -> Chart:
+    """Chart a device's saving against its starting temperature, for each appliance."""
     savings = 100 * (1 - data["device_cost"] / data["ordinary_bill"])
     return Chart(
         "savings",

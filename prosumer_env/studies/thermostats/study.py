@@ -1,4 +1,4 @@
-"""The thermostat study, as the shared jobs see it."""
+"""The thermostat study, which gives the jobs its game, its simulation and its findings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -50,7 +50,10 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     @cached_property
     def ordinary_mw(self) -> Array:
-        """The bid of all the appliances as ordinary thermostats, out of step with each other."""
+        """The bid in MW if all appliances were ordinary thermostats, as [step, 2].
+
+        Their cycles are out of step with each other, so their load is flat. They offer no response.
+        """
         watts = sum(
             each.devices * each.appliance().mean_power_w for each in self.scenario.appliance
         )
@@ -58,10 +61,11 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     @cached_property
     def baseline(self) -> Commitments:
+        """The day's unit commitment if all appliances were ordinary thermostats."""
         return self.market.clear(self.ordinary_mw)
 
     def total_bid_mw(self, flexible_mw: Array) -> Array:
-        """The flexible devices' bid, plus that of those that do not take part."""
+        """Add the bid of the devices that do not take part to `flexible_mw`, which is [step, 2]."""
         return flexible_mw + (1 - self.scenario.participation) * self.ordinary_mw
 
     def game(self) -> Game:
@@ -124,6 +128,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return run_of(self.simulation(agents), self.describe_run, self.score)
 
     def simulation(self, agents: Agents) -> Simulation[Thermostats]:
+        """Set up a run of sampled appliances, none of them flexible if `agents` is "ordinary"."""
         scenario, populations = self.scenario, list[Thermostats]()
         share = 0.0 if agents == "ordinary" else scenario.participation
         for index, fields in enumerate(scenario.appliance):
@@ -180,6 +185,10 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return Findings(summary, variables)
 
     def score(self, run: Simulation[Thermostats]) -> Findings:
+        """Measure the first day's largest gap from the equilibrium's half-hourly load.
+
+        The gap is a share of the peak of that load.
+        """
         theory_mw = resample(self.total_bid_mw(self.equilibrium.demand_mw)[:, 0], 2 * DAY_HOURS)
         sample_mw = resample(run.total_demand_mw()[: self.calendar.steps_per_day, 0], 2 * DAY_HOURS)
         return Findings({"load_gap": float(np.abs(sample_mw - theory_mw).max() / theory_mw.max())})

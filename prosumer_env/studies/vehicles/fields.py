@@ -78,6 +78,7 @@ class VehicleFleetFields(Section):
     start_sd_kwh: Size = Field(0.0, description="Mean field: deviation of the first charge")
 
     def vehicle(self, slices: int) -> Vehicle:
+        """Build one vehicle's parameters for a day of `slices` equal slices."""
         if self.model == "mean-field" and (
             self.start_kwh is None or self.plugged_in is not None or self.power_kw
         ):
@@ -97,13 +98,14 @@ class VehicleFleetFields(Section):
 
 
 def by_slice(key: str, values: float | list[float], slices: int) -> Array:
+    """Expand one value, or check a list of them, into an array as [slice]. Errors name `key`."""
     if isinstance(values, list) and len(values) != slices:
         raise InputError(f"{key} has {len(values)} values for {slices} slices. Give one for each.")
     return np.zeros(slices) + values
 
 
 def chosen(key: str, listed: list[int] | None, slices: int) -> Array:
-    """Which slices a list names. No list names all."""
+    """Turn a list of slices into a mask, as [slice]. None chooses all. Errors name `key`."""
     if listed and max(listed) >= slices:
         raise InputError(f"{key} names slice {max(listed)}. Give slices from 0 to {slices - 1}.")
     return np.ones(slices, bool) if listed is None else np.isin(np.arange(slices), listed)
@@ -121,10 +123,11 @@ class VehicleScenario(Scenario):
 
     @property
     def slices(self) -> int:
+        """The number of equal time steps in a day. On a grid they are hours."""
         return len(self.dispatch.marginal_cost) if self.dispatch else DAY_HOURS
 
     def channels(self, fleet: VehicleFleetFields) -> list[int]:
-        """Where a fleet's buses stand in the market's prices."""
+        """Return the indices of a fleet's buses in the market's prices, or [0] with no grid."""
         return self.grid.positions(fleet.buses).tolist() if self.grid else [0]
 
     def check(self) -> None:

@@ -24,15 +24,15 @@ class ChargingMarket(ABC):
 
     channels: int
     base_prices: Array
-    """The prices when vehicles charge on arrival."""
+    """The prices in $/MWh when vehicles charge on arrival, as [slice, channel]."""
 
     @abstractmethod
     def clear(self, charging_mw: Array, elastic: Elastic | None) -> Array:
-        """One round of the coupling loop's dispatch."""
+        """Return the day's prices in $/MWh at this charging, for one round of the solver."""
 
     @abstractmethod
     def live(self, equilibrium: Equilibrium) -> Market:
-        """The market of a simulation."""
+        """Return the market that prices each step of a simulation."""
 
     @abstractmethod
     def axes(self) -> Variables: ...
@@ -42,11 +42,15 @@ class ChargingMarket(ABC):
 
     @abstractmethod
     def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
-        """A simulation's mean day."""
+        """Describe a simulation's mean day, given its prices and its charging."""
 
 
 class PriceRuleMarket(ChargingMarket):
-    """Dispatch turns the fleet's answer into a target, and the rule prices departures from it."""
+    """The paper's market of one bus, in which an operator prices departures from a target.
+
+    Dispatch turns the fleet's charging into a target for one vehicle. A rule then sets the price
+    above or below the marginal cost, as charging is above or below that target.
+    """
 
     channels = 1
 
@@ -121,7 +125,10 @@ class PriceRuleMarket(ChargingMarket):
 
 
 class GridMarket(ChargingMarket):
-    """Plain dispatch on a grid. It takes the fleets' answer as its target, so price is the LMP."""
+    """A nodal market on a grid, at mean load and wind.
+
+    Its dispatch takes the fleets' own charging as the target, so the price is the LMP.
+    """
 
     def __init__(self, grid: GridFields, population: list[Residents], on_arrival_mw: Array) -> None:
         calm = Stream(0)  # At mean load and wind, nothing is drawn.
@@ -178,7 +185,11 @@ class GridMarket(ChargingMarket):
         )
 
     def _totals(self, charging_mw: Array, priced: Clearings | None = None) -> dict[str, float]:
-        """Cost is that of exactly this charging. Congestion is that of the `priced` hours."""
+        """Total the day's generation cost, peak demand, congestion and shed load.
+
+        The cost is that of exactly `charging_mw`. Congestion is taken from the `priced` clearings,
+        if they are given.
+        """
         hours = self._day.clearings(charging_mw)
         priced, demand_mw = priced or hours, self._day.conditions.load_mw + charging_mw
         return {

@@ -1,4 +1,4 @@
-"""How the vehicle study's results read."""
+"""How the report shows the vehicle study's results: its verdict, scores and charts."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -27,11 +27,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 BAND = 1.96
-"""Deviations either side of the mean that hold 95% of a Gaussian."""
+"""The number of standard deviations on either side of the mean that hold 95% of a Gaussian."""
 _PRICE = "Price ($/MWh)"
 
 
 def verdict(summary: Summary) -> str:
+    """State how far each kind of agent's charging is from the equilibrium's."""
     results = summary["results"]
     gaps = (f"{run['demand_gap']:.1%} ({name})" for name, run in results.items())
     return (
@@ -41,6 +42,7 @@ def verdict(summary: Summary) -> str:
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
+    """Chart the charging, any equilibrium's state of charge, and the prices."""
     yield _charging(data)
     if "equilibrium_charge" in data:
         caption = "The mean as each slice starts, with the band that holds 95% of the vehicles."
@@ -51,7 +53,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
 
 
 def _stairs(name: object, values: ArrayLike, style: Style, **more: object) -> Trace:
-    """One level for each equal slice of the day."""
+    """Build a step line that holds each value for one equal slice of the day."""
     levels = np.asarray(values)
     edges = np.linspace(0, DAY_HOURS, len(levels) + 1)
     return line(name, edges, np.r_[levels, levels[-1]], {**style, "shape": "hv"}, **more)

@@ -1,4 +1,4 @@
-"""The vehicle study, as the shared jobs see it."""
+"""The vehicle study, which gives the jobs its game, its simulation and its findings."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,7 +23,7 @@ from prosumer_env.studies.vehicles.presentation import BAND, PRESENTATION
 
 
 class FleetAtBus(NamedTuple):
-    """One fleet's vehicles at one bus."""
+    """One fleet's vehicles at one bus. `channel` is that bus's index in the market's prices."""
 
     fields: VehicleFleetFields
     fleet: WardropFleet | MeanFieldFleet
@@ -42,6 +42,7 @@ class VehicleStudy(Study[VehicleScenario]):
 
     @cached_property
     def groups(self) -> list[FleetAtBus]:
+        """Every fleet at each of its buses. Each of these groups is a player in the game."""
         scenario = self.scenario
         return [
             FleetAtBus(fields, fleet, channel)
@@ -118,6 +119,7 @@ class VehicleStudy(Study[VehicleScenario]):
         return run_of(self.simulation(agents), self.describe_run, self.score)
 
     def simulation(self, agents: Agents) -> Simulation[Vehicles]:
+        """Set up a run of sampled vehicles, which follow the equilibrium or charge "on-arrival"."""
         equilibrium = self.equilibrium.require_converged()
         populations = [
             self._vehicles(index, None if agents == "on-arrival" else _mean_plan(mixture))
@@ -157,13 +159,14 @@ class VehicleStudy(Study[VehicleScenario]):
 
     @cached_property
     def _charging_sd_kwh(self) -> Array:
+        """The standard deviation of a vehicle's charging in kWh, pooled over groups, as [slice]."""
         none = np.zeros(self.scenario.slices)
         fleets = (group.fleet for group in self.groups)
         deviations = [f.charging_sd_kwh if isinstance(f, MeanFieldFleet) else none for f in fleets]
         return np.sqrt(self._mean(np.square(deviations)))
 
     def _vehicles(self, index: int, plan: Charging | None) -> Vehicles:
-        """Those who follow the equilibrium's plan, or without one, charge on arrival."""
+        """Build a group's vehicles, which follow `plan`, or charge on arrival if it is None."""
         fields, fleet, channel = self.groups[index]
         place = channel, min(fields.vehicles, fields.sample), self.stream.child(index)
         if plan and isinstance(fleet, MeanFieldFleet):
@@ -172,7 +175,7 @@ class VehicleStudy(Study[VehicleScenario]):
         return PlannedVehicles(fleet, *place, day, fields.driving_noise)
 
     def _mean(self, by_group: ArrayLike) -> Array:
-        """Over all vehicles."""
+        """Average values that are [group, …] over all vehicles, weighting groups by their size."""
         return np.average(
             np.asarray(by_group), axis=0, weights=[group.fleet.count for group in self.groups]
         )
@@ -192,7 +195,7 @@ def _fleet_of(fields: VehicleFleetFields, slices: int) -> WardropFleet | MeanFie
 
 
 def _mean_plan(mixture: Mixture) -> Charging:
-    """Both models are convex, so the mean of a mixture's plans is as good as they are."""
+    """Average a mixture's plans. Both models are convex, so the mean is as good as they are."""
     plans = [(share, cast(Charging, response)) for share, response in mixture]
     names = "prices", "demand_mw", "charging_kwh", "charge_kwh"
     prices, demand_mw, charging_kwh, charge_kwh = (

@@ -47,7 +47,11 @@ _OF_THE_MEAN_DAY = (
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
-    """The most useful first: where days repeat, the mean day, and otherwise how they differ."""
+    """Yield a result's charts, with the most useful first.
+
+    If the run repeats one day, the charts of the mean day lead. Otherwise those that show how the
+    days differ do.
+    """
     result = ChartedResult(data)
     if result.is_whole_run or "date" in data:
         makers = [*_OF_THE_DAYS, *_OF_THE_MEAN_DAY, hourly.prices]

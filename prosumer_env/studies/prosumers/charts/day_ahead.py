@@ -1,4 +1,4 @@
-"""Published prices beside those that cleared, and the peak that the batteries made."""
+"""Charts of day-ahead prices beside those that cleared, and of the peak that batteries made."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, Char
 
 
 def published(result: ChartedResult) -> Chart | None:
+    """Chart the day-ahead prices, the prices that cleared and the batteries' draw, by week."""
     data, days, frames = result.data, result.hourly, {}
     if not result.published_kinds:
         return None
@@ -37,7 +38,11 @@ def published(result: ChartedResult) -> Chart | None:
 
 
 def peak(result: ChartedResult) -> Chart | None:
-    """Each kind's own worst day, since a peak that batteries make seldom falls on the old one."""
+    """Chart the demand on each kind of agent's day of highest demand.
+
+    Each kind has its own day, since a peak that batteries make seldom falls on the day of the peak
+    without them.
+    """
     if not (result.ran and result.has_fleets):
         return None
     scored, hours = result.scored, np.arange(DAY_HOURS)

@@ -1,4 +1,4 @@
-"""Homes under a tariff: the spread of their bills, and one home's week."""
+"""Charts of homes under a tariff: the spread of their bills, and one home's week."""
 
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, in_panel, line
 from prosumer_env.studies.prosumers.charts.hourly import default_week, week_layout
@@ -16,6 +16,7 @@ _ONE_HOME = "which is one home unless the scenario sets split"
 
 
 def bills(result: ChartedResult) -> Chart | None:
+    """Chart the percentiles of the homes' daily bills, for each population."""
     data = result.data
     if "percentile" not in data.dims or not data.sizes["population"]:
         return None
@@ -49,6 +50,7 @@ def bills(result: ChartedResult) -> Chart | None:
 
 
 def week(result: ChartedResult) -> Chart | None:
+    """Chart one home's net load, battery, charge and prices, a week at a time."""
     if "home_battery" not in result.data:
         return None
     owners, days = result.data["owners"].values[:MOST_HOMES], result.hourly

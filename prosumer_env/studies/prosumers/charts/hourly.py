@@ -1,4 +1,4 @@
-"""Every hour of a run: as lines, as maps of day by hour, and a week at a time."""
+"""Charts of every hour of a run: as lines, as heat maps of day by hour, and a week at a time."""
 
 from collections.abc import Iterable
 
@@ -24,6 +24,7 @@ _HOUR_AXIS: Settings = {"dtick": 6, "zeroline": False}
 
 
 def prices(result: ChartedResult) -> Chart | None:
+    """Chart a bus's price in every hour."""
     if not result.has_hours:
         return None
     days, frames = result.hourly, {}
@@ -48,6 +49,7 @@ def prices(result: ChartedResult) -> Chart | None:
 
 
 def week(result: ChartedResult) -> Chart | None:
+    """Chart a bus's price above the batteries' total draw, a week at a time."""
     if not (result.has_hours and result.has_fleets):
         return None
     days = result.hourly
@@ -73,13 +75,14 @@ def week(result: ChartedResult) -> Chart | None:
 
 
 def week_layout(days: DayRange, titles: list[str]) -> Settings:
+    """Build the layout of a week's chart, with a panel for each of `titles`."""
     layout = panels(days.title, titles, days.axis(hourly=True))
     layout["legend"]["tracegroupgap"] = 0
     return layout | {"hovermode": "x unified", "hoverlabel": {"namelength": -1}}
 
 
 def default_week(result: ChartedResult) -> str:
-    """The week with most to save, or failing that the last whole one."""
+    """Choose the week to show first: the one with most to save, or else the last whole one."""
     data, days = result.data, result.hourly.days
     name = next((name for name in ("best_saving", "equilibrium_saving") if name in data), None)
     worth = np.nan_to_num(data[name].values[days.start :]) if name else np.ones(len(days))
@@ -88,6 +91,7 @@ def default_week(result: ChartedResult) -> str:
 
 
 def price_map(result: ChartedResult) -> Chart | None:
+    """Chart a bus's prices as heat maps of day by hour, without and with storage."""
     days, frames = result.hourly, {}
     if not result.has_hours or len(days.days) < WEEK_DAYS:
         return None
@@ -114,6 +118,7 @@ def price_map(result: ChartedResult) -> Chart | None:
 
 
 def storage_map(result: ChartedResult) -> Chart | None:
+    """Chart the batteries' total draw as a heat map of day by hour."""
     days = result.hourly
     if not (result.has_hours and result.has_fleets) or len(days.days) < WEEK_DAYS:
         return None
@@ -131,7 +136,11 @@ def storage_map(result: ChartedResult) -> Chart | None:
 
 
 def _without_and_with_storage(result: ChartedResult, prices: list[Curve]) -> list[Curve]:
-    """The theory where it covers every hour, and otherwise idle batteries and the best agents."""
+    """Choose the prices without storage, and those with it, for the two heat maps.
+
+    They are the theory's if it covers every hour, and otherwise those of idle batteries and of the
+    best agents.
+    """
     kinds, theory = prices[: len(result.kinds)], prices[len(result.kinds) :]
     if result.is_whole_run:
         return [*theory, *kinds][:2]
@@ -144,7 +153,7 @@ def _lines(days: DayRange, series: Iterable[Curve]) -> list[Trace]:
 
 
 def _grouped(days: DayRange, series: Iterable[Curve]) -> list[Trace]:
-    """A click on a name then hides its line in every panel."""
+    """Build lines in legend groups, so that a click on a name hides its line in every panel."""
     return [trace | {"legendgroup": trace["name"]} for trace in _lines(days, series)]
 
 

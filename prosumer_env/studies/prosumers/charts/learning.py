@@ -1,4 +1,4 @@
-"""How agents come to the equilibrium, day by day."""
+"""Charts of how agents approach the equilibrium, day by day."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ _EARLY_DAYS = (1, 3, 10)
 
 
 def price_gap(result: ChartedResult) -> Chart | None:
+    """Chart each kind of agent's price gap on each day."""
     data, days = result.data, result.all_days
     if "price_gap" not in data or data["price_gap"].isnull().all():
         return None
@@ -32,6 +33,7 @@ def price_gap(result: ChartedResult) -> Chart | None:
 
 
 def belief_error(result: ChartedResult) -> Chart | None:
+    """Chart the mean absolute error of the agents' beliefs about prices on each day."""
     if not (believers := _believers(result)):
         return None
     days, errors, width = result.all_days, result.data["belief_error"].values, _width(result)
@@ -55,6 +57,7 @@ def belief_error(result: ChartedResult) -> Chart | None:
 
 
 def beliefs(result: ChartedResult) -> Chart | None:
+    """Chart a fleet's mean belief about each hour's price, on some early days and on the last."""
     if not (believers := _believers(result)):
         return None
     data, kind, count = result.data, believers[0], len(result.all_days.days)
@@ -81,5 +84,5 @@ def _believers(result: ChartedResult) -> list[AgentKind]:
 
 
 def _width(result: ChartedResult) -> float:
-    """Thick lines over many days would merge."""
+    """Choose the width of a daily line. It is thin in a long run, where thick lines would merge."""
     return 2 if len(result.all_days.days) <= 200 else 1

@@ -1,4 +1,4 @@
-"""The mean day, hour by hour."""
+"""Charts of the mean day, hour by hour."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -18,6 +18,7 @@ _CHARGE = "Charge (share of capacity)"
 
 
 def prices(result: ChartedResult) -> Chart:
+    """Chart a bus's mean price in each hour, for each kind of agent and in theory."""
     data, frames = result.data, {}
     # A theory of the mean day is drawn as it is, and not as the mean of its copies.
     days = result.scored if result.is_whole_run else result.scored.last(1)
@@ -35,6 +36,7 @@ def prices(result: ChartedResult) -> Chart:
 
 
 def grid(result: ChartedResult) -> Chart | None:
+    """Map the grid's prices and binding lines in each hour, unless it has too many buses."""
     data = result.data
     if data.sizes["bus"] > MOST_BUSES_DRAWN:
         return None
@@ -48,6 +50,7 @@ def grid(result: ChartedResult) -> Chart | None:
 
 
 def storage(result: ChartedResult) -> Chart | None:
+    """Chart the batteries' mean total draw in each hour."""
     if not result.has_fleets:
         return None
     traces = _lines(result, _means(result.draws(result.scored)))
@@ -58,6 +61,7 @@ def storage(result: ChartedResult) -> Chart | None:
 
 
 def demand(result: ChartedResult) -> Chart | None:
+    """Chart the mean total demand in each hour, for each kind of agent."""
     if not result.ran:
         return None
     scored = result.by_kind(result.data["demand"].values[:, result.scored.steps])
@@ -67,6 +71,7 @@ def demand(result: ChartedResult) -> Chart | None:
 
 
 def density(result: ChartedResult) -> Chart | None:
+    """Chart the equilibrium's density of charge in each hour, as a heat map for each fleet."""
     if not (result.has_fleets and result.solved):
         return None
     data, shares = result.data, _binned_density(result.data)
@@ -84,6 +89,7 @@ def density(result: ChartedResult) -> Chart | None:
 
 
 def charge(result: ChartedResult) -> Chart | None:
+    """Chart the agents' distribution of charge in each hour, beside the equilibrium's."""
     if not (result.has_fleets and result.ran):
         return None
     data, frames = result.data, {}
@@ -115,7 +121,10 @@ def _means(series: Iterable[Curve]) -> list[Curve]:
 
 
 def _lines(result: ChartedResult, series: list[Curve]) -> list[Trace]:
-    """Kinds often coincide, so every other one is wide enough to show from under the next."""
+    """Build a line for each curve.
+
+    Kinds of agent often coincide, so every other one is wide enough to show from under the next.
+    """
     hours = result.data["hour"].values
     traces = [line(label, hours, values, style) for label, values, style in series]
     for trace in traces[: len(result.kinds) : 2]:
@@ -124,7 +133,7 @@ def _lines(result: ChartedResult, series: list[Curve]) -> list[Trace]:
 
 
 def _binned_density(data: "xr.Dataset") -> Array:
-    """The equilibrium's density in the agents' bins, as [fleet, hour, bin]."""
+    """Sum the equilibrium's density into the agents' bins of charge, as [fleet, hour, bin]."""
     bins = data.sizes["charge_bin"]
     which = np.minimum((data["charge"].values * bins).astype(int), bins - 1)
     return data["density"].values @ np.eye(bins)[which]

@@ -1,4 +1,4 @@
-"""Homes by the month: the parts of their bills, and their peaks alone and together."""
+"""Charts of homes by the month: the parts of their bills, and their own and joint peaks."""
 
 from collections.abc import Iterator
 
@@ -13,6 +13,7 @@ _MOST_MONTHS = 120
 
 
 def bills(result: ChartedResult) -> Chart | None:
+    """Chart one agent's bill for each month, as a stack of its parts."""
     frames = {
         label + owners: [
             bars(part, _months(result), values[-_MOST_MONTHS:, index], index)
@@ -36,6 +37,7 @@ def bills(result: ChartedResult) -> Chart | None:
 
 
 def peaks(result: ChartedResult) -> Chart | None:
+    """Chart each month's mean of the homes' own peaks, and their coincident peak, at a bus."""
     alone, together = (list(_cases(result, name)) for name in ("home_peak", "joint_peak"))
     frames: dict[str, list[Trace]] = {}
     for place, owners in _populations(result) if alone else ():
@@ -59,7 +61,7 @@ def peaks(result: ChartedResult) -> Chart | None:
 
 
 def _line(result: ChartedResult, label: str, kw: Array, index: int, is_joint: int) -> Trace:
-    """The colours of the kinds are those of the other charts."""
+    """Build a line of monthly peaks, in the colour that its kind has in the other charts."""
     style = {kind.label: kind.style() for kind in result.kinds}.get(label)
     style = style or (THEORY if label == EQUILIBRIUM else BASELINE)
     return {
@@ -76,7 +78,10 @@ def _line(result: ChartedResult, label: str, kw: Array, index: int, is_joint: in
 
 
 def _cases(result: ChartedResult, name: str) -> Iterator[tuple[str, Array]]:
-    """A variable for each kind, for the equilibrium, and with no battery, as far as it is held."""
+    """Yield the label and the values of the variable `name` for each case that the result holds.
+
+    The cases are each kind of agent, the equilibrium, and no battery.
+    """
     data = result.data
     if name in data:
         yield from ((kind.label, data[name].values[kind.place]) for kind in result.kinds)
@@ -88,7 +93,7 @@ def _cases(result: ChartedResult, name: str) -> Iterator[tuple[str, Array]]:
 
 
 def _populations(result: ChartedResult) -> list[tuple[int, str]]:
-    """Each one's place, and the words that tell it from any others."""
+    """List each population's index, with a suffix for labels that names it if there are several."""
     names = result.data["population"].values[:MOST_HOMES] if "month" in result.data else ()
     return [(place, f", {name}" if len(names) > 1 else "") for place, name in enumerate(names)]
 

@@ -1,4 +1,8 @@
-"""A result as all its charts see it: the same kinds, colours, days and buses."""
+"""The view of a result that all its charts share, so that they agree on kinds, days and buses.
+
+*Theory* means what was computed without simulating agents: the equilibrium, and the prices without
+storage. It covers either the mean day or every hour of the run.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -32,7 +36,7 @@ _CHARACTERS_BESIDE_HOURS = 1500
 
 
 class AgentKind(NamedTuple):
-    """A kind of agent, which lies at `place` along the dimension `agents`."""
+    """A kind of agent in a result. `place` is its index along the dimension `agents`."""
 
     place: int
     name: str
@@ -43,9 +47,11 @@ class AgentKind(NamedTuple):
         return f"{self.name} (knows the future)" if self.knows_future else self.name
 
     def style(self, width: float = 2) -> Settings:
+        """Return the style of this kind's lines, whose colour is the same in every chart."""
         return colour(self.place, width=width)
 
     def bars(self, labels: list[str], heights: Array) -> Trace:
+        """Build bars in this kind's colour, hatched if it knows the future."""
         trace = bars(self.label, labels, heights, self.place)
         if self.knows_future:
             trace["marker"]["pattern"] = {"shape": "/", "solidity": 0.7, "size": 5}
@@ -53,12 +59,20 @@ class AgentKind(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """The label, the values and the style of one line of a chart."""
+
     label: str
     values: Array
     style: Settings
 
 
 class ChartedResult:
+    """A result's dataset, with the kinds of agent, the days and the buses that its charts show.
+
+    `ran` says whether agents were simulated, and `solved` whether the equilibrium was found.
+    `has_hours` says whether either gives values for every hour of the run.
+    """
+
     def __init__(self, data: "xr.Dataset") -> None:
         self.data, self.all_days = data, DayRange.of(data)
         self.ran, self.solved = "lmp" in data, "equilibrium_lmp" in data
@@ -69,7 +83,7 @@ class ChartedResult:
 
     @cached_property
     def kinds(self) -> list[AgentKind]:
-        """The kind that saved most comes first."""
+        """The kinds of agent that were simulated, from the one that saved most to the least."""
         if not self.ran:
             return []
         data, names = self.data, self.data["agents"].values
@@ -80,7 +94,7 @@ class ChartedResult:
 
     @cached_property
     def published_kinds(self) -> list[AgentKind]:
-        """Those whose published prices are drawn. The kinds that plan on them come first."""
+        """The few kinds whose day-ahead prices are drawn. Those that plan on them come first."""
         if "day_ahead_lmp" not in self.data:
             return []
         has_them = np.isfinite(self.data["day_ahead_lmp"].values[:, 0]).any(axis=1)
@@ -90,7 +104,7 @@ class ChartedResult:
 
     @cached_property
     def scored(self) -> DayRange:
-        """The days that are summed up. With no agents to score, that is all of them."""
+        """The days over which totals and means are taken. With no agents, that is every day."""
         if not self.ran:
             return self.all_days
         days = self.data["scored"].values.sum() if "scored" in self.data else None
@@ -98,13 +112,14 @@ class ChartedResult:
 
     @property
     def scored_phrase(self) -> str:
+        """The scored days in words for a caption, such as "the 10 scored days"."""
         if len(self.scored.days) == 1:
             return "the one scored day" if self.ran else "the run's one day"
         return f"the {count_of(len(self.scored.days), 'scored day' if self.ran else 'day')}"
 
     @cached_property
     def hourly(self) -> DayRange:
-        """The last days, as many as the page can hold every hour of, at one bus at least."""
+        """The run's last days, as many as the page can hold by the hour for at least one bus."""
         series, days = self._price_series + self._other_series, len(self.all_days.days)
         while days > 1 and series * most_characters(days * DAY_HOURS) > self._room:
             days = days * 9 // 10
@@ -112,12 +127,13 @@ class ChartedResult:
 
     @property
     def hourly_note(self) -> str:
+        """A sentence for a caption if `hourly` leaves out some days, and otherwise ""."""
         days = len(self.hourly.days)
         return "" if self.hourly == self.all_days else f" The page holds the last {days:,} days."
 
     @cached_property
     def buses(self) -> list[int]:
-        """The buses to draw, which are as many as the page can hold."""
+        """The numbers of the buses to draw, which are as many as the page can hold."""
         each = most_characters(len(self.hourly.days) * DAY_HOURS) if self.has_hours else 0
         room = self._room - self._other_series * each
         size = self._price_series * (each + _CHARACTERS_BESIDE_HOURS)
@@ -125,12 +141,13 @@ class ChartedResult:
 
     @property
     def first_bus(self) -> str:
-        """The first that has batteries, since theirs are the prices that agents meet."""
+        """The bus to show first: the first with batteries, since its prices are those they face."""
         with_batteries = set(self.data["fleet_bus"].values.tolist())
         return str(next((bus for bus in self.buses if bus in with_batteries), self.buses[0]))
 
     @property
     def fleets(self) -> dict[str, int]:
+        """The index of each fleet that is drawn, by a label that names its population and bus."""
         pairs = zip(
             self.data["fleet_population"].values, self.data["fleet_bus"].values, strict=True
         )
@@ -138,22 +155,23 @@ class ChartedResult:
         return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
 
     def by_kind(self, values: Array, width: float = 2) -> Iterator[Curve]:
-        """`values` starts with the dimension `agents`."""
+        """Split `values`, whose first dimension is `agents`, into a curve for each kind."""
         return (Curve(kind.label, values[kind.place], kind.style(width)) for kind in self.kinds)
 
     def prices(self, bus: int, days: DayRange, width: float = 2) -> list[Curve]:
-        """Each kind's, and then the theory's."""
+        """Return a bus's hourly prices in $/MWh over `days`: each kind's, and then the theory's."""
         lmp = self.data["lmp"].sel(bus=bus).values[:, days.steps] if self.ran else np.zeros(0)
         return [*self.by_kind(lmp, width), *self.theory_prices(bus, days)]
 
     def theory_prices(self, bus: int, days: DayRange) -> Iterator[Curve]:
+        """Yield a bus's hourly prices over `days` without storage, and at any equilibrium."""
         lines = [(NO_STORAGE, "lmp_without_storage", BASELINE)]
         lines += [(EQUILIBRIUM, "equilibrium_lmp", THEORY)] if self.solved else []
         for label, name, style in lines:
             yield Curve(label, self._over(days, self.data[name].sel(bus=bus).values), style)
 
     def draws(self, days: DayRange, width: float = 2) -> list[Curve]:
-        """The batteries' total draw: a series for each kind of agent, then the equilibrium's."""
+        """Return the batteries' total hourly draw in MW: each kind's, then the equilibrium's."""
         series: list[Curve] = []
         if self.ran:
             series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2), width)
@@ -163,14 +181,16 @@ class ChartedResult:
         return series
 
     def mean_day(self, theory: Array) -> Array:
-        """The mean day of an equilibrium's array, over the scored days."""
+        """Average an equilibrium's array over the scored days, unless it is already one day."""
         return ONE_DAY.mean_day(theory[self.scored.steps]) if self.is_whole_run else theory
 
     def _over(self, days: DayRange, theory: Array) -> Array:
+        """Return the theory's values for each hour of `days`, repeating a mean day if need be."""
         return theory[days.steps] if self.is_whole_run else np.tile(theory, len(days.days))
 
     @property
     def _room(self) -> int:
+        """The characters of the page that are left after the map of the grid."""
         buses = self.data.sizes["bus"]
         return _SPARE_CHARACTERS - (
             _CHARACTERS_ON_THE_MAP * buses if buses <= MOST_BUSES_DRAWN else 0
@@ -182,7 +202,11 @@ class ChartedResult:
 
     @property
     def _other_series(self) -> int:
-        """The draws, the published prices, and each home's net load with four series a kind."""
+        """The number of hourly series that the page holds whatever its number of buses.
+
+        They are the draws, the published prices, and for each home its net load and four series for
+        each kind.
+        """
         homes = min(self.data.sizes["owners"], MOST_HOMES) if "home_battery" in self.data else 0
         by_kind = 1 + 4 * homes
         return by_kind * len(self.kinds) + self.solved + homes + len(self.published_kinds)

@@ -1,4 +1,4 @@
-"""What the scored days add up to: savings, the spread of prices, and lines at their limit."""
+"""Charts of totals over the scored days: savings, the spread of prices, and binding lines."""
 
 import numpy as np
 
@@ -24,11 +24,12 @@ from prosumer_env.studies.prosumers.charts.result import (
 _MOST_LINES = 10
 _DURATION_POINTS = 101
 _ALIKE = 0.005
-"""Bars that differ by a smaller share of the tallest look the same."""
+"""The difference, as a share of the tallest bar, below which two bars look the same."""
 _BEST_COLOUR = "#C4C4C4"
 
 
 def saving(result: ChartedResult) -> Chart | None:
+    """Chart the daily saving in generation cost by period, beside the most that was possible."""
     data = result.data
     if not result.has_fleets or ("saving" not in data and "equilibrium_saving" not in data):
         return None
@@ -72,6 +73,7 @@ def saving(result: ChartedResult) -> Chart | None:
 
 
 def price_duration(result: ChartedResult) -> Chart | None:
+    """Chart a bus's price duration curves over the scored days."""
     if not result.has_hours:
         return None
     hours = len(result.scored.days) * DAY_HOURS
@@ -133,6 +135,7 @@ def binding_hours(result: ChartedResult) -> Chart | None:
 
 
 def volatility(result: ChartedResult) -> Chart | None:
+    """Chart the volatility of prices at some buses, for each kind of agent."""
     if not result.ran:
         return None
     buses = selectable_buses(result.data, 1, 30)
