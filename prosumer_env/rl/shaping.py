@@ -1,8 +1,11 @@
-"""Reward shaping, as wrappers, so that environments pay plain money.
+"""Wrappers that shape the reward, so that the environments themselves can pay plain money.
 
 The shaped reward is the rise in two running totals of `info`: `total_gain`, which is the money
 earned less an amount that no action changes, and `potential`, the worth of the stored energy.
-Totals lose nothing to a wrapper that repeats actions and passes on only its last `info`.
+Totals stay right under a wrapper that repeats actions and passes on only its last `info`.
+
+To *settle* is to take back the potential as an episode ends, since energy left in store earns no
+money.
 """
 
 from collections.abc import Mapping
@@ -37,12 +40,16 @@ class ShapingTotals:
         self._potential: float | Array = 0.0
 
     def clear(self, learners: Array | bool = True) -> None:
+        """Zero the totals of the learners that the mask `learners` picks, by default all."""
         self._gain, self._potential = self._gain * (1 - learners), self._potential * (1 - learners)
 
     def pay(
         self, info: Mapping[str, float | Array], ended: Array | bool, playing: Array | bool = True
     ) -> float | Array:
-        """The shaped reward. What `info` holds for learners who are not `playing` is ignored."""
+        """Return one step's shaped reward, and update the totals.
+
+        What `info` holds for learners who are not `playing` is ignored.
+        """
         keys = keys_of(info)
         kept = 1 - playing if keys is _TOTALS else 1
         gain = info[keys[0]] * playing + self._gain * kept
@@ -61,7 +68,7 @@ class ShapingTotals:
 
 
 def keys_of(info: Mapping[str, object]) -> tuple[str, str]:
-    """The keys of the running totals or, failing those, of each step's amounts."""
+    """Return the keys in `info` of the running totals or, failing those, of one step's amounts."""
     for keys in _TOTALS, _BY_STEP:
         if keys[0] in info and keys[1] in info:
             return keys
@@ -71,7 +78,7 @@ def keys_of(info: Mapping[str, object]) -> tuple[str, str]:
 class ShapedReward(
     gymnasium.Wrapper[Array, Array, Array, Array], gymnasium.utils.RecordConstructorArgs
 ):
-    """`shape_reward` for a Gymnasium environment."""
+    """The wrapper that `shape_reward` gives a Gymnasium environment."""
 
     def __init__(
         self, env: gymnasium.Env[Array, Array], scale: float = 1.0, settle: bool = True
@@ -99,7 +106,7 @@ class ShapedReward(
 
 
 class VectorShapedReward(VectorWrapper):
-    """`shape_reward` for a Gymnasium vector environment, in any mode of autoreset."""
+    """The wrapper that `shape_reward` gives a Gymnasium `VectorEnv`, in any mode of autoreset."""
 
     def __init__(
         self, env: VectorEnv[Array, Array, Array], scale: float | Array = 1.0, settle: bool = True
@@ -132,7 +139,7 @@ class VectorShapedReward(VectorWrapper):
 
 
 def _wrapper_that_may_repeat(env: gymnasium.Env[Array, Array]) -> str | None:
-    """The first wrapper that is not known to take exactly one step for each of its own."""
+    """Name the first wrapper that is not known to take exactly one step for each of its own."""
     while isinstance(env, gymnasium.Wrapper):
         home = type(env).step.__module__
         known = home.startswith(("gymnasium.", "prosumer_env.", "stable_baselines3.common.monitor"))

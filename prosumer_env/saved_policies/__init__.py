@@ -1,1 +1,1 @@
-"""From a trained model and its wrappers to a policy, and that policy's file."""
+"""Convert a trained model and its wrappers into a policy, and save and load policy files."""

@@ -1,4 +1,4 @@
-"""A trained policy's file."""
+"""Write and read a trained policy's `.npz` file."""
 
 import os
 import zipfile
@@ -15,12 +15,19 @@ from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack
 
 FORMAT_VERSION = 3
-"""Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds later features."""
+"""The newest format of a policy file.
+
+Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds later features.
+"""
 _REMEDY = "Name a file that `train` or `export_policy` wrote."
 
 
 def policy_bytes(policy: TrainedPolicy) -> memoryview:
-    """In the oldest format that can hold it, so that earlier releases open what they can run."""
+    """Encode a policy as the content of its file.
+
+    The format is the oldest that can hold the policy, so that earlier releases open what they can
+    run.
+    """
     is_first = policy.action == ACTIONS[0] and set(policy.features) <= set(FEATURES)
     is_second = set(policy.features) <= {*FEATURES, *HOME_FEATURES}
     header = {
@@ -62,7 +69,7 @@ def load_policy(path: str | os.PathLike[str]) -> TrainedPolicy:
 
 
 def _has_header(path: str | os.PathLike[str]) -> bool:
-    """Whether it is one of our own archives, which may have been given any name."""
+    """Return whether a file is one of this package's archives, whatever its name."""
     try:
         with zipfile.ZipFile(path) as archive:
             return "header.npy" in archive.namelist()
@@ -71,6 +78,7 @@ def _has_header(path: str | os.PathLike[str]) -> bool:
 
 
 def _fault(policy: TrainedPolicy) -> str | None:
+    """Say why a loaded policy cannot be used, or return None if it can."""
     width = len(policy.features)
     if unknown := [name for name in policy.features if name not in ALL_FEATURES]:
         return f"it observes '{unknown[0]}', which is no feature of this release"

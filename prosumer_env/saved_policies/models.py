@@ -1,6 +1,6 @@
-"""Stable-Baselines3 models and plain functions, as agents.
+"""Turn Stable-Baselines3 models and plain functions into agents.
 
-That library is optional and slow to import, so it is reached only once one of its models is here.
+That library is optional and slow to import, so it is imported only once a user passes a model.
 """
 
 from __future__ import annotations
@@ -53,7 +53,10 @@ class Reactive:
 
     function: Callable[[Array], ArrayLike]
     features: tuple[str, ...] | None = None
-    """None stands for those of the environment that it is in, or in a run for `Home-v0`'s."""
+    """The names of the features that the function observes.
+
+    None stands for those of the environment that the agent is in, or in a run for `Home-v0`'s.
+    """
     action: str = "power"
 
     def act(self, view: View) -> Array:
@@ -61,7 +64,10 @@ class Reactive:
         return as_power(view, self.actions(seen), self.action)
 
     def actions(self, observations: Array) -> Array:
-        """The function may give them as [battery] or as [battery, 1]."""
+        """Call the function, and return its checked actions as [battery].
+
+        The function may give them as [battery] or as [battery, 1].
+        """
         actions, count = self.function(observations), len(observations)
         with suppress(DeviceError):
             return checked_actions(actions, (count, 1))[:, 0]
@@ -72,13 +78,17 @@ class Reactive:
 
 
 def is_model(agent: object) -> TypeGuard[BaseAlgorithm]:
+    """Return whether `agent` has the attributes of a Stable-Baselines3 model."""
     return not isinstance(agent, type) and all(
         hasattr(agent, name) for name in ("predict", "policy", "get_env", "action_space")
     )
 
 
 def agent_of(model: BaseAlgorithm) -> TrainedPolicy | Reactive:
-    """The model's deterministic policy. One that cannot be exported runs through `predict`."""
+    """Turn a model into an agent that follows its deterministic policy.
+
+    A network that cannot be exported runs through the model's own `predict`.
+    """
     features, wrapping = _setting(model)
     if hasattr(model.policy, "lstm_actor"):
         raise InputError(
@@ -89,7 +99,10 @@ def agent_of(model: BaseAlgorithm) -> TrainedPolicy | Reactive:
 
 
 def fingerprinted_parts(agent: object) -> object:
-    """All that decides how it acts. Of a model, that leaves out its buffers and its clock."""
+    """Return the parts of an agent that decide how it acts, which its fingerprint hashes.
+
+    For a model, that leaves out its buffers and its clock. Any other agent is returned whole.
+    """
     if not is_model(agent):
         return agent
     setting = _setting(agent, warns=False)
@@ -97,7 +110,7 @@ def fingerprinted_parts(agent: object) -> object:
 
 
 def policy_of(model: object) -> TrainedPolicy:
-    """The same as a policy that can be saved."""
+    """Export a model as a policy that can be saved, or raise `InputError` if that is impossible."""
     if not is_model(model):
         raise InputError(
             f"A {type(model).__name__} is not a Stable-Baselines3 model. Pass the model itself, "
@@ -111,7 +124,11 @@ def policy_of(model: object) -> TrainedPolicy:
 def exported(
     model: LearnedModel, features: tuple[str, ...], wrapping: Wrapping
 ) -> TrainedPolicy | None:
-    """Its network, if that acts as the model's own predictions do."""
+    """Copy a model's network into a `TrainedPolicy`.
+
+    It returns None if the network is not supported, or if the copy's actions on random observations
+    differ from the model's own predictions.
+    """
     if not (layers := _layers(model.policy)):
         return None
     mean, scale = wrapping.mean.astype(np.float32), wrapping.scale.astype(np.float32)
@@ -124,7 +141,7 @@ def exported(
 
 
 def _setting(model: BaseAlgorithm, *, warns: bool = True) -> tuple[tuple[str, ...], Wrapping]:
-    """Which environment's features it observes, and through what."""
+    """Find the features that a model observes, and the `Wrapping` through which it sees them."""
     from prosumer_env.saved_policies.training_checks import check_setup
     from prosumer_env.saved_policies.wrapper_stacks import action_of, shared_wrapping, stacks_of
 
@@ -139,7 +156,7 @@ def _setting(model: BaseAlgorithm, *, warns: bool = True) -> tuple[tuple[str, ..
 
 
 def _layout(seen: Space[Array], acts: Space[Array]) -> Mapping[str, tuple[float, float]]:
-    """The features and their bounds, told by their number."""
+    """Identify a model's features, with their bounds, from the size of its observations."""
     for bounds in LAYOUTS.values():
         if seen.shape == (len(bounds),) and acts.shape == (1,) and hasattr(acts, "low"):
             return bounds
@@ -155,6 +172,7 @@ def _shape(space: Space[Array]) -> str:
 
 
 def _predicted(model: LearnedModel, wrapping: Wrapping, observations: Array) -> Array:
+    """Run the model on raw observations, and rescale its actions to [-1, 1], as [battery]."""
     seen = np.clip((observations - wrapping.mean) / wrapping.scale, -wrapping.clip, wrapping.clip)
     actions, _ = model.predict(seen.astype(np.float32), deterministic=True)
     middle, reach = _range(model.policy)
@@ -162,12 +180,14 @@ def _predicted(model: LearnedModel, wrapping: Wrapping, observations: Array) -> 
 
 
 def _range(network: BasePolicy) -> tuple[float, float]:
+    """Return the middle and the half-width of the network's action space."""
     space = cast("Box", network.action_space)
     low, high = float(space.low[0]), float(space.high[0])
     return (low + high) / 2, (high - low) / 2
 
 
 def _layers(network: BasePolicy) -> tuple[Layer, ...]:
+    """Extract the actor's dense layers, with outputs rescaled to [-1, 1], or () if unsupported."""
     from torch import nn
 
     (width,) = cast("Box", network.observation_space).shape

@@ -1,4 +1,4 @@
-"""Trying a user's own wrapper, to see whether it changes anything but rewards."""
+"""Test a user's own wrapper, to see whether it changes anything but rewards."""
 
 import copy
 from collections import defaultdict
@@ -16,7 +16,11 @@ _PROBES = 50
 
 
 def interferes(wrapper: Wrapper) -> bool:
-    """Whether a copy of it, stepped at random around a fake, alters anything but rewards."""
+    """Return whether a wrapper changes observations or actions.
+
+    A copy of it is put around a fake environment and stepped at random, so the real environment is
+    not disturbed. A wrapper that cannot be tested in this way counts as interfering.
+    """
     inner = wrapper.venv if isinstance(wrapper, VecEnvWrapper) else wrapper.env
     fake = _FakeEnv(inner)
     try:
@@ -36,7 +40,7 @@ def interferes(wrapper: Wrapper) -> bool:
 
 
 class _FakeEnv:
-    """Stands in for what a wrapper wraps, and notes what passes."""
+    """A stand-in for a wrapped environment. It gives random observations and records actions."""
 
     def __init__(self, real: Env) -> None:
         self._real, self._generator = real, np.random.default_rng(0)

@@ -1,8 +1,8 @@
-"""Whether a model still has the wrappers that it was trained behind.
+"""Check that a model still has the wrappers with which it was trained.
 
-Its file holds none of them. It does hold traces: its spaces, its count of steps, its last
-observations and, if there was a `VecNormalize`, some bare ones. A mismatch that these prove is
-refused, and one that they cannot rule out is a doubt.
+A model's file holds no wrappers. It does hold evidence of them: its spaces, its count of steps, its
+last observations and, if there was a `VecNormalize`, some unnormalised ones. A mismatch that this
+evidence proves raises `InputError`, and one that it cannot rule out gives a warning.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,13 +17,20 @@ from prosumer_env.saved_policies.wrapper_stacks import Statistics, WrapperStack,
 
 Bounds = Mapping[str, tuple[float, float]]
 _RESETS = 0.05
-"""Statistics also count each reset's observation, which is up to one in 24."""
+"""The share by which a wrapper's count of observations may exceed the model's count of steps.
+
+The wrapper also counts each reset's observation, which is up to one in 24.
+"""
 _OF_OBSERVATIONS = "a wrapper that changes observations, such as NormalizeObservation"
 _RELOAD = "Load the statistics that were saved with it, as in VecNormalize.load(path, env)."
 
 
 def check_setup(model: BaseAlgorithm, stack: WrapperStack | None, bounds: Bounds) -> Iterator[str]:
-    """`stack` leads to one of its environments, and `bounds` are the bare observation's."""
+    """Yield the text of a warning for each possible mismatch, and raise for a certain one.
+
+    `stack` is that of one of the model's environments, or None if it has none. `bounds` are those
+    of each feature before any wrapper.
+    """
     statistics = list(stack.statistics()) if stack else []
     if not statistics:
         yield from _without_statistics(model, bounds)
@@ -47,8 +54,10 @@ def check_setup(model: BaseAlgorithm, stack: WrapperStack | None, bounds: Bounds
 
 
 def _without_statistics(model: BaseAlgorithm, bounds: Bounds) -> Iterator[str]:
+    """Check that a model whose observations are not normalised now was trained that way too."""
     seen, normaliser = model._last_obs, model.get_vec_normalize_env()
     if isinstance(seen, np.ndarray):
+        # The hour's sine and cosine lie on the unit circle, unless a wrapper has changed them.
         clock = seen[:, [list(bounds).index(name) for name in ("hour_sin", "hour_cos")]]
         if not np.allclose(np.hypot(*clock.T), 1, atol=1e-4):
             is_known = model._last_original_obs is not None
@@ -70,6 +79,7 @@ def _without_statistics(model: BaseAlgorithm, bounds: Bounds) -> Iterator[str]:
 
 
 def _with_statistics(model: BaseAlgorithm, statistics: Statistics) -> Iterator[str]:
+    """Check that a wrapper's statistics can be those with which the model was trained."""
     name, seen, bare = statistics.wrapper, statistics.seen, model._last_original_obs
     copies = len(bare) if bare is not None else 1
     if name == "VecNormalize" and bare is None:
@@ -90,6 +100,7 @@ def _with_statistics(model: BaseAlgorithm, statistics: Statistics) -> Iterator[s
 
 
 def _of_actions(model: BaseAlgorithm, stack: WrapperStack) -> Iterator[str]:
+    """Check that the model and its environment have the same kind of action."""
     own, given = action_of(model), action_of(stack.bare)
     if own == "power" and stack.has("RescaleAction"):  # That hides the kind from the model.
         if model.num_timesteps and model._last_obs is None:
@@ -115,7 +126,10 @@ def _require_bare_spaces(model: BaseAlgorithm, bounds: Bounds) -> None:
 
 
 def _has_borrowed_weights(model: BaseAlgorithm) -> bool:
-    """An optimiser has a state only once it has stepped, here or elsewhere."""
+    """Return whether a model that has taken no steps was given weights trained elsewhere.
+
+    An optimiser has a state only once it has stepped, in this model or in another.
+    """
     return any(part.get("state") for part in model.get_parameters().values())
 
 

@@ -1,4 +1,8 @@
-"""All that lies between a Stable-Baselines3 model and its bare environments."""
+"""Inspect the wrappers between a Stable-Baselines3 model and its unwrapped environments.
+
+A policy runs without those wrappers. So each must either leave observations and actions alone, or
+change them in a way that a `Wrapping` can reproduce.
+"""
 
 import re
 from collections.abc import Iterator
@@ -20,38 +24,42 @@ _HARMLESS = {
     *("NormalizeReward", "TransformReward", "ClipReward", "ShapedReward", "VecShapedReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
+"""The wrappers that make no difference to how a trained policy acts."""
 _EXPORTABLE = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
-"""A model's outputs are always read as shares of its own range, which undoes the last."""
+"""The wrappers whose effect a policy reproduces.
+
+A model's outputs are always read as shares of its own action range, which undoes `RescaleAction`.
+"""
 
 
 class Statistics(NamedTuple):
-    """What one wrapper normalises observations with."""
+    """The mean, scale and clip with which one wrapper normalises observations."""
 
     wrapper: str
     mean: Array
     scale: Array
     clip: float
     seen: int
-    """How many observations they rest on."""
+    """The number of observations from which the mean and the scale were estimated."""
     is_frozen: bool
 
 
 class WrapperStack(NamedTuple):
-    """One sub-environment, and its wrappers from the outermost in."""
+    """One sub-environment: its wrappers from the outermost in, and the `bare` environment."""
 
     wrappers: list[Wrapper]
     bare: Env
 
     @property
     def is_hidden(self) -> bool:
-        """Whether it was in a process that has ended, with whatever wrappers it had there."""
+        """Whether the environment ran in a closed `SubprocVecEnv`, so its wrappers are unknown."""
         return isinstance(self.bare, SubprocVecEnv) and self.bare.closed
 
     def has(self, name: str) -> bool:
         return name in map(_known_name, self.wrappers)
 
     def statistics(self) -> Iterator[Statistics]:
-        """Of each wrapper that normalises observations, from the innermost out."""
+        """Yield the statistics of each wrapper that normalises observations, innermost first."""
         for wrapper in reversed(self.wrappers):
             if isinstance(wrapper, VecNormalize) and wrapper.norm_obs:
                 clip, is_frozen = min(float(wrapper.clip_obs), UNCLIPPED), not wrapper.training
@@ -65,6 +73,7 @@ class WrapperStack(NamedTuple):
                 yield Statistics(name, moments.mean, scale, clip, round(moments.count), is_frozen)
 
     def wrapping(self, plain: Wrapping) -> Wrapping:
+        """Compose the normalisations into one `Wrapping`, starting from the identity `plain`."""
         wrapping = plain._replace(action=action_of(self.bare))
         for each in self.statistics():
             if wrapping.clip < UNCLIPPED:
@@ -75,18 +84,22 @@ class WrapperStack(NamedTuple):
 
 
 def action_of(holder: object) -> str:
-    """What the actions of a model or an environment mean, as far as its space tells."""
+    """Return the kind of action of a model or an environment, as far as its action space tells."""
     return str(getattr(getattr(holder, "action_space", None), "action", "power"))
 
 
 def stacks_of(env: VecEnv | None) -> list[WrapperStack]:
-    """Raises for the first wrapper that changes observations or actions in an unknown way."""
+    """List the wrapper stack of each sub-environment.
+
+    It raises `InputError` for the first wrapper that changes observations or actions in an unknown
+    way.
+    """
     outer: list[Wrapper] = []
     while isinstance(env, VecEnvWrapper):
         outer.append(env)
         env = env.venv
     if isinstance(env, SubprocVecEnv) and not env.closed:
-        # Those of other processes can be known only by their names.
+        # Wrappers in other processes can be known only by their names.
         names = re.findall(r"<(\w+)(?=<\w+[< ])", "".join(env.env_method("__str__")))
         for name in sorted(set(names) - _HARMLESS):
             raise _unsupported_wrapper(name)
@@ -104,6 +117,7 @@ def stacks_of(env: VecEnv | None) -> list[WrapperStack]:
 
 
 def shared_wrapping(stacks: list[WrapperStack], plain: Wrapping) -> Wrapping:
+    """Return the `Wrapping` that all the stacks share, or raise `InputError` if they differ."""
     first, *others = [stack.wrapping(plain) for stack in stacks] or [plain]
     if any(not np.array_equal(other[:2], first[:2]) or other[2:] != first[2:] for other in others):
         raise InputError(
@@ -114,7 +128,10 @@ def shared_wrapping(stacks: list[WrapperStack], plain: Wrapping) -> Wrapping:
 
 
 def _known_name(wrapper: object) -> str:
-    """A user's class of the same name, or a subclass, may do anything, and so has none."""
+    """Return a wrapper's class name if it comes from a known library, and otherwise "".
+
+    A user's subclass, or class of the same name, may do anything.
+    """
     package = type(wrapper).__module__.partition(".")[0]
     is_known = package in ("gymnasium", "stable_baselines3", "prosumer_env")
     return type(wrapper).__name__ if is_known else ""

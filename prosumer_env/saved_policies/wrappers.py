@@ -1,4 +1,4 @@
-"""What the wrappers around a model's environment do to what it sees and does."""
+"""The combined effect of an environment's wrappers on a model's observations and actions."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,10 @@ UNCLIPPED = 1e9
 
 
 class Wrapping(NamedTuple):
-    """The model sees clip((observation − mean)/scale)."""
+    """How a model's observations are normalised, and which kind of `action` it gives.
+
+    The model sees (observation − mean)/scale, clipped to ±clip. `mean` and `scale` are [feature].
+    """
 
     mean: Array
     scale: Array

@@ -1,1 +1,4 @@
-"""One adapter for each library. Each takes any `Batch`."""
+"""Adapters that present any `Batch` of episodes to Gymnasium, PettingZoo or Stable-Baselines3.
+
+A *place* is the index of one episode in a batch.
+"""

@@ -1,4 +1,4 @@
-"""A batch of one learner as a Gymnasium environment."""
+"""The adapter from a `Batch` to a single Gymnasium environment."""
 
 from collections.abc import Callable
 
@@ -20,9 +20,11 @@ from prosumer_env.rl.batches.seeds import BatchSeeds
 
 
 class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
+    """A Gymnasium environment that plays a batch of one episode. Subclasses set `make_batch`."""
+
     metadata = METADATA
     make_batch: Callable[..., Batch]
-    """From a number of places, and the id's own arguments."""
+    """The function that builds the batch from its size and the environment's arguments."""
 
     def __init__(self, render_mode: str | None = None, **arguments: object) -> None:
         self.render_mode = checked_render_mode(render_mode)

@@ -1,4 +1,4 @@
-"""A batch as a Gymnasium vector environment, which plays what a `SyncVectorEnv` would."""
+"""The adapter from a `Batch` to a Gymnasium vector environment."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
@@ -17,9 +17,15 @@ Infos: TypeAlias = dict[str, "Array | Infos"]
 
 
 class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
+    """A Gymnasium vector environment that steps all its copies together, as one batch.
+
+    It plays the same episodes as a `SyncVectorEnv` of single environments would, in any mode of
+    autoreset. Subclasses set `make_batch`.
+    """
+
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     make_batch: Callable[..., Batch]
-    """From a number of places, and the id's own arguments."""
+    """The function that builds the batch from its size and the environment's arguments."""
 
     def __init__(
         self,
@@ -44,7 +50,7 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         self.action_space = batch_space(batch.action_space, batch.size)
         self._sources, self._shape = BatchSeeds(batch.size), (batch.size, *batch.action_space.shape)
         self._clock, self._ends, self._next_end = 0, np.zeros(batch.size, np.int64), 0
-        """The count of steps, that at which each place ends, and the least of those."""
+        """The steps taken so far, the step at which each copy's episode ends, and the first end."""
         self._begun = False
 
     def reset(
@@ -53,9 +59,12 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, object] | None = None,
     ) -> tuple[Array, Infos]:
-        """Copy i takes `seed` + i, or the i-th of a list. `options["reset_mask"]` picks copies."""
+        """Start a new episode in every copy, or in those that `options["reset_mask"]` picks.
+
+        Copy i is seeded with `seed` + i, or with the i-th entry if `seed` is a list.
+        """
         others = dict(options or {})
-        mask, seeds = self._checked_mask(others.pop("reset_mask", None)), self._each_copys(seed)
+        mask, seeds = self._checked_mask(others.pop("reset_mask", None)), self._copy_seeds(seed)
         chosen = self.batch.checked_options(others)
         given = {place: seeds[place] for place in np.flatnonzero(mask).tolist()}
         super().reset(seed=next((int(each) for each in given.values() if each is not None), None))
@@ -104,7 +113,7 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
             infos[key][mask] = values
         return _masked(infos, mask)
 
-    def _each_copys(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+    def _copy_seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
         if isinstance(seed, int | np.integer):
@@ -125,11 +134,12 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
 
 
 def _only(values: Columns, mask: Array) -> Columns:
+    """Zero the values of the copies that `mask` leaves out."""
     return {key: np.where(mask, rows.T, 0).T for key, rows in values.items()}
 
 
 def _masked(values: Mapping[str, Array | Infos], mask: Array) -> Infos:
-    """Gymnasium's form of a vector's `info`, in which `_key` says which copies have `key`."""
+    """Build Gymnasium's form of a vector's `info`, in which `_key` says which copies have `key`."""
     return {**values, **{f"_{key}": mask.copy() for key in values}} if mask.any() else {}
 
 

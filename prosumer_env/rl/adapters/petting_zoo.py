@@ -1,4 +1,4 @@
-"""A game of one episode as a PettingZoo environment, with an agent for each learner."""
+"""The adapter from a `MultiAgentBatch` to a PettingZoo parallel environment."""
 
 import copy
 from collections.abc import Iterable, Mapping
@@ -30,7 +30,9 @@ Step = tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool
 
 
 class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
-    """An agent's name gives its population, its bus and its index there.
+    """A PettingZoo environment that plays one episode, with an agent for each learner.
+
+    An agent's name gives its population, its bus and its index there.
 
     Examples
     --------
@@ -58,7 +60,7 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
         return self.batch.state_space()
 
     def state(self) -> Array:
-        """What the Gymnasium form of the same game observes."""
+        """Return the global state, which is what the Gymnasium form of the same game observes."""
         if self._hours_left is None:
             raise InputError("The episode has not begun. Call reset() before state().")
         return self.batch.state()
@@ -100,7 +102,10 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
         return dict(zip(self.possible_agents, values, strict=True))
 
     def _spaces_of(self, agent: str) -> tuple[Box, Box]:
-        """Made on demand, since each agent's must be its own and there may be thousands."""
+        """Return an agent's observation space and action space.
+
+        They are copied on demand, since each agent needs its own and there may be thousands.
+        """
         if agent not in self._spaces:
             spaces = self.batch.observation_space, self.batch.action_space
             self._spaces[agent] = copy.deepcopy(spaces)
@@ -108,7 +113,10 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
 
 
 class ParallelShapedReward(BaseParallelWrapper):  # type: ignore[misc]
-    """`shape_reward` for agents that all start and end together."""
+    """The wrapper that `shape_reward` gives a PettingZoo environment.
+
+    Its agents must all start and end together.
+    """
 
     def __init__(self, env: ParallelEnv, scale: float | Array = 1.0, settle: bool = True) -> None:
         super().__init__(env)

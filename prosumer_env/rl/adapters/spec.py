@@ -1,4 +1,4 @@
-"""The spec that records the arguments of an environment."""
+"""A Gymnasium `EnvSpec` that can record a scenario among an environment's arguments."""
 
 import json
 import tomllib
@@ -27,10 +27,11 @@ _NOT_THE_SCENARIOS = {
     "max_episode_steps",
     "disable_env_checker",
 }
+"""The arguments that belong to the environment. Any other sets or changes its scenario."""
 
 
 class ScenarioSpec(EnvSpec):
-    """A spec whose arguments may hold a `Scenario`, which JSON then holds as a table."""
+    """A spec whose arguments may hold a `Scenario`, which `to_json` writes as a table of fields."""
 
     def to_json(self) -> str:
         return EnvSpec.to_json(replace(self, kwargs=_portable(self.kwargs)))
@@ -48,7 +49,10 @@ class ScenarioSpec(EnvSpec):
 
 
 class DescribesItself:
-    """Completes the spec that Gymnasium assigns, since only the scenario knows its length."""
+    """A mixin that turns the spec which Gymnasium assigns into a `ScenarioSpec`.
+
+    It also fills in `max_episode_steps`, since only the scenario knows an episode's length.
+    """
 
     _episode_steps: int
     _spec: EnvSpec | None = None
@@ -67,6 +71,7 @@ class DescribesItself:
 
 
 def _portable(kwargs: dict[str, Any]) -> dict[str, object]:
+    """Convert an environment's arguments into values that JSON can hold."""
     kwargs = {key: each.value if isinstance(each, Enum) else each for key, each in kwargs.items()}
     try:
         return json.loads(json.dumps(kwargs))

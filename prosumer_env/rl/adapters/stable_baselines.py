@@ -1,4 +1,4 @@
-"""A batch as a Stable-Baselines3 `VecEnv`, with a sub-environment for each learner."""
+"""The adapter from a `Batch` to a Stable-Baselines3 `VecEnv`."""
 
 import warnings
 from collections.abc import Sequence
@@ -30,7 +30,9 @@ _SHARED = "render_mode", "np_random", "observation_space", "action_space"
 
 
 class BatchVecEnv(OwnGenerator, VecEnv):
-    """All its episodes start and end together. Episode i takes the i-th seed.
+    """A Stable-Baselines3 `VecEnv` with a sub-environment for each learner of a batch.
+
+    All its episodes start and end together. Episode i takes the i-th seed.
 
     Examples
     --------
@@ -96,7 +98,7 @@ class BatchVecEnv(OwnGenerator, VecEnv):
         return [picture for picture in pictures for _ in range(batch.learners)]
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, since there is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
         own = self._own_attributes.get(attr_name, {})
@@ -150,7 +152,10 @@ class BatchVecEnv(OwnGenerator, VecEnv):
 
 
 class VecShapedReward(VecEnvWrapper):
-    """`shape_reward` for a `VecEnv`. By default it settles only where the end is a true one.
+    """The wrapper that `shape_reward` gives a Stable-Baselines3 `VecEnv`.
+
+    To `settle` is to take back, as an episode ends, the credit for the energy left in store. By
+    default it settles only if the environment `has_true_end`.
 
     Unless it settles, it pays the prosumers of one market as price-takers. Each barely moves the
     bill for its own load, whose swings would drown what its battery earns.

@@ -1,4 +1,4 @@
-"""Saving a Stable-Baselines3 model as a policy that runs without it."""
+"""Save a Stable-Baselines3 model as a policy file that runs without that library."""
 
 import os
 from pathlib import Path

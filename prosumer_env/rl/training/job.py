@@ -1,4 +1,4 @@
-"""`train`: one policy for all prosumers, kept at its best."""
+"""The job `train`, which trains one policy for all prosumers and saves its best version."""
 
 import warnings
 from pathlib import Path
@@ -28,7 +28,10 @@ _NO_GAIN = (
 
 
 class LearningCurve:
-    """The learning curve, on which the policy with the highest `goal` is the best."""
+    """The policies that were validated during training, with their steps and their scores.
+
+    `goal` names the score by which the best is picked, such as "profit_share".
+    """
 
     def __init__(self, goal: str) -> None:
         self.goal, self.steps, self.policies = goal, list[int](), list[TrainedPolicy]()
@@ -40,11 +43,12 @@ class LearningCurve:
         self.shares.append(shares)
 
     def curve(self, key: str) -> Array:
+        """Return the score `key` of each policy, with NaN where it has none."""
         return np.array([each[key] for each in self.shares], float)
 
     @property
     def best(self) -> int:
-        """The first of the best, so that it is 0 if training gained nothing."""
+        """The index of the best policy. Ties go to the first, so it is 0 if nothing was gained."""
         return int(np.nan_to_num(self.curve(self.goal), nan=-np.inf).argmax())
 
 
@@ -148,6 +152,7 @@ def _learn(
     tensorboard: Folder | None,
     progress: Progress,
 ) -> tuple[LearningCurve, bool]:
+    """Train, validating at intervals. Return the curve, and whether Ctrl-C stopped the training."""
     from prosumer_env.rl.training.learners import learn, on_one_thread
 
     record = LearningCurve(setup.goal)

@@ -98,7 +98,7 @@ FOR_A_CROWD: _Makers = {"ppo": partial(_ppo_for_weeks, live=True), "sac": _sac_f
 
 
 def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:
-    """Train, and ask `keep_going` with the count of steps as they pass."""
+    """Train a model for `steps`, or until `keep_going`, given the steps so far, returns False."""
 
     class Watcher(BaseCallback):
         def _on_step(self) -> bool:
@@ -109,7 +109,10 @@ def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -
 
 @contextmanager
 def on_one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from more, and results would vary with their number."""
+    """Limit PyTorch to one thread within this context.
+
+    Networks this small gain nothing from more threads, and results would vary with their number.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
