@@ -1,6 +1,6 @@
 """Time: steps, days, dates and the scored window. No other file knows how long a day is.
 
-It stands in this package because the devices need it as much as the loop does.
+It is in this package because the devices need it as much as `prosumer_env` does.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Calendar:
     start: date | None = None
     """The first day, if the run is dated."""
     scored_days: int | None = None
-    """How many of the last days are scored. None, or more than there are, scores them all."""
+    """The number of last days that are scored. None, or more than there are, scores them all."""
 
     @property
     def steps(self) -> int:
@@ -41,7 +41,7 @@ class Calendar:
 
     @property
     def scored(self) -> range:
-        """The scored steps."""
+        """The steps of the scored days."""
         return range(self.first_scored_day * self.steps_per_day, self.steps)
 
     @property
@@ -50,35 +50,36 @@ class Calendar:
         return range(self.steps_per_day - 1, self.steps, self.steps_per_day)
 
     def date_of(self, step: int) -> date | None:
+        """Return the date on which a step falls, or None if the run is not dated."""
         return self.start and self.start + timedelta(days=step // self.steps_per_day)
 
     def dates(self) -> NDArray[np.datetime64]:
-        """Each day's date. The run must be dated."""
+        """Return each day's date, as [day]. The run must be dated."""
         return np.datetime64(self.start, "D") + np.arange(self.days)
 
     def months(self) -> NDArray[np.int64]:
-        """Each day's month, from 1."""
+        """Return each day's month, from 1 for January, as [day]."""
         return self.dates().astype("datetime64[M]").astype(np.int64) % 12 + 1
 
     def weekdays(self) -> NDArray[np.int64]:
-        """Each day's place in the week, from 0 for Monday."""
+        """Return each day's weekday, from 0 for Monday, as [day]."""
         return (self.dates() - np.datetime64("1970-01-05")).astype(np.int64) % 7
 
     def hours(self) -> NDArray[np.float64]:
-        """Each step's start, in hours since the run began."""
+        """Return each step's start, in hours since the run began, as [step]."""
         return np.arange(self.steps) * DAY_HOURS / self.steps_per_day
 
     def by_day(self, by_step: NDArray[Any]) -> NDArray[Any]:
-        """A record of whole days, as [day, step of the day, …]."""
+        """Reshape whole days of values from [step, …] to [day, step of the day, …]."""
         days = len(by_step) // self.steps_per_day
         return by_step.reshape(days, self.steps_per_day, *by_step.shape[1:])
 
     def mean_day(self, by_step: NDArray[Any]) -> NDArray[Any]:
-        """The mean, for each step of the day, of a record of whole days."""
+        """Average whole days of values, given as [step, …], into [step of the day, …]."""
         return self.by_day(by_step).mean(axis=0)
 
     def daily(self, by_step: NDArray[Any]) -> float:
-        """The sum for a mean day of something given for each step."""
+        """Return the mean daily total of an amount that is given for each step."""
         return float(by_step.mean() * self.steps_per_day)
 
 

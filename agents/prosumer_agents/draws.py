@@ -14,11 +14,11 @@ from prosumer_agents.kernels import inner, kernel
 _HALF_WORD = 0xFFFF
 _WORD = 0xFFFF_FFFF
 _SUMMABLE = 1 << 15
-"""How many draws sum within 32 bits. One wider number in a loop would halve its SIMD lanes."""
+"""The number of draws whose sum fits in 32 bits. A wider sum would halve a loop's SIMD lanes."""
 
 
 class Stream:
-    """One source of randomness, descended from a run's seed."""
+    """One named source of random numbers, derived from a run's seed."""
 
     def __init__(self, seed: int, *path: int) -> None:
         self._lineage = (seed, *path)
@@ -27,33 +27,36 @@ class Stream:
         self._words: tuple[int, int, int, int] = a, b, c, d
 
     def child(self, name: str | int) -> "Stream":
-        """An independent stream."""
+        """Derive an independent stream, which is always the same for the same `name`."""
         return Stream(*self._lineage, zlib.crc32(str(name).encode()))
 
     def reseeded(self, seed: int) -> "Stream":
-        """The stream of the same name in the run with another seed."""
+        """Return the stream of the same name in the run with another seed."""
         return Stream(seed, *self._lineage[1:])
 
     def first_draws(self, steps: int) -> Array:
-        """The first agent's `triangular` draw at each step."""
+        """Return the first agent's `triangular` draw at each step, as [step]."""
         return _first_draws(*self._words, steps)
 
     def at(self, step: int = 0) -> np.random.Generator:
-        """A generator of this step's own."""
+        """Return a new NumPy generator whose draws depend only on this stream and `step`."""
         return np.random.Generator(np.random.Philox(self._seeds, counter=step << 192))
 
     def triangular(self, step: int, agents: int) -> Array:
-        """Each agent's draw from the triangular distribution on [-1, 1]."""
+        """Draw from the triangular distribution on [-1, 1] for each agent, as [agent]."""
         return _draw_each(*self._words, step & _WORD, agents)
 
     def triangular_means(self, step: int, groups: int, size: int) -> Array:
-        """The means of those same draws over consecutive groups, without storing them."""
+        """Average the draws of `triangular` over consecutive groups of `size` agents, as [group].
+
+        The draws themselves are never stored.
+        """
         return _draw_means(*self._words, step & _WORD, groups, size)
 
 
 @inner
 def _scramble(word: np.uint32) -> np.uint32:
-    """A 32-bit hash with the multipliers of Wellons' `lowbias32`. It fits SIMD lanes."""
+    """Hash a 32-bit word with the multipliers of Wellons' `lowbias32`, which fits SIMD lanes."""
     word = np.uint32(np.uint32(word ^ (word >> np.uint32(16))) * np.uint32(0x7FEB352D))
     word = np.uint32(np.uint32(word ^ (word >> np.uint32(15))) * np.uint32(0x846CA68B))
     return np.uint32(word ^ (word >> np.uint32(16)))
@@ -66,7 +69,7 @@ def _step_key(first: int, second: int, step: int) -> np.uint32:
 
 @inner
 def _two_dice(outer: np.uint32, inner: np.uint32, agent: np.uint32) -> np.uint32:
-    """The sum of a hash's two uniform halves, which is triangular."""
+    """Sum the two uniform 16-bit halves of an agent's hash, which gives a triangular draw."""
     word = _scramble(np.uint32(_scramble(np.uint32(agent ^ inner)) + outer))
     return np.uint32((word & np.uint32(_HALF_WORD)) + (word >> np.uint32(16)))
 

@@ -16,30 +16,37 @@ from prosumer_agents.thermostat.physics import Cooling, after_step, response_sha
 _BARRED = 1e30
 """The cost of a choice that would leave the band."""
 _FAINTEST = 1e-200
-"""Less mass than this would soon underflow, which is very slow."""
+"""The least mass that is carried forward. Less would soon underflow, which is very slow."""
 
 
 class Landings(NamedTuple):
-    """Where one step takes each point."""
+    """Where each point of the grid of warmth lands after one time step, off and on."""
 
     warmths: Array
+    """The warmth of each point of the grid, as [point]."""
     cells: Array
-    """As [off or on, point]."""
+    """The index of the point just below each landing, as [off or on, point]."""
     parts: Array
-    """How far into its cell each point lands."""
+    """How far each landing is toward the next point, from 0 to 1, as [off or on, point]."""
     stretches: Array
-    """Points that land in consecutive cells: off or on, the first point, and how many."""
+    """The runs of consecutive points that land in consecutive cells, as [stretch, 3].
+
+    Each row holds 0 for off or 1 for on, the first point, and the number of points.
+    """
 
 
 class Discomfort(NamedTuple):
-    """What temperature costs one device. The weights are on squared warmth, for one step."""
+    """One device's cost of discomfort, with weights in money per squared warmth.
+
+    `target_weight` and `swing_weight` apply to each step, and `end_weight` once, at the day's end.
+    """
 
     target_weight: float
     swing_weight: float
     end_weight: float
     target: float
     swings: Array
-    """The wished change since the start, at each step."""
+    """The wished change in warmth since the start of the day, as [step]."""
 
 
 def landings_of(cooling: Cooling, points: int) -> Landings:
@@ -119,7 +126,7 @@ def solve_cohorts(
 def _sweep(
     landings: Landings, costs: Discomfort, start: float, prices: Array, on: Array, work: Array
 ) -> None:
-    """The HJB equation, backward from the day's end. It fills `on`, as [step, point].
+    """Solve the HJB equation backward from the day's end, and fill `on`, as [step, point].
 
     Each stretch reads its cells in order, which lets it run in SIMD lanes.
     """
@@ -155,7 +162,7 @@ def _carry(
     use: Array,
     density: Array,
 ) -> float:
-    """The transport equation, forward from `work[0]`, with `work[1]` at zero.
+    """Solve the transport equation forward from the density `work[0]`, with `work[1]` at zero.
 
     It fills `use`, adds to the rows that `density` has, and returns the discomfort. A cohort stays
     bunched, so only the points from `low` to `high` are visited.

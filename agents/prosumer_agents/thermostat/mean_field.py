@@ -1,8 +1,9 @@
-"""A fleet of thermostats that answers one day's prices.
+"""A fleet of thermostats, and its best response to one day's prices.
 
-The cost depends on the change since the start. The start never changes, so the fleet is a family
-of one-dimensional problems, one *cohort* for each start. The fleet's two channels are its load
-and its demand for frequency response, which is minus what it offers.
+A device's cost depends on how far its temperature has moved since the day began. Its starting
+temperature never changes, so the fleet is a family of one-dimensional problems, one *cohort* for
+each start. The fleet's two channels are its load and its demand for frequency response, which is
+minus what it offers.
 """
 
 from dataclasses import dataclass
@@ -29,15 +30,16 @@ class Comfort(NamedTuple):
     end_weight: float
     target_c: float
     swing_c: Array
-    """The wished change from the starting temperature, at each step."""
+    """The wished change from the starting temperature in °C, as [step]."""
 
 
 class CohortDay(NamedTuple):
-    """One cohort's solution, for one device."""
+    """One cohort's best policy for a day, and what it gives for one device."""
 
     on: Array
-    """As [step, warmth]."""
+    """The policy, which is True where the appliance runs, as [step, warmth]."""
     density: Array
+    """The cohort's mass at each point of warmth as each step starts, as [step, warmth]."""
     use: Array
     """The expected share of its power that is drawn, and that is offered, as [step, 2]."""
     discomfort: float
@@ -45,7 +47,10 @@ class CohortDay(NamedTuple):
 
 @dataclass(frozen=True)
 class ThermostatFleet:
-    """Like appliances that start evenly spread over their band."""
+    """`count` identical appliances, whose starting temperatures are spread evenly over their band.
+
+    The band is resolved by a grid of `points`, and the starts by `cohorts` equal parts.
+    """
 
     appliance: Appliance
     count: float
@@ -63,14 +68,14 @@ class ThermostatFleet:
 
     @cached_property
     def starts(self) -> Array:
-        """The middle of each cohort's equal part of the band."""
+        """Each cohort's starting warmth, the middle of its equal part of the band, as [cohort]."""
         return (np.arange(self.cohorts) + 0.5) / self.cohorts
 
     def slope_mw(self, price: Array) -> None:
-        """None, since an appliance is either on or off, and so demand jumps with price."""
+        """Return None, since an appliance is either on or off, and so demand jumps with price."""
 
     def respond(self, prices: Array) -> Response:
-        """The best response to `prices` of energy and of response, per MWh, as [step, 2].
+        """Find the best response to `prices` of energy and of response, per MWh, as [step, 2].
 
         Its demand in MW is power_mw·(E[u], −E[u·(1 − w)]), for u = 1 when on and a warmth w.
         """
@@ -79,7 +84,11 @@ class ThermostatFleet:
         return Response(prices, demand_mw, self.count * float(discomfort.mean()))
 
     def outcomes(self, prices: Array) -> tuple[Array, Array]:
-        """Each cohort's `use`, as [cohort, step, 2], and one device's discomfort, as [cohort]."""
+        """Solve every cohort's day, and return its use of power and one device's discomfort.
+
+        The use is the shares of full power that are drawn and offered, as [cohort, step, 2]. The
+        discomfort is in money, as [cohort].
+        """
         use, discomfort = np.empty((self.cohorts, *prices.shape)), np.empty(self.cohorts)
 
         def solve(first: int, stop: int) -> None:
@@ -96,7 +105,7 @@ class ThermostatFleet:
         return CohortDay(on, density, use[0], float(discomfort[0]))
 
     def density(self, mixture: Mixture) -> Array:
-        """The whole fleet's mass under a mixture, as [step, warmth] at each step's start."""
+        """Compute the whole fleet's mass under a mixture as each step starts, as [step, warmth]."""
         total = np.zeros((len(self.comfort.swing_c), self.points))
         for share, response in mixture:
             self._solve(0, self.cohorts, response.prices, total, share / self.cohorts)

@@ -11,7 +11,7 @@ from prosumer_agents.thermostat.physics import Appliance
 
 
 def _phases(appliance: Appliance, warmth: Array) -> tuple[Array, Array, Array]:
-    """The phase at which a device is this warm when on, and when off, and the chance of on."""
+    """Return the phases at which a device has this warmth when on and off, and its chance of on."""
     ambient, coldest = _asymptotes(appliance)
     cooling_s = appliance.time_constant_s * np.log((1 - coldest) / (warmth - coldest))
     warming_s = appliance.time_constant_s * np.log(ambient / (ambient - warmth))
@@ -19,6 +19,7 @@ def _phases(appliance: Appliance, warmth: Array) -> tuple[Array, Array, Array]:
 
 
 def warmth_at(appliance: Appliance, phase_s: Array) -> Array:
+    """Return the warmth of devices that are `phase_s` seconds into their cycle."""
     (ambient, coldest), phase_s = _asymptotes(appliance), phase_s % appliance.period_s
     on = phase_s < appliance.on_s
     retained = np.exp(-np.where(on, phase_s, phase_s - appliance.on_s) / appliance.time_constant_s)
@@ -26,7 +27,7 @@ def warmth_at(appliance: Appliance, phase_s: Array) -> Array:
 
 
 def share_on(appliance: Appliance, phase_s: Array, step_s: float) -> Array:
-    """The share of the next step for which each device runs."""
+    """Return the share of the next `step_s` seconds for which each device runs."""
 
     def running_s(until_s: Array) -> Array:
         cycles, rest_s = np.divmod(until_s, appliance.period_s)
@@ -36,7 +37,10 @@ def share_on(appliance: Appliance, phase_s: Array, step_s: float) -> Array:
 
 
 def expected_power_w(appliance: Appliance, warmth: Array, steps: int) -> Array:
-    """A day's mean power from each start, whether that is on or off, as [step, start]."""
+    """Return the expected power in W through a day from each starting warmth, as [step, start].
+
+    The expectation is over whether the device starts on or off.
+    """
     step_s = DAY_SECONDS / steps
     times_s = step_s * np.arange(steps)[:, None]
     on_s, off_s, chance_on = _phases(appliance, warmth)
@@ -45,4 +49,5 @@ def expected_power_w(appliance: Appliance, warmth: Array, steps: int) -> Array:
 
 
 def _asymptotes(appliance: Appliance) -> tuple[float, float]:
+    """Return the warmths at which the appliance would settle if always off, and if always on."""
     return appliance.warmth(appliance.ambient_c), appliance.warmth(appliance.cools_toward_c)

@@ -12,7 +12,10 @@ from prosumer_agents.kernels import kernel
 
 
 class Cooling(NamedTuple):
-    """An appliance over one time step, in the form that kernels take."""
+    """An appliance's thermal model for one time step, in the form that kernels take.
+
+    `ambient` and `coldest` are its asymptotes: the warmths that it tends to when off and when on.
+    """
 
     retained: float
     """The share of the distance from its asymptote that is left after a step."""
@@ -54,17 +57,18 @@ class Appliance:
 
     @property
     def band_c(self) -> float:
+        """The width of the band of temperature, in °C."""
         return self.high_c - self.low_c
 
     @property
     def on_s(self) -> float:
-        """Seconds to cool across the band: τ·ln((high − T_∞)/(low − T_∞))."""
+        """The time in seconds to cool across the band: τ·ln((high − T_∞)/(low − T_∞))."""
         ratio = (self.high_c - self.cools_toward_c) / (self.low_c - self.cools_toward_c)
         return self.time_constant_s * math.log(ratio)
 
     @property
     def off_s(self) -> float:
-        """Seconds to warm across the band: τ·ln((ambient − low)/(ambient − high))."""
+        """The time in seconds to warm across the band: τ·ln((ambient − low)/(ambient − high))."""
         ratio = (self.ambient_c - self.low_c) / (self.ambient_c - self.high_c)
         return self.time_constant_s * math.log(ratio)
 
@@ -78,6 +82,7 @@ class Appliance:
         return self.power_w * self.on_s / self.period_s
 
     def warmth(self, temperature_c: float) -> float:
+        """Convert a temperature to warmth: 0 at the bottom of the band and 1 at its top."""
         return (temperature_c - self.low_c) / self.band_c
 
     def cooling(self, step_s: float) -> Cooling:
@@ -98,14 +103,14 @@ class Appliance:
 
 @kernel
 def after_step(cooling: Cooling, warmth: float, on: bool) -> float:
-    """The warmth w after one time step, exactly: w_∞ + exp(−Δt/τ)·(w − w_∞)."""
+    """Return the exact warmth w after one time step: w_∞ + exp(−Δt/τ)·(w − w_∞)."""
     asymptote = cooling.coldest if on else cooling.ambient
     return asymptote + cooling.retained * (warmth - asymptote)
 
 
 @kernel
 def within_band(cooling: Cooling, warmth: float, on: bool) -> bool:
-    """Whether the appliance runs: `on`, unless that choice would take it out of the band."""
+    """Return whether the appliance runs: `on`, unless that choice would take it out of the band."""
     if on:
         return after_step(cooling, warmth, True) >= 0.0
     return after_step(cooling, warmth, False) > 1.0
@@ -113,7 +118,7 @@ def within_band(cooling: Cooling, warmth: float, on: bool) -> bool:
 
 @kernel
 def response_share(warmth: float) -> float:
-    """The share of its power that a running appliance offers as response: 1 − warmth.
+    """Return the share of its power that a running appliance offers as response: 1 − warmth.
 
     This is λ in De Paola, Trovato, Angeli and Strbac (2019), equation 6.
     """

@@ -21,27 +21,34 @@ class Thermostats(ABC):
         self.fleet = fleet
         self.warmth = stream.child("start").at().random(sample)
         self.extremes = np.array([self.warmth.min(), self.warmth.max()])
-        """The coldest and the warmest that any device has been."""
+        """The lowest and the highest warmth that any device has had so far."""
 
     @abstractmethod
     def _advance(self, step: int) -> tuple[float, float]:
         """Move `warmth`, and return the mean shares of power that were drawn and offered."""
 
     def act(self, step: int) -> Array:
+        """Move every device through one step, and return the fleet's load and response in MW.
+
+        The response is negative, since it is offered and not demanded.
+        """
         drawn, offered = self._advance(step)
         low, high = self.extremes
         self.extremes[:] = min(low, self.warmth.min()), max(high, self.warmth.max())
         return self.fleet.power_mw * np.array([drawn, -offered])
 
     def settle(self, step: int, prices: Array) -> None:  # noqa: B027
-        """Their plans are made in advance."""
+        """Ignore the prices, since the appliances' plans are made in advance."""
 
     def state(self) -> State:
         return {"warmth": self.warmth, "extremes": self.extremes}
 
 
 class OrdinaryThermostats(Thermostats):
-    """They switch at the edges of the band, and offer nothing. Their cycles are out of step."""
+    """Appliances that switch at the edges of their band, and offer no frequency response.
+
+    Their cycles are out of step with each other.
+    """
 
     def __init__(self, fleet: ThermostatFleet, sample: int, stream: Stream) -> None:
         super().__init__(fleet, sample, stream)
@@ -56,7 +63,10 @@ class OrdinaryThermostats(Thermostats):
 
 
 class FlexibleThermostats(Thermostats):
-    """Each draws one plan from the equilibrium's mixture, and follows its own cohort's policy."""
+    """Appliances that follow the equilibrium.
+
+    Each draws one plan from the equilibrium's mixture, and follows its own cohort's policy in it.
+    """
 
     def __init__(
         self, fleet: ThermostatFleet, sample: int, stream: Stream, mixture: Mixture
@@ -84,6 +94,7 @@ class FlexibleThermostats(Thermostats):
 def _switch(
     cooling: Cooling, bits: Array, points: int, table: Array, warmth: Array
 ) -> tuple[float, float]:
+    """Step each device by its policy, and return the mean shares of power drawn and offered."""
     drawn, offered = 0.0, 0.0
     for device, level in enumerate(warmth):
         point = int(level * (points - 1) + 0.5)

@@ -19,20 +19,23 @@ from prosumer_agents.errors import DeviceError
 from prosumer_agents.vehicle.physics import Charging, VehicleFleet
 
 INSTANTS = np.linspace(0, 1, 101)
-"""Where each slice's solution is sampled."""
+"""The times at which each slice's solution is sampled, as shares of the slice."""
 
 
 class Feedback(NamedTuple):
-    """Charging is `offset` − `gain`·charge. All arrays are [slice, instant]."""
+    """The best policy, charging = `offset` − `gain`·charge, and the charge that it leads to.
+
+    `gain`, `offset`, and the charge's `mean_kwh` and `sd_kwh` are [slice, instant].
+    """
 
     gain: Array
     offset: Array
     mean_kwh: Array
     sd_kwh: Array
     cost: float
-    """What the mean path costs besides its bill. Noise adds the same to every price's."""
+    """The mean path's cost besides its bill. Noise adds a cost that is the same at any prices."""
     charging_kwh: Array
-    """By slice."""
+    """One vehicle's mean charging in kWh, as [slice]."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class MeanFieldFleet(VehicleFleet):
     start_sd_kwh: float
 
     def slope_mw(self, price: Array) -> Array:
+        """Bound the slope of demand, in MW per unit of price, from the weight on `effort`."""
         return np.full_like(price, self.mw_per_kwh / 1000 / self.effort)
 
     def respond(self, prices: Array) -> Charging:
@@ -96,12 +100,15 @@ class MeanFieldFleet(VehicleFleet):
 
     @cached_property
     def charging_sd_kwh(self) -> Array:
-        """The root of each slice's mean variance of charging, which no price changes."""
+        """The standard deviation of a vehicle's charging in kWh, as [slice]. No price changes it.
+
+        It is the root of the variance's mean over the slice.
+        """
         path = self.feedback(np.zeros((len(self.vehicle.driving_kwh), 1)))
         return np.sqrt(over_slice((path.gain * path.sd_kwh) ** 2))
 
     def shares_out_of_bounds(self, path: Feedback) -> tuple[float, float]:
-        """The day's mean probabilities that u < 0, and that X lies outside [0, capacity]."""
+        """Return the day's mean probabilities that u < 0, and that X is outside [0, capacity]."""
         sd = np.maximum(path.sd_kwh, 1e-12)
         negative = ndtr(
             (path.gain * path.mean_kwh - path.offset) / np.maximum(path.gain * sd, 1e-12)
@@ -141,7 +148,7 @@ class MeanFieldFleet(VehicleFleet):
 
 
 def over_slice(samples: Array) -> Array:
-    """The mean over the instants on the last axis, by Simpson's rule."""
+    """Average over the `INSTANTS` of a slice, which are the last axis, by Simpson's rule."""
     weights = np.r_[1, np.resize([4, 2], len(INSTANTS) - 2), 1]
     return samples @ weights / weights.sum()
 

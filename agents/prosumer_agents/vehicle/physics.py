@@ -11,16 +11,19 @@ from prosumer_agents.errors import DeviceError
 
 @dataclass(frozen=True)
 class Vehicle:
-    """Arrays are by slice. Its owner pays `weight`·(charge − wish)² in each."""
+    """One vehicle's daily driving, its limits on charging, and the charge that its owner wishes.
+
+    Every array is [slice]. In each slice, the owner bears a cost of `weight`·(charge − wish)².
+    """
 
     driving_kwh: Array
     most_charging_kwh: Array
-    """Zero while it is unplugged, and infinite if its power has no limit."""
+    """The most that it can charge in each slice: 0 while unplugged, and infinite with no limit."""
     wish_kwh: Array
     weight: Array
     capacity_kwh: float
     start_kwh: float | None
-    """Where its day starts and ends, or None if it may choose."""
+    """The charge at which its day starts and ends, or None if it may choose."""
 
     def __post_init__(self) -> None:
         needed, most = self.driving_kwh.sum(), self.most_charging_kwh.sum()
@@ -41,7 +44,7 @@ class Vehicle:
         return DAY_HOURS / len(self.driving_kwh)
 
     def on_arrival(self) -> tuple[float, Array]:
-        """The baseline in which a vehicle replaces what it has driven as soon as it can.
+        """Plan the baseline, in which a vehicle replaces what it has driven as soon as it can.
 
         It returns the first charge, and the charging as [slice], both in kWh.
         """
@@ -56,7 +59,7 @@ class Vehicle:
         return float(full - shortfalls[0]), charging
 
     def _require_range(self) -> None:
-        """Follow the fullest path that there is, and say where even that runs out."""
+        """Raise `DeviceError` if even charging as much as possible cannot cover the driving."""
         free = self.start_kwh is None
         charge = self.capacity_kwh if self.start_kwh is None else self.start_kwh
         for index in list(range(len(self.driving_kwh))) * (2 if free else 1):
@@ -78,7 +81,11 @@ class Vehicle:
 
 @dataclass(frozen=True, kw_only=True)
 class Charging(Response):
-    """A response, with one vehicle's mean charging in each slice and charge at its start."""
+    """A fleet's `Response`, with one vehicle's mean charging and mean charge.
+
+    `charging_kwh` is what it takes in each slice, and `charge_kwh` is what it holds as each slice
+    starts. Both are [slice].
+    """
 
     charging_kwh: Array = field(repr=False)
     charge_kwh: Array = field(repr=False)
@@ -93,12 +100,12 @@ class VehicleFleet:
 
     @property
     def mw_per_kwh(self) -> float:
-        """The fleet's demand if each vehicle charges 1 kWh in a slice."""
+        """The fleet's demand in MW if each vehicle charges 1 kWh in a slice."""
         return self.count / 1000 / self.vehicle.slice_hours
 
     @property
     def power_mw(self) -> float:
-        """A day's driving charged in one slice, as far as the charger allows."""
+        """The demand in MW of charging a day's driving in one slice, up to the chargers' limit."""
         vehicle = self.vehicle
         return self.mw_per_kwh * max(
             min(vehicle.driving_kwh.sum(), vehicle.most_charging_kwh.max()), 1.0

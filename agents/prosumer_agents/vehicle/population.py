@@ -10,11 +10,15 @@ from prosumer_agents.vehicle.mean_field import INSTANTS, Feedback, MeanFieldFlee
 from prosumer_agents.vehicle.physics import VehicleFleet
 
 TALLIES = ("charging", "variance", "negative", "impossible")
-"""Of the latest slice: charging's mean and variance, and two shares of the time out of bounds."""
+"""The statistics that a population keeps of its latest slice.
+
+They are the mean and the variance of charging, and the shares of the time in which charging was
+negative and in which the charge was outside [0, capacity].
+"""
 
 
 class Vehicles(ABC):
-    """What both kinds share."""
+    """The base class of `PlannedVehicles` and `FeedbackVehicles`."""
 
     def __init__(
         self, fleet: VehicleFleet, channel: int, charge_kwh: Array, stream: Stream
@@ -32,7 +36,7 @@ class Vehicles(ABC):
         return self.fleet.mw_per_kwh * self.tallies[:1]
 
     def settle(self, step: int, prices: Array) -> None:  # noqa: B027
-        """Their plans are made in advance."""
+        """Ignore the prices, since the vehicles' plans are made in advance."""
 
     def state(self) -> State:
         return {"charge_kwh": self.charge_kwh}
@@ -44,7 +48,10 @@ class Vehicles(ABC):
 
 
 class PlannedVehicles(Vehicles):
-    """They follow a daily plan, and scale it to make up for their own noisy driving."""
+    """Vehicles that follow a daily plan, and scale it to make up for their own noisy driving.
+
+    `plan` holds the first charge, and the charging as [slice], both in kWh.
+    """
 
     def __init__(
         self,
@@ -77,7 +84,7 @@ class PlannedVehicles(Vehicles):
 
 
 class FeedbackVehicles(Vehicles):
-    """They follow the linear-quadratic feedback, each under Brownian noise of its own."""
+    """Vehicles that follow the linear-quadratic feedback, each under Brownian noise of its own."""
 
     def __init__(
         self, fleet: MeanFieldFleet, channel: int, sample: int, stream: Stream, feedback: Feedback
@@ -89,7 +96,10 @@ class FeedbackVehicles(Vehicles):
         self._feedback, self._noise_kwh = feedback, fleet.noise_kwh
 
     def _advance(self, step: int, index: int) -> Array:
-        """The trapezoid rule, since the gain is too stiff near the day's end for Euler's."""
+        """Integrate the charge through one slice by the trapezoid rule, and return the tallies.
+
+        Near the day's end, the gain is too stiff for Euler's method.
+        """
         gains, offsets = self._feedback.gain[index], self._feedback.offset[index]
         generator, charge, span = self._driving.at(step), self.charge_kwh, INSTANTS[1]
         charging = offsets[0] - gains[0] * charge

@@ -26,7 +26,7 @@ class WardropFleet(VehicleFleet):
     """
 
     def slope_mw(self, price: Array) -> Array | None:
-        """A bound on the slope of demand, from the least weight. It is None if that is 0."""
+        """Bound the slope of demand from the least weight, or return None if that weight is 0."""
         least = self.vehicle.weight.min()
         return np.full_like(price, self.mw_per_kwh / 1000 * 2 / least) if least > 0 else None
 
@@ -56,12 +56,13 @@ class WardropFleet(VehicleFleet):
 
     @cached_property
     def _rise(self) -> Array:
-        """Takes charges to their rise over each slice, in a day that ends where it began."""
+        """The matrix that takes charges to their rise over each slice of a cyclic day."""
         same = np.eye(len(self.vehicle.driving_kwh))
         return np.roll(same, 1, axis=1) - same
 
     @cached_property
     def _constraints(self) -> tuple[sparse.csc_matrix, Array, list[object]]:
+        """The program's constraints in Clarabel's form: the matrix, the bounds and the cones."""
         vehicle, rise = self.vehicle, self._rise
         same, driving, most = np.eye(len(rise)), vehicle.driving_kwh, vehicle.most_charging_kwh
         fixed = [(rise[most == 0], -driving[most == 0])]

@@ -37,7 +37,7 @@ def carry(steps: Array, density: Array) -> None:
 
 @kernel
 def carry_until_periodic(steps: Array, density: Array) -> bool:
-    """Repeat `carry` until Σ|m_24 − m_0| < 1e-9, and return whether that came in `MOST_DAYS`."""
+    """Repeat `carry` until Σ|m_24 − m_0| < 1e-9. Return False if `MOST_DAYS` were not enough."""
     for day in range(MOST_DAYS):
         carry(steps, density)
         # Halving the update spreads a cycle of several days evenly over its phases.

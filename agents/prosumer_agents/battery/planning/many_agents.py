@@ -1,4 +1,4 @@
-"""The best step of each of many agents, under its own beliefs.
+"""Find the best step of each of many agents, each under its own beliefs about prices.
 
 A trial step a_0 fixes the worth ν of a unit stored, and with it the whole path of the charge e:
 
@@ -49,7 +49,10 @@ _ZERO, _HALF, _ONE, _TWO, _FREE, _DEAREST = map(single, (0, 0.5, 1, 2, LOWEST_PR
 _ROOT_FREE, _PER_FREE = single(LOWEST_PRICE**0.5), single(1 / LOWEST_PRICE)
 _LONGEST_DRIFT = 60 * DAY_HOURS
 _LONGEST_LOOK_AHEAD = 365 * DAY_HOURS
-"""Only a battery with nothing to gain stays clear of both bounds for so many hours."""
+"""The most hours for which a path is followed.
+
+Only a battery with nothing to gain stays clear of both bounds for so long.
+"""
 
 # A block is one flat array. These rows of `_LANES` numbers come first, and then those of each
 # believed hour. Fixed offsets show the compiler that rows do not overlap.
@@ -143,7 +146,7 @@ def _step(
     sell: float,
     buy: float,
 ) -> float:
-    """The best step in one believed hour, at the worth whose `margins` are given."""
+    """Return a lane's best step in one believed hour, at the worth whose `margins` are given."""
     at_buy = _at_price(physics, paid, hour[_ROOT_BUY + lane], hour[_PER_BUY + lane], sell, buy)
     if metering is None:
         return at_buy
@@ -158,6 +161,7 @@ def _step(
 def _at_price(
     physics: Physics, paid: bool | None, root: float, per_price: float, sell: float, buy: float
 ) -> float:
+    """Return the best step at one price, given in the form that `_as_rows` returns."""
     step = step_from_margins(physics, root, per_price, sell, buy)
     if paid is None:
         return step
@@ -166,8 +170,11 @@ def _at_price(
 
 @inner
 def _as_rows(physics: Physics, paid: bool | None, price: float) -> tuple[float, float]:
-    """A price's root and reciprocal. For a negative one, the root's place holds the first of the
-    `margins` above which the battery charges."""
+    """Return a price's square root and reciprocal, which are what a block's rows hold.
+
+    For a negative price, the root is replaced by a threshold: the battery charges if the first of
+    its `margins` is above it.
+    """
     positive = max(price, _FREE)
     if paid is None:
         return np.sqrt(positive), _ONE / positive
@@ -178,6 +185,7 @@ def _as_rows(physics: Physics, paid: bool | None, price: float) -> tuple[float, 
 
 @inner
 def _hull_worth(physics: Physics, price: float) -> float:
+    """Return the worth above which a battery charges at a negative price, on the convex hull."""
     return price * mixed_draw(physics) - _HALF * physics.wear
 
 
@@ -190,7 +198,7 @@ def _worth(
     lane: int,
     step: float,
 ) -> float:
-    """The worth at which `step` is best."""
+    """Return the worth at which `step` is a lane's best step in this hour."""
     per_price = hour[_PER_BUY + lane]
     if metering is not None:
         per_sell = hour[_PER_SELL + lane] if step > hour[_FLOOR + lane] else _PER_FREE
@@ -290,6 +298,7 @@ def _finish(
     worth: Array,
     steps: Array,
 ) -> None:
+    """Probe a block of undecided `agents` to the end, and write their `steps` and `worth`."""
     _search(physics, block, metering, paid, places, discount, _WARM_PROBES, _MOST_PROBES)
     for lane, agent in enumerate(agents):
         steps[agent], worth[agent] = block[_STEP + lane], block[_WORTH + lane]
@@ -306,7 +315,10 @@ def _search(
     first: int,
     stop: int,
 ) -> int:
-    """Make these probes, write each lane's step and next worth, and count the undecided."""
+    """Make probes `first` to `stop`, and write each lane's step and its next hour's worth.
+
+    It returns the number of lanes that are still undecided.
+    """
     undecided, hour, limit = 0, block[places[0] :], physics.limit
     for probe in range(first, stop):
         undecided = _probe(physics, block, metering, paid, places, discount, probe)
@@ -357,7 +369,7 @@ def _probe(
     hour = block[places[0] :]
     for lane in range(_LANES):
         low, high = block[_LOW + lane], block[_HIGH + lane]
-        # Near the guess, then on either side of each kink, which is often best, and then halfway.
+        # Probe near the guess, then beside each kink, which is often best, and then halfway.
         step = _beside(_ZERO, _NUDGE, low, high, _HALF * (low + high))
         if metering is not None:
             step = _beside(hour[_BALANCE + lane], _NUDGE, low, high, step)
@@ -386,7 +398,7 @@ def _probe(
 
 @inner
 def _beside(point: float, distance: float, low: float, high: float, otherwise: float) -> float:
-    """A step just above a point, or else just below it, if that is inside the bracket."""
+    """Pick a step inside the bracket: just above `point`, else just below it, else `otherwise`."""
     below, above = point - distance, point + distance
     step = below if (low < below) & (below < high) else otherwise
     return above if (low < above) & (above < high) else step

@@ -1,6 +1,7 @@
-"""What belief agents plan one at a time: the paper's table, and their turns at negative prices.
+"""Plan for belief agents one at a time: by the paper's value iteration, and at negative prices.
 
-`Metering` turns an agent's beliefs into the terms of its hours, here and in `many_agents.py`.
+`Metering` turns an agent's beliefs into the prices and the net load of each hour that it plans
+for, both here and in `many_agents.py`.
 """
 
 from typing import NamedTuple
@@ -23,22 +24,24 @@ class Metering(NamedTuple):
     sell_lmp: float
     buy_fixed: Array
     sell_fixed: Array
-    """The tariff's fixed parts, for each row of the beliefs."""
+    """The fixed parts of the buying and the selling price in $/MWh, as [row of the beliefs]."""
     hours: Array
-    """The hour of the day that each row is about."""
+    """The hour of the day that each row of the beliefs is about, as [row]."""
     net: Array
     """Beliefs about net load, as [hour of the day, agent], in shares of capacity."""
     net_now: Array
+    """The present hour's known net load, as [agent], in shares of capacity."""
     floor: float
     caution: float
-    """By what share of their gap this hour's two prices are moved apart. See `Learning.caution`."""
+    """The share of their gap by which this hour's two prices move apart. See `Learning.caution`."""
 
 
 @kernel
 def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> tuple[float, float]:
-    """The buying and selling prices at which an agent plans, in $/MWh, for a believed LMP.
+    """Return the buying and selling prices at which an agent plans, in $/MWh, for a believed LMP.
 
-    They are those of `Tariff.prices`, but for this hour's `caution`, which turns no price negative.
+    They are those of `Tariff.prices`, except that `caution` moves the present hour's prices apart.
+    It never turns a price negative.
     """
     buy = metering.buy_lmp * lmp + metering.buy_fixed[row]
     sell = min(metering.sell_lmp * lmp + metering.sell_fixed[row], buy)
@@ -50,7 +53,7 @@ def believed_prices(metering: Metering, row: int, lmp: float, is_now: bool) -> t
 def plan_by_table(
     physics: Physics, ahead: Outlook, charge: float, discount: float, points: int
 ) -> float:
-    """The best first step by value iteration on `points` even points of charge.
+    """Find the best first step by value iteration on `points` evenly spaced points of charge.
 
     This is step 2 of the algorithm in Feng and Liu (2024). It allows negative prices.
 
@@ -143,7 +146,7 @@ def take_turns(
 def _terms(
     metering: Metering | None, row: int, lmp: float, agent: int, is_now: bool
 ) -> tuple[float, float, float, float]:
-    """The buying price, selling price, net load and floor of one believed hour."""
+    """Return the buying price, selling price, net load and floor of one believed hour."""
     if metering is None:
         return np.float64(lmp), np.float64(lmp), 0.0, NO_FLOOR
     buy, sell = believed_prices(metering, row, lmp, is_now)

@@ -72,7 +72,7 @@ def plan_day(physics: Physics, prices: Array, end_cost: float, points: int) -> A
 
 @kernel
 def _origin(row: Array, point: int, target: float) -> float:
-    """The charge from which this worth's step is best. It falls as the worth rises."""
+    """Return the charge from which this worth's step is best. It falls as the worth rises."""
     return min(max(target - row[point, _SHIFT], row[point, _LOW]), row[point, _HIGH])
 
 

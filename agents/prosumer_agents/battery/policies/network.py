@@ -1,4 +1,4 @@
-"""A small network's forward pass, with many batteries side by side in SIMD lanes."""
+"""A small neural network's forward pass, with many batteries side by side in SIMD lanes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,28 +13,31 @@ ACTIVATIONS = ("identity", "tanh", "relu", "leaky_relu", "elu")
 _IDENTITY, _TANH, _RELU, _LEAKY_RELU, _ELU = range(len(ACTIVATIONS))
 _LANES = 256
 _TILE = 4
-"""Widths are padded with zeros to a multiple of this."""
+"""The multiple to which each layer's width is padded with zeros."""
 
 
 class Layer(NamedTuple):
+    """One dense layer, which computes activation(input @ weights + bias)."""
+
     weights: Array
-    """As [input, output]."""
+    """The weights, as [input, output]."""
     bias: Array
     activation: str
 
 
 class Network(NamedTuple):
-    """Layers as the kernel takes them."""
+    """A network's layers, padded and stacked into the arrays that the kernel takes."""
 
     weights: Array
-    """As [layer, output, input]."""
+    """The weights, as [layer, output, input]."""
     biases: Array
     widths: Array
-    """Of the input, and then of each layer."""
+    """The padded width of the input, and then of each layer's output, as [layer + 1]."""
     activations: Array
 
 
 def packed(layers: Sequence[Layer]) -> Network:
+    """Pad and stack layers into a `Network`, in single precision."""
     sizes = [len(layers[0].weights), *(len(layer.bias) for layer in layers)]
     widths = -(-np.array(sizes) // _TILE) * _TILE
     weights = np.zeros((len(layers), widths.max(), widths.max()), np.float32)
@@ -48,10 +51,13 @@ def packed(layers: Sequence[Layer]) -> Network:
 
 
 def forward(network: Network, inputs: Array, scaling: Array, clip: float, offsets: Array) -> Array:
-    """The first output, clipped to [-1, 1], for inputs as [input, battery].
+    """Run the network on `inputs`, as [input, battery], and return each battery's first output.
 
-    `scaling` holds each input's mean and scale. The batteries form equal groups, and each group
-    adds its row of `offsets` to the first layer: what the inputs that it shares contribute.
+    The output is clipped to [-1, 1]. `scaling` holds each input's mean and scale, as [2, input],
+    and scaled inputs are clipped to ±`clip`.
+
+    The batteries form equal groups. Each group adds its row of `offsets` to the first layer's bias,
+    which stands for the inputs that all its batteries share.
     """
     outputs, size = np.empty(inputs.shape[1]), inputs.shape[1] // len(offsets)
     biases = np.tile(network.biases[0], (len(offsets), 1))
@@ -63,7 +69,10 @@ def forward(network: Network, inputs: Array, scaling: Array, clip: float, offset
 
 
 def _lambert(depth: int) -> tuple[tuple[float, ...], ...]:
-    """tanh(x)/x = 1/(1 + x²/(3 + x²/(5 + …))), as two polynomials in x², highest power first."""
+    """Expand Lambert's continued fraction for tanh(x)/x into a ratio of two polynomials in x².
+
+    The fraction is 1/(1 + x²/(3 + x²/(5 + …))), cut at `depth`. The highest power comes first.
+    """
     above, below = Polynomial([0]), Polynomial([1])
     for level in range(depth, 0, -1):
         numerator = Polynomial([0, 1] if level > 1 else [1])
@@ -77,7 +86,7 @@ _SATURATED, _LEAK, _ZERO = single(8.5), single(0.01), single(0)
 
 @inner
 def _tanh(x: float) -> float:
-    """To single precision. The library's is a call, which would keep the loop out of lanes."""
+    """Compute tanh to single precision. A call to the library's would keep the loop from SIMD."""
     x = min(max(x, -_SATURATED), _SATURATED)
     square, above, below = x * x, _ABOVE[0], _BELOW[0]
     for power in range(1, len(_ABOVE)):
@@ -124,7 +133,10 @@ def _forward(
 def _two_units(
     weights: Array, bias: Array, before: Array, after: Array, unit: int, lanes: int
 ) -> None:
-    """Each pass takes four inputs to two outputs, which is as many weights as registers hold."""
+    """Compute the weighted sums of units `unit` and `unit` + 1, in every lane.
+
+    Each pass takes four inputs to two outputs, which is as many weights as the registers hold.
+    """
     one, two = after[unit], after[unit + 1]
     one[:lanes], two[:lanes] = bias[unit], bias[unit + 1]
     for row in range(0, len(before), _TILE):
