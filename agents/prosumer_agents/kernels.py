@@ -1,7 +1,7 @@
 """Compiling hot loops, and running them on every core."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -20,6 +20,8 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.kernel_cache import drop_outdated, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., object])
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _FAST_MATH = {"nnan", "ninf", "nsz", "contract"}
 _LEAN = {"_nrt": False}  # Numba has no public name for this. A test checks that it takes effect.
@@ -112,6 +114,18 @@ def in_parallel(work: Callable[[int, int], object], count: int, grain: int = 1) 
     work(cuts[0], cuts[1])
     for other in others:
         other.result()
+
+
+def map_in_parallel(
+    function: Callable[[Item], Outcome], items: Sequence[Item], grain: int = 1
+) -> list[Outcome]:
+    """Apply a function to each item. Threads take the items in turn, since their work may differ.
+
+    A thread is started for each `grain` items, up to the number of cores.
+    """
+    found, places = dict[int, Outcome](), iter(range(len(items)))
+    in_parallel(lambda *_: found.update((n, function(items[n])) for n in places), len(items), grain)
+    return [found[place] for place in range(len(items))]
 
 
 @cache

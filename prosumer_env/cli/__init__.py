@@ -66,7 +66,7 @@ def run_app(commands: typer.Typer, name: str) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports leave many lasting objects. Searching them again and again for cycles, as
     # they load and at the exit, took a fifth of the start-up.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:

@@ -1,5 +1,6 @@
 """A cycle's game between one market and some fleets. Arrays are [step, channel]."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Fleet, Mixture, Response
-from prosumer_agents.kernels import in_parallel
+from prosumer_agents.kernels import map_in_parallel
 
 _FEW_DAYS = 3
 """In a cycle this short, a fleet's answer is mostly Python, which threads cannot share."""
@@ -97,19 +98,14 @@ class Game:
 
     def best_responses(self, prices: Array, players: Sequence[int]) -> list[Response]:
         """Find the best plan of each of these players, and warn if any did not settle."""
-        found: dict[int, Response] = {}
-
-        def respond(first: int, stop: int) -> None:
-            found.update({i: self.players[i].respond(prices) for i in players[first:stop]})
-
-        in_parallel(respond, len(players), self.grain)
-        if not all(response.settled for response in found.values()):
+        found = map_in_parallel(lambda n: self.players[n].respond(prices), players, self.grain)
+        if not all(response.settled for response in found):
             warnings.warn(
                 "A fleet's best response did not settle, so exploitability and the scores that "
                 "rest on it are approximate. Lower discount, or give the batteries some fade.",
                 stacklevel=1,
             )
-        return [found[i] for i in players]
+        return found
 
     def regret(self, mixture: Mixture, best: Response) -> float:
         """Find the money that a fleet loses over a cycle by following `mixture` in place of `best`.
@@ -155,4 +151,4 @@ class Offer:
 
 def rms(values: Array) -> float:
     # Not by a dot product: BLAS would wake threads that spin on the cores that the fleets need.
-    return float(np.sqrt(np.square(values).mean()))
+    return math.sqrt(np.square(values).sum() / values.size)

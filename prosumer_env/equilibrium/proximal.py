@@ -47,7 +47,8 @@ _TIED = _Pace(1.3, 2.0, 1.0)
 
 def take_proximal_steps(players: Sequence[Player]) -> bool:
     """Whether there are players, and all of them can take a proximal step."""
-    return bool(players) and all(isinstance(player.fleet, ProximalFleet) for player in players)
+    kinds = {type(player.fleet): player.fleet for player in players}  # The check is slow.
+    return bool(kinds) and all(isinstance(fleet, ProximalFleet) for fleet in kinds.values())
 
 
 class Proximal:

@@ -161,11 +161,9 @@ def _agree_in_rms(game: Game, prices: Array, price_gaps: Array, demand_gaps_mw: 
     if not traded.any():
         return True
     tolerance = _LONG_CYCLE_SLACK * game.tolerance
-    price_unit = game.price_unit(prices)
-    return (
-        rms(price_gaps[:, traded]) <= tolerance * price_unit
-        and rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) <= tolerance
-    )
+    if rms(demand_gaps_mw[:, traded] / game.power_mw[traded]) > tolerance:
+        return False
+    return rms(price_gaps[:, traded]) <= tolerance * game.price_unit(prices)
 
 
 def _leaves_little_to_gain(found: Equilibrium) -> bool:

@@ -123,28 +123,32 @@ class RunAccounts(Accounts):
             ]
 
     def add(self, step: int, buy: Array, sell: Array, net_kw: Array | None, draw_kw: Array) -> None:
-        """Bill the run's next step as `enter` does, with prices by bus, and add it to the sums."""
+        """Bill the run's next step as `enter` does, with prices by bus, and add it to the sums.
+
+        A step before the scored ones is skipped, unless a month's bill depends on it.
+        """
+        is_scored = step >= self.first_scored
+        if not (is_scored or self.months):
+            return
         if len(buy) < len(self.rows):
             buy, sell = (price.repeat(len(self.rows) // len(price)) for price in (buy, sell))
         homes, rows = self.table.rows, self.rows
         _price_step(homes, rows, buy, sell, net_kw, draw_kw, self.idle_bill, self.saved)
-        if step >= self.first_scored:
+        if is_scored:
             self.earnings += self.saved
-        if net_kw is None:
-            return
-        if step >= self.first_scored:
+        if is_scored and net_kw is not None:
             self.scored_idle_bill += self.idle_bill
             if self._top_kw < NO_TOP:
                 self.over_limit += above(self._top_kw, reading(net_kw + draw_kw, self._floor_kw))
-        if self.month_terms:
+        if self.month_terms and net_kw is not None:
             self._post(np.full(len(rows), step), buy, sell, net_kw, draw_kw)
             self._add_to_months(self.month_terms, step, (net_kw, net_kw + draw_kw))
 
     @property
     def are_alike_in_rows(self) -> bool:
         """Whether the meters of each row have the same books, to within rounding."""
-        by_row = self.books.reshape(2, len(self.rows), self.group_size, self.books.shape[2])
-        return np.allclose(by_row, by_row[:, :, :1], _ALIKE, _ALIKE)
+        by_row = self._books_by_row()
+        return not self.months or np.allclose(by_row, by_row[:, :, :1], _ALIKE, _ALIKE)
 
     def one_for_each_row(self) -> Self:
         """Open accounts in which each row's first meter stands for all of that row's."""
@@ -159,7 +163,7 @@ class RunAccounts(Accounts):
             if (amounts := getattr(shared, name)).any():
                 getattr(self, name).reshape(len(amounts), -1)[:] += amounts[:, None]
         self.over_limit += self.group_size * shared.over_limit
-        self.books[:] = shared.books.repeat(self.group_size, axis=1)
+        self._books_by_row()[:] = shared.books[:, :, None]
 
     def state(self) -> State:
         """Give what a checkpoint needs. An hourly tariff's idle bill can be worked out again."""
@@ -169,6 +173,9 @@ class RunAccounts(Accounts):
             books = {"accounts": self.books[side], "first_accounts": self.opening_books[side]}
             state |= nest(name, books | months._asdict())
         return state | ({"idle.scored": self.scored_idle_bill} if self.months else {})
+
+    def _books_by_row(self) -> Array:
+        return self.books.reshape(2, len(self.rows), self.group_size, self.books.shape[2])
 
     def _add_to_months(self, terms: Terms, step: int, nets_kw: tuple[Array, Array]) -> None:
         month = terms.month[step]

@@ -92,7 +92,7 @@ class Rate:
         With no `published` prices the LMP stands for them, as it does under foresight.
         """
         fixed = self.fixed[hours % len(self.fixed)]
-        price = self.lmp * lmp + np.reshape(fixed, np.shape(fixed) + (1,) * (lmp.ndim - 1))
+        price = (self.lmp * lmp.T + fixed).T
         if self.day_ahead:
             return price + self.day_ahead * (lmp if published is None else published)
         return price

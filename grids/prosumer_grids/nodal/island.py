@@ -1,5 +1,7 @@
 """One connected part of a grid, and the order in which solvers are tried on it."""
 
+import copy
+
 import numpy as np
 
 from prosumer_grids.bids import Bids
@@ -18,9 +20,12 @@ class Island:
         self._offers = Offers._make(part.copy() for part in offers)
         self._active = active_set.allocate(network, len(offers.node))
 
-    def cold_copy(self) -> "Island":
-        """Return a copy of the island with no warm start, for another thread."""
-        return Island(self._name, self._layout, self._network, self._offers)
+    def for_thread(self) -> "Island":
+        """Copy the arrays that clearing changes, so that another thread may clear blocks."""
+        twin = copy.copy(self)
+        twin._offers = Offers._make(map(np.copy, self._offers))
+        twin._active = active_set.ActiveSet._make(copy.copy(part) for part in self._active)
+        return twin
 
     def clear(self, bids: Bids, results: Results, first: int, end: int, in_blocks: bool) -> None:
         """Clear the hours in `range(first, end)`, and add this island's part to `results`.

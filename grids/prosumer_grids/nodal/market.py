@@ -165,7 +165,7 @@ class NodalMarket:
 
         def clear_span(first: int, end: int) -> None:
             for island in self._islands:
-                island.cold_copy().clear(bids, results, first, end, in_blocks=True)
+                island.for_thread().clear(bids, results, first, end, in_blocks=True)
 
         share_hours(clear_span, hours, buses)
         self._finish(bids, results)

@@ -58,18 +58,18 @@ class _Rewards:
         self._bus, self._charge = batteries.bus[self.chosen], batteries.charge[self.chosen].copy()
         self._gain, self._first_value = np.zeros(len(self._bus)), self._charge * self._worth(0)
         table, size = batteries.accounts.table, batteries.accounts.group_size
-        self._idle, self._reference = RunAccounts(table, size), RunAccounts(table, size)
-        """The homes' accounts with no battery: at the run's prices, and at the reference."""
+        self._actual, self._reference = RunAccounts(table, size), RunAccounts(table, size)
+        """The homes' accounts for every hour: at the run's prices, and at the reference prices."""
 
     def close_hour(self, time: int, lmp: Array, reference: Sequence[Array]) -> list[Array]:
         """Find the reward and each of `MONEY_KEYS`, for the hour that has just cleared."""
         batteries, chosen, buses = self.batteries, self.chosen, self.batteries.channels
-        net_kw, nothing = batteries.known(time).net_load_kw, np.zeros(len(batteries.charge))
+        flows_kw = batteries.known(time).net_load_kw, batteries.bank.draw_kw
         unmoved = batteries.homes.tariff.billed_prices(time, *(each[buses] for each in reference))
-        self._idle.add(time, *batteries.billed_prices(time, lmp[buses]), net_kw, nothing)
-        self._reference.add(time, *unmoved, net_kw, nothing)
-        profit = batteries.accounts.saved[chosen] - batteries.bank.wear[chosen]
-        idle_bill = self._idle.idle_bill[chosen]
+        self._actual.add(time, *batteries.billed_prices(time, lmp[buses]), *flows_kw)
+        self._reference.add(time, *unmoved, *flows_kw)
+        profit = self._actual.saved[chosen] - batteries.bank.wear[chosen]
+        idle_bill = self._actual.idle_bill[chosen]
         self._gain = self._gain + profit + (self._reference.idle_bill[chosen] - idle_bill)
         before, self._charge = self._charge, batteries.charge[chosen].copy()
         worth = self._worth(time + 1)

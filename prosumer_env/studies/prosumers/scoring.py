@@ -26,7 +26,7 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.homes.accounts import WITH, scored_bills
 from prosumer_agents.homes.ledger import book_columns, peaks_kw
 from prosumer_agents.homes.meter import reading
-from prosumer_agents.kernels import in_parallel
+from prosumer_agents.kernels import map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
@@ -224,14 +224,14 @@ class Scorer:
             stored[agents], turnover[agents] = gained * worth.mean(), np.abs(worth).mean()
             weights[agents] = weight * (owners.weight if window.is_live else 1.0)
 
-        def search(first: int, stop: int) -> None:
-            for agents, outlook in zip(groups[first:stop], outlooks[first:stop], strict=True):
-                best[agents] = self._best_profit(owners, rules, outlook, held, agents)
+        def search(group: int) -> None:
+            peers = groups[group]
+            best[peers] = self._best_profit(owners, rules, outlooks[group], held, peers)
 
         if place in self._best_at_given_prices:
             best[:] = self._best_at_given_prices[place]
         else:
-            in_parallel(search, len(groups))
+            map_in_parallel(search, range(len(groups)))
         if window.is_episode and not window.is_live:  # No play can change its prices or its ends.
             self._best_at_given_prices[place] = best.copy()
         return columns

@@ -10,7 +10,6 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home, Outlook
 from prosumer_agents.battery.physics import Battery, Physics
 from prosumer_agents.contracts import Array, Response
-from prosumer_agents.homes.meter import cost
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +26,8 @@ class BatteryResponse(Response, ABC):
 
     def bill(self, outlook: Outlook) -> float:
         """Find what the homes pay over the cycle for this plan, at any prices."""
-        hourly = (cost(outlook.buy, outlook.sell, read) for read in (self.imports, self.exports))
-        return self.capacity_mwh * float(np.sum(list(hourly)))
+        hourly = outlook.buy * self.imports + outlook.sell * self.exports
+        return self.capacity_mwh * float(hourly.sum())
 
     @abstractmethod
     def interest(self, best: Self) -> float:

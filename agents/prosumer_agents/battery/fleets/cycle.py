@@ -47,7 +47,7 @@ class CycleResponse(BatteryResponse):
         return super().cost_beside(best) + self.capacity_mwh * peaks
 
     def interest(self, best: Self) -> float:
-        held = float(np.roll(best.path.worth, 1) @ self.path.charge)
+        held = float(best.path.worth[np.arange(-1, len(self.path.charge) - 1)] @ self.path.charge)
         return (1 / self.problem.discount - 1) * held
 
     def ceiling_at(self, hour: int) -> float:

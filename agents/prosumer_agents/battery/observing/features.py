@@ -15,6 +15,7 @@ import numpy as np
 from prosumer_agents.battery.history import Recent
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
+from prosumer_agents.kernels import inner, kernel
 
 _SPANS = tuple(pairwise((0, 1, 2, 3, 4, 6, 8, 12, 18, DAY_HOURS)))
 """Stretches of the coming day, in hours from now."""
@@ -104,14 +105,11 @@ def tariff_features(prices: Recent) -> list[Array]:
 
     Prices are standard scores within their own usual day. Where both sides are alike, one will do.
     """
-    usual, latest = prices  # Row by row, since stacking many weeks' days costs more than the sums.
-    mean = _total(usual) / DAY_HOURS
-    size, centred = np.abs(mean), [row - mean for row in usual]
-    deviation = np.sqrt(_total([row * row for row in centred]) / DAY_HOURS)
-    rows = [*_outline(centred), latest[0] - mean]
-    rows += [(_total(latest[-n:]) - _total(usual[-n:])) / n for n in _LOOKS_BACK]
-    unit = deviation + 1e-3 * size + 1e-9
-    rows = [deviation / (deviation + size + 1e-9), *(_clipped(row / unit) for row in rows)]
+    usual, latest = np.array(prices.usual), np.array(prices.latest)
+    columns = np.zeros((1 + len(_OF_A_PRICE), usual[0].size))
+    _score_prices(usual.reshape(DAY_HOURS, -1), latest.reshape(DAY_HOURS, -1), columns)
+    mean, *rows = columns.reshape(-1, *usual.shape[1:])
+    size = np.abs(mean)
     gap = (mean[..., 0, :] - mean[..., -1, :]) / (size[..., 0, :] + size[..., -1, :] + 1e-9)
     return [*(row[..., side, :] for side in (0, -1) for row in rows), gap]
 
@@ -146,8 +144,38 @@ def _outline(day: Sequence[Array]) -> list[Array]:
     return [*rows, *(reduce(each, day[:_HALF_DAY]) for each in (np.maximum, np.minimum))]
 
 
-def _clipped(score: Array) -> Array:
-    return np.minimum(np.maximum(score, _SCORE[0]), _SCORE[1])
+@kernel
+def _score_prices(usual: Array, latest: Array, found: Array) -> None:
+    """Write each column's mean price and then its features, from two days as [hour, column]."""
+    mean, spread, scores, after = found[0], found[1], found[2:], len(_SPANS)
+    _add_mean(usual, 1.0, mean)
+    for row, (start, stop) in enumerate(_SPANS):
+        _add_mean(usual[start:stop], 1.0, scores[row])
+    highest, lowest = scores[after], scores[after + 1]
+    for hour, prices in enumerate(usual):
+        for column, price in enumerate(prices):
+            spread[column] += (price - mean[column]) ** 2 / DAY_HOURS
+        for column in range(len(prices) if hour < _HALF_DAY else 0):
+            highest[column] = max(highest[column], prices[column]) if hour else prices[column]
+            lowest[column] = min(lowest[column], prices[column]) if hour else prices[column]
+    _add_mean(latest[:1], 1.0, scores[after + 2])
+    for row, hours in enumerate(_LOOKS_BACK):
+        _add_mean(latest[-hours:], 1.0, scores[after + 3 + row])
+        _add_mean(usual[-hours:], -1.0, scores[after + 3 + row])
+    for column in range(len(mean)):
+        deviation, size = np.sqrt(spread[column]), abs(mean[column])
+        spread[column], unit = deviation / (deviation + size + 1e-9), deviation + 1e-3 * size + 1e-9
+        for row in range(len(scores)):  # A surprise is a difference already.
+            score = (scores[row, column] - (mean[column] if row < after + 3 else 0.0)) / unit
+            scores[row, column] = min(max(score, _SCORE[0]), _SCORE[1])
+
+
+@inner
+def _add_mean(rows: Array, sign: float, total: Array) -> None:
+    weight = sign / len(rows)
+    for row in rows:
+        for column in range(len(row)):
+            total[column] += weight * row[column]
 
 
 def _total(rows: Sequence[Array]) -> Array:

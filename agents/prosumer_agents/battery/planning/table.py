@@ -365,11 +365,16 @@ def _table_step(
         if abs(step) > limit or abs(step * last - round(step * last)) <= 1e-9:
             continue
         cost = step_cost(physics, *terms, step) + _breach(physics, cap, net, step)
-        for point in range(last + 1):
-            if 0 <= point / last + step <= 1:
-                value = discount * interpolate(later, point / last + step) - cost
-                if value - _SURCHARGE * abs(step) > now[point]:
-                    now[point], steps[point] = value, step
+        # From every point, this step lands at the same place within a cell of the grid.
+        move = int(np.floor(step * last))
+        first, weight, surcharge = max(-move, 0), step * last - move, _SURCHARGE * abs(step)
+        cells, best, chosen = later[first + move :], now[first:], steps[first:]
+        for point in range(min(last - move, last + 1) - first):
+            landed = cells[point] + weight * (cells[point + 1] - cells[point])
+            value = discount * landed - cost
+            is_better = value - surcharge > best[point]
+            best[point] = value if is_better else best[point]
+            chosen[point] = step if is_better else chosen[point]
 
 
 @inner

@@ -58,6 +58,8 @@ class _PlansAhead(Tabulated):
 
     def table(self, known: Known, group: int) -> Array:
         plan = self._plans[group]
+        if len(known.charge) == self.groups and not self._by_price:  # It never leaves its path.
+            return plan.path.steps[:DAY_HOURS, None, None]
         steps = plan.tables(0, DAY_HOURS, _POINTS, by_price=self._by_price)[0]
         if not self._by_price:  # A table is a little off between its points, and a bid is binding.
             _through_path(steps, plan.path.charge, plan.path.steps)

@@ -18,7 +18,7 @@ from prosumer_agents.battery.population import Newcomers, Policy
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array, State, nest
 from prosumer_agents.homes.meter import NO_TOP
-from prosumer_agents.kernels import in_parallel
+from prosumer_agents.kernels import map_in_parallel
 
 _REMEMBERED_HOURS = 4 * WEEK_HOURS
 _PRECISION = 3e-3
@@ -92,15 +92,14 @@ class Ceilings:
             buy, sell = known.tariff.prices(np.arange(DAY_HOURS), known.past_prices)
         hours = np.arange(-len(net), 0) % len(buy)
 
-        def find(first: int, stop: int) -> None:
-            for group in range(first, stop):
-                bus = group * buy.shape[1] // len(self._aims)
-                outlook = Outlook(buy[hours, bus], sell[hours, bus], net[:, [group]].copy(), floor)
-                if search := search_for(rules, outlook):
-                    solve(problem_of(physics, outlook, 1.0, fixed=False), search, _PRECISION)
-                    self._aims[group] = search.ceilings[0]
+        def aim(group: int) -> None:
+            bus = group * buy.shape[1] // len(self._aims)
+            outlook = Outlook(buy[hours, bus], sell[hours, bus], net[:, [group]].copy(), floor)
+            if search := search_for(rules, outlook):
+                solve(problem_of(physics, outlook, 1.0, fixed=False), search, _PRECISION)
+                self._aims[group] = search.ceilings[0]
 
-        in_parallel(find, len(self._aims))
+        map_in_parallel(aim, range(len(self._aims)))
 
 
 class Shaving(Policy):

@@ -7,6 +7,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from prosumer_agents.battery.population import Policy
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.homes.meter import NO_TOP
-from prosumer_agents.kernels import in_parallel, interpolate, kernel
+from prosumer_agents.kernels import interpolate, kernel, map_in_parallel
 
 REMEMBERED_DAYS = 14
 _PRICE_DAYS = 7
@@ -64,13 +65,9 @@ class Tabulated(Policy):
         """Tabulate one group's steps for today, as [hour, price, charge]."""
 
     def steps(self, known: Known) -> Array:
-        def plan(first: int, stop: int) -> None:
-            for group in range(first, stop):
-                self._tables[group] = self.table(known, group)
-
         if (day := known.day if self.daily else 0) != self._day:
             self.begin_day(known)
-            in_parallel(plan, self.groups)
+            self._tables[:] = map_in_parallel(partial(self.table, known), range(self.groups))
             self._day = day
         if not self._by_price:
             return _look_up(self._tables, known.hour, known.charge)

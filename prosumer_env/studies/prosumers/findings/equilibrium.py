@@ -9,7 +9,7 @@ from prosumer_agents.battery.fleets.periodic import PeriodicResponse
 from prosumer_agents.battery.planning.table import integral
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array, Mixture
-from prosumer_agents.kernels import density_of, in_parallel
+from prosumer_agents.kernels import density_of, map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.market import BINDING
@@ -77,13 +77,8 @@ def _solutions(model: Model, equilibrium: Equilibrium) -> Variables:
     points = model.scenario.solver.charge_points
     points = points if model.cycle_steps is None else min(points, _MOST_POINTS_OF_A_RUN)
     pairs = list(zip(equilibrium.game.players, equilibrium.mixtures, strict=True))
-    each = np.empty((len(pairs), 3, DAY_HOURS, points))
-
-    def tabulate(first: int, stop: int) -> None:
-        for index in range(first, stop):
-            each[index] = _solution(*pairs[index], equilibrium.prices, points)
-
-    in_parallel(tabulate, len(pairs))
+    solutions = map_in_parallel(lambda pair: _solution(*pair, equilibrium.prices, points), pairs)
+    each: Array = np.array(solutions).reshape(-1, 3, DAY_HOURS, points)
     fleets, first = [each[:0]], 0
     for owners in model.owners:
         own = each[first : (first := first + owners.groups)]
