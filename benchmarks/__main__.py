@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import bills, crowd, learning, parts, real
+from benchmarks import bills, crowd, learning, parts, real, release
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -17,6 +17,7 @@ PARTS = {
         real.planners,
         real.solver_scaling,
         real.whole_years,
+        release.release,
         crowd.bidding,
         bills.demand_charge,
         parts.first_run,

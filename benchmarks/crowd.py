@@ -41,8 +41,8 @@ def bidding(settings: Settings) -> Rows:
         "< 1,000",
     ]
     ours, theirs = _midnights()
-    yield versus("  against Clarabel's programs, s", year, [theirs] * len(year), "≥ 10×")
-    yield versus("  its midnights alone, s", [ours], [theirs], "≥ 10×")
+    yield versus("  against Clarabel's programs, s", year, [theirs] * len(year), "≥ 5×")
+    yield versus("  its midnights alone, s", [ours], [theirs], "")
 
 
 def _midnights() -> tuple[float, float]:

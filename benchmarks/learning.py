@@ -49,7 +49,7 @@ def learning(settings: Settings) -> Rows:
         cells = spread(ours), spread(peers), spread(ratios(peers, ours)) + "×"
         yield ["  make, or import pandapower, s", *cells, "> 1×"]
     crowd = _vector("prosumer_env/Crowd-v0", _WEEKS, _CROWD_STEPS)
-    yield beside(f"Crowd-v0, {_WEEKS} weeks, 1,000 group steps a second", crowd, "≥ 15×")
+    yield beside(f"Crowd-v0, {_WEEKS} weeks, 1,000 group steps a second", crowd, "≥ 20×")
 
 
 def policies(settings: Settings) -> Rows:

@@ -19,7 +19,7 @@ Facts = dict[str, Json]
 Summary = Mapping[str, Any]
 """A summary that is being read. Its values are untyped, since another release may have saved it."""
 
-RESULTS_AS_OF = "1.2.0"
+RESULTS_AS_OF = "1.3.0"
 """The last release that corrected a result.
 
 Every saved result and checkpoint is marked with it, so that a job which resumes older work can tell

@@ -15,13 +15,19 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.homes.table import HomeTable
 from prosumer_agents.kernels import inner, lean_kernel
 
-ROW, LOAD, FLEET, START, HOUR, END = range(6)
-"""The rows of the array of slots: each one's home, load and fleet, and then its first hour, the
-hour about to clear, and the hour at which it ends."""
+SLOT = np.dtype(
+    [(name, np.int64) for name in ("row", "load", "fleet", "start", "hour", "end")]
+    + [(name, np.float64) for name in ("first_charge", "last_charge", "earned")]
+)
+"""The state of one battery's episode.
+
+row, load, fleet            Its home's places in the tables
+start, hour, end            Its first hour, the hour about to clear, and the hour at which it ends
+first_charge, last_charge   Its charge as the episode began, and as this hour did
+earned                      Its profit so far, in dollars
+"""
 BUY, SELL, CAPPED_SELL, LMP, WORTH = range(5)
 """The columns of `Tables.prices`. The worth is what reward shaping counts for stored energy."""
-FIRST_CHARGE, LAST_CHARGE, EARNED = range(3)
-"""The rows of the slots' totals: the charge as the episode and the hour began, and the profit."""
 REWARD, PRICE, PROFIT, STORED, GAIN, POTENTIAL = range(6)
 """The rows of what an hour pays. The last two are totals: the profit, and the rise in worth."""
 
@@ -63,21 +69,18 @@ def open_hour(
     for bits in actions.view(np.int64):  # Kernels are compiled to assume that no float is NaN.
         if bits & 0x7FFF_FFFF_FFFF_FFFF > 0x7FF0_0000_0000_0000:
             return False
-    for slot in range(len(actions)):
-        battery, hour = batteries[slots[ROW, slot]], slots[HOUR, slot]
-        action, rates = min(max(actions[slot], -1.0), 1.0), prices[slots[FLEET, slot], hour]
-        net_kw[slot], buy[slot], sell[slot] = (
-            loads_kw[slots[LOAD, slot], hour],
-            rates[BUY],
-            rates[SELL],
-        )
-        if hour == slots[END, slot]:
-            steps[slot] = 0.0
+    for index, slot in enumerate(slots):
+        battery, hour = batteries[slot["row"]], slot["hour"]
+        action, rates = min(max(actions[index], -1.0), 1.0), prices[slot["fleet"], hour]
+        net_kw[index] = loads_kw[slot["load"], hour]
+        buy[index], sell[index] = rates[BUY], rates[SELL]
+        if hour == slot["end"]:
+            steps[index] = 0.0
         elif departing:
-            net = net_kw[slot] / battery["capacity_kwh"]
-            steps[slot] = departing_step(physics_of(battery), net, action)
+            net = net_kw[index] / battery["capacity_kwh"]
+            steps[index] = departing_step(physics_of(battery), net, action)
         else:
-            steps[slot] = action * (battery["power_kw"] / battery["capacity_kwh"])
+            steps[index] = action * (battery["power_kw"] / battery["capacity_kwh"])
     return True
 
 
@@ -90,7 +93,6 @@ def close_hour(
     idle_bill: Array,
     saved: Array,
     wear: Array,
-    totals: Array,
     charges: Array,
     paid: Array,
 ) -> None:
@@ -98,38 +100,37 @@ def close_hour(
 
     `charges` is a ring of the last week's charges, as [hour, slot].
     """
-    for slot, level in enumerate(charge):
-        hour, own = slots[HOUR, slot], prices[slots[FLEET, slot]]
-        if hour == slots[END, slot]:
-            paid[:, slot] = 0.0
+    for index, slot in enumerate(slots):
+        hour, own, level = slot["hour"], prices[slot["fleet"]], charge[index]
+        if hour == slot["end"]:
+            paid[:, index] = 0.0
             continue
-        capacity_mwh, first = (
-            batteries[slots[ROW, slot]]["capacity_kwh"] / 1000,
-            totals[FIRST_CHARGE, slot],
-        )
-        profit, worth = saved[slot] - wear[slot], capacity_mwh * own[hour + 1, WORTH]
-        totals[EARNED, slot] += profit
-        paid[REWARD, slot], paid[PRICE, slot] = profit - idle_bill[slot], own[hour, LMP]
-        paid[PROFIT, slot], paid[GAIN, slot] = profit, totals[EARNED, slot]
-        paid[STORED, slot] = worth * (level - totals[LAST_CHARGE, slot])
+        capacity_mwh, first = batteries[slot["row"]]["capacity_kwh"] / 1000, slot["first_charge"]
+        profit, worth = saved[index] - wear[index], capacity_mwh * own[hour + 1, WORTH]
+        slot["earned"] += profit
+        paid[REWARD, index], paid[PRICE, index] = profit - idle_bill[index], own[hour, LMP]
+        paid[PROFIT, index], paid[GAIN, index] = profit, slot["earned"]
+        paid[STORED, index] = worth * (level - slot["last_charge"])
         # In this form, a battery that has not moved shows no rounding error.
-        paid[POTENTIAL, slot] = worth * (level - first)
+        paid[POTENTIAL, index] = worth * (level - first)
         if first:
-            drift = own[hour + 1, WORTH] - own[slots[START, slot], WORTH]
-            paid[POTENTIAL, slot] += capacity_mwh * first * drift
-        totals[LAST_CHARGE, slot] = charges[hour % WEEK_HOURS, slot] = level
-        slots[HOUR, slot] = hour + 1
+            drift = own[hour + 1, WORTH] - own[slot["start"], WORTH]
+            paid[POTENTIAL, index] += capacity_mwh * first * drift
+        slot["hour"], slot["last_charge"], charges[hour % WEEK_HOURS, index] = (
+            hour + 1,
+            level,
+            level,
+        )
 
 
 @lean_kernel
-def observe_slots(
-    load_features: Array, fleet_features: Array, slots: Array, charge: Array, observations: Array
-) -> None:
-    """Write each slot's observation for the hour that is about to clear."""
-    for slot, observation in enumerate(observations):
-        observation[0], hour = charge[slot], slots[HOUR, slot]
-        _copy(load_features[slots[LOAD, slot], hour], observation[1:])
-        _copy(fleet_features[slots[FLEET, slot], hour], observation[1 + load_features.shape[2] :])
+def observe_slots(of_loads: Array, of_fleets: Array, slots: Array, observations: Array) -> None:
+    """Write each slot's observation for its coming hour, from the two tables of features."""
+    for index, slot in enumerate(slots):
+        seen, hour = observations[index], slot["hour"]
+        seen[0] = slot["last_charge"]
+        _copy(of_loads[slot["load"], hour], seen[1:])
+        _copy(of_fleets[slot["fleet"], hour], seen[1 + of_loads.shape[2] :])
 
 
 @lean_kernel

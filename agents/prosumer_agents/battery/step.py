@@ -37,17 +37,8 @@ class BatteryBank(Generic[Kept]):
         `net_kw` is each home's load less its solar. It may be None if no meter has a limit.
         """
         table, rows = self.accounts.table, self.accounts.rows
-        step_batteries(
-            table.rows,
-            table.devices,
-            rows,
-            steps,
-            net_kw,
-            self.charge,
-            self.draw_kw,
-            self.wear,
-            self.demand_mw,
-        )
+        changed = self.charge, self.draw_kw, self.wear, self.demand_mw
+        step_batteries(table.rows, table.devices, rows, steps, net_kw, *changed)
 
 
 @summing_kernel
@@ -66,11 +57,8 @@ def step_batteries(
     size = len(charge) // len(rows)
     for group, row in enumerate(rows):
         home, physics, first = homes[row], physics_of(batteries[row]), group * size
-        capacity_kwh, floor_kw, top_kw = (
-            batteries[row]["capacity_kwh"],
-            home["floor_kw"],
-            home["top_kw"],
-        )
+        capacity_kwh = batteries[row]["capacity_kwh"]
+        floor_kw, top_kw = home["floor_kw"], home["top_kw"]
         full_kw, full_wear = capacity_kwh / home["step_hours"], physics.wear * capacity_kwh / 1000
         wanted, levels, drawn, worn = steps[first:], charge[first:], draw_kw[first:], wear[first:]
         total_kw = 0.0

@@ -219,11 +219,9 @@ def _price_step(
     for group, row in enumerate(rows):
         home, first = homes[row], group * size
         mwh, floor_kw, charge = home["step_hours"] / 1000, home["floor_kw"], home["step_charge"]
-        prices, drawn, savings = (
-            (mwh * buy[group], mwh * sell[group]),
-            draw_kw[first:],
-            saved[first:],
-        )
+        prices = (mwh * buy[group], mwh * sell[group])
+        drawn = draw_kw[first:]
+        savings = saved[first:]
         if net_kw is None:
             for meter in range(size):
                 savings[meter] = -cost(*prices, drawn[meter])

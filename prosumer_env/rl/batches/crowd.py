@@ -5,19 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from gymnasium.spaces import Box
 
-from prosumer_agents.battery.episodes import (
-    BUY,
-    CAPPED_SELL,
-    END,
-    HOUR,
-    LMP,
-    PRICE,
-    PROFIT,
-    REWARD,
-    SELL,
-    START,
-    show_fleets,
-)
+from prosumer_agents.battery.episodes import BUY, CAPPED_SELL, LMP, PRICE, PROFIT, SELL, show_fleets
 from prosumer_agents.battery.history import PastWeek
 from prosumer_agents.battery.observing.features import TARIFF_FEATURES, tariff_features
 from prosumer_agents.calendar import WEEK_HOURS
@@ -72,9 +60,7 @@ class Groups(TabledBatch, MultiAgentBatch):
 
     def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
         places = np.array(list(sources))
-        weeks = np.array(
-            [source.generator.choice(self._split.weeks) for source in sources.values()]
-        )
+        weeks = np.array([each.generator.choice(self._split.weeks) for each in sources.values()])
         self.play(weeks := options["week"][places] if options else weeks, places)
         return {"week": weeks}
 
@@ -97,8 +83,8 @@ class Groups(TabledBatch, MultiAgentBatch):
         return observations
 
     def step(self, actions: Array) -> Hour:
-        task, slots = self._task, self._slots[:, :: self.learners]
-        hours = np.minimum(slots[HOUR], slots[END] - 1)
+        task, slots = self._task, self._slots[:: self.learners]
+        hours = np.minimum(slots["hour"], slots["end"] - 1)
         self._move(actions)
         self.storage_mw = self._bank.demand_mw.reshape(self.size, -1) @ self._at_bus
         self.lmp, saving = task.market.clear(hours, self.storage_mw)
@@ -109,12 +95,13 @@ class Groups(TabledBatch, MultiAgentBatch):
         self._buy[:], self._sell[:] = own[:, BUY], own[:, SELL]
         paid = self._pay()
         paid[PROFIT:] *= self.weights
-        paid[REWARD], paid[PRICE] = paid[PROFIT], own[:, LMP]
-        return self.observe(), np.vstack([paid, saving.repeat(self.learners)]), {}
+        paid[PRICE] = own[:, LMP]
+        numbers = paid[PROFIT], paid[PRICE:], saving.repeat(self.learners)  # The reward is profit.
+        return self.observe(), np.vstack(numbers), {}
 
     def picture(self, place: int) -> Array:
         rows = slice(place * self.learners, (place + 1) * self.learners)
-        start, hour = self._slots[[START, HOUR], rows.start]
+        start, hour = self._slots[["start", "hour"]][rows.start]
         prices = self._paid[np.arange(self._clock - hour + start, self._clock) % WEEK_HOURS, place]
         charges = np.average(
             self._charges[: hour - start, rows], axis=1, weights=self.weights[rows]

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from prosumer_agents.battery.episodes import ROW, START
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
@@ -51,6 +50,6 @@ class Homes(TabledBatch):
         self._begin(places, homes, weeks * WEEK_HOURS, 0.0)
 
     def picture(self, place: int) -> Array:
-        home, start = self._slots[[ROW, START], place]
+        home, start = self._slots[["row", "start"]][place]
         title = f"Home {home}, week {start // WEEK_HOURS}"
         return draw_week(title, *self._lately(place, WEEK_HOURS))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from prosumer_agents.battery.episodes import HOUR, PRICE, REWARD
+from prosumer_agents.battery.episodes import PRICE, REWARD
 from prosumer_agents.battery.observing.observation import BOUNDS, FEATURES
 from prosumer_agents.battery.policies.rules import Idle
 from prosumer_agents.calendar import DAY_HOURS
@@ -53,14 +53,14 @@ class Prosumers(TabledBatch):
         return {}
 
     def step(self, actions: Array) -> Hour:
-        lmp = self._lmp.take(self._slots[HOUR], axis=0)
+        lmp = self._lmp.take(self._slots["hour"], axis=0)
         observations, paid, _ = super().step(actions)
         paid[PRICE] = paid[REWARD]  # `info` has every bus's price in its place.
         return observations, paid[PRICE:], {"lmp": lmp}
 
     def picture(self, place: int) -> Array:
         row = place * self.learners
-        return draw_day(self._slots[HOUR, row], *self._lately(row, DAY_HOURS))
+        return draw_day(self._slots["hour"][row], *self._lately(row, DAY_HOURS))
 
     def _quotes(self, owners: Owners) -> Quotes:
         """Quote prices as a `View` gives them. Stored energy is worth the mean that it expects."""

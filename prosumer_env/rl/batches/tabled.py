@@ -4,19 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prosumer_agents.battery.episodes import (
-    BUY,
-    EARNED,
-    FLEET,
-    HOUR,
-    POTENTIAL,
-    ROW,
-    START,
-    Tables,
-    close_hour,
-    observe_slots,
-    open_hour,
-)
+from prosumer_agents.battery import episodes
+from prosumer_agents.battery.episodes import BUY, POTENTIAL, SLOT, Tables
 from prosumer_agents.battery.observing.features import PEAK, squashed
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.step import BatteryBank
@@ -38,13 +27,10 @@ class TabledBatch(Batch):
 
     def __init__(self, tables: Tables, features: Sequence[str]) -> None:
         count = self.size * self.learners
-        self._tables, self._slots = tables, np.zeros((6, count), np.int64)
+        self._tables, self._slots = tables, np.zeros(count, SLOT)
         self._bank = BatteryBank(Accounts(tables.homes, np.zeros(count, np.int64)), np.zeros(count))
         self._steps, self._net_kw, self._buy, self._sell = (np.zeros(count) for _ in range(4))
-        self._totals, self._charges = (
-            np.zeros((3, count)),
-            np.zeros((WEEK_HOURS, count), np.float32),
-        )
+        self._charges = np.zeros((WEEK_HOURS, count), np.float32)
         self._departing = isinstance(self.action_space, Departures)
         self._shape = count, *self.observation_space.shape
         self._peak = features.index(PEAK) if PEAK in features else None
@@ -52,15 +38,14 @@ class TabledBatch(Batch):
     @property
     def earned(self) -> Array:
         """Each battery's profit so far in its episode, in dollars."""
-        return self._totals[EARNED].copy()
+        return self._slots["earned"].copy()
 
     def observe(self) -> Array:
         tables, seen = self._tables, np.empty(self._shape, np.float32)
-        observe_slots(
-            tables.load_features, tables.fleet_features, self._slots, self._bank.charge, seen
-        )
+        episodes.observe_slots(tables.load_features, tables.fleet_features, self._slots, seen)
         if self._peak:
-            seen[:, self._peak] = squashed(self._peaks_kw() / self._batteries["power_kw"])
+            power_kw = tables.homes.devices["power_kw"][self._slots["row"]]
+            seen[:, self._peak] = squashed(self._peaks_kw() / power_kw)
         return seen
 
     def step(self, actions: Array) -> Hour:
@@ -72,30 +57,19 @@ class TabledBatch(Batch):
         """Move every battery through its hour, and look that hour's prices up in the tables."""
         tables, steps, net_kw = self._tables, self._steps, self._net_kw
         given = tables.homes.devices, tables.prices, tables.net_kw, self._slots, self._departing
-        if not open_hour(*given, actions, steps, net_kw, self._buy, self._sell):
+        if not episodes.open_hour(*given, actions, steps, net_kw, self._buy, self._sell):
             checked_actions(actions, actions.shape)
         self._bank.move(steps, net_kw)
 
     def _pay(self) -> Array:
         """Bill the hour at `_buy` and `_sell`, and return what it pays, as [number, slot]."""
         tables, bank, accounts = self._tables, self._bank, self._bank.accounts
-        accounts.enter(self._slots[HOUR], self._buy, self._sell, self._net_kw, bank.draw_kw)
+        accounts.enter(self._slots["hour"], self._buy, self._sell, self._net_kw, bank.draw_kw)
         paid = np.empty((POTENTIAL + 1, len(bank.charge)))
-        money = accounts.idle_bill, accounts.saved, bank.wear, self._totals
-        close_hour(
-            tables.homes.devices,
-            tables.prices,
-            self._slots,
-            bank.charge,
-            *money,
-            self._charges,
-            paid,
-        )
+        money = accounts.idle_bill, accounts.saved, bank.wear
+        given = tables.homes.devices, tables.prices, self._slots, bank.charge
+        episodes.close_hour(*given, *money, self._charges, paid)
         return paid
-
-    @property
-    def _batteries(self) -> Array:
-        return self._tables.homes.devices[self._slots[ROW]]
 
     def _peaks_kw(self) -> Array:
         """Find each slot's `View.peak_kw`, or 0 under a tariff with no demand charge."""
@@ -103,20 +77,20 @@ class TabledBatch(Batch):
         for tariff, terms in accounts.terms.items():
             if len(terms.floor_kw):
                 own = accounts.table.rows["tariff"][accounts.rows] == tariff
-                peaks_kw[own] = peak_at(terms, accounts.books[WITH, own], self._slots[HOUR, own])
+                peaks_kw[own] = peak_at(terms, accounts.books[WITH, own], self._slots["hour"][own])
         return peaks_kw
 
     def _begin(self, slots: Array, rows: Array, hours: Array | int, charge: Array | float) -> None:
         """Start episodes in these slots: of the table's `rows`, from these hours and charges."""
         tables, accounts = self._tables, self._bank.accounts
         where = rows, tables.homes.rows["load"][rows], tables.fleets[rows]
-        self._slots[:, slots] = np.broadcast_arrays(*where, hours, hours, hours + self.hours)
-        accounts.rows[slots], accounts.books[:, slots] = rows, 0.0
-        self._bank.charge[slots] = self._totals[:, slots] = charge
-        self._totals[EARNED, slots] = 0.0
+        fields = *where, hours, hours, hours + self.hours, charge, charge, 0.0
+        for name, values in zip(SLOT.names or (), fields, strict=True):
+            self._slots[name][slots] = values
+        accounts.rows[slots], accounts.books[:, slots], self._bank.charge[slots] = rows, 0.0, charge
 
     def _lately(self, slot: int, span: int) -> tuple[Array, Array]:
         """Give the buying price and the charge after each hour of a slot's latest day or week."""
-        fleet, start, hour = self._slots[[FLEET, START, HOUR], slot]
+        fleet, start, hour = self._slots[["fleet", "start", "hour"]][slot]
         hours = np.arange(start + max(hour - start - 1, 0) // span * span, hour)
         return self._tables.prices[fleet, hours, BUY], self._charges[hours % WEEK_HOURS, slot]

@@ -132,10 +132,8 @@ def _one_in_each_home(scenario: ProsumerScenario, owners: Owners) -> Owners:
     """
     homes, fields = owners.homes, owners.fields
     assert fields.battery
-    size, weeks = (
-        fields.agents / homes.agents_per_bus,
-        range(0, scenario.calendar.steps, WEEK_HOURS),
-    )
+    size = fields.agents / homes.agents_per_bus
+    weeks = range(0, scenario.calendar.steps, WEEK_HOURS)
     load, solar = (part.changed(lambda kw: kw / size) for part in (homes.load, homes.solar))
     real = replace(
         homes.one_per_home(),

@@ -25,10 +25,8 @@ class StandardisedBatch(Batch):
         self._weeks, self._seen, self._scale = weeks, seen, scale
         self.size, self.learners, self.hours = weeks.size, weeks.learners, weeks.hours
         self.observation_space = Box(-np.inf, np.inf, seen.mean.shape, np.float32)
-        self.action_space, self._source = (
-            weeks.action_space,
-            EpisodeSeeds(np.random.default_rng(seed)),
-        )
+        self.action_space = weeks.action_space
+        self._source = EpisodeSeeds(np.random.default_rng(seed))
 
     def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
         self._weeks.start(dict.fromkeys(sources, self._source), options)

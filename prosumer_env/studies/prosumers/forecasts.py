@@ -81,9 +81,8 @@ class Forecasts:
 
     def _exogenous(self, reading: Reading, days: range) -> ExogenousInputs:
         households, scenario = [homes.usual_on(days) for homes in self._households], self.scenario
-        return ExogenousInputs(
-            scenario.grid, households, Stream(0), scenario.aligned.read_as(reading)
-        )
+        series = scenario.aligned.read_as(reading)
+        return ExogenousInputs(scenario.grid, households, Stream(0), series)
 
     def _steps(self, day: int) -> Array:
         return DAY_HOURS * min(day, self.scenario.days - 1) + np.arange(DAY_HOURS)

@@ -4,26 +4,21 @@ import numpy as np
 
 from prosumer_agents.battery.policies.beliefs import Beliefs
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.simulation import Gauge
-from prosumer_env.studies.network.fields import GridFields
 from prosumer_env.studies.network.market import HourlyMarket
+from prosumer_env.studies.prosumers.model import Model
 
 CHARGE_BINS = 25
 
 
-def gauges_of(
-    grid: GridFields,
-    calendar: Calendar,
-    market: HourlyMarket,
-    populations: list[Batteries],
-    with_one_home: bool,
-) -> dict[str, Gauge]:
+def gauges_of(model: Model, market: HourlyMarket, populations: list[Batteries]) -> dict[str, Gauge]:
     """List what a run records besides its prices and its demand.
 
     Checkpoints hold these by name, so a released scenario must never gain or lose one.
     """
+    grid, calendar = model.scenario.grid, model.calendar
     hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
     buses, lines = len(grid.network.buses), len(grid.network.lines)
     fleets = sum(len(each.channels) for each in populations)
@@ -43,7 +38,7 @@ def gauges_of(
         "checked_load": Gauge(lambda: market.load_mw, checked, (buses,)),
         "checked_injection": Gauge(lambda: market.latest.injection_mw, checked, (buses,)),
     }
-    if with_one_home:
+    if model.has_retail:
         gauges["home"] = Gauge(lambda: _first_homes(populations), hours, (len(populations), 2))
     return gauges
 

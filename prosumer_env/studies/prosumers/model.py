@@ -48,10 +48,8 @@ class Owners:
 
         The meters' limits stay, since they are facts of the wires and not of the bill.
         """
-        homes, battery = (
-            replace(self.homes, tariff=WHOLESALE),
-            replace(self.battery, wear_per_kwh=0),
-        )
+        homes = replace(self.homes, tariff=WHOLESALE)
+        battery = replace(self.battery, wear_per_kwh=0)
         return replace(self, homes=homes, battery=battery)
 
     def first_charges(self) -> Array:

@@ -12,13 +12,8 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook, caps_of
 from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.planning import hindsight
 from prosumer_agents.battery.planning.cycle import FREE
-from prosumer_agents.battery.planning.hindsight import (
-    best_earnings,
-    best_from_empty,
-    best_path,
-    wear_of,
-)
 from prosumer_agents.battery.planning.month import MeterRules
 from prosumer_agents.battery.population import Regenerated
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
@@ -246,20 +241,22 @@ class Scorer:
         window, physics, mwh = self.window, owners.battery.physics(), rules.capacity_kwh / 1000
         first, last = held.first_charge[agents], held.last_charge[agents]
         if rules.terms is None and window.is_episode:
-            return mwh * best_from_empty(physics, outlook, caps_of(outlook, rules.top))
+            return mwh * hindsight.best_from_empty(physics, outlook, caps_of(outlook, rules.top))
         if rules.terms is None:
-            return mwh * best_earnings(physics, outlook, first, last, caps_of(outlook, rules.top))
+            return mwh * hindsight.best_earnings(
+                physics, outlook, first, last, caps_of(outlook, rules.top)
+            )
         terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
         books = np.zeros((2, 1, book_columns(terms)))
         books = books if held.opening_books is None else held.opening_books[:, agents]
         rules = rules._replace(reached_kw=peaks_kw(terms, books[WITH]).mean(axis=0))
         end = FREE if window.is_episode else last.mean()
-        path = best_path(physics, outlook, rules, first.mean(), end)
+        path = hindsight.best_path(physics, outlook, rules, first.mean(), end)
         read_kw = rules.capacity_kwh * np.array(
             [reading(outlook.net[:, 0], outlook.floor), path.read]
         )
         idle, least = scored_bills(terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw)
-        return float(idle - least) - mwh * wear_of(physics, path)
+        return float(idle - least) - mwh * hindsight.wear_of(physics, path)
 
 
 def saving_share(scorers: Sequence[Scorer], saved: float) -> float | None:

@@ -199,10 +199,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
             mean_mw = days_mw[counted].sum(axis=0) / max(counted.sum(), 1)
             gap = self.price_gap(market.prices(mean_mw))
         else:
-            prices, days = (
-                market.prices(run.total_demand_mw()),
-                calendar.by_day(self.model.cycle_steps),
-            )
+            prices = market.prices(run.total_demand_mw())
+            days = calendar.by_day(self.model.cycle_steps)
             daily = [self.price_gap(prices, steps) for steps in days]
             gap = self.price_gap(prices, days[counted].ravel())
         return gap if counted.any() else None, np.where(calm, np.array(daily, float), np.nan)

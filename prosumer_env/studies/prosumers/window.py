@@ -119,10 +119,8 @@ class Window:
             self._batteries(owners, policy, operator)
             for owners, policy in zip(self.owners, policies, strict=True)
         ]
-        grid, market = model.scenario.grid, HourlyMarket(model.scenario.grid, self._conditions)
-        gauges = (
-            gauges_of(grid, calendar, market, populations, model.has_retail) if recorded else {}
-        )
+        market = HourlyMarket(model.scenario.grid, self._conditions)
+        gauges = gauges_of(model, market, populations) if recorded else {}
         clear = market if is_moved else _GivenAtFirst(self, market)
         resumable = all(policy.resumable for policy in policies)
         parts = clear, populations, calendar, buses, gauges, resumable, record
@@ -144,15 +142,10 @@ class Window:
 
         `lmp` and `published` are the prices of those hours, as [hour, bus].
         """
-        homes, steps, capacity_kwh = (
-            owners.homes,
-            np.array(self.scored),
-            owners.battery.capacity_kwh,
-        )
+        homes, capacity_kwh, steps = owners.homes, owners.battery.capacity_kwh, np.r_[self.scored]
         ahead = None if published is None else published[:, homes.channels]
-        buy, sell = (
-            p.T.copy() for p in homes.tariff.billed_prices(steps, lmp[:, homes.channels], ahead)
-        )
+        prices = homes.tariff.billed_prices(steps, lmp[:, homes.channels], ahead)
+        buy, sell = (by_hour.T.copy() for by_hour in prices)
         nets = np.zeros((len(agents), len(steps), 1))
         if homes.feels_own_load:
             nets[..., 0] = homes.net_loads_kw(steps, agents).T / capacity_kwh
@@ -173,11 +166,10 @@ class Window:
         owners = owners.as_planned() if as_planner else owners
         homes, steps = owners.homes, np.arange(len(self.scored))
         net_kw = None
-        if homes.feels_own_load:  # An episode has one agent in each home, whose noise is foreseen.
-            shocked = homes.load_factor(steps)
-            net_kw = (
-                homes.net_loads_kw(steps) if self.is_episode else homes.foreseen_kw(steps, shocked)
-            )
+        if homes.feels_own_load and self.is_episode:  # Its one agent in each home knows its noise.
+            net_kw = homes.net_loads_kw(steps)
+        elif homes.feels_own_load:
+            net_kw = homes.foreseen_kw(steps, homes.load_factor(steps))
         planned = billed_by_month(homes_of(owners, steps, net_kw))
         return players_of(owners, planned, 1.0, first_charge=0.0 if self.is_episode else REPEATS)
 

@@ -79,10 +79,8 @@ class ProximalSteps:
 
         def solve(first: int, stop: int) -> None:
             rows = slice(first, stop)
-            stack.series[rows, _STIFFNESS], stack.series[rows, _CENTRE] = (
-                stiffness[rows],
-                centre[rows],
-            )
+            stack.series[rows, _STIFFNESS] = stiffness[rows]
+            stack.series[rows, _CENTRE] = centre[rows]
             self._price(range(first, stop), lmp)
             searches = [(row, each) for row in range(first, stop) if (each := self._searches[row])]
             for row, search in searches:

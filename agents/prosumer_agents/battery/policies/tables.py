@@ -252,11 +252,9 @@ def _look_up_by_price(
 ) -> Array:
     steps, size = np.empty(len(charge)), len(charge) // len(tables)
     for group in range(len(tables)):
-        at_buy, at_sell, at_zero = (
-            tables[group, hour, 0],
-            tables[group, hour, 1],
-            tables[group, hour, 2],
-        )
+        at_buy = tables[group, hour, 0]
+        at_sell = tables[group, hour, 1]
+        at_zero = tables[group, hour, 2]
         for agent in range(group * size, (group + 1) * size):
             level, own = charge[agent], net[agent]
             steps[agent] = metered_step(
