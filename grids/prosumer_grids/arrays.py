@@ -13,6 +13,11 @@ def sum_by(position: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(position, values, size).astype(np.float64)
 
 
+def is_first(values: Floats | Ints) -> Bools:
+    """Mark the first occurrence of each distinct value."""
+    return np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])
+
+
 def no_floats() -> Floats:
     return np.zeros(0)
 

@@ -187,9 +187,8 @@ class CommitmentMarket:
         found, duals = np.full((instants, size), np.nan), np.zeros((instants, count))
         if elastic and self._starts and len(self._starts[0]) == instants:
             found, duals = self._starts
-        curvature, linear = (
-            np.tile(each, (instants, 1)) for each in (self._curvature, self._linear)
-        )
+        curvature = np.tile(self._curvature, (instants, 1))
+        linear = np.tile(self._linear, (instants, 1))
         bounds = self._bounds(None if elastic else bids_mw, capacity_mw, list(_LIMITS))
         if elastic:
             curvature[:, -2:], linear[:, -2:] = _GW / elastic[0], -elastic[1] - bids_mw / elastic[0]

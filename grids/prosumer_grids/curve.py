@@ -68,7 +68,4 @@ class PriceCurve:
         areas = np.diff(self.demand_mw) * (self.price[1:] + self.price[:-1]) / 2
         piece = np.searchsorted(self.demand_mw[1:-1], demand_mw)
         mean_price = (self.price[piece] + self.clear(demand_mw)) / 2
-        cost: Floats = (
-            np.r_[0, areas.cumsum()][piece] + (demand_mw - self.demand_mw[piece]) * mean_price
-        )
-        return cost
+        return np.r_[0, areas.cumsum()][piece] + (demand_mw - self.demand_mw[piece]) * mean_price

@@ -7,7 +7,7 @@ import pandapower
 from numpy.typing import ArrayLike
 from pandapower.pypower.idx_brch import PF, PT, QF, QT
 
-from prosumer_grids.arrays import Floats, sum_by
+from prosumer_grids.arrays import Floats, is_first, sum_by
 from prosumer_grids.bids import checked_by_bus
 from prosumer_grids.crosscheck.ac_model import AcModel, read_ac_model
 from prosumer_grids.elements import UnitKind
@@ -101,10 +101,8 @@ def ac_check(
         unknown = np.full(len(grid.buses), np.nan), np.nan, np.full(len(grid.lines), np.nan)
         return AcCheck(False, *unknown, overloaded=())
 
-    from_mw, from_mvar, to_mw, to_mvar = (
-        np.nan_to_num(branch_results(model.net, model.branch_rows, column))
-        for column in (PF, QF, PT, QT)
-    )
+    flows = branch_results(model.net, model.branch_rows, [PF, QF, PT, QT])
+    from_mw, from_mvar, to_mw, to_mvar = np.nan_to_num(flows)
     busier_mva = np.maximum(np.hypot(from_mw, from_mvar), np.hypot(to_mw, to_mvar))
     loading = busier_mva / grid.lines.limit_mw
     return AcCheck(
@@ -137,18 +135,15 @@ def _add_voltage_control(model: AcModel, grid: Grid) -> None:
     The slack makes up the losses. It is at the case's reference bus if that still holds a voltage,
     and otherwise at the largest plant.
     """
-    units = grid.generators
+    units, links = grid.generators, grid.dc_lines
     plants = units.kind == UnitKind.PLANT
     capacity_mw = sum_by(units.bus[plants], units.max_mw[plants], len(grid.buses))
-    bus = np.unique(
-        np.concatenate([units.bus[plants], grid.dc_lines.from_bus, grid.dc_lines.to_bus])
-    )
+    bus = np.unique(np.concatenate([units.bus[plants], links.from_bus, links.to_bus]))
     bus = bus[np.lexsort((-capacity_mw[bus], ~model.is_reference[bus]))]
-    bus = bus[np.sort(np.unique(grid.node[bus], return_index=True)[1])]  # one a node
+    bus = bus[is_first(grid.node[bus])]  # one a node
     if not bus.size:
         return
-    is_slack = np.zeros(len(bus), dtype=bool)
-    is_slack[np.unique(grid.islands()[grid.node[bus]], return_index=True)[1]] = True
+    is_slack = is_first(grid.islands()[grid.node[bus]])
     setpoint_pu = np.nan_to_num(model.setpoint_pu[bus], nan=1.0)
     pandapower.create_gens(model.net, model.net.bus.index[bus], 0.0, setpoint_pu, slack=is_slack)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower
 from numpy.typing import ArrayLike
 
-from prosumer_grids.arrays import Floats, Ints, sum_by
+from prosumer_grids.arrays import Floats, Ints, is_first, sum_by
 from prosumer_grids.bids import checked_available
 from prosumer_grids.crosscheck.per_unit import build_net
 from prosumer_grids.elements import Generators
@@ -128,13 +128,11 @@ def set_generators(net: Net, grid: Grid, units: Generators) -> None:
     if not len(units):
         return
     node = grid.node[units.bus]
-    is_slack = np.zeros(len(units), dtype=bool)
-    is_slack[np.unique(grid.islands()[node], return_index=True)[1]] = True
     index = pandapower.create_gens(
         net,
         node,
         p_mw=0.0,
-        slack=is_slack,
+        slack=is_first(grid.islands()[node]),
         controllable=True,
         min_p_mw=_bound(units.min_mw),
         max_p_mw=_bound(units.max_mw),

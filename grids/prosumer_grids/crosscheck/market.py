@@ -150,9 +150,8 @@ class PandapowerMarket:
             else:
                 totals[row] = _size(supply_mw).sum()
         settle_dead_buses(grid, bids, results)
-        by_line[FLOW], forward, backward = (
-            branch_results(net, self._branch_rows, column) for column in (PF, MU_SF, MU_ST)
-        )
+        solved = branch_results(net, self._branch_rows, [PF, MU_SF, MU_ST])
+        by_line[FLOW], forward, backward = solved
         by_line[SHADOW_PRICE] = _size(forward - backward)
         self._warnings.check(results)
         return results

@@ -67,5 +67,4 @@ def _add_transformers(net: Net, branch: Floats) -> None:
 
 def _loading_percent(net: Net, branch: Floats) -> Floats:
     rating = branch[:, branches.RATING]
-    percent: Floats = np.where(np.isfinite(rating), 100 * rating / net.sn_mva, 0)
-    return percent
+    return np.where(np.isfinite(rating), 100 * rating / net.sn_mva, 0)

@@ -43,9 +43,6 @@ class Links(NamedTuple):
     efficiency: Floats
 
 
-NO_LINKS = Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-
-
 class Topology(NamedTuple):
     """An island's lines and DC lines, with its factorised susceptance matrix.
 
@@ -69,7 +66,7 @@ def build_network(
     susceptance_mw: Floats,
     shift_rad: Floats,
     limit_mw: Floats,
-    links: Links = NO_LINKS,
+    links: Links,
 ) -> Topology:
     """Factorise an island's susceptance matrix. Raise `LinAlgError` if its reactances cancel."""
     rows = np.concatenate([from_node, to_node, from_node, to_node])

@@ -1,6 +1,6 @@
 """Turn DC lines, from either format, into their table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,9 @@ class DcLine(NamedTuple):
     priced: units.Pricing
 
 
-def stack(lines: Sequence[DcLine]) -> DcLines:
+def stack(read: Iterable[DcLine]) -> DcLines:
     """Check and price the DC lines, and gather them into one table."""
-    if not lines:
+    if not (lines := list(read)):
         return DcLines()
     ends = np.array([(line.from_bus, line.to_bus) for line in lines], dtype=np.int64)
     columns = np.array([_numbers(line) for line in lines], dtype=np.float64).T.copy()

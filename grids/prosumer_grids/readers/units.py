@@ -59,8 +59,8 @@ def tabulate_units(case_units: Iterable[CaseUnit]) -> tuple[Generators, UnitCata
     blocks, curves, faults, listed = [], [], [], list(case_units)
     for number, entry in enumerate(listed):
         if entry.limits_mw:
-            running = unit(entry.where, entry.bus, entry.kind, *entry.limits_mw)
-            blocks += entry.priced(running._replace(unit=number))
+            _check_limits(entry.where, *entry.limits_mw)
+            blocks += entry.priced(Block(entry.bus, entry.kind, *entry.limits_mw, unit=number))
         try:
             curves += _whole_curve(entry, number)
             faults.append("")
@@ -91,14 +91,12 @@ def _whole_curve(entry: CaseUnit, number: int) -> list[Block]:
     return curve
 
 
-def unit(where: str, bus: int, kind: UnitKind, min_mw: float, max_mw: float) -> Block:
-    """Check a unit's limits, and return it as a block with no cost. `where` names its row."""
+def _check_limits(where: str, min_mw: float, max_mw: float) -> None:
     if not (min_mw <= max_mw and min_mw < LARGEST_VALUE and max_mw > -LARGEST_VALUE):
         raise GridError(
             f"{where}: output runs from {min_mw:g} to {max_mw:g} MW. Give a minimum that is no "
             "greater than the maximum."
         )
-    return Block(bus, kind, min_mw, max_mw)
 
 
 def with_polynomial_cost(where: str, block: Block, coefficients: Floats) -> list[Block]:

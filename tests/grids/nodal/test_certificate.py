@@ -8,7 +8,8 @@ from prosumer_grids.nodal.network import Links, build_network
 from prosumer_grids.nodal.problem import Offers, Solution
 
 # Plants at 20 and 30 on either end of one line of 50 MW, and 80 MW of demand at the dear end.
-NETWORK = build_network(*map(np.array, ([0, 0], [0], [1], [1000.0], [0.0], [50.0])))
+NO_LINKS = Links(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+NETWORK = build_network(*map(np.array, ([0, 0], [0], [1], [1000.0], [0.0], [50.0])), NO_LINKS)
 OFFERS = Offers(np.array([0, 1]), np.array([20.0, 30]), np.zeros(2), np.zeros(2), np.full(2, 100.0))
 
 

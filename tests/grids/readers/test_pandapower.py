@@ -314,7 +314,7 @@ def test_pandapowers_private_names_still_mean_what_they_did(net):
     assert case.branch[lines, F_BUS][:3].tolist() == case.bus_row[[0, 0, 1]].tolist()
     assert list(case.switch_is_branch) == list(net.switch.z_ohm > 0)
     pp.rundcopp(net)
-    flow_mw = pandapower_internals.branch_results(net, np.arange(3), PF)
+    (flow_mw,) = pandapower_internals.branch_results(net, np.arange(3), [PF])
     np.testing.assert_allclose(flow_mw, net.res_line.p_from_mw[:3])
 
 

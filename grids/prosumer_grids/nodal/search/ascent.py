@@ -14,15 +14,7 @@ from prosumer_grids.nodal.network import Topology, line_flows
 from prosumer_grids.nodal.numerics import dense
 from prosumer_grids.nodal.numerics.compiling import inner
 from prosumer_grids.nodal.numerics.scratch import Margin, Scratch
-from prosumer_grids.nodal.problem import (
-    HIGH,
-    LOW,
-    MARGINAL,
-    Offers,
-    Solution,
-    inject,
-    rounding_mw,
-)
+from prosumer_grids.nodal.problem import HIGH, LOW, MARGINAL, Offers, Solution, inject, rounding_mw
 from prosumer_grids.nodal.search.active_set import ActiveSet, bind, node_prices
 from prosumer_grids.nodal.search.direction import (
     Extent,

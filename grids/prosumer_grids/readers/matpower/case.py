@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from prosumer_grids.arrays import Bools, Floats, Ints
-from prosumer_grids.elements import DcLines, Lines, UnitKind
+from prosumer_grids.arrays import Bools, Floats, Ints, is_first
+from prosumer_grids.elements import Lines, UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.readers import branches, dc_lines, units
@@ -68,7 +68,7 @@ def convert_case(name: str, case: Case) -> Grid:
         generators=generators,
         has_costs="gencost" in case.fields,
         area=area_numbers(bus[:, AREA]),
-        dc_lines=_dc_lines(name, case, numbers, in_service),
+        dc_lines=dc_lines.stack(_dc_lines(name, case, numbers, in_service)),
         roster=catalogue,
     )
 
@@ -123,16 +123,15 @@ def _bus_numbers(name: str, bus: Floats) -> Ints:
     numbers = bus[:, BUS_NUMBER]
     whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
     _require(name, "bus", "the number", numbers, whole, "a whole number that is not negative")
-    is_first = np.zeros(len(bus), dtype=bool)
-    is_first[np.unique(numbers, return_index=True)[1]] = True
-    _require(name, "bus", "the number", numbers, is_first, "a number that no other bus has")
+    _require(
+        name, "bus", "the number", numbers, is_first(numbers), "a number that no other bus has"
+    )
     return numbers.astype(np.int64)
 
 
 def _positions(name: str, field: str, wanted: Floats, numbers: Ints) -> Ints:
-    _require(
-        name, field, "the bus", wanted, np.isin(wanted, numbers), "one from the table of buses"
-    )
+    is_known = np.isin(wanted, numbers)
+    _require(name, field, "the bus", wanted, is_known, "one from the table of buses")
     order = np.argsort(numbers)
     return order[np.searchsorted(numbers, wanted, sorter=order)]
 
@@ -147,16 +146,9 @@ def _lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> Lines:
     where = [f"{name}: branch row {row + 1}" for row in rows]
     parameters = branches.dc_parameters(where, branch[rows], base_mva(name, case))
     start, end = start[rows], end[rows]
-    return Lines(
-        _line_names(numbers[start], numbers[end]),
-        start,
-        end,
-        start,
-        end,
-        *parameters,
-        rows,
-        *branches.angle_limits_rad(branch[rows]),
-    )
+    names = _line_names(numbers[start], numbers[end])
+    angle_limits_rad = branches.angle_limits_rad(branch[rows])
+    return Lines(names, start, end, start, end, *parameters, rows, *angle_limits_rad)
 
 
 def _line_names(start: Ints, end: Ints) -> tuple[str, ...]:
@@ -168,7 +160,7 @@ def _line_names(start: Ints, end: Ints) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLines:
+def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterator[dc_lines.DcLine]:
     link = table(name, case, "dcline", required=False)
     costs = table(name, case, "dclinecost", required=False)
     if len(costs) not in (0, len(link)):
@@ -178,7 +170,7 @@ def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLine
         )
     running = _finite(name, "dcline", "status", link[:, DC_STATUS]) > 0
     if not running.any():
-        return DcLines()
+        return
     if link.shape[1] <= DC_LOSS_SHARE:
         raise GridError(
             f"{name}: dcline has {link.shape[1]} columns. Give the 17 of MATPOWER's format."
@@ -186,22 +178,18 @@ def _dc_lines(name: str, case: Case, numbers: Ints, in_service: Bools) -> DcLine
     start, end = (_positions(name, "dcline", link[:, c], numbers) for c in (DC_FROM, DC_TO))
     rows = np.flatnonzero(running & in_service[start] & in_service[end])
     names = _line_names(numbers[start[rows]], numbers[end[rows]])
-    return dc_lines.stack(
-        [
-            dc_lines.DcLine(
-                where=f"{name}: dcline row {row + 1}",
-                name=f"{ends} (DC)",
-                from_bus=start[row],
-                to_bus=end[row],
-                min_mw=link[row, DC_MIN],
-                max_mw=link[row, DC_MAX],
-                efficiency=1 - link[row, DC_LOSS_SHARE],
-                loss_mw=link[row, DC_LOSS_MW],
-                priced=_pricing(f"{name}: dclinecost", costs, row),
-            )
-            for row, ends in zip(rows.tolist(), names, strict=True)
-        ]
-    )
+    for row, ends in zip(rows.tolist(), names, strict=True):
+        yield dc_lines.DcLine(
+            where=f"{name}: dcline row {row + 1}",
+            name=f"{ends} (DC)",
+            from_bus=start[row],
+            to_bus=end[row],
+            min_mw=link[row, DC_MIN],
+            max_mw=link[row, DC_MAX],
+            efficiency=1 - link[row, DC_LOSS_SHARE],
+            loss_mw=link[row, DC_LOSS_MW],
+            priced=_pricing(f"{name}: dclinecost", costs, row),
+        )
 
 
 def _units(name: str, case: Case, numbers: Ints, in_service: Bools) -> Iterator[units.CaseUnit]:

@@ -41,9 +41,8 @@ class Expressions:
 
     def _subscript(self, size: int) -> Floats:
         if self._tokens.accept(":"):
-            return arithmetic.count_through(
-                [arithmetic.scalar(1), arithmetic.scalar(size)], self._budget
-            )
+            bounds = [arithmetic.scalar(1), arithmetic.scalar(size)]
+            return arithmetic.count_through(bounds, self._budget)
         self._ends.append(size)
         chosen = self.value()
         self._ends.pop()
@@ -52,17 +51,15 @@ class Expressions:
     def _sum(self) -> Floats:
         total = self._product()
         while self._tokens.next.text in ("+", "-") and not self._starts_an_element():
-            total = arithmetic.operate(
-                self._tokens.take().text, total, self._product(), self._budget
-            )
+            symbol = self._tokens.take().text
+            total = arithmetic.operate(symbol, total, self._product(), self._budget)
         return total
 
     def _product(self) -> Floats:
         product = self._factor()
         while self._tokens.next.text in ("*", "/", ".*", "./"):
-            product = arithmetic.operate(
-                self._tokens.take().text, product, self._factor(), self._budget
-            )
+            symbol = self._tokens.take().text
+            product = arithmetic.operate(symbol, product, self._factor(), self._budget)
         return product
 
     def _factor(self) -> Floats:

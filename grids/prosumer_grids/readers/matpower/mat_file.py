@@ -33,11 +33,8 @@ def parse_mat(name: str, data: bytes) -> Case:
 
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
-        what = (
-            "in MATLAB's format 7.3"
-            if data.startswith(b"MATLAB 7.3")
-            else "no .mat file of MATLAB 5 to 7"
-        )
+        is_too_new = data.startswith(b"MATLAB 7.3")
+        what = "in MATLAB's format 7.3" if is_too_new else "no .mat file of MATLAB 5 to 7"
         raise GridError(f"{name} is {what}. Save the case with save('case.mat', 'mpc', '-v7').")
     try:
         checked = data[:_HEADER_BYTES] + _Checker(name, order).variables(data[_HEADER_BYTES:])

@@ -19,6 +19,8 @@ _VOLTAGES = {
     "trafo3w": tuple(f"{v}_{side}_percent" for v in ("vk", "vkr") for side in ("hv", "mv", "lv")),
 }
 _HIGHEST_ORDER = 5
+# What is raised when saved data lacks the form that it should have.
+_MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
 
 
 class _Saved(TypedDict):
@@ -72,7 +74,7 @@ def _by_index(name: str, saved_curves: object) -> dict[float, _Saved]:
         table = _plain(saved_curves)
         column = table["columns"].index("object")
         return {i: row[column] for i, row in zip(table["index"], table["data"], strict=True)}
-    except (AttributeError, LookupError, TypeError, ValueError):
+    except _MALFORMED:
         raise GridError(
             f"{name}: a transformer's impedance depends on its tap, but the table characteristic "
             "is missing or damaged. Save the network again."
@@ -85,15 +87,7 @@ def _value(where: str, saved: _Saved | None, tap: float) -> float:
     try:
         with np.errstate(all="ignore"):
             value = float(_evaluate(saved["_class"], _plain(saved), tap))
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-        NotImplementedError,
-    ):
+    except (*_MALFORMED, ArithmeticError, RecursionError, NotImplementedError):
         value = np.nan
     if not np.isfinite(value):
         raise GridError(

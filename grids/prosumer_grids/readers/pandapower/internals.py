@@ -58,6 +58,6 @@ def to_matrices(net: Net) -> Matrices:
     )
 
 
-def branch_results(net: Net, rows: Ints, column: int) -> Floats:
-    """Return a column of the last solution, for these rows of the matrix of branches."""
-    return cast(_Converted, net)._ppc["branch"][rows, column].real
+def branch_results(net: Net, rows: Ints, columns: list[int]) -> Floats:
+    """Return part of the last solution's matrix of branches, as [column, row]."""
+    return cast(_Converted, net)._ppc["branch"][np.ix_(rows, columns)].real.T

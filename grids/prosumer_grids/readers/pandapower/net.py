@@ -10,7 +10,7 @@ from prosumer_grids.arrays import Floats, Ints, sum_by
 from prosumer_grids.errors import GridError
 from prosumer_grids.grid import Grid
 from prosumer_grids.quiet import quiet_pandapower
-from prosumer_grids.readers import units
+from prosumer_grids.readers import dc_lines, units
 from prosumer_grids.readers.buses import area_numbers, check_bus_count
 from prosumer_grids.readers.limits import LARGEST_VALUE, MOST_BUS_INDEX
 from prosumer_grids.readers.pandapower.entries import NOT_MODELLED
@@ -53,8 +53,7 @@ def _convert(name: str, net: Net) -> Grid:
 
     def total_mw(*elements: str) -> Floats:
         tables = [ElementTable(name, net, element) for element in elements]
-        total: Floats = np.sum([sum_by(t.buses(), _fixed_mw(t), len(bus)) for t in tables], axis=0)
-        return total
+        return np.sum([sum_by(t.buses(), _fixed_mw(t), len(bus)) for t in tables], axis=0)
 
     return Grid(
         name=name,
@@ -69,7 +68,7 @@ def _convert(name: str, net: Net) -> Grid:
         generators=generators,
         has_costs=bool(costs),
         area=area_numbers(zone.to_numpy(float, na_value=np.nan)),
-        dc_lines=read_dc_lines(ElementTable(name, net, "dcline"), costs, numbers),
+        dc_lines=dc_lines.stack(read_dc_lines(ElementTable(name, net, "dcline"), costs, numbers)),
         roster=catalogue,
     )
 

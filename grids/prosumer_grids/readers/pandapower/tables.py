@@ -77,9 +77,8 @@ class ElementTable:
         return live
 
     def bus_in_service(self, column: str = "bus") -> Bools:
-        return ElementTable(self._name, self._net, "bus").flags("in_service", True)[
-            self.buses(column)
-        ]
+        bus = ElementTable(self._name, self._net, "bus")
+        return bus.flags("in_service", True)[self.buses(column)]
 
     def names(self) -> list[str]:
         """Return each element's name as text, or "" if it has none."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from prosumer_grids.arrays import Floats, Ints
-from prosumer_grids.elements import DcLines, UnitKind
+from prosumer_grids.elements import UnitKind
 from prosumer_grids.errors import GridError
 from prosumer_grids.readers import dc_lines, units
 from prosumer_grids.readers.pandapower.protocol import Net
@@ -36,36 +36,32 @@ def list_units(name: str, net: Net, costs: Costs, static_mw: Floats) -> Iterator
         yield from _units(table, costs, static_mw if element == "sgen" else np.zeros(len(table)))
 
 
-def read_dc_lines(table: ElementTable, costs: Costs, numbers: Ints) -> DcLines:
-    """Read the DC lines in service, with the meaning that `rundcopp` gives them.
+def read_dc_lines(table: ElementTable, costs: Costs, numbers: Ints) -> Iterator[dc_lines.DcLine]:
+    """Yield the DC lines in service, with the meaning that `rundcopp` gives them.
 
     A line runs one way, set by the sign of `p_mw`, and both its ends are limited. What leaves its
     `from_bus` is `loss_mw` and `loss_percent` more than what reaches its `to_bus`.
     """
     if not table.flags("in_service", True).any():
-        return DcLines()
+        return
     live = table.live("from_bus", "to_bus")
     start, end = table.buses("from_bus"), table.buses("to_bus")
     ratio = 1 + table.numbers("loss_percent", live, least=0) / 100
     loss_mw, most_mw = table.numbers("loss_mw", live, least=0), table.optional("max_p_mw", np.inf)
     backward_mw = np.minimum(most_mw, most_mw * ratio - loss_mw)
     is_forward = table.numbers("p_mw", live) > 0
-    return dc_lines.stack(
-        [
-            dc_lines.DcLine(
-                where=table.where(row),
-                name=f"{numbers[start[row]]}-{numbers[end[row]]} (dcline {table.frame.index[row]})",
-                from_bus=start[row],
-                to_bus=end[row],
-                min_mw=loss_mw[row] if is_forward[row] else -backward_mw[row],
-                max_mw=most_mw[row] if is_forward[row] else 0.0,
-                efficiency=1 / ratio[row],
-                loss_mw=loss_mw[row] / ratio[row],
-                priced=_pricing(costs, table, row),
-            )
-            for row in np.flatnonzero(live).tolist()
-        ]
-    )
+    for row in np.flatnonzero(live).tolist():
+        yield dc_lines.DcLine(
+            where=table.where(row),
+            name=f"{numbers[start[row]]}-{numbers[end[row]]} (dcline {table.frame.index[row]})",
+            from_bus=start[row],
+            to_bus=end[row],
+            min_mw=loss_mw[row] if is_forward[row] else -backward_mw[row],
+            max_mw=most_mw[row] if is_forward[row] else 0.0,
+            efficiency=1 / ratio[row],
+            loss_mw=loss_mw[row] / ratio[row],
+            priced=_pricing(costs, table, row),
+        )
 
 
 def _units(table: ElementTable, costs: Costs, static_mw: Floats) -> Iterator[units.CaseUnit]:
