@@ -5,9 +5,9 @@ from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE
 from prosumer_env.series.cells.units import StatedUnit
 from prosumer_env.series.clock.counters import UP_TO_STAMP, Counters
@@ -38,8 +38,6 @@ from prosumer_env.series.repair.units import (
 )
 from prosumer_env.series.series import Series
 from prosumer_env.series.source import Source
-
-Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -110,11 +108,11 @@ class Assembler:
         """The zone that the file names, keyed by whether its stamps show a clock change."""
         return {shown: named_zone(self.times, changes_clocks=shown) for shown in (False, True)}
 
-    def _ordered(self, values: Values, step: int, remarks: Remarks) -> Readings:
+    def _ordered(self, values: Floats, step: int, remarks: Remarks) -> Readings:
         return in_time_order(self.times, values, step, self._used, self.options, remarks)
 
     def _averaged(
-        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
         """Put readings that each belong to an interval on the grid of time."""
         options, times = self.options, self.times
@@ -136,7 +134,7 @@ class Assembler:
         return resample(readings, step, side.at, unit is not None, options, remarks)
 
     def _counted(
-        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
         """Put the rises of a meter's running total on the grid of time."""
         readings = self._ordered(values, step, remarks)
@@ -152,7 +150,7 @@ class Assembler:
         return replace(grid, values=as_power(grid.values, unit, step))
 
     def _held(
-        self, values: Values, unit: StatedUnit | None, step: int, remarks: Remarks
+        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
     ) -> TimeGrid:
         """Put a log of changes, whose values each hold until the next, on the grid of time."""
         if is_energy(unit):

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.series.cells.arrays import Floats, Ints
 from prosumer_env.series.cells.stamps import DAY_MINUTES
 from prosumer_env.series.clock.standard_time import in_standard_time, stated_offsets
 from prosumer_env.series.series import Series
@@ -17,7 +17,7 @@ from prosumer_env.series.series import Series
 class Days:
     """A series cut into whole days of hourly means."""
 
-    hours: NDArray[np.float64]
+    hours: Floats
     """The hourly means, as [day, hour]."""
     peak: float
     """The largest hourly mean of the whole file."""
@@ -27,7 +27,7 @@ class Days:
     Without `has_year`, only its month and day count.
     """
     has_year: bool
-    utc_offsets: NDArray[np.int64] | None = None
+    utc_offsets: Ints | None = None
     """Each day's lead on UTC in minutes, as [day], if the days keep a clock that is stated."""
     doubts: list[str] = field(default_factory=list)
     """Warnings about what was assumed of the file's clock."""
@@ -88,7 +88,7 @@ def _day(series: Series, later: int) -> date | None:
     return series.first_day and series.first_day + timedelta(later)
 
 
-def _join_ends(hours: NDArray[np.float64]) -> None:
+def _join_ends(hours: Floats) -> None:
     """Complete the fuller of two partial days from the other."""
     first, last = hours[0], hours[-1]
     if (np.isnan(first) != np.isnan(last)).all():

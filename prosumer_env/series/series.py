@@ -6,10 +6,10 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Bools, Floats, Ints
 from prosumer_env.series.cells.stamps import DAY_MINUTES, format_clock
 from prosumer_env.series.options import setting
 
@@ -23,12 +23,12 @@ class Series:
     """
 
     path: Path
-    values: NDArray[np.float64]
+    values: Floats
     step_minutes: int
-    clock_minutes: NDArray[np.int64]
+    clock_minutes: Ints
     notes: Mapping[str, str]
     warnings: tuple[str, ...]
-    measured: NDArray[np.bool_]
+    measured: Bools
     """Whether each value was read from the file. It is False where a gap was filled."""
     first_day: date | None
     """The date from which the clock counts. Without `has_year`, its year is only a stand-in."""
@@ -49,7 +49,7 @@ class Series:
     def mean(self) -> float:
         return float(self.values.mean())
 
-    def mean_day(self, steps: int = DAY_HOURS) -> NDArray[np.float64]:
+    def mean_day(self, steps: int = DAY_HOURS) -> Floats:
         """Return the mean over each of `steps` equal parts of the day, from midnight."""
         if steps < 1:
             raise InputError(f"A day cannot have {steps} steps. Give at least 1.")
@@ -58,12 +58,10 @@ class Series:
         if np.isnan(day).any():  # on a lone spring day, the skipped hour has no value of its own
             day = np.where(np.isnan(day), self._one_day(), day)
         parts = np.lcm(per_day, steps)
-        means: NDArray[np.float64] = (
-            np.repeat(day, parts // per_day).reshape(steps, -1).mean(axis=1)
-        )
+        means: Floats = np.repeat(day, parts // per_day).reshape(steps, -1).mean(axis=1)
         return means
 
-    def whole_days(self) -> NDArray[np.float64]:
+    def whole_days(self) -> Floats:
         """Return hourly means as [day, hour], for days that all run 24 hours from midnight.
 
         The hour that spring skips is interpolated, and the two that autumn repeats are averaged.
@@ -75,10 +73,10 @@ class Series:
         days = from_midnight[: len(from_midnight) // per_day * per_day]
         if not len(days):
             days = self._one_day()
-        hourly: NDArray[np.float64] = days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
+        hourly: Floats = days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
         return hourly
 
-    def touched_days(self) -> tuple[int, NDArray[np.float64]]:
+    def touched_days(self) -> tuple[int, Floats]:
         """Return the number of the first day with a value, and hourly means from that day on.
 
         The means are [day, hour], with NaN for the hours that are not wholly covered.
@@ -89,13 +87,13 @@ class Series:
         days = np.pad(values, spare, constant_values=np.nan)
         return first // per_day, days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
 
-    def _on_clock(self) -> tuple[int, NDArray[np.float64]]:
+    def _on_clock(self) -> tuple[int, Floats]:
         """Return the clock's first step with a value, and one value for each step from there."""
         steps = self.clock_minutes // self.step_minutes
         first = int(steps.min())
         return first, interpolate(_means(steps - first, self.values, 0))
 
-    def _one_day(self) -> NDArray[np.float64]:
+    def _one_day(self) -> Floats:
         """Return the first 24 hours, turned to start at midnight."""
         first, values = self._on_clock()
         per_day = DAY_MINUTES // self.step_minutes
@@ -112,15 +110,13 @@ class Series:
         return format_clock(step * self.step_minutes % DAY_MINUTES)
 
 
-def interpolate(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def interpolate(values: Floats) -> Floats:
     """Return the values with each NaN put on the line between its neighbours."""
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), known, values[known])
 
 
-def _means(
-    groups: NDArray[np.int64], values: NDArray[np.float64], size: int
-) -> NDArray[np.float64]:
+def _means(groups: Ints, values: Floats, size: int) -> Floats:
     """Return each group's mean, or NaN if it is empty."""
     counts = np.bincount(groups, minlength=size)
     return np.bincount(groups, values, minlength=size) / np.where(counts, counts, np.nan)

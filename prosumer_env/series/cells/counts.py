@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats, Ints
 from prosumer_env.series.cells.stamps import DAY, DAY_MINUTES, HOUR, MINUTE
 from prosumer_env.series.options import STEPS_MINUTES, Remarks, setting
 
@@ -39,7 +39,7 @@ def counts_evenly(cells: Sequence[str]) -> bool:
     return rises.most_common(1)[0][1] >= 0.5 * rises.total()
 
 
-def runs_in_order(counts: NDArray[np.float64]) -> bool:
+def runs_in_order(counts: Floats) -> bool:
     """Check whether the rows count one way and start again, where readings go up and down."""
     rungs, ranks, visits = np.unique(counts, return_inverse=True, return_counts=True)
     moves = np.diff(ranks)
@@ -49,14 +49,14 @@ def runs_in_order(counts: NDArray[np.float64]) -> bool:
     return bool(max((moves == 1).mean(), (moves == len(rungs) - 1).mean()) >= 0.7)
 
 
-def visits_equally(counts: NDArray[np.float64], at_least: int) -> bool:
+def visits_equally(counts: Floats, at_least: int) -> bool:
     """Check whether most counts occur equally often, and `at_least` times, as hours do."""
     visits = np.unique(counts, return_counts=True)[1]
     usual = np.median(visits)
     return bool(usual >= at_least and (visits == usual).mean() >= 0.8)
 
 
-def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
+def hours_as_seconds(counts: Floats) -> Ints:
     """Convert hours written as 13.5, 1330, 13.30 or a fraction of the day to seconds."""
     hundredths = np.round(counts * 100) % 100
     if counts.max() <= 1 and len(np.unique(counts)) > 12:
@@ -67,11 +67,11 @@ def hours_as_seconds(counts: NDArray[np.float64]) -> NDArray[np.int64]:
         hours = np.floor(counts) + hundredths / 60
     else:
         hours = counts
-    seconds: NDArray[np.int64] = np.round(hours * 60).astype(np.int64) * MINUTE
+    seconds: Ints = np.round(hours * 60).astype(np.int64) * MINUTE
     return seconds
 
 
-def period_minutes(periods: NDArray[np.float64], days: NDArray[np.int64]) -> int:
+def period_minutes(periods: Floats, days: Ints) -> int:
     """Infer a settlement period's length in minutes from how many periods make a day.
 
     A day with a clock change may be an hour longer or shorter.

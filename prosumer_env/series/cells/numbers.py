@@ -7,9 +7,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.options import DecimalMark, Remarks, setting
 
 _NUMBER = re.compile(
@@ -64,9 +64,7 @@ def is_blank(cell: str) -> bool:
     return bool(_BLANK.fullmatch(cell))
 
 
-def read_numbers(
-    cells: Sequence[str], row_numbers: Sequence[int], mark: DecimalMark
-) -> NDArray[np.float64]:
+def read_numbers(cells: Sequence[str], row_numbers: Sequence[int], mark: DecimalMark) -> Floats:
     """Return the cells' values, with NaN where one is missing."""
     if mark == ",":  # A workbook's real number equals the text that would mean something else.
         cells = [cell.replace(".", ",") if type(cell) is TypedNumber else cell for cell in cells]

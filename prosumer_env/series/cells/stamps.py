@@ -6,10 +6,8 @@ from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.series.cells.arrays import Ints
 from prosumer_env.series.cells.names import fold
 
 MINUTE, HOUR = 60, 3600  # times are whole seconds
@@ -17,7 +15,7 @@ DAY = DAY_HOURS * HOUR
 DAY_MINUTES = DAY // MINUTE
 EPOCH = calendar_date(1970, 1, 1)
 
-Seconds = NDArray[np.int64]
+Seconds = Ints
 
 
 class Date(NamedTuple):

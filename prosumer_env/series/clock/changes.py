@@ -6,8 +6,8 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from prosumer_env.series.cells.arrays import Bools
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE, Seconds
 from prosumer_env.series.zones import find_zone
 
@@ -38,7 +38,7 @@ class Change(NamedTuple):
     start: int  # on the wall clock, of the hour that is skipped or repeated
     forward: bool
 
-    def holds(self, wall: Seconds) -> NDArray[np.bool_]:
+    def holds(self, wall: Seconds) -> Bools:
         """Mark the wall-clock times that fall within the skipped or repeated hour."""
         return (wall >= self.start) & (wall < self.start + HOUR)
 
@@ -72,8 +72,8 @@ def _changes_in_year(zone: str, year: int) -> list[Change]:
 
 
 def elapsed_to_wall(
-    days: Seconds, elapsed: Seconds, used: NDArray[np.bool_], step: int, stated_zone: str | None
-) -> tuple[Seconds, NDArray[np.bool_]]:
+    days: Seconds, elapsed: Seconds, used: Bools, step: int, stated_zone: str | None
+) -> tuple[Seconds, Bools]:
     """Convert times that count on through a clock change to times of day on the wall clock.
 
     `elapsed` is in seconds from midnight, as [row]. Also return which rows are in the second pass

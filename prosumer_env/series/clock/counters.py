@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.numbers import read_numbers
 from prosumer_env.series.cells.stamps import DAY
 from prosumer_env.series.clock.timeline import Side, Timeline
 from prosumer_env.series.options import DecimalMark, Options
-
-Values = NDArray[np.float64]
 
 UP_TO_STAMP = Side("end", "each value is the rise of a counter up to its time")
 _FROM_STAMP = Side("start", "each value is the rise of a counter from its time")
@@ -26,7 +25,7 @@ class Counters:
     def __init__(self, times: Timeline) -> None:
         self._wall, self._order = times.wall, np.argsort(times.instants, kind="stable")
         others = set(range(len(times.table.names))) - set(times.columns.values())
-        self._totals: list[Values] = []
+        self._totals: list[Floats] = []
         for index in sorted(others)[:_MOST_COLUMNS_TO_SEARCH]:
             changes = np.diff(_numbers(times.table.cells[self._order[:_ROWS_TO_JUDGE], index]))
             if (changes > 0).sum() > 4 * (changes < 0).sum():
@@ -34,7 +33,7 @@ class Counters:
         if len(self._totals) > 1:
             self._totals.append(np.sum(self._totals, axis=0))
 
-    def side_of(self, values: Values, step: int, options: Options) -> Side | None:
+    def side_of(self, values: Floats, step: int, options: Options) -> Side | None:
         """Return the end of its interval that a stamp marks, if a running total shows it.
 
         A total is read at its stamp. So if each value, in any unit, is the total's rise up to its
@@ -58,7 +57,7 @@ class Counters:
         return None
 
 
-def _numbers(cells: NDArray[np.object_]) -> Values:
+def _numbers(cells: NDArray[np.object_]) -> Floats:
     """Read cells with any decimal mark that fits, since the mark only scales a running total."""
     for mark in get_args(DecimalMark):
         with suppress(InputError):
@@ -66,7 +65,7 @@ def _numbers(cells: NDArray[np.object_]) -> Values:
     return np.full(len(cells), np.nan)
 
 
-def _misfit(rises: Values, values: Values) -> tuple[float, float]:
+def _misfit(rises: Floats, values: Floats) -> tuple[float, float]:
     """Return by what share the values differ from a multiple of the rises, and the multiple."""
     known = (rises >= 0) & ~np.isnan(values)
     rises, values = rises[known], values[known]

@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Ints
 from prosumer_env.series.cells.stamps import DAY, EPOCH, Date
 from prosumer_env.series.clock.changes import changes_between, zones_to_try
 from prosumer_env.series.options import DateOrder, Options, Remarks, setting
@@ -27,7 +27,7 @@ def day_numbers(
     counts: set[int],
     options: Options,
     remarks: Remarks,
-) -> tuple[NDArray[np.int64], datetime.date]:
+) -> tuple[Ints, datetime.date]:
     """Return each date's day number, and the date of day 0.
 
     Day 0 is `EPOCH`, or the first date if the dates have no years. `counts` holds the number of

@@ -11,9 +11,9 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Bools, Floats, Ints
 from prosumer_env.series.cells.names import Role, named_side, names_utc, words
 from prosumer_env.series.cells.stamps import DAY, EPOCH, HOUR, MINUTE, Seconds, format_time
 from prosumer_env.series.clock.changes import Change, changes_between, zones_to_try
@@ -59,8 +59,8 @@ def with_stated_offsets(times: Timeline, zone: str | None) -> Timeline:
 
 def find_offsets(
     times: Timeline,
-    rows: NDArray[np.int64],
-    values: NDArray[np.float64],
+    rows: Ints,
+    values: Floats,
     step: int | None,
     options: Options,
 ) -> Seconds:
@@ -177,7 +177,7 @@ def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
     """Return the offsets of a log's uneven times, where only a run back shows a clock change."""
     runs_back = np.r_[False, wall[1:] < np.maximum.accumulate(wall)[:-1]]
 
-    def second_pass(change: Change) -> NDArray[np.bool_]:
+    def second_pass(change: Change) -> Bools:
         return np.logical_or.accumulate(runs_back & change.holds(wall)) & change.holds(wall)
 
     for zone in zones_to_try(stated_zone):
@@ -189,9 +189,7 @@ def _of_log(wall: Seconds, stated_zone: str | None) -> Seconds:
     return np.zeros_like(wall)
 
 
-def _moved(
-    wall: Seconds, changes: list[Change], second_pass: Callable[[Change], NDArray[np.bool_]]
-) -> Seconds:
+def _moved(wall: Seconds, changes: list[Change], second_pass: Callable[[Change], Bools]) -> Seconds:
     """Return how far these changes have moved the clock at each time, in seconds."""
     later = [(wall >= change.start + HOUR, change) for change in changes]
     moves = (HOUR * rows if c.forward else -HOUR * (rows | second_pass(c)) for rows, c in later)
@@ -244,7 +242,7 @@ def _doubled(ordered: Seconds, start: int, seconds: int) -> int:
     return int((np.diff(ordered[first:last]) == 0).sum())
 
 
-def _is_second_pass(wall: Seconds, marked: NDArray[np.bool_], change: Change) -> NDArray[np.bool_]:
+def _is_second_pass(wall: Seconds, marked: Bools, change: Change) -> Bools:
     """Mark the rows that belong to the second pass of autumn's repeated hour.
 
     Of two rows with one time, the second is the one so marked, or else the later in the file.

@@ -4,14 +4,14 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 
 import numpy as np
-from numpy.typing import NDArray
 
+from prosumer_env.series.cells.arrays import Ints
 from prosumer_env.series.cells.stamps import DAY, DAY_MINUTES, EPOCH, MINUTE
 from prosumer_env.series.clock.changes import changes_between
 from prosumer_env.series.series import Series
 from prosumer_env.series.zones import offset_minutes, standard_minutes
 
-Minutes = NDArray[np.int64]
+Minutes = Ints
 
 _LABEL_SLACK = 120  # minutes by which a publisher's label of a clock change may stray from it
 _NAME_THE_ZONE = 'give the file its own zone, as with timezone = "{}" beside its name'

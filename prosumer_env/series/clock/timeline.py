@@ -7,10 +7,10 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Bools, Floats
 from prosumer_env.series.cells.counts import (
     hours_as_seconds,
     list_minutes,
@@ -37,8 +37,8 @@ from prosumer_env.series.columns.times import TimeColumns, stamp_parser
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
 from prosumer_env.series.tables.table import RawTable
 
-_Numbers = NDArray[np.float64] | Seconds
-_Marks = NDArray[np.bool_] | None
+_Numbers = Floats | Seconds
+_Marks = Bools | None
 _MOST_COMPANIONS = 3
 _LARGEST_OFFSET = 14 * HOUR
 
@@ -72,7 +72,7 @@ class Timeline:
     columns: TimeColumns
     wall: Seconds
     """Wall-clock seconds since 1970 if `dated`, and otherwise since the first midnight."""
-    second_pass: NDArray[np.bool_]
+    second_pass: Bools
     """Whether each row is marked as the later of the two hours that autumn repeats."""
     form: Side | None
     """The end of the interval that the way of writing the times implies, if any."""
@@ -109,7 +109,7 @@ class TimeReader:
 
     table: RawTable
     columns: TimeColumns
-    has_value: NDArray[np.bool_]
+    has_value: Bools
     options: Options
     remarks: Remarks
 
@@ -164,7 +164,7 @@ class TimeReader:
     def _cells(self, role: Role) -> list[str]:
         return self.table.column(self.columns[role])
 
-    def _counts(self, role: Role) -> NDArray[np.float64]:
+    def _counts(self, role: Role) -> Floats:
         cells, parse = self._cells(role), month_number if role is Role.MONTH else parse_count
         parsed = {cell: parse(cell) for cell in set(cells)}
         return np.array([parsed[cell] for cell in cells], dtype=np.float64)

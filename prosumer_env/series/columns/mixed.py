@@ -3,10 +3,10 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Ints
 from prosumer_env.series.cells.names import words
 from prosumer_env.series.cells.numbers import is_missing, is_number
 from prosumer_env.series.cells.stamps import HOUR, WEEKDAY
@@ -22,9 +22,7 @@ class SeveralSeriesError(InputError):
     label = "NAME"
 
 
-def clash_error(
-    table: RawTable, rows: NDArray[np.int64], time: str, ignored: set[int]
-) -> InputError:
+def clash_error(table: RawTable, rows: Ints, time: str, ignored: set[int]) -> InputError:
     """Make the error for `rows` that share a time, naming the columns that tell them apart."""
     first, second = sorted(table.row_numbers[rows])[:2]
     clash = f"rows {first} and {second} give different values for {time}"
@@ -42,9 +40,7 @@ def clash_error(
     return _mixed_series(table, labels, clash)
 
 
-def refuse_stacked_series(
-    table: RawTable, days: NDArray[np.int64] | None, ignored: set[int]
-) -> None:
+def refuse_stacked_series(table: RawTable, days: Ints | None, ignored: set[int]) -> None:
     """Raise `SeveralSeriesError` if a table without dates holds one series below another.
 
     They would otherwise pass for one day after another.
@@ -67,7 +63,7 @@ def refuse_stacked_series(
             raise _mixed_series(table, [index], "the rows have no dates and come in groups")
 
 
-def refuse_overlapping_series(table: RawTable, wall: NDArray[np.int64], ignored: set[int]) -> None:
+def refuse_overlapping_series(table: RawTable, wall: Ints, ignored: set[int]) -> None:
     """Raise `SeveralSeriesError` if groups of rows cover the same span of time.
 
     Sensors that each keep their own times never clash, and would otherwise be read as one.

@@ -1,8 +1,8 @@
 """Numbers that publishers write where a value is missing, such as -9999."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.options import Remarks
 
 _NINES = [10.0**digits - spare for digits in range(3, 11) for spare in (1, 0.1, 0.01, 0.001)]
@@ -12,7 +12,7 @@ _NEGATIVE_ONLY = (99, 99.9, 99.99)
 _HUGE = 1e20  # fill values of netCDF and of single precision
 
 
-def without_placeholders(values: NDArray[np.float64], remarks: Remarks) -> NDArray[np.float64]:
+def without_placeholders(values: Floats, remarks: Remarks) -> Floats:
     """Replace each placeholder with NaN, and warn of it, if it is far from the other values.
 
     Among values of its own size, such a number may be a real reading, and is kept.

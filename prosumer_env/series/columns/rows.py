@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.counts import parse_count
 from prosumer_env.series.cells.names import Role
 from prosumer_env.series.cells.numbers import (
@@ -34,7 +35,7 @@ _DATE_ROLES = (Role.DATE, Role.YEAR, Role.MONTH, Role.DAY)
 class Column(NamedTuple):
     """The numbers of one column of a table, and their unit."""
 
-    values: NDArray[np.float64]
+    values: Floats
     """The values as [row], with NaN where one is missing."""
     unit: StatedUnit | None
     """The unit that the file states for them, if any."""
@@ -67,7 +68,7 @@ def timed_rows(
 
 def read_values(
     table: RawTable, index: int, sheet: Sheet, options: Options, remarks: Remarks
-) -> NDArray[np.float64]:
+) -> Floats:
     """Return the column's numbers, with NaN where one is missing."""
     cells = table.column(index)
     others = (cell for other in range(len(table.names)) for cell in table.sample(other))
@@ -91,7 +92,7 @@ def read_values(
     return values
 
 
-def _lost_digits(values: NDArray[np.float64]) -> bool:
+def _lost_digits(values: Floats) -> bool:
     earlier = np.abs(values[:-1][~np.isnan(values[:-1])])
     return len(earlier) >= 12 and bool(abs(values[-1]) < earlier.min() / 4 and earlier.min() >= 10)
 

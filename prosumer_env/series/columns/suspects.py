@@ -4,11 +4,9 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.names import words
-
-Values = NDArray[np.float64]
 
 _NAMES = {
     "a total or a mean": r"totale?s?|totaal|sum|summe|gesamt\w*|aggregated?|all|mean|average|avg",
@@ -22,7 +20,7 @@ _NAMES = {
 _OTHER_UNIT = re.compile(r"[°%€$£]|[(\[](V|C|F|K|m/s|W/m[2²])[)\]]")
 
 
-def suspects(columns: Mapping[str, Values]) -> dict[str, str]:
+def suspects(columns: Mapping[str, Floats]) -> dict[str, str]:
     """Return the reason to doubt each column that does not look like a home, by its name.
 
     A column may be named like weather or a price, say, or be constant, or be the sum of the others.
@@ -42,17 +40,17 @@ def suspects(columns: Mapping[str, Values]) -> dict[str, str]:
     return {name: found[name] for name in columns if name in found}
 
 
-def _constant(columns: Mapping[str, Values]) -> dict[str, str]:
+def _constant(columns: Mapping[str, Floats]) -> dict[str, str]:
     found = {name: f"is always {v[0]:.10g}" for name, v in columns.items() if not np.ptp(v)}
     return found if len(found) < len(columns) else {}
 
 
-def _whole(columns: Mapping[str, Values]) -> dict[str, str]:
+def _whole(columns: Mapping[str, Floats]) -> dict[str, str]:
     found = [name for name, values in columns.items() if not (values % 1).any()]
     return dict.fromkeys(found if len(found) < len(columns) else [], "holds only whole numbers")
 
 
-def _total(columns: Mapping[str, Values]) -> dict[str, str]:
+def _total(columns: Mapping[str, Floats]) -> dict[str, str]:
     """Find a column that is the mean of the others, or their sum.
 
     The sum may leave out one column, which may itself be no home.
@@ -62,7 +60,7 @@ def _total(columns: Mapping[str, Values]) -> dict[str, str]:
     names, table = [*columns], np.array([*columns.values()])
     whole, sizes = table.sum(axis=0), np.abs(table).sum(axis=1)
 
-    def agree(one: Values, other: Values) -> bool:
+    def agree(one: Floats, other: Floats) -> bool:
         return bool(np.abs(one - other).sum() < 0.02 * np.abs(one).sum())
 
     for index in np.argsort(sizes)[::-1][:2]:
@@ -75,13 +73,13 @@ def _total(columns: Mapping[str, Values]) -> dict[str, str]:
     return {means[0]: "is the mean of the others"} if len(means) == 1 else {}
 
 
-def _far_larger(columns: Mapping[str, Values]) -> dict[str, str]:
+def _far_larger(columns: Mapping[str, Floats]) -> dict[str, str]:
     *rest, (size, name) = sorted((np.abs(values).mean(), name) for name, values in columns.items())
     sizes = [each for each, _ in rest]
     is_far = size > 5 * np.median(sizes) and size > 2.5 * sizes[-1]
     return {name: f"averages {columns[name].mean():.4g}, far above the others"} if is_far else {}
 
 
-def _negative(columns: Mapping[str, Values]) -> dict[str, str]:
+def _negative(columns: Mapping[str, Floats]) -> dict[str, str]:
     found = [name for name, values in columns.items() if (values < 0).mean() > 0.05]
     return dict.fromkeys(found if len(found) == 1 else [], "alone falls below 0")

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.counts import (
     counts_evenly,
     parse_count,
@@ -154,7 +154,7 @@ def _confirmed(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
     return {i: role for i, role in roles.items() if i not in counted or counts_time(i)}
 
 
-def _counts(table: RawTable, index: int, role: Role) -> NDArray[np.float64]:
+def _counts(table: RawTable, index: int, role: Role) -> Floats:
     parse = month_number if role is Role.MONTH else parse_count
     known = {cell: count for cell in table.distinct(index) if (count := parse(cell)) is not None}
     return np.array([known[cell] for cell in table.column(index) if cell in known], dtype=float)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Bools, Floats
 from prosumer_env.series.cells.names import words
 from prosumer_env.series.cells.units import StatedUnit, named_unit
 from prosumer_env.series.options import Options
@@ -18,9 +18,7 @@ _MOST_COLUMNS_TO_SEARCH = 40
 _LARGEST_KW = 50
 
 
-def stated_unit(
-    table: RawTable, index: int, values: NDArray[np.float64], options: Options
-) -> StatedUnit | None:
+def stated_unit(table: RawTable, index: int, values: Floats, options: Options) -> StatedUnit | None:
     """Return the unit that the table states nearest to this column, or None.
 
     Rows of several units are refused, if the unit matters.
@@ -40,7 +38,7 @@ def stated_unit(
 
 
 def _statements(
-    table: RawTable, index: int, has_value: NDArray[np.bool_], options: Options
+    table: RawTable, index: int, has_value: Bools, options: Options
 ) -> Iterator[list[str]]:
     """Yield the groups of texts that may state the column's unit, the nearest first."""
     name = table.names[index]

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError, count_of
+from prosumer_env.series.cells.arrays import Bools, Floats
 from prosumer_env.series.cells.stamps import DAY, HOUR, Seconds, format_time
 from prosumer_env.series.limits import MAX_FILLED_SHARE, MAX_GAP_HOURS, MAX_LINEAR_GAP_HOURS
 from prosumer_env.series.options import Options, Remarks, setting
@@ -14,7 +14,7 @@ from prosumer_env.series.series import interpolate
 
 
 def with_blank_ends(
-    grid: TimeGrid, wall: Seconds, has_value: NDArray[np.bool_], step: int, remarks: Remarks
+    grid: TimeGrid, wall: Seconds, has_value: Bools, step: int, remarks: Remarks
 ) -> TimeGrid:
     """Pad the grid with missing steps where a few blank rows at an end complete a day.
 
@@ -45,7 +45,7 @@ def with_idle_ends(grid: TimeGrid, wall: Seconds, step: int) -> TimeGrid:
     """
     time_of_day, is_idle = grid.wall % DAY, np.nan_to_num(grid.values) == 0
 
-    def is_night(hours: NDArray[np.bool_]) -> bool:
+    def is_night(hours: Bools) -> bool:
         return not hours.any() or bool(is_idle[hours].mean() >= 0.75)
 
     before, after = int(time_of_day[0] // step), int(-(time_of_day[-1] + step) % DAY // step)
@@ -71,9 +71,7 @@ def _padded(grid: TimeGrid, before: int, after: int, step: int) -> TimeGrid:
     )
 
 
-def fill_gaps(
-    grid: TimeGrid, step: int, dated: bool, options: Options, remarks: Remarks
-) -> NDArray[np.float64]:
+def fill_gaps(grid: TimeGrid, step: int, dated: bool, options: Options, remarks: Remarks) -> Floats:
     """Return the grid's values with their gaps filled, or raise if too much is missing.
 
     A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days.
@@ -118,7 +116,7 @@ def fill_gaps(
     return filled
 
 
-def _from_nearby_days(values: NDArray[np.float64], per_day: int) -> NDArray[np.float64]:
+def _from_nearby_days(values: Floats, per_day: int) -> Floats:
     filled = values.copy()
     for time_of_day in range(min(per_day, len(values))):
         if not np.isnan(daily := values[time_of_day::per_day]).all():

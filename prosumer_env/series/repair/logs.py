@@ -1,15 +1,13 @@
 """Readings that belong to instants, not to intervals: running totals, and logs of changes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError, count_of
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.stamps import HOUR, MINUTE, Seconds
 from prosumer_env.series.limits import MAX_GAP_HOURS
 from prosumer_env.series.options import STEPS_MINUTES, Remarks
 from prosumer_env.series.repair.resampling import Readings, TimeGrid, check_count, regular_step
-
-Values = NDArray[np.float64]
 
 UNKNOWN = np.inf
 """The value that marks a row of a log which says that nothing is known from then on."""
@@ -66,7 +64,7 @@ def counter_rises(readings: Readings, step: int, idle_in_gaps: bool, remarks: Re
     return _grid(readings, edges + origin, by_step, step)
 
 
-def looks_like_counter(values: Values) -> bool:
+def looks_like_counter(values: Floats) -> bool:
     """Check whether the values rise steadily, with only rare falls, each almost to nothing."""
     changes = np.diff(values)
     rises, falls = changes > 0, changes < 0
@@ -86,7 +84,7 @@ def _edges(first: int, last: int, step: int) -> Seconds:
     return np.arange(first, last + 1) * step
 
 
-def _grid(readings: Readings, edges: Seconds, values: Values, step: int) -> TimeGrid:
+def _grid(readings: Readings, edges: Seconds, values: Floats, step: int) -> TimeGrid:
     latest = np.maximum(np.searchsorted(readings.instants, edges[:-1] + MINUTE, "right") - 1, 0)
     wall = (edges[:-1] + readings.offsets[latest]) // step * step
     return TimeGrid(wall, values, readings.row_numbers[latest], int(readings.offsets[latest[0]]))
@@ -102,7 +100,7 @@ def _snapped(times: Seconds, step: int) -> Seconds:
     return snapped if (np.diff(snapped) > 0).all() else times
 
 
-def _curve(times: Seconds, totals: Values, step: int, idle_in_gaps: bool) -> tuple[Seconds, Values]:
+def _curve(times: Seconds, totals: Floats, step: int, idle_in_gaps: bool) -> tuple[Seconds, Floats]:
     if not idle_in_gaps:
         return times, totals
     gaps = np.flatnonzero(np.diff(times) > step)
@@ -111,12 +109,12 @@ def _curve(times: Seconds, totals: Values, step: int, idle_in_gaps: bool) -> tup
     )
 
 
-def _largest_rises(readings: Readings) -> Values:
+def _largest_rises(readings: Readings) -> Floats:
     """Return each interval's rise at the fastest rate that the counter shows away from falls."""
     changes, seconds = np.diff(readings.values), np.diff(readings.instants)
     after_fall = np.convolve(changes < 0, np.ones(_LONGEST_DIP + 1))[: len(changes)] > 0
     rates = changes / seconds
-    credible: Values = seconds * (rates[~after_fall].max(initial=0) or rates.max(initial=0))
+    credible: Floats = seconds * (rates[~after_fall].max(initial=0) or rates.max(initial=0))
     return credible
 
 
@@ -144,7 +142,7 @@ def _without_dips(readings: Readings, remarks: Remarks) -> Readings:
     return readings.take(keep)
 
 
-def _rises(readings: Readings, remarks: Remarks) -> Values:
+def _rises(readings: Readings, remarks: Remarks) -> Floats:
     """Return a running total's rise from each reading to the next.
 
     After a fall it has counted from 0. If it could not have got so far, the rise is NaN.

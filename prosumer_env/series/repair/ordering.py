@@ -1,8 +1,8 @@
 """Sort the rows by the instant that each stands for, leaving one value for each."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.stamps import format_time
 from prosumer_env.series.clock.offsets import find_offsets
 from prosumer_env.series.clock.timeline import Timeline
@@ -13,7 +13,7 @@ from prosumer_env.series.repair.resampling import Readings, regular_step
 
 def in_time_order(
     times: Timeline,
-    values: NDArray[np.float64],
+    values: Floats,
     step: int,
     used_columns: set[int],
     options: Options,

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Bools, Floats, Ints
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE, Seconds
 from prosumer_env.series.limits import MAX_VALUES, MAX_YEARS
 from prosumer_env.series.options import STEPS_MINUTES, Options, Remarks, StampSide, setting
@@ -19,10 +19,10 @@ class Readings:
 
     instants: Seconds
     offsets: Seconds  # added to an instant, they give the file's clock
-    values: NDArray[np.float64]
-    row_numbers: NDArray[np.int64]
+    values: Floats
+    row_numbers: Ints
 
-    def take(self, kept: NDArray[np.bool_]) -> "Readings":
+    def take(self, kept: Bools) -> "Readings":
         return Readings(
             self.instants[kept], self.offsets[kept], self.values[kept], self.row_numbers[kept]
         )
@@ -38,14 +38,14 @@ class TimeGrid:
     """
 
     wall: Seconds
-    values: NDArray[np.float64]
-    row_numbers: NDArray[np.int64]
+    values: Floats
+    row_numbers: Ints
     first_offset: int
     lag: int = 0
     """The seconds from the start of each step to that of the interval which was given to it."""
 
 
-def check_span(wall: Seconds, row_numbers: NDArray[np.int64]) -> None:
+def check_span(wall: Seconds, row_numbers: Ints) -> None:
     if (years := np.ptp(wall) / (365.25 * DAY)) > MAX_YEARS:
         raise InputError(
             f"rows {row_numbers[wall.argmin()]} and {row_numbers[wall.argmax()]} are {years:,.0f} "
@@ -194,9 +194,9 @@ def _intervals(wall: Seconds) -> Seconds:
     return intervals[intervals > 0]
 
 
-def _is_steady(intervals: Seconds) -> NDArray[np.bool_]:
+def _is_steady(intervals: Seconds) -> Bools:
     runs = np.cumsum(np.diff(intervals, prepend=0) != 0)
-    steady: NDArray[np.bool_] = np.bincount(runs)[runs] >= _STEADY_RUN
+    steady: Bools = np.bincount(runs)[runs] >= _STEADY_RUN
     return steady
 
 

@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError, count_of
+from prosumer_env.series.cells.arrays import Bools, Floats, Ints
 from prosumer_env.series.cells.stamps import Seconds
 from prosumer_env.series.cells.units import MEASURES, StatedUnit
 from prosumer_env.series.clock.timeline import Timeline
 from prosumer_env.series.columns.rows import Column
 from prosumer_env.series.options import Options, Remarks
-
-Values = NDArray[np.float64]
-Rows = NDArray[np.int64]
 
 
 def summed(
@@ -50,7 +47,7 @@ def summed(
     return Column(total, unit)
 
 
-def _in_one_unit(columns: Mapping[str, Column]) -> tuple[StatedUnit | None, Values]:
+def _in_one_unit(columns: Mapping[str, Column]) -> tuple[StatedUnit | None, Floats]:
     """Return the first unit that is stated, and all the values in it, as [row, column]."""
     stated = {name: column.unit for name, column in columns.items() if column.unit}
     if len({MEASURES[unit]._replace(thousandths=0) for unit in stated.values()}) > 1:
@@ -64,12 +61,12 @@ def _in_one_unit(columns: Mapping[str, Column]) -> tuple[StatedUnit | None, Valu
     return first, np.column_stack(scaled)
 
 
-def _codes(times: Timeline, index: int) -> Rows:
+def _codes(times: Timeline, index: int) -> Ints:
     codes: dict[str, int] = {}
     return np.array([codes.setdefault(cell, len(codes)) for cell in times.table.column(index)])
 
 
-def _numbered(keys: Rows) -> Rows:
+def _numbered(keys: Ints) -> Ints:
     """Return each row's place among the distinct rows, in sorted order."""
     order = np.lexsort(keys.T[::-1])
     numbers = np.empty(len(keys), dtype=np.int64)
@@ -77,7 +74,7 @@ def _numbered(keys: Rows) -> Rows:
     return numbers
 
 
-def _repeat_numbers(keys: Rows) -> Rows:
+def _repeat_numbers(keys: Ints) -> Ints:
     """Count, for each row, the earlier rows that have the same key."""
     order = np.argsort(keys, kind="stable")
     turns = np.empty_like(keys)
@@ -85,14 +82,14 @@ def _repeat_numbers(keys: Rows) -> Rows:
     return turns
 
 
-def _with_copies_completed(parts: Values, turns: Rows) -> Values:
+def _with_copies_completed(parts: Floats, turns: Ints) -> Floats:
     """Complete a repeated row from its original, where only some registers repeat theirs."""
     original = parts[np.arange(len(parts)) - turns]
     is_copy = ((parts == original) | np.isnan(parts)).all(axis=1)
     return np.where(is_copy[:, None], original, parts)
 
 
-def _filled_between(parts: Values, instants: Seconds, *, is_counter: bool) -> Values:
+def _filled_between(parts: Floats, instants: Seconds, *, is_counter: bool) -> Floats:
     """Fill each register between its own readings: a counter rises evenly, and a log holds."""
     known = [np.flatnonzero(~np.isnan(part)) for part in parts.T]
     one_after_another = max(rows[0] for rows in known) > min(rows[-1] for rows in known)
@@ -111,9 +108,7 @@ def _filled_between(parts: Values, instants: Seconds, *, is_counter: bool) -> Va
     return carried
 
 
-def _remark(
-    known: NDArray[np.bool_], row_numbers: Rows, options: Options, remarks: Remarks
-) -> None:
+def _remark(known: Bools, row_numbers: Ints, options: Options, remarks: Remarks) -> None:
     if known.sum(axis=1).max() == 1:
         return  # registers that take turns, as by day and by night
     remarks.notes["sum"] = f"of {known.shape[1]} series, time by time"

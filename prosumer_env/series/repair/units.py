@@ -4,15 +4,13 @@ from dataclasses import replace
 from typing import get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
+from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.stamps import HOUR, Seconds
 from prosumer_env.series.cells.units import MEASURES, StatedUnit
 from prosumer_env.series.options import Options, Remarks, StampSide, Unit, setting
 from prosumer_env.series.repair.resampling import Readings, durations
-
-Values = NDArray[np.float64]
 
 
 def settle_unit(
@@ -53,7 +51,7 @@ def settle_unit(
     return stated
 
 
-def warn_of_missing_unit(values: Values, options: Options, remarks: Remarks) -> None:
+def warn_of_missing_unit(values: Floats, options: Options, remarks: Remarks) -> None:
     """Warn if values that have no stated unit seem not to be in kW or per MWh."""
     if options.measures == "price" and 0 < np.percentile(np.abs(values), 90) < 2:
         remarks.warnings.append(
@@ -88,12 +86,12 @@ def readings_as_power(
     return replace(readings, values=as_power(readings.values, unit, seconds))
 
 
-def as_power(values: Values, unit: StatedUnit | None, seconds: int | Seconds) -> Values:
-    """Divide energies by their durations in hours. Values in any other unit stay as they are."""
+def as_power(values: Floats, unit: StatedUnit | None, seconds: int | Seconds) -> Floats:
+    """Divide energies by their durations in hours. Floats in any other unit stay as they are."""
     return values * (HOUR / seconds) if is_energy(unit) else values
 
 
-def in_run_units(values: Values, unit: StatedUnit | None) -> Values:
+def in_run_units(values: Floats, unit: StatedUnit | None) -> Floats:
     """Convert a power or a price from the file's unit to kW, or to a price per MWh."""
     thousandths = MEASURES[unit].thousandths if unit else 1000
     return values / 1000 if thousandths == 1 else values * (thousandths // 1000)

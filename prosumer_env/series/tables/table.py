@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.series.cells.arrays import Bools, Ints
 from prosumer_env.series.cells.names import matches
 from prosumer_env.series.cells.numbers import equals_number
 
@@ -21,7 +22,7 @@ class RawTable:
 
     names: list[str]
     cells: NDArray[np.object_]  # [row, column], each a str
-    row_numbers: NDArray[np.int64]
+    row_numbers: Ints
     title: str = ""  # whatever stands above the header
     units: Mapping[int, str] = field(default_factory=dict)  # by column, if apart from its name
 
@@ -49,7 +50,7 @@ class RawTable:
         """Return some of the column's filled cells, from all over the table."""
         return [cell for cell in self.cells[sample_rows(len(self)), index] if cell]
 
-    def keep(self, rows: NDArray[np.bool_]) -> Self:
+    def keep(self, rows: Bools) -> Self:
         if rows.all():
             return self
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows])
@@ -119,7 +120,7 @@ class TableLayout:
 
 
 @lru_cache(maxsize=8)
-def sample_rows(count: int) -> NDArray[np.int64]:
+def sample_rows(count: int) -> Ints:
     """Draw some row indices at random, since an even stride could land on midnight every time."""
     drawn = np.random.default_rng(0).choice(count, min(count, _SAMPLE_ROWS), replace=False)
     return np.sort(drawn)
