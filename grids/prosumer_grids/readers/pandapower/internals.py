@@ -60,4 +60,4 @@ def to_matrices(net: Net) -> Matrices:
 
 def branch_results(net: Net, rows: Ints, columns: list[int]) -> Floats:
     """Return part of the last solution's matrix of branches, as [column, row]."""
-    return cast(_Converted, net)._ppc["branch"][np.ix_(rows, columns)].real.T
+    return cast(_Converted, net)._ppc["branch"][rows][:, columns].real.T
