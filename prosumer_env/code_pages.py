@@ -41,7 +41,7 @@ _ENOUGH_HANGUL = 10
 
 def is_western(data: bytes) -> bool:
     """Check whether Windows-1252 decodes the bytes as western words, with their usual signs."""
-    text = _decoded(data, "cp1252")
+    text = decoded(data, "cp1252")
     return text is not None and all(map(_is_western_token, _tokens(text)))
 
 
@@ -79,7 +79,8 @@ def _is_no_word(token: str) -> bool:
     return is_phonetic or len(scripts - {"COMBINING", "MODIFIER"}) > 1
 
 
-def _decoded(data: bytes, encoding: str) -> str | None:
+def decoded(data: bytes, encoding: str) -> str | None:
+    """Return the bytes as text, or None if they are not valid in this encoding."""
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
@@ -108,21 +109,20 @@ def _is_cased_as_a_word(word: str) -> bool:
 
 
 def _is_everyday(data: bytes, encoding: str) -> bool:
-    text = _decoded(data, encoding)
+    text = decoded(data, encoding)
     if text is None:
         return False
     codes = [letter.encode(encoding, "replace") for letter in "".join(_NON_ASCII.findall(text))]
     rare = sum(not re.fullmatch(_EVERYDAY[encoding], code) for code in codes)
     # An accent or an apostrophe and the letter after it also make one character, but seldom two.
     runs = re.findall(r"[^\x00-\x7f]{2,}|(?<![A-Za-z])[^\x00-\x7f](?![A-Za-z])", text)
-    stands_alone = any(
-        not _SHORT_WESTERN.fullmatch(run.encode(encoding, "replace")) for run in runs
-    )
+    spellings = (run.encode(encoding, "replace") for run in runs)
+    stands_alone = not all(map(_SHORT_WESTERN.fullmatch, spellings))
     return stands_alone and rare <= len(codes) // 20
 
 
 def _is_alphabetic(data: bytes, encoding: str) -> bool:
-    text = _decoded(data, encoding)
+    text = decoded(data, encoding)
     if text is None:
         return False
     words = _tokens(re.sub(f"[{_PUNCTUATION}]", " ", text))

@@ -183,11 +183,7 @@ def _guess_non_latin_encoding(words: bytes, among: list[str]) -> list[str]:
 
 
 def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
+    return code_pages.decoded(data, encoding) is not None
 
 
 def _empty(path: Path) -> InputError:

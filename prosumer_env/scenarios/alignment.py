@@ -27,6 +27,7 @@ Reading = Callable[[RunColumn], Array]
 `forecasts` has several, such as the one that gives the column's day-ahead forecasts.
 """
 
+_File = SeriesFile | TableFile
 _Matching = Literal["by date", "by month and day", "apart"]
 _RECENT_YEAR = 2025  # whose zones apply where nothing has a year
 _NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
@@ -37,7 +38,7 @@ class _Entry:
     """One file of the run: the scenario's key for it, its field, and its whole days."""
 
     key: str
-    file: SeriesFile | TableFile
+    file: _File
     days: "Days"
 
     @property
@@ -72,13 +73,9 @@ class AlignedSeries:
     ) -> None:
         self._days, self._timezone, self._has_start = days, timezone, start is not None
         self._warned: set[str] = set()
-        files = {
-            key: each for key, each in sources.items() if isinstance(each, SeriesFile | TableFile)
-        }
-        series = {key: _spanning_series(key, file) for key, file in files.items()}
-        years = [
-            each.first_day.year for each in series.values() if each.first_day and each.has_year
-        ]
+        files = {key: each for key, each in sources.items() if isinstance(each, _File)}
+        series = [_spanning_series(key, file) for key, file in files.items()]
+        years = [each.first_day.year for each in series if each.first_day and each.has_year]
         # Zones have changed their standard time, so one year's holds for all the files.
         self._year = start.year if start else max(years, default=_RECENT_YEAR)
         self._reading: Reading | None = None
@@ -130,7 +127,7 @@ class AlignedSeries:
         """Return the hourly values of the named columns, or of all, as `values` does for one."""
         return {name: self._read(file, name) for name in file.read(names)}
 
-    def _read(self, file: SeriesFile | TableFile, name: str) -> Array:
+    def _read(self, file: _File, name: str) -> Array:
         column = self._run_column(file, name)
         if self._reading:
             if forecast := forecast_of(file):
@@ -139,7 +136,7 @@ class AlignedSeries:
         is_window = self._is_window and len(column.hours) > 1
         return (column.hours[column.rows] if is_window else column.hours).flatten()
 
-    def _run_column(self, file: SeriesFile | TableFile, name: str) -> RunColumn:
+    def _run_column(self, file: _File, name: str) -> RunColumn:
         whole, identity = self._entry(file).days, _identity(file)
         if isinstance(file, SeriesFile):
             return RunColumn(whole.hours, self._rows[identity])
@@ -156,7 +153,7 @@ class AlignedSeries:
             self._columns[identity, name] = RunColumn(days.hours, self._rows[identity] - later)
         return self._columns[identity, name]
 
-    def _new_entry(self, key: str, file: SeriesFile | TableFile) -> _Entry:
+    def _new_entry(self, key: str, file: _File) -> _Entry:
         series = _spanning_series(key, file)
         with blaming(key):
             entry = _Entry(key, file, self._as_days(series, file))
@@ -164,7 +161,7 @@ class AlignedSeries:
             self._warn(f"{file.file.name}: {doubt}")
         return entry
 
-    def _add_forecast(self, key: str, file: SeriesFile | TableFile, series: _Entry) -> None:
+    def _add_forecast(self, key: str, file: _File, series: _Entry) -> None:
         entry = self._entries.setdefault(_identity(file), self._new_entry(key, file))
         # Files of the same days play together, however often the run starts them again.
         if entry.days.span != series.days.span and not self._covers_the_run(entry):
@@ -208,11 +205,9 @@ class AlignedSeries:
         dated = [entry for entry in self._entries.values() if entry.is_dated]
         if not dated:
             repeated = [each.days.dates for each in self._entries.values() if each.days.has_year]
-            return (
-                (day_map.first_shared_month_and_day(repeated) or repeated[0][0])
-                if repeated
-                else None
-            )
+            if not repeated:
+                return None
+            return day_map.first_shared_month_and_day(repeated) or repeated[0][0]
         spans = [entry.days.dates for entry in dated]
         if first := day_map.first_shared_date(spans):
             return first
@@ -317,7 +312,7 @@ class AlignedSeries:
             warnings.warn(message, stacklevel=1)
 
 
-def _spanning_series(key: str, file: SeriesFile | TableFile) -> "Series":
+def _spanning_series(key: str, file: _File) -> "Series":
     with blaming(key):
         return file.series if isinstance(file, SeriesFile) else file.longest()
 

@@ -278,9 +278,9 @@ class Scenario(Section):
 
     def _digest(self, source: _Source) -> str:
         if not isinstance(source, Path):
-            return _digest(source)
+            return source.digest()
         if source not in self._file_digests:
-            self._file_digests[source] = _digest(source)
+            self._file_digests[source] = hashlib.sha256(source.read_bytes()).hexdigest()
         return self._file_digests[source]
 
 
@@ -290,9 +290,8 @@ def fingerprint_of(scenario: Scenario, edit: Callable[[Table], None] = lambda _:
     `edit` is given the table of the values that differ from their defaults, to change in place.
     """
     edit(table := _as_table(scenario, defaults=False))
-    fields = json.dumps(
-        _map_inputs(table, scenario._digest), default=date.isoformat, sort_keys=True
-    )
+    digested = _map_inputs(table, scenario._digest)
+    fields = json.dumps(digested, default=date.isoformat, sort_keys=True)
     return hashlib.sha256(fields.encode()).hexdigest()
 
 
@@ -355,14 +354,8 @@ def _inputs(table: Table) -> list[_Source]:
 
 def _in_toml(source: _Source) -> str:
     if isinstance(source, Grid):
-        return placeholder(f"grid {str(source.name)!r}", _digest(source))
+        return placeholder(f"grid {str(source.name)!r}", source.digest())
     return str(source) if isinstance(source, Path) else source.in_toml()
-
-
-def _digest(source: _Source) -> str:
-    if isinstance(source, Path):
-        return hashlib.sha256(source.read_bytes()).hexdigest()
-    return source.digest()
 
 
 def steps_in_day(key: str, step: float, day: float) -> int:

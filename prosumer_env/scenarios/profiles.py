@@ -114,9 +114,8 @@ def mean_day(profile: Profile, steps: int) -> Array:
         own_steps = DAY_HOURS * 60 // np.gcd(profile.series.step_minutes, 60)
         values = np.maximum(profile.series.mean_day(int(own_steps)), 0.0)
     else:
-        values = np.array(
-            built_in_shapes()[profile] if isinstance(profile, str) else profile, float
-        )
+        listed = built_in_shapes()[profile] if isinstance(profile, str) else profile
+        values = np.array(listed, float)
     return resample(values, steps)
 
 
