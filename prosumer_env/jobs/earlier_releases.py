@@ -21,11 +21,12 @@ def unmarked_fingerprint(scenario: Scenario) -> str:
     return fingerprint_of(scenario, _undo_additions)
 
 
-def check_release(path: Path, as_of: str) -> Findings:
+def check_release(path: Path, as_of: str, stacklevel: int = 4) -> Findings:
     """Warn if the work saved at `path` dates from before a correction to the results.
 
     `as_of` is the saved work's `RESULTS_AS_OF`. If it differs from this release's, the findings
-    that are returned record it as `resumed_from`. Otherwise they are empty.
+    that are returned record it as `resumed_from`. Otherwise they are empty. The default
+    `stacklevel` points at the job's caller if one function lies between the job and this one.
     """
     if as_of == RESULTS_AS_OF:
         return Findings()
@@ -33,7 +34,7 @@ def check_release(path: Path, as_of: str) -> Findings:
         f"{path} holds work of release {as_of}. Some results were corrected between that and "
         "this one, as docs/changes.md lists, and that work is kept as it is. To compute it all "
         "anew, add --force and leave out any --resume.",
-        stacklevel=4,
+        stacklevel=stacklevel,
     )
     return Findings({"resumed_from": as_of})
 

@@ -81,10 +81,8 @@ class Resumption:
 
     def _note(self, provenance: Provenance) -> None:
         """Record which release began the restored run, and warn of what that leaves uncertain."""
-        self._as_of, self.findings = (
-            provenance.as_of,
-            check_release(self._folder.checkpoint_path, provenance.as_of),
-        )
+        self._as_of = provenance.as_of
+        self.findings = check_release(self._folder.checkpoint_path, self._as_of, stacklevel=6)
         if self._identity.may_remember and not provenance.memory:
             warnings.warn(
                 "That release did not note what an agent remembers. If yours keeps anything "

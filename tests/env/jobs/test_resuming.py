@@ -170,9 +170,10 @@ def test_a_mixture_stays_marked_however_often_it_is_resumed(tmp_path):
     with pytest.warns(UserWarning, match=EARLIER):
         stop(scenario, "idle", tmp_path, 50)
     for start in 48, None:
-        with pytest.warns(UserWarning, match=EARLIER):
+        with pytest.warns(UserWarning, match=EARLIER) as caught:
             result, step = resume(scenario, "idle", tmp_path)
         assert (step, result.resumed_from) == (start, EARLIER)
+        assert {warning.filename for warning in caught} == {__file__}
     assert f"work of release {EARLIER}" in (tmp_path / "report.html").read_text("utf-8")
     assert "resumed_from" not in simulate(scenario, "idle", out=tmp_path, force=True).summary
 
