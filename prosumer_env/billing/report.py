@@ -151,13 +151,11 @@ class BillReport:
         times, place, counts = np.unique(hours, return_inverse=True, return_counts=True)
         for index, (name, (months, kw)) in enumerate(cases.items()):
             peaks.append(bars(name, labels, months["peak_kw"], index))
-            days.append(
-                line(name, times, np.bincount(place, kw) / counts, colour(index, shape="hv"))
-            )
+            mean_day_kw = np.bincount(place, kw) / counts
+            days.append(line(name, times, mean_day_kw, colour(index, shape="hv")))
         caption = "The highest import of any one step."
-        yield Chart(
-            "peaks", "Each month's peak", caption, single(*peaks), bar_axes("Month", "Peak (kW)")
-        )
+        layout = bar_axes("Month", "Peak (kW)")
+        yield Chart("peaks", "Each month's peak", caption, single(*peaks), layout)
         caption = "On the tariff's clock. Exports are negative."
         yield Chart("mean_day", "The mean day", caption, single(*days), day_axes("Import (kW)"))
 

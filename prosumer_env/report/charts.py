@@ -132,9 +132,8 @@ def panels(x: str, ys: Sequence[str], xaxis: Settings, yaxis: Settings | None = 
     for index, title in enumerate(ys):
         below = (count - 1 - index) * (1 + gap) / count
         domain = [below, min(below + (1 + gap) / count - gap, 1)]
-        layout[f"yaxis{index + 1 if index else ''}"] = (
-            _y_axis(title) | (yaxis or {}) | {"domain": domain}
-        )
+        key = f"yaxis{index + 1 if index else ''}"
+        layout[key] = _y_axis(title) | (yaxis or {}) | {"domain": domain}
     return layout
 
 
@@ -167,6 +166,11 @@ def lines(
     """Build a line for each row, coloured in the palette's order."""
     pairs = enumerate(zip(names, rows, strict=True))
     return [line(name, x, row, colour(index, **style)) for index, (name, row) in pairs]
+
+
+def marked_lines(names: Iterable[object], x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Trace]:
+    """Build a line for each row as `lines` does, with a marker at every point."""
+    return [trace | {"mode": "lines+markers"} for trace in lines(names, x, rows)]
 
 
 def paths(x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Trace]:

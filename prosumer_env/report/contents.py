@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from prosumer_env.findings import Record
-from prosumer_env.report.charts import Chart, axes, colour, line, single
+from prosumer_env.report.charts import Chart, axes, marked_lines, single
 from prosumer_env.report.presentation import Presentation
 from prosumer_env.report.sweep.charts import sweep_charts
 from prosumer_env.report.tables import scores_of
@@ -35,50 +35,31 @@ def charts(result: Record, presentation: Presentation) -> Iterator[Chart]:
 def _learning_curve(result: Record) -> Chart:
     curves = {"saving share": "saving_curve", "profit share": "learning_curve"}
     shares = {label: result.data[name] for label, name in curves.items() if name in result.data}
-    traces = [
-        line(label, curve["steps"], curve, colour(index), mode="lines+markers")
-        for index, (label, curve) in enumerate(shares.items())
-    ]
+    traces = marked_lines(shares, result.data["steps"], shares.values())
     days = "validation weeks" if "weeks" in result.summary else "ten days from charges"
     lowest = max(float(np.fmin.reduce(list(shares.values()), None, initial=0)), -0.5)
-    return Chart(
-        "learning_curve",
-        "Learning curve",
-        f"The policy without exploration, over {days} that it never trained on.",
-        single(*traces),
-        axes(
-            "Training (steps)",
-            f"{' and '.join(shares).capitalize()} (1 is optimal)",
-            yaxis={"range": [lowest - 0.05, 1.05]},
-        ),
-    )
+    quantity = f"{' and '.join(shares).capitalize()} (1 is optimal)"
+    layout = axes("Training (steps)", quantity, yaxis={"range": [lowest - 0.05, 1.05]})
+    caption = f"The policy without exploration, over {days} that it never trained on."
+    return Chart("learning_curve", "Learning curve", caption, single(*traces), layout)
 
 
 def _by_week(result: Record) -> Chart:
     """Chart each week's saving for a live benchmark, and otherwise the price-takers' profit."""
     data, score = result.data, "saving" if "saving" in result.data else "profit"
-    rows = [(str(name), data[score].sel(agents=name)) for name in data["agents"].values]
-    traces = [
-        line(
-            name, data["week"], row.mean(set(row.dims) - {"week"}), colour(i), mode="lines+markers"
-        )
-        for i, (name, row) in enumerate([*rows, ("hindsight", data[f"best_{score}"])])
-    ]
-    return Chart(
-        f"weekly_{score}s",
-        f"{score.capitalize()} by week",
-        _WEEKLY[score],
-        single(*traces),
-        axes("Week of the run", f"{score.capitalize()} ($/week)"),
-    )
+    rows = [*data[score], data[f"best_{score}"]]
+    means = (row.mean(set(row.dims) - {"week"}) for row in rows)
+    traces = marked_lines([*data["agents"].values, "hindsight"], data["week"], means)
+    title = f"{score.capitalize()} by week"
+    layout = axes("Week of the run", f"{score.capitalize()} ($/week)")
+    return Chart(f"weekly_{score}s", title, _WEEKLY[score], single(*traces), layout)
 
 
 def _convergence(result: Record) -> Chart:
-    data, traces = result.data, []
-    for index, name in enumerate(("price_residual", "demand_residual")):
-        label = f"{data[name].attrs['long_name']} ({data[name].attrs['units']})"
-        floored = np.maximum(data[name], 1e-12)
-        traces.append(line(label, data["round"], floored, colour(index), mode="lines+markers"))
+    data = result.data
+    residuals = data["price_residual"], data["demand_residual"]
+    labels = (f"{each.attrs['long_name']} ({each.attrs['units']})" for each in residuals)
+    traces = marked_lines(labels, data["round"], np.maximum(residuals, 1e-12))
     rounds = {"dtick": 1} if data.sizes["round"] < 12 else {}
     scale = {"type": "log", "exponentformat": "power"}
     return Chart(

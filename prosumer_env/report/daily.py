@@ -1,15 +1,26 @@
-"""Helpers for the charts of the studies whose equilibrium is one day long."""
+"""Helpers for the verdicts and charts of the studies whose equilibrium is one day long."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from prosumer_agents.contracts import Array
+from prosumer_env.findings import Summary
 from prosumer_env.report.charts import Chart, Settings, Trace, lines
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_FLEETS = 8
+
+
+def gap_verdict(summary: Summary, key: str, owners: str, quantity: str, scale: str) -> str:
+    """State how far each kind of agent's `quantity` is from the equilibrium's.
+
+    The distance is the score under `key`, which is a share of `scale`.
+    """
+    gaps = ", ".join(f"{run[key]:.1%} ({name})" for name, run in summary["results"].items())
+    distance = f"The {owners}' largest distance from the equilibrium's {quantity}"
+    return f"{distance}, as a share of {scale}: {gaps}."
 
 
 def mean_days(

@@ -41,17 +41,7 @@ def render_page(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     shown, packer = list(charts), Packer()
-    specifications = {
-        chart.name: packer.packed(
-            {
-                "frames": chart.frames,
-                "backdrop": chart.backdrop,
-                "layout": chart.layout,
-                "weeks": {number: week._asdict() for number, week in chart.weeks.items()},
-            }
-        )
-        for chart in shown
-    }
+    specifications = {chart.name: packer.packed(_specification(chart)) for chart in shown}
     return environment.get_template("page.html").render(
         title=title,
         answer=answer,
@@ -62,3 +52,14 @@ def render_page(
         scenario=scenario,
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
+
+
+def _specification(chart: Chart) -> dict[str, object]:
+    """Collect the parts of a chart from which `page.js` draws it."""
+    weeks = {number: week._asdict() for number, week in chart.weeks.items()}
+    return {
+        "frames": chart.frames,
+        "backdrop": chart.backdrop,
+        "layout": chart.layout,
+        "weeks": weeks,
+    }

@@ -125,6 +125,14 @@ def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[s
     return dict(sorted(results.items(), key=lambda pair: -(pair[1].get(key) or 0)))
 
 
+def ranked_shares(results: Mapping[str, Summary], key: str) -> str:
+    """List each kind of agent with its share under `key`, from the highest to the lowest."""
+    return ", ".join(
+        f"{name} {run[key]:z.1%}{' (knows the future)' * run['knows_future']}"
+        for name, run in sorted(results.items(), key=lambda pair: -pair[1][key])
+    )
+
+
 def side_by_side(
     title: str, summaries: Mapping[str, Summary], scores: Mapping[str, Score]
 ) -> TextTable:
@@ -169,13 +177,9 @@ def _training_verdict(summary: Summary) -> str:
 def _evaluation_verdict(summary: Summary) -> str:
     results, weeks = summary["results"], f"{summary['weeks']} weeks".replace("train", "training")
     key, verb = ("saving_share", "save") if summary.get("live") else ("profit_share", "earn")
-    shares = {name: run[key] for name, run in results.items()}
-    if None in shares.values():
+    if any(run[key] is None for run in results.values()):
         return f"At these prices, a battery has nothing to {verb}."
-    listed = ", ".join(
-        f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
-        for name in sorted(shares, key=lambda name: -shares[name])
-    )
+    listed = ranked_shares(results, key)
     done = "saved" if summary.get("live") else "earned"
     return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}."
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array
-from prosumer_env.report.charts import Settings, Trace, Week, plain
+from prosumer_env.report.charts import Settings, Trace, Week, axes, plain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,6 +53,10 @@ class DayRange:
         if not self.calendar.start:
             return {}
         return {"type": "date", "hoverformat": _DATE_FORMAT + (", %H:%M" if hourly else "")}
+
+    def daily_axes(self, y: str, yaxis: Settings) -> Settings:
+        """Build the layout of a chart of daily values, whose y axis has the title `y`."""
+        return axes(self.title, y, xaxis=self.axis(hourly=False), yaxis=yaxis)
 
     def places(self, *, hourly: bool) -> Settings:
         """Return the start `x0` and the spacing `dx` of a trace's values on the time axis.

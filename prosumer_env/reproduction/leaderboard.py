@@ -76,10 +76,8 @@ class Board:
     def crowd_table(self, entrants: Sequence[Entrant]) -> TextTable:
         """Tabulate each entrant's scores on `Crowd-v0`, best saving share first."""
         # All rows of one size run together, since they share its best saving.
-        whole, third = (
-            [self._live_scores(each, name, changes) for each in entrants]
-            for name, changes in (("scores", {}), ("third", _A_THIRD))
-        )
+        whole = [self._live_scores(each, "scores", {}) for each in entrants]
+        third = [self._live_scores(each, "third", _A_THIRD) for each in entrants]
         rows = [
             [
                 each.label(True),
@@ -89,13 +87,8 @@ class Board:
             for each, runs, fewer in zip(entrants, whole, third, strict=True)
         ]
         rows.sort(key=lambda row: -_mean_in(row[1]))
-        header = [
-            "Saving share",
-            "Profit share",
-            "Rise in the peak (MW)",
-            "Saving share, at a third",
-        ]
-        return TextTable("Crowd-v0", ["Crowd-v0", *header], rows)
+        scores = "Saving share", "Profit share", "Rise in the peak (MW)", "Saving share, at a third"
+        return TextTable("Crowd-v0", ["Crowd-v0", *scores], rows)
 
     def _home_cell(self, entrant: Entrant, tariff: str) -> str:
         own: dict[str, object] = {"population.homes.tariff": tariff}

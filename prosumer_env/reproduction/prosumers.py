@@ -11,7 +11,7 @@ from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.jobs import compare, load_scenario, simulate
 from prosumer_env.jobs.result import Result
 from prosumer_env.progress import Progress
-from prosumer_env.report.charts import Chart, axes, colour, error_bars, line, lines, single
+from prosumer_env.report.charts import Chart, axes, error_bars, lines, marked_lines, single
 from prosumer_env.report.tables import TextTable
 from prosumer_env.reproduction.page import Page, retitled
 from prosumer_env.sweeps.statistics import mean_and_half_width
@@ -28,29 +28,15 @@ _SIZES = (10, 30, 100, 300, 1000, 3000)
 
 def reproduce(quick: bool, progress: Progress) -> Page:
     settings: dict[str, object] = {"split": 0.01, "days": 12} if quick else {}
-    shocks = compare(
-        load_scenario("ieee14-shocks", settings), ["belief", "idle"], progress=progress
-    )
+    with_shocks = load_scenario("ieee14-shocks", settings)
+    shocks = compare(with_shocks, ["belief", "idle"], progress=progress)
     kinds = ["belief", "value-iteration-yesterday", "idle"]
     herding = compare(load_scenario("ieee14", settings), kinds, progress=progress)
     volatility = _volatilities(settings, 2 if quick else 10, progress)
     ratio = np.mean(volatility["With notice"]) / np.mean(volatility["No storage"])
-    herded = [
-        [
-            kind,
-            f"{run['price_gap']:.3f}",
-            f"{run['profit_share']:.3f}",
-            f"{run['volatility'][str(_BUS)]:.3f}",
-        ]
-        for kind, run in herding.results.items()
-    ]
     parts: list[TextTable | Chart] = [
         _volatility_table(volatility),
-        TextTable(
-            "Herding, on ieee14",
-            ["Agents", "Price gap", "Profit share", "Volatility ($/MWh)"],
-            herded,
-        ),
+        _herding_table(herding),
         _ten_days(shocks, "first", slice(None, 10 * DAY_HOURS)),
         _ten_days(shocks, "last", slice(-10 * DAY_HOURS, None)),
         *retitled(
@@ -67,15 +53,23 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     return Page("Feng and Liu, reproduced", answer, parts)
 
 
+def _herding_table(herding: Result) -> TextTable:
+    rows = []
+    for kind, run in herding.results.items():
+        scores = run["price_gap"], run["profit_share"], run["volatility"][str(_BUS)]
+        rows.append([kind, *(f"{score:.3f}" for score in scores)])
+    header = ["Agents", "Price gap", "Profit share", "Volatility ($/MWh)"]
+    return TextTable("Herding, on ieee14", header, rows)
+
+
 def _ten_days(result: Result, which: str, hours: slice, what: str = "Prices") -> Chart:
     prices = result.data["lmp"].sel(bus=_BUS).isel(time=hours)
+    traces = lines(prices["agents"].values, prices["time"] / DAY_HOURS, prices.values, width=1.3)
     return Chart(
         f"{what[:4].lower()}_{which}_days",
         f"{what} at bus {_BUS} over the {which} ten days",
         "Every kind of agent meets the same load, wind and shocks.",
-        single(
-            *lines(prices["agents"].values, prices["time"] / DAY_HOURS, prices.values, width=1.3)
-        ),
+        single(*traces),
         axes("Time (days)", "Price ($/MWh)"),
         wide=True,
     )
@@ -117,23 +111,19 @@ def _by_size(
     for size in sizes:
         for seed in range(seeds):
             scenario = load_scenario("ieee14", settings | {"split": size / 3000, "seed": seed})
-            gaps.setdefault(size, []).append(
-                compare(scenario, ["belief"]).results["belief"]["price_gap"]
-            )
+            run = compare(scenario, ["belief"]).results["belief"]
+            gaps.setdefault(size, []).append(run["price_gap"])
             progress(f"{size} agents a bus", seed + 1, seeds)
     rows = [[f"{size:,}", _interval(values)] for size, values in gaps.items()]
-    yield TextTable(
-        f"Price gap by size, over {seeds} seeds", ["Agents a bus", "Gap, with 95% interval"], rows
-    )
+    header = ["Agents a bus", "Gap, with 95% interval"]
+    yield TextTable(f"Price gap by size, over {seeds} seeds", header, rows)
     means, half_widths = zip(*map(mean_and_half_width, gaps.values()), strict=True)
-    trace = line(
-        "belief", sizes, means, colour(0), mode="lines+markers", error_y=error_bars(half_widths)
-    )
+    (trace,) = marked_lines(["belief"], sizes, [means])
     yield Chart(
         "gap_by_size",
         "The price gap against the number of agents",
         "The market is the same at every size. Bars are 95% confidence intervals.",
-        single(trace),
+        single(trace | {"error_y": error_bars(half_widths)}),
         axes(
             "Prosumers at each bus",
             "Price gap (share of storage's effect)",

@@ -17,18 +17,13 @@ _CAPACITIES_KWH = (15, 20, 25, 30)
 def reproduce(quick: bool, progress: Progress) -> Page:
     solved = {name: solve(name, progress=progress) for name in _CASES}
     plain, cyclic, two_fleets, _ = solved.values()
-    naive = compare(
-        load_scenario("gb-storage", {"fleet.homes.sample": 1000} if quick else {}),
-        progress=progress,
-    )
-    receding = compare(
-        load_scenario("gb-storage-receding", {"days": 1} if quick else {}), progress=progress
-    )
+    individual = load_scenario("gb-storage", {"fleet.homes.sample": 1000} if quick else {})
+    replanning = load_scenario("gb-storage-receding", {"days": 1} if quick else {})
+    naive, receding = compare(individual, progress=progress), compare(replanning, progress=progress)
+    equilibria = {name: each.summary for name, each in solved.items()}
     scores = scores_of(PRESENTATION)
     parts: list[TextTable | Chart] = [
-        side_by_side(
-            "The four equilibria", {name: each.summary for name, each in solved.items()}, scores
-        ),
+        side_by_side("The four equilibria", equilibria, scores),
         side_by_side("Individual devices on gb-storage", naive.results, scores),
         side_by_side("The receding horizon", receding.results, scores),
         _by_round(plain, "Figure 3: demand in each round"),
@@ -56,9 +51,8 @@ def reproduce(quick: bool, progress: Progress) -> Page:
 def _by_round(result: Result, title: str) -> Chart:
     data = result.data
     demand_gw = (data["storage_by_round"] + data["inflexible_demand"]) / 1000
-    traces = lines(
-        (f"round {each}" for each in data["round"].values), data["hour"], demand_gw.values
-    )
+    names = (f"round {each}" for each in data["round"].values)
+    traces = lines(names, data["hour"], demand_gw.values)
     before = line("no storage", data["hour"], data["inflexible_demand"] / 1000, BASELINE)
     caption = "After the first few, the rounds lie on top of each other."
     name = title.partition(":")[0].replace(" ", "_")
@@ -71,11 +65,10 @@ def _by_capacity(cyclic: Result) -> Chart:
         for kwh in _CAPACITIES_KWH
     )
     profits = [solve(scenario).data["profit"].values[0] for scenario in scenarios]
+    names = (f"{kwh} kWh" for kwh in _CAPACITIES_KWH)
     return replace(
         next(retitled(cyclic, profit="Figure 9: cyclic profit by capacity")),
         caption="Each capacity is an equilibrium of its own, at the same power.",
-        frames=single(
-            *lines((f"{kwh} kWh" for kwh in _CAPACITIES_KWH), cyclic.data["start"], profits)
-        ),
+        frames=single(*lines(names, cyclic.data["start"], profits)),
         layout=axes("Starting charge (share of capacity)", "Profit (£/day)"),
     )

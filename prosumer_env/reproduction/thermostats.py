@@ -24,15 +24,13 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     by_type = {}
     for appliance in appliances[1:3] if quick else appliances:
         alone = appliance | {"devices": appliance["devices"] * len(appliances)}
-        by_type[alone["name"]] = solve(
-            load_scenario("gb-fridges", settings | {"appliance": [alone]})
-        )
+        scenario = load_scenario("gb-fridges", settings | {"appliance": [alone]})
+        by_type[alone["name"]] = solve(scenario)
         progress("appliances", len(by_type), len(appliances))
     main, by_share = by_type[_MAIN], {}
     for share in _SHARES[:1] if quick else _SHARES:
-        by_share[f"{share:.0%}"] = solve(
-            load_scenario("gb-fridges", settings | {"participation": share})
-        )
+        scenario = load_scenario("gb-fridges", settings | {"participation": share})
+        by_share[f"{share:.0%}"] = solve(scenario)
         progress("shares taking part", len(by_share), len(_SHARES))
     by_share["100%"] = main
     parts: list[TextTable | Chart] = [
@@ -71,15 +69,12 @@ def _savings_table(title: str, results: dict[str, Result]) -> TextTable:
 
 
 def _by_start(by_type: dict[str, Result]) -> Chart:
-    starts, savings = (
-        by_type[_MAIN].data["start"],
-        (100 * _savings(each) for each in by_type.values()),
-    )
+    savings = (100 * _savings(each) for each in by_type.values())
     return Chart(
         "figure_4",
         "Figure 4: saving by starting temperature",
         "A device's whole cost against an ordinary thermostat's bill.",
-        single(*lines(by_type, starts, savings)),
+        single(*lines(by_type, by_type[_MAIN].data["start"], savings)),
         axes("Start (0 is the bottom of the band, 1 its top)", "Saving (%)"),
     )
 
@@ -88,17 +83,14 @@ def _by_share(by_share: dict[str, Result]) -> Chart:
     trace = bars("saving", by_share, [100 * _savings(each)[0] for each in by_share.values()])
     caption = f"For a {_MAIN} from the coldest start."
     layout = bar_axes("Devices that take part", "Saving (%)")
-    return Chart(
-        "figure_5", "Figure 5: saving by the share taking part", caption, single(trace), layout
-    )
+    title = "Figure 5: saving by the share taking part"
+    return Chart("figure_5", title, caption, single(trace), layout)
 
 
 def _system_costs(by_type: dict[str, Result]) -> Chart:
-    saved = np.array(
-        [[each.generation_saving, each.net_generation_saving] for each in by_type.values()]
-    )
+    saved = [[each.generation_saving, each.net_generation_saving] for each in by_type.values()]
     whole = by_type[_MAIN].inflexible_generation_cost / 1e6
-    millions = saved.T * whole
+    millions = np.transpose(saved) * whole
     names = "generation", "after response payments"
     return Chart(
         "figure_6",

@@ -88,10 +88,8 @@ def sweep_charts(
         else:
             names = plain(short_name(keys))
             layout = bar_axes(names, score.label, yaxis=yaxis, scattermode="group", scattergap=0.6)
-        control, wide = (
-            "setting" * (len(frames) > 1),
-            bool(number and by_kind) and key in references,
-        )
+        control = "setting" if len(frames) > 1 else ""
+        wide = bool(number and by_kind) and key in references
         yield Chart(key, score.label, (caption + note).strip(), drawn, layout, control, wide=wide)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Summary
 from prosumer_env.report.presentation import Presentation, Reference, Score
+from prosumer_env.report.tables import ranked_shares
 from prosumer_env.studies.prosumers.charts import charts
 from prosumer_env.studies.prosumers.findings.scores import EARNING, LEARNING_DAYS, REACHED
 
@@ -24,20 +25,15 @@ def _ranking(summary: Summary) -> Iterator[str]:
     results = summary["results"]
     if "best_daily_saving" not in summary:  # Release 1.0.0 stored none.
         return
-    shares = {name: run["saving_share"] for name, run in results.items()}
     if summary["best_daily_saving"] is None:
         yield "The best saving was not found, so the agents are not ranked."
-    elif None in shares.values():
+    elif any(run["saving_share"] is None for run in results.values()):
         yield "These batteries have nothing to save here."
     else:
         days = count_of(next(iter(results.values()))["scored_days"], "scored day")
-        ranked = ", ".join(
-            f"{name} {shares[name]:z.1%}{' (knows the future)' * results[name]['knows_future']}"
-            for name in sorted(shares, key=lambda name: -shares[name])
-        )
         best = f"${summary['best_daily_saving']:,.0f}"
         yield f"Over {days}, these batteries could have saved {best} a day in generation."
-        yield f"Share saved: {ranked}."
+        yield f"Share saved: {ranked_shares(results, 'saving_share')}."
     if raised := {n: mw for n, run in results.items() if (mw := run.get("peak_rise_mw", 0)) >= 0.5}:
         yield f"Raised the peak: {', '.join(f'{n} by {mw:,.0f} MW' for n, mw in raised.items())}."
     if learning := [name for name, run in results.items() if run["scored_while_learning"]]:

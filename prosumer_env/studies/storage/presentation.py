@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from prosumer_env.findings import Summary
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
-from prosumer_env.report.daily import mean_days, per_fleet
+from prosumer_env.report.daily import gap_verdict, mean_days, per_fleet
 from prosumer_env.report.presentation import Presentation, Score
 
 if TYPE_CHECKING:
@@ -24,11 +24,7 @@ def verdict(summary: Summary) -> str:
             for name, run in results.items()
         )
         return f"A device's mean daily profit, by the forecast's error in MW: {', '.join(profits)}."
-    gaps = (f"{run['demand_gap']:.1%} ({name})" for name, run in results.items())
-    return (
-        "The devices' largest distance from the equilibrium's demand, as a share of the fleet's "
-        f"power: {', '.join(gaps)}."
-    )
+    return gap_verdict(summary, "demand_gap", "devices", "demand", "the fleet's power")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
@@ -36,10 +32,8 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     hours, inflexible, solved = data["hour"], data["inflexible_demand"].values, "density" in data
     demand = mean_days(data, "storage", lambda mw: (mw + inflexible) / 1000)
     demand.append(line("no storage", hours, inflexible / 1000, BASELINE))
-    price = [
-        *mean_days(data, "price"),
-        line("no storage", hours, data["price_without_storage"], BASELINE),
-    ]
+    price = mean_days(data, "price")
+    price.append(line("no storage", hours, data["price_without_storage"], BASELINE))
     if solved:
         demand.append(line("PDE", hours, (inflexible + data["equilibrium_storage"]) / 1000, THEORY))
         price.append(line("PDE", hours, data["equilibrium_price"], THEORY))
@@ -53,21 +47,16 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
 
 
 def _profit_by_kind(data: "xr.Dataset") -> Chart:
-    kinds, profits = data["agents"].values, data["daily_profit"].values.T
+    kinds, fleets = data["agents"].values, data["fleet"].values
+    profits = data["daily_profit"].values.T
     errors = [kind.removeprefix("receding-") for kind in kinds if kind.startswith("receding-")]
     title, y = "A device's profit", "Profit (£/day)"
     caption = "The change in stored energy counts at the mean price."
     if errors:
-        x = [float(error) for error in errors]
-        traces = [
-            each | {"mode": "lines+markers"}
-            for each in draw.lines(data["fleet"].values, x, profits)
-        ]
+        traces = draw.marked_lines(fleets, [float(error) for error in errors], profits)
         layout = axes("Deviation of the forecast's error an hour ahead (MW)", y)
     else:
-        traces = [
-            draw.bars(name, kinds, profits[i], i) for i, name in enumerate(data["fleet"].values)
-        ]
+        traces = [draw.bars(name, kinds, profits[i], i) for i, name in enumerate(fleets)]
         layout = draw.bar_axes("Agents", y)
     return Chart("profit_by_kind", title, caption, single(*traces), layout)
 
@@ -86,19 +75,12 @@ def _solution(data: "xr.Dataset") -> Iterator[Chart]:
         return draw.paths(hours, fleet["path"].values.T[::2])
 
     layout = day_axes(_CHARGE)
-    yield per_fleet(
-        data,
-        "density",
-        "The density of charge",
-        "The transport equation's solution.",
-        density,
-        layout,
-    )
+    caption = "The transport equation's solution."
+    yield per_fleet(data, "density", "The density of charge", caption, density, layout)
     caption = "The best power; charging is positive. If cyclic, it is for a start at half full."
     yield per_fleet(data, "policy", "The policy", caption, policy, layout)
-    yield per_fleet(
-        data, "paths", "Sample paths", "Devices that follow that policy.", paths, layout
-    )
+    caption = "Devices that follow that policy."
+    yield per_fleet(data, "paths", "Sample paths", caption, paths, layout)
     yield Chart(
         "profit",
         "Profit by starting charge",

@@ -9,7 +9,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.findings import Summary
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
-from prosumer_env.report.daily import mean_days, per_fleet
+from prosumer_env.report.daily import gap_verdict, mean_days, per_fleet
 from prosumer_env.report.presentation import Presentation, Score
 
 if TYPE_CHECKING:
@@ -25,12 +25,7 @@ _SERIES = {
 
 def verdict(summary: Summary) -> str:
     """State how far each kind of agent's load is from the equilibrium's."""
-    results = summary["results"]
-    gaps = (f"{run['load_gap']:.1%} ({name})" for name, run in results.items())
-    return (
-        "The devices' largest distance from the equilibrium's half-hourly load, as a share of its "
-        f"peak: {', '.join(gaps)}."
-    )
+    return gap_verdict(summary, "load_gap", "devices", "half-hourly load", "its peak")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
@@ -39,29 +34,20 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     for name, (title, y) in _SERIES.items():
         traces = mean_days(data, name, width=1)
         if f"equilibrium_{name}" in data:
-            traces.append(
-                line(
-                    "PDE",
-                    hours,
-                    data[f"equilibrium_{name}"],
-                    {**THEORY, "width": 1, "dash": "solid"},
-                )
-            )
+            style = THEORY | {"width": 1, "dash": "solid"}
+            traces.append(line("PDE", hours, data[f"equilibrium_{name}"], style))
         traces.append(line("baseline", hours, data.get(f"inflexible_{name}", 0 * hours), BASELINE))
-        yield Chart(
-            name, title, "The baseline is ordinary thermostats.", single(*traces), day_axes(y)
-        )
+        caption = "The baseline is ordinary thermostats."
+        yield Chart(name, title, caption, single(*traces), day_axes(y))
     if "online" in data:
-        stacked = draw.lines(
-            data["technology"].values, hours, data["online"].values.T / 1000, width=0.5
-        )
+        online_gw = data["online"].values.T / 1000
+        stacked = draw.lines(data["technology"].values, hours, online_gw, width=0.5)
         frames = single(*(trace | {"stackgroup": "all"} for trace in stacked))
         caption = (
             "Capacity online at the equilibrium. A plant with no no-load cost may idle online."
         )
-        yield Chart(
-            "commitment", "Commitment by technology", caption, frames, day_axes("Online (GW)")
-        )
+        layout = day_axes("Online (GW)")
+        yield Chart("commitment", "Commitment by technology", caption, frames, layout)
     if "density" in data:
         yield from _temperatures(data)
         yield savings_by_start(data)
@@ -96,10 +82,8 @@ def _temperatures(data: "xr.Dataset") -> Iterator[Chart]:
     def paths(fleet: "xr.Dataset") -> list[Trace]:
         return draw.paths(fleet["hour"], celsius(fleet, "path").T)
 
-    layout, caption = (
-        day_axes("Temperature (°C)"),
-        "The transport equation, over all plans and starts.",
-    )
+    layout = day_axes("Temperature (°C)")
+    caption = "The transport equation, over all plans and starts."
     yield per_fleet(data, "density", "The density of temperature", caption, density, layout)
     caption = "Each device draws one plan from the equilibrium's mixture."
     yield per_fleet(data, "paths", "Sample paths", caption, paths, layout)

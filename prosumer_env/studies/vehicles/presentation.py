@@ -19,7 +19,7 @@ from prosumer_env.report.charts import (
     line,
     single,
 )
-from prosumer_env.report.daily import per_fleet
+from prosumer_env.report.daily import gap_verdict, per_fleet
 from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
 
@@ -33,12 +33,7 @@ _PRICE = "Price ($/MWh)"
 
 def verdict(summary: Summary) -> str:
     """State how far each kind of agent's charging is from the equilibrium's."""
-    results = summary["results"]
-    gaps = (f"{run['demand_gap']:.1%} ({name})" for name, run in results.items())
-    return (
-        "The vehicles' largest distance from the equilibrium's charging, as a share of the "
-        f"fleet's power: {', '.join(gaps)}."
-    )
+    return gap_verdict(summary, "demand_gap", "vehicles", "charging", "the fleet's power")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
@@ -46,9 +41,8 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     yield _charging(data)
     if "equilibrium_charge" in data:
         caption = "The mean as each slice starts, with the band that holds 95% of the vehicles."
-        yield per_fleet(
-            data, "charge", "State of charge", caption, _charge, day_axes("Charge (kWh)")
-        )
+        layout = day_axes("Charge (kWh)")
+        yield per_fleet(data, "charge", "State of charge", caption, _charge, layout)
     yield from _on_grid(data) if "bus" in data.dims else [_price(data)]
 
 
@@ -80,9 +74,8 @@ def _charging(data: "xr.Dataset") -> Chart:
     if "target" in data:
         traces.append(_stairs("operator's target", data["target"], BASELINE))
     caption = "One vehicle's mean. Time runs from the start of the first slice."
-    return Chart(
-        "charging", "Charging", caption, single(*traces), day_axes("Charging (kWh a slice)")
-    )
+    layout = day_axes("Charging (kWh a slice)")
+    return Chart("charging", "Charging", caption, single(*traces), layout)
 
 
 def _charge(fleet: "xr.Dataset") -> list[Trace]:
@@ -108,13 +101,11 @@ def _on_grid(data: "xr.Dataset") -> Iterator[Chart]:
     solved, frames = "equilibrium_lmp" in data, {}
     for bus in selectable_buses(data, 100, 30_000):
         at_bus = data.sel(bus=bus)
-        traces = [
-            *_by_kind(at_bus, "lmp"),
-            _stairs("on arrival, without noise", at_bus["lmp_on_arrival"], BASELINE),
-        ]
-        frames[str(bus)] = traces + (
-            [_stairs("theory", at_bus["equilibrium_lmp"], THEORY)] if solved else []
-        )
+        traces = _by_kind(at_bus, "lmp")
+        traces.append(_stairs("on arrival, without noise", at_bus["lmp_on_arrival"], BASELINE))
+        if solved:
+            traces.append(_stairs("theory", at_bus["equilibrium_lmp"], THEORY))
+        frames[str(bus)] = traces
     caption = "Under plain dispatch, the price is the nodal marginal cost."
     yield Chart("price", "Prices", caption, frames, day_axes(_PRICE), "bus")
     if not solved:
@@ -125,9 +116,8 @@ def _on_grid(data: "xr.Dataset") -> Iterator[Chart]:
         _stairs("on arrival", other + data["demand_on_arrival"], colour(1)),
         _stairs("coordinated", other + data["equilibrium_demand"], colour(0)),
     )
-    yield Chart(
-        "demand", "Demand", "Load less solar, plus charging.", demand, day_axes("Demand (MW)")
-    )
+    caption = "Load less solar, plus charging."
+    yield Chart("demand", "Demand", caption, demand, day_axes("Demand (MW)"))
     if data.sizes["bus"] <= MOST_BUSES_DRAWN:
         arrays = data["equilibrium_lmp"].values, data["equilibrium_shadow_price"].values
         yield grid_map(data, *arrays, "at the equilibrium")

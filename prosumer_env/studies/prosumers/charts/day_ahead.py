@@ -4,7 +4,7 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, day_axes, in_panel, line, single
-from prosumer_env.studies.prosumers.charts.hourly import default_week, week_layout
+from prosumer_env.studies.prosumers.charts.hourly import week_chart
 from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, ChartedResult
 
 
@@ -23,18 +23,12 @@ def published(result: ChartedResult) -> Chart | None:
             days.line("published", ahead[kind.place], THEORY | {"width": 1.5}),
             draw | in_panel(1) | {"showlegend": False},
         ]
-    return Chart(
-        "published",
-        "Published prices, and those that cleared",
+    title = "Published prices, and those that cleared"
+    caption = (
         f"At bus {result.first_bus}. They differ by the forecast's error, and by whatever the "
-        "batteries drew that the operator did not expect." + result.hourly_note,
-        frames,
-        week_layout(days, [PRICE, "Draw (MW)"]),
-        "agents",
-        wide=True,
-        weeks=days.weeks(),
-        first_week=default_week(result),
+        "batteries drew that the operator did not expect."
     )
+    return week_chart(result, "published", title, caption, frames, [PRICE, "Draw (MW)"])
 
 
 def peak(result: ChartedResult) -> Chart | None:

@@ -1,7 +1,7 @@
 """Charts of homes under a tariff: the spread of their bills, and one home's week."""
 
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, in_panel, line
-from prosumer_env.studies.prosumers.charts.hourly import default_week, week_layout
+from prosumer_env.studies.prosumers.charts.hourly import week_chart
 from prosumer_env.studies.prosumers.charts.result import (
     EQUILIBRIUM,
     MOST_HOMES,
@@ -53,24 +53,18 @@ def week(result: ChartedResult) -> Chart | None:
     """Chart one home's net load, battery, charge and prices, a week at a time."""
     if "home_battery" not in result.data:
         return None
-    owners, days = result.data["owners"].values[:MOST_HOMES], result.hourly
+    owners = result.data["owners"].values[:MOST_HOMES]
     frames = {
         kind.label if len(owners) == 1 else f"{kind.label}, {name}": _home(result, kind, index)
         for index, name in enumerate(owners)
         for kind in result.kinds
     }
-    return Chart(
-        "home_week",
-        "One home's week",
+    caption = (
         f"The population's first agent, {_ONE_HOME}. Charging is positive, so its meter reads the "
-        f"sum of the upper two lines, within any export limit.{result.hourly_note}",
-        frames,
-        week_layout(days, ["Power (kW)", "Charge (share)", PRICE]),
-        "agents",
-        wide=True,
-        weeks=days.weeks(),
-        first_week=default_week(result),
+        "sum of the upper two lines, within any export limit."
     )
+    panel_titles = ["Power (kW)", "Charge (share)", PRICE]
+    return week_chart(result, "home_week", "One home's week", caption, frames, panel_titles)
 
 
 def _home(result: ChartedResult, kind: AgentKind, owners: int) -> list[Trace]:

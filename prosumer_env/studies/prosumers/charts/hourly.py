@@ -1,6 +1,7 @@
 """Charts of every hour of a run: as lines, as heat maps of day by hour, and a week at a time."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,16 +37,9 @@ def prices(result: ChartedResult) -> Chart | None:
     if result.ran:
         layout["legend"]["traceorder"] = "reversed"  # The first kind is drawn last, on top.
     caption = "Drag to zoom, and click a name to hide it. prices.csv holds every bus and hour."
-    return Chart(
-        "prices",
-        "Prices, hour by hour",
-        caption + result.hourly_note,
-        frames,
-        layout,
-        "bus",
-        first=result.first_bus,
-        wide=True,
-    )
+    caption += result.hourly_note
+    title = "Prices, hour by hour"
+    return Chart("prices", title, caption, frames, layout, "bus", first=result.first_bus, wide=True)
 
 
 def week(result: ChartedResult) -> Chart | None:
@@ -60,28 +54,28 @@ def week(result: ChartedResult) -> Chart | None:
     caption = "The price at one bus, and the draw of all batteries together. Charging is positive."
     if not result.is_whole_run:
         caption += " Broken lines repeat the theory's mean day."
-    return Chart(
-        "week",
-        "A week up close",
-        caption + result.hourly_note,
-        frames,
-        week_layout(days, [PRICE, "Draw (MW)"]),
-        "bus",
-        first=result.first_bus,
-        wide=True,
-        weeks=days.weeks(),
-        first_week=default_week(result),
-    )
+    chart = week_chart(result, "week", "A week up close", caption, frames, [PRICE, "Draw (MW)"])
+    return replace(chart, control="bus", first=result.first_bus)
 
 
-def week_layout(days: DayRange, titles: list[str]) -> Settings:
-    """Build the layout of a week's chart, with a panel for each of `titles`."""
-    layout = panels(days.title, titles, days.axis(hourly=True))
+def week_chart(
+    result: ChartedResult,
+    name: str,
+    title: str,
+    caption: str,
+    frames: dict[str, list[Trace]],
+    panel_titles: list[str],
+) -> Chart:
+    """Build a wide chart of stacked panels that shows one week of one kind of agent at a time."""
+    days = result.hourly
+    layout = panels(days.title, panel_titles, days.axis(hourly=True))
     layout["legend"]["tracegroupgap"] = 0
-    return layout | {"hovermode": "x unified", "hoverlabel": {"namelength": -1}}
+    layout |= {"hovermode": "x unified", "hoverlabel": {"namelength": -1}}
+    chart = Chart(name, title, caption + result.hourly_note, frames, layout, "agents", wide=True)
+    return replace(chart, weeks=days.weeks(), first_week=_default_week(result))
 
 
-def default_week(result: ChartedResult) -> str:
+def _default_week(result: ChartedResult) -> str:
     """Choose the week to show first: the one with most to save, or else the last whole one."""
     data, days = result.data, result.hourly.days
     name = next((name for name in ("best_saving", "equilibrium_saving") if name in data), None)
@@ -130,7 +124,7 @@ def storage_map(result: ChartedResult) -> Chart | None:
         "Charging by day and hour",
         "All batteries together. Blue is charging, and orange is discharging." + result.hourly_note,
         {series.label: [_map(days, series, "Draw (MW)") | scale] for series in shown},
-        axes(days.title, "Time of day (h)", xaxis=days.axis(hourly=False), yaxis=_HOUR_AXIS),
+        days.daily_axes("Time of day (h)", _HOUR_AXIS),
         "agents",
     )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prosumer_env.report.charts import BASELINE, THEORY, Chart, axes, day_axes, line, single
+from prosumer_env.report.charts import BASELINE, THEORY, Chart, day_axes, line, single
 from prosumer_env.studies.prosumers.charts.result import EQUILIBRIUM, AgentKind, ChartedResult
 from prosumer_env.studies.prosumers.findings.scores import REACHED
 
@@ -18,18 +18,10 @@ def price_gap(result: ChartedResult) -> Chart | None:
     traces = [days.line(*series, hourly=False) for series in gaps]
     if not result.is_whole_run:
         traces.append(days.line("reached", [REACHED] * len(days.days), BASELINE, hourly=False))
-    return Chart(
-        "price_gap",
-        "The price gap, day by day",
-        "0 is the equilibrium, and 1 is no batteries. Days with a shock are left out.",
-        single(*traces),
-        axes(
-            days.title,
-            "Price gap (share of storage's effect)",
-            xaxis=days.axis(hourly=False),
-            yaxis={"type": "log", "dtick": 1, "tickformat": "~g"},
-        ),
-    )
+    caption = "0 is the equilibrium, and 1 is no batteries. Days with a shock are left out."
+    scale = {"type": "log", "dtick": 1, "tickformat": "~g"}
+    layout = days.daily_axes("Price gap (share of storage's effect)", scale)
+    return Chart("price_gap", "The price gap, day by day", caption, single(*traces), layout)
 
 
 def belief_error(result: ChartedResult) -> Chart | None:
@@ -37,22 +29,16 @@ def belief_error(result: ChartedResult) -> Chart | None:
     if not (believers := _believers(result)):
         return None
     days, errors, width = result.all_days, result.data["belief_error"].values, _width(result)
+    traces = (
+        days.line(kind.label, errors[kind.place], kind.style(width), hourly=False)
+        for kind in believers
+    )
     return Chart(
         "belief_error",
         "The error of beliefs, day by day",
         "How far an agent's belief was from the price that came, on average. Noise sets a floor.",
-        single(
-            *(
-                days.line(kind.label, errors[kind.place], kind.style(width), hourly=False)
-                for kind in believers
-            )
-        ),
-        axes(
-            days.title,
-            "Mean absolute error ($/MWh)",
-            xaxis=days.axis(hourly=False),
-            yaxis={"rangemode": "tozero"},
-        ),
+        single(*traces),
+        days.daily_axes("Mean absolute error ($/MWh)", {"rangemode": "tozero"}),
     )
 
 

@@ -104,16 +104,9 @@ def charge(result: ChartedResult) -> Chart | None:
     )
     if result.solved and result.is_whole_run and result.scored != result.all_days:
         caption += " The PDE's is over the whole run."
-    return Chart(
-        "charge",
-        "The agents' distribution of charge",
-        caption,
-        frames,
-        axes(_CHARGE, "Share of the batteries", yaxis={"range": [0, 1.02]}),
-        control="hour",
-        slider=True,
-        first="19",
-    )
+    title = "The agents' distribution of charge"
+    layout = axes(_CHARGE, "Share of the batteries", yaxis={"range": [0, 1.02]})
+    return Chart("charge", title, caption, frames, layout, "hour", slider=True, first="19")
 
 
 def _means(series: Iterable[Curve]) -> list[Curve]:

@@ -148,20 +148,18 @@ class ChartedResult:
     @property
     def fleets(self) -> dict[str, int]:
         """The index of each fleet that is drawn, by a label that names its population and bus."""
-        pairs = zip(
-            self.data["fleet_population"].values, self.data["fleet_bus"].values, strict=True
-        )
-        labels = [f"{name} at bus {bus}" for name, bus in pairs]
+        names, buses = self.data["fleet_population"].values, self.data["fleet_bus"].values
+        labels = [f"{name} at bus {bus}" for name, bus in zip(names, buses, strict=True)]
         return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
 
     def by_kind(self, values: Array, width: float = 2) -> Iterator[Curve]:
         """Split `values`, whose first dimension is `agents`, into a curve for each kind."""
         return (Curve(kind.label, values[kind.place], kind.style(width)) for kind in self.kinds)
 
-    def prices(self, bus: int, days: DayRange, width: float = 2) -> list[Curve]:
+    def prices(self, bus: int, days: DayRange) -> list[Curve]:
         """Return a bus's hourly prices in $/MWh over `days`: each kind's, and then the theory's."""
         lmp = self.data["lmp"].sel(bus=bus).values[:, days.steps] if self.ran else np.zeros(0)
-        return [*self.by_kind(lmp, width), *self.theory_prices(bus, days)]
+        return [*self.by_kind(lmp), *self.theory_prices(bus, days)]
 
     def theory_prices(self, bus: int, days: DayRange) -> Iterator[Curve]:
         """Yield a bus's hourly prices over `days` without storage, and at any equilibrium."""
@@ -170,11 +168,11 @@ class ChartedResult:
         for label, name, style in lines:
             yield Curve(label, self._over(days, self.data[name].sel(bus=bus).values), style)
 
-    def draws(self, days: DayRange, width: float = 2) -> list[Curve]:
+    def draws(self, days: DayRange) -> list[Curve]:
         """Return the batteries' total hourly draw in MW: each kind's, then the equilibrium's."""
         series: list[Curve] = []
         if self.ran:
-            series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2), width)
+            series += self.by_kind(self.data["storage"].values[:, days.steps].sum(axis=2))
         if self.solved:
             total = self.data["equilibrium_storage"].values.sum(axis=1)
             series.append(Curve(EQUILIBRIUM, self._over(days, total), THEORY))
@@ -192,9 +190,8 @@ class ChartedResult:
     def _room(self) -> int:
         """The characters of the page that are left after the map of the grid."""
         buses = self.data.sizes["bus"]
-        return _SPARE_CHARACTERS - (
-            _CHARACTERS_ON_THE_MAP * buses if buses <= MOST_BUSES_DRAWN else 0
-        )
+        on_the_map = buses if buses <= MOST_BUSES_DRAWN else 0
+        return _SPARE_CHARACTERS - _CHARACTERS_ON_THE_MAP * on_the_map
 
     @property
     def _price_series(self) -> int:

@@ -4,22 +4,9 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.report.charts import (
-    Chart,
-    Trace,
-    axes,
-    bar_axes,
-    bars,
-    line,
-    single,
-    usual_range,
-)
+from prosumer_env.report.charts import Chart, Trace, axes, bar_axes, bars, line, single, usual_range
 from prosumer_env.studies.network.charts import line_labels, selectable_buses
-from prosumer_env.studies.prosumers.charts.result import (
-    EQUILIBRIUM,
-    PRICE,
-    ChartedResult,
-)
+from prosumer_env.studies.prosumers.charts.result import EQUILIBRIUM, PRICE, ChartedResult
 
 _MOST_LINES = 10
 _DURATION_POINTS = 101
@@ -47,7 +34,7 @@ def saving(result: ChartedResult) -> Chart | None:
         for name in ("best_saving", "equilibrium_saving")
     )
     if best is not None:
-        traces.append(_plain_bars("best", labels, best, _BEST_COLOUR))
+        traces.append(bars("best", labels, best, marker={"color": _BEST_COLOUR}))
         caption += (
             " The best knows the future and trades at wholesale prices. It is the best in sum, "
             f"so it can be passed in a single {period}."
@@ -129,9 +116,8 @@ def binding_hours(result: ChartedResult) -> Chart | None:
         else f"Of the {binding:,} lines that bind, these do so most."
     ]
     layout = bar_axes("Line", "Share of the hours (%)", showlegend=True)
-    return Chart(
-        "binding_hours", "Hours at a line's limit", " ".join(caption), single(*traces), layout
-    )
+    title = "Hours at a line's limit"
+    return Chart("binding_hours", title, " ".join(caption), single(*traces), layout)
 
 
 def volatility(result: ChartedResult) -> Chart | None:
@@ -147,8 +133,4 @@ def volatility(result: ChartedResult) -> Chart | None:
 
 
 def _theory_bars(labels: list[str], heights: Array) -> Trace:
-    return _plain_bars(EQUILIBRIUM, labels, heights, "#444444")
-
-
-def _plain_bars(name: str, labels: list[str], heights: Array, colour: str) -> Trace:
-    return bars(name, labels, heights, marker={"color": colour})
+    return bars(EQUILIBRIUM, labels, heights, marker={"color": "#444444"})
