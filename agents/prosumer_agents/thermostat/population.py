@@ -77,9 +77,8 @@ class FlexibleThermostats(Thermostats):
         cohorts = (self.warmth * fleet.cohorts).astype(int)
         used, self._table = np.unique(plans * fleet.cohorts + cohorts, return_inverse=True)
         # One bit a decision, as [step, table, warmth], keeps hundreds of policies small.
-        self._bits = np.empty(
-            (len(fleet.comfort.swing_c), len(used), -(-fleet.points // 8)), np.uint8
-        )
+        steps, row_bytes = len(fleet.comfort.swing_c), -(-fleet.points // 8)
+        self._bits = np.empty((steps, len(used), row_bytes), np.uint8)
         for table, (plan, cohort) in enumerate(zip(*np.divmod(used, fleet.cohorts), strict=True)):
             on = fleet.solve(cohort, mixture[plan][1].prices, rows=2).on
             self._bits[:, table] = np.packbits(on, axis=1, bitorder="little")

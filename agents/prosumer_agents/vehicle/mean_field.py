@@ -83,9 +83,8 @@ class MeanFieldFleet(VehicleFleet):
             value = values[0](0)
         moments, paths = np.array([start, self.start_sd_kwh**2, 0.0]), []
         for index, value_at in enumerate(values):
-            moments_at = _integrate(
-                self._moment_rates(index, per_kwh[index], value_at), moments, (0, 1)
-            )
+            rates = self._moment_rates(index, per_kwh[index], value_at)
+            moments_at = _integrate(rates, moments, (0, 1))
             moments = moments_at(1)
             paths.append([*value_at(INSTANTS), *moments_at(INSTANTS)[:2]])
         curvature, slope, mean, variance = np.swapaxes(paths, 0, 1)
@@ -109,13 +108,9 @@ class MeanFieldFleet(VehicleFleet):
 
     def shares_out_of_bounds(self, path: Feedback) -> tuple[float, float]:
         """Return the day's mean probabilities that u < 0, and that X is outside [0, capacity]."""
-        sd = np.maximum(path.sd_kwh, 1e-12)
-        negative = ndtr(
-            (path.gain * path.mean_kwh - path.offset) / np.maximum(path.gain * sd, 1e-12)
-        )
-        impossible = ndtr(-path.mean_kwh / sd) + ndtr(
-            (path.mean_kwh - self.vehicle.capacity_kwh) / sd
-        )
+        mean, sd = path.mean_kwh, np.maximum(path.sd_kwh, 1e-12)
+        negative = ndtr((path.gain * mean - path.offset) / np.maximum(path.gain * sd, 1e-12))
+        impossible = ndtr(-mean / sd) + ndtr((mean - self.vehicle.capacity_kwh) / sd)
         return float(over_slice(negative).mean()), float(over_slice(impossible).mean())
 
     def _value_rates(self, index: int, price: float) -> Callable[[float, Array], list[float]]:

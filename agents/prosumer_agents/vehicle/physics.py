@@ -63,9 +63,8 @@ class Vehicle:
         free = self.start_kwh is None
         charge = self.capacity_kwh if self.start_kwh is None else self.start_kwh
         for index in list(range(len(self.driving_kwh))) * (2 if free else 1):
-            charge = min(
-                charge + self.most_charging_kwh[index] - self.driving_kwh[index], self.capacity_kwh
-            )
+            unbounded = charge + self.most_charging_kwh[index] - self.driving_kwh[index]
+            charge = min(unbounded, self.capacity_kwh)
             if charge < -1e-9:
                 raise DeviceError(
                     f"driving empties the battery in slice {index}, {-charge:g} kWh short, "
@@ -106,10 +105,8 @@ class VehicleFleet:
     @property
     def power_mw(self) -> float:
         """The demand in MW of charging a day's driving in one slice, up to the chargers' limit."""
-        vehicle = self.vehicle
-        return self.mw_per_kwh * max(
-            min(vehicle.driving_kwh.sum(), vehicle.most_charging_kwh.max()), 1.0
-        )
+        slice_kwh = min(self.vehicle.driving_kwh.sum(), self.vehicle.most_charging_kwh.max())
+        return self.mw_per_kwh * max(slice_kwh, 1.0)
 
     def _response(
         self, prices: Array, charging_kwh: Array, charge_kwh: Array, cost: float

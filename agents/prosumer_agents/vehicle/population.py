@@ -64,20 +64,17 @@ class PlannedVehicles(Vehicles):
     ) -> None:
         first_kwh, self._plan_kwh = plan
         super().__init__(fleet, channel, np.full(sample, first_kwh), stream)
-        self._planned_kwh = (
-            first_kwh + np.r_[0, np.cumsum(self._plan_kwh - fleet.vehicle.driving_kwh)]
-        )
+        gains_kwh = np.cumsum(self._plan_kwh - fleet.vehicle.driving_kwh)
+        self._planned_kwh = first_kwh + np.r_[0, gains_kwh]
         self._noise = driving_noise
 
     def _advance(self, step: int, index: int) -> Array:
         vehicle = self.fleet.vehicle
         behind = (self._planned_kwh[index] - self.charge_kwh) / max(self._plan_kwh.sum(), 1e-9)
-        driven = vehicle.driving_kwh[index] * (
-            1 + self._noise * self._driving.triangular(step, len(behind))
-        )
-        most = np.minimum(
-            vehicle.most_charging_kwh[index], vehicle.capacity_kwh - self.charge_kwh + driven
-        )
+        factor = 1 + self._noise * self._driving.triangular(step, len(behind))
+        driven = vehicle.driving_kwh[index] * factor
+        room = vehicle.capacity_kwh - self.charge_kwh + driven
+        most = np.minimum(vehicle.most_charging_kwh[index], room)
         charging = np.maximum(np.minimum(self._plan_kwh[index] * (1 + behind), most), 0)
         self.charge_kwh += charging - driven
         return self._tally(charging)
@@ -89,9 +86,8 @@ class FeedbackVehicles(Vehicles):
     def __init__(
         self, fleet: MeanFieldFleet, channel: int, sample: int, stream: Stream, feedback: Feedback
     ) -> None:
-        starts = (
-            stream.child("start").at().normal(feedback.mean_kwh[0, 0], fleet.start_sd_kwh, sample)
-        )
+        generator = stream.child("start").at()
+        starts = generator.normal(feedback.mean_kwh[0, 0], fleet.start_sd_kwh, sample)
         super().__init__(fleet, channel, starts, stream)
         self._feedback, self._noise_kwh = feedback, fleet.noise_kwh
 

@@ -40,19 +40,16 @@ class WardropFleet(VehicleFleet):
         solution = clarabel.DefaultSolver(curvature, linear, *self._constraints, settings).solve()
         # Clarabel calls a miss of these fine tolerances "almost solved", even a wide one.
         gap = abs(solution.obj_val - solution.obj_val_dual) / max(abs(solution.obj_val), 1)
-        if (
-            "Solved" not in str(solution.status)
-            or max(gap, solution.r_prim, solution.r_dual) > 1e-7
-        ):
+        miss = max(gap, solution.r_prim, solution.r_dual)
+        if "Solved" not in str(solution.status) or miss > 1e-7:
             raise DeviceError(
                 f"A vehicle's charging could not be planned ({solution.status}). "
                 "Bring its weight and its sizes nearer to everyday values."
             )
         charge = np.maximum(solution.x, 0)
         charging = np.clip(rise @ charge + vehicle.driving_kwh, 0, vehicle.most_charging_kwh)
-        return self._response(
-            prices, charging, charge, vehicle.weight @ (charge - vehicle.wish_kwh) ** 2
-        )
+        cost = vehicle.weight @ (charge - vehicle.wish_kwh) ** 2
+        return self._response(prices, charging, charge, cost)
 
     @cached_property
     def _rise(self) -> Array:
@@ -70,10 +67,8 @@ class WardropFleet(VehicleFleet):
             fixed.append((same[:1], np.array([vehicle.start_kwh])))
         limited = (most > 0) & np.isfinite(most)
         # No plan gains by holding more than this, and the bound keeps an indifferent one finite.
-        ceiling = min(
-            vehicle.capacity_kwh,
-            2 * driving.sum() + vehicle.wish_kwh.max() + (vehicle.start_kwh or 1),
-        )
+        plenty_kwh = 2 * driving.sum() + vehicle.wish_kwh.max() + (vehicle.start_kwh or 1)
+        ceiling = min(vehicle.capacity_kwh, plenty_kwh)
         at_most = [
             (-rise[most > 0], driving[most > 0]),
             (rise[limited], (most - driving)[limited]),
@@ -82,8 +77,6 @@ class WardropFleet(VehicleFleet):
         ]
         rows, bounds = (np.concatenate(parts) for parts in zip(*fixed, *at_most, strict=True))
         equalities = sum(len(values) for _, values in fixed)
-        cones = [
-            clarabel.ZeroConeT(equalities),
-            clarabel.NonnegativeConeT(len(bounds) - equalities),
-        ]
+        inequalities = len(bounds) - equalities
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
         return sparse.csc_matrix(rows), bounds, cones

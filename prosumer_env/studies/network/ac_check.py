@@ -18,22 +18,17 @@ def ac_checks(grid: GridFields, load_mw: Array, injection_mw: Array) -> list[Fac
 
     assert not isinstance(grid.source, Grid)  # The scenario has refused that.
     network, checks = grid.network, []
-    for hour, load, injection in zip(
-        sorted(set(grid.ac_check)), load_mw, injection_mw, strict=True
-    ):
+    hours = sorted(set(grid.ac_check))
+    for hour, load, injection in zip(hours, load_mw, injection_mw, strict=True):
         flow = ac_check(grid.source, network, load, injection)
         check: Facts = {"hour": hour, "converged": flow.converged}
         if flow.converged:
             live = np.flatnonzero(np.isfinite(flow.voltage_pu))
-            check |= {
-                "voltage_pu": {
-                    str(network.buses[bus]): float(flow.voltage_pu[bus]) for bus in live
-                },
-                "losses_mw": flow.losses_mw,
-                "overloads": {
-                    name: float(flow.loading[network.lines.names.index(name)])
-                    for name in flow.overloaded
-                },
+            check["voltage_pu"] = {str(network.buses[i]): float(flow.voltage_pu[i]) for i in live}
+            check["losses_mw"] = flow.losses_mw
+            check["overloads"] = {
+                name: float(flow.loading[network.lines.names.index(name)])
+                for name in flow.overloaded
             }
         checks.append(check)
     return checks

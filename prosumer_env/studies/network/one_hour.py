@@ -44,9 +44,8 @@ def tables(summary: Summary) -> Iterator[TextTable]:
             + [f"{line['flow_mw']:,.1f}", f"{line['shadow_price']:,.4f}"]
             for line in binding
         ]
-        yield TextTable(
-            "Binding lines", ["Line", "From", "To", "Flow (MW)", "Shadow price ($/MWh)"], rows
-        )
+        header = ["Line", "From", "To", "Flow (MW)", "Shadow price ($/MWh)"]
+        yield TextTable("Binding lines", header, rows)
     totals = [
         ["Generation cost ($/h)", f"{summary['cost']:,.2f}"],
         ["Load shed (MW)", f"{summary['shed_mw']:,.2f}"],

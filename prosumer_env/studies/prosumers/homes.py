@@ -122,9 +122,8 @@ class MeasuredHomes(Section):
             )
         if not self.columns and (found := suspects(loads)):
             reasons = "; ".join(f"'{name}' {why}" for name, why in [*found.items()][:_MOST_NAMES])
-            homes = ", ".join(self.names[:_MOST_NAMES]) + (
-                ", …" if self.names[_MOST_NAMES:] else ""
-            )
+            more = ", …" if self.names[_MOST_NAMES:] else ""
+            homes = ", ".join(self.names[:_MOST_NAMES]) + more
             warnings.warn(
                 f"{file}: {reasons}. It may be no home, but all of these are read as homes: "
                 f"{homes}. List the right ones in {key}.columns.",

@@ -12,26 +12,21 @@ from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
 from prosumer_agents.kernels import density_of
 from prosumer_env.equilibrium import Elastic, Game, Player, find_equilibrium
-from prosumer_grids.curve import PriceCurve
+from prosumer_env.studies.storage.fields import StorageScenario
 
 
 class Forecaster:
     """The operator, who measures the fleets' charge and broadcasts prices for the time ahead."""
 
     def __init__(
-        self,
-        day_game: Game,
-        curve: PriceCurve,
-        demand_mw: Array,
-        error_mw: float,
-        fixed_end: bool,
-        days: int,
-        stream: Stream,
+        self, day_game: Game, scenario: StorageScenario, error_mw: float, stream: Stream
     ) -> None:
-        self._game, self._curve = day_game, curve
-        self._demand_mw, self._fixed_end = demand_mw, fixed_end
+        assert scenario.receding
+        self._game, self._curve = day_game, scenario.market.curve
+        self._demand_mw = scenario.market.demand_mw(scenario.steps)[:, None]
+        self._fixed_end = scenario.receding.fixed_end
         # One path serves every forecast, so that each is a revision of the one before.
-        draws = stream.at().standard_normal((days + 1) * len(demand_mw))
+        draws = stream.at().standard_normal((scenario.days + 1) * scenario.steps)
         self._error_mw = error_mw * np.sqrt(day_game.step_hours) * draws.cumsum()
         self.last_prices = day_game.base_prices.copy()
         """The latest forecast for each step of the day, from which the next solve starts."""
@@ -56,12 +51,10 @@ class Forecaster:
         pairs = zip(self._game.players, self.populations, strict=True)
         fleets = [self._from_now(player.fleet, batteries) for player, batteries in pairs]
         players = [Player(fleet, [0]) for fleet in fleets]
-        game = replace(
-            self._game, clear=clear, players=players, base_prices=self._curve.clear(forecast_mw)
-        )
-        prices = (
-            find_equilibrium(game, self.last_prices[ahead % per_day]).require_converged().prices
-        )
+        base_prices = self._curve.clear(forecast_mw)
+        game = replace(self._game, clear=clear, players=players, base_prices=base_prices)
+        first_guess = self.last_prices[ahead % per_day]
+        prices = find_equilibrium(game, first_guess).require_converged().prices
         self.last_prices[ahead % per_day] = prices
         return [
             DayPolicy(fleet, prices, each.charge)
@@ -73,9 +66,8 @@ class Forecaster:
         assert isinstance(fleet, OneDayFleet)
         charge = batteries.charge
         density = density_of(charge, np.full(len(charge), 1 / len(charge)), len(fleet.start))
-        return replace(
-            fleet, start=density, target=fleet.target if self._fixed_end else charge.mean()
-        )
+        target = fleet.target if self._fixed_end else charge.mean()
+        return replace(fleet, start=density, target=target)
 
 
 @dataclass

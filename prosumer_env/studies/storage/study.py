@@ -53,13 +53,12 @@ class StorageStudy(Study[StorageScenario]):
         return self.day_game(clear, players, curve.clear(self.demand_mw))
 
     def axes(self) -> Variables:
-        curve, names = self.scenario.market.curve, [fleet.name for fleet in self.scenario.fleet]
+        names = [fleet.name for fleet in self.scenario.fleet]
+        prices = self.scenario.market.curve.clear(self.demand_mw[:, 0])
         return self.time_axes() | {
             "fleet": Variable("fleet", names, "1", "Its name"),
             "inflexible_demand": Variable("hour", self.demand_mw[:, 0], "MW", "Without storage"),
-            "price_without_storage": Variable(
-                "hour", curve.clear(self.demand_mw[:, 0]), "£/MWh", "Price without storage"
-            ),
+            "price_without_storage": Variable("hour", prices, "£/MWh", "Price without storage"),
         }
 
     def describe_equilibrium(self) -> Findings:
@@ -114,7 +113,10 @@ class StorageStudy(Study[StorageScenario]):
             model.starting_charges(fields, self.stream.child(index).at())
             for index, fields in enumerate(self.scenario.fleet)
         ]
-        forecaster = self._forecaster(game, kind)
+        forecaster = None
+        if self.scenario.receding:
+            stream = self.stream.child("forecast")
+            forecaster = Forecaster(game, self.scenario, self._errors_mw[kind], stream)
 
         def policy(index: int) -> Policy:
             if forecaster:
@@ -151,10 +153,8 @@ class StorageStudy(Study[StorageScenario]):
         curve, profits = self.scenario.market.curve, []
         for batteries in run.populations:
             stored_mwh = (batteries.charge - batteries.first_charge).mean() * batteries.capacity_mwh
-            profits.append(
-                float(batteries.accounts.earnings.mean() + stored_mwh * prices.mean())
-                / self.calendar.days
-            )
+            profit = batteries.accounts.earnings.mean() + stored_mwh * prices.mean()
+            profits.append(float(profit) / self.calendar.days)
         pairs = zip(self.scenario.fleet, run.populations, strict=True)
         misses = [np.abs(each.charge - each.first_charge).max() for f, each in pairs if f.cyclic]
         saved = curve.cost(self.demand_mw).mean() - curve.cost(total_mw).mean()
@@ -175,20 +175,11 @@ class StorageStudy(Study[StorageScenario]):
         return Findings(summary, variables)
 
     def score(self, run: Simulation[Batteries]) -> Findings:
-        first_day = run.prices[: self.calendar.steps_per_day]
-        return Findings(
-            {"price_gap": self.price_gap(first_day), "demand_gap": self.demand_gap(run)}
-        )
+        price_gap = self.price_gap(run.prices[: self.calendar.steps_per_day])
+        return Findings({"price_gap": price_gap, "demand_gap": self.demand_gap(run)})
 
     @property
     def _errors_mw(self) -> dict[str, float]:
         """The receding-horizon agents, each with its forecast's error."""
         receding = self.scenario.receding
         return {f"receding-{mw:g}": mw for mw in receding.error_mw} if receding else {}
-
-    def _forecaster(self, game: Game, kind: str) -> Forecaster | None:
-        scenario = self.scenario
-        if not scenario.receding:
-            return None
-        forecast = self.demand_mw, self._errors_mw[kind], scenario.receding.fixed_end, scenario.days
-        return Forecaster(game, scenario.market.curve, *forecast, self.stream.child("forecast"))

@@ -25,22 +25,18 @@ def device_savings(equilibrium: Equilibrium, fleets: Mapping[str, ThermostatFlee
     costs, bills, by_start = [], [], []
     prices, hours = equilibrium.prices, equilibrium.game.step_hours
     for fleet, mixture in zip(fleets.values(), equilibrium.mixtures, strict=True):
-        costs.append(
-            sum(s * (np.vdot(prices, r.demand_mw) * hours + r.own_cost) for s, r in mixture)
-        )
-        bills.append(
-            fleet.count * fleet.appliance.mean_power_w / 1e6 * DAY_HOURS * prices[:, 0].mean()
-        )
+        by_plan = (s * (np.vdot(prices, r.demand_mw) * hours + r.own_cost) for s, r in mixture)
+        costs.append(sum(by_plan))
+        mean_mw = fleet.count * fleet.appliance.mean_power_w / 1e6
+        bills.append(mean_mw * DAY_HOURS * prices[:, 0].mean())
         use, discomfort = fleet.outcomes(prices)
         own = (use * prices * [1, -1]).sum(axis=(1, 2)) * fleet.appliance.power_w / 1e6 * hours
         ordinary = prices[:, 0] @ expected_power_w(fleet.appliance, fleet.starts, len(prices))
         by_start.append([own + discomfort, ordinary / 1e6 * hours])
-    devices = sum(fleet.count for fleet in fleets.values())
+    devices, bill = sum(fleet.count for fleet in fleets.values()), sum(bills)
     summary = {
-        "exploitability_share": equilibrium.exploitability * devices / sum(bills)
-        if sum(bills) > 0
-        else None,
-        "device_saving": saving(sum(costs), sum(bills)),
+        "exploitability_share": equilibrium.exploitability * devices / bill if bill > 0 else None,
+        "device_saving": saving(sum(costs), bill),
         "device_saving_by_appliance": dict(zip(fleets, map(saving, costs, bills), strict=True)),
     }
     flexible, inflexible = np.swapaxes(by_start, 0, 1)

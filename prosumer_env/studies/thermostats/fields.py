@@ -147,10 +147,9 @@ class ThermostatScenario(Scenario):
 
     def fleet(self, fields: ApplianceFields, share: float) -> ThermostatFleet:
         """Build the fleet that holds this `share` of an appliance's devices."""
-        grids = self.solver.temperature_points, self.solver.cohorts
-        return ThermostatFleet(
-            fields.appliance(), share * fields.devices, fields.comfort(self.steps), *grids
-        )
+        count, comfort = share * fields.devices, fields.comfort(self.steps)
+        points, cohorts = self.solver.temperature_points, self.solver.cohorts
+        return ThermostatFleet(fields.appliance(), count, comfort, points, cohorts)
 
     def check(self) -> None:
         require_unique_names("appliance", (each.name for each in self.appliance))
@@ -159,9 +158,8 @@ class ThermostatScenario(Scenario):
         require_at_most(simulated, MOST_AGENTS, "simulated devices", "Lower appliance.sample.")
         recorded = self.days * self.steps * 20 * len(self.appliance)
         require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
-        cells = (
-            len(self.appliance) * self.steps * self.solver.temperature_points * self.solver.cohorts
-        )
+        grid_cells = self.solver.temperature_points * self.solver.cohorts
+        cells = len(self.appliance) * self.steps * grid_cells
         require_at_most(cells, MOST_CELLS, "cells of policy", "Coarsen the solver's grids.")
         with blaming("market.demand"):
             check_profile(self.market.demand)

@@ -45,10 +45,9 @@ class CommitmentDay:
         step %= len(self.other_mw)
         if step == 0:
             self._market.reset()  # So a run resumed at midnight matches an unbroken one exactly.
+        demand_mw = self.other_mw[step] + bid_mw
         try:
-            return self._market.clear(
-                self.other_mw[step] + bid_mw, self._capacity_mw[step], elastic
-            )
+            return self._market.clear(demand_mw, self._capacity_mw[step], elastic)
         except GridError as error:
             hour, minute = divmod(step * DAY_HOURS * 60 // len(self.other_mw), 60)
             raise InputError(f"At {hour:02}:{minute:02}, {error}") from None

@@ -77,20 +77,17 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return replace(game, searches=max(2, _SEARCHES // len(self.fleets)))
 
     def axes(self) -> Variables:
-        scenario, prices = self.scenario, self.baseline.prices
+        scenario, (energy, response) = self.scenario, self.baseline.prices.T
+        bands_c, load_mw = [each.band_c for each in scenario.appliance], self.ordinary_mw[:, 0]
         technologies = [each.name for each in scenario.market.technology]
         return self.time_axes() | {
             "fleet": Variable("fleet", [each.name for each in scenario.appliance], "1", "Its name"),
-            "band": Variable(
-                "fleet edge", [each.band_c for each in scenario.appliance], "°C", "Band"
-            ),
+            "band": Variable("fleet edge", bands_c, "°C", "Band"),
             "technology": Variable("technology", technologies, "1", "Its name"),
-            "inflexible_load": Variable(
-                "hour", self.ordinary_mw[:, 0], "MW", "Ordinary thermostats"
-            ),
-            "inflexible_price": Variable("hour", prices[:, 0], "£/MWh", "Their energy price"),
+            "inflexible_load": Variable("hour", load_mw, "MW", "Ordinary thermostats"),
+            "inflexible_price": Variable("hour", energy, "£/MWh", "Their energy price"),
             "inflexible_response_price": Variable(
-                "hour", prices[:, 1], "£/MWh", "Their response price"
+                "hour", response, "£/MWh", "Their response price"
             ),
         }
 
@@ -113,9 +110,8 @@ class ThermostatStudy(Study[ThermostatScenario]):
             "output": Variable("hour technology", day.output_mw, "MW", "Output"),
         }
         if not self.scenario.participation:
-            return Findings(
-                summary | {"device_saving": None, "exploitability_share": None}, variables
-            )
+            summary |= {"device_saving": None, "exploitability_share": None}
+            return Findings(summary, variables)
         names = (each.name for each in self.scenario.appliance)
         devices = self.equilibrium, dict(zip(names, self.fleets, strict=True))
         found = device_savings(*devices) | Findings(summary, variables)
@@ -133,17 +129,16 @@ class ThermostatStudy(Study[ThermostatScenario]):
         share = 0.0 if agents == "ordinary" else scenario.participation
         for index, fields in enumerate(scenario.appliance):
             sample, stream = min(fields.devices, fields.sample), self.stream.child(index)
-            flexible = max(round(share * sample), 1)
             if share:
+                fleet, count = self.fleets[index], max(round(share * sample), 1)
                 mixture = self.equilibrium.require_converged().mixtures[index]
-                populations.append(
-                    FlexibleThermostats(self.fleets[index], flexible, stream, mixture)
-                )
+                populations.append(FlexibleThermostats(fleet, count, stream, mixture))
             if share < 1:
-                rest = max(round((1 - share) * sample), 1)
-                populations.append(
-                    OrdinaryThermostats(scenario.fleet(fields, 1 - share), rest, stream)
+                fleet, count = (
+                    scenario.fleet(fields, 1 - share),
+                    max(round((1 - share) * sample), 1),
                 )
+                populations.append(OrdinaryThermostats(fleet, count, stream))
         latest: list[Commitment] = []
 
         def market(step: int, bid_mw: Array) -> Array:
@@ -166,14 +161,13 @@ class ThermostatStudy(Study[ThermostatScenario]):
             "load_mw": load_mw,
             "response_mw": response_mw,
         }
+        cost = DAY_HOURS * float(run.logs["cost"].mean())
         summary: Facts = {
             "days": self.calendar.days,
             "agents": sum(len(each.warmth) for each in run.populations),
             "mean_load_mw": float(load_mw.mean()),
             "outside_band_c": float(outside),
-            **self._system_savings(
-                DAY_HOURS * float(run.logs["cost"].mean()), prices[:, 1], response_mw
-            ),
+            **self._system_savings(cost, prices[:, 1], response_mw),
             **{key: self.calendar.mean_day(values).tolist() for key, values in series.items()},
         }
         variables = {
@@ -194,10 +188,8 @@ class ThermostatStudy(Study[ThermostatScenario]):
         return Findings({"load_gap": float(np.abs(sample_mw - theory_mw).max() / theory_mw.max())})
 
     def _system_savings(self, cost: float, response_price: Array, response_mw: Array) -> Facts:
-        before, payments = (
-            cost_of(self.baseline),
-            DAY_HOURS * float(np.mean(response_price * response_mw)),
-        )
+        before = cost_of(self.baseline)
+        payments = DAY_HOURS * float(np.mean(response_price * response_mw))
         return {
             "generation_cost": cost,
             "inflexible_generation_cost": before,

@@ -148,9 +148,8 @@ class VehicleScenario(Scenario):
         require_at_most(simulated, MOST_AGENTS, "simulated vehicles", "Lower fleet.sample.")
         width = 5 * sum(len(self.channels(fleet)) for fleet in self.fleet)
         width += len(self.grid.network.buses) if self.grid else 1
-        require_at_most(
-            self.days * self.slices * width, MOST_RECORDED, "recorded values", "Lower days."
-        )
+        recorded = self.days * self.slices * width
+        require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
 
     def _check_dispatch(self, dispatch: Dispatch) -> None:
         if self.population or any(fleet.buses != "all" for fleet in self.fleet):

@@ -57,11 +57,8 @@ class PriceRuleMarket(ChargingMarket):
     def __init__(
         self, fields: Dispatch, mw_per_kwh: float, sd_kwh: Array, on_arrival_mw: Array
     ) -> None:
-        self._fields, self._mw_per_kwh, self._cost = (
-            fields,
-            mw_per_kwh,
-            np.array(fields.marginal_cost),
-        )
+        self._fields, self._mw_per_kwh = fields, mw_per_kwh
+        self._cost = np.array(fields.marginal_cost)
         barred = chosen("barred", fields.barred, len(sd_kwh))
         self._robust = RobustDispatch(self._cost, sd_kwh, barred, fields.risk)
         # The loop starts as the paper's does, with all charging planned in the last cheapest slice.
@@ -73,9 +70,8 @@ class PriceRuleMarket(ChargingMarket):
         prices = self._price(charging_mw, self._target(charging_mw))
         if elastic is None:
             return prices
-        give = (
-            elastic.slope_mw * (self._cost * self._fields.price_slope / self._mw_per_kwh)[:, None]
-        )
+        price_per_mw = self._cost * self._fields.price_slope / self._mw_per_kwh
+        give = elastic.slope_mw * price_per_mw[:, None]
         return (prices + give * elastic.price) / (1 + give)
 
     def live(self, equilibrium: Equilibrium) -> Market:
@@ -119,9 +115,8 @@ class PriceRuleMarket(ChargingMarket):
         return self._robust.target(mean_kwh) if self._fields.robust else mean_kwh
 
     def _price(self, charging_mw: Array, target: Array) -> Array:
-        return rule_price(
-            self._cost, self._fields.price_slope, self._per_vehicle(charging_mw), target
-        )[:, None]
+        mean_kwh = self._per_vehicle(charging_mw)
+        return rule_price(self._cost, self._fields.price_slope, mean_kwh, target)[:, None]
 
 
 class GridMarket(ChargingMarket):
@@ -147,36 +142,28 @@ class GridMarket(ChargingMarket):
         return HourlyMarket(self._fields, self._day.conditions.hour)
 
     def axes(self) -> Variables:
-        charging_mw = self._on_arrival_mw.sum(axis=1)
+        prices, charging_mw = self.base_prices, self._on_arrival_mw.sum(axis=1)
+        other_mw = self._day.conditions.load_mw.sum(axis=1)
         return grid_axes(self._grid) | {
-            "lmp_on_arrival": Variable(
-                "hour bus", self.base_prices, "$/MWh", "Uncoordinated price"
-            ),
-            "other_demand": Variable(
-                "hour", self._day.conditions.load_mw.sum(axis=1), "MW", "Load less solar"
-            ),
+            "lmp_on_arrival": Variable("hour bus", prices, "$/MWh", "Uncoordinated price"),
+            "other_demand": Variable("hour", other_mw, "MW", "Load less solar"),
             "demand_on_arrival": Variable("hour", charging_mw, "MW", "Uncoordinated charging"),
         }
 
     def describe_equilibrium(self, equilibrium: Equilibrium) -> Findings:
-        hours = self._day.clearings(equilibrium.demand_mw, equilibrium.elastic)
-        coordinated, on_arrival = (
-            self._totals(equilibrium.demand_mw, hours),
-            self._totals(self._on_arrival_mw),
-        )
+        prices, charging_mw = equilibrium.prices, equilibrium.demand_mw
+        hours = self._day.clearings(charging_mw, equilibrium.elastic)
+        coordinated = self._totals(charging_mw, hours)
+        on_arrival = self._totals(self._on_arrival_mw)
         summary = {f"{key}_on_arrival": value for key, value in on_arrival.items()} | coordinated
         summary["saving"] = on_arrival["generation_cost"] - coordinated["generation_cost"]
         shadow_prices = hours.shadow_price
         variables = {
-            "equilibrium_lmp": Variable(
-                "hour bus", equilibrium.prices, "$/MWh", "Equilibrium price"
-            ),
+            "equilibrium_lmp": Variable("hour bus", prices, "$/MWh", "Equilibrium price"),
             "equilibrium_shadow_price": Variable("hour line", shadow_prices, "$/MWh", "Of a limit"),
-            "equilibrium_demand": Variable(
-                "hour", equilibrium.demand_mw.sum(axis=1), "MW", "Charging"
-            ),
+            "equilibrium_demand": Variable("hour", charging_mw.sum(axis=1), "MW", "Charging"),
         }
-        return Findings({**summary, "lmp": by_bus(self._grid, equilibrium.prices)}, variables)
+        return Findings({**summary, "lmp": by_bus(self._grid, prices)}, variables)
 
     def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
         return Findings(

@@ -100,15 +100,12 @@ class VehicleStudy(Study[VehicleScenario]):
             "charging_band": [(mean_kwh + side * BAND * sd_kwh).tolist() for side in (-1, 1)],
             "charging_by_fleet": dict(zip(names, self._by_fleet(charging).tolist(), strict=True)),
         } | _breach_summary(self._mean(breaches))
+        charge_kwh, charge_sd_kwh = self._by_fleet(charge), self._by_fleet(charge_sd)
         variables = {
             "equilibrium_charging": Variable("hour", mean_kwh, "kWh", "A vehicle's mean charging"),
             "equilibrium_charging_sd": Variable("hour", sd_kwh, "kWh", "Its deviation"),
-            "equilibrium_charge": Variable(
-                "fleet hour", self._by_fleet(charge), "kWh", "Mean charge"
-            ),
-            "equilibrium_charge_sd": Variable(
-                "fleet hour", self._by_fleet(charge_sd), "kWh", "Its deviation"
-            ),
+            "equilibrium_charge": Variable("fleet hour", charge_kwh, "kWh", "Mean charge"),
+            "equilibrium_charge_sd": Variable("fleet hour", charge_sd_kwh, "kWh", "Its deviation"),
         }
         return Findings(summary, variables) | self.market.describe_equilibrium(self.equilibrium)
 
@@ -125,20 +122,14 @@ class VehicleStudy(Study[VehicleScenario]):
             self._vehicles(index, None if agents == "on-arrival" else _mean_plan(mixture))
             for index, mixture in enumerate(equilibrium.mixtures)
         ]
-        shape = len(populations), len(TALLIES)
-        gauges = {
-            "tallies": Gauge(
-                lambda: [each.tallies for each in populations], range(self.calendar.steps), shape
-            )
-        }
-        return Simulation(
-            self.market.live(equilibrium), populations, self.calendar, self.market.channels, gauges
-        )
+        steps, shape = range(self.calendar.steps), (len(populations), len(TALLIES))
+        gauges = {"tallies": Gauge(lambda: [each.tallies for each in populations], steps, shape)}
+        market = self.market.live(equilibrium)
+        return Simulation(market, populations, self.calendar, self.market.channels, gauges)
 
     def describe_run(self, run: Simulation[Vehicles]) -> Findings:
-        mean_kwh, variance, *breaches = self._mean(
-            self.calendar.mean_day(run.logs["tallies"]).swapaxes(0, 1)
-        ).T
+        tallies = self.calendar.mean_day(run.logs["tallies"]).swapaxes(0, 1)
+        mean_kwh, variance, *breaches = self._mean(tallies).T
         summary: Facts = {
             "days": self.calendar.days,
             "agents": sum(len(each.charge_kwh) for each in run.populations),
@@ -176,15 +167,12 @@ class VehicleStudy(Study[VehicleScenario]):
 
     def _mean(self, by_group: ArrayLike) -> Array:
         """Average values that are [group, …] over all vehicles, weighting groups by their size."""
-        return np.average(
-            np.asarray(by_group), axis=0, weights=[group.fleet.count for group in self.groups]
-        )
+        counts = [group.fleet.count for group in self.groups]
+        return np.average(np.asarray(by_group), axis=0, weights=counts)
 
     def _by_fleet(self, by_group: list[Array]) -> Array:
-        names = np.array([group.fields.name for group in self.groups])
-        return np.array(
-            [np.array(by_group)[names == f.name].mean(axis=0) for f in self.scenario.fleet]
-        )
+        names, rows = np.array([group.fields.name for group in self.groups]), np.array(by_group)
+        return np.array([rows[names == each.name].mean(axis=0) for each in self.scenario.fleet])
 
 
 def _fleet_of(fields: VehicleFleetFields, slices: int) -> WardropFleet | MeanFieldFleet:

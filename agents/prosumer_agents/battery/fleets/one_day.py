@@ -75,10 +75,8 @@ class OneDayFleet:
     def policy(self, prices: Array, start: float) -> Array:
         """The best step, as [time, charge], of a battery that began the day at `start`."""
         charges, plan = self.charges, self.plan(prices)
-        targets, cells = (
-            self.targets(np.full(len(charges), start)),
-            np.zeros(len(charges), np.int32),
-        )
+        targets = self.targets(np.full(len(charges), start))
+        cells = np.zeros(len(charges), np.int32)
         steps = np.empty((len(prices), len(charges)))
         for row, chosen in zip(plan, steps, strict=True):
             best_steps(self.physics, row, targets, charges, cells, chosen)
