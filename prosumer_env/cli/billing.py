@@ -1,8 +1,6 @@
 """The command that bills a meter's file."""
 
-import sys
 from contextlib import nullcontext
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -62,7 +60,7 @@ def bill(
     from prosumer_env.billing.job import Billing, read_tariff
     from prosumer_env.billing.meters import StampedFile
     from prosumer_env.billing.report import BillReport
-    from prosumer_env.cli.terminal import print_json, print_tables, progress_bars
+    from prosumer_env.cli.terminal import print_json, print_report_path, print_tables, progress_bars
     from prosumer_env.report.page import render_page
     from prosumer_env.results.files import write_together
     from prosumer_env.results.folder import REPORT_NAME, OutputFolder
@@ -90,9 +88,7 @@ def bill(
     else:
         print_tables(tables, answer)
         print_tables([report.how_read()], numeric=False)
-    if out:
-        where = sys.stderr if as_json else sys.stdout
-        print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)
+    print_report_path(out, as_json)
 
 
 def _solar(path: Path, flags: FileFlags, own: dict[str, str]) -> "PowerFile":
@@ -121,9 +117,7 @@ def _battery(text: str) -> "Battery":
         sizes = [float(part) for part in text.split(",")]
     except ValueError:
         sizes = []
-    if len(sizes) not in (2, 3) or not all(
-        isfinite(size) and 1e-3 <= size <= 1e9 for size in sizes
-    ):
+    if len(sizes) not in (2, 3) or not all(1e-3 <= size <= 1e9 for size in sizes):
         raise InputError(f"--battery {text} will not do. Give its kWh and its kW, as in 13.5,5.")
     if sizes[2:] and sizes[2] > 1:
         raise InputError(f"--battery {text}: an efficiency is at most 1, as in 13.5,5,0.96.")

@@ -28,9 +28,8 @@ def _restart_in_utf8() -> None:
     is_own_process = arguments and sys.orig_argv[-len(arguments) :] == arguments
     is_ascii = sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1"
     if is_ascii and is_own_process:
-        os.execve(
-            sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"}
-        )
+        command = [sys.executable, *sys.orig_argv[1:]]
+        os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
 
 
 def _nearest(error: UnicodeError) -> tuple[bytes, int]:
@@ -40,7 +39,6 @@ def _nearest(error: UnicodeError) -> tuple[bytes, int]:
     """
     assert isinstance(error, UnicodeEncodeError)
     letters = unicodedata.normalize("NFKD", writable(error.object[error.start : error.end]))
-    text = "".join(
-        _STAND_INS.get(each, each) for each in letters if not unicodedata.combining(each)
-    )
+    bare = (each for each in letters if not unicodedata.combining(each))
+    text = "".join(_STAND_INS.get(each, each) for each in bare)
     return text.encode("ascii", "replace"), error.end

@@ -22,19 +22,6 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A built-in name (see `scenarios`) or a TOML file.")
 ]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Save results.nc, CSV files and report.html here.")
-]
-Days = Annotated[int | None, Option(metavar="N", help="Simulate this many days.")]
-Seed = Annotated[int | None, Option(metavar="N", help="Use this seed.")]
-Settings = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a field, as in population.prosumers.battery.power_kw=20. Can be repeated.",
-    ),
-]
 AcCheck = Annotated[
     str | None,
     Option(
@@ -49,10 +36,19 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object instead of t
 class Shared:
     """The options of every command that runs a scenario."""
 
-    days: Days = None
-    seed: Seed = None
-    settings: Settings = None
-    out: Out = None
+    days: Annotated[int | None, Option(metavar="N", help="Simulate this many days.")] = None
+    seed: Annotated[int | None, Option(metavar="N", help="Use this seed.")] = None
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a field, as in population.prosumers.battery.power_kw=20. Can be repeated.",
+        ),
+    ] = None
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save results.nc, CSV files and report.html here.")
+    ] = None
     force: Force = False
     as_json: Json = False
 
@@ -70,9 +66,7 @@ class Shared:
         """Give the job its `out`, `force` and `progress`, and print what it finds."""
         from prosumer_env.cli.terminal import run_and_show
 
-        return run_and_show(
-            lambda bars: job(out=self.out, force=self.force, progress=bars), self.out, self.as_json
-        )
+        return run_and_show(partial(job, out=self.out, force=self.force), self.out, self.as_json)
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -123,19 +123,10 @@ def profile(
         read = {"span": read_as["span"], "read_as": read_as, "warnings": warnings}
         print_json({"hours": series.hours, "mean": mean, "mean_day": day} | read | homes)
         return
-    notes = [
-        *map(list, read_as.items()),
-        ["Hours", f"{series.hours:,}"],
-        ["Mean", f"{mean:,.6g}"],
-    ]
+    notes = [*map(list, read_as.items()), ["Hours", f"{series.hours:,}"], ["Mean", f"{mean:,.6g}"]]
     top = max(max(day), 1e-300)
     hours = [
         [f"{h:02}:00", f"{v:,.6g}", "█" * round(30 * max(v, 0) / top)] for h, v in enumerate(day)
     ]
-    print_tables(
-        [
-            TextTable(f"How {file.name} was read", ["", ""], notes),
-            TextTable("The mean day", [""] * 3, hours),
-        ],
-        numeric=False,
-    )
+    how_read = TextTable(f"How {file.name} was read", ["", ""], notes)
+    print_tables([how_read, TextTable("The mean day", [""] * 3, hours)], numeric=False)

@@ -167,8 +167,6 @@ def sweep(
     kinds = None if agents is None else options.agents_from(agents)
     result = shared.run(partial(where, loaded, seeds, varied, job=job, agents=kinds))
     for failure in result.failed if shared.as_json else ():
-        print(
-            f"Failed: {failure['label']}, seed {failure['seed']}: {failure['error']}",
-            file=sys.stderr,
-        )
+        which = f"{failure['label']}, seed {failure['seed']}"
+        print(f"Failed: {which}: {failure['error']}", file=sys.stderr)
     raise Exit(max((failure["status"] for failure in result.failed), default=0))

@@ -3,8 +3,9 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,11 +29,11 @@ _GAP = 2
 _NARROWEST_LABELS = 22
 
 
-def run_and_show(job: Callable[[Progress], "Result"], out: Path | None, as_json: bool) -> "Result":
+def run_and_show(job: partial["Result"], out: Path | None, as_json: bool) -> "Result":
     """Run a job under progress bars, and print what it found, even if it did not converge."""
     try:
         with progress_bars() as progress:
-            result = job(progress)
+            result = job(progress=progress)
     except ConvergenceError as error:
         if error.result:
             _show(error.result, out, as_json)
@@ -46,6 +47,15 @@ def run_and_show(job: Callable[[Progress], "Result"], out: Path | None, as_json:
 
 def print_json(summary: Mapping[str, object]) -> None:
     print(json.dumps(summary, allow_nan=False))
+
+
+def print_report_path(out: Path | None, as_json: bool) -> None:
+    """Say where any report was saved. Beside JSON, that goes to standard error."""
+    from prosumer_env.results.folder import REPORT_NAME
+
+    if out:
+        where = sys.stderr if as_json else sys.stdout
+        print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)
 
 
 def print_tables(tables: Iterable["TextTable"], answer: str = "", *, numeric: bool = True) -> None:
@@ -77,10 +87,8 @@ def _fitted(table: "TextTable", width: int) -> Iterator["TextTable"]:
     label_width, *widths = _widths(table)
     room, groups = width - min(label_width, _NARROWEST_LABELS), [[0]]
     for column, own in enumerate(widths, 1):
-        if (
-            len(groups[-1]) > 1
-            and sum(widths[each - 1] + 1 for each in groups[-1][1:]) + own >= room
-        ):
+        taken = sum(widths[each - 1] + 1 for each in groups[-1][1:])
+        if len(groups[-1]) > 1 and taken + own >= room:
             groups.append([0])
         groups[-1].append(column)
     for columns in groups:
@@ -167,13 +175,10 @@ def _reporting_compiles(progress: Progress) -> Iterator[None]:
 def _show(result: "Result", out: Path | None, as_json: bool) -> None:
     from prosumer_env.jobs.result import presentation_of
     from prosumer_env.report.tables import tables, verdict
-    from prosumer_env.results.folder import REPORT_NAME
 
     if as_json:
         print_json(result.summary)
     else:
         presentation = presentation_of(result.study)
         print_tables(tables(result, presentation), verdict(result, presentation))
-    if out:
-        where = sys.stderr if as_json else sys.stdout
-        print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)
+    print_report_path(out, as_json)

@@ -80,11 +80,8 @@ class Result(Record):
         for name in choices.keys() - _SELECTORS:
             message = f"No chart has a selector '{name}'. {suggest(name, _SELECTORS)}"
             warnings.warn(message, stacklevel=2)
-        shown = charts(self, presentation_of(self.study))
-        return {
-            chart.name: chart.figure(choices.get(chart.control), choices.get("week"))
-            for chart in shown
-        }
+        shown, week = charts(self, presentation_of(self.study)), choices.get("week")
+        return {chart.name: chart.figure(choices.get(chart.control), week) for chart in shown}
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write `results.nc`, `report.html` and the CSV files, as `--out` does.

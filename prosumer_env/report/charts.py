@@ -77,9 +77,8 @@ class Chart:
         key = self._key(self.control, self.frames, self.first if choice is None else choice)
         traces, where = self.frames[key], f", {self.control} {key}" if self.control else ""
         if self.weeks:
-            shown = self.weeks[
-                self._key("week", self.weeks, self.first_week if week is None else week)
-            ]
+            number = self._key("week", self.weeks, self.first_week if week is None else week)
+            shown = self.weeks[number]
             traces, where = [shown.of(trace) for trace in traces], f"{where}, {shown.label}"
         title = {"title": {"text": plain(self.title + where)}, "margin": {"t": 90}}
         layout = {**self.layout, **title, "template": "plotly_white"}

@@ -58,20 +58,12 @@ def read_record(folder: str | os.PathLike[str]) -> Record:
         raise InputError(damaged) from None
     require_known_format(path, found, FORMAT_VERSION)
     try:
-        labels = (str(data.attrs[key]) for key in ("command", "study", "scenario"))
+        command, study, toml = (str(data.attrs[key]) for key in ("command", "study", "scenario"))
         summary, arrays = json.loads(data["summary"].item()), data.drop_vars("summary")
         seed, identity = int(data.attrs["seed"]), str(data.attrs["identity"])
-        return Record(
-            next(labels),
-            next(labels),
-            next(labels),
-            seed,
-            summary,
-            identity,
-            arrays.copy,
-            json.loads(data.attrs.get("inputs", "{}")),
-            str(data.attrs.get("results_as_of", UNMARKED)),
-        )
+        inputs = json.loads(data.attrs.get("inputs", "{}"))
+        as_of = str(data.attrs.get("results_as_of", UNMARKED))
+        return Record(command, study, toml, seed, summary, identity, arrays.copy, inputs, as_of)
     except (KeyError, TypeError, ValueError):
         raise InputError(damaged) from None
 

@@ -196,9 +196,8 @@ def _layers(network: BasePolicy) -> tuple[Layer, ...]:
     else:
         parts = [getattr(getattr(network, "actor", None), key, None) for key in ("latent_pi", "mu")]
     layers: list[Layer] = []
-    for module in (
-        module for part in parts if isinstance(part, nn.Module) for module in part.modules()
-    ):
+    modules = (each for part in parts if isinstance(part, nn.Module) for each in part.modules())
+    for module in modules:
         name = type(module).__name__
         if type(module) is nn.Linear:
             if module.bias is None or module.in_features != width:

@@ -30,14 +30,10 @@ def findings_of(
             kept = {} if outcome.as_of == RESULTS_AS_OF else {"resumed_from": outcome.as_of}
             finished.append({**outcome.summary, **which, "key": outcome.key or run.key, **kept})
             groups.setdefault(run.label, []).append(run)
-    by_setting: list[Facts] = [
-        {
-            "label": label,
-            "settings": group[0].settings,
-            **over_seeds([outcomes[run.key].summary for run in group]),
-        }
-        for label, group in groups.items()
-    ]
+    by_setting: list[Facts] = []
+    for label, group in groups.items():
+        statistics = over_seeds([outcomes[run.key].summary for run in group])
+        by_setting.append({"label": label, "settings": group[0].settings, **statistics})
     summary: Facts = {
         "runs": finished,
         "failed": failed,

@@ -98,9 +98,8 @@ class TariffFields(Section):
         if self.urdb is None:
             return self
         fields = fields_of(read_record(self.urdb), str(self.urdb))
-        return TariffFields.model_validate(
-            fields | ({"netting": self.netting} if self.netting else {})
-        )
+        netting = {"netting": self.netting} if self.netting else {}
+        return TariffFields.model_validate(fields | netting)
 
     @property
     def is_local(self) -> bool:

@@ -47,9 +47,8 @@ def for_run(
         fixed = covering(prices, Clock.of_run(calendar, zone))
         after = Clock.of_run(replace(calendar, days=calendar.days + 1), zone).lay(prices)
         after = after[-DAY_HOURS:]
-        return Rate(
-            fixed=fixed, expected=np.r_[fixed, np.where(np.isnan(after), fixed[-DAY_HOURS:], after)]
-        )
+        after = np.where(np.isnan(after), fixed[-DAY_HOURS:], after)
+        return Rate(fixed=fixed, expected=np.r_[fixed, after])
 
     rates, own = rates_of(fields, f"{key}.", lay, calendar.steps), fields.spelled_out
     if not _has_monthly_parts(fields):

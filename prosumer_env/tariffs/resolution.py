@@ -31,9 +31,8 @@ def warn_of_hidden_peaks(key: str, loads: Iterable["Series"]) -> None:
 def _monthly_peaks(series: "Series") -> tuple[float, float]:
     """Return the sum of a series' monthly peaks: at the file's own step, and by the hour."""
     times = np.datetime64(series.first_day or "2001-01-01", "m") + series.clock_minutes
-    _, hour, steps = np.unique(
-        times.astype("datetime64[h]"), return_inverse=True, return_counts=True
-    )
+    hours = times.astype("datetime64[h]")
+    _, hour, steps = np.unique(hours, return_inverse=True, return_counts=True)
     firsts = np.unique(times.astype("datetime64[M]"), return_index=True)[1]
     by_hour = (np.bincount(hour, series.values) / steps)[hour]
     own, hourly = (np.maximum.reduceat(kw, firsts).sum() for kw in (series.values, by_hour))

@@ -133,10 +133,8 @@ class BatchVecEnv(OwnGenerator, VecEnv):
         return [False for _ in self._chosen(indices)]
 
     def _start(self, seeds: Sequence[int | None], options: dict[int, Columns]) -> Array:
-        batch, sources = (
-            self.batch,
-            self._sources.of(self._seeded(seeds[0]), dict(enumerate(seeds))),
-        )
+        batch = self.batch
+        sources = self._sources.of(self._seeded(seeds[0]), dict(enumerate(seeds)))
         groups = [({place: sources.pop(place)}, own) for place, own in options.items()]
         for places, own in [*groups, (sources, {})] if sources else groups:
             started = {key: values.tolist() for key, values in batch.start(places, own).items()}
