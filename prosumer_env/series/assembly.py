@@ -9,7 +9,6 @@ import numpy as np
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.arrays import Floats
 from prosumer_env.series.cells.stamps import DAY, HOUR, MINUTE
-from prosumer_env.series.cells.units import StatedUnit
 from prosumer_env.series.clock.counters import UP_TO_STAMP, Counters
 from prosumer_env.series.clock.offsets import named_zone, offsets_of_intervals
 from prosumer_env.series.clock.sides import find_side, stated_side
@@ -65,7 +64,7 @@ class Assembler:
         is_hourly = bool(column.unit and options.unit) and regular_step(timed) == HOUR
         unit = settle_unit(column.unit, is_hourly, options, remarks)
         read = {"counter": self._counted, "held": self._held, None: self._averaged}
-        grid = read[options.values](values, unit, step, remarks)
+        grid = read[options.values](Column(values, unit), step, remarks)
         if options.missing == "zero":
             grid = with_idle_ends(grid, times.wall, step)
             filled = np.nan_to_num(grid.values)
@@ -111,11 +110,10 @@ class Assembler:
     def _ordered(self, values: Floats, step: int, remarks: Remarks) -> Readings:
         return in_time_order(self.times, values, step, self._used, self.options, remarks)
 
-    def _averaged(
-        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
-    ) -> TimeGrid:
+    def _averaged(self, column: Column, step: int, remarks: Remarks) -> TimeGrid:
         """Put readings that each belong to an interval on the grid of time."""
         options, times = self.options, self.times
+        values, unit = column
         if self.source.from_pandas and times.utc_offsets is not None and not options.stamps:
             times = replace(times, form=Side("start", "that is pandas' custom"))
         shown = self._counters.side_of(values, step, options)
@@ -133,11 +131,9 @@ class Assembler:
         readings = readings_as_power(readings, unit, step, side.at)
         return resample(readings, step, side.at, unit is not None, options, remarks)
 
-    def _counted(
-        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
-    ) -> TimeGrid:
+    def _counted(self, column: Column, step: int, remarks: Remarks) -> TimeGrid:
         """Put the rises of a meter's running total on the grid of time."""
-        readings = self._ordered(values, step, remarks)
+        readings = self._ordered(column.values, step, remarks)
         side = stated_side(self.times, self.options)
         if side and side.at == "start" and side != FROM_MIDNIGHT:
             remarks.notes["stamps"] = (
@@ -147,18 +143,16 @@ class Assembler:
             readings = replace(readings, instants=readings.instants + later)
         idle_in_gaps = self.options.missing == "zero"
         grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
-        return replace(grid, values=as_power(grid.values, unit, step))
+        return replace(grid, values=as_power(grid.values, column.unit, step))
 
-    def _held(
-        self, values: Floats, unit: StatedUnit | None, step: int, remarks: Remarks
-    ) -> TimeGrid:
+    def _held(self, column: Column, step: int, remarks: Remarks) -> TimeGrid:
         """Put a log of changes, whose values each hold until the next, on the grid of time."""
-        if is_energy(unit):
+        if is_energy(column.unit):
             raise InputError(
-                f"a value that holds is a power or a price, and no {unit}. "
+                f"a value that holds is a power or a price, and no {column.unit}. "
                 "Give kW or W as the unit."
             )
-        readings = self._ordered(values, step, remarks)
+        readings = self._ordered(column.values, step, remarks)
         remarks.notes["stamps"] = "each value holds from its time until the next"
         grid = logs.held_means(readings, step, step if self.options.step_minutes else HOUR)
         if np.isnan(grid.values).all():

@@ -40,9 +40,8 @@ class Days:
         offsets = stated_offsets(series, year)
         if offsets is not None:
             noons = (skipped + np.arange(len(hours)) + 0.5) * DAY_MINUTES
-            offsets = offsets[
-                np.searchsorted(series.clock_minutes, noons).clip(max=len(offsets) - 1)
-            ]
+            at_noon = np.searchsorted(series.clock_minutes, noons)
+            offsets = offsets.take(at_noon, mode="clip")
         first = _day(series, skipped) if len(hours) > 1 else None
         return cls(hours, float(hours.max()), first, series.has_year and bool(first), offsets)
 

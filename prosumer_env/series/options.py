@@ -50,10 +50,6 @@ class Options:
         return [self.column] if isinstance(self.column, str) else list(self.column or ())
 
     @property
-    def first_column(self) -> str | None:
-        return next(iter(self.columns), None)
-
-    @property
     def quantity(self) -> Quantity | None:
         """The quantity of the values, as `measures` or else `unit` gives it."""
         return self.measures or (self.unit and ("price" if "per" in self.unit else "power"))

@@ -215,11 +215,9 @@ class _ParsedFile:
         return columns
 
     def each_column(self) -> Columns:
-        indices, warnings = (
-            (self.value_columns, [])
-            if self.value_columns
-            else all_value_columns(self.table, self.roles, self._taken())
-        )
+        indices, warnings = self.value_columns, list[str]()
+        if not indices:
+            indices, warnings = all_value_columns(self.table, self.roles, self._taken())
         found, options = replace(self, value_columns=indices)._timed(), self.options
         counts = Counter(self.table.names[index] for index in indices)
         columns = Columns(

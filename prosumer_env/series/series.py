@@ -58,8 +58,7 @@ class Series:
         if np.isnan(day).any():  # on a lone spring day, the skipped hour has no value of its own
             day = np.where(np.isnan(day), self._one_day(), day)
         parts = np.lcm(per_day, steps)
-        means: Floats = np.repeat(day, parts // per_day).reshape(steps, -1).mean(axis=1)
-        return means
+        return np.repeat(day, parts // per_day).reshape(steps, -1).mean(axis=1)
 
     def whole_days(self) -> Floats:
         """Return hourly means as [day, hour], for days that all run 24 hours from midnight.
@@ -73,8 +72,7 @@ class Series:
         days = from_midnight[: len(from_midnight) // per_day * per_day]
         if not len(days):
             days = self._one_day()
-        hourly: Floats = days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
-        return hourly
+        return days.reshape(-1, DAY_HOURS, per_day // DAY_HOURS).mean(axis=2)
 
     def touched_days(self) -> tuple[int, Floats]:
         """Return the number of the first day with a value, and hourly means from that day on.
@@ -98,16 +96,14 @@ class Series:
         first, values = self._on_clock()
         per_day = DAY_MINUTES // self.step_minutes
         if len(values) < per_day:
-            start, end = (self._time_of_day(step) for step in (first + len(values), first))
+            start = format_clock((first + len(values)) * self.step_minutes % DAY_MINUTES)
+            end = format_clock(first * self.step_minutes % DAY_MINUTES or DAY_MINUTES)
             raise InputError(
                 f"{self.path} does not cover a whole day: there are no values from {start} to "
-                f"{'24:00' if end == '00:00' else end}. Supply at least 24 hours. If the rest "
+                f"{end}. Supply at least 24 hours. If the rest "
                 f"is idle, as solar is at night, use {setting('missing', 'zero')}."
             )
         return np.roll(values[:per_day], first)
-
-    def _time_of_day(self, step: int) -> str:
-        return format_clock(step * self.step_minutes % DAY_MINUTES)
 
 
 def interpolate(values: Floats) -> Floats:

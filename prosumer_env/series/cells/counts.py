@@ -67,8 +67,7 @@ def hours_as_seconds(counts: Floats) -> Ints:
         hours = np.floor(counts) + hundredths / 60
     else:
         hours = counts
-    seconds: Ints = np.round(hours * 60).astype(np.int64) * MINUTE
-    return seconds
+    return np.round(hours * 60).astype(np.int64) * MINUTE
 
 
 def period_minutes(periods: Floats, days: Ints) -> int:

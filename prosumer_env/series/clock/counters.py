@@ -45,9 +45,8 @@ class Counters:
             until, scale = _misfit(np.diff(totals), values[1:])
             since, _ = _misfit(np.diff(totals), values[:-1])
             # A sum that was worked out from the values begins with the first, and proves nothing.
-            is_derived = np.isclose(scale * totals[0], values[0], 0.02) and (
-                values[0] or starts_fit
-            )
+            begins_alike = np.isclose(scale * totals[0], values[0], 0.02)
+            is_derived = begins_alike and (values[0] or starts_fit)
             # Nor does an inverter's power beside its yield outweigh whole days from midnight.
             is_power = options.missing or abs(np.log10(scale) - round(np.log10(scale))) > 0.02
             if until < min(0.15, since / 3) and not is_derived and not (is_power and starts_fit):

@@ -90,9 +90,8 @@ def _find_order(
 
 def _explains_length(day: int, counts: set[int], zone: str | None) -> bool:
     """Check whether a count makes a day of 23 or 25 hours, as a clock change on `day` would."""
-    changes = (
-        c for z in zones_to_try(zone) for c in changes_between(z, day * DAY, (day + 1) * DAY)
-    )
+    span = day * DAY, (day + 1) * DAY
+    changes = (change for each in zones_to_try(zone) for change in changes_between(each, *span))
     hours = [DAY_HOURS + (-1 if c.forward else 1) for c in changes if c.start // DAY == day]
     return any(count % DAY_HOURS and not count % each for count in counts for each in hours)
 

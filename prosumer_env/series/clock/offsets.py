@@ -210,9 +210,8 @@ def _changes_shown(ordered: Seconds, step: int, zones: tuple[str, ...]) -> list[
     best: list[Change] = []
     best_score = (0, 0)
     for zone in zones:
-        shown = {
-            change: _as_shown(change, ordered, step) for change in changes_between(zone, *span)
-        }
+        changes = changes_between(zone, *span)
+        shown = {change: _as_shown(change, ordered, step) for change in changes}
         score = sum(map(bool, shown.values())), sum(c == found for c, found in shown.items())
         if score > best_score:
             # A file that skips every spring hour has lost the repeats that it does not show.

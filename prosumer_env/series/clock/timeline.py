@@ -15,7 +15,6 @@ from prosumer_env.series.cells.counts import (
     hours_as_seconds,
     list_minutes,
     marks_second_pass,
-    parse_count,
     period_minutes,
 )
 from prosumer_env.series.cells.names import Role, named_side, names_bookkeeping, names_utc
@@ -28,12 +27,11 @@ from prosumer_env.series.cells.stamps import (
     Seconds,
     Stamp,
     TimeOfDay,
-    month_number,
 )
 from prosumer_env.series.clock.changes import elapsed_to_wall
 from prosumer_env.series.clock.dates import day_numbers
 from prosumer_env.series.columns.mixed import refuse_stacked_series
-from prosumer_env.series.columns.times import TimeColumns, stamp_parser
+from prosumer_env.series.columns.times import TimeColumns, read_counts, stamp_parser
 from prosumer_env.series.options import Options, Remarks, StampSide, setting
 from prosumer_env.series.tables.table import RawTable
 
@@ -165,9 +163,7 @@ class TimeReader:
         return self.table.column(self.columns[role])
 
     def _counts(self, role: Role) -> Floats:
-        cells, parse = self._cells(role), month_number if role is Role.MONTH else parse_count
-        parsed = {cell: parse(cell) for cell in set(cells)}
-        return np.array([parsed[cell] for cell in cells], dtype=np.float64)
+        return read_counts(self.table, self.columns[role], role)
 
     def _days(self, stamps: list[Stamp]) -> tuple[Seconds, date | None]:
         if stamps:
@@ -262,9 +258,8 @@ class TimeReader:
             periods = periods / rise  # elapsed minutes or seconds
         index = np.round(periods - min(periods.min(), 1)).astype(np.int64)
         step = self.options.step_minutes
-        if step is None and (
-            {Role.DATE, Role.DAY} & set(self.columns) or index.max() + 1 in (48, 96, 288)
-        ):
+        has_days = {Role.DATE, Role.DAY} & set(self.columns)
+        if step is None and (has_days or index.max() + 1 in (48, 96, 288)):
             step = period_minutes(periods[self.has_value], days[self.has_value])
         step = (step or list_minutes(int(index.max()) + 1, self.remarks)) * MINUTE
         if not dated:

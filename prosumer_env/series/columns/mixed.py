@@ -54,9 +54,8 @@ def refuse_stacked_series(table: RawTable, days: Ints | None, ignored: set[int])
             continue  # the calendar of a long series, and no label
         if days is None:
             distinct = table.distinct(index)
-            is_label = (
-                all(map(is_missing, distinct)) and 1 < len(distinct) <= len(table) / DAY_HOURS
-            )
+            are_few = 1 < len(distinct) <= len(table) / DAY_HOURS
+            is_label = are_few and all(map(is_missing, distinct))
         else:
             is_label = bool((np.diff(days)[changes] > 0).all())
         if is_label:

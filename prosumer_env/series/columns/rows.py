@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.arrays import Floats
-from prosumer_env.series.cells.counts import parse_count
 from prosumer_env.series.cells.names import Role
 from prosumer_env.series.cells.numbers import (
     find_decimal_mark,
@@ -20,10 +19,9 @@ from prosumer_env.series.cells.numbers import (
     mark_name,
     read_numbers,
 )
-from prosumer_env.series.cells.stamps import month_number
 from prosumer_env.series.cells.units import StatedUnit
 from prosumer_env.series.columns.placeholders import without_placeholders
-from prosumer_env.series.columns.times import TimeColumns, stamp_parser
+from prosumer_env.series.columns.times import TimeColumns, count_parser, stamp_parser
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.tables.table import RawTable
@@ -81,9 +79,8 @@ def read_values(
             f"column '{table.names[index]}' holds no numbers. Choose another column; if it holds "
             "formulas, open and save the workbook so that their results are stored."
         )
-    is_last_cell = (
-        table.row_numbers[-1] == sheet.row_numbers[-1] and sheet.rows[-1][-1] == cells[-1]
-    )
+    is_last_row = table.row_numbers[-1] == sheet.row_numbers[-1]
+    is_last_cell = is_last_row and sheet.rows[-1][-1] == cells[-1]
     if sheet.ends_mid_line and is_last_cell and _lost_digits(values):
         raise InputError(
             f"row {table.row_numbers[-1]} stops at '{cells[-1]}', far below every other value, so "
@@ -103,9 +100,7 @@ def _time_test(table: RawTable, role: Role, index: int) -> Callable[[str], bool]
         return lambda cell: bool((stamp := parse(cell)) and stamp.date)
     if role is Role.CLOCK:
         return lambda cell: bool((stamp := parse(cell)) and stamp.clock)
-    if role is Role.MONTH:
-        return lambda cell: month_number(cell) is not None
-    return lambda cell: parse_count(cell) is not None
+    return lambda cell: count_parser(role)(cell) is not None
 
 
 def _fill_dates_down(table: RawTable, columns: TimeColumns) -> RawTable:

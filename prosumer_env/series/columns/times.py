@@ -83,6 +83,18 @@ def stamp_parser(table: RawTable, index: int) -> Callable[[str], Stamp | None]:
     return lambda cell: parse_stamp(cell) or parse_numeric_stamp(cell, spreadsheet_days=named)
 
 
+def count_parser(role: Role) -> Callable[[str], float | None]:
+    """Return the function that parses a cell as a count of this unit of time."""
+    return month_number if role is Role.MONTH else parse_count
+
+
+def read_counts(table: RawTable, index: int, role: Role) -> Floats:
+    """Return a column's counts of a unit of time, leaving out the cells that hold none."""
+    parse = count_parser(role)
+    known = {cell: count for cell in table.distinct(index) if (count := parse(cell)) is not None}
+    return np.array([known[cell] for cell in table.column(index) if cell in known], dtype=float)
+
+
 def refuse_unread_times(table: RawTable, value_columns: list[int]) -> None:
     """Raise `InputError` if a column might hold times in a form that is not known.
 
@@ -105,11 +117,8 @@ def _role(table: RawTable, index: int) -> Role | None:
     name = table.names[index]
     role = named_role(name)
     is_long_count = role in (Role.HOUR, Role.MINUTE, Role.PERIOD) and "0" in table.column(index)[:2]
-    if (
-        len(stamps) > 0.7 * len(cells)
-        and not is_long_count
-        and not _are_readings(cells, len(table))
-    ):
+    are_stamps = len(stamps) > 0.7 * len(cells)
+    if are_stamps and not is_long_count and not _are_readings(cells, len(table)):
         return _stamp_role(stamps)
     if role in _CALENDAR_PARTS:
         return role if _is_calendar_part(role, table.sample(index)) else None
@@ -129,7 +138,7 @@ def _are_readings(cells: list[str], rows: int) -> bool:
 
 def _confirmed(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
     """Drop the columns of readings whose names only sound like time, as "Full-time" does."""
-    counted = {i: _counts(table, i, role) for i, role in roles.items() if role not in _STAMPS}
+    counted = {i: read_counts(table, i, role) for i, role in roles.items() if role not in _STAMPS}
     stamps = set(roles.values())
     has_stamps = Role.MOMENT in stamps or {Role.DATE, Role.CLOCK} <= stamps
     in_order = {index for index, counts in counted.items() if runs_in_order(counts)}
@@ -154,12 +163,6 @@ def _confirmed(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
     return {i: role for i, role in roles.items() if i not in counted or counts_time(i)}
 
 
-def _counts(table: RawTable, index: int, role: Role) -> Floats:
-    parse = month_number if role is Role.MONTH else parse_count
-    known = {cell: count for cell in table.distinct(index) if (count := parse(cell)) is not None}
-    return np.array([known[cell] for cell in table.column(index) if cell in known], dtype=float)
-
-
 def _stamp_role(stamps: list[Stamp]) -> Role | None:
     times_vary = len({stamp.clock.seconds if stamp.clock else 0 for stamp in stamps}) > 1
     if sum(stamp.date is not None for stamp in stamps) > len(stamps) / 2:
@@ -168,10 +171,8 @@ def _stamp_role(stamps: list[Stamp]) -> Role | None:
 
 
 def _is_calendar_part(role: Role, cells: list[str]) -> bool:
-    parse = month_number if role is Role.MONTH else parse_count
     low, high = {Role.YEAR: (1900, 2199), Role.MONTH: (1, 12), Role.DAY: (0, 20_000)}[role]
-    counts = [parse(cell) for cell in cells]
-    fitting = [count for count in counts if count in range(low, high + 1)]
+    fitting = [count for count in map(count_parser(role), cells) if count in range(low, high + 1)]
     return len(fitting) > 0.7 * len(cells)
 
 
@@ -186,12 +187,8 @@ def _unnamed_counter(table: RawTable, taken: set[int | None], *, dated: bool) ->
     """Find a column that counts from 0 or 1: within each day, or through an undated table."""
     for index in range(min(len(table.names), 8) if dated else 1):
         cells = [cell for cell in table.distinct(index) if cell.isdecimal()]
-        if (
-            index in taken
-            or len(cells) < DAY_HOURS - 1
-            or len(table.names) == 1
-            or not counts_evenly(cells)
-        ):
+        may_count = index not in taken and len(table.names) > 1 and len(cells) >= DAY_HOURS - 1
+        if not (may_count and counts_evenly(cells)):
             continue
         counts = sorted(parse_count(cell) or 0 for cell in cells)
         if counts[0] <= 1 and counts[-1] <= (300 if dated else 1.2 * len(counts)):
@@ -220,9 +217,8 @@ def _rank(table: RawTable, index: int) -> tuple[int, int, int]:
     """
     name = table.names[index]
     stamps = list(filter(None, map(stamp_parser(table, index), table.sample(index)[:20])))
-    in_utc = names_utc(name) or bool(
-        stamps and all(s.clock and s.clock.utc_offset == 0 for s in stamps)
-    )
+    all_at_utc = all(stamp.clock and stamp.clock.utc_offset == 0 for stamp in stamps)
+    in_utc = names_utc(name) or (stamps and all_at_utc)
     clock = 0 if "local" in words(name) else 2 if in_utc else 1
     return clock, {"start": 0, None: 1, "end": 2}[named_side(name)], index
 

@@ -75,14 +75,10 @@ def all_value_columns(
             continue
         role = roles.get(index)
         # "HH 7" names a household, where "HH" counts half hours.
-        is_time = role in (Role.MOMENT, Role.DATE, Role.CLOCK) or (
-            role and not re.search(r"\d", name)
-        )
-        if (
-            is_time
-            or _is_identifier(table, index)
-            or (not index and _numbers_rows(table.column(0)))
-        ):
+        counts_time = role and not re.search(r"\d", name)
+        is_time = counts_time or role in (Role.MOMENT, Role.DATE, Role.CLOCK)
+        is_row_number = index == 0 and _numbers_rows(table.column(0))
+        if is_time or is_row_number or _is_identifier(table, index):
             left_out.append(index)
         else:
             found.append(index)

@@ -182,11 +182,8 @@ def _name(kind: _Fields, taken: dict[str, list[tuple[int, str]]]) -> str:
 def _values(readings: list[_Fields], kind: _Fields) -> Iterator[tuple[int, str]]:
     power = int(kind.get("powerOfTenMultiplier") or 0)
     for reading in readings:
-        value = reading.get("value")
-        yield (
-            int(Decimal(reading["start"]).quantize(1)),
-            TypedNumber(float(Decimal(value).scaleb(power))) if value else "",
-        )
+        start, value = int(Decimal(reading["start"]).quantize(1)), reading.get("value")
+        yield start, TypedNumber(float(Decimal(value).scaleb(power))) if value else ""
 
 
 def _clock(entries: list[_Entry]) -> _Clock:

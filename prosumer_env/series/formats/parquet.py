@@ -80,23 +80,15 @@ def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
 def _cells(column: "pa.ChunkedArray") -> Iterator[str]:
     import pyarrow as pa
 
+    number_tests = pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal
     for chunk in column.chunks:
         chunk.validate(full=True)
         if pa.types.is_dictionary(chunk.type):
             used = chunk.indices.unique()
-            known = dict(
-                zip(
-                    used.to_pylist(),
-                    _cells(pa.chunked_array([chunk.dictionary.take(used)])),
-                    strict=True,
-                )
-            )
+            cells = _cells(pa.chunked_array([chunk.dictionary.take(used)]))
+            known = dict(zip(used.to_pylist(), cells, strict=True))
             yield from map(known.__getitem__, chunk.indices.to_pylist())
-        elif (
-            pa.types.is_floating(chunk.type)
-            or pa.types.is_integer(chunk.type)
-            or pa.types.is_decimal(chunk.type)
-        ):
+        elif any(test(chunk.type) for test in number_tests):
             # Arrow spells 0.1 in single precision as 0.1, where Python would add digits.
             texts = chunk.cast(pa.string()).to_pylist()
             yield from ("" if text in (None, "nan") else TypedNumber(text) for text in texts)

@@ -109,14 +109,14 @@ def _holds_table(node: Json) -> bool:
     return False
 
 
-def _lists(node: Json) -> list[str]:
-    """Return the keys of an object's long lists of plain values."""
-    return [
-        name
+def _lists(node: Json) -> dict[str, list[Json]]:
+    """Return an object's long lists of plain values, by their keys."""
+    return {
+        name: cells
         for name, cells in (node.items() if isinstance(node, dict) else ())
         if isinstance(cells, list) and len(cells) >= _FEWEST_ROWS
         if not isinstance(cells[0], dict | list)
-    ]
+    }
 
 
 def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
@@ -141,12 +141,11 @@ def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
                 by_key.setdefault(key, {}).update(_cells(cell, name, 1))
         others = [name for name in node if name not in keyed]
         return _with_keys([*by_key], [*by_key.values()]), others
-    lists = {name: cells for name in _lists(node) if isinstance(cells := node[name], list)}
+    lists = _lists(node)
     longest = max(map(len, lists.values()), default=0)
     lists = {name: cells for name, cells in lists.items() if len(cells) == longest}
-    records = [
-        dict(zip(lists, map(_text, row), strict=True)) for row in zip(*lists.values(), strict=True)
-    ]
+    by_row = zip(*lists.values(), strict=True)
+    records = [dict(zip(lists, map(_text, row), strict=True)) for row in by_row]
     return records, [name for name in node if name not in lists]
 
 

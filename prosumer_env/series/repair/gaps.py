@@ -20,10 +20,8 @@ def with_blank_ends(
 
     Other blank rows at either end are left out, with a warning.
     """
-    blank = (
-        (wall[has_value].min() - wall.min()) // step,
-        (wall.max() - wall[has_value].max()) // step,
-    )
+    filled = wall[has_value]
+    blank = (filled.min() - wall.min()) // step, (wall.max() - filled.max()) // step
     to_midnight = grid.wall[0] % DAY // step, -(grid.wall[-1] + step) % DAY // step
     before, after = (
         int(needed) if needed <= min(available, MAX_LINEAR_GAP_HOURS * HOUR // step) else 0

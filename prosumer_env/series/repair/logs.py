@@ -104,9 +104,8 @@ def _curve(times: Seconds, totals: Floats, step: int, idle_in_gaps: bool) -> tup
     if not idle_in_gaps:
         return times, totals
     gaps = np.flatnonzero(np.diff(times) > step)
-    return np.insert(times, gaps + 1, times[gaps + 1] - step), np.insert(
-        totals, gaps + 1, totals[gaps]
-    )
+    idle_until = times[gaps + 1] - step
+    return np.insert(times, gaps + 1, idle_until), np.insert(totals, gaps + 1, totals[gaps])
 
 
 def _largest_rises(readings: Readings) -> Floats:
@@ -114,8 +113,7 @@ def _largest_rises(readings: Readings) -> Floats:
     changes, seconds = np.diff(readings.values), np.diff(readings.instants)
     after_fall = np.convolve(changes < 0, np.ones(_LONGEST_DIP + 1))[: len(changes)] > 0
     rates = changes / seconds
-    credible: Floats = seconds * (rates[~after_fall].max(initial=0) or rates.max(initial=0))
-    return credible
+    return seconds * (rates[~after_fall].max(initial=0) or rates.max(initial=0))
 
 
 def _without_dips(readings: Readings, remarks: Remarks) -> Readings:

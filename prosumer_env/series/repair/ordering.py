@@ -34,12 +34,12 @@ def in_time_order(
     order = np.argsort(instants, kind="stable")
     rows, instants, offsets = rows[order], instants[order], offsets[order]
 
+    readings = Readings(instants, offsets, values[rows], table.row_numbers[rows])
     repeats = np.diff(instants, prepend=instants[0] - 1) == 0
     if options.values and not regular_step(instants):
         # A log can change twice in a second. The last value is the one that stays.
-        stays = ~np.roll(repeats, -1)
-        return Readings(instants, offsets, values[rows], table.row_numbers[rows]).take(stays)
-    if (clashes := repeats & (values[rows] != np.roll(values[rows], 1))).any():
+        return readings.take(~np.roll(repeats, -1))
+    if (clashes := repeats & (readings.values != np.roll(readings.values, 1))).any():
         clashing = rows[instants == instants[clashes.argmax()]]
         _, one_per_value = np.unique(values[clashing], return_index=True)
         time = format_time(times.wall[clashing[0]], dated=times.dated)
@@ -47,7 +47,6 @@ def in_time_order(
     if repeats.any():
         remarks.warnings.append(
             f"Rows that repeat another's time and value are left out: {repeats.sum():,}, "
-            f"such as row {table.row_numbers[rows[repeats][0]]}."
+            f"such as row {readings.row_numbers[repeats][0]}."
         )
-    rows = rows[~repeats]
-    return Readings(instants[~repeats], offsets[~repeats], values[rows], table.row_numbers[rows])
+    return readings.take(~repeats)

@@ -196,13 +196,11 @@ def _intervals(wall: Seconds) -> Seconds:
 
 def _is_steady(intervals: Seconds) -> Bools:
     runs = np.cumsum(np.diff(intervals, prepend=0) != 0)
-    steady: Bools = np.bincount(runs)[runs] >= _STEADY_RUN
-    return steady
+    return np.bincount(runs)[runs] >= _STEADY_RUN
 
 
 def _whole_minutes(seconds: Seconds) -> Seconds:
-    rounded: Seconds = (seconds + MINUTE // 2) // MINUTE * MINUTE
-    return rounded
+    return (seconds + MINUTE // 2) // MINUTE * MINUTE
 
 
 def _commonest(numbers: Seconds) -> int:

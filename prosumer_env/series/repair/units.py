@@ -28,9 +28,8 @@ def settle_unit(
         same = found._replace(is_energy=MEASURES[asked].is_energy) if is_hourly else found
         # A column of prices may be headed "kWh".
         if same != MEASURES[asked] and not (found.is_energy and quantity == "price"):
-            remedy = (
-                f"Use {setting('unit', stated)}, or" if stated in get_args(Unit) else "Drop it, or"
-            )
+            is_option = stated in get_args(Unit)
+            remedy = f"Use {setting('unit', stated)}, or" if is_option else "Drop it, or"
             raise InputError(
                 f'the header gives the unit as {stated}, which contradicts unit = "{asked}". '
                 f"{remedy} correct the header."
@@ -87,7 +86,7 @@ def readings_as_power(
 
 
 def as_power(values: Floats, unit: StatedUnit | None, seconds: int | Seconds) -> Floats:
-    """Divide energies by their durations in hours. Floats in any other unit stay as they are."""
+    """Divide energies by their durations in hours. Values in any other unit stay as they are."""
     return values * (HOUR / seconds) if is_energy(unit) else values
 
 

@@ -69,11 +69,8 @@ def check_widths(sheet: Sheet, header: int, start: int) -> None:
     """
     width = len(sheet.rows[header])
     for row, number in zip(sheet.rows[start:], sheet.row_numbers[start:], strict=True):
-        if (
-            len(row) > width
-            and any(map(is_number, row[width:]))
-            and _starts_like(row, sheet, start)
-        ):
+        overflows = len(row) > width and any(map(is_number, row[width:]))
+        if overflows and _kind(row[0]) == _kind(sheet.rows[start][0]):
             raise InputError(
                 f"row {number} has {len(row)} cells, but the header has {width}. Name every "
                 "column, and put quotation marks around numbers that contain the separator."
@@ -101,10 +98,6 @@ def check_last_row(sheet: Sheet, start: int) -> None:
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d+", "0", cell)
-
-
-def _starts_like(row: list[str], sheet: Sheet, start: int) -> bool:
-    return _kind(row[0]) == _kind(sheet.rows[start][0])
 
 
 def _kind(cell: str) -> _Kind:
@@ -239,15 +232,14 @@ def _names(
 ) -> list[str]:
     """Return the header's cells as names. Blank and repeated ones borrow from nearby rows."""
 
-    def is_values(index: int) -> bool:
-        return kinds.get(index) is _Kind.NUMBER
+    numeric = {index for index, kind in kinds.items() if kind is _Kind.NUMBER}
 
     width = max(width, len(rows[header]))
     names = [" ".join(name.split()) for name in (rows[header] + [""] * width)[:width]]
     names[0] = names[0].removeprefix("# ")
     above = [header - 1] if header and sum(map(bool, rows[header - 1])) > 1 else []
     for neighbour in [*range(header + 1, start), *above]:
-        counts, group = Counter(n for i, n in enumerate(names) if is_values(i)), ""
+        counts, group = Counter(n for i, n in enumerate(names) if i in numeric), ""
         for index, cell in enumerate(rows[neighbour][:width]):
             group = cell or group  # a merged cell fills only its first column
             if not names[index]:

@@ -12,7 +12,7 @@ from prosumer_env.series.tables.wide import rows_named, unfold_dates, unfold_tim
 
 def find_layout(sheet: Sheet, options: Options, remarks: Remarks) -> TableLayout:
     """Recognise a sheet as NEM12, EPW, a wide table or a plain one, and return its table."""
-    column = options.first_column
+    column = next(iter(options.columns), None)
     if standard := read_nem12(sheet, column, remarks) or read_epw(sheet, remarks):
         return standard
     unfolded = unfold_times(sheet, remarks)

@@ -45,11 +45,10 @@ def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> TableLayou
     """Read a sheet as a NEM12 meter file, or return None if it is not one."""
     top = sheet.rows[:MAX_TITLE_ROWS]
     records = [row for row in top if _whole(row[0]) in (_CHANNEL, _DAY) and len(row) > 8][:2]
-    if [_whole(row[0]) for row in records] != [_CHANNEL, _DAY] or not (
-        is_bare_date(_date(records[1]))
-        and not is_bare_date(records[0][1])
-        and not is_number(records[0][7])
-    ):
+    if [_whole(row[0]) for row in records] != [_CHANNEL, _DAY]:
+        return None
+    channel, first_day = records
+    if not is_bare_date(_date(first_day)) or is_bare_date(channel[1]) or is_number(channel[7]):
         return None
     days = _latest(_days(sheet), remarks)
     units = {day.channel.name: day.channel.unit for day in days}
@@ -62,17 +61,14 @@ def read_nem12(sheet: Sheet, column: str | None, remarks: Remarks) -> TableLayou
         remarks.warnings.append("The closing 900 record is missing, so the file may be cut short.")
     listed = ", ".join(f"{name} in {unit}" for name, unit in units.items())
     remarks.notes["layout"] = f"NEM12, with {listed}"
-    is_other_channel = (
-        column and re.fullmatch(r"[a-z]\d", column, re.I) and not matches(column, [*units])
-    )
+    names_channel = column and re.fullmatch(r"[a-z]\d", column, re.I)
+    is_other_channel = names_channel and not matches(column or "", [*units])
     is_only = len(units) == 1 and not is_other_channel
     if is_only and column and not matches(column, [*units, VALUE]):
         remarks.warnings.append(f"Nothing is named '{column}', so the only channel is read.")
-    table = _table(days, [*units])
     stated = {index: f"[{unit}]" for index, unit in enumerate(units.values(), len(_LEADING))}
-    return TableLayout(
-        replace(table, units=stated), len(_LEADING) if is_only else None, _MARKET_TIME
-    )
+    table = replace(_table(days, [*units]), units=stated)
+    return TableLayout(table, len(_LEADING) if is_only else None, _MARKET_TIME)
 
 
 def _days(sheet: Sheet) -> list[_Day]:
@@ -108,11 +104,8 @@ def _day(row: list[str], number: int, channel: _Channel) -> _Day:
     count = DAY_MINUTES // channel.step_minutes
     values = row[2 : 2 + count]
     quality, _, _, updated, *_ = [*row[2 + count :], "", "", "", ""]
-    if (
-        len(values) < count
-        or is_number(quality)
-        or any(v[:1].isalpha() and len(v) == 1 for v in values)
-    ):
+    has_flag_as_value = any(len(value) == 1 and value.isalpha() for value in values)
+    if len(values) < count or is_number(quality) or has_flag_as_value:
         raise InputError(
             f"row {number} does not hold the {count} values of a day of {channel.step_minutes}-"
             "minute intervals, so it looks cut short or damaged. Download the file again."

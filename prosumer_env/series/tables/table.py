@@ -50,20 +50,19 @@ class RawTable:
         """Return some of the column's filled cells, from all over the table."""
         return [cell for cell in self.cells[sample_rows(len(self)), index] if cell]
 
-    def keep(self, rows: Bools) -> Self:
-        if rows.all():
-            return self
+    def take(self, rows: Bools | Ints | list[int]) -> Self:
+        """Return a copy with only these rows, in the order given."""
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows])
+
+    def keep(self, rows: Bools) -> Self:
+        return self if rows.all() else self.take(rows)
 
     def groups(self, index: int) -> dict[str, Self]:
         """Split the table by the values of this column, in their order of appearance."""
         rows: dict[str, list[int]] = {}
         for row, cell in enumerate(self.column(index)):
             rows.setdefault(cell, []).append(row)
-        return {
-            cell: replace(self, cells=self.cells[own], row_numbers=self.row_numbers[own])
-            for cell, own in rows.items()
-        }
+        return {cell: self.take(own) for cell, own in rows.items()}
 
     def find(self, name: str) -> int:
         """Return the index of the named column. `column 3` is the third, whatever its name."""

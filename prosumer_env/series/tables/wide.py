@@ -1,7 +1,6 @@
 """Unfold tables whose times run across the columns into one value a row."""
 
 import re
-from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -19,6 +18,7 @@ from prosumer_env.series.tables.table import RawTable
 VALUE = "value"
 _FEWEST_TIMES = 12
 _SLOTS_IN_A_DAY = (*range(DAY_HOURS - 1, DAY_HOURS + 3), 48, 50, 96, 100, 144, 288)
+_HOUR_NAMES = {"start": "hour beginning", "end": "hour ending", None: "hour"}
 _NUMBERED = re.compile(
     r"(?P<prefix>[^\d]{0,20}?)[ _.]*(?P<number>\d{1,3})(?P<mark> ?[abx*]| ?dst)?", re.I
 )
@@ -59,7 +59,7 @@ def unfold_dates(table: RawTable, column: str | None, remarks: Remarks) -> RawTa
     remarks.notes["layout"] = "days run across the columns"
     unfolded = _unfold(table, headings, "date")
     by_day = np.arange(len(unfolded)).reshape(-1, len(headings)).T.ravel()
-    return replace(unfolded, cells=unfolded.cells[by_day], row_numbers=unfolded.row_numbers[by_day])
+    return unfolded.take(by_day)
 
 
 def rows_named(unfolded: RawTable, names: list[str], remarks: Remarks) -> dict[str, list[str]]:
@@ -128,13 +128,10 @@ def _time_headings(row: list[str]) -> tuple[str, dict[int, str]] | None:
         run = {index: found for index, found in numbered.items() if found["prefix"] == prefix}
         numbers = list(dict.fromkeys(int(found["number"]) for found in run.values()))
         counts_up = numbers[0] <= 1 and sorted(numbers) == list(range(numbers[0], max(numbers) + 1))
-        counts_time = (
-            not prefix or named_role(prefix) or re.fullmatch(r"[ptq]|\w*wh?", prefix, re.I)
-        )
+        is_symbol = re.fullmatch(r"[ptq]|\w*wh?", prefix, re.I)
+        counts_time = not prefix or named_role(prefix) or is_symbol
         if counts_up and counts_time and len(numbers) in _SLOTS_IN_A_DAY:
-            name = {"start": "hour beginning", "end": "hour ending", None: "hour"}[
-                named_side(prefix)
-            ]
+            name = _HOUR_NAMES[named_side(prefix)]
             headings = {i: found["number"] + (found["mark"] or "") for i, found in run.items()}
             return (name if len(numbers) <= DAY_HOURS + 2 else "period"), headings
     return None
