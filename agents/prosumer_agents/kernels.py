@@ -97,8 +97,8 @@ def is_cached(function: Callable[..., object]) -> bool:
 
 
 def summing_kernel(function: Function) -> Function:
-    """Compile a kernel whose sums may be regrouped into SIMD lanes."""
-    return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
+    """Compile a lean kernel whose sums may be regrouped into SIMD lanes."""
+    return kernel(function, fastmath=_FAST_MATH | {"reassoc"}, **_LEAN)
 
 
 def in_parallel(work: Callable[[int, int], object], count: int, grain: int = 1) -> None:

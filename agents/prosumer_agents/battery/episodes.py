@@ -10,10 +10,12 @@ import numpy as np
 
 from prosumer_agents.battery.departure import departing_step
 from prosumer_agents.battery.physics import physics_of
+from prosumer_agents.battery.step import step_batteries
 from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_agents.homes.accounts import price_step
 from prosumer_agents.homes.table import HomeTable
-from prosumer_agents.kernels import inner, lean_kernel
+from prosumer_agents.kernels import inner, kernel, lean_kernel
 
 SLOT = np.dtype(
     [(name, np.int64) for name in ("row", "load", "fleet", "start", "hour", "end")]
@@ -46,6 +48,40 @@ class Tables(NamedTuple):
     """The features that follow the charge in an observation, as [load, hour, feature]."""
     fleet_features: Array
     """The features that come last in an observation, as [fleet, hour, feature]."""
+
+
+@kernel
+def play_hour(
+    homes: Array,
+    batteries: Array,
+    prices: Array,
+    loads_kw: Array,
+    of_loads: Array,
+    of_fleets: Array,
+    slots: Array,
+    departing: bool,
+    actions: Array,
+    charge: Array,
+    charges: Array,
+    paid: Array,
+    observations: Array,
+) -> bool:
+    """Take a whole hour at the tables' prices, under hourly tariffs. Return False as `open_hour`.
+
+    It makes one call of the five that follow. For a lone home, calls take longer than the work.
+    """
+    work, rows = np.empty((9, len(slots))), slots["row"]
+    steps, net_kw, buy, sell, draw_kw = work[0], work[1], work[2], work[3], work[4]
+    wear, demand_mw, idle_bill, saved = work[5], work[6], work[7], work[8]
+    if not open_hour(
+        batteries, prices, loads_kw, slots, departing, actions, steps, net_kw, buy, sell
+    ):
+        return False
+    step_batteries(homes, batteries, rows, steps, net_kw, charge, draw_kw, wear, demand_mw)
+    price_step(homes, rows, buy, sell, net_kw, draw_kw, idle_bill, saved)
+    close_hour(batteries, prices, slots, charge, idle_bill, saved, wear, charges, paid)
+    observe_slots(of_loads, of_fleets, slots, observations)
+    return True
 
 
 @lean_kernel
@@ -116,11 +152,8 @@ def close_hour(
         if first:
             drift = own[hour + 1, WORTH] - own[slot["start"], WORTH]
             paid[POTENTIAL, index] += capacity_mwh * first * drift
-        slot["hour"], slot["last_charge"], charges[hour % WEEK_HOURS, index] = (
-            hour + 1,
-            level,
-            level,
-        )
+        slot["hour"], slot["last_charge"] = hour + 1, level
+        charges[np.uint64(hour) % np.uint64(WEEK_HOURS), index] = level
 
 
 @lean_kernel

@@ -69,7 +69,7 @@ class Accounts:
             What each home's device took from the grid.
         """
         homes, rows = self.table.rows, self.rows
-        _price_step(homes, rows, buy, sell, net_kw, draw_kw, self.idle_bill, self.saved)
+        price_step(homes, rows, buy, sell, net_kw, draw_kw, self.idle_bill, self.saved)
         if self.terms:
             self._post(steps, buy, sell, net_kw, draw_kw)
 
@@ -133,7 +133,7 @@ class RunAccounts(Accounts):
         if len(buy) < len(self.rows):
             buy, sell = (price.repeat(len(self.rows) // len(price)) for price in (buy, sell))
         homes, rows = self.table.rows, self.rows
-        _price_step(homes, rows, buy, sell, net_kw, draw_kw, self.idle_bill, self.saved)
+        price_step(homes, rows, buy, sell, net_kw, draw_kw, self.idle_bill, self.saved)
         if is_scored:
             self.earnings += self.saved
         if is_scored and net_kw is not None:
@@ -204,7 +204,7 @@ def scored_bills(terms: Terms, opening: Array, buy: Array, sell: Array, read_kw:
 
 
 @lean_kernel
-def _price_step(
+def price_step(
     homes: Array,
     rows: Array,
     buy: Array,

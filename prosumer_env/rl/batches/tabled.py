@@ -32,6 +32,13 @@ class TabledBatch(Batch):
         self._steps, self._net_kw, self._buy, self._sell = (np.zeros(count) for _ in range(4))
         self._charges = np.zeros((WEEK_HOURS, count), np.float32)
         self._departing = isinstance(self.action_space, Departures)
+        self._given = (
+            tables.homes.rows,
+            tables.homes.devices,
+            *tables[2:],
+            self._slots,
+            self._departing,
+        )
         self._shape = count, *self.observation_space.shape
         self._peak = features.index(PEAK) if PEAK in features else None
 
@@ -49,9 +56,16 @@ class TabledBatch(Batch):
         return seen
 
     def step(self, actions: Array) -> Hour:
-        self._move(actions)
-        paid = self._pay()
-        return self.observe(), paid, {}
+        if self._bank.accounts.terms:
+            self._move(actions)
+            paid = self._pay()
+            return self.observe(), paid, {}
+        paid, seen = np.empty((POTENTIAL + 1, len(actions))), np.empty(self._shape, np.float32)
+        if not episodes.play_hour(
+            *self._given, actions, self._bank.charge, self._charges, paid, seen
+        ):
+            checked_actions(actions, actions.shape)
+        return seen, paid, {}
 
     def _move(self, actions: Array) -> None:
         """Move every battery through its hour, and look that hour's prices up in the tables."""

@@ -21,6 +21,8 @@ _SPANS = tuple(pairwise((0, 1, 2, 3, 4, 6, 8, 12, 18, DAY_HOURS)))
 """Stretches of the coming day, in hours from now."""
 _LOOKS_BACK = (1, 6, DAY_HOURS)
 _HALF_DAY = DAY_HOURS // 2
+_BLOCK = 128
+"""So many columns of a day of prices fit in the fastest cache."""
 _YEAR_DAYS = 365.25
 _MONDAY = datetime.date(2001, 1, 1)
 _UNIT, _SHARE, _SCORE = (-1.0, 1.0), (0.0, 1.0), (-5.0, 5.0)
@@ -106,7 +108,7 @@ def tariff_features(prices: Recent) -> list[Array]:
     Prices are standard scores within their own usual day. Where both sides are alike, one will do.
     """
     usual, latest = np.array(prices.usual), np.array(prices.latest)
-    columns = np.zeros((1 + len(_OF_A_PRICE), usual[0].size))
+    columns = np.empty((1 + len(_OF_A_PRICE), usual[0].size))
     _score_prices(usual.reshape(DAY_HOURS, -1), latest.reshape(DAY_HOURS, -1), columns)
     mean, *rows = columns.reshape(-1, *usual.shape[1:])
     size = np.abs(mean)
@@ -147,35 +149,51 @@ def _outline(day: Sequence[Array]) -> list[Array]:
 @kernel
 def _score_prices(usual: Array, latest: Array, found: Array) -> None:
     """Write each column's mean price and then its features, from two days as [hour, column]."""
-    mean, spread, scores, after = found[0], found[1], found[2:], len(_SPANS)
-    _add_mean(usual, 1.0, mean)
-    for row, (start, stop) in enumerate(_SPANS):
-        _add_mean(usual[start:stop], 1.0, scores[row])
-    highest, lowest = scores[after], scores[after + 1]
-    for hour, prices in enumerate(usual):
-        for column, price in enumerate(prices):
-            spread[column] += (price - mean[column]) ** 2 / DAY_HOURS
-        for column in range(len(prices) if hour < _HALF_DAY else 0):
-            highest[column] = max(highest[column], prices[column]) if hour else prices[column]
-            lowest[column] = min(lowest[column], prices[column]) if hour else prices[column]
-    _add_mean(latest[:1], 1.0, scores[after + 2])
-    for row, hours in enumerate(_LOOKS_BACK):
-        _add_mean(latest[-hours:], 1.0, scores[after + 3 + row])
-        _add_mean(usual[-hours:], -1.0, scores[after + 3 + row])
-    for column in range(len(mean)):
-        deviation, size = np.sqrt(spread[column]), abs(mean[column])
-        spread[column], unit = deviation / (deviation + size + 1e-9), deviation + 1e-3 * size + 1e-9
-        for row in range(len(scores)):  # A surprise is a difference already.
-            score = (scores[row, column] - (mean[column] if row < after + 3 else 0.0)) / unit
-            scores[row, column] = min(max(score, _SCORE[0]), _SCORE[1])
+    for first in range(0, found.shape[1], _BLOCK):
+        _score_block(usual, latest, found, first, min(_BLOCK, found.shape[1] - first))
 
 
 @inner
-def _add_mean(rows: Array, sign: float, total: Array) -> None:
-    weight = sign / len(rows)
-    for row in rows:
-        for column in range(len(row)):
-            total[column] += weight * row[column]
+def _score_block(usual: Array, latest: Array, found: Array, first: int, count: int) -> None:
+    after = 2 + len(_SPANS)
+    for row in found:
+        row[first : first + count] = 0.0
+    mean, spread = found[0, first:], found[1, first:]
+    for row, (start, stop) in enumerate(_SPANS):
+        _add_mean(usual[start:stop], 1.0, found[2 + row], first, count)
+        _add_mean(found[2 + row : 3 + row], (stop - start) / DAY_HOURS, found[0], first, count)
+    highest, lowest = found[after, first:], found[after + 1, first:]
+    for hour in range(DAY_HOURS):
+        prices = usual[hour, first:]
+        for column in range(count):
+            spread[column] += (prices[column] - mean[column]) ** 2
+        for column in range(count if hour < _HALF_DAY else 0):
+            highest[column] = max(highest[column], prices[column]) if hour else prices[column]
+            lowest[column] = min(lowest[column], prices[column]) if hour else prices[column]
+    _add_mean(latest[:1], 1.0, found[after + 2], first, count)
+    for row, hours in enumerate(_LOOKS_BACK):
+        _add_mean(latest[-hours:], 1.0, found[after + 3 + row], first, count)
+        _add_mean(usual[-hours:], -1.0, found[after + 3 + row], first, count)
+    for column in range(count):
+        spread[column] = np.sqrt(spread[column] / DAY_HOURS)
+    for row in range(2, len(found)):  # A surprise is a difference already.
+        scores, level = found[row, first:], 1.0 if row < after + 3 else 0.0
+        for column in range(count):
+            unit = spread[column] + 1e-3 * abs(mean[column]) + 1e-9
+            score = (scores[column] - level * mean[column]) / unit
+            scores[column] = min(max(score, _SCORE[0]), _SCORE[1])
+    for column in range(count):
+        spread[column] /= spread[column] + abs(mean[column]) + 1e-9
+
+
+@inner
+def _add_mean(rows: Array, weight: float, total: Array, first: int, count: int) -> None:
+    """Add `weight` times the mean of some rows to `count` columns of a total."""
+    share, sums = weight / len(rows), total[first:]
+    for row in range(len(rows)):
+        values = rows[row, first:]
+        for column in range(count):
+            sums[column] += share * values[column]
 
 
 def _total(rows: Sequence[Array]) -> Array:
