@@ -18,8 +18,14 @@ from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
 from prosumer_env.scenarios.loading import MOST_BYTES, explain, parse_toml
 from prosumer_env.scenarios.sources import is_in_memory
-from prosumer_env.tariffs.fields import TariffFields
-from prosumer_env.tariffs.pricing import covering, monthly_of, rates_of, reads_hours
+from prosumer_env.tariffs.fields import RecordFields, TariffFields
+from prosumer_env.tariffs.pricing import (
+    covering,
+    monthly_of,
+    rates_of,
+    reads_hours,
+    warn_of_two_years,
+)
 from prosumer_env.tariffs.times import DAY_MINUTES
 from prosumer_env.tariffs.urdb import fields_of, is_record
 from prosumer_env.text import read_text
@@ -77,9 +83,10 @@ def bill(net_kw: "pd.Series[float] | TariffLike", tariff: TariffLike) -> "pd.Dat
 class Billing:
     """A tariff's prices and monthly charges, worked out for each step of a meter's file.
 
-    `buy` and `sell` are the billed prices per MWh, as [step]. `read_as` holds notes for the user on
-    how the file and the tariff were interpreted. A tariff that follows a grid's prices raises
-    `InputError`.
+    `buy` and `sell` are the billed prices per MWh, as [step]. `netted_with` numbers each step's
+    hour if shorter steps are netted by the hour, and is otherwise None. `read_as` holds notes for
+    the user on how the file and the tariff were interpreted. A tariff that follows a grid's prices
+    raises `InputError`.
     """
 
     def __init__(self, meter: StampedFile, fields: TariffFields) -> None:
@@ -108,6 +115,15 @@ class Billing:
 
         steps = np.arange(len(clock.billed))
         rates, monthly = rates_of(fields, "", rate_of, len(steps)), monthly_of(fields, "", clock)
+        warn_of_two_years(monthly, "")
+        if meter.file.series.values.min() < 0:
+            fields.warn_of_unpaid_exports("")
+        self.netted_with = None
+        if fields.spelled_out.netting == "hour" and clock.step_minutes < 60:
+            # The hour that repeats when summer time ends is two hours.
+            self.netted_with = np.cumsum(
+                np.r_[0, clock.billed[1:].astype(int) % 60 < clock.step_minutes]
+            )
         self.tariff = Tariff(*rates, fields.spelled_out.daily_charge, monthly)
         self.buy, self.sell = self.tariff.billed_prices(steps, np.zeros(len(steps)))
         if meter.utc is None:
@@ -131,7 +147,11 @@ class Billing:
         """
         import pandas as pd
 
-        (found,) = statements(self.tariff.terms, self.buy, self.sell, read_kw[None])
+        hour = self.netted_with
+        netted_kw = None if hour is None else (np.bincount(hour, read_kw) / np.bincount(hour))[hour]
+        (found,) = statements(
+            self.tariff.terms, self.buy, self.sell, read_kw[None], None, netted_kw
+        )
         months = pd.PeriodIndex(np.unique(self._clock.months).astype(str), freq="M", name="month")
         table = pd.DataFrame(found[:, : len(STATEMENT)], months, list(STATEMENT))
         table.insert(len(PARTS), "total", table[list(PARTS)].sum(axis=1))
@@ -143,7 +163,7 @@ def read_tariff(tariff: TariffLike) -> TariffFields:
     if isinstance(tariff, Mapping):
         if is_record(tariff):
             table = fields_of(dict(tariff), "tariff") | {"clock": "local"}
-            return _checked(TariffFields, table, "tariff")
+            return _checked(RecordFields, table, "tariff")
         return _checked(TariffFields, dict(tariff), "tariff")
     if not isinstance(tariff, str | os.PathLike):
         raise InputError(f"{str(tariff)[:60]!r} is no tariff. Give a file, or a dict of fields.")

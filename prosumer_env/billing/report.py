@@ -9,8 +9,8 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.battery.planning.hindsight import best_path
-from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.planning.hindsight import best_path, best_readings
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import PARTS
 from prosumer_agents.homes.meter import NO_FLOOR
@@ -61,7 +61,10 @@ class BillReport:
         kw = self.battery.capacity_kwh / terms.step_hours
         outlook = Outlook(billing.buy, billing.sell, self.net_kw[:, None] / kw, NO_FLOOR)
         rules = MeterRules(terms, self.battery.capacity_kwh)
-        return kw * best_path(self.battery.physics(terms.step_hours), outlook, rules, 0.0).read
+        physics = self.battery.physics(terms.step_hours)
+        if terms.step_hours < 1:
+            return kw * best_readings(physics, outlook, rules, billing.netted_with)
+        return kw * best_path(physics, outlook, rules, 0.0).read
 
     @cached_property
     def best_months(self) -> "pd.DataFrame":
@@ -72,15 +75,12 @@ class BillReport:
     @property
     def approximate_because(self) -> str | None:
         """The reasons why the battery's dispatch may not be optimal, or None if there are none."""
-        if not (self.battery and self.billing.tariff.monthly):
+        if not self.battery:
             return None
         buy, sell = self.billing.buy, self.billing.sell
-        more = {
-            "a selling price above the buying price": (sell > buy).any(),
-            "losses at negative prices": self.battery.efficiency < 1
-            and min(buy.min(), sell.min()) < 0,
-        }
-        reasons = [*self.billing.tariff.monthly.inexact_parts(), *filter(more.get, more)]
+        reasons = self.billing.tariff.inexact_parts(buy, sell)
+        if self.battery.efficiency < 1 and min(buy.min(), sell.min()) < 0:
+            reasons.append("losses at negative prices")
         return ", ".join(reasons) or None
 
     def summary(self) -> Facts:

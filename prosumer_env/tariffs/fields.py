@@ -8,15 +8,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.scenarios.fields import Number, Positive, Section, Size
 from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.scenarios.sources import SeriesInput
-from prosumer_env.tariffs.rates import RateFields
+from prosumer_env.tariffs.rates import RateFields, Schedule
 from prosumer_env.tariffs.times import Times
 from prosumer_env.tariffs.urdb import fields_of, read_record
 
 WHOLESALE_NAME = "wholesale"
-_BESIDE_A_RECORD = ("urdb", "netting", "clock")
+_BESIDE_A_RECORD = ("urdb", "netting", "sell", "clock")
 
 
 class DemandTier(Section):
@@ -67,9 +68,12 @@ class TariffFields(Section):
     monthly_minimum: Size = Field(0.0, description="The least that a month costs, in $")
     daily_minimum: Size = Field(0.0, description="Adds to that, for each of the month's days")
     yearly_minimum: Size = Field(0.0, description="The least that a calendar year costs, in $")
-    netting: Literal["step", "month"] | None = Field(
+    netting: Literal["step", "hour", "month"] | None = Field(
         None,
         description="Over what time exports offset imports; else `step`, or as a URDB record says",
+    )
+    credit_lapses: bool = Field(
+        False, description="Whether the credit of monthly netting is lost in December, or paid out"
     )
     clock: Literal["standard", "local"] | None = Field(
         None,
@@ -77,8 +81,16 @@ class TariffFields(Section):
         "for a URDB record",
     )
     urdb: SeriesInput | None = Field(
-        None, description="A URDB record's file. Only `netting` and `clock` may stand beside it"
+        None, description="A URDB record's file. `netting`, `sell` and `clock` may stand beside it"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keeps_a_written_zero(cls, table: object) -> object:
+        """Write a `sell` of zero beside a record in a form that differs from the default."""
+        if isinstance(table, dict) and table.get("urdb") and table.get("sell") == {"price": 0}:
+            return table | {"sell": {"price": [0.0] * DAY_HOURS}}
+        return table
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -97,9 +109,10 @@ class TariffFields(Section):
         """The tariff with any URDB record converted to ordinary fields."""
         if self.urdb is None:
             return self
-        fields = fields_of(read_record(self.urdb), str(self.urdb))
-        netting = {"netting": self.netting} if self.netting else {}
-        return TariffFields.model_validate(fields | netting)
+        written: dict[str, object] = {"netting": self.netting} if self.netting else {}
+        written |= {} if self.sell == RateFields() else {"sell": self.sell}
+        fields = fields_of(read_record(self.urdb), str(self.urdb), written)
+        return RecordFields.model_validate(fields)
 
     @property
     def is_local(self) -> bool:
@@ -131,7 +144,25 @@ class TariffFields(Section):
                     stacklevel=1,
                 )
 
+    def warn_of_unpaid_exports(self, prefix: str) -> None:
+        """Warn if the tariff comes from a URDB record, and its exports earn nothing."""
+        own = self.spelled_out
+        is_the_records = isinstance(own, RecordFields) and (
+            own is self or self.sell == RateFields()
+        )
+        if is_the_records and not any(Schedule(self.sides["sell"].price).listed_prices):
+            what = "a month's surplus" if own.netting == "month" else "exports"
+            warnings.warn(
+                f"{prefix}urdb: the record has no selling price, so the home is paid nothing for "
+                f"{what}. If the utility pays for exports, set sell beside urdb.",
+                stacklevel=1,
+            )
+
     def _written_sides(self) -> Iterator[tuple[str, RateFields]]:
         for side, rate in ("buy", self.buy), ("sell", self.sell):
             if isinstance(rate, RateFields):
                 yield side, rate
+
+
+class RecordFields(TariffFields):
+    """A tariff whose fields were converted from a URDB record."""

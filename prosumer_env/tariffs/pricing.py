@@ -51,10 +51,12 @@ def for_run(
         return Rate(fixed=fixed, expected=np.r_[fixed, after])
 
     rates, own = rates_of(fields, f"{key}.", lay, calendar.steps), fields.spelled_out
+    fields.warn_of_unpaid_exports(f"{key}.")
     if not _has_monthly_parts(fields):
         return Tariff(*rates, own.daily_charge)
     longer = Clock.of_run(replace(calendar, days=calendar.days + WEEK_DAYS), zone)
     monthly = monthly_of(fields, f"{key}.", longer).during(slice(0, calendar.steps))
+    warn_of_two_years(monthly, f"{key}.")
     return Tariff(*rates, own.daily_charge, monthly)
 
 
@@ -133,7 +135,9 @@ def _has_monthly_parts(fields: TariffFields) -> bool:
     own = fields.spelled_out
     sums = own.monthly_charge, own.monthly_minimum, own.daily_minimum, own.yearly_minimum
     tiers = (p.tiers for side in _schedules(own) for schedule in side for p in schedule.periods)
-    return bool(own.demand or own.netting == "month" or any(sums) or any(tiers))
+    return bool(
+        own.demand or own.netting == "month" or own.credit_lapses or any(sums) or any(tiers)
+    )
 
 
 def monthly_of(written: TariffFields, prefix: str, clock: Clock) -> Monthly:
@@ -158,6 +162,8 @@ def monthly_of(written: TariffFields, prefix: str, clock: Clock) -> Monthly:
         _require_periods(fields, prefix)
         prices = [sum(schedule.prices.flat[cells] for schedule in side) for side in schedules]
         netted = np.nan_to_num(prices) * np.c_[taxed]
+    elif fields.credit_lapses:
+        raise InputError(f'{prefix}credit_lapses needs netting = "month". Add it, or remove this.')
     return Monthly(
         step_hours=clock.step_minutes / 60,
         months=clock.months,
@@ -170,7 +176,21 @@ def monthly_of(written: TariffFields, prefix: str, clock: Clock) -> Monthly:
         minimum=fields.monthly_minimum,
         daily_minimum=fields.daily_minimum,
         yearly_minimum=fields.yearly_minimum,
+        credit_lapses=fields.credit_lapses,
     )
+
+
+def warn_of_two_years(monthly: Monthly, prefix: str) -> None:
+    """Warn if what is settled each December splits a span that the utility may take for a year."""
+    first, last = monthly.months[[0, -1]].astype("datetime64[Y]")
+    starts_late = monthly.months[0] != first.astype("datetime64[M]")
+    if monthly.yearly_minimum and first != last and starts_late:
+        warnings.warn(
+            f"{prefix}yearly_minimum (a URDB record's annualmincharge) is met in each calendar "
+            f"year, so the months of {first} and of {last} each bear their part of it. A utility "
+            "that takes all twelve months together may charge less.",
+            stacklevel=1,
+        )
 
 
 def _demand(charges: Sequence[DemandFields], clock: Clock) -> Demand:

@@ -109,6 +109,11 @@ class Schedule:
         """The timetable of prices before any tier, with NaN where no period holds."""
         return np.array([*(period.price for period in self.periods), np.nan])[self.index]
 
+    @property
+    def listed_prices(self) -> list[float]:
+        """The prices of all the periods and of all their tiers."""
+        return [each.price for period in self.periods for each in (period, *(period.tiers or ()))]
+
     def rises(self, index: int) -> list[tuple[float, float, float]]:
         """Return the tiers of the period at `index`, as `Period.rises` gives them."""
         return [] if index == NO_PERIOD else list(self.periods[index].rises())
@@ -149,8 +154,7 @@ class RateFields(Section):
                     f"{key}.{name}.{index} can never hold, since it names no hour that the periods "
                     "before it leave. The first that matches holds, so put narrow periods first."
                 )
-            prices = [each.price for p in schedule.periods for each in (p, *(p.tiers or ()))]
-            largest = max(prices, key=abs)
+            largest = max(schedule.listed_prices, key=abs)
             if 0 < abs(largest) < (_LOOKS_PER_KWH_ALONE if stands_alone else _LOOKS_PER_KWH):
                 _warn(
                     f"{key}.{name}: {largest:g} looks like a price per kWh, but prices are per "

@@ -29,13 +29,14 @@ _NETTING = {
     "net metering": "month",
     "net billing": "step",
     "net billing instantaneous": "step",
-    "net billing hourly": "step",
+    "net billing hourly": "hour",
 }
 _NOT_MODELLED = {
     "demandratchetpercentage": "a ratchet on demand",
     "lookbackpercent": "a ratchet on demand",
     "coincidentratestructure": "a charge at the system's peak",
     "demandreactivepowercharge": "a charge on reactive power",
+    "demandreactpwrcharge": "a charge on reactive power",
     "fueladjustmentsmonthly": "a monthly adjustment for fuel",
 }
 _LIMITS = {"kwh": "above_kwh", "kwh daily": "above_kwh_daily"}
@@ -56,6 +57,7 @@ class _Tier(NamedTuple):
     rate: float
     sell: float
     limit: dict[str, float]
+    unit: object
 
 
 def read_record(file: SeriesSource) -> object:
@@ -74,8 +76,11 @@ def is_record(table: Mapping[str, object]) -> bool:
     return any(key in table for key in ("items", "label", *_BILLING_KEYS))
 
 
-def fields_of(downloaded: object, name: str) -> Table:
-    """Convert a URDB record to a table of `TariffFields`.
+def fields_of(downloaded: object, name: str, written: Table | None = None) -> Table:
+    """Convert a URDB record to a table of `TariffFields`, in which `written` fields prevail.
+
+    Net metering with no selling price credits a month's surplus at its period's first buying
+    price, and that credit lapses. A `netting` or a `sell` that is written turns this off.
 
     A fault raises `InputError`, whose message gives `name` and the record's key.
     """
@@ -86,7 +91,9 @@ def fields_of(downloaded: object, name: str) -> Table:
                 raise InputError(
                     f"{key} is {meaning}, which is not modelled. To bill without it, remove it."
                 )
-        fields = _energy(record) | _sums(record) | {"netting": _netting(record)}
+        netting = _netting(record)
+        fields = _energy(record, may_credit=netting == "month" and not written) | _sums(record)
+        fields |= {"netting": netting, **(written or {})}
         fields["demand"] = [*_flat_demand(record), *_timed_demand(record)]
         if minutes := _number(record, "demandwindow", least=0):
             fields["demand_minutes"] = minutes
@@ -114,7 +121,7 @@ def _unwrapped(downloaded: object) -> Table:
     return {str(key).lower(): value for key, value in record.items() if value is not None}
 
 
-def _energy(record: Table) -> Table:
+def _energy(record: Table, *, may_credit: bool) -> Table:
     if "energyratestructure" not in record:
         raise InputError(
             "energyratestructure is missing, so energy has no price. Download the record from "
@@ -123,13 +130,15 @@ def _energy(record: Table) -> Table:
     periods = _structure(record, "energyratestructure")
     schedule = _schedule(record, "energy", len(periods))
     sides: dict[str, list[Table]] = {"buy": [], "sell": []}
+    lapses = may_credit and not any(tier.sell for n in np.unique(schedule) for tier in periods[n])
     for index in np.unique(schedule):
         tiers, times = periods[index], _times(schedule == index)
-        for side, prices in ("buy", [t.rate for t in tiers]), ("sell", [t.sell for t in tiers]):
+        sells = [tiers[0].rate if lapses else tier.sell for tier in tiers]
+        for side, prices in ("buy", [tier.rate for tier in tiers]), ("sell", sells):
             later = [{"price": 1000 * p} | t.limit for p, t in zip(prices, tiers, strict=True)][1:]
             tiered: Table = {"tiers": later} if len(set(prices)) > 1 else {}
             sides[side].append({"price": 1000 * prices[0], **times, **tiered})
-    return {side: {"price": listed} for side, listed in sides.items()}
+    return {"credit_lapses": lapses, **{side: {"price": own} for side, own in sides.items()}}
 
 
 def _flat_demand(record: Table) -> Iterator[Table]:
@@ -148,9 +157,13 @@ def _demand_structure(record: Table, key: str, unit_key: str) -> list[list[_Tier
     periods = _structure(record, key) if record.get(key, []) != [] else []
     if not any(tier.rate for tiers in periods for tier in tiers):
         return []
-    unit_key = unit_key if unit_key in record else "demandunits"
-    if _word(unit := record.get(unit_key, "kW")) != "kw":
-        raise InputError(f"{unit_key} is {_shown(unit)}, and only charges per kW are modelled.")
+    own = {each: record[each] for each in (unit_key, f"{unit_key}s") if each in record}
+    units = own or {"demandunits": record.get("demandunits", "kW")}
+    for index, tiers in enumerate(periods):
+        units |= {f"{key}[{index}][{n}].unit": tier.unit or "kW" for n, tier in enumerate(tiers)}
+    for where, unit in units.items():
+        if _word(unit) != "kw":
+            raise InputError(f"{where} is {_shown(unit)}, and only charges per kW are modelled.")
     return periods
 
 
@@ -241,7 +254,7 @@ def _tier(tier: object, limit: dict[str, float], *, is_energy: bool, is_last: bo
         raise InputError(
             "rate and adj come to less than 0, and a credit on a peak is not modelled."
         )
-    return _Tier(rate, _number(tier, "sell"), limit)
+    return _Tier(rate, _number(tier, "sell"), limit, tier.get("unit"))
 
 
 def _schedule(record: Table, part: str, periods: int) -> Array:

@@ -256,5 +256,5 @@ def _post_step(
         for meter in range(group * size, (group + 1) * size if home["tariff"] == tariff else 0):
             idle_kw = reading(net_kw[meter], home["floor_kw"])
             own_kw = reading(net_kw[meter] + draw_kw[meter], home["floor_kw"])
-            idle_bill[meter] = post(terms, books[WITHOUT, meter], *when, idle_kw)
-            saved[meter] = idle_bill[meter] - post(terms, books[WITH, meter], *when, own_kw)
+            idle_bill[meter] = post(terms, books[WITHOUT, meter], *when, idle_kw, idle_kw)
+            saved[meter] = idle_bill[meter] - post(terms, books[WITH, meter], *when, own_kw, own_kw)

@@ -36,6 +36,12 @@ def peaks_kw(terms: Terms, books: Array) -> Array:
     return np.maximum(books[:, PEAKS : PEAKS + len(terms.floor_kw)], terms.floor_kw)
 
 
+def totals_kwh(terms: Terms, book: Array) -> tuple[Array, Array]:
+    """Give one book's imports and exports so far, and each netted period's net import."""
+    nets_kwh = book[PEAKS + len(terms.floor_kw) : book_columns(terms)]
+    return book[[IMPORTED, EXPORTED]], nets_kwh
+
+
 def peak_at(terms: Terms, books: Array, steps: int | Array) -> Array:
     """Find the import in kW up to which a step adds no demand charge, for each meter.
 
@@ -47,7 +53,12 @@ def peak_at(terms: Terms, books: Array, steps: int | Array) -> Array:
 
 
 def statements(
-    terms: Terms, buy: Array, sell: Array, read_kw: Array, opening: Array | None = None
+    terms: Terms,
+    buy: Array,
+    sell: Array,
+    read_kw: Array,
+    opening: Array | None = None,
+    netted_kw: Array | None = None,
 ) -> Array:
     """Bill whole series of readings at once, and return each month's statement.
 
@@ -58,25 +69,28 @@ def statements(
         steps of `terms`, or of all.
     opening
         The meters' books before the first of those steps. The default is empty books.
+    netted_kw
+        The readings on which energy is billed, if they are means over more than one step.
 
     Returns
     -------
     Array
         As [meter, month, column]. The columns are `STATEMENT`, and then `BEYOND_HOURLY`.
     """
-    buy, sell, read_kw = (
-        np.array(a, float, order="C") for a in np.broadcast_arrays(buy, sell, read_kw)
-    )
+    series = np.broadcast_arrays(buy, sell, read_kw if netted_kw is None else netted_kw, read_kw)
     books = np.zeros((len(read_kw), book_columns(terms))) if opening is None else opening.copy()
     found = np.zeros((len(read_kw), len(terms.minimum), BEYOND_HOURLY + 1))
-    _post_series(terms, books, buy, sell, read_kw, found)
+    _post_series(terms, books, np.array(series, float, order="C"), found)
     return found
 
 
 @inner
-def post(terms: Terms, book: Array, step: int, buy: float, sell: float, kw: float) -> float:
+def post(
+    terms: Terms, book: Array, step: int, buy: float, sell: float, kw: float, peak_kw: float
+) -> float:
     """Enter a step's mean import in kW, and return by how many dollars the bill rose.
 
+    Energy is billed on `kw` and demand on `peak_kw`, which differ only if several steps are netted.
     A rise in a peak is charged as it happens, and credit counts as it is earned. A top-up to a
     minimum comes with the month's last step.
     """
@@ -91,11 +105,11 @@ def post(terms: Terms, book: Array, step: int, buy: float, sell: float, kw: floa
     else:
         energy = hourly + _climb(terms, book, month, terms.period[step], kwh)
         book[ENERGY] += energy
-    demand = floors + _raise_peaks(terms, book, step, kw)
+    demand = floors + _raise_peaks(terms, book, step, peak_kw)
     book[DEMAND] += demand
     book[FIXED] += terms.fixed[step]
     book[IMPORTED if kwh > 0 else EXPORTED] += abs(kwh)
-    book[HIGHEST] = max(book[HIGHEST], kw)
+    book[HIGHEST] = max(book[HIGHEST], peak_kw)
     rise = energy + demand + terms.fixed[step]
     if ends_month(terms, step):
         rise += _close(terms, book, month)
@@ -154,7 +168,8 @@ def _net(terms: Terms, book: Array, month: int, period: int, kwh: float) -> floa
     nets, before = book[PEAKS + len(terms.floor_kw) :], book[ENERGY] - book[_EARNED]
     nets[period] += kwh
     book[ENERGY] = _netted(terms, nets, month, BUYING)
-    book[_EARNED] = _netted(terms, nets, month, SELLING)
+    is_lost = terms.lapses and terms.ends_year[month]  # No later month could use it.
+    book[_EARNED] = 0.0 if is_lost else _netted(terms, nets, month, SELLING)
     return float(book[ENERGY] - book[_EARNED] - before)
 
 
@@ -173,12 +188,13 @@ def _netted(terms: Terms, nets: Array, month: int, side: int) -> float:
 
 @inner
 def _close(terms: Terms, book: Array, month: int) -> float:
-    """Settle the credit, and return what tops the month up to its minimums."""
+    """Settle the credit, and return what of it lapses plus what tops up to the minimums."""
     used = min(book[_CREDIT], max(book[ENERGY], 0.0))
     book[ENERGY] -= used
     book[_CREDIT] += book[_EARNED] - used
+    lapsed = book[_CREDIT] if terms.ends_year[month] and terms.lapses else 0.0
     if terms.ends_year[month]:
-        book[ENERGY] -= book[_CREDIT]
+        book[ENERGY] -= book[_CREDIT] - lapsed
         book[_CREDIT] = 0.0
     bill = book[ENERGY] + book[DEMAND] + book[FIXED]
     top_up = max(terms.minimum[month] - max(bill, 0.0), 0.0)
@@ -189,15 +205,15 @@ def _close(terms: Terms, book: Array, month: int) -> float:
         book[_YEAR_SHORTFALL] = 0.0
     book[FIXED] += top_up
     book[PEAKS:] = 0.0
-    return float(top_up)
+    return float(lapsed + top_up)
 
 
 @lean_kernel
-def _post_series(
-    terms: Terms, books: Array, buy: Array, sell: Array, kw: Array, found: Array
-) -> None:
+def _post_series(terms: Terms, books: Array, series: Array, found: Array) -> None:
+    """Post `series`, which holds the last four arguments of `post` as [argument, meter, step]."""
     for meter, book in enumerate(books):
-        for place, step in enumerate(range(len(terms.month) - kw.shape[1], len(terms.month))):
-            post(terms, book, step, buy[meter, place], sell[meter, place], kw[meter, place])
+        for place, step in enumerate(range(len(terms.month) - series.shape[2], len(terms.month))):
+            buy, sell, kw, peak_kw = series[:, meter, place]
+            post(terms, book, step, buy, sell, kw, peak_kw)
             for column in range(found.shape[2] if ends_month(terms, step) else 0):
                 found[meter, terms.month[step], column] = book[column]

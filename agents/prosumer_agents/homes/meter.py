@@ -178,6 +178,17 @@ class Tariff:
         """The most by which the tariff's prices move when the market's move by 1."""
         return max(abs(rate.lmp) + abs(rate.day_ahead) for rate in (self.buy, self.sell))
 
+    def inexact_parts(self, buy: Array, sell: Array, in_hindsight: bool = False) -> list[str]:
+        """Name the parts that planners take only approximately, at these billed prices.
+
+        A plan `in_hindsight` is exact even where a selling price is above the buying price, unless
+        the tariff has monthly parts.
+        """
+        reasons = self.monthly.inexact_parts() if self.monthly else []
+        if (sell > buy + 1e-6).any() and (self.feels_month or not in_hindsight):
+            reasons.append("a selling price above the buying price")
+        return reasons
+
     def known_at(self, step: int) -> Self:
         """Give the tariff's coming 24 hours as agents expect them, as a day that repeats."""
         if self.buy.expected is None and self.sell.expected is None:

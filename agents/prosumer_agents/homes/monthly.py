@@ -58,6 +58,8 @@ class Terms(NamedTuple):
     step_hours: float
     nets: bool
     """Whether imports and exports are netted over the month."""
+    lapses: bool
+    """Whether the credit that is left at a year's end is lost. Otherwise it is paid out."""
     month: Array
     """Each step's month, counted from 0."""
     period: Array
@@ -116,6 +118,7 @@ class Monthly:
     daily_minimum: float = 0.0
     yearly_minimum: float = 0.0
     starts: Sequence[int] | None = None
+    credit_lapses: bool = False
 
     @classmethod
     def plain(cls, calendar: Calendar) -> Self:
@@ -173,6 +176,7 @@ class Monthly:
         return Terms(
             step_hours=float(self.step_hours),
             nets=self.netted_prices is not None,
+            lapses=self.credit_lapses,
             month=np.searchsorted(self.firsts, np.arange(len(part)), "right") - 1,
             period=self.period,
             counts=self.demand.counts[: len(part)],

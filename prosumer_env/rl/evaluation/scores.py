@@ -84,6 +84,7 @@ def play(
     scorers = [task.scorer(week) for week in weeks]
     pairs = list(zip(scorers, plays, strict=True))
     profits = Profits(*np.stack([scorer.profits(played) for scorer, played in pairs], axis=1))
+    profits.warn_if_beaten()
     if not task.is_live:
         return WeeklyScores(scorers, profits, None, None, 0)
     saving = np.array([scorer.saving(played).sum() for scorer, played in pairs])

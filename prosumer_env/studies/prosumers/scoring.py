@@ -14,12 +14,12 @@ from prosumer_agents.battery.behind_meter import Outlook, caps_of
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.planning import hindsight
 from prosumer_agents.battery.planning.cycle import FREE
-from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.population import Regenerated
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.accounts import WITH, scored_bills
-from prosumer_agents.homes.ledger import book_columns, peaks_kw
+from prosumer_agents.homes.ledger import book_columns
 from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
@@ -27,6 +27,8 @@ from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
 
 _MOST_SAMPLED = 256
+_MOST_EXCESS = 0.02
+_ROUNDING = 1e-9
 _FEWER_DAYS = " Try fewer scored_days."
 
 
@@ -98,18 +100,38 @@ class Profits(NamedTuple):
     weight: Array
     """How many batteries each counts for. It is 0 for those that are left out."""
     days: Array
+    is_approximate: Array
+    """Whether `best` comes from a plan that may be beaten."""
+
+    @property
+    def excess(self) -> float:
+        """The share of all the best profit by which the batteries beat approximate plans."""
+        beyond = np.sum((self.earned - self.best) * self.weight * self.is_approximate)
+        most = np.sum((np.abs(self.best + self.stored) + _ROUNDING * self.turnover) * self.weight)
+        return float(beyond / most) if most else 0.0
 
     @property
     def share(self) -> float | None:
-        """The `profit_share`, or None if there was nothing to earn."""
+        """The `profit_share`, or None if there was nothing to earn or `best` is too rough."""
         earned, best, stored, turnover = (np.sum(part * self.weight) for part in self[:4])
-        is_something = best + stored > 1e-9 * turnover
+        is_something = best + stored > _ROUNDING * turnover and self.excess <= _MOST_EXCESS
         return float((earned + stored) / (best + stored)) if is_something else None
 
     @property
     def exploitability(self) -> float | None:
         """What a battery could have earned beyond its profit, in dollars a day."""
-        return self.daily(self.best - self.earned) if self.weight.any() else None
+        is_known = self.weight.any() and self.excess <= _MOST_EXCESS
+        return self.daily(self.best - self.earned) if is_known else None
+
+    def warn_if_beaten(self) -> None:
+        """Say why there is no share, if that is because the batteries beat an approximate plan."""
+        if self.excess > _MOST_EXCESS:
+            warnings.warn(
+                "The best profit in hindsight is only approximate under this tariff, and some "
+                f"agents beat it by more than {_MOST_EXCESS:.0%}. So their profit_share and "
+                "exploitability are left empty. Compare their bills instead.",
+                stacklevel=1,
+            )
 
     def daily(self, amounts: Array) -> float:
         """Find the mean for one battery and one day of an amount that each battery has."""
@@ -211,13 +233,14 @@ class Scorer:
         leaders = np.array([agents[0] for agents in groups], int)
         outlooks = window.outlooks(owners, leaders, played.lmp, played.published)
         columns, rules = np.zeros((len(Profits._fields), owners.count)), window.rules(owners)
-        earned, best, stored, turnover, weights, days = columns
+        earned, best, stored, turnover, weights, days, is_approximate = columns
         earned[:], days[:] = held.profit, len(played.lmp) / DAY_HOURS
         for agents, (buy, sell, _, _) in zip(groups, outlooks, strict=True):
             worth = owners.battery.capacity_kwh * (buy + np.minimum(sell, buy)) / 2000
             gained = 0 if window.is_episode else (held.last_charge - held.first_charge)[agents]
             stored[agents], turnover[agents] = gained * worth.mean(), np.abs(worth).mean()
             weights[agents] = weight * (owners.weight if window.is_live else 1.0)
+            is_approximate[agents] = bool(owners.homes.tariff.inexact_parts(buy, sell, True))
 
         def search(group: int) -> None:
             peers = groups[group]
@@ -249,7 +272,9 @@ class Scorer:
         terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
         books = np.zeros((2, 1, book_columns(terms)))
         books = books if held.opening_books is None else held.opening_books[:, agents]
-        rules = rules._replace(reached_kw=peaks_kw(terms, books[WITH]).mean(axis=0))
+        scored = window.calendar.scored.start
+        if (share := float(terms.scored_shares(scored)[terms.month[scored]])) < 1:
+            rules = rules._replace(book=books[WITH].mean(axis=0), share=share)
         end = FREE if window.is_episode else last.mean()
         path = hindsight.best_path(physics, outlook, rules, first.mean(), end)
         read_kw = rules.capacity_kwh * np.array(

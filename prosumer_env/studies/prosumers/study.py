@@ -164,6 +164,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         calendar, played = self.calendar, played_in(run)
         saving, (gap, daily_gaps) = self.scorer.saving(played), self._price_gaps(run)
         profits = self.scorer.profits(played)
+        profits.warn_if_beaten()
         reached = (
             self.model.cycle_steps is None
             and gap is not None

@@ -13,7 +13,7 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.planning.cycle import REPEATS
-from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.policies.ahead import Bidding
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar

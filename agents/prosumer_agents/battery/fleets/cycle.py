@@ -18,8 +18,9 @@ from prosumer_agents.battery.planning.cycle import (
     tabulate,
     typical_price,
 )
-from prosumer_agents.battery.planning.month import MeterRules, Search, search_for, solve
+from prosumer_agents.battery.planning.month import Search, search_for, solve
 from prosumer_agents.battery.planning.proximal import ProximalSteps
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP, reading

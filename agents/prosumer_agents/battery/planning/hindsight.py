@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 
 from prosumer_agents.battery.behind_meter import NO_CAPS, ImportCaps, Outlook, caps_of
-from prosumer_agents.battery.physics import Physics
-from prosumer_agents.battery.planning.cycle import FREE, Path, problem_of
-from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
+from prosumer_agents.battery.physics import Physics, draw
+from prosumer_agents.battery.planning.cycle import FREE, Path, Problem, problem_of
+from prosumer_agents.battery.planning.month import search_for, solve
+from prosumer_agents.battery.planning.rules import MeterRules, MonthlyCosts
 from prosumer_agents.battery.planning.table import has_convex_cost, if_any, plan_to_free_end, sweep
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
@@ -30,20 +31,9 @@ def best_from_empty(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CA
 def best_path(
     physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float = FREE
 ) -> Path:
-    """Find the plan with the least bill under a month's terms, between two charges.
-
-    An hour whose selling price is above its buying price is not convex. It is planned at the price
-    of the side that the meter would be on with no battery, which never understates its cost.
-    """
-    buy, sell, net, floor = outlook
-    price = np.where(net[:, 0] > 0, buy, sell)
-    convex = Outlook(
-        np.where(sell > buy, price, buy), np.where(sell > buy, price, sell), net, floor
-    )
-    problem = problem_of(physics, convex, 1.0, fixed=False)._replace(
-        first_charge=float(first), last_charge=float(last), caps=caps_of(convex, rules.top)
-    )
-    _, path, settled = solve(problem, search_for(rules, convex))
+    """Find the plan with the least bill under a month's terms, between two charges."""
+    problem = _convex_problem(physics, outlook, rules, first, last)
+    _, path, settled = solve(problem, search_for(rules, problem.outlook))
     if not settled:
         warnings.warn(
             "The search for a battery's best plan under this tariff did not settle, so the most "
@@ -51,6 +41,44 @@ def best_path(
             stacklevel=1,
         )
     return path
+
+
+def best_readings(
+    physics: Physics, outlook: Outlook, rules: MeterRules, netted_with: Array | None
+) -> Array:
+    """Find the readings of `best_path` from empty, in a time that suits steps of any length.
+
+    The work for each step of that search grows with the steps that it takes to fill the battery. So
+    a linear program serves here, for which see `cheapest`.
+    """
+    from prosumer_agents.battery.planning.program import cheapest
+
+    assert rules.terms
+    problem = _convex_problem(physics, outlook, rules, 0.0, FREE)
+    costs = MonthlyCosts(rules.terms, rules, problem.outlook)
+    best = cheapest(problem, costs, rules.top, netted_with)
+    if best is None:
+        return best_path(physics, outlook, rules, 0.0).read
+    # Where waste costs nothing, the program's answer holds some, which no owner would choose.
+    thrifty = outlook.net[:, 0] + [draw(physics, step) for step in best.steps]
+    return np.where(problem.outlook.sell < 0, best.read, thrifty)
+
+
+def _convex_problem(
+    physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float
+) -> Problem:
+    """Pose a plan between two charges, with no discount.
+
+    An hour whose selling price is above its buying price is not convex. It is planned at the price
+    of the side that the meter would be on with no battery, which never understates its cost.
+    """
+    buy, sell, net, floor = outlook
+    price = np.where(net[:, 0] > 0, buy, sell)
+    buy, sell = np.where(sell > buy, price, [buy, sell])
+    convex = Outlook(buy, sell, net, floor)
+    return problem_of(physics, convex, 1.0, fixed=False)._replace(
+        first_charge=float(first), last_charge=float(last), caps=caps_of(convex, rules.top)
+    )
 
 
 def wear_of(physics: Physics, path: Path) -> float:

@@ -26,6 +26,11 @@ from prosumer_agents.kernels import formula, in_parallel, kernel
 
 _NEARLY_FOUND = 1e-3
 """Until a search's ceilings move by less, its plan does not count as settled."""
+_EARLY_ROUNDS, _LATE_PLANS, _FOUND = 100, 15, 1e-5
+"""After the early rounds, a search whose ceilings are not yet found gets more plans in each.
+
+With one, it can trail its optimum for ever, since each of its steps moves that optimum too.
+"""
 _THREAD_HOURS = 1500
 """The fewest hours of planning for which a thread is worth starting."""
 _FLOOR, _DISCOUNT, _FLATNESS, _FIRST_CHARGE, _LAST_CHARGE, _PENALTY = range(6)
@@ -54,7 +59,7 @@ class ProximalSteps:
     def __init__(
         self, homes: Sequence[Home], problems: Sequence[Problem], searches: Sequence[Search | None]
     ) -> None:
-        self._homes, self._searches = homes, searches
+        self._homes, self._searches, self._rounds = homes, searches, 0
         rows, hours = len(problems), len(problems[0].centre)
         numbers = [
             (p.outlook.floor, p.discount, 0, p.first_charge, p.last_charge, home.penalty)
@@ -75,19 +80,17 @@ class ProximalSteps:
 
     def take(self, lmp: Array, stiffness: Array, centre: Array) -> Array:
         """Solve every row's problem for these arrays of [row, hour], and return its readings."""
-        stack = self._stack
+        stack, self._rounds = self._stack, self._rounds + 1
 
         def solve(first: int, stop: int) -> None:
             rows = slice(first, stop)
             stack.series[rows, _STIFFNESS] = stiffness[rows]
             stack.series[rows, _CENTRE] = centre[rows]
-            self._price(range(first, stop), lmp)
-            searches = [(row, each) for row in range(first, stop) if (each := self._searches[row])]
-            for row, search in searches:
-                self._pose(row, search.posed(_problem_in(stack, row)))
-            _refine_rows(stack, self._paths, first, stop)
-            for row, search in searches:
-                search.learn(_problem_in(stack, row), Path(*self._paths[row]))
+            self._plan(range(first, stop), lmp)
+            for row in range(first, stop) if self._rounds > _EARLY_ROUNDS else ():
+                for _ in range(_LATE_PLANS):
+                    if (search := self._searches[row]) and search.stride > _FOUND:
+                        self._plan(range(row, row + 1), lmp)
 
         in_parallel(solve, len(lmp), grain=-(-_THREAD_HOURS // len(self._hours)))
         return self._paths[:, 3]
@@ -97,6 +100,16 @@ class ProximalSteps:
         search = self._searches[row]
         settled = search is None or search.stride < _NEARLY_FOUND
         return search, _problem_in(self._stack, row), Path(*self._paths[row]), settled
+
+    def _plan(self, rows: range, lmp: Array) -> None:
+        """Solve these rows' problems once, and move their searches one step."""
+        self._price(rows, lmp)
+        searches = [(row, search) for row in rows if (search := self._searches[row])]
+        for row, search in searches:
+            self._pose(row, search.posed(_problem_in(self._stack, row)))
+        _refine_rows(self._stack, self._paths, rows.start, rows.stop)
+        for row, search in searches:
+            search.learn(_problem_in(self._stack, row), Path(*self._paths[row]))
 
     def _price(self, rows: range, lmp: Array) -> None:
         """Set these rows' prices, and the numbers that are in proportion to those."""

@@ -13,7 +13,8 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Home, Outlook, steps_that_draw
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.planning.cycle import problem_of
-from prosumer_agents.battery.planning.month import MeterRules, search_for, solve
+from prosumer_agents.battery.planning.month import search_for, solve
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.population import Newcomers, Policy
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array, State, nest

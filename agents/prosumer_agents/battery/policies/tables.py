@@ -16,7 +16,7 @@ from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.physics import Physics, step_that_draws
 from prosumer_agents.battery.planning.hindsight import best_path
-from prosumer_agents.battery.planning.month import MeterRules
+from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.planning.table import (
     Plan,
     if_any,

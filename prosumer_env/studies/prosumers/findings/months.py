@@ -54,21 +54,15 @@ def describe_months(model: Model, months: Sequence[Sequence[Months]]) -> Finding
 
 
 def describe_approximation(model: Model, lmp: Array, *, hindsight: bool = False) -> Facts:
-    """Report whether, and why, the best plans at these prices are only approximate.
-
-    The best plan in `hindsight` is exact even where a selling price is above the buying price,
-    unless the tariff has monthly parts.
-    """
+    """Report whether, and why, the best plans at these prices are only approximate."""
     if not model.has_retail:
         return {}
     reasons = []
     for owners in model.owners:
         tariff = owners.homes.tariff
         tariff = tariff if len(lmp) == model.calendar.steps else tariff.on_mean_day()
-        reasons += tariff.monthly.inexact_parts() if tariff.monthly else []
         buy, sell = tariff.billed_prices(np.arange(len(lmp)), lmp[:, owners.homes.channels])
-        if (sell > buy + 1e-6).any() and (tariff.feels_month or not hindsight):
-            reasons.append("a selling price above the buying price")
+        reasons += tariff.inexact_parts(buy, sell, hindsight)
     because = ", ".join(dict.fromkeys(reasons)) or None
     return {"optimum_is_approximate": bool(reasons), "approximate_because": because}
 

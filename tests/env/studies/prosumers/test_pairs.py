@@ -1,0 +1,21 @@
+"""The scenario's features, crossed in pairs."""
+
+import itertools
+
+import pytest
+
+from pairs import FEATURES, check, crossings
+
+SEED = 0
+ROWS = list(crossings(SEED))
+
+
+def test_every_option_meets_every_option_of_every_other_feature():
+    for one, other in itertools.combinations(FEATURES, 2):
+        met = {(row[one], row[other]) for row in ROWS}
+        assert met == set(itertools.product(FEATURES[one], FEATURES[other]))
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: ", ".join(row.values()))
+def test_it_converges_and_keeps_its_shares_energy_limits_and_bills(row):
+    check(row, SEED)
