@@ -154,7 +154,7 @@ class TariffFields(Section):
             what = "a month's surplus" if own.netting == "month" else "exports"
             warnings.warn(
                 f"{prefix}urdb: the record has no selling price, so the home is paid nothing for "
-                f"{what}. If the utility pays for exports, set sell beside urdb.",
+                f"{what}. If the utility pays for exports, write a tariff with both urdb and sell.",
                 stacklevel=1,
             )
 

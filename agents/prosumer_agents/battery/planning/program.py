@@ -7,6 +7,8 @@ Each step mixes a few sizes of step, which is exact for a battery with no fade. 
 of capacity, and prices are $/MWh.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import NamedTuple, TypeAlias
 
 import clarabel
@@ -138,13 +140,19 @@ class _Program:
             clarabel.ZeroConeT(equalities),
             clarabel.NonnegativeConeT(rows.shape[0] - equalities),
         )
-        settings, cost = clarabel.DefaultSettings(), self._cost[:, : self._count].toarray()[0]
-        settings.verbose = False
-        linear = sparse.csc_matrix((self._count, self._count))
-        found = clarabel.DefaultSolver(
-            linear, cost, rows, np.concatenate(bounds), [*cones], settings
-        ).solve()
-        self._values, self._duals = np.array(found.x), np.array(found.z)[equalities:]
+        cost, linear = (
+            self._cost[:, : self._count].toarray()[0],
+            sparse.csc_matrix((self._count,) * 2),
+        )
+        # Refining each iteration's equations triples the time, and is seldom needed.
+        for refines in False, True:
+            settings = clarabel.DefaultSettings()
+            settings.verbose, settings.iterative_refinement_enable = False, refines
+            program = linear, cost, rows, np.concatenate(bounds), [*cones], settings
+            found = _solve_interruptibly(clarabel.DefaultSolver(*program))
+            self._values, self._duals = np.array(found.x), np.array(found.z)[equalities:]
+            if str(found.status) == "Solved":
+                break
         return "Solved" in str(found.status)
 
     def value(self, amounts: Linear) -> Array:
@@ -153,6 +161,17 @@ class _Program:
     def share(self, place: slice, prices: Array) -> Array:
         """Find what share of its price one more unit of each `excess` would cost."""
         return np.asarray(self._duals[place] / np.maximum(prices, 1e-9)).clip(0, 1)
+
+
+def _solve_interruptibly(solver: clarabel.DefaultSolver) -> clarabel.DefaultSolution:
+    """Solve in another thread, so that this one can take Ctrl-C and stop it."""
+    stop = Event()
+    solver.set_termination_callback(lambda _: stop.is_set())
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(solver.solve).result()
+        finally:
+            stop.set()
 
 
 def _battery(program: _Program, problem: Problem) -> tuple[Linear, Linear]:

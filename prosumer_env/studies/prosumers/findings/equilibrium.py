@@ -31,9 +31,11 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     hours, load_mw = market.clearings(storage_mw), market.conditions.load_mw.sum(axis=1)
     saving, is_day = market.saving(hours), model.cycle_steps is None
     if model.meters_feel_noise and not is_day:
+        remedy = ' To include it, set solver.horizon = "day".'
+        is_monthly = any(homes.tariff.feels_month for homes in model.households)
         warnings.warn(
             "The equilibrium of a whole run leaves the homes' noise out, though their meters feel "
-            'it. The agents do meet it. To include it, set solver.horizon = "day".',
+            f"it. The agents do meet it.{'' if is_monthly else remedy}",
             stacklevel=1,
         )
     summary: Facts = {
