@@ -3,26 +3,32 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.numbers import is_number
-from prosumer_env.series.formats.sheet import Sheet, collect_rows, sheet_of_records
-from prosumer_env.series.limits import MAX_ROWS
+from prosumer_env.series.formats.sheet import Sheet, check_size, collect_rows, sheet_of_records
 from prosumer_env.series.options import Remarks
 
 _SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _SAMPLE_LINES = 1000
+_SAMPLE_LETTERS = 10_000_000
+_MOST_LETTERS_IN_A_CELL = 100  # on average, in a row with the most columns that are allowed
 _MAX_LINES_IN_A_ROW = 8
 
 
 def read_delimited(text: str, remarks: Remarks) -> Sheet:
     """Split CSV or similar text into a sheet, and note the separator that was found."""
-    lines = text.split("\n", MAX_ROWS)
-    separator = _find_separator(lines)
+    # Rows and their lengths are checked first, since each cell takes many times its bytes.
+    check_size(text.count("\n", 0, -1) + 1, 0, 0)
+    lines = text.split("\n")
+    longest = max(map(len, lines))
+    check_size(0, longest // _MOST_LETTERS_IN_A_CELL, 0)
+    separator = _find_separator(lines[: min(_SAMPLE_LINES, _SAMPLE_LETTERS // longest)])
     remarks.notes["separator"] = _SEPARATOR_NAMES[separator] if separator else "none, one column"
-    rows, row_numbers = collect_rows(_split(lines, separator))
+    lines = [line if line.strip(f"{separator or ''} ") else "" for line in lines]
+    rows, row_numbers = collect_rows(_split(lines, separator), len(lines) - lines.count(""))
     last_line = lines[row_numbers[-1] - 1]
     if last_line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', last_line):
         raise InputError(
@@ -39,7 +45,7 @@ def read_plain_csv(text: str) -> Sheet:
 
 
 def _find_separator(lines: list[str]) -> str | None:
-    filled = [line for line in lines[:_SAMPLE_LINES] if line.strip() and line[0] != "#"]
+    filled = [line for line in lines if line.strip() and line[0] != "#"]
     # A quoted cell stands as a letter, since `"7",573` is two cells where `7,573` may be one.
     sample = [re.sub(r'"[^"]*"', "q", line) for line in filled]
     if _is_list_of_numbers(sample):
@@ -79,12 +85,13 @@ def _is_list_of_numbers(lines: list[str]) -> bool:
 
 
 def _split(lines: list[str], separator: str | None) -> Iterator[tuple[int, list[str]]]:
+    texts: Iterable[str] = lines
     if separator == " ":
         # Where columns are aligned, a single space belongs to a name or a stamp.
         aligned = all("  " in line.strip() for line in lines[:20] if line.strip())
         gap = re.compile(r" {2,}" if aligned else r" +")
-        lines, separator = [gap.sub("\t", line.strip()) for line in lines], "\t"
-    reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
+        texts, separator = (gap.sub("\t", line.strip()) for line in lines), "\t"
+    reader = csv.reader(texts, delimiter=separator or "\x1f", skipinitialspace=True)
     number = 1
     try:
         for row in reader:

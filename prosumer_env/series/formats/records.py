@@ -3,19 +3,23 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.series.cells.names import matches
 from prosumer_env.series.cells.numbers import TypedNumber, is_number
 from prosumer_env.series.formats.sheet import Sheet, check_size, sheet_of_records, too_deep
-from prosumer_env.series.limits import MAX_DEPTH
+from prosumer_env.series.limits import MAX_COLUMNS, MAX_DEPTH, MAX_ROWS
 from prosumer_env.series.options import Options, Remarks, setting
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | bool | None"  # numbers stay text
 _Record = dict[str, str]
 _FEWEST_ROWS = 12
 _SPACE = re.compile(r"\s*")
+_NEXT_RECORD = re.compile(r"[}\]]\s*+[,{\[]")
+# Plain values, with no object or list among them: a whole column, or in a list a whole row.
+_LONG_RUN = re.compile(rf"[\[\]{{}}][^\[\]{{}}]{{{MAX_COLUMNS},}}+")
 
 
 class _Table(NamedTuple):
@@ -25,14 +29,27 @@ class _Table(NamedTuple):
 
 def read_json(text: str, options: Options, remarks: Remarks) -> Sheet:
     """Read the table in a JSON document as a sheet. `options.sheet` chooses among several."""
-    # Counted before parsing, since each value takes many times its bytes in memory.
-    check_size(0, 0, text.count(",") + text.count("[") // 2)
+    _check_unparsed(text)
     tables = [table for table in _tables(_parsed(text), "", 0) if any(table.records)]
     key, records = _chosen(tables, options)
     remarks.notes["format"] = f"JSON, the records of '{key}'" if key else "JSON"
     names = list(dict.fromkeys(name for record in records for name in record))
     check_size(len(records), len(names), len(records) * len(names))
     return sheet_of_records(names, ([record.get(name, "") for name in names] for record in records))
+
+
+def _check_unparsed(text: str) -> None:
+    """Hold the text to the limits by its commas and brackets, which is fast and takes no memory.
+
+    Once parsed, each value takes many times its bytes.
+    """
+    # A record may hold a few objects or lists of its own.
+    check_size((text.count("{") + text.count("[")) // 3, 0, text.count(","))
+    check_size(sum(1 for _ in islice(_NEXT_RECORD.finditer(text), MAX_ROWS + 1)), 0, 0)
+    for run in _LONG_RUN.finditer(text):
+        count = text.count(",", *run.span())
+        is_row = text[max(run.start() - 200, 0) : run.start()].rstrip().endswith(("[", ","))
+        check_size(count, count * (is_row and text[run.start()] in "[{"), 0)
 
 
 def _parsed(text: str) -> Json:

@@ -26,15 +26,20 @@ class Sheet:
     """Whether the format itself makes the first row the header, and all the others data."""
 
 
-def collect_rows(numbered: Iterable[tuple[int, list[str]]]) -> tuple[list[list[str]], list[int]]:
-    """Return the rows that are not blank and their numbers, or raise once a limit is passed."""
+def collect_rows(
+    numbered: Iterable[tuple[int, list[str]]], expected: int = 0
+) -> tuple[list[list[str]], list[int]]:
+    """Return the rows that are not blank and their numbers, or raise once a limit is passed.
+
+    If it is known how many such rows are `expected`, the first that is too wide for them raises.
+    """
     rows, row_numbers, widest = [], [], 0
     for number, row in numbered:
         if any(row):
             rows.append(row)
             row_numbers.append(number)
             widest = max(widest, len(row))
-        check_size(number, widest, widest * len(rows))
+        check_size(number, widest, widest * max(len(rows), expected))
     if not rows:
         raise InputError("every cell is empty. Save or download the file again.")
     return rows, row_numbers

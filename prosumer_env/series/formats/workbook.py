@@ -12,7 +12,7 @@ from zipfile import ZipFile
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.series.cells.names import matches
 from prosumer_env.series.cells.numbers import TypedNumber, is_number
-from prosumer_env.series.formats.sheet import Sheet, check_unpacked, collect_rows
+from prosumer_env.series.formats.sheet import Sheet, check_size, check_unpacked, collect_rows
 from prosumer_env.series.options import Options, Remarks, setting
 
 _PREVIEW_ROWS = 100
@@ -50,11 +50,17 @@ def read_workbook(data: bytes, options: Options, remarks: Remarks) -> Sheet:
 
 def _check_archive(data: bytes) -> None:
     with ZipFile(BytesIO(data)) as archive:
-        members = archive.infolist()
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise InputError("this is a zip archive, not a workbook. Unpack it and name a file in it.")
-    # zipfile stops at a member's declared size, so a false one gains nothing.
-    check_unpacked(sum(member.file_size for member in members))
+        names = archive.namelist()
+        if not any(name.startswith("xl/") for name in names):
+            raise InputError(
+                "this is a zip archive, not a workbook. Unpack it and name a file in it."
+            )
+        # zipfile stops at a member's declared size, so a false one gains nothing.
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
+        # openpyxl parses a whole row before it yields any of it, so the tags are counted first.
+        for xml in (archive.read(name) for name in set(names) if "worksheets/" in name):
+            rows, cells = xml.count(b"<row"), xml.count(b"<c")
+            check_size(rows, cells // max(rows, 1), cells)
 
 
 def _choose_worksheet(worksheets: list[_Worksheet], options: Options) -> _Worksheet:
