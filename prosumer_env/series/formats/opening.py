@@ -42,7 +42,7 @@ def open_sheet(source: Source, options: Options, remarks: Remarks) -> sheet.Shee
     text, remarks.notes["encoding"] = decode(data, source.path, options.encoding, named)
     with naming(source.path):
         if re.match(r"\s*<", text):
-            return read_green_button(text, remarks)
+            return read_green_button(text, options, remarks)
         if _JSON.match(text) or (suffix.startswith(".json") and "{" in text):
             return read_json(text, options, remarks)
         return read_delimited(text, remarks)
