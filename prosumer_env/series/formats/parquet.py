@@ -1,9 +1,12 @@
 """Read the cells of a Parquet file."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from io import BytesIO
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from prosumer_env.errors import InputError, require_extra
 from prosumer_env.series.cells.numbers import TypedNumber
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 _BATCH_ROWS = 8192
 _PANDAS_INDEX = "__index_level_"
+_NUMPY_UNITS = {"d": "D", "h": "h", "min": "m", "t": "m", "s": "s"}  # by pandas' names for them
 
 
 def read_parquet(data: bytes) -> Sheet:
@@ -35,13 +39,14 @@ def read_parquet(data: bytes) -> Sheet:
             table = _table(data, as_dictionaries=False)
         while any(pa.types.is_struct(field.type) for field in table.schema):
             table = table.flatten()
-        kept = [
-            index
-            for index, field in enumerate(table.schema)
-            if not (field.name.startswith(_PANDAS_INDEX) and pa.types.is_integer(field.type))
-        ]
-        names = [table.column_names[index] for index in kept]
-        columns = [[*_cells(table.column(index))] for index in kept]
+        names, columns = [], []
+        for field, column in zip(table.schema, table.columns, strict=True):
+            if frequency := _period_frequency(field):
+                names.append(f"{field.name} (start)")
+                columns.append(_period_starts(column, frequency))
+            elif not (field.name.startswith(_PANDAS_INDEX) and pa.types.is_integer(field.type)):
+                names.append(field.name)
+                columns.append([*_cells(column)])
     except InputError:
         raise
     except Exception as error:  # Arrow's errors and those of its Python objects share no base class
@@ -75,6 +80,26 @@ def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
         size += sum(each.nbytes for each in batch if not pa.types.is_dictionary(each.type))
         check_unpacked(size)
     return pa.Table.from_batches(batches) if batches else pa.table({})
+
+
+def _period_frequency(field: "pa.Field") -> str | None:
+    """Return the unit that a column of pandas' periods counts, such as "min", or else None."""
+    # Arrow knows the type only after pandas has registered it, and otherwise keeps it as metadata.
+    serialized = getattr(field.type, "__arrow_ext_serialize__", bytes)()
+    about = serialized or (field.metadata or {}).get(b"ARROW:extension:metadata", b"")
+    found = re.search(r'"freq": ?"\d*([^"]+)"', about.decode())
+    return found[1] if found else None
+
+
+def _period_starts(column: "pa.ChunkedArray", frequency: str) -> list[str]:
+    """Spell the start of each period, which pandas stores as a count of units since 1970.
+
+    Weeks and longer periods become labels, which cannot pass for times or for values.
+    """
+    counts, unit = column.cast("int64").to_pylist(), _NUMPY_UNITS.get(frequency.lower())
+    if unit is None:
+        return [f"period {count} of {frequency}" for count in counts]
+    return np.array(counts, f"datetime64[{unit}]").astype("datetime64[s]").astype(str).tolist()
 
 
 def _cells(column: "pa.ChunkedArray") -> Iterator[str]:

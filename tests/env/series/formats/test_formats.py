@@ -167,8 +167,7 @@ def test_a_null_is_a_gap(saved):
 def test_green_button_follows_its_links_to_each_direction(saved):
     truth = make_truth("2023-03-11", 3, 15, "America/Los_Angeles")
     path = saved(green_button(truth, flows=(1, 19)))
-    with pytest.raises(InputError, match=r"'delivered \(Wh\)', 'received \(Wh\)'"):
-        read_series(path, None)
+    assert_is(read_series(path, None), truth, 1 - 19)
     with pytest.warns(UserWarning, match="read as Wh"):
         assert_is(PowerFile(file=path, column="received").series, truth, 19 * 4 / 1000)
 
@@ -231,6 +230,36 @@ def test_the_limit_on_size_holds_after_unpacking(saved, monkeypatch):
         assert len(data) < 100_000
         with pytest.raises(InputError, match="unpacks to more"):
             read_series(saved(data), None)
+
+
+@pytest.mark.parametrize("is_registered", [True, False])
+@pytest.mark.parametrize("name", [None, "period"])
+@pytest.mark.parametrize("step", ["h", "15min", "1800s"])
+def test_parquet_gives_the_starts_of_pandas_periods(saved, step, name, is_registered):
+    # From one step after midnight to a midnight, plain stamps would be taken for ends.
+    starts = pd.date_range("2024-03-01", "2024-03-03", freq=step)[1:]
+    periods = pd.period_range(starts[0], periods=len(starts), freq=step, name=name)
+    frame = pd.DataFrame({"Load": np.sin(np.arange(len(starts)))}, periods)
+    path = saved(in_parquet(table := pa.Table.from_pandas(frame)))
+    if not is_registered:
+        pa.unregister_extension_type("pandas.period")
+    try:
+        series = read_series(path, None)
+    finally:
+        if not is_registered:
+            pa.register_extension_type(table.schema.types[1])
+    assert_allclose(series.values, frame.Load)
+    assert series.notes["span"].startswith(f"{starts[0]:%F %R}")
+    assert series.step_minutes == starts[0].hour * 60 + starts[0].minute
+
+
+@pytest.mark.parametrize("step", ["D", "M"])
+def test_parquet_with_long_periods_is_no_list_of_hours(saved, step):
+    frame = pd.DataFrame(
+        {"Load": TRUTH.values[:24]}, pd.period_range("2024", periods=24, freq=step)
+    )
+    with pytest.raises(InputError, match=r"gives days|not a known form of time"):
+        read_series(saved(in_parquet(pa.Table.from_pandas(frame))), None)
 
 
 def test_parquet_whose_footer_once_ended_the_process():
