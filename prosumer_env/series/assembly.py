@@ -19,6 +19,7 @@ from prosumer_env.series.options import Options, Remarks
 from prosumer_env.series.repair import logs, review
 from prosumer_env.series.repair.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.repair.ordering import in_time_order
+from prosumer_env.series.repair.ranges import Ranges, find_ranges
 from prosumer_env.series.repair.resampling import (
     Readings,
     TimeGrid,
@@ -33,6 +34,7 @@ from prosumer_env.series.repair.units import (
     is_energy,
     readings_as_power,
     settle_unit,
+    unit_by_name,
     warn_of_missing_unit,
 )
 from prosumer_env.series.series import Series
@@ -60,9 +62,14 @@ class Assembler:
         has_value = ~np.isnan(values)
         own_step = logs.log_step if options.values else find_step
         timed = times.wall[np.isfinite(values)]
-        step = (options.step_minutes or 0) * MINUTE or own_step(timed)
+        ranges = self._ranges
+        step = (options.step_minutes or 0) * MINUTE or (ranges.step if ranges else own_step(timed))
         is_hourly = bool(column.unit and options.unit) and regular_step(timed) == HOUR
+        is_hourly &= not ranges or ranges.step == HOUR
         unit = settle_unit(column.unit, is_hourly, options, remarks)
+        if options.measures == "power" and not (unit or column.unit or options.values):
+            name = f"{remarks.notes['values']} {[*options.where.values()]}"
+            unit = unit_by_name(name, regular_step(timed) or step, remarks)
         read = {"counter": self._counted, "held": self._held, None: self._averaged}
         grid = read[options.values](Column(values, unit), step, remarks)
         if options.missing == "zero":
@@ -107,6 +114,10 @@ class Assembler:
         """The zone that the file names, keyed by whether its stamps show a clock change."""
         return {shown: named_zone(self.times, changes_clocks=shown) for shown in (False, True)}
 
+    @cached_property
+    def _ranges(self) -> Ranges | None:
+        return find_ranges(self.times, self.options)
+
     def _ordered(self, values: Floats, step: int, remarks: Remarks) -> Readings:
         return in_time_order(self.times, values, step, self._used, self.options, remarks)
 
@@ -116,6 +127,8 @@ class Assembler:
         values, unit = column
         if self.source.from_pandas and times.utc_offsets is not None and not options.stamps:
             times = replace(times, form=Side("start", "that is pandas' custom"))
+        if self._ranges:
+            times = replace(times, form=Side("start", "each row lasts until the end that it gives"))
         shown = self._counters.side_of(values, step, options)
         side = find_side(times, shown, step, options, remarks)
         readings = self._ordered(values, step, remarks)
@@ -127,6 +140,8 @@ class Assembler:
                 readings.instants, readings.offsets, times, options.timezone, remarks
             )
             readings = replace(readings, offsets=offsets)
+        if self._ranges:
+            readings = self._ranges.spread(readings, unit and is_energy(unit), remarks)
         review.warn_of_logs(readings, step, remarks)
         readings = readings_as_power(readings, unit, step, side.at)
         return resample(readings, step, side.at, unit is not None, options, remarks)

@@ -36,8 +36,8 @@ class TimeOfDay(NamedTuple):
     seconds: int
     utc_offset: int | None = None
     """The clock's lead on UTC in seconds, if the cell states it."""
-    starts_interval: bool = False
-    """Whether the cell is a range, such as `13:00 to 14:00`, that starts at this time."""
+    until: str = ""
+    """The text of the end, if the cell is a range that starts now, such as `13:00 to 14:00`."""
     second_pass: bool = False
     """Whether the cell is marked as the later of the two hours that autumn repeats."""
 
@@ -90,7 +90,7 @@ _CLOCK = re.compile(
     r" ?\(?(?P<zone>(?!to\b|bis\b)[a-z]{1,5}\b|\*)?\)?"
     r" ?(?P<offset>[-+]\d\d?(?::?[0-5]\d)?(?=$| ?[-/\[(] ?\w| [a-z]{3,4}$))?"
     r"(?: ?\[[\w/]+\]| \(?[a-z]{3,4}\)?$)?"
-    r"(?P<until> ?(?:[-–—/~]|to|bis) ?\w.*)?"
+    r"(?: ?(?:[-–—/~]|to|bis) ?(?P<until>\w.*))?"
 )
 _TIME_BEFORE_YEAR = re.compile(
     r"(?P<before>[a-z]{3} \d\d? |)(?P<time>\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (?:[a-z]{3,4} )?"
@@ -198,7 +198,7 @@ def _clock(text: str) -> TimeOfDay | None:
         return None
     mark = found["letter"] or found["zone"] or ""
     return TimeOfDay(
-        seconds, _utc_offset(found), bool(found["until"]), bool(_SECOND_PASS.match(mark))
+        seconds, _utc_offset(found), found["until"] or "", bool(_SECOND_PASS.match(mark))
     )
 
 

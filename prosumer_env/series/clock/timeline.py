@@ -212,7 +212,7 @@ class TimeReader:
         offsets = [clock.utc_offset for clock in clocks]
         # "13:00-14:00" reads like a UTC offset, but no clock has so many.
         are_ends = len(set(offsets)) > 6
-        are_ranges = are_ends or any(clock.starts_interval for clock in clocks)
+        are_ranges = are_ends or any(clock.until for clock in clocks)
         marked = np.array([clock.second_pass for clock in clocks], dtype=bool)
         times = self._times(seconds, _RANGES if are_ranges else None, marked)
         if are_ends or None in offsets:

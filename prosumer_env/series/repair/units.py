@@ -1,5 +1,6 @@
 """Settle the values' unit, and convert them to kW or to a price per MWh."""
 
+import re
 from dataclasses import replace
 from typing import get_args
 
@@ -7,10 +8,18 @@ import numpy as np
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.cells.arrays import Floats
-from prosumer_env.series.cells.stamps import HOUR, Seconds
+from prosumer_env.series.cells.names import words
+from prosumer_env.series.cells.stamps import HOUR, MINUTE, Seconds
 from prosumer_env.series.cells.units import MEASURES, StatedUnit
 from prosumer_env.series.options import Options, Remarks, StampSide, Unit, setting
 from prosumer_env.series.repair.resampling import Readings, durations
+
+_ENERGY = re.compile(r"energ[iy]|arbeit\b")
+_USAGE = re.compile(
+    r"consum|consomm|usage|verbr[au]|f[oø]rbru|kulutus|zuzycie|bezug|einspeis|yield|ertrag"
+    r"|\b(used?|(im|ex)port(s|ed)?|delivered|received)\b"
+)
+_POWER = re.compile(r"power|demand|leistung|puissance|poten[cz]|vermogen|effekt")
 
 
 def settle_unit(
@@ -48,6 +57,24 @@ def settle_unit(
             f"{'kW' if quantity == 'power' else 'prices per MWh'}."
         )
     return stated
+
+
+def unit_by_name(name: str, step: int, remarks: Remarks) -> StatedUnit | None:
+    """Return kWh for a meter's column that states no unit but is named for energy, or else None.
+
+    This matters only at steps under an hour, where kWh are not kW. A name such as "consumption" is
+    used for both, so it only gets a warning.
+    """
+    text = words(name)
+    if step >= HOUR or _POWER.search(text) or not (_ENERGY.search(text) or _USAGE.search(text)):
+        return None
+    read, other = ("kWh", "kW") if _ENERGY.search(text) else ("kW", "kWh")
+    remarks.notes["unit"] = f"{read}, as a guess"
+    remarks.warnings.append(
+        f"The values state no unit, and their name suggests energy. They are read as {read} in "
+        f"each {step / MINUTE:g} minutes. If they are {other}, use {setting('unit', other)}."
+    )
+    return "kWh" if read == "kWh" else None
 
 
 def warn_of_missing_unit(values: Floats, options: Options, remarks: Remarks) -> None:

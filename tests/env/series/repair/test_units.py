@@ -83,3 +83,35 @@ def test_a_scenario_says_which_unit_its_prices_were_read_in():
     tariff = {"tariffs": {"spot": {"buy": {"price": price}}}, "population.prosumers.tariff": "spot"}
     with pytest.warns(UserWarning, match="read as per-kWh"):
         load_scenario("ieee14", {"days": 2} | tariff)
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "warned"),
+    [
+        ("out.electricity.total.energy_consumption", 2, "read as kWh in each 30 minutes"),
+        ("NetEnergy", 2, "--unit kW "),
+        ("Wirkenergie", 2, "--unit kW "),
+        ("Usage", 1, "--unit kWh"),
+        ("Verbrauch", 1, "--unit kWh"),
+        ("power_consumption", 1, None),
+        ("Energy [kW]", 1, None),
+        ("Load", 1, None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*(state no unit|are averaged in)")
+def test_a_name_for_energy_with_no_unit(tmp_path, name, factor, warned):
+    path = write_csv(tmp_path / "a.csv", [["time", name], *BODY])
+    series = PowerFile(file=path).series
+    assert_allclose(series.values, factor * TRUTH.values)
+    assert [warned in text for text in series.warnings] == ([True] if warned else [])
+    hourly = PowerFile(file=path, step_minutes=60).series
+    assert_allclose(hourly.values, factor * TRUTH.values.reshape(-1, 2).mean(axis=1))
+    assert_allclose(PowerFile(file=path, unit="kW").series.values, TRUTH.values)
+    assert not PowerFile(file=write_csv(path, [["time", name], *BODY[::2]])).series.warnings
+
+
+def test_the_name_of_the_selected_rows_may_be_one_for_energy(tmp_path):
+    rows = [["time", "value", "kind"], *([*row, "energy"] for row in BODY)]
+    file = PowerFile(file=write_csv(tmp_path / "a.csv", rows), where={"kind": "energy"})
+    with pytest.warns(UserWarning, match="suggests energy"):
+        assert_allclose(file.series.values, 2 * TRUTH.values)
