@@ -197,17 +197,27 @@ def _is_header(row: list[str], kinds: dict[int, _Kind]) -> bool:
 def _header_row(
     rows: list[list[str]], start: int, kinds: dict[int, _Kind], column: str | None
 ) -> int | None:
-    """Return the row above the data that names the wanted column, or else the most columns."""
+    """Return the row above the data that names the wanted column, or else the most columns.
+
+    If the rows have no dates of their own, one that gives each column a date comes second.
+    """
+    is_undated = not _dates_in(rows[start])
     above = range(start - 1, max(start - 1 - _MAX_HEADER_ROWS, -1), -1)
     candidates = [index for index in above if _is_header(rows[index], kinds)]
 
-    def merit(index: int) -> tuple[bool, bool, int]:
+    def merit(index: int) -> tuple[bool, bool, bool, int]:
         cells = [rows[index][i] for i in kinds if i < len(rows[index])]
         has_column = bool(column and matches(column, cells))
         is_full = all(cells[1:]) and len(cells) == len(kinds)
-        return has_column and is_full, not _is_units(rows[index]), sum(map(bool, cells))
+        has_days = is_undated and len(_dates_in(cells)) >= max(len(kinds) - 1, 2)
+        is_names = not _is_units(rows[index])
+        return has_column and is_full, has_days, is_names, sum(map(bool, cells))
 
     return max(candidates, key=merit, default=None)
+
+
+def _dates_in(row: list[str]) -> set[str]:
+    return {cell for cell in row if (stamp := parse_stamp(cell)) and stamp.date}
 
 
 def _name_from_other_rows(names: list[str], top: list[list[str]], header: int, column: str) -> None:
