@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from prosumer_agents.battery.physics import Battery
     from prosumer_env.scenarios.files import PowerFile
 
-_CSV_NAME = "bills.csv"
-
 
 @with_file_flags
 def bill(
@@ -46,7 +44,7 @@ def bill(
         ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help=f"Save {_CSV_NAME} and report.html here.")
+        Path | None, Option(metavar="DIR", help="Save bills.csv and report.html here.")
     ] = None,
     force: Force = False,
     as_json: Json = False,
@@ -61,9 +59,9 @@ def bill(
     from prosumer_env.billing.meters import StampedFile
     from prosumer_env.billing.report import BillReport
     from prosumer_env.cli.terminal import print_json, print_report_path, print_tables, progress_bars
+    from prosumer_env.jobs.result import exports_of
     from prosumer_env.report.page import render_page
-    from prosumer_env.results.files import write_together
-    from prosumer_env.results.folder import REPORT_NAME, OutputFolder
+    from prosumer_env.results.folder import BILLS_NAME, REPORT_NAME, OutputFolder
     from prosumer_env.scenarios.files import PowerFile
 
     own, fields = _battery(battery) if battery is not None else None, read_tariff(tariff)
@@ -77,12 +75,13 @@ def bill(
             raise InputError("--solar reads the load again. Name its column with --solar-column.")
         net_kw = net_kw - solar_kw.clip(0)
     report = BillReport(billing, net_kw, own)
-    with OutputFolder(out, [_CSV_NAME], force=force) if out else nullcontext(), progress_bars():
+    folder = out and OutputFolder(out, [BILLS_NAME], force=force)
+    with folder or nullcontext(), progress_bars():
         answer, tables = report.answer(), list(report.tables())
-        if out:
+        if folder:
             shown = answer, tables, report.charts(), "", [report.how_read()]
             page = render_page(f"The bill of {file.name} under {tariff.name}", *shown)
-            write_together({out / _CSV_NAME: report.csv(), out / REPORT_NAME: page.encode()})
+            folder.save({BILLS_NAME: report.csv(), REPORT_NAME: page.encode()}, exports_of)
     if as_json:
         print_json(report.summary())
     else:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
@@ -15,7 +15,7 @@ from prosumer_env.report.contents import charts
 from prosumer_env.report.presentation import Presentation
 from prosumer_env.results import netcdf
 from prosumer_env.results.files import write_together
-from prosumer_env.results.folder import REPORT_NAME, Folder, OutputFolder
+from prosumer_env.results.folder import POLICY_NAME, REPORT_NAME, Folder, OutputFolder
 from prosumer_env.results.spreadsheet import csv_files
 from prosumer_env.scenarios.fields import Scenario, path_of
 from prosumer_env.studies.registry import STUDIES, study_named
@@ -171,6 +171,11 @@ def presentation_of(study: str) -> Presentation:
     return study_named(study).presentation
 
 
+def exports_of(study: str) -> Mapping[str, Sequence[str]]:
+    """Return a study's CSV files with their variables, or none if the study is unknown."""
+    return presentation_of(study).exports if study in STUDIES else {}
+
+
 @contextmanager
 def claim(
     out: Folder | None, study: str, *, force: bool, resume: bool = False
@@ -179,21 +184,29 @@ def claim(
     if out is None:
         yield None
         return
-    exports = presentation_of(study).exports
-    with OutputFolder(path_of(out), exports, force=force, resume=resume) as folder:
+    with OutputFolder(path_of(out), exports_of(study), force=force, resume=resume) as folder:
         yield folder
 
 
 def store(
-    result: Result, folder: OutputFolder | None, extras: Mapping[str, bytes | memoryview] = {}
+    result: Result,
+    folder: OutputFolder | None,
+    extras: Mapping[str, bytes | memoryview] = {},
+    agents: Iterable[object] = (),
 ) -> None:
-    """Save a result with its page and its CSV files, and drop those of the result it replaces."""
+    """Save a result with its page and its CSV files, and drop the files of earlier jobs.
+
+    The folder's policy stays if the job played it, as one of its `agents` or in its scenario.
+    """
     if folder is None:
         return
-    replaced = netcdf.study_of(folder.path / netcdf.FILE_NAME)
-    outdated = presentation_of(replaced).exports if replaced in STUDIES else {}
-    tables = csv_files(result.data, presentation_of(result.study).exports)
-    folder.save(result, {**extras, **tables, REPORT_NAME: _page(result)}, outdated)
+    tables = csv_files(result.data, exports_of(result.study))
+    # `results.nc` is written last, since it marks the job as finished.
+    own = {REPORT_NAME: _page(result), netcdf.FILE_NAME: netcdf.to_netcdf(result)}
+    paths = [os.path.realpath(each) for each in agents if isinstance(each, str | os.PathLike)]
+    is_played = os.path.realpath(folder.path / POLICY_NAME) in paths
+    keeps_policy = is_played or POLICY_NAME in result.scenario_toml
+    folder.save({**extras, **tables, **own}, exports_of, keeps_policy=keeps_policy)
 
 
 def rebuild_report(folder: Path) -> Path:

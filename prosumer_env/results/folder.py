@@ -13,6 +13,8 @@ from prosumer_env.results.files import write_together
 
 REPORT_NAME = "report.html"
 POLICY_NAME = "policy.npz"
+BILLS_NAME = "bills.csv"
+RUNS_NAME = "runs"
 _FINISHED_NAMES = (netcdf.FILE_NAME, REPORT_NAME, POLICY_NAME)
 
 Folder = str | os.PathLike[str]
@@ -33,6 +35,7 @@ class OutputFolder:
         self.path, self._force, self._resume = path, force, resume
         self._finished_names = (*_FINISHED_NAMES, *exports)
         self.checkpoint_path = path / checkpoint.FILE_NAME
+        self._earlier: dict[Path, int] = {}
         self._lock = FileLock(path / ".lock", timeout=0)
 
     def __enter__(self) -> Self:
@@ -50,6 +53,7 @@ class OutputFolder:
         if obstacle := self._obstacle():
             self._lock.release()
             raise InputError(obstacle)
+        self._earlier = self._saved_runs() if self._force else {}
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -71,16 +75,32 @@ class OutputFolder:
         return record
 
     def save(
-        self, record: Record, files: Mapping[str, bytes | memoryview], outdated: Iterable[str]
+        self,
+        files: Mapping[str, bytes | memoryview],
+        exports_of: Callable[[str], Iterable[str]],
+        *,
+        keeps_policy: bool = False,
     ) -> None:
-        """Write the result and `files`, and then delete the checkpoint and `outdated` files.
+        """Write `files` in order, and then delete whatever else earlier jobs wrote here.
 
-        `results.nc` is written last, since it marks the job as finished.
+        `exports_of` names a study's CSV files. Only those of the replaced result's study go, since
+        a file such as `prices.csv` may otherwise be the user's own.
         """
-        files = {**files, netcdf.FILE_NAME: netcdf.to_netcdf(record)}
+        stale = {netcdf.FILE_NAME, checkpoint.FILE_NAME}
+        if self._force and not keeps_policy:
+            stale.add(POLICY_NAME)
+        if study := netcdf.study_of(self.path / netcdf.FILE_NAME):
+            stale.update(exports_of(study))
+        elif self._holds(REPORT_NAME):  # Only `bill` saves a page with no result.
+            stale.add(BILLS_NAME)
         write_together({self.path / name: content for name, content in files.items()})
-        for name in {*outdated, checkpoint.FILE_NAME} - set(files):
-            (self.path / name).unlink(missing_ok=True)
+        unchanged = self._earlier.items() & self._saved_runs().items()
+        for path in [*(self.path / name for name in stale - set(files)), *dict(unchanged)]:
+            path.unlink(missing_ok=True)
+
+    def _saved_runs(self) -> dict[Path, int]:
+        """Return the time at which each of a sweep's runs was written, by its path."""
+        return {run: run.stat().st_mtime_ns for run in self.path.glob(f"{RUNS_NAME}/*-seed*.nc")}
 
     def _holds(self, name: str) -> bool:
         return (self.path / name).exists()

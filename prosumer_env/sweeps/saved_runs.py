@@ -6,7 +6,7 @@ from prosumer_env.errors import InputError, count_of
 from prosumer_env.findings import RESULTS_AS_OF, UNMARKED, Findings
 from prosumer_env.jobs.earlier_releases import check_release, unmarked_fingerprint
 from prosumer_env.results.files import write_together
-from prosumer_env.results.folder import OutputFolder
+from prosumer_env.results.folder import RUNS_NAME, OutputFolder
 from prosumer_env.results.netcdf import read_record
 from prosumer_env.scenarios.fields import Scenario
 from prosumer_env.sweeps.plan import key_of, unseeded
@@ -32,7 +32,7 @@ class SavedRuns:
                 == (job.identity(unmarked_fingerprint(base)), UNMARKED)
             )
         )
-        self._path, self._job = folder.path / "runs", job
+        self._path, self._job = folder.path / RUNS_NAME, job
         self._path.mkdir(exist_ok=True)
 
     def outcomes(self, scenarios: Mapping[str, Scenario]) -> dict[str, Outcome]:
