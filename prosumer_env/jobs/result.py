@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
@@ -15,7 +15,7 @@ from prosumer_env.report.contents import charts
 from prosumer_env.report.presentation import Presentation
 from prosumer_env.results import netcdf
 from prosumer_env.results.files import write_together
-from prosumer_env.results.folder import POLICY_NAME, REPORT_NAME, Folder, OutputFolder
+from prosumer_env.results.folder import REPORT_NAME, Folder, OutputFolder
 from prosumer_env.results.spreadsheet import csv_files
 from prosumer_env.scenarios.fields import Scenario, path_of
 from prosumer_env.studies.registry import STUDIES, study_named
@@ -189,24 +189,15 @@ def claim(
 
 
 def store(
-    result: Result,
-    folder: OutputFolder | None,
-    extras: Mapping[str, bytes | memoryview] = {},
-    agents: Iterable[object] = (),
+    result: Result, folder: OutputFolder | None, extras: Mapping[str, bytes | memoryview] = {}
 ) -> None:
-    """Save a result with its page and its CSV files, and drop the files of earlier jobs.
-
-    The folder's policy stays if the job played it, as one of its `agents` or in its scenario.
-    """
+    """Save a result with its page and its CSV files, and drop the results of earlier jobs."""
     if folder is None:
         return
     tables = csv_files(result.data, exports_of(result.study))
     # `results.nc` is written last, since it marks the job as finished.
     own = {REPORT_NAME: _page(result), netcdf.FILE_NAME: netcdf.to_netcdf(result)}
-    paths = [os.path.realpath(each) for each in agents if isinstance(each, str | os.PathLike)]
-    is_played = os.path.realpath(folder.path / POLICY_NAME) in paths
-    keeps_policy = is_played or POLICY_NAME in result.scenario_toml
-    folder.save({**extras, **tables, **own}, exports_of, keeps_policy=keeps_policy)
+    folder.save({**extras, **tables, **own}, exports_of)
 
 
 def rebuild_report(folder: Path) -> Path:

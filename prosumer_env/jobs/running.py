@@ -148,7 +148,7 @@ def simulate(
         findings = Findings(findings.summary) | _axes(study) | by_kind
         findings |= saved.findings if saved else Findings()
         result = result_of("simulate", study.scenario, findings, identity.digest() if saved else "")
-        store(result, folder, agents=[agents])
+        store(result, folder)
     return result
 
 
@@ -223,7 +223,7 @@ def compare(
         findings = Findings(summary, equilibrium.variables) | _axes(study) | _side_by_side(runs)
         findings |= study.describe_benchmark() if runs else Findings()
         result = result_of("compare", study.scenario, findings | fingerprint_findings(fingerprints))
-        store(result, folder, agents=kinds.values())
+        store(result, folder)
     study.equilibrium.require_converged(result)
     return result
 

@@ -78,17 +78,14 @@ class OutputFolder:
         self,
         files: Mapping[str, bytes | memoryview],
         exports_of: Callable[[str], Iterable[str]],
-        *,
-        keeps_policy: bool = False,
     ) -> None:
         """Write `files` in order, and then delete whatever else earlier jobs wrote here.
 
         `exports_of` names a study's CSV files. Only those of the replaced result's study go, since
-        a file such as `prices.csv` may otherwise be the user's own.
+        a file such as `prices.csv` may otherwise be the user's own. A policy stays, since it
+        may have taken hours to train.
         """
         stale = {netcdf.FILE_NAME, checkpoint.FILE_NAME}
-        if self._force and not keeps_policy:
-            stale.add(POLICY_NAME)
         if study := netcdf.study_of(self.path / netcdf.FILE_NAME):
             stale.update(exports_of(study))
         elif self._holds(REPORT_NAME):  # Only `bill` saves a page with no result.

@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 from prosumer_env.errors import InputError, require_extra
 from prosumer_env.findings import Findings
 from prosumer_env.jobs import load_scenario
 from prosumer_env.jobs.result import Result, claim, result_of, store
-from prosumer_env.jobs.running import by_label
 from prosumer_env.progress import Progress, silent
 from prosumer_env.results.folder import Folder
 from prosumer_env.scenarios.loading import ScenarioLike
@@ -115,8 +113,7 @@ def sweep(
             raise InputError(f"{error}{saved.hint(outcomes.values()) if saved else ''}") from None
         findings = findings_of(job, plan.runs, outcomes | plan.failures, skipped) | resumed
         result = result_of("sweep", base, findings, work.identity(base.fingerprint()))
-        played = chain(by_label(agents).values(), *(vary or {}).values())
-        store(result if job == "simulate" else _abridged(result), folder, agents=played)
+        store(result if job == "simulate" else _abridged(result), folder)
     return result
 
 

@@ -106,7 +106,7 @@ def evaluate(
         summary |= describe_approximation(task.model, task.lmp, hindsight=True)
         findings = Findings(summary | {"results": results}, variables)
         result = result_of("evaluate", task.scenario, findings)
-        store(result, folder, agents=by_label(agent).values())
+        store(result, folder)
     return result
 
 

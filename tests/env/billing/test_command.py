@@ -21,6 +21,7 @@ IS_PEAK = TIMES.hour.isin(range(16, 20))
 BUY, SELL = np.where(IS_PEAK, 0.3, 0.12), 0.04
 MONTHS = [np.flatnonzero(TIMES.month == month) for month in (4, 5)]
 CHARGES = [{"per_kw": 9, "hours": [16, 17, 18, 19]}, {"per_kw": 3, "floor_kw": 1}]
+DEMAND = "demand = [{ per_kw = 9, hours = [16, 17, 18, 19] }, { per_kw = 3, floor_kw = 1 }]"
 TIME_OF_USE = """
 buy.price = [{ price = 300, hours = [16, 17, 18, 19] }, { price = 120 }]
 sell.price = 40
@@ -65,6 +66,11 @@ def netted(kw):
     return sum(SELL * net + ((0.3 if peak else 0.12) - SELL) * cp.pos(net) for net, peak in nets)
 
 
+def by_hour(kw):
+    kwh, peaks = (kw[::2] + kw[1::2]) / 2, demand_charges(CHARGES, TIMES, kw) / 2
+    return SELL * cp.sum(kwh) + (BUY[::2] - SELL) @ cp.pos(kwh) + peaks
+
+
 def tiered(kw):
     beyond = [cp.pos(cp.sum(cp.pos(kw[m])) / 2 - 11 * len(m) / 48) for m in MONTHS]
     return by_step(kw) + 0.25 * sum(beyond)
@@ -75,14 +81,12 @@ def tiered(kw):
     ("more", "cost"),
     [
         ("", by_step),
-        (
-            "demand = [{ per_kw = 9, hours = [16, 17, 18, 19] }, { per_kw = 3, floor_kw = 1 }]",
-            with_peaks,
-        ),
+        (DEMAND, with_peaks),
+        (DEMAND + '\nnetting = "hour"', by_hour),
         ('netting = "month"', netted),
         ("buy.fee = [{ price = 0, tiers = [{ above_kwh_daily = 11, price = 250 }] }]", tiered),
     ],
-    ids=["plain", "peaks", "netted", "tiered"],
+    ids=["plain", "peaks", "hourly", "netted", "tiered"],
 )
 def test_the_best_saving_is_that_of_cvxpy(home, run, more, cost, efficiency):
     flags = "--solar-column", "sun", "--battery", f"10,4,{efficiency}", "--json"

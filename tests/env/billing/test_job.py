@@ -1,6 +1,7 @@
 """`bill`, against NREL's SAM, a plain calculator and closed forms."""
 
 import json
+import warnings
 from functools import cache
 
 import numpy as np
@@ -67,6 +68,7 @@ def random_record(rng):
     return record | {"dgrules": str(rng.choice(["Net Metering", "Net Billing Instantaneous"]))}
 
 
+@pytest.mark.filterwarnings("ignore:.*each bear their part")
 @pytest.mark.parametrize("seed", range(30))
 def test_a_random_record_gives_the_bill_of_a_plain_calculator(seed):
     rng = np.random.default_rng(seed)
@@ -165,3 +167,66 @@ def test_a_tariff_that_cannot_be_billed_is_refused(tariff, said):
 def test_a_likely_slip_is_warned_of(tariff, said):
     with pytest.warns(UserWarning, match=said):
         bill(pd.Series(1.0, APRIL), tariff)
+
+
+def flat_record(**more):
+    hours = [[0] * 24] * 12
+    schedules = {"energyweekdayschedule": hours, "energyweekendschedule": hours}
+    return {"energyratestructure": [[{"rate": 0.2}]], **schedules, **more}
+
+
+def by_month(*kw, start="2025-09"):
+    """A meter that reads one constant power in each month."""
+    months = pd.period_range(start, periods=len(kw), freq="M")
+    times = pd.date_range(start, months[-1].end_time, freq="h")
+    return pd.Series(np.repeat(kw, 24 * months.days_in_month), times)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rule", [{}, {"dgrules": "Net Metering"}])
+def test_net_metering_carries_a_surplus_forward_until_it_lapses_in_december(rule):
+    found = bill(by_month(-1, 0.5, 1, -2, 1, -1), flat_record(**rule))
+    september, october, november, january = 720, 744 / 2, 720, 744
+    expected = [0, 0, october + november - september, 0, january, 0]
+    assert list(found.total) == pytest.approx(0.2 * np.array(expected))
+
+
+@pytest.mark.parametrize(
+    ("beside", "paid", "warned"),
+    [
+        ({"netting": "month"}, 0, "a month's surplus"),
+        ({"netting": "step"}, 0, "nothing for exports"),
+        ({"sell": {"price": 0}}, 0, None),
+        ({"sell": {"price": 50}}, 0.05, None),
+        ({"sell": "buy", "netting": "step"}, 0.2, None),
+    ],
+)
+def test_what_is_written_beside_a_record_says_what_a_surplus_earns(beside, paid, warned, tmp_path):
+    (tmp_path / "rate.json").write_text(json.dumps(flat_record()))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = bill(by_month(1, -1), {"urdb": tmp_path / "rate.json"} | beside)
+        bill(by_month(1, 1), {"urdb": tmp_path / "rate.json"} | beside)
+    assert found.total.sum() == pytest.approx(0.2 * 720 - paid * 744)
+    assert [warned in str(each.message) for each in caught] == [True] * bool(warned)
+
+
+def test_hourly_net_billing_nets_each_hours_energy_and_sees_each_steps_peak():
+    net_kw = pd.Series([3.0, -1, -1, 1] * 720, pd.date_range("2025-04", periods=2880, freq="15min"))
+    demand = {"flatdemandstructure": [[{"rate": 5}]], "flatdemandmonths": [0] * 12}
+    with pytest.warns(UserWarning, match="nothing for exports"):
+        hourly, instant = (
+            bill(net_kw, flat_record(dgrules=f"Net Billing {rule}", **demand)).iloc[0]
+            for rule in ("Hourly", "Instantaneous")
+        )
+    assert [hourly.energy, instant.energy] == pytest.approx([0.2 * 0.5 * 720, 0.2 * 720])
+    assert [hourly.demand, instant.demand] == pytest.approx([15, 15])
+
+
+def test_a_year_from_july_is_warned_to_meet_two_yearly_minimums():
+    tariff = {"buy": {"price": 100}, "yearly_minimum": 600}
+    with pytest.warns(UserWarning, match="of 2024 and of 2025 each bear their part"):
+        found = bill(by_month(*[0] * 6, *[2] * 6, start="2024-07"), tariff)
+    assert found.fixed.sum() == pytest.approx(300)
+    with warnings.catch_warnings(action="error"):
+        bill(by_month(*[0] * 14, start="2024-01"), tariff)

@@ -5,13 +5,14 @@ import shutil
 
 import pytest
 
-from prosumer_env import compare, simulate, solve
+from prosumer_env import solve
 from prosumer_env.jobs.result import exports_of
 from prosumer_env.results.folder import OutputFolder
-from support import ROOT, coarse
+from support import ROOT
 
 STORED = ROOT / "tests" / "stored"
 METERS = ROOT / "tests" / "env" / "series" / "samples" / "meters"
+SPARED = "mine.csv", "runs/mine.nc", "policy.npz"
 BILL = "bill", METERS / "two_way_meter.xml", "--tariff", METERS / "flat.toml", "--out", "o"
 pytestmark = pytest.mark.filterwarnings("ignore:.*as the header says")
 
@@ -34,12 +35,12 @@ def used(tmp_path):
 
 def test_a_bill_replaces_all_of_a_run(cli, used):
     assert cli(*BILL, "--force").status == 0
-    assert files_in(used) == {"bills.csv", "report.html", "mine.csv", "runs/mine.nc"}
+    assert files_in(used) == {"bills.csv", "report.html", *SPARED}
 
 
 def test_a_run_replaces_all_of_another(used):
     solve("ev-wardrop", out=used, force=True)
-    assert files_in(used) == {"results.nc", "report.html", "prices.csv", "mine.csv", "runs/mine.nc"}
+    assert files_in(used) == {"results.nc", "report.html", "prices.csv", *SPARED}
 
 
 def test_a_run_replaces_a_bill_and_a_bill_spares_the_users_prices(cli, tmp_path):
@@ -49,16 +50,6 @@ def test_a_run_replaces_a_bill_and_a_bill_spares_the_users_prices(cli, tmp_path)
     assert files_in(tmp_path / "o") == {"bills.csv", "report.html", "prices.csv"}
     solve("ev-wardrop", out=tmp_path / "o", force=True)
     assert files_in(tmp_path / "o") == {"results.nc", "report.html", "prices.csv"}
-
-
-def test_a_policy_stays_if_the_job_plays_it(used):
-    policy = used / "policy.npz"
-    simulate(coarse(days=1), policy, out=used, force=True)
-    compare(coarse(days=1), {"mine": policy}, out=used, force=True)
-    simulate(coarse(days=1, **{"population.prosumers.agent": str(policy)}), out=used, force=True)
-    assert policy.exists()
-    simulate(coarse(days=1), STORED / "1" / "policy.npz", out=used, force=True)
-    assert not policy.exists()
 
 
 @pytest.mark.parametrize("force", [True, False])
