@@ -79,7 +79,8 @@ def solve_cohorts(
     starts: Array,
     first_densities: Array,
     density: Array,
-) -> tuple[Array, Array, Array]:
+    outputs: tuple[Array, Array, Array],
+) -> None:
     """Solve each cohort's HJB equation backward, and carry its density forward.
 
     For a cohort that starts at w_0, with u = 1 for on and 0 for off, and f from `after_step`:
@@ -100,26 +101,20 @@ def solve_cohorts(
         The mass at each point as the day begins, as [cohort, point].
     density
         Each cohort's mass is added to this, as [step, point]. It may have fewer rows, or none.
-
-    Returns
-    -------
-    use : Array
-        The shares of full power that are drawn and offered, as [cohort, step, 2].
-    discomfort : Array
-        The expected sum of the three squared terms, in money, as [cohort].
-    on : Array
-        The last cohort's policy, as [step, point].
+    outputs
+        Three arrays to fill. The first takes the shares of full power that are drawn and offered,
+        as [cohort, step, 2]. The second takes the expected sum of the three squared terms, in
+        money, as [cohort]. The third takes the last cohort's policy, as [step, point].
     """
-    steps, points = len(prices), len(landings.warmths)
-    use, discomfort = np.empty((len(starts), steps, 2)), np.empty(len(starts))
-    on, work = np.empty((steps, points), np.bool_), np.empty((3, points))
+    use, discomfort, on = outputs
+    points = len(landings.warmths)
+    work = np.empty((3, points))
     for cohort in range(len(starts)):
         start = starts[cohort]
         _sweep(landings, costs, start, prices, on, work)
         for point in range(points):
             work[0, point], work[1, point] = first_densities[cohort, point], 0.0
         discomfort[cohort] = _carry(landings, costs, start, on, work, use[cohort], density)
-    return use, discomfort, on
 
 
 @lean_kernel

@@ -117,7 +117,10 @@ class ThermostatFleet:
         step_mwh = self.appliance.power_w / 1e6 * self.step_s / 3600
         cohorts = self.starts[first:stop], mass * self._first_densities[first:stop]
         step_prices = np.ascontiguousarray(prices) * step_mwh
-        return solve_cohorts(self._landings, self._discomfort, step_prices, *cohorts, density)
+        on = np.empty((len(prices), self.points), bool)
+        outputs = np.empty((stop - first, len(prices), 2)), np.empty(stop - first), on
+        solve_cohorts(self._landings, self._discomfort, step_prices, *cohorts, density, outputs)
+        return outputs
 
     @cached_property
     def _landings(self) -> Landings:

@@ -65,7 +65,10 @@ class OneDayFleet:
 
     def follow(self, prices: Array, starts: Array) -> tuple[Array, Array]:
         """Each start's charge to the day's end, and its draws, as [time, start]."""
-        return _follow(self.physics, self.plan(prices), self.targets(starts), starts)
+        plan = self.plan(prices)
+        paths, draws = np.tile(starts, (len(plan) + 1, 1)), np.empty((len(plan), len(starts)))
+        _follow(self.physics, plan, self.targets(starts), paths, draws)
+        return paths, draws
 
     def density(self, prices: Array) -> Array:
         """The fleet's density under these prices, as [time, charge], to the day's end."""
@@ -105,13 +108,11 @@ class DayPolicy(Policy):
 
 
 @kernel
-def _follow(physics: Physics, plan: Array, targets: Array, starts: Array) -> tuple[Array, Array]:
-    paths, draws = np.empty((len(plan) + 1, len(starts))), np.empty((len(plan), len(starts)))
-    cells, steps = np.zeros(len(starts), np.int32), np.empty(len(starts))
-    paths[0] = starts
+def _follow(physics: Physics, plan: Array, targets: Array, paths: Array, draws: Array) -> None:
+    """Fill `paths` onward from its first row, and `draws`. Both are [time, parcel]."""
+    cells, steps = np.zeros(paths.shape[1], np.int32), np.empty(paths.shape[1])
     for time in range(len(plan)):
         best_steps(physics, plan[time], targets, paths[time], cells, steps)
         for parcel, step in enumerate(steps):
             paths[time + 1, parcel] = paths[time, parcel] + step
             draws[time, parcel] = draw(physics, step)
-    return paths, draws

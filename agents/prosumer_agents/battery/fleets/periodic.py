@@ -43,7 +43,8 @@ class PeriodicFleet(BatteryFleet):
         density = np.zeros((len(prices) + 1, self.points))
         density[0, 0] = 1.0
         settled = carry_until_periodic(plan.steps, density)
-        imports, exports, discharged = _mean_flows(self.physics, outlook, plan.steps, density)
+        imports, exports = np.zeros((2, len(plan.steps)))
+        discharged = _mean_flows(self.physics, outlook, plan.steps, density, imports, exports)
         idle = reading(outlook.net, outlook.floor).mean(axis=1)
         return PeriodicResponse(
             prices=prices,
@@ -61,11 +62,11 @@ class PeriodicFleet(BatteryFleet):
 
 @kernel
 def _mean_flows(
-    physics: Physics, outlook: Outlook, steps: Array, density: Array
-) -> tuple[Array, Array, float]:
-    """Find each hour's imports and exports, and all that the day takes out of store."""
+    physics: Physics, outlook: Outlook, steps: Array, density: Array, imports: Array, exports: Array
+) -> float:
+    """Add up each hour's `imports` and `exports`, and return all that leaves store in the day."""
     hours, samples, points = steps.shape
-    imports, exports, discharged = np.zeros(hours), np.zeros(hours), 0.0
+    discharged = 0.0
     for time in range(hours):
         for point in range(points):
             mass = density[time, point] / samples
@@ -75,4 +76,4 @@ def _mean_flows(
                 imports[time] += mass * max(read, 0.0)
                 exports[time] += mass * min(read, 0.0)
                 discharged += mass * max(-step, 0.0)
-    return imports, exports, discharged
+    return discharged
