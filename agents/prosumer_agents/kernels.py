@@ -10,7 +10,6 @@ from typing import TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.types import Type
@@ -18,6 +17,7 @@ from numba.extending import register_jitable
 
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernel_cache import drop_outdated, source_digest
+from prosumer_agents.locks import file_lock
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Item = TypeVar("Item")
@@ -29,7 +29,11 @@ _LONGEST_COMPILE_S = 300
 
 
 def kernel(function: Function, **more: object) -> Function:
-    """Compile a function on first use, and keep the machine code on disk."""
+    """Compile a function on first use, and keep the machine code on disk.
+
+    If Python calls it, it may return one array or plain numbers, and must write any other results
+    into its arguments. Numba crashes on Ctrl-C while it returns a named tuple or a tuple of arrays.
+    """
     options = {
         "nogil": True,
         "error_model": "numpy",
@@ -55,13 +59,13 @@ def _lock_cache(compiled: Dispatcher) -> None:
     Numba's cache takes no lock, so two processes could file different signatures under one name.
     """
     function, compile_unlocked = compiled.py_func, compiled.compile
-    path = f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock"
+    path = Path(f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock")
 
     def compile_locked(signature: str | tuple[Type, ...]) -> object:
         # Numba's own lock comes first, as it does when another kernel is the caller.
         with global_compiler_lock, ExitStack() as held:
-            with suppress(OSError, NotImplementedError):  # No locks here, or the holder hangs.
-                held.enter_context(FileLock(path, timeout=_LONGEST_COMPILE_S))
+            with suppress(OSError):  # The lock's file cannot be made, or its holder hangs.
+                held.enter_context(file_lock(path, _LONGEST_COMPILE_S))
             return compile_unlocked(signature)
 
     compiled.compile = compile_locked  # type: ignore[method-assign, assignment]

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
@@ -22,23 +23,24 @@ class OutputFolder:
     """A job's output folder, as a context manager that creates it and holds its lock.
 
     Entering it raises `InputError` if another job holds the lock, or if earlier work is there and
-    neither `force` nor `resume` allows that. `exports` names the job's CSV files.
+    neither `force` nor `resume` allows that. `exports` names the job's CSV files. On a disk that
+    cannot lock files, it holds no lock.
     """
 
     def __init__(
         self, path: Path, exports: Iterable[str] = (), *, force: bool = False, resume: bool = False
     ) -> None:
-        from filelock import FileLock
-
         self.path, self._force, self._resume = path, force, resume
         self._finished_names = (*_FINISHED_NAMES, *exports)
         self.checkpoint_path = path / checkpoint.FILE_NAME
-        self._lock = FileLock(path / ".lock", timeout=0)
+        self._lock = ExitStack()
 
     def __enter__(self) -> Self:
+        from prosumer_agents.locks import file_lock
+
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
+            self._lock.enter_context(file_lock(self.path / ".lock", timeout_s=0))
         except TimeoutError:
             raise InputError(
                 f"Another run is using {self.path}. Wait for it, or choose another folder."
@@ -48,12 +50,12 @@ class OutputFolder:
                 f"Cannot use {self.path} as a folder: {error.strerror}. Choose another."
             ) from None
         if obstacle := self._obstacle():
-            self._lock.release()
+            self._lock.close()
             raise InputError(obstacle)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.release()
+        self._lock.close()
 
     def require_same_job(self, is_own: Callable[[Record], bool]) -> Record | None:
         """Return the folder's finished result, or None if it has none or `force` is set.

@@ -52,7 +52,8 @@ def read_record(folder: str | os.PathLike[str]) -> Record:
         raise InputError(f"{folder} holds no {FILE_NAME}. Name a folder that --out has written.")
     damaged = f"{path} is damaged, or is not a prosumer-env result. Run its command again."
     try:
-        data = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        with path.open("rb") as file:  # Given a path, HDF5 locks it, which some disks refuse.
+            data = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
         found = data.attrs["format_version"]
     except Exception:  # HDF5 raises many kinds.
         raise InputError(damaged) from None
@@ -73,7 +74,7 @@ def study_of(path: Path) -> str | None:
     import h5netcdf
 
     try:
-        with h5netcdf.File(path, "r") as file:
+        with path.open("rb") as opened, h5netcdf.File(opened, "r") as file:
             return str(file.attrs["study"])
     except (OSError, KeyError, ValueError):
         return None

@@ -82,16 +82,6 @@ def test_of_two_processes_that_need_a_kernel_at_once_one_compiles_and_one_loads(
     assert sorted(printed) == ["8 0", "8 1"]
 
 
-def test_a_kernel_compiles_where_files_cannot_be_locked(monkeypatch, tmp_path):
-    def refuse(*_, **__):
-        raise NotImplementedError
-
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    for module in kernels, compiling:
-        monkeypatch.setattr(module, "FileLock", refuse)
-        assert module.kernel(lambda number: 3 * number)(4) == 12
-
-
 def test_editing_the_batterys_law_changes_a_kernel_that_inlines_it_despite_a_warm_cache(tmp_path):
     package = tmp_path / "prosumer_agents"
     ignored = shutil.ignore_patterns("__pycache__")

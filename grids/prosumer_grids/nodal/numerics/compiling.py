@@ -1,9 +1,11 @@
 """The decorators that compile the market's kernels with Numba, and cache them on disk."""
 
 import hashlib
+import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TypeVar, cast
 
 from filelock import FileLock
@@ -62,16 +64,34 @@ def _lock_cache(compiled: Dispatcher) -> None:
     Numba's cache takes no lock, so two processes could file different signatures under one name.
     """
     function, compile_unlocked = compiled.py_func, compiled.compile
-    path = f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock"
+    path = Path(f"{compiled.stats.cache_path}/{function.__module__}.{function.__name__}.lock")
 
     def compile_locked(signature: str | tuple[Type, ...]) -> object:
         # Numba's own lock comes first, as it does when another kernel is the caller.
         with global_compiler_lock, ExitStack() as held:
-            with suppress(OSError, NotImplementedError):  # No locks here, or the holder hangs.
-                held.enter_context(FileLock(path, timeout=_LONGEST_COMPILE_S))
+            with suppress(OSError):  # The lock's file cannot be made, or its holder hangs.
+                held.enter_context(_file_lock(path, _LONGEST_COMPILE_S))
             return compile_unlocked(signature)
 
     compiled.compile = compile_locked  # type: ignore[method-assign, assignment]
+
+
+def _file_lock(path: Path, timeout_s: float) -> AbstractContextManager[object]:
+    """Return a lock on this file, or a stand-in that locks nothing if its disk has no `flock`.
+
+    Some clusters' shared disks have none. Depending on its version, `filelock` then raises, waits
+    as if the lock were held, or takes any leftover file for a holder. So `flock` is first tried on
+    a file that nobody else can hold.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        with TemporaryFile(dir=path.parent) as probe:
+            try:
+                fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return nullcontext()
+    return FileLock(path, timeout=timeout_s)
 
 
 def _sources_digest() -> str:
