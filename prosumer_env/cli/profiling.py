@@ -95,6 +95,10 @@ def profile(
         str | None,
         Option(metavar="NAME", help="The column that says whose row it is. Shows the mean home."),
     ] = None,
+    issued: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For a forecast: the column that says when it was issued."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show how a time series is read.
@@ -105,6 +109,7 @@ def profile(
     from prosumer_env.report.tables import TextTable
     from prosumer_env.scenarios.files import HomesFile, SeriesFile
 
+    flags = flags | {"issued": issued}
     if home_column is None:
         every = {"": SeriesFile.from_flags(file, flags).series}
     else:

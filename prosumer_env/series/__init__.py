@@ -9,7 +9,8 @@ columns/   which columns are times, and which are values
 clock/     the moment that each row stands for
 repair/    from readings to an even step with no gaps
 
-`assembly` joins the last two into a `Series`, and `days` makes whole days of it.
+`assembly` joins the last two into a `Series`, and `days` makes whole days of it. `vintages`
+chooses among a file's several forecasts of each time.
 """
 
 from prosumer_env.series.reader import read_series

@@ -79,6 +79,9 @@ class Assembler:
         zone = options.timezone or self._named_zones[bool(jumps.any())]
         review.note_times(grid, times, zone, step, remarks)
         first_day = int(grid.wall.min() // DAY)
+        # Readings that are averaged over a longer step are still the energies of their own.
+        lasts = step if options.values else min(regular_step(timed) or step, step)
+        one = as_power(np.ones(1), column.unit, lasts)
         return Series(
             path=self.source.path,
             values=in_run_units(filled, unit),
@@ -92,6 +95,7 @@ class Assembler:
             utc_offset_minutes=None if times.utc_offsets is None else grid.first_offset // MINUTE,
             zone=zone,
             lag_minutes=grid.lag // MINUTE,
+            kw_per_value=in_run_units(one, column.unit)[0] if column.unit and not unit else None,
         )
 
     @cached_property

@@ -43,6 +43,13 @@ class Options:
 
     If it is set, the values are converted from the header's unit, unless `unit` gives one.
     """
+    issued: str | None = None
+    """The column that says when each row of a forecast was issued."""
+    is_forecast: bool = False
+    run_zone: str | None = None
+    """For a forecast: the zone in whose standard time its days begin, if the run has one."""
+    series_times: str | None = None
+    """For a forecast that takes `stamps` from its series: that series' note on its time columns."""
 
     @property
     def columns(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -11,7 +11,9 @@ import numpy as np
 
 from prosumer_env.errors import InputError
 from prosumer_env.series.assembly import Assembler
-from prosumer_env.series.cells.names import Role
+from prosumer_env.series.cells.arrays import Bools
+from prosumer_env.series.cells.names import Role, names_issue
+from prosumer_env.series.cells.numbers import is_number
 from prosumer_env.series.clock.offsets import with_stated_offsets
 from prosumer_env.series.clock.timeline import TimeReader
 from prosumer_env.series.columns.mixed import SeveralSeriesError
@@ -21,6 +23,7 @@ from prosumer_env.series.columns.times import (
     choose_time_columns,
     column_roles,
     refuse_unread_times,
+    warn_of_issue_times,
 )
 from prosumer_env.series.columns.units import stated_unit
 from prosumer_env.series.columns.values import (
@@ -48,6 +51,7 @@ from prosumer_env.series.series import Series
 from prosumer_env.series.source import Source, naming
 from prosumer_env.series.tables.layouts import find_layout, plain_table
 from prosumer_env.series.tables.table import RawTable, TableLayout
+from prosumer_env.series.vintages import issued_in_time
 
 
 class Columns(NamedTuple):
@@ -172,7 +176,8 @@ class _ParsedFile:
                 raise InputError("a column is listed twice. List each once.")
             table = layout.table.where(options.where)
             homes = table.find(options.home_column) if options.home_column else None
-            roles = {0: Role.MOMENT} if source.from_pandas else column_roles(table, values, homes)
+            labels = {table.find(name) for name in (options.home_column, options.issued) if name}
+            roles = {0: Role.MOMENT} if source.from_pandas else column_roles(table, values, labels)
             times = choose_time_columns(table, roles, options.time_column)
         return cls(
             source, sheet, table, layout.is_unfolded, values, homes, roles, times, options, remarks
@@ -189,7 +194,7 @@ class _ParsedFile:
         """Return the sum of the value columns as one series."""
         remarks, names = self.remarks, self.table.names
         remarks.notes["values"] = " + ".join(names[index] for index in self.value_columns)
-        found = self._timed()
+        found = self._timed()._as_issued()
         columns = {self.table.label(i): found._column(i, remarks) for i in self.value_columns}
         assembler = found._assembler(columns.values())
         return assembler.series(summed(columns, assembler.times, self.options, remarks), remarks)
@@ -218,7 +223,7 @@ class _ParsedFile:
         indices, warnings = self.value_columns, list[str]()
         if not indices:
             indices, warnings = all_value_columns(self.table, self.roles, self._taken())
-        found, options = replace(self, value_columns=indices)._timed(), self.options
+        found, options = replace(self, value_columns=indices)._timed()._as_issued(), self.options
         counts = Counter(self.table.names[index] for index in indices)
         columns = Columns(
             dict.fromkeys(counts, "several columns have this name. Rename them."), warnings
@@ -241,7 +246,10 @@ class _ParsedFile:
 
     def _taken(self) -> set[int]:
         """Return the columns that give times, or that an option has put to another use."""
-        labels = [*self.options.where, *filter(None, [self.options.home_column])]
+        labels = [
+            *self.options.where,
+            *filter(None, [self.options.home_column, self.options.issued]),
+        ]
         return {*self.time_columns.values(), *map(self.table.find, labels)}
 
     def _timed(self) -> Self:
@@ -253,10 +261,40 @@ class _ParsedFile:
             ", ".join(f"{table.names[index]} ({role.value})" for role, index in columns.items())
             or "the order of the rows"
         )
+        if not self.options.time_column:
+            warn_of_issue_times(table, columns, self.remarks)
         if others := self._unused(Role.MOMENT, Role.DATE):
             listed, example = ", ".join(table.names[i] for i in others), table.label(others[0])
             notes["other times"] = f"{listed}; choose one as with {setting('time_column', example)}"
         return replace(self, table=timed_rows(table, columns, self.value_columns[0], self.remarks))
+
+    def _as_issued(self) -> Self:
+        """Return a copy with only the last forecast of each time that came before its day.
+
+        Without `issued` every row stays, and a forecast's late ones get a warning.
+        """
+        table, options, remarks = self.table, self.options, self.remarks
+        if options.issued:
+            index = table.find(options.issued)
+            remarks.notes["issued"] = f"{table.names[index]}: the last before each day is taken"
+            table = timed_rows(table, {Role.MOMENT: index}, self.value_columns[0], remarks)
+            return replace(self, table=table.keep(self._issued_in_time(table, index)))
+        unused = [i for i in self._unused(Role.MOMENT, Role.DATE) if names_issue(table.names[i])]
+        if unused and options.is_forecast:
+            with suppress(InputError):  # The user has not asked for this column to be read.
+                self._issued_in_time(
+                    timed_rows(table, {Role.MOMENT: unused[0]}, 0, Remarks()), unused[0]
+                )
+        return self
+
+    def _issued_in_time(self, table: RawTable, index: int) -> Bools:
+        rows, is_zero = table.cells[:, self.value_columns], self.options.missing == "zero"
+        has_value = np.array([is_zero or any(map(is_number, row)) for row in rows])
+        # The rows that are kept are read again, and only that reading's remarks count.
+        trial = replace(self, table=table, remarks=Remarks(dict(self.remarks.notes)))
+        assembler = trial._assembler([Column(np.where(has_value, 0.0, np.nan), None)])
+        remarks = Remarks(trial.remarks.notes, self.remarks.warnings)
+        return issued_in_time(assembler, index, has_value, remarks)
 
     def _column(self, index: int, remarks: Remarks) -> Column:
         options = self.options

@@ -39,6 +39,13 @@ class Series:
     """The zone of stamps that state no offset, if it is known."""
     lag_minutes: int
     """How much later than `clock_minutes` the intervals start, if the stamps are taken exactly."""
+    kw_per_value: float | None = None
+    """The power that a value of 1 stands for, if the file states a unit that was not converted."""
+
+    @property
+    def gap_warnings(self) -> list[str]:
+        """Those of the `warnings` that tell of gaps which were filled."""
+        return [warning for warning in self.warnings if warning.startswith("Filled ")]
 
     @property
     def hours(self) -> int:

@@ -44,6 +44,10 @@ _END_WORDS = (
     r"(\b|hour|period|interval|time)end(e|s|ed|ing|time|date)?\b"
     r"|\b(he|to|until|bis|tot|til|fin|fine|hasta|eind\w*)\b"
 )
+_ISSUE_WORDS = (
+    r"issu|publi|releas|evaluat|execut|erstell|ausgabe|veroffentl|emiss?ion|\bas ?of\b"
+    r"|\b(run|init\w*|ref|reference|base|origin|vintage|cycle|made|generated|posted)(date|time|\b)"
+)
 
 
 def fold(name: str) -> str:
@@ -116,6 +120,11 @@ def names_utc(name: str) -> bool:
 def names_bookkeeping(name: str) -> bool:
     """Check whether the name says when a row was written, and not what time it is about."""
     return bool(re.search(r"publi|creat|updat|modif|issued|evaluat|export|changed", words(name)))
+
+
+def names_issue(name: str) -> bool:
+    """Check whether the name says when a forecast was made, as `issue_time` and `Run date` do."""
+    return bool(re.search(_ISSUE_WORDS, words(name)))
 
 
 def _unaccented(name: str) -> str:

@@ -1,6 +1,7 @@
 """Judge whether times start or end their intervals. The first sign that applies decides."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,11 @@ def find_side(
 
     `shown` is what a running total in the table shows. It counts only if nothing is stated.
     """
-    side = stated_side(times, options) or _by_companion(times, step) or _by_title(times.table.title)
+    own = stated_side(times, replace(options, stamps=None))
+    own = own or _by_companion(times, step) or _by_title(times.table.title)
+    # What was set for a series does not overrule a forecast whose times are headed otherwise.
+    is_foreign = own and options.series_times not in (None, remarks.notes.get("times"))
+    side = stated_side(times, options) if options.stamps and not is_foreign else own
     at, reason = side or shown or _by_whole_days(times, step)
     if not side and at == "end":
         remarks.warnings.append(

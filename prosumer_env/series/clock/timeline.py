@@ -143,6 +143,12 @@ class TimeReader:
         except InputError:
             return None
         if np.abs(other.wall - wall).max() > _LARGEST_OFFSET + HOUR:
+            is_settled = self.options.time_column or named_side(name) == "end"
+            if (other.wall >= wall).all() and not is_settled:
+                self.remarks.warnings.append(
+                    f"Column '{name}' holds later times than those that are read. If the values "
+                    f"are forecasts for them, use {setting('time_column', name)}."
+                )
             return None
         in_title = re.search(rf"\b{re.escape(name)} in utc\b(?! ?[-+])", table.title, re.I)
         in_utc = other.in_utc or names_utc(name) or bool(in_title)

@@ -22,6 +22,7 @@ from prosumer_env.series.cells.names import (
     named_role,
     named_side,
     names_bookkeeping,
+    names_issue,
     names_time,
     names_utc,
     without_unit,
@@ -29,7 +30,7 @@ from prosumer_env.series.cells.names import (
 )
 from prosumer_env.series.cells.numbers import is_missing, is_number
 from prosumer_env.series.cells.stamps import Stamp, month_number, parse_numeric_stamp, parse_stamp
-from prosumer_env.series.options import setting
+from prosumer_env.series.options import Remarks, setting
 from prosumer_env.series.tables.table import RawTable
 
 TimeColumns = dict[Role, int]
@@ -37,16 +38,18 @@ TimeColumns = dict[Role, int]
 _CALENDAR_PARTS = (Role.YEAR, Role.MONTH, Role.DAY)
 _STAMPS = (Role.MOMENT, Role.DATE, Role.CLOCK)
 _TIME_OF_DAY = (Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD)
+_TARGET = re.compile(r"\b(valid|target|deliver)")
+_MADE = re.compile(r"\b(forecast|fcst|predict)")
 
 
-def column_roles(table: RawTable, values: Sequence[int], homes: int | None) -> dict[int, Role]:
+def column_roles(table: RawTable, values: Sequence[int], labels: set[int]) -> dict[int, Role]:
     """Return the role of each column that says something about time, by the column's index.
 
-    The columns of `values`, and the column `homes` that names each row's home, are left out.
+    The columns of `values` are left out, and so are the `labels` that an option puts to other use.
     """
     # Tables set side by side repeat their time columns, and each serves the values on its right.
     own = {name: index for index, name in enumerate(table.names[: min(values, default=0)])}
-    taken = {*values, homes}
+    taken = {*values, *labels}
     others = (i for i, name in enumerate(table.names) if i not in taken and own.get(name, i) == i)
     roles = _confirmed(table, {index: role for index in others if (role := _role(table, index))})
     if not {Role.MOMENT, *_TIME_OF_DAY} & set(roles.values()):
@@ -57,6 +60,7 @@ def column_roles(table: RawTable, values: Sequence[int], homes: int | None) -> d
 def choose_time_columns(table: RawTable, roles: dict[int, Role], asked: str | None) -> TimeColumns:
     """Choose the fewest columns that make a time: a full stamp if there is one, or its parts."""
     named = _asked_roles(table, roles, asked) if asked else {}
+    roles = _without_issue_times(table, roles)
     best: TimeColumns = {}
     is_log = all(names_bookkeeping(table.names[index]) for index in roles)
     for index in sorted(roles, key=partial(_rank, table)):
@@ -109,6 +113,16 @@ def refuse_unread_times(table: RawTable, value_columns: list[int]) -> None:
                 "Write times like 2024-01-31 13:00, or name the column that has them with "
                 f"{setting('time_column', 'NAME')}."
             )
+
+
+def warn_of_issue_times(table: RawTable, columns: TimeColumns, remarks: Remarks) -> None:
+    """Warn if a forecast has no times but those of its issue, as where it gives only a lead."""
+    issues = [table.names[index] for index in columns.values() if names_issue(table.names[index])]
+    if issues and re.search(r"issu|\blead|horizon", words(" ".join(table.names))):
+        remarks.warnings.append(
+            f"Column '{issues[0]}' gives the times, but seems to say when each row was issued. "
+            "If so, add a column of the times that the values are for."
+        )
 
 
 def _role(table: RawTable, index: int) -> Role | None:
@@ -183,7 +197,7 @@ def _counter_role(cells: list[str]) -> Role:
     return Role.HOUR if max(counts) <= DAY_HOURS + 1 or is_military else Role.PERIOD
 
 
-def _unnamed_counter(table: RawTable, taken: set[int | None], *, dated: bool) -> dict[int, Role]:
+def _unnamed_counter(table: RawTable, taken: set[int], *, dated: bool) -> dict[int, Role]:
     """Find a column that counts from 0 or 1: within each day, or through an undated table."""
     for index in range(min(len(table.names), 8) if dated else 1):
         cells = [cell for cell in table.distinct(index) if cell.isdecimal()]
@@ -210,8 +224,22 @@ def _asked_roles(table: RawTable, roles: dict[int, Role], asked: str) -> TimeCol
     return named
 
 
-def _rank(table: RawTable, index: int) -> tuple[int, int, int]:
-    """Return a sort key that puts local time before UTC, and starts before ends.
+def _without_issue_times(table: RawTable, roles: dict[int, Role]) -> dict[int, Role]:
+    """Drop the columns that say when a forecast was made, if the others give a whole time.
+
+    "Forecast time" may mean either, so it is a time of issue only beside one such as "Valid time".
+    """
+    names = {index: words(table.names[index]) for index in roles}
+    targets = {index for index, name in names.items() if _TARGET.search(name)}
+    issues = {i for i, name in names.items() if names_issue(name)}
+    issues |= {i for i, name in names.items() if targets and _MADE.search(name)} - targets
+    rest = {roles[i] for i in set(roles) - issues if not names_bookkeeping(names[i])}
+    is_whole = Role.MOMENT in rest or (rest & {Role.DATE, Role.DAY} and rest & set(_TIME_OF_DAY))
+    return {i: role for i, role in roles.items() if not (is_whole and i in issues)}
+
+
+def _rank(table: RawTable, index: int) -> tuple[int, int, bool, int]:
+    """Return a sort key: local time before UTC, starts before ends, and then "valid" times first.
 
     Local time comes first since days follow the local clock.
     """
@@ -220,7 +248,12 @@ def _rank(table: RawTable, index: int) -> tuple[int, int, int]:
     all_at_utc = all(stamp.clock and stamp.clock.utc_offset == 0 for stamp in stamps)
     in_utc = names_utc(name) or (stamps and all_at_utc)
     clock = 0 if "local" in words(name) else 2 if in_utc else 1
-    return clock, {"start": 0, None: 1, "end": 2}[named_side(name)], index
+    return (
+        clock,
+        {"start": 0, None: 1, "end": 2}[named_side(name)],
+        not _TARGET.search(words(name)),
+        index,
+    )
 
 
 def _date_parts(best: TimeColumns) -> TimeColumns:

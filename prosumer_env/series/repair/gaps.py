@@ -1,5 +1,6 @@
 """Fill short gaps, and refuse long ones."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -72,7 +73,8 @@ def _padded(grid: TimeGrid, before: int, after: int, step: int) -> TimeGrid:
 def fill_gaps(grid: TimeGrid, step: int, dated: bool, options: Options, remarks: Remarks) -> Floats:
     """Return the grid's values with their gaps filled, or raise if too much is missing.
 
-    A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days.
+    A straight line bridges a few hours. Longer gaps keep the day's shape from nearby days. With
+    `issued`, only earlier values fill a gap, since later ones may have been issued too late for it.
     """
     missing = np.isnan(grid.values)
     if not missing.any():
@@ -98,9 +100,10 @@ def fill_gaps(grid: TimeGrid, step: int, dated: bool, options: Options, remarks:
             f"{missing.mean():.0%} of the values are missing, and at most {MAX_FILLED_SHARE:.0%} "
             f"are filled. The longest gap is {longest}. Supply the values, zeros included." + causes
         )
-    filled = interpolate(grid.values)
+    fill = _held if options.issued else interpolate
+    filled = np.nan_to_num(fill(grid.values), nan=grid.values[missing.argmin()])
     in_long_gap = np.flatnonzero(missing)[np.repeat(hours > MAX_LINEAR_GAP_HOURS, ends - starts)]
-    filled[in_long_gap] = _from_nearby_days(grid.values, DAY // step)[in_long_gap]
+    filled[in_long_gap] = _from_nearby_days(grid.values, DAY // step, fill)[in_long_gap]
     if np.isnan(filled).any():
         gap = np.searchsorted(starts, np.isnan(filled).argmax(), side="right") - 1
         raise InputError(
@@ -114,9 +117,14 @@ def fill_gaps(grid: TimeGrid, step: int, dated: bool, options: Options, remarks:
     return filled
 
 
-def _from_nearby_days(values: Floats, per_day: int) -> Floats:
+def _held(values: Floats) -> Floats:
+    """Return the values with each NaN replaced by the last number before it, if there is one."""
+    return values[np.maximum.accumulate(np.arange(len(values)) * ~np.isnan(values))]
+
+
+def _from_nearby_days(values: Floats, per_day: int, fill: Callable[[Floats], Floats]) -> Floats:
     filled = values.copy()
     for time_of_day in range(min(per_day, len(values))):
         if not np.isnan(daily := values[time_of_day::per_day]).all():
-            filled[time_of_day::per_day] = interpolate(daily)
+            filled[time_of_day::per_day] = fill(daily)
     return filled

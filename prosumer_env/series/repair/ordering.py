@@ -3,11 +3,12 @@
 import numpy as np
 
 from prosumer_env.series.cells.arrays import Floats
+from prosumer_env.series.cells.names import names_bookkeeping, names_issue
 from prosumer_env.series.cells.stamps import format_time
 from prosumer_env.series.clock.offsets import find_offsets
 from prosumer_env.series.clock.timeline import Timeline
 from prosumer_env.series.columns.mixed import clash_error
-from prosumer_env.series.options import Options, Remarks
+from prosumer_env.series.options import Options, Remarks, setting
 from prosumer_env.series.repair.resampling import Readings, regular_step
 
 
@@ -43,7 +44,13 @@ def in_time_order(
         clashing = rows[instants == instants[clashes.argmax()]]
         _, one_per_value = np.unique(values[clashing], return_index=True)
         time = format_time(times.wall[clashing[0]], dated=times.dated)
-        raise clash_error(table, clashing[np.sort(one_per_value)], time, used_columns)
+        error = clash_error(table, clashing[np.sort(one_per_value)], time, used_columns)
+        for index, name in enumerate(table.names):
+            is_issue = names_issue(name) or names_bookkeeping(name)
+            if is_issue and not options.issued and len(set(table.cells[clashing, index])) > 1:
+                remedy = setting("issued", table.label(index))
+                raise type(error)(f"{error} If they are forecasts of one series, use {remedy}.")
+        raise error
     if repeats.any():
         remarks.warnings.append(
             f"Rows that repeat another's time and value are left out: {repeats.sum():,}, "
