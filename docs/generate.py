@@ -152,6 +152,7 @@ def scenarios_page() -> str:
     options = {
         row[0]: row for kind in (HomesFile, ForecastSeries, PriceFile) for row in field_rows(kind)
     }
+    options |= {row[0]: row for row in field_rows(ForecastFile) if row[0] not in options}
     parts += ["## A profile from a file\n", table(header, list(options.values()))]
     return "\n".join([f"{NOTICE}\n", *parts])
 

@@ -1,6 +1,7 @@
 """Line a scenario's files up by date, and give each as the hours of the run."""
 
 import copy
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +10,15 @@ from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, count_of
 from prosumer_env.scenarios import day_map
+from prosumer_env.scenarios.clocks import RECENT_YEAR
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile
-from prosumer_env.scenarios.forecasts import RunColumn, forecast_of
+from prosumer_env.scenarios.forecast_checks import doubts_about
+from prosumer_env.scenarios.forecasts import ForecastFile, RunColumn, forecast_of
 from prosumer_env.scenarios.profiles import Profile, hourly_shape
 
 if TYPE_CHECKING:
@@ -29,7 +33,6 @@ Reading = Callable[[RunColumn], Array]
 
 _File = SeriesFile | TableFile
 _Matching = Literal["by date", "by month and day", "apart"]
-_RECENT_YEAR = 2025  # whose zones apply where nothing has a year
 _NEW_YEAR_BY_LENGTH = {365: date(2001, 1, 1), 366: date(2004, 1, 1)}
 
 
@@ -77,9 +80,10 @@ class AlignedSeries:
         series = [_spanning_series(key, file) for key, file in files.items()]
         years = [each.first_day.year for each in series if each.first_day and each.has_year]
         # Zones have changed their standard time, so one year's holds for all the files.
-        self._year = start.year if start else max(years, default=_RECENT_YEAR)
+        self._year = start.year if start else max(years, default=RECENT_YEAR)
         self._reading: Reading | None = None
         self._columns: dict[tuple[str, str], RunColumn] = {}
+        self._forecasts: dict[tuple[str, str], RunColumn] = {}
         self._entries: dict[str, _Entry] = {}
         for key, file in files.items():
             self._entries.setdefault(_identity(file), self._new_entry(key, file))
@@ -94,8 +98,10 @@ class AlignedSeries:
         )
         self._warn_of_restarts(window)
         for key, file in files.items():  # Last, since a forecast has no say in the run's days.
+            with blaming(key):
+                self._warn_of_gaps(file, self._is_window)
             if forecast := forecast_of(file):
-                self._add_forecast(f"{key}.forecast", forecast, self._entry(file))
+                self._add_forecast(f"{key}.forecast", forecast, file)
         self._warn_of_mixed_clocks()
 
     def read_as(self, reading: Reading) -> Self:
@@ -130,9 +136,7 @@ class AlignedSeries:
     def _read(self, file: _File, name: str) -> Array:
         column = self._run_column(file, name)
         if self._reading:
-            if forecast := forecast_of(file):
-                column = column._replace(forecast=self._run_column(forecast, name))
-            return self._reading(column)
+            return self._reading(column._replace(forecast=self._forecasts.get((repr(file), name))))
         is_window = self._is_window and len(column.hours) > 1
         return (column.hours[column.rows] if is_window else column.hours).flatten()
 
@@ -161,24 +165,54 @@ class AlignedSeries:
             self._warn(f"{file.file.name}: {doubt}")
         return entry
 
-    def _add_forecast(self, key: str, file: _File, series: _Entry) -> None:
+    def _add_forecast(self, key: str, forecast: ForecastFile, series: _File) -> None:
+        with blaming(key):
+            file = forecast.beside(series, self._timezone)
         entry = self._entries.setdefault(_identity(file), self._new_entry(key, file))
         # Files of the same days play together, however often the run starts them again.
-        if entry.days.span != series.days.span and not self._covers_the_run(entry):
+        if entry.days.span != self._entry(series).days.span and not self._covers_the_run(entry):
             last = self.start and self.start + timedelta(self._days - 1)
             run = f"{self.start} to {last}" if last else count_of(self._days, "day")
+            in_time = ", each issued before its day," if forecast.issued else ""
             raise InputError(
-                f"{key}: {file.file} covers {entry.days.span}, but the run is {run}. Give "
-                "forecasts for every day, change `start` or `days`, or remove the forecast."
+                f"{key}: {file.file} covers {entry.days.span}, but the run is {run}. Give forecasts"
+                f"{in_time} for every day, change `start` or `days`, or remove the forecast."
             )
-        self._rows[_identity(file)] = self._place(entry)
+        self._rows[_identity(file)], doubts = self._place(entry), {}
         with blaming(key):
             file.require_unit(None)
-            for name in series.file.names if isinstance(series.file, TableFile) else ():
-                self._run_column(file, name)
+            for name in series.names if isinstance(series, TableFile) else [""]:
+                given, actual = self._run_column(file, name), self._run_column(series, name)
+                own, wanted = file.used[name].kw_per_value, series.used[name].kw_per_value
+                factor = own / wanted if own and wanted else 1.0
+                given = given._replace(hours=given.hours * factor)
+                self._forecasts[repr(series), name] = given
+                doubts[name] = list(doubts_about(given, actual, factor))
+            file.warn_by_column(doubts)
+            self._warn_of_gaps(file, is_window=True)
+
+    def _warn_of_gaps(self, file: _File, is_window: bool) -> None:
+        """Warn of the gaps that were filled in the run's days or, with no window, in any day."""
+        found = {name: series.gap_warnings for name, series in file.used.items()}
+        for name in (name for name in found if found[name] and is_window):
+            series, rows = file.used[name], self._run_column(file, name).rows
+            marked = replace(series, values=np.where(series.measured, 0.0, 1.0))
+            filled = self._as_days(marked, file).hours
+            count = math.ceil(filled[np.unique(rows)].sum() * 60 / series.step_minutes - 1e-6)
+            if count < np.count_nonzero(~series.measured):
+                day, hour = divmod(int((filled[rows] > 0).argmax()), DAY_HOURS)
+                when = self.start + timedelta(day) if self.start else f"day {day + 1}"
+                what = f"{count_of(count, 'missing value')} in the run's days"
+                found[name] = [f"Filled {what}, from {when} {hour:02}:00 on."] if count else []
+        file.warn_by_column(found)
 
     def _covers_the_run(self, entry: _Entry) -> bool:
         days = entry.days
+        if days.first is None and self.start and entry.file.options.issued:
+            # A lone day loses its date, but another day's forecast may have been issued too late.
+            own = entry.file.longest()
+            day = own.first_day and own.first_day + timedelta(minutes=np.median(own.clock_minutes))
+            return self._days == 1 and (entry.file.repeat or day == self.start)
         if days.first is None or self.start is None:
             return len(days) >= self._days and not entry.is_dated
         if entry.is_dated:
@@ -314,7 +348,7 @@ class AlignedSeries:
 
 def _spanning_series(key: str, file: _File) -> "Series":
     with blaming(key):
-        return file.series if isinstance(file, SeriesFile) else file.longest()
+        return file.longest()
 
 
 def _identity(file: DataFile) -> str:

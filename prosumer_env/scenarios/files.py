@@ -1,7 +1,9 @@
 """The fields that name a file of series, with the options that say how to read it."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import fields
 from datetime import date
 from functools import cached_property
@@ -20,6 +22,25 @@ if TYPE_CHECKING:
     from prosumer_env.series.options import Options
 
 _MOST_COLUMN_WARNINGS = 5
+_defers_gaps = ContextVar("defers_gaps", default=False)
+
+
+@contextmanager
+def deferring_gaps() -> Iterator[None]:
+    """Keep files that are read in this block from warning of their gaps.
+
+    A run may play only some of a file's days, and `AlignedSeries` warns of the gaps in those.
+    """
+    token = _defers_gaps.set(True)
+    try:
+        yield
+    finally:
+        _defers_gaps.reset(token)
+
+
+def _warnings_of(series: "Series") -> list[str]:
+    deferred = series.gap_warnings if _defers_gaps.get() else []
+    return [warning for warning in series.warnings if warning not in deferred]
 
 
 def _as_text(value: object) -> object:
@@ -83,11 +104,14 @@ class DataFile(Section):
 
     @cached_property
     def options(self) -> "Options":
-        """The fields that say how to read the file, as the reader takes them."""
+        """The fields that say how to read the file, as the reader takes them.
+
+        They include any options that `model_copy` has added, as it does for a forecast.
+        """
         from prosumer_env.series.options import Options
         from prosumer_env.series.source import naming
 
-        keys = type(self).model_fields.keys() & {each.name for each in fields(Options)}
+        keys = vars(self).keys() & {each.name for each in fields(Options)}
         with naming(self.file.path):
             return Options(**{key: getattr(self, key) for key in keys}, measures=self.measures)
 
@@ -110,7 +134,8 @@ class DataFile(Section):
                 f'{self.file}: "{self.unit}" is no unit of {kind}. Choose from: {listed}.'
             )
 
-    def _warn(self, message: str) -> None:
+    def warn(self, message: str) -> None:
+        """Give a warning about this file, under its name."""
         warnings.warn(f"{self.file.name}: {message}", stacklevel=1)
 
 
@@ -129,9 +154,22 @@ class SeriesFile(DataFile):
         key, contents = repr(self.options), self.file.contents
         if key not in contents.series:
             contents.series[key] = parse_series(contents.source, self.options)
-        for warning in contents.series[key].warnings:
-            self._warn(warning)
+        self.warn_by_column({"": _warnings_of(contents.series[key])})
         return contents.series[key]
+
+    @property
+    def used(self) -> "dict[str, Series]":
+        """The series as a table's columns are given, under an empty name."""
+        return {"": self.series}
+
+    def longest(self) -> "Series":
+        """Return the series, which gives the file its span as a table's longest column does."""
+        return self.series
+
+    def warn_by_column(self, found: Mapping[str, Sequence[str]]) -> None:
+        """Give the warnings that are listed under the series' empty name."""
+        for warning in found.get("", ()):
+            self.warn(warning)
 
     def require_not_negative(self, standby_share: float) -> None:
         """Refuse values below −`standby_share` times the peak, and warn of smaller dips."""
@@ -185,7 +223,8 @@ class TableFile(DataFile):
     def read(self, names: Sequence[str] | None = None) -> "dict[str, Series]":
         """Read the named columns, or all, keyed by the names by which they were asked for."""
         found = {name: self._column(name) for name in (self.names if names is None else names)}
-        self._pass_on_warnings(found)
+        self.warn_by_column({n: _warnings_of(s) for n, s in found.items() if n not in self.used})
+        self.used.update(found)
         return found
 
     def longest(self) -> "Series":
@@ -201,12 +240,13 @@ class TableFile(DataFile):
         if key not in contents.columns:
             contents.columns[key] = parse_columns(contents.source, self.options)
         for warning in contents.columns[key].warnings:
-            self._warn(warning)
+            self.warn(warning)
         return contents.columns[key].series
 
     @cached_property
-    def _warned_of(self) -> set[tuple[str, str]]:
-        return set()
+    def used(self) -> "dict[str, Series]":
+        """The columns that have been read so far, by the names by which they were asked for."""
+        return {}
 
     def own_name(self, name: str) -> str:
         """Return the file's spelling of a name that may differ in case, spaces or unit."""
@@ -226,20 +266,18 @@ class TableFile(DataFile):
             raise InputError(f"{self.file}, {self._noun} '{name}': {column}")
         return column
 
-    def _pass_on_warnings(self, columns: "dict[str, Series]") -> None:
-        """Give each of the columns' warnings once, grouped so that they do not flood the screen."""
+    def warn_by_column(self, columns: Mapping[str, Sequence[str]]) -> None:
+        """Give the warnings about each column, grouped so that they do not flood the screen."""
         about: dict[str, list[str]] = {}
-        for name, series in columns.items():
-            for warning in series.warnings:
-                if (name, warning) not in self._warned_of:
-                    self._warned_of.add((name, warning))
-                    about.setdefault(warning, []).append(name)
+        for name, own in columns.items():
+            for warning in own:
+                about.setdefault(warning, []).append(name)
         found = list(about.items())
         for warning, names in found[:_MOST_COLUMN_WARNINGS]:
             others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
-            self._warn(f"{self._noun} '{names[0]}'{others}: {warning}")
+            self.warn(f"{self._noun} '{names[0]}'{others}: {warning}")
         if rest := found[_MOST_COLUMN_WARNINGS:]:
-            self._warn(
+            self.warn(
                 f"{count_of(len(rest), 'more warning')} left out, from {self._noun} "
                 f"'{rest[0][1][0]}' on. `prosumer-env profile` shows those of any one."
             )

@@ -4,8 +4,7 @@ Each function here is a `Reading`, and none gives a day anything from that day o
 exception: where a file holds no days before the run, its first day stands in for them.
 """
 
-from functools import cached_property
-from typing import Annotated, NamedTuple, TypeVar
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,25 +13,41 @@ from pydantic import BeforeValidator, Field
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.usual import trailing_means, usual
-from prosumer_env.scenarios.files import DataFile, SeriesFile, TableFile, require_table
+from prosumer_env.errors import InputError
+from prosumer_env.scenarios.files import DataFile, Label, SeriesFile, TableFile, require_table
+from prosumer_env.scenarios.sources import SeriesInput
 
-_File = TypeVar("_File", bound=DataFile)
 _JUDGED_DAYS, _PRIOR_DAYS, _FADING = 56, 2, 0.9
 
 
 class ForecastFile(SeriesFile):
     """A file of day-ahead forecasts. Options left out are those of the file that it forecasts."""
 
+    file: SeriesInput | None = Field(  # type: ignore[assignment]
+        None, description="Else that of the series"
+    )
+    issued: Label | None = Field(
+        None, description="For a forecast: the column that says when each row was issued"
+    )
     where: dict[str, object] | None = Field(  # type: ignore[assignment]
         None, description="`{}` keeps every row"
     )
     repeat: bool | None = Field(None, description="As for any file")  # type: ignore[assignment]
 
-    def read_as(self, kind: type[_File], series: DataFile) -> _File:
-        """Return this file as a `kind`, taking the options that it leaves out from `series`."""
+    def beside(
+        self, series: SeriesFile | TableFile, run_zone: str | None
+    ) -> SeriesFile | TableFile:
+        """Return this as a file of the same kind as `series`, whose options fill in for its own."""
+        kind = SeriesFile if isinstance(series, SeriesFile) else TableFile
+        if self.column and kind is TableFile:
+            raise InputError("a table's columns are matched by name. Remove `column`.")
         options = {key: getattr(series, key) for key in kind.model_fields}
         own = {key: getattr(self, key) for key in type(self).model_fields}
-        return kind.model_validate(options | {k: v for k, v in own.items() if v is not None})
+        more = {"issued": own.pop("issued"), "is_forecast": True, "run_zone": run_zone}
+        if series.stamps and not self.stamps:
+            more["series_times"] = series.longest().notes["times"]
+        options |= {key: value for key, value in own.items() if value is not None}
+        return kind.model_validate(options).model_copy(update=more)
 
 
 _Forecast = Annotated[ForecastFile, BeforeValidator(require_table)]
@@ -45,10 +60,6 @@ class ForecastSeries(SeriesFile):
         None, description="For the grid: the file of its day-ahead forecasts"
     )
 
-    @cached_property
-    def forecast_file(self) -> SeriesFile | None:
-        return self.forecast.read_as(SeriesFile, self) if self.forecast else None
-
 
 class ForecastTable(TableFile):
     """Every column of values in a file, and perhaps their day-ahead forecasts."""
@@ -57,17 +68,13 @@ class ForecastTable(TableFile):
         None, description="For the grid: the file of its day-ahead forecasts"
     )
 
-    @cached_property
-    def forecast_file(self) -> TableFile | None:
-        return self.forecast.read_as(TableFile, self) if self.forecast else None
-
 
 ForecastColumns = Annotated[ForecastTable, BeforeValidator(require_table)]
 
 
-def forecast_of(file: DataFile) -> SeriesFile | TableFile | None:
+def forecast_of(file: DataFile) -> ForecastFile | None:
     """Return the file of forecasts that goes with a file, or None if it has none."""
-    return file.forecast_file if isinstance(file, ForecastSeries | ForecastTable) else None
+    return file.forecast if isinstance(file, ForecastSeries | ForecastTable) else None
 
 
 class RunColumn(NamedTuple):

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, suggest
+from prosumer_env.scenarios.clocks import in_zone
 from prosumer_env.scenarios.fields import Size
 from prosumer_env.scenarios.files import Column, Columns, SeriesFile, TableFile
 from prosumer_env.scenarios.forecasts import ForecastSeries
@@ -108,11 +109,15 @@ def check_generation(file: TableFile, columns: "Mapping[str, Series]") -> None:
             )
 
 
-def mean_day(profile: Profile, steps: int) -> Array:
-    """Return a profile's mean day in its own units, as [step] for `steps` equal steps."""
+def mean_day(profile: Profile, steps: int, timezone: str | None = None) -> Array:
+    """Return a profile's mean day in its own units, as [step] for `steps` equal steps.
+
+    With a `timezone`, a file's day is that of the zone's standard time.
+    """
     if isinstance(profile, SeriesFile):
-        own_steps = DAY_HOURS * 60 // np.gcd(profile.series.step_minutes, 60)
-        values = np.maximum(profile.series.mean_day(int(own_steps)), 0.0)
+        series, _ = in_zone(profile.series, timezone)
+        own_steps = DAY_HOURS * 60 // np.gcd(series.step_minutes, 60)
+        values = np.maximum(series.mean_day(int(own_steps)), 0.0)
     else:
         listed = built_in_shapes()[profile] if isinstance(profile, str) else profile
         values = np.array(listed, float)
@@ -128,10 +133,10 @@ def resample(values: Array, steps: int) -> Array:
     return np.diff(edges) * steps
 
 
-def hourly_shape(profile: Profile) -> Array:
+def hourly_shape(profile: Profile, timezone: str | None = None) -> Array:
     """Return a profile's hourly means over whole days, divided by the largest of them."""
     if isinstance(profile, SeriesFile):
-        hours = np.maximum(profile.series.whole_days().ravel(), 0.0)
+        hours = np.maximum(in_zone(profile.series, timezone)[0].whole_days().ravel(), 0.0)
     else:
         hours = mean_day(profile, DAY_HOURS)
     return hours / hours.max() if hours.any() else hours

@@ -35,7 +35,7 @@ from prosumer_env.scenarios.fields import (
     require_at_most,
     require_unique_names,
 )
-from prosumer_env.scenarios.files import DataFile, SeriesFile
+from prosumer_env.scenarios.files import DataFile, SeriesFile, deferring_gaps
 from prosumer_env.scenarios.forecasts import forecast_of
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
@@ -288,6 +288,7 @@ class ProsumerScenario(Scenario):
         used = {group.tariff for group in self.population}
         return {name: tariff for name, tariff in self.tariffs.items() if name in used}
 
+    @deferring_gaps()
     def check(self) -> None:
         require_unique_names("population", (group.name for group in self.population))
         for group in self.population:
