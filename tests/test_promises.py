@@ -19,6 +19,7 @@ from prosumer_agents.battery.observing.observation import FEATURES
 from prosumer_env import InputError, compare, load_result, load_scenario, simulate
 from prosumer_env.cli import app
 from prosumer_env.results.files import pack, unpack
+from prosumer_env.scenarios.forecasts import ForecastFile
 from prosumer_env.studies.registry import STUDIES, study_named
 from support import ROOT, by_hour
 
@@ -60,7 +61,7 @@ COMMANDS = {
     "report": "--json",
     "scenarios": "--json",
     "clear": "--lost-load-price --json",
-    "profile": f"{FILE_FLAGS} --home-column --json",
+    "profile": f"{FILE_FLAGS} --home-column --issued --json",
     "bill": f"{FILE_FLAGS} --tariff --solar --solar-column --solar-unit --battery --out "
     "--force --json",
 }
@@ -165,6 +166,11 @@ def test_released_fields_defaults_and_keys_remain(current):
         for name, entries in json.loads(path.read_text("utf-8")).items():
             optional = {key: now[name][key] for key in entries if entries[key] == "required"}
             assert (entries | optional).items() <= now[name].items()  # It may gain a default.
+
+
+def test_every_study_takes_a_zone_and_a_forecast_needs_no_file_and_takes_its_issue():
+    assert {fields["timezone"] for fields in scenario_fields().values()} == {""}
+    assert [ForecastFile.model_fields[key].default for key in ("file", "issued")] == [None, None]
 
 
 def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):

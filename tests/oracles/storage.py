@@ -24,7 +24,7 @@ def planner_problem(scenario, starts=41):
     widths, pieces = np.diff(demand_gw), cp.Variable((steps, len(price) - 1))
     constraints += [pieces[:, 1:] >= 0, pieces[:, :-1] <= np.tile(widths[:-1], (steps, 1))]
     cost = cp.sum(pieces @ price[:-1] + cp.square(pieces) @ (np.diff(price) / widths / 2))
-    inflexible_gw = scenario.market.demand_mw(steps) / 1000
+    inflexible_gw = scenario.market.demand_mw(steps, scenario.timezone) / 1000
     balance = inflexible_gw + storage_gw <= demand_gw[0] + cp.sum(pieces, axis=1)
     problem = cp.Problem(cp.Minimize(cost + end_costs / hours), [balance, *constraints])
     return problem, lambda: (balance.dual_value, 1000 * storage_gw.value)

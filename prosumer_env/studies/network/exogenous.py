@@ -9,6 +9,7 @@ from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.homes.households import Households, NoisyProfile
+from prosumer_env.scenarios.clocks import in_zone
 from prosumer_env.scenarios.profiles import Profile, TableFile, hourly_shape
 from prosumer_env.studies.network.fields import Farm, GridFields, Power, Residents
 from prosumer_env.studies.network.shocks import ShockCalendar
@@ -22,14 +23,18 @@ class Cycles(Protocol):
     def table(self, file: TableFile) -> dict[str, Array]: ...
 
 
-class WholeFiles:
+class WholeFiles(NamedTuple):
     """The `Cycles` of a study that takes only each file's mean day, and so needs no dates."""
 
+    timezone: str | None
+    """The zone whose standard time the days keep, or None for each file's own clock."""
+
     def shape(self, profile: Profile) -> Array:
-        return hourly_shape(profile)
+        return hourly_shape(profile, self.timezone)
 
     def table(self, file: TableFile) -> dict[str, Array]:
-        return {name: ONE_DAY.mean_day(s.whole_days().ravel()) for name, s in file.read().items()}
+        moved = {name: in_zone(series, self.timezone)[0] for name, series in file.read().items()}
+        return {name: ONE_DAY.mean_day(s.whole_days().ravel()) for name, s in moved.items()}
 
 
 class Conditions(NamedTuple):

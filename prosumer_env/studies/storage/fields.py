@@ -10,12 +10,12 @@ from prosumer_agents.battery.physics import Battery
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
+from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_RECORDED,
     Name,
     Positive,
-    Scenario,
     Section,
     Share,
     Size,
@@ -47,9 +47,9 @@ class CurveMarket(Section):
         """The price in £/MWh as a function of demand in MW, which is never below zero."""
         return PriceCurve(*np.array(self.price_curve).T).floored_at_zero()
 
-    def demand_mw(self, steps: int) -> Array:
+    def demand_mw(self, steps: int, timezone: str | None) -> Array:
         """Return the mean day's inflexible demand in MW, as [step] for `steps` equal steps."""
-        return mean_day(self.demand, steps) * self.demand_scale
+        return mean_day(self.demand, steps, timezone) * self.demand_scale
 
 
 class StorageFleet(Section):
@@ -94,7 +94,7 @@ class StorageSolver(Solver):
     )
 
 
-class StorageScenario(Scenario):
+class StorageScenario(MeanDayScenario):
     """Storage devices that trade on a price curve over one day."""
 
     solver: StorageSolver = Field(default_factory=StorageSolver, description="Solver settings")
@@ -119,6 +119,7 @@ class StorageScenario(Scenario):
         require_at_most(cells, MOST_CELLS, "cells of policy", "Coarsen the solver's grids.")
         with blaming("market.demand"):
             check_profile(self.market.demand)
+        self.check_clocks([self.market.demand])
         with blaming("market.price_curve"):
             _ = self.market.curve
         for fleet in self.fleet:

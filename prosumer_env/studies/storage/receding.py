@@ -23,7 +23,7 @@ class Forecaster:
     ) -> None:
         assert scenario.receding
         self._game, self._curve = day_game, scenario.market.curve
-        self._demand_mw = scenario.market.demand_mw(scenario.steps)[:, None]
+        self._demand_mw = scenario.market.demand_mw(scenario.steps, scenario.timezone)[:, None]
         self._fixed_end = scenario.receding.fixed_end
         # One path serves every forecast, so that each is a revision of the one before.
         draws = stream.at().standard_normal((scenario.days + 1) * scenario.steps)

@@ -41,7 +41,7 @@ class StorageStudy(Study[StorageScenario]):
     @cached_property
     def demand_mw(self) -> Array:
         """Inflexible demand, as [step, 1]."""
-        return self.scenario.market.demand_mw(self.scenario.steps)[:, None]
+        return self.scenario.market.demand_mw(self.scenario.steps, self.scenario.timezone)[:, None]
 
     def game(self) -> Game:
         curve = self.scenario.market.curve

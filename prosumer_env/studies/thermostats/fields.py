@@ -9,12 +9,12 @@ from prosumer_agents.calendar import DAY_SECONDS
 from prosumer_agents.thermostat.mean_field import Comfort, ThermostatFleet
 from prosumer_agents.thermostat.physics import Appliance
 from prosumer_env.errors import InputError
+from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_RECORDED,
     Name,
     Positive,
-    Scenario,
     Section,
     Share,
     Size,
@@ -128,7 +128,7 @@ class ThermostatSolver(Solver):
     cohorts: int = Field(10, ge=1, le=1000, description="Starting temperatures solved")
 
 
-class ThermostatScenario(Scenario):
+class ThermostatScenario(MeanDayScenario):
     """Cold appliances that buy energy and sell frequency response, over one day."""
 
     solver: ThermostatSolver = Field(
@@ -166,8 +166,9 @@ class ThermostatScenario(Scenario):
         for technology in self.market.technology:
             with blaming(f"market.technology.{technology.name}.availability"):
                 check_profile(technology.availability, generation=True)
-                if mean_day(technology.availability, self.steps).max() > 1 + 1e-9:
+                if mean_day(technology.availability, self.steps, self.timezone).max() > 1 + 1e-9:
                     raise InputError("it rises above 1. Give shares of the capacity.")
+        self.check_clocks([self.market.demand, *(t.availability for t in self.market.technology)])
         for each in self.appliance:
             with blaming(f"appliance.{each.name}"):
                 each.appliance().cooling(self.step_s)

@@ -24,14 +24,16 @@ from prosumer_grids.commitment import (
 class CommitmentDay:
     """The unit commitment of one day, with the available capacity and other demand of each step."""
 
-    def __init__(self, fields: CommitmentFields, steps: int) -> None:
+    def __init__(self, fields: CommitmentFields, steps: int, zone: str | None) -> None:
         plants = [
             Technology(*(getattr(t, key) for key in Technology._fields)) for t in fields.technology
         ]
         self._market = CommitmentMarket(plants, FrequencyLimits(**fields.frequency.model_dump()))
-        demand_mw = mean_day(fields.demand, steps) * fields.demand_scale
+        demand_mw = mean_day(fields.demand, steps, zone) * fields.demand_scale
         self.other_mw = np.column_stack([demand_mw, np.zeros(steps)])
-        available = [t.capacity_mw * mean_day(t.availability, steps) for t in fields.technology]
+        available = [
+            t.capacity_mw * mean_day(t.availability, steps, zone) for t in fields.technology
+        ]
         self._capacity_mw = np.transpose(available)
 
     def clear_step(

@@ -40,7 +40,7 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
     @cached_property
     def market(self) -> CommitmentDay:
-        return CommitmentDay(self.scenario.market, self.scenario.steps)
+        return CommitmentDay(self.scenario.market, self.scenario.steps, self.scenario.timezone)
 
     @cached_property
     def fleets(self) -> list[ThermostatFleet]:

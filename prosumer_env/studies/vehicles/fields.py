@@ -1,5 +1,6 @@
 """The fields of a vehicle scenario."""
 
+from itertools import chain
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,13 +10,13 @@ from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.vehicle.physics import Vehicle
 from prosumer_env.errors import InputError
+from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
     MOST_AGENTS,
     MOST_RECORDED,
     Name,
     OneOrMany,
     Positive,
-    Scenario,
     Section,
     Share,
     Size,
@@ -111,7 +112,7 @@ def chosen(key: str, listed: list[int] | None, slices: int) -> Array:
     return np.ones(slices, bool) if listed is None else np.isin(np.arange(slices), listed)
 
 
-class VehicleScenario(Scenario):
+class VehicleScenario(MeanDayScenario):
     """Vehicles that charge under an operator's dispatch, or on a grid."""
 
     dispatch: Dispatch | None = Field(None, description="The paper's market; give this or `grid`")
@@ -165,3 +166,5 @@ class VehicleScenario(Scenario):
         grid.check()
         for residents in self.population:
             residents.check(grid)
+        sources = chain(grid.sources(), *(residents.sources() for residents in self.population))
+        self.check_clocks(profile for _, profile in sources)

@@ -125,12 +125,12 @@ class GridMarket(ChargingMarket):
     Its dispatch takes the fleets' own charging as the target, so the price is the LMP.
     """
 
-    def __init__(self, grid: GridFields, population: list[Residents], on_arrival_mw: Array) -> None:
+    def __init__(
+        self, grid: GridFields, population: list[Residents], files: WholeFiles, on_arrival_mw: Array
+    ) -> None:
         calm = Stream(0)  # At mean load and wind, nothing is drawn.
-        homes = [
-            households_of(residents, grid, 1.0, calm, WholeFiles()) for residents in population
-        ]
-        mean_day = ExogenousInputs(grid, homes, calm, WholeFiles()).foreseen(None)
+        homes = [households_of(residents, grid, 1.0, calm, files) for residents in population]
+        mean_day = ExogenousInputs(grid, homes, calm, files).foreseen(None)
         self._fields, self._grid = grid, grid.network
         self._day, self._on_arrival_mw = CycleMarket(grid, mean_day), on_arrival_mw
         self.channels, self.base_prices = len(self._grid.buses), self._day.prices(on_arrival_mw)

@@ -16,6 +16,7 @@ from prosumer_agents.vehicle.wardrop import WardropFleet
 from prosumer_env.equilibrium import Game, Player
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.simulation import Gauge, Simulation
+from prosumer_env.studies.network.exogenous import WholeFiles
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 from prosumer_env.studies.vehicles.fields import VehicleFleetFields, VehicleScenario
 from prosumer_env.studies.vehicles.markets import ChargingMarket, GridMarket, PriceRuleMarket
@@ -58,7 +59,9 @@ class VehicleStudy(Study[VehicleScenario]):
         for _, fleet, channel in self.groups:
             on_arrival_mw[:, channel] += fleet.mw_per_kwh * fleet.vehicle.on_arrival()[1]
         if grid:
-            return GridMarket(grid, scenario.population, on_arrival_mw)
+            return GridMarket(
+                grid, scenario.population, WholeFiles(scenario.timezone), on_arrival_mw
+            )
         assert scenario.dispatch
         mw_per_kwh = sum(group.fleet.mw_per_kwh for group in self.groups)
         return PriceRuleMarket(scenario.dispatch, mw_per_kwh, self._charging_sd_kwh, on_arrival_mw)
