@@ -48,6 +48,8 @@ class Gauge:
     read: Callable[[], ArrayLike]
     steps: Sequence[int]
     shape: tuple[int, ...] = ()
+    is_saved: bool = True
+    """Whether checkpoints hold it. If not, it is NaN for the steps before a run was resumed."""
 
 
 @dataclass
@@ -69,6 +71,9 @@ class Simulation(Generic[Member]):
         record = self.record or MarketRecord.blank(self.calendar.steps, self.channels, traded)
         self.prices, self.demand_mw = record
         self.logs = {name: np.zeros((len(g.steps), *g.shape)) for name, g in self.gauges.items()}
+        self._saved = {name: log for name, log in self.logs.items() if self.gauges[name].is_saved}
+        for name in self.logs.keys() - self._saved.keys():
+            self.logs[name][:] = np.nan
 
     @property
     def time(self) -> int:
@@ -114,7 +119,7 @@ class Simulation(Generic[Member]):
 
     def state(self) -> State:
         """Give everything that has changed since the run was built, as live arrays."""
-        state = {"clock": self._clock, "prices": self.prices} | nest("log", self.logs)
+        state = {"clock": self._clock, "prices": self.prices} | nest("log", self._saved)
         for index, population in enumerate(self.populations):
             own = population.state() | {"demand_mw": self.demand_mw[index]}
             state |= nest(f"population{index}", own)

@@ -116,10 +116,16 @@ FEATURES = {
         "forecast": farms(700, forecast=True) | {"day_ahead.expects_days": 2},
         "negative prices": farms(2000, forecast=True) | {"grid.curtailment_price": -25},
     },
-    "plants": {"quadratic": plants(1), "linear": plants(0)},
+    "plants": {
+        "quadratic": plants(1),
+        "linear": plants(0),
+        "must run": plants(1) | {"grid.generators.2.min_mw": 80},
+    },
+    "smoothing": {"none": {}, "some": {OWN + "smoothing": 20}},
     "lines": {"wide": {"grid.line_limit_mw": 5000}, "congested": {"grid.line_limit_mw": 430}},
     "shocks": {"none": {}, "some": {"shock": SHOCKS}},
     "neighbours": {
+        "nobody": {"population.other.agents": 0},
         "on the same tariff": {"population.other.tariff": "t"},
         **{
             kind: {
@@ -174,8 +180,12 @@ def check(row, seed):
     check_shares(run, said)
     if "home_charge" in data:  # A run on wholesale terms alone records no home.
         check_energy_and_limits(scenario.population[0], data.sel(owners="own"))
-    check_bills(scenario, run)
-    check_bills(scenario, result.equilibrium)
+    for summary in run, result.equilibrium:
+        check_bills(scenario, summary)
+        assert np.isclose(sum(summary["daily_gains"].values()), summary["daily_saving"], atol=1e-3)
+    supplied = data["plant_output"].sum("plant") + data["shed"] - data["curtailed"]
+    assert np.allclose(supplied, data["net_demand"], atol=1e-3)
+    assert np.allclose(data["population_draw"].sum("population"), data["storage"].sum("bus"))
 
 
 def check_shares(run, said):

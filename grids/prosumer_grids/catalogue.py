@@ -45,7 +45,7 @@ class UnitCatalogue:
         if len(names) and not count:
             raise GridError(
                 f"{grid_name} has no names for its generators, so {names[0]!r} matches none. Name "
-                "them in the case: a row of mpc.gen_name for each, or pandapower's column name."
+                "them: by a row of mpc.gen_name, pandapower's column name, or a plant's name."
             )
         unit_of = {name: unit for unit, name in enumerate(self.names)}
         for name, times in Counter(names).items():

@@ -203,24 +203,33 @@ class Grid:
         return replace(self, lines=replace(self.lines, limit_mw=limit_mw))
 
     def with_generators(
-        self, buses: ArrayLike, capacity_mw: ArrayLike, linear: ArrayLike, quadratic: ArrayLike
+        self,
+        buses: ArrayLike,
+        capacity_mw: ArrayLike,
+        linear: ArrayLike,
+        quadratic: ArrayLike,
+        min_mw: ArrayLike = 0.0,
+        names: Sequence[str] | None = None,
     ) -> Self:
         """A copy with these plants in place of all its generation. Dispatchable loads stay.
 
-        A plant's output g runs from 0 to its capacity, and costs linear·g + quadratic·g² an hour.
+        A plant's output g runs from `min_mw` to its capacity, and costs linear·g + quadratic·g²
+        an hour.
 
         Parameters
         ----------
         buses
             The number of each plant's bus, as [plant].
-        capacity_mw, linear, quadratic
-            In MW, per MWh and per MW²h. Each is [plant], or one number for all.
+        capacity_mw, linear, quadratic, min_mw
+            In MW, per MWh, per MW²h and MW. Each is [plant], or one number for all.
+        names
+            Each plant's name for `with_availability`, or "" for none.
 
         Raises
         ------
         GridError
-            If a bus is unknown or out of service, a number is not finite, or a capacity or a
-            quadratic term is negative.
+            If a bus is unknown or out of service, a number is not finite, a capacity or a
+            quadratic term is negative, or a least output is above its capacity.
 
         Examples
         --------
@@ -235,19 +244,27 @@ class Grid:
         plants = Generators(
             bus=bus,
             kind=np.full(len(bus), UnitKind.PLANT, dtype=np.int64),
-            min_mw=np.zeros(len(bus)),
+            min_mw=self._by_plant("min_mw", min_mw, bus, least=0),
             max_mw=self._by_plant("capacity_mw", capacity_mw, bus, least=0),
             quadratic=self._by_plant("quadratic", quadratic, bus, least=0),
             linear=self._by_plant("linear", linear, bus, least=-np.inf),
             constant=np.zeros(len(bus)),
+            unit=np.arange(len(bus)),
         )
+        for plant in np.flatnonzero(plants.min_mw > plants.max_mw):
+            raise GridError(
+                f"{self.name}: the generator at bus {self.buses[bus[plant]]} has a min_mw above "
+                "its capacity_mw. Lower it."
+            )
+        blank, zero = ("",) * len(bus), np.zeros(len(bus))
+        curves = replace(plants, min_mw=zero, max_mw=zero + np.inf)
         loads = self.generators[self.generators.kind == UnitKind.LOAD]
         return replace(
             self,
-            generators=replace(plants + loads, unit=no_ints()),
+            generators=plants + replace(loads, unit=no_ints()),
             fixed_generation_mw=np.zeros(len(self.buses)),
             has_costs=True,
-            roster=UnitCatalogue(),
+            roster=UnitCatalogue(tuple(names or blank), blank, zero, curves),
             availability=Availability(),
         )
 

@@ -1,24 +1,26 @@
 """Recognise and resume work that an earlier release saved."""
 
 import warnings
+from itertools import product
 from pathlib import Path
 
-from prosumer_env.findings import RESULTS_AS_OF, Findings
+from prosumer_env.findings import RESULTS_AS_OF, UNMARKED, Findings
 from prosumer_env.scenarios.fields import Scenario, Table, fingerprint_of
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER, SeriesSource
 
+EARLIER_MARKS = ("1.2.0", UNMARKED)
 _ADDED_FORECAST = {"file": SeriesSource(BUILT_IN_FOLDER / "southwest-2020-day-ahead.csv")}
 _ADDED_TARIFFS = ("capacity", "evening-demand")
 
 
-def unmarked_fingerprint(scenario: Scenario) -> str:
-    """Compute the fingerprint that release 1.1.0 or earlier gave to this scenario.
+def fingerprint_as_of(scenario: Scenario, as_of: str) -> str:
+    """Compute the fingerprint that this scenario had in the release whose mark is `as_of`.
 
-    The built-in scenarios have since gained a forecast and two tariffs, which are left out here. No
-    run of those releases can have used them. So this fingerprint is valid for files whose release
-    is `UNMARKED`, and for no others.
+    The built-in scenarios gained a forecast and two tariffs in release 1.2.0, and their plants'
+    names and rates of emissions in 1.3.0. No earlier run can have used those, so they are left out
+    here. The result is valid for files with that mark, and for no others.
     """
-    return fingerprint_of(scenario, _undo_additions)
+    return fingerprint_of(scenario, lambda table: _undo_additions(table, as_of))
 
 
 def check_release(path: Path, as_of: str, stacklevel: int = 4) -> Findings:
@@ -39,7 +41,12 @@ def check_release(path: Path, as_of: str, stacklevel: int = 4) -> Findings:
     return Findings({"resumed_from": as_of})
 
 
-def _undo_additions(table: Table) -> None:
+def _undo_additions(table: Table, as_of: str) -> None:
+    if as_of in EARLIER_MARKS and isinstance(grid := table.get("grid"), dict):
+        for plant, key in product(grid.get("generators", []), ("name", "co2_t_per_mwh")):
+            plant.pop(key, None)
+    if as_of != UNMARKED:
+        return
     tariffs, groups = table.get("tariffs"), table.get("population", [])
     if isinstance(tariffs, dict) and isinstance(groups, list):
         for name in set(_ADDED_TARIFFS) - {group.get("tariff") for group in groups}:

@@ -17,9 +17,9 @@ from prosumer_agents.battery.policies.rules import UsersAgent
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.contracts import Population
 from prosumer_env.errors import writable
-from prosumer_env.findings import UNMARKED, Findings
+from prosumer_env.findings import Findings
 from prosumer_env.jobs.digest import digest_of
-from prosumer_env.jobs.earlier_releases import unmarked_fingerprint
+from prosumer_env.jobs.earlier_releases import fingerprint_as_of
 from prosumer_env.results.checkpoint import Provenance
 from prosumer_env.saved_policies.models import fingerprinted_parts, is_model
 from prosumer_env.scenarios.fields import Scenario, Section
@@ -60,6 +60,8 @@ def label_of(agents: Agents) -> str:
         return writable(os.fspath(agents))
     if isinstance(agents, CarriedPolicy):
         return writable(agents.path)
+    if isinstance(agents, Mapping):
+        return writable(", ".join(f"{name}: {label_of(own)}" for name, own in agents.items()))
     return str(getattr(agents, "__name__", type(agents).__name__))
 
 
@@ -78,9 +80,14 @@ class Identity:
 
     def __init__(self, scenario: Scenario, agents: Agents) -> None:
         self._scenario, self._agents, self.label = scenario, agents, label_of(agents)
-        self._is_code = not isinstance(agents, str | os.PathLike | CarriedPolicy | None)
-        self.may_remember = self._is_code and not is_model(agents)
-        self._file = _file_of(agents)
+        self._each = list(agents.values()) if isinstance(agents, Mapping) else [agents]
+        codes = [
+            a for a in self._each if not isinstance(a, str | os.PathLike | CarriedPolicy | None)
+        ]
+        self._is_code, self.may_remember = bool(codes), not all(map(is_model, codes))
+        self._file = b"".join(_file_of(each) or b"" for each in self._each)
+        if isinstance(agents, Mapping) and self._file:
+            self._file += self.label.encode()
         self._first_memory = self._memory()
         self._start: _Start | None = None
         self.fingerprint = self._take_fingerprint()
@@ -96,8 +103,7 @@ class Identity:
         An agent object that has already played part of that run has been changed by it. If this
         process saw that happen, `fingerprint` is reset to the one with which the agent began.
         """
-        scenarios = [self._scenario.fingerprint()]
-        scenarios += [unmarked_fingerprint(self._scenario)] if saved.as_of == UNMARKED else []
+        scenarios = [self._scenario.fingerprint(), fingerprint_as_of(self._scenario, saved.as_of)]
 
         def is_of(agents: bytes) -> bool:
             return any(saved.identity == _joined(scenario, agents) for scenario in scenarios)
@@ -133,14 +139,19 @@ class Identity:
 
     def memory_in(self, run: Simulation[Population]) -> str:
         """Hash all that a user's agents remember at this point of `run`. Others give ""."""
-        if not isinstance(self._agents, type):
+        if not any(isinstance(each, type) for each in self._each):
             return self._memory() if self.may_remember else ""
         policies = (getattr(population, "policy", None) for population in run.populations)
         agents = (policy.agent for policy in policies if isinstance(policy, UsersAgent))
         return _joined("".join(digest_of(agent, of_memory=True) for agent in agents), b"")
 
     def _memory(self) -> str:
-        return digest_of(fingerprinted_parts(self._agents), of_memory=True) if self._is_code else ""
+        return digest_of(self._parts(), of_memory=True) if self._is_code else ""
+
+    def _parts(self) -> object:
+        if not isinstance(self._agents, Mapping):
+            return fingerprinted_parts(self._agents)
+        return {n: _file_of(a) or fingerprinted_parts(a) for n, a in self._agents.items()}
 
     def _agents_as(self, fingerprint: str) -> bytes:
         """Return the agents' part of the digest: `fingerprint`, a policy file or a kind's name."""
@@ -150,7 +161,7 @@ class Identity:
 
     def _take_fingerprint(self) -> str:
         if self._is_code:
-            return digest_of(fingerprinted_parts(self._agents))
+            return digest_of(self._parts())
         files = self._file or (_policy_files(self._scenario) if self.label == _OWN_AGENTS else b"")
         return hashlib.sha256(files).hexdigest() if files else ""
 

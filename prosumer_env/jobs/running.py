@@ -99,7 +99,8 @@ def simulate(
         A built-in scenario's name, the path of a TOML file, or a `Scenario`.
     agents
         Replaces the scenario's own agents: a kind's name such as `"belief"`, a saved policy's path,
-        or an `Agent` class or object.
+        or an `Agent` class or object. A mapping from the names of populations to any of those
+        replaces only theirs, as in `{"homes": MyAgent}`.
     resume
         Whether to continue from the last checkpoint in `out`. If the same job has already finished
         there, its result is returned.
@@ -176,6 +177,7 @@ def compare(
         A built-in scenario's name, the path of a TOML file, or a `Scenario`.
     agents
         A list of kinds as `simulate` takes them, or a mapping to kinds from names of your choice.
+        So `{"mine": {"homes": MyAgent}}` replaces one population's agents, under the name "mine".
         The default is the study's usual kinds.
     out
         A folder for the results, the report and the CSV files. By default nothing is written.
@@ -282,7 +284,7 @@ def _side_by_side(runs: Mapping[str, Findings]) -> Findings:
 def by_label(agents: Agents | Sequence[Agents] | Mapping[str, Agents]) -> dict[str, Agents]:
     """Key one or several kinds of agent by the labels under which a result lists them."""
     if isinstance(agents, Mapping):
-        kinds = {writable(str(label)): kind for label, kind in agents.items()}
+        kinds: dict[str, Agents] = {writable(str(label)): kind for label, kind in agents.items()}
     else:
         listed = agents if isinstance(agents, list | tuple) else [cast(Agents, agents)]
         kinds = {label_of(kind): kind for kind in listed}

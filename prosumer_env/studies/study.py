@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, Generic, TypeAlias, TypeVar
@@ -28,8 +28,10 @@ Loop = TypeVar("Loop", bound=Simulation[Population])
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
 """A function from a batch of `Home-v0`'s observations to a batch of actions."""
-Agents: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | LearnedModel | Rule | None
+OneKind: TypeAlias = str | os.PathLike[str] | Agent | type[Agent] | LearnedModel | Rule | None
 """A kind's name, a policy's path, a user's own agent, or None for the scenario's."""
+Agents: TypeAlias = OneKind | Mapping[str, OneKind]
+"""One kind for every population, or a kind for each of those that are named."""
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from prosumer_env.errors import InputError, count_of
-from prosumer_env.findings import RESULTS_AS_OF, UNMARKED, Findings
-from prosumer_env.jobs.earlier_releases import check_release, unmarked_fingerprint
+from prosumer_env.findings import RESULTS_AS_OF, Findings
+from prosumer_env.jobs.earlier_releases import EARLIER_MARKS, check_release, fingerprint_as_of
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import RUNS_NAME, OutputFolder
 from prosumer_env.results.netcdf import read_record
@@ -26,11 +26,7 @@ class SavedRuns:
                 "--force to drop it."
             )
         folder.require_same_job(
-            lambda saved: (
-                saved._identity == job.identity(base.fingerprint())
-                or (saved._identity, saved._as_of)
-                == (job.identity(unmarked_fingerprint(base)), UNMARKED)
-            )
+            lambda saved: saved._identity == job.identity(fingerprint_as_of(base, saved._as_of))
         )
         self._path, self._job = folder.path / RUNS_NAME, job
         self._path.mkdir(exist_ok=True)
@@ -39,10 +35,11 @@ class SavedRuns:
         """Load the outcomes of those `scenarios` whose runs are saved, by each run's key."""
         held, found = {path.stem for path in self._path.glob("*.nc")}, {}
         for key, scenario in scenarios.items() if held else ():
-            name = key if key in held else self._unmarked_key(scenario)
-            record = read_record(self._path / f"{name}.nc") if name in held else None
-            if record and (name == key or record._as_of == UNMARKED):
-                found[key] = Outcome(record.summary, key=name, as_of=record._as_of)
+            names = [self._key_as_of(scenario, mark) for mark in EARLIER_MARKS if key not in held]
+            for name in held & {key, *names}:
+                record = read_record(self._path / f"{name}.nc")
+                if name == key or name == self._key_as_of(scenario, record._as_of):
+                    found[key] = Outcome(record.summary, key=name, as_of=record._as_of)
         return found
 
     def check_releases(self, outcomes: Iterable[Outcome]) -> Findings:
@@ -59,6 +56,6 @@ class SavedRuns:
         runs = count_of(finished, "finished run")
         return f" {self._path} keeps {runs}, which the same sweep will skip." if finished else ""
 
-    def _unmarked_key(self, scenario: Scenario) -> str:
-        """Return the key under which release 1.1.0 or earlier would have saved this run."""
-        return key_of(self._job, unmarked_fingerprint(unseeded(scenario)), scenario.seed)
+    def _key_as_of(self, scenario: Scenario, as_of: str) -> str:
+        """Return the key under which the release with this mark would have saved this run."""
+        return key_of(self._job, fingerprint_as_of(unseeded(scenario), as_of), scenario.seed)

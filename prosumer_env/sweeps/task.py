@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, cast
 
 from prosumer_env.errors import InputError, exit_status, suggest
 from prosumer_env.findings import RESULTS_AS_OF, Summary
@@ -17,7 +17,7 @@ from prosumer_env.results.netcdf import to_netcdf
 from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.saved_policies.models import agent_of, is_model
 from prosumer_env.scenarios.fields import Scenario
-from prosumer_env.studies.study import Agents
+from prosumer_env.studies.study import Agents, OneKind
 from prosumer_env.sweeps.run_warnings import CaughtWarnings, collect_warnings
 
 JOBS = ("solve", "simulate", "compare")
@@ -134,6 +134,8 @@ def job_of(name: str, scenario: Scenario, agents: AgentChoice) -> Job:
 
 def _portable(kind: Agents) -> Agents:
     """Prepare an agent for a worker, which lacks a policy's file and a model's environment."""
+    if isinstance(kind, Mapping):
+        return {name: cast(OneKind, _portable(own)) for name, own in kind.items()}
     if isinstance(kind, str | os.PathLike) and Path(kind).suffix:
         policy = load_policy(kind)
         parts = {part.name: getattr(policy, part.name) for part in fields(policy)}

@@ -17,6 +17,9 @@ from oracles.prosumers import battery_flows, spread_over
 class Optimum(NamedTuple):
     daily_cost: float
     lmp: np.ndarray
+    output_mw: np.ndarray
+    daily_surplus: dict
+    """What each party makes in a day. The homes and their retailers are one here."""
 
 
 def hourly(scenario, cycle):
@@ -72,6 +75,7 @@ def planner_problem(scenario, *, batteries=True):
     for farm in fields.wind + fields.solar:
         free[:, grid.position(farm.bus)] += farm.peak_mw * shape(farm.profile)
     bids = np.outer(shape(fields.load.profile), grid.load_mw * fields.load.scale) - free
+    farms, own_load, at_meters = free.copy(), bids + free, 0
     bids, constraints, fees = bids + grid.fixed_demand_mw, [], 0
     for group in scenario.population:
         places, own_kw = fields.positions(group.buses), homes_kw(scenario, group)
@@ -97,7 +101,7 @@ def planner_problem(scenario, *, batteries=True):
             fees += 1000 * group.battery.wear_per_kwh * capacity_mwh * cp.sum(down)
             if not tariff.is_wholesale:
                 fees += cp.sum(hourly(scenario, tariff.buy.fixed) @ cp.pos(net))
-        bids = bids + net @ at_bus
+        bids, at_meters = bids + net @ at_bus, at_meters + net @ at_bus
     output, angle = cp.Variable((hours, len(units))), cp.Variable((hours, buses))
     curtailed, shed = (cp.Variable((hours, buses), nonneg=True) for _ in range(2))
     incidence = spread_over(lines.from_bus, buses) - spread_over(lines.to_bus, buses)
@@ -115,10 +119,25 @@ def planner_problem(scenario, *, batteries=True):
         flow[:, rated] <= each_hour(lines.limit_mw[rated]),
         flow[:, rated] >= -each_hour(lines.limit_mw[rated]),
     ]
-    cost = cp.sum(cp.square(output) @ units.quadratic + output @ units.linear)
-    cost += fields.lost_load_price * cp.sum(shed) - fields.curtailment_price * cp.sum(curtailed)
+    cost = fuel = cp.sum(cp.square(output) @ units.quadratic + output @ units.linear)
+    cost = (
+        cost + fields.lost_load_price * cp.sum(shed) - fields.curtailment_price * cp.sum(curtailed)
+    )
     problem = cp.Problem(cp.Minimize((cost + fees) / hours), constraints)
-    return problem, lambda: Optimum(cost.value / scenario.days, balance.dual_value * hours)
+
+    def optimum():
+        lmp, lost, cut = balance.dual_value * hours, shed.value, curtailed.value
+        surplus = {
+            "meters": -lmp * getattr(at_meters, "value", at_meters),
+            "other_load": -lmp * (own_load - lost) - fields.lost_load_price * lost,
+            "plants": np.sum(lmp[:, units.bus] * output.value) - fuel.value,
+            "renewables": lmp * (farms - cut) + fields.curtailment_price * cut,
+            "lines": flow.value * (lmp[:, lines.to_bus] - lmp[:, lines.from_bus]),
+        }
+        daily = {name: np.sum(each) / scenario.days for name, each in surplus.items()}
+        return Optimum(cost.value / scenario.days, lmp, output.value, daily)
+
+    return problem, optimum
 
 
 def planner_optimum(scenario, *, batteries=True):

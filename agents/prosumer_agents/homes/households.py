@@ -145,6 +145,13 @@ class Households:
         """Whether what a device can do or earn depends on its own home's net load."""
         return self.tariff.feels_own_load(self.export_limit_kw, self.import_limit_kw)
 
+    def billed_prices(
+        self, steps: Array, lmp: Array, published: Array | None
+    ) -> tuple[Array, Array]:
+        """Find the tariff's prices at these homes' buses, from the market's as [step, bus]."""
+        ahead = None if published is None else published[:, self.channels]
+        return self.tariff.billed_prices(steps, lmp[:, self.channels], ahead)
+
     def load_numbers(self) -> Array:
         """Number the homes, by bus and then home, so that those with the same net load match."""
         if self.is_noisy:

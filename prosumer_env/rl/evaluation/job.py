@@ -81,7 +81,7 @@ def evaluate(
         scenario = CROWD_SCENARIO if live else HOMES_SCENARIO
     task = WeeklyTask.open(scenario, prices, live=live)
     numbers = weeks_of(weeks, task.scenario.days)
-    kinds = {label: resolve(each) for label, each in by_label(agent).items()}
+    kinds = {label: resolve(each, task.model) for label, each in by_label(agent).items()}
     with claim(out, task.scenario.study, force=force) as folder:
         plays, results = list[WeeklyScores](), dict[str, Facts]()
         for label, kind in kinds.items():
@@ -121,10 +121,14 @@ def _profits(plays: Sequence[WeeklyScores], live: bool) -> Variables:
 
 
 def _savings(plays: Sequence[WeeklyScores]) -> Variables:
-    saved, rises_mw = np.array([(each.saving, each.peak_rise_mw) for each in plays]).swapaxes(0, 1)
+    saved = np.array([each.saving for each in plays])
+    gross_mw, net_mw = (
+        [each.peaks[key] for each in plays] for key in ("peak_rise_mw", "net_peak_rise_mw")
+    )
     best = np.array([best_saving_in([scorer]) for scorer in plays[0].scorers], float)
     return {
         "saving": Variable("agents week", saved, "$", "Generation cost saved"),
         "best_saving": Variable("week", best, "$", "The most that could be saved"),
-        "peak_rise": Variable("agents week", rises_mw, "MW", "Rise in the week's highest demand"),
+        "peak_rise": Variable("agents week", gross_mw, "MW", "Rise in the week's highest demand"),
+        "net_peak_rise": Variable("agents week", net_mw, "MW", "The same, in net demand"),
     }

@@ -1,7 +1,7 @@
 """One kind of agent in every week of a split, and its scores."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from prosumer_env.rl.evaluation.week_runs import WeekRun
 from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import hours_of, weeks_of
 from prosumer_env.saved_policies.models import Reactive
-from prosumer_env.studies.prosumers.agents import Kind
-from prosumer_env.studies.prosumers.findings.scores import peak_rise_mw
+from prosumer_env.studies.prosumers.agents import Kinds
+from prosumer_env.studies.prosumers.findings.system import describe_peaks
 from prosumer_env.studies.prosumers.scoring import (
     Holdings,
     Played,
@@ -39,7 +39,8 @@ class WeeklyScores(NamedTuple):
     """One battery's profits in dollars, as [week, home]."""
     saving: Array | None
     """What the batteries saved in each week, in dollars, or None if they took their prices."""
-    peak_rise_mw: Array | None
+    peaks: Mapping[str, list[float]]
+    """Each week's figures of `describe_peaks`, if the market was live."""
     unconverged_days: int
 
     def summary(self) -> dict[str, float | None]:
@@ -49,12 +50,12 @@ class WeeklyScores(NamedTuple):
             "daily_profit": self.profits.daily(self.profits.earned),
             "best_daily_profit": self.profits.daily(self.profits.best),
         }
-        if self.saving is None or self.peak_rise_mw is None:
+        if self.saving is None:
             return profits
         return {
             "saving_share": saving_share(self.scorers, self.saving.sum()),
             "daily_saving": float(self.saving.mean() / WEEK_DAYS),
-            "peak_rise_mw": float(self.peak_rise_mw.mean()),
+            **{key: float(np.mean(by_week)) for key, by_week in self.peaks.items()},
             **profits,
         }
 
@@ -66,7 +67,7 @@ def best_daily_saving(task: WeeklyTask, weeks: Sequence[int]) -> float | None:
 
 
 def play(
-    task: WeeklyTask, split: str, kind: Kind | None, report: Report = lambda *_: None
+    task: WeeklyTask, split: str, kind: Kinds, report: Report = lambda *_: None
 ) -> WeeklyScores:
     """Play every week of a split with one kind of agent, and score each."""
     weeks, plays, unconverged = weeks_of(split, task.scenario.days), list[Played](), 0
@@ -86,18 +87,11 @@ def play(
     profits = Profits(*np.stack([scorer.profits(played) for scorer, played in pairs], axis=1))
     profits.warn_if_beaten()
     if not task.is_live:
-        return WeeklyScores(scorers, profits, None, None, 0)
+        return WeeklyScores(scorers, profits, None, {}, 0)
     saving = np.array([scorer.saving(played).sum() for scorer, played in pairs])
-    return WeeklyScores(
-        scorers, profits, saving, np.array([_rise_mw(*p) for p in pairs]), unconverged
-    )
-
-
-def _rise_mw(scorer: Scorer, played: Played) -> float:
-    storage_mw = played.storage_mw.sum(axis=1)
-    return peak_rise_mw(
-        scorer.window.market.conditions.load_mw.sum(axis=1) + storage_mw, storage_mw
-    )
+    peaks = [describe_peaks(s.window.market.conditions, played.storage_mw) for s, played in pairs]
+    by_key = {key: [week[key] for week in peaks] for key in peaks[0]}
+    return WeeklyScores(scorers, profits, saving, by_key, unconverged)
 
 
 def _all_at_once(task: WeeklyTask, split: str, kind: TrainedPolicy | Reactive) -> Iterator[Played]:

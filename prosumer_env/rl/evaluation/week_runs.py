@@ -18,7 +18,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import find_equilibrium
 from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
-from prosumer_env.studies.prosumers.agents import Kind, policy_for
+from prosumer_env.studies.prosumers.agents import Kinds, chosen_for, policy_for
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
 from prosumer_env.studies.prosumers.window import ProsumerRun
@@ -41,10 +41,10 @@ class WeekRun:
     learn. All others are shown the history as `Crowd-v0` shows it, without storage.
     """
 
-    def __init__(self, task: WeeklyTask, week: int, kind: Kind | None) -> None:
+    def __init__(self, task: WeeklyTask, week: int, kind: Kinds) -> None:
         self._task, self._week, self._kind = task, week, kind
         self._window = task.scorer(week).window
-        if task.is_live and any(isinstance(_own_kind(each, kind), str) for each in task.owners):
+        if task.is_live and any(isinstance(chosen_for(each, kind), str) for each in task.owners):
             self._window = replace(self._window, given_prices=None)
 
     def play(self) -> ProsumerRun:
@@ -64,7 +64,7 @@ class WeekRun:
             unused = ProsumerStudy(model.scenario).converged_equilibrium
             policy = policy_for(model, staying, kind, unused, self._window.first_day)
             # A user's agent may learn by acting, and so does any agent that moves the prices.
-            is_fixed = isinstance(_own_kind(owners, kind), str | TrainedPolicy)
+            is_fixed = isinstance(chosen_for(owners, kind), str | TrainedPolicy)
             waits = is_fixed and self._window.given_prices is not None
         policy.idle_until = HISTORY_HOURS if waits else 0
         return policy
@@ -87,10 +87,6 @@ class WeekRun:
         return np.array([cast(CycleResponse, plan).path.steps for ((_, plan),) in found.mixtures])
 
 
-def foresees(owners: Owners, kind: Kind | None) -> bool:
+def foresees(owners: Owners, kind: Kinds) -> bool:
     """Whether this population knows its week in advance, when `kind` is asked to play."""
-    return _own_kind(owners, kind) == "value-iteration"
-
-
-def _own_kind(owners: Owners, kind: Kind | None) -> Kind:
-    return owners.fields.own_agent if kind is None else kind
+    return chosen_for(owners, kind) == "value-iteration"

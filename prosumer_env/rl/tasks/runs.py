@@ -39,7 +39,7 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
     """Load a scenario, and refuse it unless it has prosumers with batteries."""
     loaded = load_scenario(scenario)
     if not isinstance(loaded, ProsumerScenario) or not any(
-        group.battery for group in loaded.population
+        group.battery for group in loaded.residents
     ):
         raise InputError(
             "Environments, evaluate and train need prosumers with batteries on a grid. "

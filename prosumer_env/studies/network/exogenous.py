@@ -46,6 +46,8 @@ class Conditions(NamedTuple):
     """What the wind and solar farms offer."""
     curtailable_mw: Array
     """What the market may curtail: the farms' output, and the homes' exports."""
+    homes_mw: Array
+    """The part of `load_mw` that the populations' meters read."""
     available_mw: Array | None
     """The capacity of each generator that `grid.availability` names."""
 
@@ -56,9 +58,13 @@ class Conditions(NamedTuple):
 
     def hour(self, step: int | Array) -> "Conditions":
         """Pick one or several hours out of many, which repeat."""
-        load_mw, farms_mw, curtailable_mw = (_at(part, step) for part in self[:3])
-        available_mw = None if self.available_mw is None else _at(self.available_mw, step)
-        return Conditions(load_mw, farms_mw, curtailable_mw, available_mw)
+        return Conditions._make(None if part is None else _at(part, step) for part in self)
+
+    @classmethod
+    def joined(cls, spans: Sequence["Conditions"]) -> "Conditions":
+        """Put the conditions of some spans of hours end to end."""
+        parts = zip(*spans, strict=True)
+        return cls._make(None if part[0] is None else np.concatenate(part) for part in parts)
 
 
 def households_of(
@@ -122,24 +128,17 @@ class ExogenousInputs:
         self._wind = _Farms(grid.wind, grid, cycles, stream.child("wind"))
         self._solar = _Farms(grid.solar, grid, cycles, stream.child("solar"))
         self._available = [np.maximum(_side_by_side(cycles, each), 0) for each in grid.availability]
-        self._latest: tuple[int, ShockCalendar, Conditions] | None = None
+        self._days: dict[tuple[int, ShockCalendar], Conditions] = {}
 
     def hour(self, step: int, shocks: ShockCalendar) -> Conditions:
         """Give one hour as it occurs, with its noise and its shocks."""
-        day, latest = step // DAY_HOURS, self._latest
-        if latest is None or latest[:2] != (day, shocks):
-            latest = self._latest = day, shocks, self._day(day, shocks)
-        return latest[2].hour(step)
+        return self._day(step // DAY_HOURS, shocks).hour(step)
 
     def occurred(self, steps: range, shocks: ShockCalendar) -> Conditions:
         """Give many hours as they occur, with their noise and their shocks."""
         first, last = steps[0] // DAY_HOURS, steps[-1] // DAY_HOURS
         days = [self._day(day, shocks) for day in range(first, last + 1)]
-        hours = np.array(steps) - DAY_HOURS * first
-        load_mw, farms_mw, curtailable_mw = (
-            np.concatenate([day[part] for day in days])[hours] for part in range(3)
-        )
-        return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(np.array(steps)))
+        return Conditions.joined(days).hour(np.array(steps) - DAY_HOURS * first)
 
     def foreseen(self, steps: Array | None) -> Conditions:
         """Give these steps with neither noise nor shocks or, for None, the mean day."""
@@ -149,12 +148,15 @@ class ExogenousInputs:
         )
 
     def _day(self, day: int, shocks: ShockCalendar) -> Conditions:
-        """Give a day as it occurs. NumPy takes little longer for 24 hours than for one."""
+        """Give a day as it occurs. It is kept, since every kind of agent and score needs it."""
+        if (day, shocks) in self._days:
+            return self._days[day, shocks]
         steps = DAY_HOURS * day + np.arange(DAY_HOURS)
         load, wind = shocks.factors["load"][steps], shocks.factors["wind"][steps]
         farms_mw = self._wind.occurred_mw(steps, wind[:, None]) + self._solar.occurred_mw(steps, 1)
         homes_mw = [homes.metered_mw(steps) for homes in self.households]
-        return self._conditions(steps, load[:, None], farms_mw, homes_mw)
+        self._days[day, shocks] = self._conditions(steps, load[:, None], farms_mw, homes_mw)
+        return self._days[day, shocks]
 
     def _conditions(
         self,
@@ -165,10 +167,12 @@ class ExogenousInputs:
     ) -> Conditions:
         parts = [_at(cycle, steps) @ shares for cycle, shares in self._loads]
         load_mw, curtailable_mw = sum(parts[1:], parts[0]) * load_factor, farms_mw.copy()
+        metered_mw = np.zeros_like(load_mw)
         for homes, net_mw in zip(self.households, homes_mw, strict=True):
+            metered_mw[..., homes.channels] += net_mw
             load_mw[..., homes.channels] += net_mw
             curtailable_mw[..., homes.channels] -= np.minimum(net_mw, 0)
-        return Conditions(load_mw, farms_mw, curtailable_mw, self._available_mw(steps))
+        return Conditions(load_mw, farms_mw, curtailable_mw, metered_mw, self._available_mw(steps))
 
     def _available_mw(self, steps: Array | None) -> Array | None:
         parts = [_at(cycle, steps) for cycle in self._available]

@@ -23,6 +23,7 @@ from prosumer_env.scenarios.fields import (
     beside_scenario,
     blaming,
     refuse_placeholder,
+    require_unique_names,
 )
 from prosumer_env.scenarios.forecasts import ForecastColumns
 from prosumer_env.scenarios.profiles import (
@@ -79,10 +80,15 @@ class CaseLoad(Section):
 class Generator(Section):
     """A plant whose hourly cost is quadratic·g² + linear·g."""
 
+    name: Name | None = Field(None, description="What results, `--set` and `availability` call it")
     bus: Bus = Field(description="The bus's own number")
     capacity_mw: Size = Field(description="Largest output")
+    min_mw: Size = Field(0.0, description="Least output")
     linear: Number = Field(0.0, description="$/MWh")
     quadratic: Size = Field(0.0, description="$/MW²h")
+    co2_t_per_mwh: Size | None = Field(
+        None, description="Its emissions. Beside plants that have a rate, none counts as 0"
+    )
 
 
 class Farm(Section):
@@ -138,16 +144,24 @@ class GridFields(Section):
         if self.line_limit_mw is not None:
             grid = grid.with_line_limit(self.line_limit_mw)
         if self.generators is not None:
-            keys = "bus", "capacity_mw", "linear", "quadratic"
+            keys = "bus", "capacity_mw", "linear", "quadratic", "min_mw"
             columns = ([getattr(plant, key) for plant in self.generators] for key in keys)
+            names = [plant.name or "" for plant in self.generators]
+            require_unique_names("grid.generators", filter(None, names))
             with blaming("grid.generators"):
-                grid = grid.with_generators(*columns)
+                grid = grid.with_generators(*columns, names=names)  # type: ignore[misc]
         if not self.minimum_output:
             grid = grid.without_minimum_output()
         for index, file in enumerate(self.availability):
             with blaming(f"grid.availability.{index}"):
                 grid = grid.with_availability(file.names)
         return grid
+
+    @property
+    def co2_t_per_mwh(self) -> Array | None:
+        """Each plant's rate of emissions, or None if no plant has one."""
+        rates = [plant.co2_t_per_mwh for plant in self.generators or ()]
+        return np.nan_to_num(np.array(rates, float)) if set(rates) - {None} else None
 
     def sources(self) -> Sources:
         """Yield each profile and file of this section, with its dotted key."""
@@ -254,7 +268,7 @@ class Residents(Section):
 
     name: Name = Field(description="What `--set` and the results call it")
     buses: Buses = Field("all", description='A list of bus numbers, or `"all"`')
-    agents: int = Field(ge=1, le=10**18, description="Agents at each bus")
+    agents: int = Field(ge=0, le=10**18, description="Agents at each bus. It may be 0")
     scale: OneOrMany = Field(
         1.0, description="Factor on load and solar: one in all, or one for each bus"
     )

@@ -38,7 +38,7 @@ class CycleMarket:
         return self.idle.lmp
 
     def clearings(self, flexible_mw: Array, elastic: Elastic | None = None) -> Clearings:
-        _, _, curtailable_mw, available_mw = self.conditions
+        _, _, curtailable_mw, _, available_mw = self.conditions
         return self._market.clear_many(
             self._demand_mw + flexible_mw,
             curtailable_mw,
@@ -53,6 +53,23 @@ class CycleMarket:
         """Find each hour's cost of generation, of lost load, and of subsidy lost by curtailment."""
         lost = self._market.lost_load_price * (hours.shed_mw + hours.spilled_mw)
         return hours.cost + lost - self._market.curtailment_price * hours.curtailed_mw
+
+    def surpluses(self, hours: Clearings, lmp: Array) -> dict[str, Array]:
+        """Find what the parties other than the homes make in each hour, if these LMPs are paid.
+
+        Load that is shed is worth the lost-load price, which is then its LMP. So load loses as much
+        by shedding as it would have paid. Farms that are curtailed forgo the curtailment price, so
+        they gain by any LMP below it.
+        """
+        market, (load_mw, farms_mw, curtailable_mw, homes_mw, _) = self._market, self.conditions
+        fixed_mw = market.grid.fixed_generation_mw
+        own_load_mw = load_mw - homes_mw + market.grid.fixed_demand_mw + fixed_mw
+        spared = np.maximum(market.curtailment_price - lmp, 0) * curtailable_mw
+        return {
+            "other_load": -(lmp * own_load_mw).sum(axis=1),
+            "plants": (lmp * (hours.generation_mw + fixed_mw)).sum(axis=1) - hours.cost,
+            "renewables": (lmp * farms_mw + spared).sum(axis=1),
+        }
 
     def saving(self, hours: Clearings) -> Array:
         """Find by how much each hour costs less than with no flexible demand."""
@@ -72,7 +89,7 @@ class HourlyMarket:
     def __call__(self, step: int, flexible_mw: Array) -> Array:
         if step % DAY_HOURS == 0:
             self._engine.reset()  # So a run resumed at midnight matches an unbroken one exactly.
-        load_mw, farms_mw, curtailable_mw, available_mw = self._conditions(step)
+        load_mw, farms_mw, curtailable_mw, _, available_mw = self._conditions(step)
         self.load_mw = load_mw + flexible_mw
         demand_mw = self.load_mw - farms_mw
         self.latest = self._engine.clear(demand_mw, curtailable_mw, available_mw=available_mw)

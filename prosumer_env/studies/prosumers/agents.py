@@ -1,7 +1,7 @@
 """From the name or the object that a user gives, to the policy that a population runs."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from prosumer_agents.battery.population import Policy
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium import Equilibrium, Player
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, suggest
 from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.saved_policies.models import Reactive, agent_of, is_model
 from prosumer_env.studies.prosumers.fields import kind_or_path
@@ -37,10 +37,27 @@ _CAUTION = 0.03
 
 Kind: TypeAlias = str | Agent | type[Agent]
 """A built-in kind's name, or something that can `act`."""
+Kinds: TypeAlias = Kind | Mapping[str, Kind | None] | None
+"""One kind for all, or one for each population that is named. None keeps a population's own."""
 
 
-def resolve(agents: Agents) -> Kind | None:
-    """Turn what a user gave into a kind of agent, or into None for the scenario's own agents."""
+def resolve(agents: Agents, model: Model) -> Kinds:
+    """Turn what a user gave into kinds of agent, and check any names of populations in it."""
+    if not isinstance(agents, Mapping):
+        return _resolve(agents)
+    known = [group.name for group in model.scenario.population if group.battery]
+    for name in agents.keys() - known:
+        raise InputError(f"No population with a device is named '{name}'. {suggest(name, known)}")
+    return {name: _resolve(each) for name, each in agents.items()}
+
+
+def chosen_for(owners: Owners, agents: Agents | Kinds) -> Kind:
+    """Pick the kind that runs one population's devices, which is its own unless it is replaced."""
+    chosen = agents.get(owners.fields.name) if isinstance(agents, Mapping) else agents
+    return owners.fields.own_agent if chosen in (None, OWN_AGENTS) else cast(Kind, chosen)
+
+
+def _resolve(agents: Agents) -> Kind | None:
     if agents is None or agents == OWN_AGENTS:
         return None
     if isinstance(agents, str | os.PathLike):
@@ -61,7 +78,7 @@ def resolve(agents: Agents) -> Kind | None:
 def policy_for(
     model: Model,
     owners: Owners,
-    agents: Kind | None,
+    agents: Kinds,
     equilibrium: Callable[[], Equilibrium],
     first_day: int = 0,
 ) -> Policy:
@@ -69,7 +86,7 @@ def policy_for(
 
     Only `value-iteration` asks for the equilibrium.
     """
-    kind = owners.fields.own_agent if agents is None else agents
+    kind = chosen_for(owners, agents)
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
     policy = _built_in(model, owners, kind, equilibrium, first_day)
@@ -110,7 +127,9 @@ def _built_in(
             return Yesterday(partial(_usual_homes, owners, first_day, None), discount, points)
         case "day-ahead" | "bidding":
             homes_on = partial(_usual_homes, owners, first_day, np.arange(DAY_HOURS))
-            return (Bidding if kind == "bidding" else DayAhead)(homes_on, discount)
+            return (Bidding if kind == "bidding" else DayAhead)(
+                homes_on, discount, owners.fields.smoothing
+            )
         case "self-consumption":
             return SelfConsumption()
     return Idle()

@@ -84,6 +84,7 @@ class BatteryFields(Section):
     charge_fade: Size = Field(0.0, description="Efficiency lost at a step of the whole capacity")
     discharge_fade: Size = Field(0.0, description="The same when discharging")
     wear_per_kwh: Size = Field(0.0, description="$ that the owner counts for a kWh out of store")
+    cost_per_kwh: Size | None = Field(None, description="What it cost, for its payback")
 
     def scaled(self, size: float = 1.0) -> Battery:
         """The battery of an agent that stands for `size` of these."""
@@ -126,6 +127,9 @@ class PopulationFields(Residents):
     battery: BatteryFields | None = Field(None, description="Each agent's battery")
     agent: Annotated[str | Path, PlainValidator(_agent)] = Field(
         "belief", description=f"{', '.join(f'`{kind}`' for kind in KINDS)}, or a policy's path"
+    )
+    smoothing: Size = Field(
+        0.0, description="$/MWh that `day-ahead` and `bidding` add at full power, to hold back"
     )
     belief: BeliefFields = Field(default_factory=BeliefFields, description="How beliefs form")
 
@@ -223,6 +227,11 @@ class ProsumerScenario(Scenario):
     shock: list[Shock] = Field([], max_length=DAY_HOURS, description="Rises in load or wind")
     tariffs: dict[Name, TariffFields] = Field({}, description="Tariffs, by name")
     day_ahead: DayAheadFields | None = Field(None, description="The day-ahead market")
+
+    @property
+    def residents(self) -> list[PopulationFields]:
+        """The populations that have any agents. The others take no part in a run."""
+        return [group for group in self.population if group.agents]
 
     @property
     def has_forecasts(self) -> bool:

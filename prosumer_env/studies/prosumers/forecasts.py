@@ -72,7 +72,7 @@ class Forecasts:
 
     @cached_property
     def _storage_mw(self) -> float:
-        pairs = zip(self.scenario.population, self._households, strict=True)
+        pairs = zip(self.scenario.residents, self._households, strict=True)
         each_kw = (g.battery.power_kw * g.agents * len(h.channels) for g, h in pairs if g.battery)
         return sum(each_kw) / 1000
 

@@ -105,7 +105,7 @@ def day_methods(model: Model) -> list[int | None]:
 def scenario_game(model: Model, points: int | None) -> Game:
     """Set up the game whose equilibrium is the scenario's. For `points`, see `players_of`."""
     scenario, steps = model.scenario, model.cycle_steps
-    for group, homes in zip(scenario.population, model.households, strict=True):
+    for group, homes in zip(scenario.residents, model.households, strict=True):
         if steps is None and homes.tariff.feels_month:
             raise InputError(
                 f"tariffs.{group.tariff} is billed by the month, and the equilibrium of "

@@ -16,7 +16,7 @@ CHARGE_BINS = 25
 def gauges_of(model: Model, market: HourlyMarket, populations: list[Batteries]) -> dict[str, Gauge]:
     """List what a run records besides its prices and its demand.
 
-    Checkpoints hold these by name, so a released scenario must never gain or lose one.
+    Checkpoints hold these by name, so a released scenario must never gain or lose a saved one.
     """
     grid, calendar = model.scenario.grid, model.calendar
     hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
@@ -29,6 +29,7 @@ def gauges_of(model: Model, market: HourlyMarket, populations: list[Batteries]) 
         "spilled": Gauge(lambda: market.latest.spilled_mw, hours),
         "curtailed": Gauge(lambda: market.latest.curtailed_mw, hours),
         "load": Gauge(lambda: market.load_mw.sum(), hours),
+        "generation": Gauge(lambda: market.latest.generation_mw, hours, (buses,), is_saved=False),
         "belief_error": Gauge(lambda: _belief_error(believers), hours),
         "beliefs": Gauge(
             lambda: _mean_beliefs(populations), calendar.day_ends, (DAY_HOURS, fleets)

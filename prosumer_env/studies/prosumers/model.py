@@ -21,6 +21,7 @@ from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_env.studies.prosumers.fields import PopulationFields, ProsumerScenario
 from prosumer_env.studies.prosumers.forecasts import Forecasts
 from prosumer_grids import NodalMarket
+from prosumer_grids.plants import Plants
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,16 @@ class Model:
         # Weather and load have streams apart from the agents', so all kinds meet the same days.
         weather, agents = Stream(seed).child("weather"), Stream(seed).child("agents")
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
+        # A population keeps its own draws when another one has no agents.
+        groups = [(index, group) for index, group in enumerate(scenario.population) if group.agents]
         factors = self.shocks.factors["load"]
         self.households = [
             replace(_households(scenario, group, weather.child(index)), load_factors=factors)
-            for index, group in enumerate(scenario.population)
+            for index, group in groups
         ]
         self.owners = [
             Owners(group, homes, battery, agents.child(index))
-            for index, (group, homes) in enumerate(
-                zip(scenario.population, self.households, strict=True)
-            )
+            for (index, group), homes in zip(groups, self.households, strict=True)
             if group.battery
             for battery in [group.battery.scaled(group.agents / homes.agents_per_bus)]
         ]
@@ -89,6 +90,10 @@ class Model:
     def engine(self) -> NodalMarket:
         """The solver that every market of many hours shares."""
         return fast_engine(self.scenario.grid)
+
+    @cached_property
+    def plants(self) -> Plants:
+        return Plants(self.grid)
 
     @cached_property
     def forecasts(self) -> Forecasts:
@@ -137,8 +142,13 @@ class Model:
     @property
     def has_retail(self) -> bool:
         """Whether any homes are measured, or are on other terms than the wholesale price."""
-        pairs = zip(self.scenario.population, self.households, strict=True)
+        pairs = zip(self.scenario.residents, self.households, strict=True)
         return any(g.homes or h.feels_own_load or not h.tariff.is_wholesale for g, h in pairs)
+
+    @property
+    def pays_published(self) -> bool:
+        """Whether any tariff passes the day-ahead prices on."""
+        return any(homes.tariff.pays_published for homes in self.households)
 
     @property
     def has_months(self) -> bool:

@@ -64,7 +64,6 @@ class Played(NamedTuple):
 def played_in(run: ProsumerRun) -> Played:
     """Gather what happened in the scored hours of a finished run."""
     first, populations = run.calendar.scored.start, run.populations
-    is_paid = any(each.homes.tariff.pays_published for each in populations)
     holdings = [
         Holdings(
             each.accounts.earnings - each.accounts.wear,
@@ -76,7 +75,7 @@ def played_in(run: ProsumerRun) -> Played:
         )
         for each in populations
     ]
-    published = run.operator.all_published()[first:] if is_paid else None
+    published = None if (ahead := run.published()) is None else ahead[first:]
     return Played(run.prices[first:], published, run.total_demand_mw()[first:], holdings)
 
 
@@ -122,6 +121,11 @@ class Profits(NamedTuple):
         """What a battery could have earned beyond its profit, in dollars a day."""
         is_known = self.weight.any() and self.excess <= _MOST_EXCESS
         return self.daily(self.best - self.earned) if is_known else None
+
+    def by_population(self, owners: Sequence[Owners]) -> "list[Profits]":
+        """Cut these profits apart among the populations whose batteries they are."""
+        cuts = np.cumsum([each.count for each in owners])[:-1]
+        return [Profits(*part) for part in np.split(np.array(self), cuts, axis=-1)][: len(owners)]
 
     def warn_if_beaten(self) -> None:
         """Say why there is no share, if that is because the batteries beat an approximate plan."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Equilibrium, Game
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.variables import grid_axes
-from prosumer_env.studies.prosumers.agents import OWN_AGENTS, policy_for, resolve
+from prosumer_env.studies.prosumers.agents import OWN_AGENTS, chosen_for, policy_for, resolve
 from prosumer_env.studies.prosumers.fields import (
     FORECASTING_KINDS,
     LEARNED,
@@ -20,17 +20,25 @@ from prosumer_env.studies.prosumers.fields import (
     ProsumerScenario,
 )
 from prosumer_env.studies.prosumers.findings import scores
-from prosumer_env.studies.prosumers.findings.bills import PERCENTILES
+from prosumer_env.studies.prosumers.findings.bills import (
+    PERCENTILES,
+    Bills,
+    bills_if_idle,
+    bills_in_run,
+    of_real_homes,
+    paid_by_all,
+)
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
 from prosumer_env.studies.prosumers.findings.months import describe_approximation, month_axes
 from prosumer_env.studies.prosumers.findings.run import describe_run
+from prosumer_env.studies.prosumers.findings.system import daily_gains, warn_of_shedding
 from prosumer_env.studies.prosumers.game import day_methods, scenario_game, waste_matters
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
-from prosumer_env.studies.prosumers.scoring import Scorer, played_in, saving_share
+from prosumer_env.studies.prosumers.scoring import Played, Scorer, played_in, saving_share
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
-from prosumer_env.studies.study import Agents, Run, Study, run_of
+from prosumer_env.studies.study import Agents, Run, Study
 
 
 class ProsumerStudy(Study[ProsumerScenario]):
@@ -40,6 +48,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
     presentation = PRESENTATION
     _any_forecasts = False
     """Whether a kind of this job plans ahead. All its runs then hold the published prices."""
+    _has_warned_of_shedding = False
 
     @cached_property
     def model(self) -> Model:
@@ -90,7 +99,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         model, days = self.model, np.arange(self.calendar.days)
         owners = np.array([each.fields.name for each in model.owners], str)
         names = np.repeat(owners, [len(each.homes.channels) for each in model.owners])
-        populations = np.array([group.name for group in self.scenario.population], str)
+        populations = np.array([group.name for group in self.scenario.residents], str)
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
         cells = "hour bus" if model.cycle_steps is None else "time bus"
         own = {
@@ -109,13 +118,17 @@ class ProsumerStudy(Study[ProsumerScenario]):
             own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
         own |= month_axes(model) if model.has_months else {}
+        own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
         return self.time_axes() | grid_axes(model.grid) | own
 
     def describe_equilibrium(self) -> Findings:
+        self._has_warned_of_shedding = warn_of_shedding(self.model.cycle)
         return describe_equilibrium(self.model, self.equilibrium)
 
     def describe_benchmark(self) -> Findings:
         best = self.scorer.best_saving
+        if not self._has_warned_of_shedding:  # Noise or a shock may shed what the cycle does not.
+            warn_of_shedding(self.scorer.window.market)
         return Findings(
             {"best_daily_saving": None if best is None else self.calendar.daily(best)},
             {
@@ -127,44 +140,60 @@ class ProsumerStudy(Study[ProsumerScenario]):
 
     def default_kinds(self) -> Sequence[str]:
         kinds = [*MAIN_KINDS[:2], LEARNED, *MAIN_KINDS[2:]] if self.model.has_retail else MAIN_KINDS
-        kinds = [*kinds, *FORECASTING_KINDS] if self.scenario.has_forecasts else kinds
+        kinds = (
+            [*kinds, *FORECASTING_KINDS]
+            if self.calendar.start or self.scenario.has_forecasts
+            else kinds
+        )
         own = {owners.fields.agent for owners in self.model.owners}
         return kinds if len(own) <= 1 and own <= {*kinds} else (*kinds, OWN_AGENTS)
 
     def check_agents(self, agents: Agents) -> None:
-        resolve(agents)
+        resolve(agents, self.model)
 
     def prepare(self, kinds: Sequence[Agents], *, solving: bool) -> None:
         super().prepare(kinds, solving=solving)
-        own = [owners.fields.agent for owners in self.model.owners]
-        names = [name for kind in kinds for name in (own if kind in (None, OWN_AGENTS) else [kind])]
+        chosen = [chosen_for(each, kind) for kind in kinds for each in self.model.owners]
+        names = [kind for kind in chosen if isinstance(kind, str)]
         self._any_forecasts = any(name in FORECASTING_KINDS for name in names)
         wanted = {
             "equilibrium": solving or "value-iteration" in names,
             "beliefs": "belief" in names and not self.model.has_retail,
             "hindsight": solving and bool(kinds),
         }
-        with precompiling(part for part, needed in wanted.items() if needed and own):
+        with precompiling(part for part, needed in wanted.items() if needed and self.model.owners):
             _ = self.model.cycle.base_prices
 
     def start(self, agents: Agents) -> Run:
         scenario = self.scenario
         published = self._any_forecasts or scenario.has_forecasts or scenario.day_ahead is not None
-        return run_of(
-            self.simulation(agents), partial(describe_run, self.model, published), self.score
+        run = self.simulation(agents)
+        bills = cache(partial(bills_in_run, self.model, run))
+        return Run(
+            run,
+            lambda: describe_run(self.scorer.window, published, bills(), run),
+            lambda: self.score(run, bills()),
         )
 
     def simulation(self, agents: Agents) -> ProsumerRun:
         """Set up the scenario's own run with this kind of agent."""
-        kind, equilibrium = resolve(agents), self.converged_equilibrium
+        kind, equilibrium = resolve(agents, self.model), self.converged_equilibrium
         return self.scorer.window.simulation(lambda o: policy_for(self.model, o, kind, equilibrium))
 
-    def score(self, run: ProsumerRun) -> Findings:
+    def score(self, run: ProsumerRun, bills: list[Bills]) -> Findings:
         """Score a finished run against the best saving, hindsight and the equilibrium."""
         calendar, played = self.calendar, played_in(run)
         saving, (gap, daily_gaps) = self.scorer.saving(played), self._price_gaps(run)
         profits = self.scorer.profits(played)
-        profits.warn_if_beaten()
+        populations, shares = (
+            of_real_homes(self.model, bills),
+            profits.by_population(self.model.owners),
+        )
+        for figures in populations.values():
+            figures["profit_share"] = None
+        for owners, own in zip(self.model.owners, shares, strict=True):
+            populations[owners.fields.name]["profit_share"] = own.share
+        max([profits, *shares], key=lambda each: each.excess).warn_if_beaten()
         reached = (
             self.model.cycle_steps is None
             and gap is not None
@@ -175,6 +204,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
         summary: Facts = {
             "saving_share": saving_share([self.scorer], saving.sum()),
             "daily_saving": calendar.daily(saving),
+            "daily_gains": self._gains(played, bills, calendar.daily(saving)),
+            "populations": populations,
             "knows_future": any(policy.knows_future for policy in policies),
             "scored_while_learning": calendar.first_scored_day < scores.LEARNING_DAYS
             and any(policy.learns for policy in policies),
@@ -189,6 +220,18 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "saving": Variable("day", self._by_day(saving), "$", "Generation cost saved"),
         }
         return Findings(summary, variables)
+
+    def _gains(self, played: Played, bills: list[Bills], daily_saving: float) -> Facts:
+        market = self.scorer.window.market
+        hours = market.clearings(played.storage_mw)
+        stored = daily_saving - self.calendar.daily(market.saving(hours))
+        paid = self._paid_if_idle, paid_by_all(self.model, bills)
+        return daily_gains(market, hours, played.lmp, played.storage_mw, paid, stored)
+
+    @cached_property
+    def _paid_if_idle(self) -> float:
+        lmp = self.scorer.window.market.base_prices
+        return paid_by_all(self.model, bills_if_idle(self.model, lmp))
 
     def _price_gaps(self, run: ProsumerRun) -> tuple[float | None, Array]:
         """Find the price gap over the scored days, and for each day. Shocked days are left out."""

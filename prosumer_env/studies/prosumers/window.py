@@ -39,6 +39,7 @@ class ProsumerRun(Simulation[Batteries]):
     """A simulation in which a day-ahead market opens each day."""
 
     operator: DayAheadMarket
+    pays_published: bool
 
     def open_day(self) -> None:
         """Take today's bids, clear them, and publish today's prices."""
@@ -47,9 +48,11 @@ class ProsumerRun(Simulation[Batteries]):
 
     def billed_prices(self, homes: Households) -> tuple[Array, Array]:
         """Find what imports cost and exports earned in the finished run, each as [step, bus]."""
-        tariff, buses = homes.tariff, homes.channels
-        ahead = self.operator.all_published()[:, buses] if tariff.pays_published else None
-        return tariff.billed_prices(np.arange(len(self.prices)), self.prices[:, buses], ahead)
+        return homes.billed_prices(np.arange(len(self.prices)), self.prices, self.published())
+
+    def published(self) -> Array | None:
+        """Give the finished run's day-ahead prices as [step, bus], if any tariff passes them on."""
+        return self.operator.all_published() if self.pays_published else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,7 @@ class Window:
         clear = market if is_moved else _GivenAtFirst(self, market)
         resumable = all(policy.resumable for policy in policies)
         parts = clear, populations, calendar, buses, gauges, resumable, record
-        return ProsumerRun(*parts, operator=operator)
+        return ProsumerRun(*parts, operator=operator, pays_published=model.pays_published)
 
     def game(self, *, as_planner: bool = False) -> Game:
         """Set up the batteries' game over the scored hours, with hindsight and no discount.
@@ -143,9 +146,7 @@ class Window:
         `lmp` and `published` are the prices of those hours, as [hour, bus].
         """
         homes, capacity_kwh, steps = owners.homes, owners.battery.capacity_kwh, np.r_[self.scored]
-        ahead = None if published is None else published[:, homes.channels]
-        prices = homes.tariff.billed_prices(steps, lmp[:, homes.channels], ahead)
-        buy, sell = (by_hour.T.copy() for by_hour in prices)
+        buy, sell = (by_hour.T.copy() for by_hour in homes.billed_prices(steps, lmp, published))
         nets = np.zeros((len(agents), len(steps), 1))
         if homes.feels_own_load:
             nets[..., 0] = homes.net_loads_kw(steps, agents).T / capacity_kwh

@@ -10,7 +10,8 @@ import xarray as xr
 
 from prosumer_agents import DeviceError
 from prosumer_env import InputError, load_result, load_scenario, simulate
-from prosumer_env.jobs.earlier_releases import unmarked_fingerprint
+from prosumer_env.findings import UNMARKED
+from prosumer_env.jobs.earlier_releases import fingerprint_as_of
 from prosumer_env.results.files import pack, unpack
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from support import ROOT
@@ -181,7 +182,7 @@ def test_a_mixture_stays_marked_however_often_it_is_resumed(tmp_path):
 @dated
 def test_a_built_in_is_still_known_by_its_fingerprint_of_release_1_1_0(name):
     released = json.loads((STORED / "facts.json").read_text("utf-8"))[name]["fingerprint"]
-    assert unmarked_fingerprint(load_scenario(name)) == released
+    assert fingerprint_as_of(load_scenario(name), UNMARKED) == released
 
 
 @dated

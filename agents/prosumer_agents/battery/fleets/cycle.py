@@ -45,7 +45,7 @@ class CycleResponse(BatteryResponse):
             peaks = self.search.demand_cost(read)
         else:
             peaks = caps.penalty and caps.penalty * float((read - caps.ceiling[:, 0]).clip(0).sum())
-        return super().cost_beside(best) + self.capacity_mwh * peaks
+        return super().cost_beside(best) + self.capacity_mwh * peaks + self.own_cost
 
     def interest(self, best: Self) -> float:
         held = float(best.path.worth[np.arange(-1, len(self.path.charge) - 1)] @ self.path.charge)
@@ -96,6 +96,13 @@ class CycleFleet(BatteryFleet):
 
     first_charge: float = REPEATS
     """The charge from which it starts, if its hours are no cycle."""
+    smoothing: float = 0.0
+    """The $/MWh that it adds to its marginal cost at full power, and in proportion below that."""
+
+    @property
+    def flatness(self) -> float:
+        """What `smoothing` adds to the flatness of its problem."""
+        return self.smoothing * self.battery.capacity_kwh / self.battery.power_kw
 
     def suggested_slope_mw(self, typical_price: float) -> float:
         """Suggest its whole capacity for a typical price, unless its tariff ignores the market."""
@@ -125,6 +132,7 @@ class CycleFleet(BatteryFleet):
     def _problem(self, prices: Array) -> Problem:
         outlook, fixed = self.home.outlook(prices[:, 0]), not self.home.tariff.exposure
         problem = problem_of(self.physics, outlook, self.discount, fixed=fixed)
+        problem = problem._replace(flatness=problem.flatness + self.flatness)
         return problem._replace(first_charge=self.first_charge, caps=self.home.caps(outlook))
 
     def _search(self, problem: Problem) -> Search | None:
@@ -144,6 +152,7 @@ class CycleFleet(BatteryFleet):
             imports=np.maximum(path.read, 0),
             exports=np.minimum(path.read, 0),
             wear=self.physics.wear * float(np.maximum(-path.steps, 0).sum()),
+            own_cost=self.capacity_mwh * self.flatness * float(path.steps @ path.steps) / 2,
             problem=problem,
             path=path,
             search=search,
@@ -157,7 +166,8 @@ class CycleBatch:
         self._fleets, self._prices = fleets, np.zeros((len(fleets), hours))
         problems = [fleet._problem(np.zeros((hours, 1))) for fleet in fleets]
         searches = [fleet._search(own) for fleet, own in zip(fleets, problems, strict=True)]
-        self._steps = ProximalSteps([fleet.home for fleet in fleets], problems, searches)
+        homes, flatness = [fleet.home for fleet in fleets], [fleet.flatness for fleet in fleets]
+        self._steps = ProximalSteps(homes, problems, searches, np.array(flatness))
         self._idle = np.array([_idle(problem.outlook) for problem in problems])
         self._capacity_mwh = np.array([[fleet.capacity_mwh] for fleet in fleets])
         exposure = [[max(fleet.home.tariff.exposure, 1.0)] for fleet in fleets]

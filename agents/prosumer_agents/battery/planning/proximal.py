@@ -54,12 +54,17 @@ class ProximalSteps:
 
     Each row has a home, whose tariff must follow the market, and that home's problem at any
     prices. Under a monthly tariff it also has a search, which takes one step with each plan.
+    `flatness` is what each row adds to the usual one.
     """
 
     def __init__(
-        self, homes: Sequence[Home], problems: Sequence[Problem], searches: Sequence[Search | None]
+        self,
+        homes: Sequence[Home],
+        problems: Sequence[Problem],
+        searches: Sequence[Search | None],
+        flatness: Array,
     ) -> None:
-        self._homes, self._searches, self._rounds = homes, searches, 0
+        self._homes, self._searches, self._flatness, self._rounds = homes, searches, flatness, 0
         rows, hours = len(problems), len(problems[0].centre)
         numbers = [
             (p.outlook.floor, p.discount, 0, p.first_charge, p.last_charge, home.penalty)
@@ -119,7 +124,7 @@ class ProximalSteps:
             buy, sell = (price.T for price in tariff.prices(self._hours, lmp[own].T))
             series, numbers = self._stack.series[own], self._stack.numbers[own]
             series[:, _BUY], series[:, _SELL] = buy, sell
-            numbers[:, _FLATNESS] = FLATNESS * typical_price(buy)
+            numbers[:, _FLATNESS] = FLATNESS * typical_price(buy) + self._flatness[own]
             if (is_limited := self._is_limited[own]).any():
                 numbers[:, _PENALTY] = self._penalty[own] + is_limited * forbidding_penalty(
                     buy, sell

@@ -26,12 +26,15 @@ class _PlansAhead(Tabulated):
     """Acts on the value of stored energy in its group's plan, so it still answers its own load.
 
     `homes_on` gives each group's `Home` on a day of the run, with the net load that is forecast.
+    For `smoothing`, see `CycleFleet`.
     """
 
-    def __init__(self, homes_on: Callable[[int], Sequence[Home]], discount: float) -> None:
+    def __init__(
+        self, homes_on: Callable[[int], Sequence[Home]], discount: float, smoothing: float = 0.0
+    ) -> None:
         homes = homes_on(0)
         super().__init__(len(homes), _POINTS, by_price=homes[0].net is not None)
-        self._homes_on, self._discount = homes_on, discount
+        self._homes_on, self._discount, self._smoothing = homes_on, discount, smoothing
         self._plans: Sequence[CycleResponse] = []
 
     @abstractmethod
@@ -49,7 +52,7 @@ class _PlansAhead(Tabulated):
         ]
         homes = self._under_ceilings(known, homes)
         return [
-            CycleFleet(known.battery, count, self._discount, home, first_charge=float(charge))
+            CycleFleet(known.battery, count, self._discount, home, float(charge), self._smoothing)
             for home, charge in zip(homes, charges.mean(axis=1), strict=True)
         ]
 

@@ -2,27 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.accounts import Months, RunAccounts
 from prosumer_agents.homes.households import Households
 from prosumer_agents.homes.meter import above, reading
 from prosumer_agents.homes.monthly import Monthly
 from prosumer_agents.homes.table import HomeTable
-from prosumer_env.equilibrium import Equilibrium, Player
+from prosumer_env.equilibrium import Player
 from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.findings.months import describe_months
-from prosumer_env.studies.prosumers.game import by_owners
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.window import ProsumerRun
 
 PERCENTILES = np.arange(101)
+_YEAR_DAYS = 365
+_Plans = Sequence[tuple[Player, Mixture]]
+"""The groups of one population, each with the plans that it follows."""
 
 
 class Bills(NamedTuple):
@@ -31,6 +34,8 @@ class Bills(NamedTuple):
     idle: Array
     """The bills with no battery, at the same prices."""
     paid: Array
+    wear: float
+    """The mean cost of a day's wear, which no bill holds."""
     months: Sequence[Months]
     """The months with no battery and with it, or nothing if the run keeps no months."""
     over_limit: Array | None
@@ -41,26 +46,45 @@ def bills_in_run(model: Model, run: ProsumerRun) -> list[Bills]:
     """Find each population's bills over the scored days of a finished run."""
     pairs = zip(model.owners, run.populations, strict=True)
     batteries = {id(owners.homes): each for owners, each in pairs}
-    return [_in_run(run, homes, batteries.get(id(homes))) for homes in model.households]
-
-
-def bills_in_equilibrium(model: Model, equilibrium: Equilibrium) -> list[Bills]:
-    """Find each population's bills over the equilibrium's cycle."""
-    pairs = zip(model.owners, by_owners(model, equilibrium), strict=True)
-    groups = {id(owners.homes): plans for owners, plans in pairs}
+    published = run.published()
     return [
-        _in_equilibrium(model, equilibrium, homes, groups.get(id(homes), []))
+        _in_run(run.calendar, homes, run.prices, published, batteries.get(id(homes)))
         for homes in model.households
     ]
 
 
+def bills_if_idle(model: Model, scored_lmp: Array) -> list[Bills]:
+    """Find the bills of a run with idle devices, in which the scored hours have this LMP."""
+    calendar, first = model.calendar, model.calendar.scored.start
+    lmp, published = np.r_[np.zeros((first, scored_lmp.shape[1])), scored_lmp], None
+    if first and any(homes.tariff.monthly for homes in model.households):
+        earlier = model.exogenous.occurred(range(first), model.shocks)
+        lmp[:first] = CycleMarket(model.engine, earlier).base_prices
+    if model.pays_published:
+        published = np.vstack([model.forecasts.market(n).base_prices for n in range(calendar.days)])
+    return [_in_run(calendar, homes, lmp, published, None) for homes in model.households]
+
+
+def paid_by_all(model: Model, bills: Sequence[Bills]) -> float:
+    """Add up what all the populations pay on a mean day."""
+    pairs = zip(model.households, bills, strict=True)
+    return float(sum(homes.count * each.paid.mean() for homes, each in pairs))
+
+
+def bills_in_cycle(model: Model, lmp: Array, plans: Sequence[_Plans] = ()) -> list[Bills]:
+    """Find each population's bills over the equilibrium's cycle. With no `plans`, all are idle."""
+    groups = {id(owners.homes): own for owners, own in zip(model.owners, plans, strict=False)}
+    return [_in_cycle(model, lmp, homes, groups.get(id(homes), [])) for homes in model.households]
+
+
 def describe_bills(model: Model, bills: list[Bills], prefix: str = "") -> Findings:
     """Report each population's bills. `prefix` goes before the names of the arrays."""
-    names = [group.name for group in model.scenario.population]
+    names = [group.name for group in model.scenario.residents]
     paid, idle = [float(b.paid.mean()) for b in bills], [float(b.idle.mean()) for b in bills]
     summary: Facts = {
         "daily_bill": dict(zip(names, paid, strict=True)),
         "idle_daily_bill": dict(zip(names, idle, strict=True)),
+        "populations": of_real_homes(model, bills),
     }
     over = {n: b.over_limit for n, b in zip(names, bills, strict=True) if b.over_limit is not None}
     for place, key in enumerate(("daily_hours_over_limit", "daily_kwh_over_limit") if over else ()):
@@ -93,56 +117,78 @@ def describe_stored(model: Model, run: ProsumerRun) -> Findings:
     return Findings({"daily_stored_kwh": energy, "daily_stored_value": value})
 
 
-def _in_run(run: ProsumerRun, homes: Households, batteries: Batteries | None) -> Bills:
+def of_real_homes(model: Model, bills: Sequence[Bills]) -> dict[str, dict[str, float | None]]:
+    """Report each population's figures for one real home, of which an agent may stand for many."""
+    keys = "daily_bill", "idle_daily_bill", "yearly_gain", "payback_years"
+    found: dict[str, dict[str, float | None]] = {
+        group.name: {"devices": 0, **dict.fromkeys(keys)} for group in model.scenario.population
+    }
+    for group, homes, own in zip(model.scenario.residents, model.households, bills, strict=True):
+        size, figures = group.agents / homes.agents_per_bus, found[group.name]
+        paid, idle = float(own.paid.mean()) / size, float(own.idle.mean()) / size
+        figures |= {"daily_bill": paid, "idle_daily_bill": idle}
+        if battery := group.battery:
+            gain = _YEAR_DAYS * (idle - paid - own.wear / size)
+            figures |= {"devices": group.agents * len(homes.channels), "yearly_gain": gain}
+            if battery.cost_per_kwh is not None and gain > 0:
+                figures["payback_years"] = battery.cost_per_kwh * battery.capacity_kwh / gain
+    return found
+
+
+def _in_run(
+    calendar: Calendar,
+    homes: Households,
+    lmp: Array,
+    published: Array | None,
+    batteries: Batteries | None,
+) -> Bills:
     """Take what the batteries earned from the bills of the same homes without them."""
-    scored, days = run.calendar.scored, len(run.calendar.scored) / DAY_HOURS
+    scored, days = calendar.scored, len(calendar.scored) / DAY_HOURS
     if batteries and homes.tariff.monthly:
         idle = batteries.accounts
     else:  # A run works out the homes' own load only where the batteries need it.
         size = homes.count // homes.metered_kw(0).size
         idle = _played_back(
             homes,
-            run.billed_prices(homes),
+            homes.billed_prices(np.arange(len(lmp)), lmp, published),
             lambda step: homes.metered_kw(step).ravel() / size,
             first_scored=scored.start,
         )
     own, idle_bills = batteries.accounts if batteries else idle, idle.scored_idle_bill / days
     paid = idle_bills.repeat(len(own.earnings) // len(idle_bills)) - own.earnings / days
     over_limit = None if homes.import_limit_kw is None else own.over_limit / len(paid) / days
-    return Bills(idle_bills, paid, own.months, over_limit)
+    return Bills(idle_bills, paid, float(own.wear.mean()) / days, own.months, over_limit)
 
 
-def _in_equilibrium(
-    model: Model, found: Equilibrium, homes: Households, groups: list[tuple[Player, Mixture]]
-) -> Bills:
-    steps, tariff, days = model.cycle_steps, homes.tariff, found.game.days
+def _in_cycle(model: Model, lmp: Array, homes: Households, groups: _Plans) -> Bills:
+    steps, tariff, days = model.cycle_steps, homes.tariff, len(lmp) / DAY_HOURS
     if steps is None:
         fixed = tariff.terms.fixed.sum() / model.calendar.days if tariff.monthly else None
         daily_charge = tariff.daily_charge if fixed is None else fixed
         tariff = replace(tariff.on_mean_day(), monthly=None, daily_charge=daily_charge)
     elif model.has_months:
         tariff = replace(tariff, monthly=tariff.monthly or Monthly.plain(model.calendar))
-    hours, rows = len(found.prices), len(homes.channels) * homes.homes
+    hours, rows = len(lmp), len(homes.channels) * homes.homes
     net_kw = homes.foreseen_kw(steps).reshape(hours, rows, -1)
     draws_kw = np.column_stack([_draw_kw(*group) for group in groups] or [np.zeros(hours)])
     draws_kw = draws_kw.repeat(rows // draws_kw.shape[1], axis=1)
     accounts = _played_back(
         replace(homes, tariff=tariff),
-        tariff.billed_prices(np.arange(hours), found.prices[:, homes.channels]),
+        tariff.billed_prices(np.arange(hours), lmp[:, homes.channels]),
         lambda step: reading(net_kw[step].ravel(), homes.floor_kw),
         None if steps is None else draws_kw,
     )
     idle, earned = accounts.scored_idle_bill.reshape(rows, -1).mean(axis=1), accounts.earnings
     if steps is None:  # A mean day's fleet may be spread out, so that its mean draw is not billed.
-        earned = np.array([_earned(*group, found) for group in groups] or [0.0])
+        earned = np.array([_earned(*group, lmp) for group in groups] or [0.0])
     over_limit = None
-    if (
-        homes.import_limit_kw is not None
-    ):  # Where noise sets a home's meters apart, take their mean.
+    if homes.import_limit_kw is not None:
+        # Where noise sets a home's meters apart, their mean is taken.
         read_kw = reading(net_kw, homes.floor_kw).mean(axis=2) + draws_kw
         over_limit = above(homes.import_limit_kw, read_kw) / rows / days
     paid = idle - earned.repeat(rows // len(earned))
-    return Bills(idle / days, paid / days, accounts.months, over_limit)
+    wear = float(np.mean([_wear(*group) for group in groups] or [0.0])) / days
+    return Bills(idle / days, paid / days, wear, accounts.months, over_limit)
 
 
 def _played_back(
@@ -167,10 +213,15 @@ def _draw_kw(player: Player, mixture: Mixture) -> Array:
     return np.asarray(1000 * np.sum(draws_mw, axis=0) / player.fleet.count)
 
 
-def _earned(player: Player, mixture: Mixture, equilibrium: Equilibrium) -> float:
+def _wear(player: Player, mixture: Mixture) -> float:
+    plans = cast(list[tuple[float, BatteryResponse]], mixture)
+    return sum(share * plan.capacity_mwh * plan.wear for share, plan in plans) / player.fleet.count
+
+
+def _earned(player: Player, mixture: Mixture, lmp: Array) -> float:
     fleet = player.fleet
     assert isinstance(fleet, BatteryFleet)
-    outlook = fleet.home.outlook(equilibrium.prices[:, player.channels[0]], billed=True)
+    outlook = fleet.home.outlook(lmp[:, player.channels[0]], billed=True)
     earned = fleet.capacity_mwh * outlook.idle_bill()
     for share, response in mixture:
         assert isinstance(response, BatteryResponse)

@@ -14,10 +14,20 @@ from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
-from prosumer_env.studies.prosumers.findings.bills import bills_in_equilibrium, describe_bills
+from prosumer_env.studies.prosumers.findings.bills import (
+    bills_in_cycle,
+    describe_bills,
+    paid_by_all,
+)
 from prosumer_env.studies.prosumers.findings.months import describe_approximation
 from prosumer_env.studies.prosumers.findings.run import homes_read
-from prosumer_env.studies.prosumers.game import wasted_mw
+from prosumer_env.studies.prosumers.findings.system import (
+    daily_gains,
+    describe_emissions,
+    describe_peaks,
+    hourly_variables,
+)
+from prosumer_env.studies.prosumers.game import by_owners, wasted_mw
 from prosumer_env.studies.prosumers.model import Model
 
 _MOST_POINTS_OF_A_RUN = 101
@@ -28,7 +38,10 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     market, prices, grid = model.cycle, equilibrium.prices, model.grid
     waste_mw, paid_waste_mw = wasted_mw(market, equilibrium)
     storage_mw = equilibrium.demand_mw - waste_mw + paid_waste_mw
-    hours, load_mw = market.clearings(storage_mw), market.conditions.load_mw.sum(axis=1)
+    hours, conditions = market.clearings(storage_mw), market.conditions
+    output_mw = model.plants.output_mw(hours.lmp, hours.generation_mw, conditions.available_mw)
+    bills = bills_in_cycle(model, prices, by_owners(model, equilibrium))
+    paid = [paid_by_all(model, each) for each in (bills_in_cycle(model, market.base_prices), bills)]
     saving, is_day = market.saving(hours), model.cycle_steps is None
     if model.meters_feel_noise and not is_day:
         remedy = ' To include it, set solver.horizon = "day".'
@@ -45,8 +58,9 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
         "daily_saving": ONE_DAY.daily(saving),
         "daily_generation_cost": ONE_DAY.daily(hours.cost),
         "idle_daily_generation_cost": ONE_DAY.daily(market.idle.cost),
-        "peak_demand_mw": float((load_mw + storage_mw.sum(axis=1)).max()),
-        "peak_without_storage_mw": float(load_mw.max()),
+        "daily_gains": daily_gains(market, hours, prices, storage_mw, paid),
+        **describe_peaks(conditions, storage_mw),
+        **describe_emissions(model, market, output_mw),
         "daily_curtailed_mwh": ONE_DAY.daily(hours.curtailed_mw),
         "daily_wasted_mwh": ONE_DAY.daily(paid_waste_mw.sum(axis=1)),
         "largest_effect": float(np.abs(prices - market.base_prices).max()),
@@ -70,8 +84,21 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     if not is_day:
         by_day = ONE_DAY.by_day(saving).sum(axis=1)
         variables["equilibrium_saving"] = Variable("day", by_day, "$", "Generation cost saved")
-    bills = describe_bills(model, bills_in_equilibrium(model, equilibrium), "equilibrium_")
-    return Findings(summary, variables | _solutions(model, equilibrium)) | bills
+    draws_mw = _draws_mw(model, equilibrium, paid_waste_mw.sum(axis=1) > 0)
+    hourly = hourly_variables(model, cells.split()[0], conditions, output_mw, draws_mw)
+    variables |= {f"equilibrium_{name}": each for name, each in hourly.items()}
+    found = Findings(summary, variables | _solutions(model, equilibrium))
+    return found | describe_bills(model, bills, "equilibrium_")
+
+
+def _draws_mw(model: Model, equilibrium: Equilibrium, waste_pays: Array) -> Array:
+    """Add up each population's draw, as [population, hour], less any waste that gains nothing."""
+    draws_mw = np.zeros((len(model.owners), len(waste_pays)))
+    for draw_mw, groups in zip(draws_mw, by_owners(model, equilibrium), strict=True):
+        for share, plan in (each for _, mixture in groups for each in mixture):
+            waste_mw = plan.wasted() * ~waste_pays if isinstance(plan, CycleResponse) else 0.0
+            draw_mw += share * (plan.demand_mw[:, 0] - waste_mw)
+    return draws_mw
 
 
 def _solutions(model: Model, equilibrium: Equilibrium) -> Variables:

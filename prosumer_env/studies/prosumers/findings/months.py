@@ -20,7 +20,7 @@ def month_axes(model: Model) -> Variables:
 
 def describe_months(model: Model, months: Sequence[Sequence[Months]]) -> Findings:
     """Report the whole run's bills and peaks, from each population's months without and with."""
-    names, (labels, days) = [group.name for group in model.scenario.population], _months(model)
+    names, (labels, days) = [group.name for group in model.scenario.residents], _months(model)
     summary: Facts = {}
     variables: Variables = {}
     for side, (prefix, whose) in enumerate([("idle_", ", with no battery"), ("", "")]):

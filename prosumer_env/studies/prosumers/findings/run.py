@@ -7,26 +7,36 @@ import numpy as np
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.ac_check import ac_checks
-from prosumer_env.studies.network.market import BINDING
+from prosumer_env.studies.network.market import BINDING, CycleMarket
 from prosumer_env.studies.network.variables import by_bus
 from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.findings import scores
 from prosumer_env.studies.prosumers.findings.bills import (
-    bills_in_run,
+    Bills,
     describe_bills,
     describe_stored,
 )
+from prosumer_env.studies.prosumers.findings.system import (
+    describe_emissions,
+    describe_peaks,
+    hourly_variables,
+)
 from prosumer_env.studies.prosumers.model import Model
-from prosumer_env.studies.prosumers.window import ProsumerRun
+from prosumer_env.studies.prosumers.window import ProsumerRun, Window
 
 
-def describe_run(model: Model, published: bool, run: ProsumerRun) -> Findings:
+def describe_run(window: Window, published: bool, bills: list[Bills], run: ProsumerRun) -> Findings:
     """Report a finished run's prices, demand, costs and bills.
 
     The day-ahead prices are included if they are to be `published`, or if any agent asked for them.
     """
-    calendar, logs, storage_mw = model.calendar, run.logs, run.total_demand_mw()
-    first = calendar.scored.start
+    model, calendar, logs, storage_mw = window.model, run.calendar, run.logs, run.total_demand_mw()
+    first, scored = calendar.scored.start, window.market
+    conditions = model.exogenous.occurred(window.hours, model.shocks)
+    if (unlogged := np.flatnonzero(np.isnan(logs["generation"][:, 0]))).size:
+        earlier = CycleMarket(model.engine, conditions.hour(unlogged))
+        logs["generation"][unlogged] = earlier.clearings(storage_mw[unlogged]).generation_mw
+    output_mw = model.plants.output_mw(run.prices, logs["generation"], conditions.available_mw)
     prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
     summary: Facts = {
         "days": calendar.days,
@@ -42,9 +52,8 @@ def describe_run(model: Model, published: bool, run: ProsumerRun) -> Findings:
         "curtailed_mwh": float(logs["curtailed"].sum()),
         "daily_generation_cost": calendar.daily(logs["cost"][first:]),
         "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
-        "peak_demand_mw": float(logs["load"][first:].max()),
-        "peak_without_storage_mw": float((logs["load"] - storage_mw.sum(axis=1))[first:].max()),
-        "peak_rise_mw": scores.peak_rise_mw(logs["load"][first:], storage_mw[first:].sum(axis=1)),
+        **describe_peaks(scored.conditions, storage_mw[first:]),
+        **describe_emissions(model, scored, output_mw[first:]),
         "homes": homes_read(model),
     }
     if model.scenario.grid.ac_check:
@@ -73,8 +82,10 @@ def describe_run(model: Model, published: bool, run: ProsumerRun) -> Findings:
         "belief": Variable("day hour fleet", logs["beliefs"], "$/MWh", "Mean at the day's end"),
         "belief_error": Variable("day", errors, "$/MWh", "Mean miss of the price that came"),
     }
+    draws_mw = np.reshape([each.sum(axis=1) for each in run.demand_mw], (-1, calendar.steps))
+    variables |= hourly_variables(model, "time", conditions, output_mw, draws_mw)
     variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
-    findings = Findings(summary, variables) | describe_bills(model, bills_in_run(model, run))
+    findings = Findings(summary, variables) | describe_bills(model, bills)
     findings |= describe_stored(model, run)
     market = run.operator
     return findings | _day_ahead(market) if published or market.cleared.any() else findings
@@ -83,7 +94,7 @@ def describe_run(model: Model, published: bool, run: ProsumerRun) -> Findings:
 def homes_read(model: Model) -> Facts:
     """Name the measured homes of each population that has some."""
     return {
-        group.name: list(group.homes.names) for group in model.scenario.population if group.homes
+        group.name: list(group.homes.names) for group in model.scenario.residents if group.homes
     }
 
 

@@ -13,11 +13,6 @@ LEARNING_DAYS = 14
 """Agents that learn are taken to be still learning for so long."""
 
 
-def peak_rise_mw(demand_mw: Array, storage_mw: Array) -> float:
-    """Find by how much the highest demand exceeds the highest without the batteries' draw."""
-    return float(demand_mw.max() - (demand_mw - storage_mw).max())
-
-
 def volatility(prices: Array) -> Array:
     """Find the mean of |p_{t+1} − p_t| at each bus, for `prices` in $/MWh as [hour, bus]."""
     return np.abs(np.diff(prices, axis=0)).mean(axis=0)

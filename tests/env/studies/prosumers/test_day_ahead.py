@@ -133,6 +133,11 @@ def test_the_published_shares_of_the_four_fortnights(agents, shares):
     assert day_ahead == pytest.approx(shares[1], abs=0.005)
 
 
+def test_smoothing_lifts_the_followers_of_the_four_fortnights():
+    (share,) = saving_shares(["day-ahead"], 18_000, **{"population.homes.smoothing": 20})
+    assert share == pytest.approx(0.83, abs=0.005)
+
+
 def test_on_perfect_forecasts_bidders_save_nearly_all():
     assert saving_shares(["bidding"], 18_000, **PERFECT) == pytest.approx([0.990], abs=0.002)
 
