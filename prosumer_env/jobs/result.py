@@ -125,6 +125,8 @@ class Result(Record):
 
 def result_of(command: str, scenario: Scenario, findings: Findings, identity: str = "") -> Result:
     """Build a job's `Result`. xarray is slow to import, so the dataset is built on first use."""
+    if (currency := getattr(scenario, "currency", "$")) != "$":
+        findings |= Findings({"currency": currency})
     return Result(
         command,
         scenario.study,

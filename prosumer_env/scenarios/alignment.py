@@ -136,7 +136,9 @@ class AlignedSeries:
     def _read(self, file: _File, name: str) -> Array:
         column = self._run_column(file, name)
         if self._reading:
-            return self._reading(column._replace(forecast=self._forecasts.get((repr(file), name))))
+            own = column if file.is_its_own_forecast else None
+            forecast = self._forecasts.get((repr(file), name), own)
+            return self._reading(column._replace(forecast=forecast))
         is_window = self._is_window and len(column.hours) > 1
         return (column.hours[column.rows] if is_window else column.hours).flatten()
 

@@ -60,6 +60,8 @@ class DataFile(Section):
 
     measures: ClassVar[Literal["power", "price", None]] = None
     """The quantity that the file holds, if known. `unit` then defaults to the header's."""
+    is_its_own_forecast: ClassVar[bool] = False
+    """Whether agents know its values a day ahead if it has no forecast, and not its usual ones."""
 
     file: SeriesInput = Field(description="The file, relative to the scenario")
     where: dict[str, _Wanted] = Field(

@@ -87,13 +87,15 @@ class RunColumn(NamedTuple):
     forecast: "RunColumn | None" = None
     """The same column of the file of forecasts, if there is one."""
 
-    def record(self, days_before: int) -> Array:
-        """Return the values of `days_before` earlier days and then the run's, as [day, hour].
+    def record(self, days_before: int, days_after: int = 0) -> Array:
+        """Return the values of the run's days and of some days around them, as [day, hour].
 
-        Days before the file's start are NaN.
+        Days that the file lacks are NaN.
         """
-        rows = np.r_[self.rows[0] + np.arange(-days_before, 0), self.rows]
-        return np.where(rows[:, None] < 0, np.nan, self.hours[np.maximum(rows, 0)])
+        before, after = np.arange(-days_before, 0), np.arange(1, days_after + 1)
+        rows = np.r_[self.rows[0] + before, self.rows, self.rows[-1] + after]
+        is_held = (rows >= 0) & (rows < len(self.hours))
+        return np.where(is_held[:, None], self.hours.take(rows, axis=0, mode="clip"), np.nan)
 
 
 def week_before(column: RunColumn) -> Array:

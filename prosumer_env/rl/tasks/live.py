@@ -16,7 +16,7 @@ class LiveMarket:
     """The load and the weather of the scenario's own run, with its noise and its shocks."""
 
     def __init__(self, model: Model) -> None:
-        grid, steps = model.scenario.grid, range(model.calendar.steps)
+        grid, steps = model.scenario.network, range(model.calendar.steps)
         parts = [farm.noise for farm in (*grid.wind, *grid.solar)] + [*model.scenario.shock]
         if any(parts) or any(homes.is_noisy for homes in model.households):
             self.whole_run = CycleMarket(

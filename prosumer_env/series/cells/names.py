@@ -64,18 +64,29 @@ def words(name: str) -> str:
 def matches(name: str, choices: Sequence[str]) -> list[int]:
     """Return the indices of the `choices` that match `name`, by the strictest test that hits.
 
-    The tests are equality, then equality after `fold`, and then that without the choice's unit.
+    The tests are equality, then equality after `fold`, then that without the choice's unit, and
+    then that with only what comes before its unit.
     """
     for spelling in (str.strip, fold):
         wanted = spelling(name)
         if found := [i for i, choice in enumerate(choices) if spelling(choice) == wanted]:
             return found
-    return [i for i, choice in enumerate(choices) if fold(without_unit(choice)) == fold(name)]
+    for shortened in (without_unit, _before_unit):
+        if found := [
+            i for i, choice in enumerate(choices) if fold(shortened(choice)) == fold(name)
+        ]:
+            return found
+    return []
 
 
 def without_unit(name: str) -> str:
     """Remove a unit in brackets from the end of a name, such as the `(kW)` of `Load (kW)`."""
     return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name)
+
+
+def _before_unit(name: str) -> str:
+    """Cut a name at its last bracket, as in `Photovoltaics [MWh] Calculated resolutions`."""
+    return re.sub(r"[(\[][^()\[\]]*[)\]][^()\[\]]*$", "", name)
 
 
 def named_role(name: str) -> Role | None:

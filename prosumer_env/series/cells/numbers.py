@@ -27,6 +27,10 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
 _PLAIN = {
     mark: re.compile(rf"-?[0-9]{{1,30}}([{mark}][0-9]{{1,30}})?(e-[0-9]{{1,3}})?") for mark in ".,"
 }
+_GROUPED = {
+    mark: re.compile(rf"-?[1-9][0-9]{{0,2}}([{other}][0-9]{{3}}){{1,9}}[{mark}][0-9]{{1,30}}")
+    for mark, other in ((".", ","), (",", "."))
+}
 _BLANK = re.compile(r"\W*|#.*|n\W?[ae]|nan|null|none|unavailable|unknown", re.I)
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋", "0123456789.,-+")
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -71,10 +75,12 @@ def read_numbers(cells: Sequence[str], row_numbers: Sequence[int], mark: Decimal
     rows = dict(zip(reversed(cells), reversed(row_numbers), strict=True))
     known: dict[str, float] = {}
     first_with_unit: dict[str, str] = {}
-    plain = _PLAIN[mark].fullmatch
+    plain, grouped = _PLAIN[mark].fullmatch, _GROUPED[mark].fullmatch
     for cell in dict.fromkeys(cells):
         if plain(cell):
             known[cell] = float(cell.replace(",", "."))
+        elif grouped(cell):
+            known[cell] = float(cell.replace("." if mark == "," else ",", "").replace(",", "."))
         elif is_missing(cell):
             known[cell] = math.nan
         else:

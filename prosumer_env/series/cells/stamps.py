@@ -101,18 +101,19 @@ _SECOND_PASS = re.compile(r"dst|[x*b]|a?[ecmp]st|[cew]et|mez|gmt")
 _LONGEST_STAMP = 100
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _ISO_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d(?::\d\d)?(?:Z|[-+]\d\d:\d\d)?)")
+_SPELLED_STAMP = re.compile(r"([A-Z][a-z]{2} \d\d?, \d{4}) (\d\d?:\d\d [AP]M)")
 
 
 def parse_stamp(cell: str) -> Stamp | None:
     """Return the date and time that the cell spells, or None. A bare number spells neither."""
-    if len(cell) > _LONGEST_STAMP or _PLAIN_NUMBER.fullmatch(cell):
+    if len(cell) > _LONGEST_STAMP or (":" not in cell and _PLAIN_NUMBER.fullmatch(cell)):
         return None
     return _spelled_stamp(cell)
 
 
 @lru_cache(maxsize=32_768)  # a file's stamps are read twice for each column that is named
 def _spelled_stamp(cell: str) -> Stamp | None:
-    if iso := _ISO_STAMP.fullmatch(cell):  # the usual form, whose halves recur
+    if iso := _ISO_STAMP.fullmatch(cell) or _SPELLED_STAMP.fullmatch(cell):  # Their halves recur.
         day, clock = _spelled_stamp(iso[1]), _clock(iso[2].lower())
         return Stamp(day.date, clock) if day and clock else None
     text = _date_first(cell)

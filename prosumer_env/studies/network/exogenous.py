@@ -1,7 +1,7 @@
 """All the demand and supply that no price moves."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,14 +50,23 @@ class Conditions(NamedTuple):
     """The part of `load_mw` that the populations' meters read."""
     available_mw: Array | None
     """The capacity of each generator that `grid.availability` names."""
+    curves: Array | None = None
+    """In a history, the rows of `RevealedMarket` that stand in for the plants."""
+
+    @property
+    def supply(self) -> dict[str, Any]:
+        """What the market needs to know of its supply in these hours, as keyword arguments."""
+        return (
+            {"available_mw": self.available_mw} if self.curves is None else {"curves": self.curves}
+        )
 
     def net_demand_mw(self) -> Array:
         """Find the whole grid's load, less all that the weather offers."""
         offered_mw = 0 if self.available_mw is None else self.available_mw.sum(axis=-1)
         return (self.load_mw - self.farms_mw).sum(axis=-1) - offered_mw
 
-    def hour(self, step: int | Array) -> "Conditions":
-        """Pick one or several hours out of many, which repeat."""
+    def hour(self, step: int | Array | None) -> "Conditions":
+        """Pick one or several hours out of many, which repeat. None gives their mean day."""
         return Conditions._make(None if part is None else _at(part, step) for part in self)
 
     @classmethod

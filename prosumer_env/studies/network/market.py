@@ -1,8 +1,8 @@
-"""The nodal market, under conditions that no price moves: for a cycle at once, or hour by hour."""
+"""A grid's or a history's market, under conditions that no price moves: by cycle or by hour."""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from prosumer_grids import Clearing, Clearings, NodalMarket
 
 if TYPE_CHECKING:
     from prosumer_grids.crosscheck import PandapowerMarket
+    from prosumer_grids.revealed.market import RevealedMarket
 
+Engine: TypeAlias = "NodalMarket | RevealedMarket"
 BINDING = 1e-4
 """The shadow price, in $/MWh, above which a line counts as binding."""
 
@@ -23,9 +25,9 @@ BINDING = 1e-4
 class CycleMarket:
     """The market of an equilibrium. Arrays are [hour, bus]."""
 
-    def __init__(self, grid: GridFields | NodalMarket, conditions: Conditions) -> None:
+    def __init__(self, grid: "GridFields | Engine", conditions: Conditions) -> None:
         """Take a grid or its `fast_engine`, which markets share since a large one builds slowly."""
-        self._market = grid if isinstance(grid, NodalMarket) else fast_engine(grid)
+        self._market = fast_engine(grid) if isinstance(grid, GridFields) else grid
         self.conditions, self._demand_mw = conditions, conditions.load_mw - conditions.farms_mw
 
     @cached_property
@@ -38,12 +40,9 @@ class CycleMarket:
         return self.idle.lmp
 
     def clearings(self, flexible_mw: Array, elastic: Elastic | None = None) -> Clearings:
-        _, _, curtailable_mw, _, available_mw = self.conditions
+        demand_mw, given = self._demand_mw + flexible_mw, self.conditions
         return self._market.clear_many(
-            self._demand_mw + flexible_mw,
-            curtailable_mw,
-            elastic=elastic,
-            available_mw=available_mw,
+            demand_mw, given.curtailable_mw, elastic=elastic, **given.supply
         )
 
     def prices(self, flexible_mw: Array, elastic: Elastic | None = None) -> Array:
@@ -61,7 +60,7 @@ class CycleMarket:
         by shedding as it would have paid. Farms that are curtailed forgo the curtailment price, so
         they gain by any LMP below it.
         """
-        market, (load_mw, farms_mw, curtailable_mw, homes_mw, _) = self._market, self.conditions
+        market, (load_mw, farms_mw, curtailable_mw, homes_mw, *_) = self._market, self.conditions
         fixed_mw = market.grid.fixed_generation_mw
         own_load_mw = load_mw - homes_mw + market.grid.fixed_demand_mw + fixed_mw
         spared = np.maximum(market.curtailment_price - lmp, 0) * curtailable_mw
@@ -83,16 +82,19 @@ class HourlyMarket:
     load_mw: Array
     """Load less the homes' solar, plus the flexible demand, by bus."""
 
-    def __init__(self, grid: GridFields, conditions: Callable[[int], Conditions]) -> None:
-        self._conditions, self._engine = conditions, _engine(grid)
+    def __init__(
+        self, grid: "GridFields | RevealedMarket", conditions: Callable[[int], Conditions]
+    ) -> None:
+        self._conditions = conditions
+        self._engine = _engine(grid) if isinstance(grid, GridFields) else grid
 
     def __call__(self, step: int, flexible_mw: Array) -> Array:
         if step % DAY_HOURS == 0:
             self._engine.reset()  # So a run resumed at midnight matches an unbroken one exactly.
-        load_mw, farms_mw, curtailable_mw, _, available_mw = self._conditions(step)
-        self.load_mw = load_mw + flexible_mw
-        demand_mw = self.load_mw - farms_mw
-        self.latest = self._engine.clear(demand_mw, curtailable_mw, available_mw=available_mw)
+        given = self._conditions(step)
+        self.load_mw = given.load_mw + flexible_mw
+        demand_mw = self.load_mw - given.farms_mw
+        self.latest = self._engine.clear(demand_mw, given.curtailable_mw, **given.supply)
         return self.latest.lmp
 
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, PlainValidator, ValidationInfo
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.trained import TrainedPolicy
@@ -37,6 +37,8 @@ from prosumer_env.scenarios.fields import (
 )
 from prosumer_env.scenarios.files import DataFile, SeriesFile, deferring_gaps
 from prosumer_env.scenarios.forecasts import forecast_of
+from prosumer_env.studies.history.fields import HistoryFields
+from prosumer_env.studies.history.supply import Supply
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
 from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
@@ -202,7 +204,7 @@ class DayAheadFields(Section):
 
 
 class ProsumerScenario(Scenario):
-    """Consumers and battery prosumers on a grid."""
+    """Consumers and battery prosumers, on a grid or in a market that its history describes."""
 
     days: int = Field(100, ge=1, le=MOST_DAYS, description="Length of a simulation")
     start: Day | None = Field(
@@ -222,11 +224,35 @@ class ProsumerScenario(Scenario):
     split: Positive = Field(
         1.0, description="Replaces each agent by this many; each bus keeps its totals"
     )
-    grid: GridFields = Field(description="The network, its plants and its market")
+    currency: Name = Field("$", max_length=8, description="The sign that results show for money")
+    grid: GridFields | None = Field(None, description="The network, its plants and its market")
+    history: HistoryFields | None = Field(
+        None, description="A real market's prices, load, sun and wind, in place of `grid`"
+    )
     population: list[PopulationFields] = Field([], description="Those who live on the grid")
     shock: list[Shock] = Field([], max_length=DAY_HOURS, description="Rises in load or wind")
     tariffs: dict[Name, TariffFields] = Field({}, description="Tariffs, by name")
     day_ahead: DayAheadFields | None = Field(None, description="The day-ahead market")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_market(cls, table: object) -> object:
+        if isinstance(table, dict) and (grid := table.get("grid")) and table.get("history"):
+            keys = ", ".join(f"grid.{key}" for key in grid) if isinstance(grid, dict) else "grid"
+            raise ValueError(f"history takes the place of a grid, so {keys} cannot be set.")
+        return table
+
+    @property
+    def network(self) -> GridFields:
+        """The grid, or the one bus of a history."""
+        if not (found := self.history.grid if self.history else self.grid):
+            raise InputError("grid is required, unless history takes its place. Add one of them.")
+        return found
+
+    @cached_property
+    def supply(self) -> Supply | None:
+        """A history's supply curves through the run."""
+        return Supply(self.history, self.aligned, self.days) if self.history else None
 
     @property
     def residents(self) -> list[PopulationFields]:
@@ -235,17 +261,16 @@ class ProsumerScenario(Scenario):
 
     @property
     def has_forecasts(self) -> bool:
-        return any(
-            forecast_of(file) for _, file in self.grid.sources() if isinstance(file, DataFile)
-        )
+        files = (file for _, file in self.network.sources() if isinstance(file, DataFile))
+        return bool(self.history) or any(map(forecast_of, files))
 
     @cached_property
     def aligned(self) -> AlignedSeries:
         """The scenario's profiles and files, placed on the run's days."""
-        sources = dict(self.grid.sources())
+        sources = dict(self.network.sources())
         for group in self.population:
             sources |= group.sources()
-        prices = {
+        prices: dict[str, SeriesFile] = {
             key: file
             for name, tariff in self._tariffs_in_use().items()
             for key, file in tariff.files(f"tariffs.{name}")
@@ -253,9 +278,10 @@ class ProsumerScenario(Scenario):
         for key, file in prices.items():
             with blaming(key):
                 file.require_unit("price")
+        prices |= dict(self.history.sources() if self.history else ())
         lined_up = partial(AlignedSeries, days=self.days, timezone=self.timezone)
         if prices and not self.start:
-            # A profile may start again at its end, but prices that did would pass for real ones.
+            # A profile may start again at its end, but prices or a history would pass for real.
             with warnings.catch_warnings(action="ignore"):
                 lined_up(prices, start=lined_up(sources | prices).start)
         return lined_up(sources | prices, start=self.start, window=self.solver.horizon == "run")
@@ -306,17 +332,21 @@ class ProsumerScenario(Scenario):
         per_bus = [group.agents_per_bus(self.split) for group in self.population]
         too_many = "Lower population.agents, or set split below 1 to simulate fewer, larger agents."
         require_at_most(sum(per_bus), MOST_AGENTS, "agents at one bus", too_many)
-        self.grid.check()
+        (self.history or self.network).check()
         for group in self.population:
-            group.check(self.grid)
-        buses = [len(self.grid.positions(group.buses)) for group in self.population]
+            group.check(self.network)
+        buses = [len(self.network.positions(group.buses)) for group in self.population]
         agents = sum(count * size for count, size in zip(buses, per_bus, strict=True))
         require_at_most(agents, MOST_AGENTS, "agents", too_many)
         self._check_size(buses)
         for group in self.population:
             if (monthly := self.priced_tariffs[group.tariff].monthly) and monthly.has_peaks:
                 warn_of_hidden_peaks(f"population.{group.name}", group.load_series())
-        for hour in filter(lambda hour: hour >= self.calendar.steps, self.grid.ac_check):
+        if self.supply:
+            if any(shock.target == "wind" for shock in self.shock):
+                raise InputError('shock: a history has no wind farms of its own. Use "load".')
+            self.supply.warn_of_doubts()
+        for hour in filter(lambda hour: hour >= self.calendar.steps, self.network.ac_check):
             raise InputError(
                 f"grid.ac_check: hour {hour} is after the run's last, {self.calendar.steps - 1}. "
                 "Choose an earlier one."
@@ -327,7 +357,7 @@ class ProsumerScenario(Scenario):
             (n, group) for n, group in zip(buses, self.population, strict=True) if group.battery
         ]
         fleets, hours = sum(count for count, _ in owners), DAY_HOURS * self.days
-        recorded = hours * max(len(self.grid.network.buses), fleets)
+        recorded = hours * max(len(self.network.network.buses), fleets)
         require_at_most(recorded, MOST_RECORDED, "hourly prices", "Lower days.")
         tariffs = self.priced_tariffs
         # Homes plan apart wherever their own load matters.

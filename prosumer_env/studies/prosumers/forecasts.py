@@ -10,12 +10,24 @@ from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.homes.households import Households
-from prosumer_env.scenarios.alignment import Reading
+from prosumer_env.scenarios.alignment import AlignedSeries, Reading
 from prosumer_env.scenarios.forecasts import as_forecast, corrected, usual_on
+from prosumer_env.studies.history.inputs import HistoryInputs
 from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs
-from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.network.market import CycleMarket, Engine
 from prosumer_env.studies.prosumers.fields import ProsumerScenario
-from prosumer_grids import NodalMarket
+
+
+def inputs_of(
+    scenario: ProsumerScenario,
+    households: Sequence[Households],
+    stream: Stream,
+    series: AlignedSeries,
+) -> ExogenousInputs:
+    """Gather what no price moves in the scenario's market, from one reading of its series."""
+    if scenario.supply:
+        return HistoryInputs(scenario.supply, households, series)
+    return ExogenousInputs(scenario.network, households, stream, series)
 
 
 class Forecasts:
@@ -27,7 +39,7 @@ class Forecasts:
     def __init__(
         self,
         scenario: ProsumerScenario,
-        engine: NodalMarket,
+        engine: Engine,
         households: Sequence[Households],
         occurred: Callable[[int], Conditions],
     ) -> None:
@@ -37,6 +49,10 @@ class Forecasts:
     def usual_prices(self, day: int = 0) -> Array:
         """Find the prices without storage of the week before `day`, taken as one mean day."""
         days = range(day, day + 1)
+        if history := self.scenario.history:
+            return self.scenario.aligned.read_as(partial(usual_on, days)).values(history.price)[
+                :, None
+            ]
         usual = self._exogenous(partial(usual_on, days), days)
         return self._market(usual.foreseen(None)).base_prices
 
@@ -82,7 +98,7 @@ class Forecasts:
     def _exogenous(self, reading: Reading, days: range) -> ExogenousInputs:
         households, scenario = [homes.usual_on(days) for homes in self._households], self.scenario
         series = scenario.aligned.read_as(reading)
-        return ExogenousInputs(scenario.grid, households, Stream(0), series)
+        return inputs_of(scenario, households, Stream(0), series)
 
     def _steps(self, day: int) -> Array:
         return DAY_HOURS * min(day, self.scenario.days - 1) + np.arange(DAY_HOURS)

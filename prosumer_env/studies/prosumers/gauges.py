@@ -18,7 +18,7 @@ def gauges_of(model: Model, market: HourlyMarket, populations: list[Batteries]) 
 
     Checkpoints hold these by name, so a released scenario must never gain or lose a saved one.
     """
-    grid, calendar = model.scenario.grid, model.calendar
+    grid, calendar = model.scenario.network, model.calendar
     hours, scored, checked = range(calendar.steps), calendar.scored, sorted(set(grid.ac_check))
     buses, lines = len(grid.network.buses), len(grid.network.lines)
     fleets = sum(len(each.channels) for each in populations)

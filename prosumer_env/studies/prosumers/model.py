@@ -15,12 +15,11 @@ from prosumer_agents.homes.meter import WHOLESALE
 from prosumer_agents.homes.table import HomeTable
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.forecasts import week_before
-from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs, households_of
-from prosumer_env.studies.network.market import CycleMarket, fast_engine
+from prosumer_env.studies.network.exogenous import Conditions, households_of
+from prosumer_env.studies.network.market import CycleMarket, Engine, fast_engine
 from prosumer_env.studies.network.shocks import ShockCalendar
 from prosumer_env.studies.prosumers.fields import PopulationFields, ProsumerScenario
-from prosumer_env.studies.prosumers.forecasts import Forecasts
-from prosumer_grids import NodalMarket
+from prosumer_env.studies.prosumers.forecasts import Forecasts, inputs_of
 from prosumer_grids.plants import Plants
 
 
@@ -67,7 +66,11 @@ class Model:
     """The grid, homes and conditions that every run of one scenario and seed shares."""
 
     def __init__(self, scenario: ProsumerScenario, seed: int) -> None:
-        self.scenario, self.grid, self.calendar = scenario, scenario.grid.network, scenario.calendar
+        self.scenario, self.grid, self.calendar = (
+            scenario,
+            scenario.network.network,
+            scenario.calendar,
+        )
         # Weather and load have streams apart from the agents', so all kinds meet the same days.
         weather, agents = Stream(seed).child("weather"), Stream(seed).child("agents")
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
@@ -84,12 +87,16 @@ class Model:
             if group.battery
             for battery in [group.battery.scaled(group.agents / homes.agents_per_bus)]
         ]
-        self.exogenous = ExogenousInputs(scenario.grid, self.households, weather, scenario.aligned)
+        self.exogenous = inputs_of(scenario, self.households, weather, scenario.aligned)
 
     @cached_property
-    def engine(self) -> NodalMarket:
+    def engine(self) -> Engine:
         """The solver that every market of many hours shares."""
-        return fast_engine(self.scenario.grid)
+        if self.scenario.grid:
+            return fast_engine(self.scenario.grid)
+        from prosumer_grids.revealed.market import RevealedMarket
+
+        return RevealedMarket(self.grid)
 
     @cached_property
     def plants(self) -> Plants:
@@ -179,7 +186,7 @@ def _households(scenario: ProsumerScenario, group: PopulationFields, stream: Str
 def _powers(
     scenario: ProsumerScenario, group: PopulationFields, stream: Stream, aligned: AlignedSeries
 ) -> Households:
-    homes = households_of(group, scenario.grid, scenario.split, stream, aligned)
+    homes = households_of(group, scenario.network, scenario.split, stream, aligned)
     if not group.homes:
         return homes
     size, (load_kw, solar_kw) = group.agents / homes.agents_per_bus, group.homes.cycles_kw(aligned)

@@ -29,6 +29,7 @@ from prosumer_env.studies.prosumers.findings.bills import (
     paid_by_all,
 )
 from prosumer_env.studies.prosumers.findings.equilibrium import describe_equilibrium
+from prosumer_env.studies.prosumers.findings.history import history_axes
 from prosumer_env.studies.prosumers.findings.months import describe_approximation, month_axes
 from prosumer_env.studies.prosumers.findings.run import describe_run
 from prosumer_env.studies.prosumers.findings.system import daily_gains, warn_of_shedding
@@ -118,7 +119,10 @@ class ProsumerStudy(Study[ProsumerScenario]):
             own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
         own |= month_axes(model) if model.has_months else {}
-        own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
+        if supply := self.scenario.supply:
+            own |= history_axes(supply)
+        else:
+            own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
         return self.time_axes() | grid_axes(model.grid) | own
 
     def describe_equilibrium(self) -> Findings:

@@ -7,7 +7,7 @@ simulation of its days, and the game whose equilibrium is the best that could be
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.game import billed_by_month, game_of, homes_of, players_of
 from prosumer_env.studies.prosumers.gauges import gauges_of
 from prosumer_env.studies.prosumers.model import Model, Owners
+
+if TYPE_CHECKING:
+    from prosumer_grids.revealed.market import RevealedMarket
 
 _EXACTING = Solver(max_iterations=3000)
 """The settings for a best plan, on which every score rests. The scenario's own may be coarse."""
@@ -122,7 +125,9 @@ class Window:
             self._batteries(owners, policy, operator)
             for owners, policy in zip(self.owners, policies, strict=True)
         ]
-        market = HourlyMarket(model.scenario.grid, self._conditions)
+        market = HourlyMarket(
+            model.scenario.grid or cast("RevealedMarket", model.engine), self._conditions
+        )
         gauges = gauges_of(model, market, populations) if recorded else {}
         clear = market if is_moved else _GivenAtFirst(self, market)
         resumable = all(policy.resumable for policy in policies)

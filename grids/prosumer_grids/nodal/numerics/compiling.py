@@ -95,9 +95,11 @@ def _file_lock(path: Path, timeout_s: float) -> AbstractContextManager[object]:
 
 
 def _sources_digest() -> str:
-    """Hash `nodal/`, and the modules above it whose constants and types the kernels use."""
+    """Hash the folders that hold kernels, and the modules whose constants and types they use."""
     folder = Path(__file__).parents[1]
-    sources = sorted([*folder.rglob("*.py"), *folder.parent.glob("*.py")])
+    sources = sorted(
+        [*folder.rglob("*.py"), *folder.parent.glob("*.py"), *folder.parent.glob("revealed/*.py")]
+    )
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 

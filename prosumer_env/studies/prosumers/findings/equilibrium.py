@@ -19,6 +19,7 @@ from prosumer_env.studies.prosumers.findings.bills import (
     describe_bills,
     paid_by_all,
 )
+from prosumer_env.studies.prosumers.findings.history import on_history
 from prosumer_env.studies.prosumers.findings.months import describe_approximation
 from prosumer_env.studies.prosumers.findings.run import homes_read
 from prosumer_env.studies.prosumers.findings.system import (
@@ -88,7 +89,8 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     hourly = hourly_variables(model, cells.split()[0], conditions, output_mw, draws_mw)
     variables |= {f"equilibrium_{name}": each for name, each in hourly.items()}
     found = Findings(summary, variables | _solutions(model, equilibrium))
-    return found | describe_bills(model, bills, "equilibrium_")
+    found |= describe_bills(model, bills, "equilibrium_")
+    return on_history(model, found, 0, prices, storage_mw)
 
 
 def _draws_mw(model: Model, equilibrium: Equilibrium, waste_pays: Array) -> Array:

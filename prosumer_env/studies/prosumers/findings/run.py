@@ -16,6 +16,7 @@ from prosumer_env.studies.prosumers.findings.bills import (
     describe_bills,
     describe_stored,
 )
+from prosumer_env.studies.prosumers.findings.history import on_history
 from prosumer_env.studies.prosumers.findings.system import (
     describe_emissions,
     describe_peaks,
@@ -56,9 +57,9 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
         **describe_emissions(model, scored, output_mw[first:]),
         "homes": homes_read(model),
     }
-    if model.scenario.grid.ac_check:
+    if model.scenario.network.ac_check:
         flows = logs["checked_load"], logs["checked_injection"]
-        summary["ac_check"] = ac_checks(model.scenario.grid, *flows)
+        summary["ac_check"] = ac_checks(model.scenario.network, *flows)
     # Charge is read as an hour ends, which is as the next one starts.
     histogram = np.roll(calendar.mean_day(logs["charge"]), 1, axis=0)
     errors = calendar.by_day(logs["belief_error"]).mean(axis=1)
@@ -87,6 +88,7 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
     variables |= _first_homes(model, run) if "home" in logs and model.owners else {}
     findings = Findings(summary, variables) | describe_bills(model, bills)
     findings |= describe_stored(model, run)
+    findings = on_history(model, findings, calendar.first_scored_day, prices, storage_mw[first:])
     market = run.operator
     return findings | _day_ahead(market) if published or market.cleared.any() else findings
 

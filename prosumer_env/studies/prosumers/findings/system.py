@@ -38,7 +38,7 @@ def describe_peaks(conditions: Conditions, storage_mw: Array) -> dict[str, float
 
 def describe_emissions(model: Model, market: CycleMarket, output_mw: Array) -> Facts:
     """Report a mean day's CO₂ from the plants' output in the market's hours, as [hour, plant]."""
-    if (rates := model.scenario.grid.co2_t_per_mwh) is None:
+    if (rates := model.scenario.network.co2_t_per_mwh) is None:
         return {"daily_co2_t": None, "daily_co2_change_t": None}
     idle, available_mw = market.idle, market.conditions.available_mw
     change_mw = output_mw - model.plants.output_mw(idle.lmp, idle.generation_mw, available_mw)
