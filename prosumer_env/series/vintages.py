@@ -1,7 +1,6 @@
 """Choose, among several forecasts of each time, the last that was issued before its day began."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
 from typing import cast
 
 import numpy as np
@@ -11,16 +10,14 @@ from prosumer_env.series.assembly import Assembler
 from prosumer_env.series.cells.arrays import Bools, Ints
 from prosumer_env.series.cells.names import Role
 from prosumer_env.series.cells.stamps import DAY, EPOCH, MINUTE, Seconds
-from prosumer_env.series.clock.offsets import named_zone, with_stated_offsets
+from prosumer_env.series.clock.offsets import named_zone, wall_offsets, with_stated_offsets
 from prosumer_env.series.clock.sides import find_side
 from prosumer_env.series.clock.standard_time import in_standard_time, stated_offsets
 from prosumer_env.series.clock.timeline import Timeline, TimeReader
 from prosumer_env.series.columns.rows import Column
 from prosumer_env.series.options import DateOrder, Options, Remarks, setting
 from prosumer_env.series.series import Series
-from prosumer_env.series.zones import offset_minutes, standard_minutes
-
-_EPOCH = datetime(1970, 1, 1)
+from prosumer_env.series.zones import standard_minutes
 
 
 def issued_in_time(assembler: Assembler, index: int, has_value: Bools, remarks: Remarks) -> Bools:
@@ -80,9 +77,7 @@ def _with_offsets(issues: Timeline, times: Timeline, series: Series, options: Op
     shares_clock = times.utc_offsets is None and zone == series.zone
     if issues.utc_offsets is not None or not zone or shares_clock:
         return issues
-    walls, rows = np.unique(issues.wall, return_inverse=True)
-    leads = [offset_minutes(zone, _EPOCH + timedelta(seconds=wall)) for wall in walls.tolist()]
-    return replace(issues, utc_offsets=MINUTE * np.array(leads)[rows])
+    return replace(issues, utc_offsets=wall_offsets(issues.wall, zone))
 
 
 def _is_before_its_day(

@@ -19,7 +19,7 @@ from prosumer_env.series.cells.stamps import DAY, EPOCH, HOUR, MINUTE, Seconds, 
 from prosumer_env.series.clock.changes import Change, changes_between, zones_to_try
 from prosumer_env.series.clock.timeline import Timeline
 from prosumer_env.series.options import Options, Remarks, setting
-from prosumer_env.series.zones import standard_minutes, zone_name
+from prosumer_env.series.zones import offset_minutes, standard_minutes, zone_name
 
 # The names of winter time and of summer time, winter's offset, and a zone that keeps both.
 _ABBREVIATIONS = (
@@ -55,6 +55,12 @@ def with_stated_offsets(times: Timeline, zone: str | None) -> Timeline:
         if other.in_utc and is_offset and is_same_side:
             return replace(times, utc_offsets=offsets)
     return times
+
+
+def wall_offsets(wall: Seconds, zone: str) -> Seconds:
+    """Return the zone's lead on UTC in seconds when its clocks show each of these times."""
+    times, rows = np.unique(wall.astype("datetime64[s]"), return_inverse=True)
+    return MINUTE * np.array([offset_minutes(zone, time) for time in times.tolist()])[rows]
 
 
 def find_offsets(

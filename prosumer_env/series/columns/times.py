@@ -17,7 +17,6 @@ from prosumer_env.series.cells.counts import (
 )
 from prosumer_env.series.cells.names import (
     Role,
-    matches,
     may_hold_stamps,
     named_role,
     named_side,
@@ -211,9 +210,8 @@ def _unnamed_counter(table: RawTable, taken: set[int], *, dated: bool) -> dict[i
 
 
 def _asked_roles(table: RawTable, roles: dict[int, Role], asked: str) -> TimeColumns:
-    names = [asked] if matches(asked, table.names) else re.split(r"[,+]", asked)
     named = {}
-    for index in map(table.find, names):
+    for index in table.find_each(asked):
         cells = table.distinct(index)
         if index not in roles and not counts_evenly(cells):
             raise InputError(

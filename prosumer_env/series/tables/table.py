@@ -75,6 +75,11 @@ class RawTable:
             raise InputError(f"several columns are named '{name}'. Ask for one by place: {listed}.")
         return found[0]
 
+    def find_each(self, asked: str) -> list[int]:
+        """Return the index of the named column, or of each of several that commas or + join."""
+        parts = [asked] if matches(asked, self.names) else asked.replace("+", ",").split(",")
+        return [*map(self.find, parts)]
+
     def label(self, index: int) -> str:
         """Return a name by which any option finds this column."""
         name = self.names[index]
