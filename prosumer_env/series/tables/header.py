@@ -129,12 +129,12 @@ def _kinds_in(row: list[str], kinds: dict[int, _Kind]) -> list[_Kind]:
 
 def _is_data(row: list[str], kinds: dict[int, _Kind]) -> bool:
     """Check whether a row is one of data. A stamp in its place will do, even with no values."""
-    pairs = list(zip(_kinds_in(row, kinds), kinds.values(), strict=True))
     if _Kind.STAMP in kinds.values():
-        stamps = [found for found, usual in pairs if usual is _Kind.STAMP]
+        cells = [row[i] for i, usual in kinds.items() if usual is _Kind.STAMP and i < len(row)]
+        stamps = [_kind(cell) for cell in cells if not _PLACEHOLDER.fullmatch(cell)]
         return _Kind.STAMP in stamps and _Kind.TEXT not in stamps
     is_missing_from_list = len(row) == 1 == len(kinds) and bool(_PLACEHOLDER.fullmatch(row[0]))
-    return pairs[0][0] is _Kind.NUMBER or is_missing_from_list
+    return _kinds_in(row, kinds)[0] is _Kind.NUMBER or is_missing_from_list
 
 
 def _first_data_row(rows: list[list[str]], kinds: dict[int, _Kind], column: str | None) -> int:
