@@ -58,7 +58,7 @@ _Wanted = Annotated[
 class DataFile(Section):
     """A file of time series. The options settle what the file leaves ambiguous."""
 
-    measures: ClassVar[Literal["power", "price", None]] = None
+    measures: ClassVar[Literal["power", "price", "energy", None]] = None
     """The quantity that the file holds, if known. `unit` then defaults to the header's."""
     is_its_own_forecast: ClassVar[bool] = False
     """Whether agents know its values a day ahead if it has no forecast, and not its usual ones."""

@@ -15,7 +15,7 @@ from pydantic import PlainValidator, ValidationInfo
 from prosumer_env.scenarios.fields import Input, beside_scenario, placeholder
 
 if TYPE_CHECKING:
-    from prosumer_env.series import Series
+    from prosumer_env.series import Series, sessions
     from prosumer_env.series.reader import Columns
     from prosumer_env.series.source import Source
 
@@ -24,12 +24,13 @@ BUILT_IN_FOLDER = Path(__file__).absolute().with_name("builtin")
 
 @dataclass(eq=False)
 class Contents:
-    """A source's bytes and their SHA-256, with the series parsed from them, keyed by options."""
+    """A source's bytes and their SHA-256, with what was parsed from them, keyed by options."""
 
     source: "Source"
     digest: str
     series: "dict[str, Series]" = field(default_factory=dict)
     columns: "dict[str, Columns]" = field(default_factory=dict)
+    logs: "dict[str, sessions.Sessions]" = field(default_factory=dict)
 
 
 _in_use: WeakValueDictionary[tuple[Path, str], Contents] = WeakValueDictionary()

@@ -10,7 +10,8 @@ clock/     the moment that each row stands for
 repair/    from readings to an even step with no gaps
 
 `assembly` joins the last two into a `Series`, and `days` makes whole days of it. `vintages`
-chooses among a file's several forecasts of each time.
+chooses among a file's several forecasts of each time. `sessions` takes a charger's log through the
+same folders.
 """
 
 from prosumer_env.series.reader import read_series

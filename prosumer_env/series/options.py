@@ -13,7 +13,7 @@ DateOrder = Literal["day-first", "month-first"]
 DecimalMark = Literal[".", ","]
 StampSide = Literal["start", "end"]
 Unit = Literal["kW", "W", "kWh", "Wh", "per-MWh", "per-kWh", "cents-per-kWh"]
-Quantity = Literal["power", "price"]
+Quantity = Literal["power", "price", "energy"]
 ValueKind = Literal["counter", "held"]
 MissingRule = Literal["zero"]
 
@@ -34,7 +34,7 @@ class Options:
     step_minutes: int | None = None
     encoding: str | None = None
     timezone: str | None = None
-    unit: Unit | None = None
+    unit: Unit | Literal["MWh"] | None = None
     values: ValueKind | None = None
     missing: MissingRule | None = None
     home_column: str | None = None
@@ -67,7 +67,7 @@ class Options:
             "decimal": get_args(DecimalMark),
             "stamps": get_args(StampSide),
             "step_minutes": STEPS_MINUTES,
-            "unit": get_args(Unit),
+            "unit": ("kWh", "Wh", "MWh") if self.measures == "energy" else get_args(Unit),
             "values": get_args(ValueKind),
             "missing": get_args(MissingRule),
         }

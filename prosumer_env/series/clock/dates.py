@@ -54,6 +54,11 @@ def day_numbers(
     return numbers - numbers.min(), _calendar_date(int(numbers.min()))
 
 
+def is_real_date(date: Date) -> bool:
+    """Check whether a date has a year, and is in the calendar when read in either order."""
+    return date.year is not None and any(_days({date: 0}, order) for order in _ORDERS)
+
+
 def _find_order(
     first_rows: dict[Date, int], counts: set[int], zone: str | None, remarks: Remarks
 ) -> DateOrder:

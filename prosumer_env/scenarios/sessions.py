@@ -1,0 +1,40 @@
+"""The field that names a file of charging sessions, with the options that say how to read it."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from prosumer_env.errors import InputError
+from prosumer_env.scenarios.files import DataFile, Label
+
+if TYPE_CHECKING:
+    from prosumer_env.series.sessions import Sessions
+
+
+class SessionsFile(DataFile):
+    """A file with a row for each charging session. Columns that are not named are guessed."""
+
+    measures = "energy"
+
+    vehicle: Label | None = Field(None, description="The column that says whose session it is")
+    arrival: Label | None = Field(None, description="The column of plugging in, or `date, time`")
+    departure: Label | None = Field(None, description="The column of unplugging, or `date, time`")
+    energy: Label | None = Field(None, description="The column of each session's energy")
+    unit: Literal["kWh", "Wh", "MWh"] | None = Field(None, description="Else the header's, or kWh")  # type: ignore[assignment]
+
+    def read(self, run_zone: str | None) -> "Sessions":
+        """Return the sessions in the standard time of the run's zone, or else of the file's clock.
+
+        The first use reads the file and gives its warnings, but none about the dropped rows.
+        """
+        from prosumer_env.series.sessions import parse_sessions
+
+        for name in ("time_column", "stamps", "step_minutes", "repeat", "values", "missing"):
+            if getattr(self, name):
+                raise InputError(f"{self.file}: {name} has no meaning for sessions. Remove it.")
+        key, contents = repr((self, run_zone)), self.file.contents
+        if key not in contents.logs:
+            contents.logs[key] = parse_sessions(contents.source, self.options, vars(self), run_zone)
+            for warning in contents.logs[key].warnings:
+                self.warn(warning)
+        return contents.logs[key]
