@@ -113,6 +113,7 @@ class VectorShapedReward(VectorWrapper):
     ) -> None:
         super().__init__(env)
         self._scale, self._totals = scale, ShapingTotals(settle)
+        self.autoreset_mode = env.metadata.get("autoreset_mode")  # TorchRL reads the attribute.
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None

@@ -33,6 +33,8 @@ class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
         self.has_true_end, self._episode_steps = batch.has_true_end, batch.hours
         self._sources, self._shape = BatchSeeds(1), batch.action_space.shape
         self._hours_left: int | None = None
+        self._episode: Info = {}
+        """What `reset` told of the episode. Each step repeats it, as TorchRL needs."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
@@ -41,7 +43,8 @@ class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
         super().reset(seed=seed)
         info = self.batch.start(self._sources.of(self.np_random, {0: seed}), chosen)
         self._hours_left = self.batch.hours
-        return self.batch.observe()[0], {key: values.item() for key, values in info.items()}
+        self._episode = {key: values.item() for key, values in info.items()}
+        return self.batch.observe()[0], dict(self._episode)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
         if not self._hours_left:
@@ -49,7 +52,7 @@ class BatchEnv(DescribesItself, gymnasium.Env[Array, Array]):
         batch = self.batch
         observations, paid, arrays = batch.step(flat_actions(action, self._shape))
         reward, *numbers = paid.ravel().tolist()
-        info = dict(zip(batch.keys, numbers, strict=True))
+        info = dict(zip(batch.keys, numbers, strict=True), **self._episode)
         for key, rows in arrays.items():
             info[key] = rows[0]
         self._hours_left -= 1

@@ -37,8 +37,9 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         disable_env_checker: bool | None = None,  # `make_vec` passes it on; none is applied here.
         **arguments: object,
     ) -> None:
-        self.render_mode, self._mode = checked_render_mode(render_mode), _mode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.render_mode = checked_render_mode(render_mode)
+        self.autoreset_mode = _mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         batch = self.batch = self.make_batch(num_envs, **arguments)
         self.num_envs, self._episode_steps = batch.size, batch.hours
         self._is_limited = 0 < (max_episode_steps or 0) < batch.hours  # -1 is no limit either.
@@ -52,6 +53,8 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         self._clock, self._ends, self._next_end = 0, np.zeros(batch.size, np.int64), 0
         """The steps taken so far, the step at which each copy's episode ends, and the first end."""
         self._begun = False
+        self._episodes: Columns = {}
+        """What `reset` told of each copy's episode. Each step repeats it, as TorchRL needs."""
 
     def reset(
         self,
@@ -68,19 +71,20 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         chosen = self.batch.checked_options(others)
         given = {place: seeds[place] for place in np.flatnonzero(mask).tolist()}
         super().reset(seed=next((int(each) for each in given.values() if each is not None), None))
-        infos, self._begun = self._start(mask, given, chosen), True
-        return self.batch.observe(), infos
+        self._start(mask, given, chosen)
+        self._begun = True
+        return self.batch.observe(), _masked(_only(self._episodes, mask), mask)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Infos]:
         batch, is_waiting = self.batch, self._next_end <= self._clock
-        if not self._begun or (is_waiting and self._mode == AutoresetMode.DISABLED):
+        if not self._begun or (is_waiting and self.autoreset_mode == AutoresetMode.DISABLED):
             raise InputError("Some copies have no episode under way. Call reset() before you step.")
         observations, paid, arrays = batch.step(flat_actions(actions, self._shape))
         playing, values = self._ends > self._clock, dict(zip(batch.keys, paid[1:], strict=True))
-        values |= arrays
+        values |= arrays | _copied(self._episodes)
         self._clock += 1
         ended, restarting = self._ends == self._clock, None
-        if self._mode is AutoresetMode.SAME_STEP and self._next_end == self._clock:
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._next_end == self._clock:
             finals = np.full(self.num_envs, None, object)
             for place in np.flatnonzero(ended):
                 finals[place] = observations[place]
@@ -92,7 +96,8 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         else:
             infos = {**values, **{f"_{key}": playing.copy() for key in values}}
         if restarting is not None:
-            infos |= self._start(restarting, dict.fromkeys(np.flatnonzero(restarting).tolist()), {})
+            self._start(restarting, dict.fromkeys(np.flatnonzero(restarting).tolist()), {})
+            infos |= _masked(_copied(self._episodes), np.ones(self.num_envs, bool))
             observations = batch.observe()
         if batch.terminates and not self._is_limited:
             return observations, paid[0], ended, np.zeros(self.num_envs, bool), infos
@@ -102,16 +107,14 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         has_pictures = self.render_mode and self._begun
         return tuple(self.batch.picture(i) if has_pictures else None for i in range(self.num_envs))
 
-    def _start(self, mask: Array, seeds: Mapping[int, int | None], options: Columns) -> Infos:
+    def _start(self, mask: Array, seeds: Mapping[int, int | None], options: Columns) -> None:
         if not seeds:
-            return {}
+            return
         started = self.batch.start(self._sources.of(self.np_random, seeds), options)
         self._ends[mask] = self._clock + self._episode_steps
         self._next_end = int(self._ends.min())
-        infos = {key: np.zeros(self.num_envs, values.dtype) for key, values in started.items()}
         for key, values in started.items():
-            infos[key][mask] = values
-        return _masked(infos, mask)
+            self._episodes.setdefault(key, np.zeros(self.num_envs, values.dtype))[mask] = values
 
     def _copy_seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -131,6 +134,10 @@ class BatchVectorEnv(DescribesItself, VectorEnv[Array, Array, Array]):
         if not (self._begun or mask.all()):
             raise InputError("The first reset must start every copy. Leave reset_mask out.")
         return mask.astype(bool)
+
+
+def _copied(values: Columns) -> Columns:
+    return {key: rows.copy() for key, rows in values.items()}
 
 
 def _only(values: Columns, mask: Array) -> Columns:

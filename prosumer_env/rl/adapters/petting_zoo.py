@@ -14,6 +14,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.rl.batches.base import (
     METADATA,
+    Columns,
     Info,
     MultiAgentBatch,
     Options,
@@ -48,6 +49,10 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
         self.possible_agents, self.agents = list(batch.names()), list[str]()
         self._sources, self._spaces = BatchSeeds(1), dict[str, tuple[Box, Box]]()
         self._hours_left: int | None = None
+        self._episode: Info = {}
+        """What `reset` told of the episode. Each step repeats it."""
+        self._last_paid: Array | None = None
+        """The numbers of the last step, if that ended an episode."""
 
     def observation_space(self, agent: str) -> Box:
         return self._spaces_of(agent)[0]
@@ -69,8 +74,14 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
         chosen = self.batch.checked_options(options or {})
         started = self.batch.start(self._sources.of(self._seeded(seed), {0: seed}), chosen)
         self.agents, self._hours_left = list(self.possible_agents), self.batch.hours
-        info: Info = {key: values.item() for key, values in started.items()}
-        return self._by_agent(self.batch.observe()), {agent: dict(info) for agent in self.agents}
+        self._episode = {key: values.item() for key, values in started.items()}
+        # TorchRL refuses a step's key that reset's `info` lacks, unless that is empty. SuperSuit
+        # writes reset's `info` over the last step's, so zeros would erase that step's money.
+        paid, self._last_paid = self._last_paid, None
+        if paid is None or seed is not None:
+            paid = np.zeros((1 + len(self.batch.keys), len(self.agents)))
+        infos = self._infos(paid, {}) if started else {agent: {} for agent in self.agents}
+        return self._by_agent(self.batch.observe()), infos
 
     def step(self, actions: Mapping[str, Array]) -> Step:
         if not self._hours_left:
@@ -85,18 +96,21 @@ class BatchParallelEnv(OwnGenerator, ParallelEnv):  # type: ignore[misc]
         observations, paid, arrays = batch.step(np.concatenate(each))
         self._hours_left -= 1
         if ended := not self._hours_left:
-            self.agents = []
+            self.agents, self._last_paid = [], paid
         return (
             self._by_agent(observations),
             self._by_agent(paid[0].tolist()),
             dict.fromkeys(self.possible_agents, ended and batch.terminates),
             dict.fromkeys(self.possible_agents, ended and not batch.terminates),
-            self._by_agent(infos_of(batch, paid, arrays)),
+            self._infos(paid, arrays),
         )
 
     def render(self) -> Array | None:
         has_picture = self.render_mode and self._hours_left is not None
         return self.batch.picture(0) if has_picture else None
+
+    def _infos(self, paid: Array, arrays: Columns) -> dict[str, Info]:
+        return self._by_agent(info | self._episode for info in infos_of(self.batch, paid, arrays))
 
     def _by_agent(self, values: Iterable[Value]) -> dict[str, Value]:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -73,7 +73,8 @@ class BatchVecEnv(OwnGenerator, VecEnv):
         self._hours_left, self.hours_played = self._hours_left - 1, self.hours_played + 1
         infos, ended = infos_of(self.batch, paid, arrays), not self._hours_left
         is_truncated = ended and not self.batch.terminates
-        for info in infos:
+        for info, episode in zip(infos, self.reset_infos, strict=True):
+            info |= episode
             info["TimeLimit.truncated"] = is_truncated
         if ended:
             for info, observation in zip(infos, observations, strict=True):
