@@ -2,8 +2,6 @@
 
 import gymnasium
 
-from prosumer_agents.calendar import WEEK_HOURS
-
 ENVIRONMENTS = {
     "Market-v0": "MarketEnv",
     "Prosumer-v0": "ProsumerEnv",
@@ -23,12 +21,11 @@ def register_environments() -> None:
             f"prosumer_env.rl.envs:{class_name}",
             vector_entry_point=VECTOR_FORMS.get(name),
         )
+    # These get no time limit, which would flag a week that terminates as truncated too.
     for name, scenario in ("Home", HOMES_SCENARIO), ("Crowd", CROWD_SCENARIO):
         gymnasium.register(
             f"prosumer_env/{name}-v0",
             f"prosumer_env.rl.envs:{name}Env",
             vector_entry_point=f"prosumer_env.rl.envs:{name}VectorEnv",
-            # A time limit would also flag the end of `Crowd-v0`, which terminates, as truncated.
-            max_episode_steps=WEEK_HOURS if name == "Home" else None,
             kwargs={"scenario": scenario},
         )

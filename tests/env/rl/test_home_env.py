@@ -319,11 +319,13 @@ def test_stable_baselines_usual_first_line_works_and_draws_the_week(few):
 def test_a_week_can_end_as_terminated_in_every_form(few):
     single, vector = (make(HOME, scenario=few, terminate=True) for make in MAKERS)
     limited = gymnasium.make_vec(HOME, scenario=few, terminate=True, max_episode_steps=100)
-    for env, hours, flags in (single, 168, (1, 0)), (vector, 168, (1, 0)), (limited, 100, (0, 1)):
+    sync = gymnasium.make_vec(HOME, 1, "sync", scenario=few, terminate=True)
+    endings = [(env, 168, (1, 0)) for env in (single, vector, sync)]
+    endings += [(limited, 100, (0, 1)), (gymnasium.make(HOME, scenario=few), 168, (0, 1))]
+    for env, hours, flags in endings:
         env.reset()
         steps = [env.step(env.action_space.sample()) for _ in range(hours)]
-        assert steps[-1][2] == flags[0]
-        assert env is single or steps[-1][3] == flags[1]
+        assert steps[-1][2:4] == flags
     for terminate in False, True:
         env = home_vec_env(1, few, terminate=terminate)
         env.reset()
