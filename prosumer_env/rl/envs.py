@@ -13,7 +13,7 @@ from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Aggregator, WholeMarket
 from prosumer_env.rl.batches.prosumer import Prosumers
 from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, RunTask, ScenarioOrTable, changed_scenario
-from prosumer_env.rl.tasks.weekly import PRICES, WeeklyTask
+from prosumer_env.rl.tasks.weekly import PRICES, Prices, WeeklyTask
 
 
 class MarketEnv(BatchEnv):
@@ -143,7 +143,7 @@ class HomeEnv(BatchEnv):
         /,
         scenario: ScenarioOrTable = HOMES_SCENARIO,
         weeks: str = "train",
-        prices: str = PRICES[0],
+        prices: Prices = PRICES[0],
         action: str = "power",
         terminate: bool = False,
         **changes: object,

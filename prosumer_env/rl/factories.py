@@ -15,7 +15,7 @@ from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Market
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
 from prosumer_env.rl.tasks.runs import RunTask, ScenarioOrTable, changed_scenario
-from prosumer_env.rl.tasks.weekly import WeeklyTask
+from prosumer_env.rl.tasks.weekly import Prices, WeeklyTask
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -94,7 +94,7 @@ def home_vec_env(
     scenario: ScenarioOrTable = HOMES_SCENARIO,
     weeks: str = "train",
     *,
-    prices: str = "without-storage",
+    prices: Prices = "without-storage",
     action: str = "power",
     terminate: bool = False,
     render_mode: str | None = None,
@@ -114,7 +114,8 @@ def home_vec_env(
     weeks
         Those that episodes are drawn from: `"train"`, `"validation"`, `"test"` or `"all"`.
     prices
-        The LMPs `"without-storage"`, or those of the `"equilibrium"`.
+        The LMPs `"without-storage"`, those of the `"equilibrium"`, or your own per MWh, as [hour]
+        or [hour, bus] for the whole run. A day's or a week's are repeated.
     action
         Whether an action is a share of the `"power"` limit, or a `"departure"` from
         self-consumption.

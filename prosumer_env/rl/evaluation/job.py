@@ -14,7 +14,7 @@ from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 from prosumer_env.results.folder import Folder
 from prosumer_env.rl.evaluation.scores import WeeklyScores, best_daily_saving, play
 from prosumer_env.rl.evaluation.week_runs import foresees
-from prosumer_env.rl.tasks.weekly import PRICES, WeeklyTask
+from prosumer_env.rl.tasks.weekly import PRICES, Prices, WeeklyTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.scenarios.loading import ScenarioLike
 from prosumer_env.studies.prosumers.agents import resolve
@@ -28,7 +28,7 @@ def evaluate(
     scenario: ScenarioLike | None = None,
     weeks: str = "test",
     *,
-    prices: str = "without-storage",
+    prices: Prices = "without-storage",
     live: bool = False,
     out: Folder | None = None,
     force: bool = False,
@@ -48,7 +48,8 @@ def evaluate(
     weeks
         `"train"`, `"validation"`, `"test"` or `"all"`.
     prices
-        The LMPs `"without-storage"`, or those of the `"equilibrium"`.
+        The LMPs `"without-storage"`, those of the `"equilibrium"`, or your own per MWh, as [hour]
+        or [hour, bus] for the whole run. A day's or a week's are repeated.
     live
         Plays `Crowd-v0` in place of `Home-v0`: all batteries run the agent, and move the prices.
     out
@@ -75,7 +76,7 @@ def evaluate(
     >>> result.profit_share, result.episodes
     (0.0, 132)
     """
-    if live and prices != PRICES[0]:
+    if live and not (isinstance(prices, str) and prices == PRICES[0]):
         raise InputError("With live, the agents make the prices. Leave prices out.")
     if scenario is None:
         scenario = CROWD_SCENARIO if live else HOMES_SCENARIO

@@ -1,10 +1,13 @@
 """The data of the weekly benchmarks: every home of a scenario, in every week of its run."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.episodes import BUY, CAPPED_SELL, Tables
 from prosumer_agents.battery.observing.observation import layout
@@ -24,6 +27,8 @@ from prosumer_env.studies.prosumers.study import ProsumerStudy
 from prosumer_env.studies.prosumers.window import Window
 
 PRICES = ("without-storage", "equilibrium")
+Prices: TypeAlias = str | ArrayLike
+"""One of `PRICES`, or the LMPs themselves, as [hour] or [hour, bus]."""
 _MOST_HOME_HOURS, _MOST_FLEET_HOURS = 20_000_000, 4_000_000
 _latest: dict[tuple[object, ...], "WeeklyTask"] = {}
 """The last task opened, so that many environments of one scenario share its tables."""
@@ -37,9 +42,9 @@ class WeeklyTask:
     batteries of that home at that bus, and the market answers them.
     """
 
-    def __init__(self, scenario: ProsumerScenario, prices: str, live: bool) -> None:
-        if prices not in PRICES:
-            raise InputError(f"No prices are named '{prices}'. {suggest(str(prices), PRICES)}")
+    def __init__(self, scenario: ProsumerScenario, prices: str | Array, live: bool) -> None:
+        if isinstance(prices, str) and prices not in PRICES:
+            raise InputError(f"No prices are named '{prices}'. {suggest(prices, PRICES)}")
         self.scenario, self._prices, self.is_live = scenario, prices, live
         self.model = Model(scenario, scenario.seed)
         self.owners = [_one_in_each_home(scenario, owners) for owners in self.model.owners]
@@ -56,12 +61,13 @@ class WeeklyTask:
 
     @classmethod
     def open(
-        cls, scenario: ScenarioLike, prices: str = PRICES[0], *, live: bool = False
+        cls, scenario: ScenarioLike, prices: Prices = PRICES[0], *, live: bool = False
     ) -> "WeeklyTask":
         """Make the task, or return the last one if that is the same."""
         loaded = with_batteries(scenario)
-        key = loaded.fingerprint(), str(prices), live
-        task = _latest.get(key) or cls(loaded, prices, live)
+        given = prices if isinstance(prices, str) else _checked_prices(prices, loaded)
+        key = loaded.fingerprint(), given if isinstance(given, str) else given.tobytes(), live
+        task = _latest.get(key) or cls(loaded, given, live)
         _latest.clear()
         _latest[key] = task
         return task
@@ -75,6 +81,8 @@ class WeeklyTask:
     def lmp(self) -> Array:
         """The whole run's LMPs, as [hour, bus]. In a live task they are those without storage."""
         steps = np.arange(self.scenario.calendar.steps)
+        if not isinstance(self._prices, str):
+            return self._prices
         if self._prices == "equilibrium":
             cycle = ProsumerStudy(self.scenario).converged_equilibrium().prices
             return cycle[steps % len(cycle)]
@@ -123,6 +131,20 @@ class WeeklyTask:
             return self.market.quotes(owners.homes, rates, self.published)
         middle = np.pad(rates[..., [BUY, CAPPED_SELL]].mean(axis=2), ((DAY_HOURS, 0), (0, 0)))
         return Quotes(rates, sliding_window_view(middle, DAY_HOURS, axis=0).mean(axis=2))
+
+
+def _checked_prices(prices: ArrayLike, scenario: ProsumerScenario) -> Array:
+    """Copy a user's LMPs to every hour and bus of the run. A day's or a week's are repeated."""
+    hours, buses = scenario.calendar.steps, len(scenario.grid.network.buses)
+    with suppress(TypeError, ValueError):
+        lmp = np.atleast_1d(np.asarray(prices, float))
+        if len(lmp) in (hours, DAY_HOURS, WEEK_HOURS) and np.isfinite(lmp).all():
+            by_bus = np.broadcast_to(lmp[:, None] if lmp.ndim == 1 else lmp, (len(lmp), buses))
+            return np.resize(by_bus, (hours, buses))
+    raise InputError(
+        f"prices must be a name, or finite numbers per MWh of shape ({hours},) or ({hours}, "
+        f"{buses}), by hour and bus. A cycle of {DAY_HOURS} or {WEEK_HOURS} hours will also do."
+    )
 
 
 def _one_in_each_home(scenario: ProsumerScenario, owners: Owners) -> Owners:
