@@ -8,9 +8,9 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Protocol, TypeGuard, cast
+from typing import TYPE_CHECKING, Protocol, Self, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,7 +51,7 @@ _UNSUPPORTED = (
 class Reactive:
     """An `Agent` that is a function of its observations alone."""
 
-    function: Callable[[Array], ArrayLike]
+    function: Callable[..., ArrayLike]
     features: tuple[str, ...] | None = None
     """The names of the features that the function observes.
 
@@ -77,6 +77,25 @@ class Reactive:
         return {}
 
 
+@dataclass(frozen=True)
+class Recurrent(Reactive):
+    """An `Agent` whose function also has a memory, as a `RecurrentPPO` has.
+
+    Each episode of each population needs one of its own, which `begun` makes.
+    """
+
+    memory: Array = field(kw_only=True)
+    """The LSTM's hidden state and cell state, as [part, layer, battery, unit]."""
+
+    def begun(self, batteries: int) -> Self:
+        """Return a copy that remembers nothing yet, for this many batteries."""
+        memory = np.zeros_like(self.memory[:, :, :1]).repeat(batteries, axis=2)
+        return replace(self, function=partial(self.function, memory=memory), memory=memory)
+
+    def state(self) -> State:
+        return {"memory": self.memory}
+
+
 def is_model(agent: object) -> TypeGuard[BaseAlgorithm]:
     """Return whether `agent` has the attributes of a Stable-Baselines3 model."""
     return not isinstance(agent, type) and all(
@@ -90,11 +109,10 @@ def agent_of(model: BaseAlgorithm) -> TrainedPolicy | Reactive:
     A network that cannot be exported runs through the model's own `predict`.
     """
     features, wrapping = _setting(model)
-    if hasattr(model.policy, "lstm_actor"):
-        raise InputError(
-            "This model has a memory. Wrap it in an Agent of your own, which keeps it."
-        )
     predict = partial(_predicted, model, wrapping)
+    if shape := getattr(model.policy, "lstm_hidden_state_shape", None):
+        blank = np.zeros((2, *shape), np.float32)
+        return Recurrent(predict, features, wrapping.action, memory=blank)
     return exported(model, features, wrapping) or Reactive(predict, features, wrapping.action)
 
 
@@ -171,10 +189,18 @@ def _shape(space: Space[Array]) -> str:
     return str(space.shape) if hasattr(space, "low") else type(space).__name__
 
 
-def _predicted(model: LearnedModel, wrapping: Wrapping, observations: Array) -> Array:
-    """Run the model on raw observations, and rescale its actions to [-1, 1], as [battery]."""
+def _predicted(
+    model: LearnedModel, wrapping: Wrapping, observations: Array, memory: Array | None = None
+) -> Array:
+    """Run the model on raw observations, and rescale its actions to [-1, 1], as [battery].
+
+    A recurrent model's `memory` is updated in place.
+    """
     seen = np.clip((observations - wrapping.mean) / wrapping.scale, -wrapping.clip, wrapping.clip)
-    actions, _ = model.predict(seen.astype(np.float32), deterministic=True)
+    state = {} if memory is None else {"state": tuple(memory)}
+    actions, remembered = model.predict(seen.astype(np.float32), deterministic=True, **state)
+    if memory is not None:
+        memory[:] = remembered
     middle, reach = _range(model.policy)
     return (actions[:, 0] - middle) / reach
 

@@ -38,8 +38,9 @@ def check_setup(model: BaseAlgorithm, stack: WrapperStack | None, bounds: Bounds
         _require_bare_spaces(model, bounds)
     if stack and stack.is_hidden:
         yield (
-            "The model's SubprocVecEnv is closed, so it is taken to have had no wrapper that "
-            "changes observations or actions. To have that checked, export it before close()."
+            "The model's SubprocVecEnv is closed, or SuperSuit runs its environments in other "
+            "processes, so it is taken to have had no wrapper that changes observations or "
+            "actions. To have that checked, export it before close(), or use num_cpus=1."
         )
     for each in statistics if model.num_timesteps else ():
         yield from _with_statistics(model, each)

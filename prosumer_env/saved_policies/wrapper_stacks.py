@@ -22,7 +22,7 @@ _HARMLESS = {
     *("Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "ClipAction"),
     *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
     *("NormalizeReward", "TransformReward", "ClipReward", "ShapedReward", "VecShapedReward"),
-    *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+    *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper"),
 }
 """The wrappers that make no difference to how a trained policy acts."""
 _EXPORTABLE = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
@@ -30,6 +30,14 @@ _EXPORTABLE = {"VecNormalize", "NormalizeObservation", "RescaleAction"}
 
 A model's outputs are always read as shares of its own action range, which undoes `RescaleAction`.
 """
+_PASSING_ON = {
+    "ConcatVecEnv": "vec_envs",
+    "MarkovVectorEnv": "par_env",
+    "black_death_par": "env",
+    "ParallelShapedReward": "env",
+}
+"""The layers that SuperSuit may put around a parallel environment without changing how a policy
+acts, each with the attribute that holds what is inside it."""
 
 
 class Statistics(NamedTuple):
@@ -52,8 +60,9 @@ class WrapperStack(NamedTuple):
 
     @property
     def is_hidden(self) -> bool:
-        """Whether the environment ran in a closed `SubprocVecEnv`, so its wrappers are unknown."""
-        return isinstance(self.bare, SubprocVecEnv) and self.bare.closed
+        """Whether the environment ran in processes that cannot be asked for its wrappers."""
+        is_closed = isinstance(self.bare, SubprocVecEnv) and self.bare.closed
+        return is_closed or _known_name(self.bare) == "ProcConcatVec"
 
     def has(self, name: str) -> bool:
         return name in map(_known_name, self.wrappers)
@@ -103,6 +112,8 @@ def stacks_of(env: VecEnv | None) -> list[WrapperStack]:
         names = re.findall(r"<(\w+)(?=<\w+[< ])", "".join(env.env_method("__str__")))
         for name in sorted(set(names) - _HARMLESS):
             raise _unsupported_wrapper(name)
+    if outer and _known_name(outer[-1]) == "SB3VecEnvWrapper":
+        _require_unchanged(env)
     stacks = []
     for inner in vars(env).get("envs", [env]) if env is not None else ():
         wrappers = [*outer]
@@ -127,13 +138,22 @@ def shared_wrapping(stacks: list[WrapperStack], plain: Wrapping) -> Wrapping:
     return first
 
 
+def _require_unchanged(env: object) -> None:
+    """Refuse any layer inside SuperSuit's vector that may change observations or actions."""
+    if (name := _known_name(env)) in _PASSING_ON:
+        inner = getattr(env, _PASSING_ON[name])
+        _require_unchanged(inner[0] if isinstance(inner, list) else inner)  # They are all copies.
+    elif name not in ("BatchParallelEnv", "ProcConcatVec"):
+        raise _unsupported_wrapper(type(env).__name__)
+
+
 def _known_name(wrapper: object) -> str:
     """Return a wrapper's class name if it comes from a known library, and otherwise "".
 
     A user's subclass, or class of the same name, may do anything.
     """
     package = type(wrapper).__module__.partition(".")[0]
-    is_known = package in ("gymnasium", "stable_baselines3", "prosumer_env")
+    is_known = package in ("gymnasium", "stable_baselines3", "supersuit", "prosumer_env")
     return type(wrapper).__name__ if is_known else ""
 
 

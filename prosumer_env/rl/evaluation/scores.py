@@ -15,7 +15,7 @@ from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.evaluation.week_runs import WeekRun
 from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import hours_of, weeks_of
-from prosumer_env.saved_policies.models import Reactive
+from prosumer_env.saved_policies.models import Reactive, Recurrent
 from prosumer_env.studies.prosumers.agents import Kinds
 from prosumer_env.studies.prosumers.findings.system import describe_peaks
 from prosumer_env.studies.prosumers.scoring import (
@@ -95,7 +95,7 @@ def play(
 
 
 def _all_at_once(task: WeeklyTask, split: str, kind: TrainedPolicy | Reactive) -> Iterator[Played]:
-    """Play a policy that has no memory in the environment itself, with the weeks side by side."""
+    """Play a policy of observations in the environment itself, with the weeks side by side."""
     weeks = np.array(weeks_of(split, task.scenario.days))
     batch: Homes | Groups
     if task.is_live:
@@ -108,6 +108,8 @@ def _all_at_once(task: WeeklyTask, split: str, kind: TrainedPolicy | Reactive) -
     columns = [list(task.bounds).index(name) for name in kind.features or ()]
     lmp = task.lmp[hours_of(weeks)].reshape(len(weeks), WEEK_HOURS, -1)
     observations, storage_mw = batch.observe(), np.zeros_like(lmp)
+    if isinstance(kind, Recurrent):
+        kind = kind.begun(len(observations))
     for hour in range(WEEK_HOURS):
         observations, _, _ = batch.step(kind.actions(observations.take(columns, axis=1)))
         if isinstance(batch, Groups):

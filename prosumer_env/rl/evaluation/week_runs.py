@@ -18,6 +18,7 @@ from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import find_equilibrium
 from prosumer_env.rl.tasks.weekly import WeeklyTask
 from prosumer_env.rl.tasks.weeks import HISTORY_HOURS, hours_of
+from prosumer_env.saved_policies.models import Recurrent
 from prosumer_env.studies.prosumers.agents import Kinds, chosen_for, policy_for
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.study import ProsumerStudy
@@ -64,7 +65,8 @@ class WeekRun:
             unused = ProsumerStudy(model.scenario).converged_equilibrium
             policy = policy_for(model, staying, kind, unused, self._window.first_day)
             # A user's agent may learn by acting, and so does any agent that moves the prices.
-            is_fixed = isinstance(chosen_for(owners, kind), str | TrainedPolicy)
+            # A recurrent model waits, so that its memory is blank as the week begins.
+            is_fixed = isinstance(chosen_for(owners, kind), str | TrainedPolicy | Recurrent)
             waits = is_fixed and self._window.given_prices is not None
         policy.idle_until = HISTORY_HOURS if waits else 0
         return policy

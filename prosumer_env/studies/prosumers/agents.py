@@ -24,7 +24,7 @@ from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.saved_policies.file import load_policy
-from prosumer_env.saved_policies.models import Reactive, agent_of, is_model
+from prosumer_env.saved_policies.models import Reactive, Recurrent, agent_of, is_model
 from prosumer_env.studies.prosumers.fields import kind_or_path
 from prosumer_env.studies.prosumers.game import by_owners, homes_of
 from prosumer_env.studies.prosumers.model import Model, Owners
@@ -87,6 +87,8 @@ def policy_for(
     Only `value-iteration` asks for the equilibrium.
     """
     kind = chosen_for(owners, agents)
+    if isinstance(kind, Recurrent):
+        kind = kind.begun(owners.count)
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
     policy = _built_in(model, owners, kind, equilibrium, first_day)
