@@ -81,8 +81,11 @@ class ProximalBatch(Protocol):
 class ProximalFleet(Fleet, Protocol):
     """A fleet on one channel that can take the proximal step of the solver's `Proximal` rule."""
 
-    def suggested_slope_mw(self, typical_price: float) -> float:
-        """Suggest a slope for the fleet's bid, in MW per unit of price: 0 if it ignores prices."""
+    def suggested_slope_mw(self, typical_price: float) -> float | Array:
+        """Suggest a slope for the bid in MW per unit of price, or one for each step.
+
+        It is 0 if the fleet ignores prices, and otherwise positive throughout.
+        """
 
     @classmethod
     def batch(cls, fleets: Sequence[Self], steps: int) -> ProximalBatch:

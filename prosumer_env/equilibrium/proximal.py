@@ -64,15 +64,21 @@ class Proximal:
         pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
         self._relaxation, self._imbalance, self.strictness = pace
         fleets = [cast(ProximalFleet, player.fleet) for player in game.players]
-        slopes_mw = np.array([fleet.suggested_slope_mw(game.typical_price) for fleet in fleets])
-        fixed, self._moving = np.flatnonzero(slopes_mw == 0).tolist(), np.flatnonzero(slopes_mw)
+        suggested = [np.ravel(fleet.suggested_slope_mw(game.typical_price)) for fleet in fleets]
+        slopes_mw = np.empty((len(fleets), max(map(len, suggested))))
+        for row, own_mw in zip(slopes_mw, suggested, strict=True):
+            row[:] = own_mw
+        fixed, self._moving = (
+            np.flatnonzero(slopes_mw[:, 0] == 0).tolist(),
+            np.flatnonzero(slopes_mw[:, 0]),
+        )
         self._fixed = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
         self._fixed_mw = game.demand_mw(
             [[(1.0, self._fixed[n])] if n in self._fixed else [] for n in range(len(fleets))]
         )
         moving = [fleets[player] for player in self._moving]
         self._batch = moving[0].batch(moving, len(prices)) if moving else None
-        self._slope_mw = slopes_mw[self._moving, None]
+        self._slope_mw = slopes_mw[self._moving]
         """Each fleet's first slope, which `_softness` then multiplies."""
         self._channel: Array = np.array([p.channels[0] for p in game.players])[self._moving]
         self._total_slope_mw = sum_by_group(self._channel, self._slope_mw, prices.shape[1])

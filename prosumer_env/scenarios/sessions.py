@@ -1,5 +1,6 @@
 """The field that names a file of charging sessions, with the options that say how to read it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
@@ -22,6 +23,15 @@ class SessionsFile(DataFile):
     energy: Label | None = Field(None, description="The column of each session's energy")
     unit: Literal["kWh", "Wh", "MWh"] | None = Field(None, description="Else the header's, or kWh")  # type: ignore[assignment]
 
+    @cached_property
+    def _read(self) -> "list[Sessions]":
+        return []
+
+    @property
+    def vehicles(self) -> int:
+        """How many vehicles the file has, which no time zone changes."""
+        return len((self._read[0] if self._read else self.read(None)).vehicles)
+
     def read(self, run_zone: str | None) -> "Sessions":
         """Return the sessions in the standard time of the run's zone, or else of the file's clock.
 
@@ -37,4 +47,5 @@ class SessionsFile(DataFile):
             contents.logs[key] = parse_sessions(contents.source, self.options, vars(self), run_zone)
             for warning in contents.logs[key].warnings:
                 self.warn(warning)
+        self._read[:] = [contents.logs[key]]
         return contents.logs[key]

@@ -17,6 +17,7 @@ import numpy as np
 
 from prosumer_agents.battery.history import PastWeek
 from prosumer_agents.battery.physics import Battery, Physics
+from prosumer_agents.battery.sessions import Chargers
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.contracts import Array, State
 from prosumer_agents.draws import Stream
@@ -120,6 +121,8 @@ class Known:
     hours_left: int | None
     _accounts: RunAccounts
     _sources: Sources
+    chargers: Chargers | None = None
+    """The sessions that are plugged in, if the devices are vehicles."""
 
     @property
     def hour(self) -> int:

@@ -111,11 +111,8 @@ class Batteries:
     is_episode: bool = False
 
     def __post_init__(self) -> None:
-        homes, hours, self.past_prices = (
-            self.homes,
-            self.calendar.step_hours,
-            self.past_prices.copy(),
-        )
+        homes, hours = self.homes, self.calendar.step_hours
+        self.past_prices = self.past_prices.copy()
         table = HomeTable.of(homes, self.battery.record(hours), self.weight, hours)
         self.accounts = RunAccounts(table, homes.per_home, self.calendar.scored.start)
         self._everyone = self._stepped = self._to_step(homes, self.accounts, self.charge)
@@ -123,7 +120,6 @@ class Batteries:
         if self.policy.treats_alike and homes.per_home > 1 and not homes.is_noisy:
             shared = self.accounts.one_for_each_row()
             self._one_per_row = self._to_step(homes.one_per_home(), shared, np.zeros(len(table)))
-        self._reads_load = homes.feels_own_load or homes.tariff.monthly is not None
         self.first_charge, self.restarted = self.charge.copy(), np.zeros(homes.count, bool)
         """Each battery's charge as the scored steps began, and whether it was replaced since."""
         self.regenerated: list[Regenerated] = []
@@ -162,22 +158,22 @@ class Batteries:
 
     def act(self, step: int) -> Array:
         """Move every battery through one step, and return their demand in MW by bus."""
-        if step == self.accounts.first_scored:
-            self.first_charge[:], self.restarted[:] = self.charge, False
-            self.accounts.opening_books[:] = self.accounts.books
-        if step % self.calendar.steps_per_day == 0:
-            self._share_rows()
+        self._begin(step)
         known, bank = self.known(step), self.bank
-        self._known, self._net_kw = known, known.net_load_kw if self._reads_load else None
+        self._known, self._net_kw = (
+            known,
+            known.net_load_kw if self.homes.is_billed_by_home else None,
+        )
         acts = step >= self.policy.idle_until
         bank.move(self.policy.steps(known) if acts else np.zeros(len(bank.charge)), self._net_kw)
+        self._billed_kw = bank.draw_kw
         return bank.demand_mw.reshape(len(self.channels), -1).sum(axis=1)
 
     def settle(self, step: int, prices: Array) -> None:
         """Bill the step at the LMPs at which it cleared, and let the policy learn them."""
         bank, is_scored = self.bank, step >= self.accounts.first_scored
         self.past_prices[step % len(self.past_prices)] = prices
-        bank.accounts.add(step, *self.billed_prices(step, prices), self._net_kw, bank.draw_kw)
+        bank.accounts.add(step, *self.billed_prices(step, prices), self._net_kw, self._billed_kw)
         if is_scored and self.battery.wear_per_kwh:
             bank.accounts.wear += bank.wear
         if newcomers := self.policy.learn(self._known, prices):
@@ -202,6 +198,13 @@ class Batteries:
         own |= {"wear": self.accounts.wear} if self.battery.wear_per_kwh else {}
         own |= nest("operator", self.operator.state() if self.operator else {})
         return own | nest("policy", self.policy.state())
+
+    def _begin(self, step: int) -> None:
+        if step == self.accounts.first_scored:
+            self.first_charge[:], self.restarted[:] = self.charge, False
+            self.accounts.opening_books[:] = self.accounts.books
+        if step % self.calendar.steps_per_day == 0:
+            self._share_rows()
 
     def _to_step(self, homes: Households, accounts: RunAccounts, charge: Array) -> _Stepped:
         bus = np.arange(len(homes.channels)).repeat(homes.agents_per_bus)

@@ -32,6 +32,7 @@ class View:
     step: int
     """Hours since the run began."""
     battery: Battery
+    """Each agent's battery. A vehicle's is a nominal one of 60 kWh, with its charger's power."""
     charge: Array
     """Each battery's charge, from 0 to 1."""
     bus: Array
@@ -140,6 +141,20 @@ class View:
     def hours_left(self) -> int | None:
         """The hours until what is in store is lost, as at a benchmark week's end, or else None."""
         return self._known.hours_left
+
+    @property
+    def session_hours_left(self) -> Array | None:
+        """The hours from this one's start until each vehicle leaves, or None for batteries.
+
+        It is 0 for a vehicle that is unplugged. Where two sessions overlap, it is the later one's.
+        """
+        return None if (own := self._known.chargers) is None else own.hours_left.max(axis=1)
+
+    @property
+    def session_kwh_left(self) -> Array | None:
+        """The energy that each vehicle must still take before it leaves, or None for batteries."""
+        own, nominal_kwh = self._known.chargers, self.battery.capacity_kwh
+        return None if own is None else nominal_kwh * own.missing.sum(axis=1)
 
     @cached_property
     def rng(self) -> np.random.Generator:

@@ -145,6 +145,11 @@ class Households:
         """Whether what a device can do or earn depends on its own home's net load."""
         return self.tariff.feels_own_load(self.export_limit_kw, self.import_limit_kw)
 
+    @property
+    def is_billed_by_home(self) -> bool:
+        """Whether a device's accounts need its home's net load."""
+        return self.feels_own_load or self.tariff.monthly is not None
+
     def billed_prices(
         self, steps: Array, lmp: Array, published: Array | None
     ) -> tuple[Array, Array]:

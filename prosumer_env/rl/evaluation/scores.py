@@ -89,7 +89,7 @@ def play(
     if not task.is_live:
         return WeeklyScores(scorers, profits, None, {}, 0)
     saving = np.array([scorer.saving(played).sum() for scorer, played in pairs])
-    peaks = [describe_peaks(s.window.market.conditions, played.storage_mw) for s, played in pairs]
+    peaks = [describe_peaks(s.window.market, played.storage_mw) for s, played in pairs]
     by_key = {key: [week[key] for week in peaks] for key in peaks[0]}
     return WeeklyScores(scorers, profits, saving, by_key, unconverged)
 

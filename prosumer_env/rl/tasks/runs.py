@@ -45,6 +45,11 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
             "Environments, evaluate and train need prosumers with batteries on a grid. "
             "Choose a scenario such as ieee14-homes or ieee14."
         )
+    for name in loaded.parkings:
+        raise InputError(
+            f"population.{name} has vehicles, and this environment plays only batteries. Set its "
+            "agents to 0."
+        )
     return loaded
 
 

@@ -135,7 +135,7 @@ class WeeklyTask:
 
 def _checked_prices(prices: ArrayLike, scenario: ProsumerScenario) -> Array:
     """Copy a user's LMPs to every hour and bus of the run. A day's or a week's are repeated."""
-    hours, buses = scenario.calendar.steps, len(scenario.grid.network.buses)
+    hours, buses = scenario.calendar.steps, len(scenario.network.network.buses)
     with suppress(TypeError, ValueError):
         lmp = np.atleast_1d(np.asarray(prices, float))
         if len(lmp) in (hours, DAY_HOURS, WEEK_HOURS) and np.isfinite(lmp).all():

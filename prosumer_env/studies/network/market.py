@@ -25,15 +25,21 @@ BINDING = 1e-4
 class CycleMarket:
     """The market of an equilibrium. Arrays are [hour, bus]."""
 
-    def __init__(self, grid: "GridFields | Engine", conditions: Conditions) -> None:
-        """Take a grid or its `fast_engine`, which markets share since a large one builds slowly."""
+    def __init__(
+        self, grid: "GridFields | Engine", conditions: Conditions, idle_mw: Array | float = 0.0
+    ) -> None:
+        """Take a grid or its `fast_engine`, which markets share since a large one builds slowly.
+
+        `idle_mw` is what the devices draw while they are idle, as vehicles do on arrival.
+        """
+        self.idle_mw = idle_mw + np.zeros_like(conditions.load_mw)
         self._market = fast_engine(grid) if isinstance(grid, GridFields) else grid
         self.conditions, self._demand_mw = conditions, conditions.load_mw - conditions.farms_mw
 
     @cached_property
     def idle(self) -> Clearings:
-        """The cycle's clearings with no flexible demand."""
-        return self.clearings(np.zeros_like(self._demand_mw))
+        """The cycle's clearings with idle devices."""
+        return self.clearings(self.idle_mw)
 
     @property
     def base_prices(self) -> Array:
@@ -71,7 +77,7 @@ class CycleMarket:
         }
 
     def saving(self, hours: Clearings) -> Array:
-        """Find by how much each hour costs less than with no flexible demand."""
+        """Find by how much each hour costs less than with idle devices."""
         return self.system_cost(self.idle) - self.system_cost(hours)
 
 

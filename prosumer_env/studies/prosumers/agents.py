@@ -13,19 +13,20 @@ from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicResponse
 from prosumer_agents.battery.planning.table import Plan
+from prosumer_agents.battery.policies import charging
 from prosumer_agents.battery.policies.ahead import Bidding, DayAhead
 from prosumer_agents.battery.policies.beliefs import Beliefs, Learning, no_notice
 from prosumer_agents.battery.policies.peaks import Ceilings, Shaving
 from prosumer_agents.battery.policies.rules import Agent, Idle, SelfConsumption, UsersAgent
 from prosumer_agents.battery.policies.tables import Following, Learned, Tabulated, Yesterday
 from prosumer_agents.battery.population import Policy
-from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_env.equilibrium import Equilibrium, Player
 from prosumer_env.errors import InputError, suggest
 from prosumer_env.saved_policies.file import load_policy
 from prosumer_env.saved_policies.models import Reactive, Recurrent, agent_of, is_model
-from prosumer_env.studies.prosumers.fields import kind_or_path
+from prosumer_env.studies.prosumers.fields import LEARNED, kind_or_path
 from prosumer_env.studies.prosumers.game import by_owners, homes_of
 from prosumer_env.studies.prosumers.model import Model, Owners
 from prosumer_env.studies.study import Agents
@@ -45,7 +46,7 @@ def resolve(agents: Agents, model: Model) -> Kinds:
     """Turn what a user gave into kinds of agent, and check any names of populations in it."""
     if not isinstance(agents, Mapping):
         return _resolve(agents)
-    known = [group.name for group in model.scenario.population if group.battery]
+    known = [group.name for group in model.scenario.population if group.device]
     for name in agents.keys() - known:
         raise InputError(f"No population with a device is named '{name}'. {suggest(name, known)}")
     return {name: _resolve(each) for name, each in agents.items()}
@@ -91,6 +92,8 @@ def policy_for(
         kind = kind.begun(owners.count)
     if not isinstance(kind, str):
         return UsersAgent(kind() if isinstance(kind, type) else kind)
+    if owners.parking:
+        return _for_vehicles(model, owners, kind, equilibrium, first_day)
     policy = _built_in(model, owners, kind, equilibrium, first_day)
     monthly = owners.homes.tariff.monthly
     if not (monthly and monthly.has_peaks) or isinstance(
@@ -114,9 +117,7 @@ def _built_in(
         case "belief":
             return Beliefs(_learning(model, owners, first_day), owners.count, owners.stream)
         case "value-iteration":
-            found = equilibrium()
-            place = [each is owners for each in model.owners].index(True)
-            plans = [_plan(*group, found.prices) for group in by_owners(model, found)[place]]
+            plans = _plans(model, owners, equilibrium())
             # A plan is for one net load. Where the real one may differ, the meter decides.
             foreseen = model.cycle_steps is not None and not (
                 homes.is_noisy or model.scenario.shock
@@ -135,6 +136,40 @@ def _built_in(
         case "self-consumption":
             return SelfConsumption()
     return Idle()
+
+
+def _for_vehicles(
+    model: Model, owners: Owners, kind: str, equilibrium: Callable[[], Equilibrium], first_day: int
+) -> Policy:
+    assert owners.parking
+    parking = owners.parking.during(range(DAY_HOURS * first_day, owners.parking.edges[-1]))
+    known = partial(_usual_homes, owners, first_day, np.arange(DAY_HOURS)), parking
+    match kind:
+        case "belief":
+            learning = replace(
+                _learning(model, owners, first_day), regeneration=0.0, usual_net=None
+            )
+            return charging.AtBelieved(*known, Beliefs(learning, owners.groups, owners.stream))
+        case "value-iteration":
+            return charging.Replaying(
+                cast(list[CycleResponse], _plans(model, owners, equilibrium())), parking
+            )
+        case "value-iteration-learned" | "value-iteration-yesterday":
+            return charging.AtRecent(*known, WEEK_DAYS if kind == LEARNED else 1)
+        case "day-ahead":
+            return charging.AtPublished(*known, owners.fields.smoothing)
+        case "bidding":
+            return charging.AtBid(*known, max(owners.fields.smoothing, charging.LEAST_SMOOTHING))
+        case "self-consumption":
+            return charging.OnSurplus()
+        case "timer":
+            return charging.Timer(parking.timer_hours)
+    return charging.OnArrival()
+
+
+def _plans(model: Model, owners: Owners, found: Equilibrium) -> list[CycleResponse | Plan]:
+    place = [each is owners for each in model.owners].index(True)
+    return [_plan(*group, found.prices) for group in by_owners(model, found)[place]]
 
 
 def _usual_homes(owners: Owners, first_day: int, hours: Array | None, day: int) -> list[Home]:

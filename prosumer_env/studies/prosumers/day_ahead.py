@@ -8,7 +8,7 @@ import numpy as np
 
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.known import Forecast
-from prosumer_agents.battery.policies.ahead import Bidding, planned_hours
+from prosumer_agents.battery.policies.ahead import Bidder, planned_hours
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array, Response, State
@@ -61,7 +61,7 @@ class DayAheadMarket:
         bidders = [
             (each, policy)
             for each in populations
-            if isinstance(policy := each.policy.acting, Bidding)
+            if isinstance(policy := each.policy.acting, Bidder)
             and DAY_HOURS * day >= each.policy.idle_until
         ]
         if bidders and not self.cleared[day]:
@@ -117,7 +117,7 @@ class DayAheadMarket:
                 expected_mw[:, buses] += days_mw.sum(axis=0) / count
         return expected_mw
 
-    def _clear_bids(self, day: int, bidders: Sequence[tuple[Batteries, Bidding]]) -> Array:
+    def _clear_bids(self, day: int, bidders: Sequence[tuple[Batteries, Bidder]]) -> Array:
         """Give each bidder its plans, and return what they will draw today, as [hour, bus]."""
         knowns = [each.known(DAY_HOURS * day) for each, _ in bidders]
         players = [

@@ -1,15 +1,18 @@
 """The fields of a prosumer scenario."""
 
+import math
 import warnings
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.policies.trained import TrainedPolicy
+from prosumer_agents.battery.sessions import Parking
 from prosumer_agents.calendar import DAY_HOURS, Calendar
 from prosumer_agents.homes.meter import WHOLESALE, Tariff
 from prosumer_agents.homes.monthly import Monthly
@@ -41,6 +44,7 @@ from prosumer_env.studies.history.fields import HistoryFields
 from prosumer_env.studies.history.supply import Supply
 from prosumer_env.studies.network.fields import GridFields, Ordered, Residents, Shock, Sources
 from prosumer_env.studies.prosumers.homes import MeasuredHomes
+from prosumer_env.studies.prosumers.vehicles import VehicleFields
 from prosumer_env.tariffs.fields import WHOLESALE_NAME, TariffFields
 from prosumer_env.tariffs.pricing import for_run
 from prosumer_env.tariffs.resolution import warn_of_hidden_peaks
@@ -51,7 +55,7 @@ if TYPE_CHECKING:
 MAIN_KINDS = ("belief", "value-iteration", "self-consumption", "idle")
 LEARNED = "value-iteration-learned"
 FORECASTING_KINDS = ("day-ahead", "bidding")
-KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday", *FORECASTING_KINDS)
+KINDS = (*MAIN_KINDS, LEARNED, "value-iteration-yesterday", *FORECASTING_KINDS, "timer")
 CHARGE_POINTS = 401
 MOST_FLEET_POINTS = 10_000_000
 MOST_FLEET_HOURS = 20_000_000
@@ -127,6 +131,7 @@ class PopulationFields(Residents):
         None, description="The battery never charges the meter above it. Load is served anyway"
     )
     battery: BatteryFields | None = Field(None, description="Each agent's battery")
+    vehicle: VehicleFields | None = Field(None, description="Each agent's vehicle, in its place")
     agent: Annotated[str | Path, PlainValidator(_agent)] = Field(
         "belief", description=f"{', '.join(f'`{kind}`' for kind in KINDS)}, or a policy's path"
     )
@@ -140,13 +145,19 @@ class PopulationFields(Residents):
         return load_policy(self.agent) if isinstance(self.agent, Path) else self.agent
 
     @property
+    def device(self) -> BatteryFields | VehicleFields | None:
+        return self.battery or self.vehicle
+
+    @property
     def limits_kw(self) -> tuple[float | None, float | None]:
         """On exports, and on imports."""
         return self.export_limit_kw, self.import_limit_kw
 
     @property
     def home_count(self) -> int:
-        return len(self.homes.names) if self.homes else 1
+        """How many different homes a bus has. With vehicles, each is a pair of a load and one."""
+        vehicles = self.vehicle.sessions.vehicles if self.vehicle else 1
+        return math.lcm(len(self.homes.names) if self.homes else 1, vehicles)
 
     def agents_per_bus(self, split: float) -> int:
         """Each home has as many as every other, and at least one."""
@@ -173,9 +184,13 @@ class PopulationFields(Residents):
                 f"population.{self.name} has measured homes, and a load or solar of its own too. "
                 "Keep one, or make two populations."
             )
-        if self.battery:
+        if self.battery and self.vehicle:
+            raise InputError(
+                f"population.{self.name} has a battery and a vehicle. Make two populations."
+            )
+        if self.device:
             with blaming(f"population.{self.name}.battery"):
-                self.battery.scaled()
+                self.device.scaled()
             with blaming(f"population.{self.name}.agent"):
                 _ = self.own_agent
 
@@ -291,6 +306,21 @@ class ProsumerScenario(Scenario):
         return Calendar(self.days, start=self.aligned.start, scored_days=self.scored_days)
 
     @cached_property
+    def parkings(self) -> dict[str, Parking]:
+        """The sessions of each population that has vehicles, with one vehicle for each home."""
+        found = {}
+        for group in self.residents:
+            with blaming(f"population.{group.name}.vehicle.sessions"):
+                if group.vehicle and not self.calendar.start:
+                    raise InputError(
+                        "sessions need a dated run. Set start, as in start = 2023-01-01."
+                    )
+                if group.vehicle:
+                    own = group.vehicle.parking(self.calendar, self.timezone, group.import_limit_kw)
+                    found[group.name] = own.take(np.arange(group.home_count) % own.vehicles)
+        return found
+
+    @cached_property
     def priced_tariffs(self) -> dict[str, Tariff]:
         """The tariffs that the populations use, by name, with their prices for the run.
 
@@ -329,6 +359,8 @@ class ProsumerScenario(Scenario):
         for group in self.population:
             if group.homes:
                 group.homes.check(f"population.{group.name}.homes")
+            with blaming(f"population.{group.name}.vehicle.sessions"):
+                _ = group.vehicle and group.vehicle.sessions.read(self.timezone)
         per_bus = [group.agents_per_bus(self.split) for group in self.population]
         too_many = "Lower population.agents, or set split below 1 to simulate fewer, larger agents."
         require_at_most(sum(per_bus), MOST_AGENTS, "agents at one bus", too_many)
@@ -339,6 +371,7 @@ class ProsumerScenario(Scenario):
         agents = sum(count * size for count, size in zip(buses, per_bus, strict=True))
         require_at_most(agents, MOST_AGENTS, "agents", too_many)
         self._check_size(buses)
+        _ = self.parkings
         for group in self.population:
             if (monthly := self.priced_tariffs[group.tariff].monthly) and monthly.has_peaks:
                 warn_of_hidden_peaks(f"population.{group.name}", group.load_series())
@@ -354,7 +387,7 @@ class ProsumerScenario(Scenario):
 
     def _check_size(self, buses: list[int]) -> None:
         owners = [
-            (n, group) for n, group in zip(buses, self.population, strict=True) if group.battery
+            (n, group) for n, group in zip(buses, self.population, strict=True) if group.device
         ]
         fleets, hours = sum(count for count, _ in owners), DAY_HOURS * self.days
         recorded = hours * max(len(self.network.network.buses), fleets)
@@ -362,7 +395,8 @@ class ProsumerScenario(Scenario):
         tariffs = self.priced_tariffs
         # Homes plan apart wherever their own load matters.
         plans = sum(
-            count * (g.home_count if tariffs[g.tariff].feels_own_load(*g.limits_kw) else 1)
+            count
+            * (g.home_count if g.vehicle or tariffs[g.tariff].feels_own_load(*g.limits_kw) else 1)
             for count, g in owners
         )
         points, fewer = plans * self.solver.charge_points, "Lower solver.charge_points."

@@ -88,8 +88,10 @@ class Forecasts:
 
     @cached_property
     def _storage_mw(self) -> float:
-        pairs = zip(self.scenario.residents, self._households, strict=True)
-        each_kw = (g.battery.power_kw * g.agents * len(h.channels) for g, h in pairs if g.battery)
+        """The power of all the batteries or, where there are none, of all the vehicles."""
+        pairs = list(zip(self.scenario.residents, self._households, strict=True))
+        pairs = [pair for pair in pairs if pair[0].battery] or pairs
+        each_kw = (g.device.power_kw * g.agents * len(h.channels) for g, h in pairs if g.device)
         return sum(each_kw) / 1000
 
     def _market(self, conditions: Conditions) -> CycleMarket:

@@ -9,6 +9,7 @@ from prosumer_agents.battery.behind_meter import Home
 from prosumer_agents.battery.fleets.base import BatteryFleet
 from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
+from prosumer_agents.battery.fleets.sessions import SessionFleet
 from prosumer_agents.battery.planning.cycle import REPEATS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
@@ -31,8 +32,9 @@ def homes_of(owners: Owners, steps: Array | None, net_kw: Array | None = None) -
     tariff = homes.tariff.on_mean_day() if steps is None else homes.tariff
     if not homes.feels_own_load:
         return [Home(tariff)] * owners.groups
+    groups = owners.groups if net_kw is None else net_kw.shape[1]
     net = (homes.foreseen_kw(steps) if net_kw is None else net_kw) / capacity_kwh
-    by_group = np.ascontiguousarray(net.reshape(len(net), owners.groups, -1).swapaxes(0, 1))
+    by_group = np.ascontiguousarray(net.reshape(len(net), groups, -1).swapaxes(0, 1))
     floor = floor_of(homes.export_limit_kw, capacity_kwh)
     return [
         Home(tariff, own, floor, top_of(homes.import_limit_kw, capacity_kwh)) for own in by_group
@@ -59,9 +61,22 @@ def players_of(
     discount: float,
     points: int | None = None,
     first_charge: float = REPEATS,
+    hours: range = range(0),
 ) -> list[Player]:
-    """Make a fleet of each group. With `points`, its density spreads over that many charges."""
+    """Make a fleet of each group. With `points`, its density spreads over that many charges.
+
+    Vehicles have the sessions of these `hours` of the run, and no discount.
+    """
     count = owners.weight * owners.count / len(homes)
+    if owners.parking:
+        sessions = [
+            each[each["arrival"] < len(hours)] for each in owners.sessions_from(hours.start)
+        ]
+        parked = [
+            SessionFleet(owners.battery, count, 1.0, home, sessions=own, hours=len(hours))
+            for home, own in zip(homes, sessions, strict=True)
+        ]
+        return spread_over(parked, owners.homes.channels)
     fleets: dict[int, BatteryFleet] = {  # Groups that share a `Home` share any plan that it keeps.
         id(home): CycleFleet(owners.battery, count, discount, home, first_charge)
         if points is None
@@ -106,6 +121,11 @@ def scenario_game(model: Model, points: int | None) -> Game:
     """Set up the game whose equilibrium is the scenario's. For `points`, see `players_of`."""
     scenario, steps = model.scenario, model.cycle_steps
     for group, homes in zip(scenario.residents, model.households, strict=True):
+        if steps is None and group.vehicle:
+            raise InputError(
+                f"population.{group.name} has vehicles, whose sessions no mean day can hold. Set "
+                'solver.horizon = "run".'
+            )
         if steps is None and homes.tariff.feels_month:
             raise InputError(
                 f"tariffs.{group.tariff} is billed by the month, and the equilibrium of "
@@ -115,7 +135,11 @@ def scenario_game(model: Model, points: int | None) -> Game:
         player
         for owners in model.owners
         for player in players_of(
-            owners, billed_by_month(homes_of(owners, steps)), scenario.discount, points
+            owners,
+            billed_by_month(homes_of(owners, steps)),
+            scenario.discount,
+            points,
+            hours=range(model.calendar.steps),
         )
     ]
     return game_of(model.cycle, players, scenario.solver)

@@ -1,5 +1,6 @@
 """A prosumer scenario as objects: its homes, its batteries and its markets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from prosumer_agents.battery.physics import Battery
-from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.battery.sessions import Parking, charge_on_arrival, seen_from
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_agents.draws import Stream
 from prosumer_agents.homes.households import Households, NoisyProfile
-from prosumer_agents.homes.meter import WHOLESALE
+from prosumer_agents.homes.meter import WHOLESALE, reading
 from prosumer_agents.homes.table import HomeTable
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.forecasts import week_before
@@ -25,7 +27,7 @@ from prosumer_grids.plants import Plants
 
 @dataclass(frozen=True)
 class Owners:
-    """A population that has batteries, after `split`."""
+    """A population that has batteries or vehicles, after `split`."""
 
     fields: PopulationFields
     homes: Households
@@ -33,6 +35,36 @@ class Owners:
     stream: Stream
     weight: float = 1.0
     """How many such homes and batteries each agent stands for in the market."""
+    parking: Parking | None = None
+    """The sessions of its vehicles, whose `battery` is then the nominal one."""
+
+    @cached_property
+    def on_arrival(self) -> tuple[Array, Array]:
+        """What idle vehicles draw, and what that adds to their meters, in kW as [hour, group]."""
+        assert self.parking
+        net_kw = self.net_kw(np.arange(self.parking.edges[-1]))
+        draws, full_kwh = np.zeros(net_kw.shape[::-1]), self.battery.capacity_kwh
+        for group, own in enumerate(draws):
+            charge_on_arrival(
+                self.parking.of(group % self.homes.homes), net_kw[:, group] / full_kwh, own
+            )
+        draws_kw, floor_kw = full_kwh * draws.T, self.homes.floor_kw
+        return draws_kw, reading(net_kw + draws_kw, floor_kw) - reading(net_kw, floor_kw)
+
+    def sessions_from(self, hour: int) -> list[Array]:
+        """Give each group's sessions from an hour on, as charging on arrival leaves them then."""
+        assert self.parking
+        found, net = [], self.net_kw(np.arange(hour)) / self.battery.capacity_kwh
+        for group in range(self.groups):
+            sessions = self.parking.of(group % self.homes.homes)
+            charge_on_arrival(sessions, net[:, group].copy(), np.zeros(hour))
+            found.append(seen_from(sessions, hour))
+        return found
+
+    def net_kw(self, steps: Array) -> Array:
+        """Find each home's net load with shocks but no noise, as [hour, bus and then home]."""
+        net_kw = self.homes.foreseen_kw(steps, self.homes.load_factor(steps))
+        return net_kw.reshape(len(steps), len(self.homes.channels) * self.homes.homes)
 
     @property
     def count(self) -> int:
@@ -59,7 +91,9 @@ class Owners:
     @property
     def groups(self) -> int:
         """How many plans they need: one for each bus, or for each home at each bus."""
-        return len(self.homes.channels) * (self.homes.homes if self.homes.feels_own_load else 1)
+        return len(self.homes.channels) * (
+            self.homes.homes if self.parking or self.homes.feels_own_load else 1
+        )
 
 
 class Model:
@@ -82,10 +116,12 @@ class Model:
             for index, group in groups
         ]
         self.owners = [
-            Owners(group, homes, battery, agents.child(index))
+            Owners(
+                group, homes, battery, agents.child(index), 1.0, scenario.parkings.get(group.name)
+            )
             for (index, group), homes in zip(groups, self.households, strict=True)
-            if group.battery
-            for battery in [group.battery.scaled(group.agents / homes.agents_per_bus)]
+            if group.device
+            for battery in [group.device.scaled(group.agents / homes.agents_per_bus)]
         ]
         self.exogenous = inputs_of(scenario, self.households, weather, scenario.aligned)
 
@@ -116,7 +152,7 @@ class Model:
         """Whether, noise and shocks apart, the run is more than one day that repeats."""
         tariffs = self.scenario.priced_tariffs.values()
         dated = any(len(rate.fixed) > DAY_HOURS for t in tariffs for rate in (t.buy, t.sell))
-        return dated or self.scenario.aligned.days_differ
+        return dated or bool(self.scenario.parkings) or self.scenario.aligned.days_differ
 
     def occurred(self, step: int) -> Conditions:
         """Give one hour's load and weather as they occur, with their noise and their shocks."""
@@ -129,7 +165,23 @@ class Model:
 
     def foreseen(self, steps: Array | None) -> CycleMarket:
         """Make the market of these steps with neither noise nor shocks, or the mean day's."""
-        return CycleMarket(self.engine, self.exogenous.foreseen(steps))
+        return CycleMarket(
+            self.engine, self.exogenous.foreseen(steps), self.idle_mw(self.owners, steps)
+        )
+
+    def idle_mw(self, owners: Sequence[Owners], steps: Array | None) -> Array:
+        """Find what idle devices draw in these steps or on the mean day, as [hour, bus].
+
+        That is the charging of vehicles on arrival, against which all savings are measured.
+        """
+        total_mw = np.zeros((DAY_HOURS if steps is None else len(steps), len(self.grid.buses)))
+        for each in (each for each in owners if each.parking):
+            by_row_kw = (
+                ONE_DAY.mean_day(each.on_arrival[1]) if steps is None else each.on_arrival[1][steps]
+            )
+            by_bus_kw = by_row_kw.reshape(len(total_mw), -1, each.homes.homes).sum(axis=2)
+            total_mw[:, each.homes.channels] += by_bus_kw * each.homes.per_home * each.weight / 1000
+        return total_mw
 
     @cached_property
     def cycle_steps(self) -> Array | None:
@@ -177,6 +229,8 @@ def _households(scenario: ProsumerScenario, group: PopulationFields, stream: Str
     )
     load = replace(homes.load, before_kw=before.load.mean_kw)
     solar = replace(homes.solar, before_kw=before.solar.mean_kw)
+    if copies := group.vehicle and group.home_count // homes.homes:
+        load, solar = (part.changed(lambda kw: np.tile(kw, copies)) for part in (load, solar))
     size, tariff = group.agents / homes.agents_per_bus, scenario.priced_tariffs[group.tariff]
     export_kw, import_kw = (None if kw is None else size * kw for kw in group.limits_kw)
     homes = replace(homes, load=load, solar=solar, tariff=tariff.scaled(size))

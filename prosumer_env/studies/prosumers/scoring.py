@@ -5,7 +5,7 @@ It takes a run and a benchmark's week alike. Its scores are this project's.
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -13,14 +13,16 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Outlook, caps_of
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.planning import hindsight
-from prosumer_agents.battery.planning.cycle import FREE
+from prosumer_agents.battery.planning.cycle import FREE, Path
 from prosumer_agents.battery.planning.rules import MeterRules
-from prosumer_agents.battery.population import Regenerated
+from prosumer_agents.battery.planning.sessions import Stays
+from prosumer_agents.battery.population import Batteries, Regenerated
+from prosumer_agents.battery.sessions import seen_from
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.accounts import WITH, scored_bills
 from prosumer_agents.homes.ledger import book_columns
-from prosumer_agents.homes.meter import reading
+from prosumer_agents.homes.meter import cost, reading
 from prosumer_agents.kernels import map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
 from prosumer_env.studies.prosumers.model import Owners
@@ -61,20 +63,29 @@ class Played(NamedTuple):
     populations: Sequence[Holdings]
 
 
+def holdings_of(owners: Owners, devices: Batteries) -> Holdings:
+    """Gather what a population's devices did in the scored hours of a finished run.
+
+    A vehicle's last charge is what it would have had at the first of those hours by charging on
+    arrival. So the energy that it was still missing then is valued as if it had stored it.
+    """
+    accounts, last_charge = devices.accounts, devices.charge
+    if owners.parking:
+        left = [] if devices.is_episode else owners.sessions_from(accounts.first_scored)
+        idle = [1 - own["missing"][own["arrival"] < 1].sum() for own in left]
+        last_charge = (
+            np.repeat(idle, len(last_charge) // len(idle)) if idle else devices.first_charge
+        )
+    own = accounts.earnings - accounts.wear, devices.first_charge, last_charge, devices.restarted
+    if (size := owners.count // len(last_charge)) == 1:
+        return Holdings(*own, devices.regenerated, accounts.opening_books)
+    profit, first, last, restarted = (each.repeat(size) for each in own)
+    return Holdings(profit, first, last, restarted, (), accounts.opening_books.repeat(size, axis=1))
+
+
 def played_in(run: ProsumerRun) -> Played:
     """Gather what happened in the scored hours of a finished run."""
-    first, populations = run.calendar.scored.start, run.populations
-    holdings = [
-        Holdings(
-            each.accounts.earnings - each.accounts.wear,
-            each.first_charge,
-            each.charge,
-            each.restarted,
-            each.regenerated,
-            each.accounts.opening_books,
-        )
-        for each in populations
-    ]
+    first, holdings = run.calendar.scored.start, list(map(holdings_of, run.owners, run.populations))
     published = None if (ahead := run.published()) is None else ahead[first:]
     return Played(run.prices[first:], published, run.total_demand_mw()[first:], holdings)
 
@@ -221,11 +232,14 @@ class Scorer:
         """For each population, a full battery's worth in the best cycle, as [group, hour]."""
         found = self._planned
         plans = iter(found.game.best_responses(found.prices, range(len(found.mixtures))))
-        return [
-            np.array([cast(CycleResponse, next(plans)).path.worth for _ in range(owners.groups)])
-            * (owners.battery.capacity_kwh / 1000)
-            for owners in map(Owners.as_planned, self.window.owners)
-        ]
+        worths = []
+        for owners in self.window.owners:
+            own = [
+                cast(CycleResponse, next(plans)).worth
+                for _ in range(self.window.plans(owners.as_planned()))
+            ]
+            worths.append(np.array(own) * owners.battery.capacity_kwh / 1000)
+        return worths
 
     def _saving_by(self, storage_mw: Array) -> Array:
         return self.window.market.saving(self.window.market.clearings(storage_mw))
@@ -244,7 +258,9 @@ class Scorer:
             gained = 0 if window.is_episode else (held.last_charge - held.first_charge)[agents]
             stored[agents], turnover[agents] = gained * worth.mean(), np.abs(worth).mean()
             weights[agents] = weight * (owners.weight if window.is_live else 1.0)
-            is_approximate[agents] = bool(owners.homes.tariff.inexact_parts(buy, sell, True))
+            is_approximate[agents] = bool(
+                owners.homes.tariff.inexact_parts(buy, sell, not owners.parking)
+            )
 
         def search(group: int) -> None:
             peers = groups[group]
@@ -267,25 +283,69 @@ class Scorer:
         """
         window, physics, mwh = self.window, owners.battery.physics(), rules.capacity_kwh / 1000
         first, last = held.first_charge[agents], held.last_charge[agents]
+        if owners.parking:
+            return self._best_charging(owners, rules, outlook, held, agents)
         if rules.terms is None and window.is_episode:
             return mwh * hindsight.best_from_empty(physics, outlook, caps_of(outlook, rules.top))
         if rules.terms is None:
             return mwh * hindsight.best_earnings(
                 physics, outlook, first, last, caps_of(outlook, rules.top)
             )
+        end, idle = FREE if window.is_episode else last.mean(), outlook.net[:, 0]
+        plan = partial(hindsight.best_path, physics, outlook, first=first.mean(), last=end)
+        return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
+
+    def _best_charging(
+        self, owners: Owners, rules: MeterRules, outlook: Outlook, held: Holdings, agents: Array
+    ) -> float:
+        """Find the most that some like vehicles could have saved in the scored hours."""
+        assert owners.parking
+        scored, group = self.window.scored, agents[0] // owners.homes.per_home
+        sessions = seen_from(owners.parking.of(group % owners.homes.homes), scored.start)
+        sessions = sessions[sessions["arrival"] < len(scored)]
+        if not self.window.is_episode and (is_present := sessions["arrival"] < 1).any():
+            most = np.maximum(sessions["energy"], sessions["depth"])[is_present] + 1e-12
+            sessions["missing"][is_present] = (
+                (1 - held.first_charge[agents].mean()) * most / most.sum()
+            )
+        idle = outlook.net[:, 0] + owners.on_arrival[0][scored, group] / rules.capacity_kwh
+        plan = partial(
+            hindsight.best_path,
+            owners.battery.physics(),
+            outlook,
+            first=0.0,
+            stays=Stays.of(sessions),
+        )
+        return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
+
+    def _profit_of(
+        self,
+        plan: Callable[..., Path],
+        owners: Owners,
+        rules: MeterRules,
+        outlook: Outlook,
+        held: Holdings,
+        agents: Array,
+        idle: Array,
+    ) -> float:
+        """Find what the path that `plan` makes saves, against the meter's `idle` readings."""
+        window, idle = self.window, reading(idle, outlook.floor)
+        if rules.terms is None:
+            before, after = (
+                cost(outlook.buy, outlook.sell, x).sum() for x in (idle, plan(rules=rules).read)
+            )
+            return float(before - after) * rules.capacity_kwh / 1000
         terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
         books = np.zeros((2, 1, book_columns(terms)))
         books = books if held.opening_books is None else held.opening_books[:, agents]
         scored = window.calendar.scored.start
         if (share := float(terms.scored_shares(scored)[terms.month[scored]])) < 1:
             rules = rules._replace(book=books[WITH].mean(axis=0), share=share)
-        end = FREE if window.is_episode else last.mean()
-        path = hindsight.best_path(physics, outlook, rules, first.mean(), end)
-        read_kw = rules.capacity_kwh * np.array(
-            [reading(outlook.net[:, 0], outlook.floor), path.read]
-        )
-        idle, least = scored_bills(terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw)
-        return float(idle - least) - mwh * hindsight.wear_of(physics, path)
+        path = plan(rules=rules)
+        read_kw = rules.capacity_kwh * np.array([idle, path.read])
+        before, least = scored_bills(terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw)
+        wear = hindsight.wear_of(owners.battery.physics(), path) * rules.capacity_kwh / 1000
+        return float(before - least) - wear
 
 
 def saving_share(scorers: Sequence[Scorer], saved: float) -> float | None:
@@ -321,6 +381,8 @@ def _peers(
     # Buses that no congestion separated have the same prices.
     _, zones = np.unique(prices[:, homes.channels].round(8), axis=1, return_inverse=True)
     kinds = zones.ravel().repeat(homes.agents_per_bus)
+    if owners.parking:
+        kinds = kinds * homes.homes + np.arange(homes.count) // homes.per_home % homes.homes
     if homes.feels_own_load:
         loads = (
             np.arange(homes.count)

@@ -149,6 +149,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             if self.calendar.start or self.scenario.has_forecasts
             else kinds
         )
+        kinds = [*kinds, "timer"] if self.scenario.parkings else kinds
         own = {owners.fields.agent for owners in self.model.owners}
         return kinds if len(own) <= 1 and own <= {*kinds} else (*kinds, OWN_AGENTS)
 

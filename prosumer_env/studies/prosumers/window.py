@@ -14,8 +14,9 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.planning.cycle import REPEATS
 from prosumer_agents.battery.planning.rules import MeterRules
-from prosumer_agents.battery.policies.ahead import Bidding
+from prosumer_agents.battery.policies.ahead import Bidder
 from prosumer_agents.battery.population import Batteries, Policy
+from prosumer_agents.battery.vehicles import Vehicles
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.households import Households
@@ -33,6 +34,7 @@ from prosumer_env.studies.prosumers.model import Model, Owners
 if TYPE_CHECKING:
     from prosumer_grids.revealed.market import RevealedMarket
 
+_MOST_PLANNED = 256
 _EXACTING = Solver(max_iterations=3000)
 """The settings for a best plan, on which every score rests. The scenario's own may be coarse."""
 
@@ -43,6 +45,7 @@ class ProsumerRun(Simulation[Batteries]):
 
     operator: DayAheadMarket
     pays_published: bool
+    owners: Sequence[Owners]
 
     def open_day(self) -> None:
         """Take today's bids, clear them, and publish today's prices."""
@@ -107,8 +110,10 @@ class Window:
     @cached_property
     def market(self) -> CycleMarket:
         """The market of the scored hours, at the load and the weather that occurred."""
-        model = self.model
-        return CycleMarket(model.engine, model.exogenous.occurred(self.scored, model.shocks))
+        model, idle_mw = self.model, self.model.idle_mw(self.owners, np.r_[self.scored])
+        return CycleMarket(
+            model.engine, model.exogenous.occurred(self.scored, model.shocks), idle_mw
+        )
 
     def simulation(
         self, policy_for: Callable[[Owners], Policy], *, recorded: bool = True
@@ -118,7 +123,7 @@ class Window:
         channels, buses = [each.homes.channels for each in self.owners], len(model.grid.buses)
         record = MarketRecord.blank(calendar.steps, buses, channels)
         pairs = zip(policies, channels, strict=True)
-        unbid = [None if isinstance(policy.acting, Bidding) else own for policy, own in pairs]
+        unbid = [None if isinstance(policy.acting, Bidder) else own for policy, own in pairs]
         is_moved = self.given_prices is None
         operator = DayAheadMarket(model.forecasts, record, unbid, self.first_day, is_moved)
         populations = [
@@ -132,7 +137,9 @@ class Window:
         clear = market if is_moved else _GivenAtFirst(self, market)
         resumable = all(policy.resumable for policy in policies)
         parts = clear, populations, calendar, buses, gauges, resumable, record
-        return ProsumerRun(*parts, operator=operator, pays_published=model.pays_published)
+        return ProsumerRun(
+            *parts, operator=operator, pays_published=model.pays_published, owners=self.owners
+        )
 
     def game(self, *, as_planner: bool = False) -> Game:
         """Set up the batteries' game over the scored hours, with hindsight and no discount.
@@ -142,6 +149,20 @@ class Window:
         """
         players = [each for owners in self.owners for each in self._players(owners, as_planner)]
         return game_of(self.market, players, _EXACTING)
+
+    def plans(self, owners: Owners) -> int:
+        """Count the plans that a population has in a `game`.
+
+        Noise spills solar that a device could use. So where it matters, real agents plan with
+        their own noise: as many of each home as can be afforded.
+        """
+        homes = owners.homes
+        most = (
+            _MOST_PLANNED // owners.groups
+            if homes.is_noisy and homes.feels_own_load and not owners.parking
+            else 1
+        )
+        return owners.groups * next(n for n in range(most or 1, 0, -1) if homes.per_home % n == 0)
 
     def outlooks(
         self, owners: Owners, agents: Array, lmp: Array, published: Array | None
@@ -168,16 +189,19 @@ class Window:
         return MeterRules(tariff.terms if tariff.feels_month else None, capacity_kwh, top)
 
     def _players(self, owners: Owners, as_planner: bool) -> list[Player]:
-        owners = replace(owners, homes=owners.homes.during(self.scored))
         owners = owners.as_planned() if as_planner else owners
-        homes, steps = owners.homes, np.arange(len(self.scored))
-        net_kw = None
-        if homes.feels_own_load and self.is_episode:  # Its one agent in each home knows its noise.
-            net_kw = homes.net_loads_kw(steps)
+        homes, steps, net_kw = owners.homes, np.r_[self.scored], None
+        if homes.feels_own_load and homes.is_noisy:
+            net_kw = homes.net_loads_kw(
+                steps, np.arange(0, homes.count, homes.count // self.plans(owners))
+            )
         elif homes.feels_own_load:
-            net_kw = homes.foreseen_kw(steps, homes.load_factor(steps))
-        planned = billed_by_month(homes_of(owners, steps, net_kw))
-        return players_of(owners, planned, 1.0, first_charge=0.0 if self.is_episode else REPEATS)
+            net_kw = owners.net_kw(steps)
+        alone = replace(owners, homes=homes.during(self.scored))
+        planned = billed_by_month(homes_of(alone, steps, net_kw))
+        return players_of(
+            owners, planned, 1.0, None, 0.0 if self.is_episode else REPEATS, self.scored
+        )
 
     def _batteries(self, owners: Owners, policy: Policy, operator: DayAheadMarket) -> Batteries:
         model, homes, stream = self.model, owners.homes, owners.stream.child("own")
@@ -187,8 +211,34 @@ class Window:
         else:
             before = model.first_prices if self.prices_before is None else self.prices_before
             charge = owners.first_charges()
-        parts = homes, owners.battery, charge, policy, before[:, homes.channels], self.calendar
-        return Batteries(*parts, owners.weight, operator, stream, self.is_episode)
+        rest = policy, before[:, homes.channels], self.calendar
+        if not owners.parking:
+            return Batteries(
+                homes,
+                owners.battery,
+                charge,
+                *rest,
+                owners.weight,
+                operator,
+                stream,
+                self.is_episode,
+            )
+        # Vehicles start alike, so those that are treated alike stay so, and one can stand for all.
+        is_shared = policy.treats_alike and not (homes.is_noisy and homes.is_billed_by_home)
+        weight = owners.weight * (homes.per_home if is_shared else 1)
+        homes = homes.one_per_home() if is_shared else homes
+        return Vehicles(
+            homes,
+            owners.battery,
+            np.ones(homes.count),
+            *rest,
+            weight,
+            operator,
+            stream,
+            self.is_episode,
+            parking=owners.parking.during(self.hours),
+            idle_kw=owners.on_arrival[0][self.hours.start :],
+        )
 
     def _conditions(self, step: int) -> Conditions:
         return self.model.occurred(self.hours.start + step)

@@ -21,6 +21,7 @@ from prosumer_agents.battery.planning.cycle import (
 from prosumer_agents.battery.planning.month import Search, search_for, solve
 from prosumer_agents.battery.planning.proximal import ProximalSteps
 from prosumer_agents.battery.planning.rules import MeterRules
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP, reading
@@ -37,6 +38,13 @@ class CycleResponse(BatteryResponse):
     problem: Problem = field(repr=False)
     path: Path = field(repr=False)
     search: Search | None = field(default=None, repr=False)
+    stays: Stays | None = field(default=None, repr=False)
+    """The plan of each session, if the device is a vehicle."""
+
+    @property
+    def worth(self) -> Array:
+        """The worth of stored energy in $/MWh. A vehicle's is per MWh at its charger."""
+        return self.path.worth * (self.problem.physics.efficiency if self.stays else 1.0)
 
     def cost_beside(self, best: Self) -> float:
         """Add the charges on a month's peaks, or the penalty for passing a given ceiling."""
@@ -104,7 +112,11 @@ class CycleFleet(BatteryFleet):
         """What `smoothing` adds to the flatness of its problem."""
         return self.smoothing * self.battery.capacity_kwh / self.battery.power_kw
 
-    def suggested_slope_mw(self, typical_price: float) -> float:
+    def stays(self) -> Stays | None:
+        """Make room for the plans of its sessions, of which a battery has none."""
+        return None
+
+    def suggested_slope_mw(self, typical_price: float) -> float | Array:
         """Suggest its whole capacity for a typical price, unless its tariff ignores the market."""
         return self.capacity_mwh / typical_price if self.home.tariff.exposure else 0.0
 
@@ -120,8 +132,8 @@ class CycleFleet(BatteryFleet):
 
     def _best_response(self, prices: Array) -> CycleResponse:
         problem = self._problem(prices)
-        search = self._search(problem)
-        return self._response(prices, search, *solve(problem, search))
+        search, stays = self._search(problem), self.stays()
+        return self._response(prices, stays, search, *solve(problem, search, stays=stays))
 
     @cached_property
     def _at_fixed_prices(self) -> CycleResponse:
@@ -140,7 +152,13 @@ class CycleFleet(BatteryFleet):
         return search_for(rules, problem.outlook)
 
     def _response(
-        self, prices: Array, search: Search | None, problem: Problem, path: Path, settled: bool
+        self,
+        prices: Array,
+        stays: Stays | None,
+        search: Search | None,
+        problem: Problem,
+        path: Path,
+        settled: bool,
     ) -> CycleResponse:
         outlook = problem.outlook
         return CycleResponse(
@@ -152,11 +170,15 @@ class CycleFleet(BatteryFleet):
             imports=np.maximum(path.read, 0),
             exports=np.minimum(path.read, 0),
             wear=self.physics.wear * float(np.maximum(-path.steps, 0).sum()),
-            own_cost=self.capacity_mwh * self.flatness * float(path.steps @ path.steps) / 2,
+            own_cost=self.capacity_mwh * self._smoothing_cost(path, stays),
             problem=problem,
             path=path,
             search=search,
+            stays=stays,
         )
+
+    def _smoothing_cost(self, path: Path, stays: Stays | None) -> float:
+        return self.flatness * float(path.steps @ path.steps) / 2
 
 
 class CycleBatch:
@@ -167,7 +189,8 @@ class CycleBatch:
         problems = [fleet._problem(np.zeros((hours, 1))) for fleet in fleets]
         searches = [fleet._search(own) for fleet, own in zip(fleets, problems, strict=True)]
         homes, flatness = [fleet.home for fleet in fleets], [fleet.flatness for fleet in fleets]
-        self._steps = ProximalSteps(homes, problems, searches, np.array(flatness))
+        self._stays = [fleet.stays() for fleet in fleets]
+        self._steps = ProximalSteps(homes, problems, searches, np.array(flatness), self._stays)
         self._idle = np.array([_idle(problem.outlook) for problem in problems])
         self._capacity_mwh = np.array([[fleet.capacity_mwh] for fleet in fleets])
         exposure = [[max(fleet.home.tariff.exposure, 1.0)] for fleet in fleets]
@@ -181,8 +204,11 @@ class CycleBatch:
 
     def responses(self) -> list[CycleResponse]:
         """Give the plan behind each fleet's latest demand."""
+        stays = [
+            own and own._replace(slots=self._steps.slots(n)) for n, own in enumerate(self._stays)
+        ]
         return [
-            fleet._response(self._prices[row, :, None], *self._steps.solution(row))
+            fleet._response(self._prices[row, :, None], stays[row], *self._steps.solution(row))
             for row, fleet in enumerate(self._fleets)
         ]
 

@@ -66,6 +66,8 @@ class Problem(NamedTuple):
     first_charge: float = REPEATS
     last_charge: float = FREE
     caps: ImportCaps = NO_CAPS
+    reach: Array = np.zeros((0, 2))
+    """The lowest and the highest step as [hour, 2], if they vary. Otherwise it has no rows."""
 
 
 def problem_of(physics: Physics, outlook: Outlook, discount: float, *, fixed: bool) -> Problem:
@@ -176,7 +178,8 @@ def tabulate(problem: Problem, path: Path, even_knots: int, steps: Array, worth:
         for which in range(3 if time < len(steps) and steps.shape[1] == 3 else 0):
             price = (hour.buy, hour.sell, 0.0)[which]
             stiffness = hour.stiffness if which < 2 else 0.0
-            single = Hour(price, price, hour.net, NO_FLOOR, stiffness, hour.centre, NO_TOP, 0.0)
+            pull, reach = (stiffness, hour.centre), (hour.low, hour.high)
+            single = Hour(*(price, price, hour.net, NO_FLOOR, *pull, NO_TOP, 0.0, *reach))
             size = trace_curve(
                 problem.physics,
                 single,
@@ -202,7 +205,10 @@ def _hour(problem: Problem, time: int) -> Hour:
     buy, sell, net = outlook.buy[time], outlook.sell[time], outlook.net[time, 0]
     stiffness, centre = problem.stiffness[time], problem.centre[time]
     ceiling = problem.caps.ceiling[time, 0] if penalty else NO_TOP
-    return Hour(buy, sell, net, outlook.floor, stiffness, centre, ceiling, penalty)
+    low, high = -problem.physics.limit, problem.physics.limit
+    if len(problem.reach):
+        low, high = problem.reach[time, 0], problem.reach[time, 1]
+    return Hour(buy, sell, net, outlook.floor, stiffness, centre, ceiling, penalty, low, high)
 
 
 @inner

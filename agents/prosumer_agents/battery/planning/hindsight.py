@@ -9,6 +9,7 @@ from prosumer_agents.battery.physics import Physics, draw
 from prosumer_agents.battery.planning.cycle import FREE, Path, Problem, problem_of
 from prosumer_agents.battery.planning.month import search_for, solve
 from prosumer_agents.battery.planning.rules import MeterRules, MonthlyCosts
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.battery.planning.table import has_convex_cost, if_any, plan_to_free_end, sweep
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
@@ -29,11 +30,16 @@ def best_from_empty(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CA
 
 
 def best_path(
-    physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float = FREE
+    physics: Physics,
+    outlook: Outlook,
+    rules: MeterRules,
+    first: float,
+    last: float = FREE,
+    stays: Stays | None = None,
 ) -> Path:
-    """Find the plan with the least bill under a month's terms, between two charges."""
+    """Find the plan with the least bill, between two charges or for a vehicle's `stays`."""
     problem = _convex_problem(physics, outlook, rules, first, last)
-    _, path, settled = solve(problem, search_for(rules, problem.outlook))
+    _, path, settled = solve(problem, search_for(rules, problem.outlook), stays=stays)
     if not settled:
         warnings.warn(
             "The search for a battery's best plan under this tariff did not settle, so the most "

@@ -4,6 +4,8 @@ The search moves the ceilings of `ceilings.py` and the marginal prices of `margi
 each plan. Where the two keep upsetting each other, the linear program of `program.py` ends it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook, caps_of
@@ -11,6 +13,7 @@ from prosumer_agents.battery.planning.ceilings import first_ceilings, improve, l
 from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
 from prosumer_agents.battery.planning.margins import Margins
 from prosumer_agents.battery.planning.rules import MeterRules, MonthlyCosts
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import DEMAND, statements
 
@@ -64,11 +67,11 @@ class Search:
         if self._margins:
             self._margins.learn(path.read, 1 / float(np.mean(1 / problem.stiffness)))
 
-    def finish(self, problem: Problem) -> Array | None:
+    def finish(self, problem: Problem, stays: Stays | None) -> Array | None:
         """Move to the linear program's answer, and return its readings, or None if it has none."""
         from prosumer_agents.battery.planning.program import cheapest
 
-        best = cheapest(problem, self.costs, self._top)
+        best = cheapest(problem, self.costs, self._top, stays=stays)
         if best is None:
             return None
         self._ceilings.level[:] = best.ceilings
@@ -92,23 +95,24 @@ def search_for(rules: MeterRules | None, outlook: Outlook) -> Search | None:
 
 
 def solve(
-    problem: Problem, search: Search | None, precision: float = PRECISE
+    problem: Problem, search: Search | None, precision: float = PRECISE, stays: Stays | None = None
 ) -> tuple[Problem, Path, bool]:
     """Solve a problem, with a search over its months if it has one.
 
+    With `stays`, the device is a vehicle that has those sessions, and they keep its plan.
     Each pass makes the hours' curves exact at the steps of the pass before. The result is the
     problem as it was last posed, its path, and whether that path had stopped changing.
     """
     hours, outlook = len(problem.centre), problem.outlook
-    path = Path(*np.zeros((4, hours)))
+    path, refine = Path(*np.zeros((4, hours))), stays.refine if stays else refine_path
     if search is None:
-        return problem, path, _refine(problem, path)
+        return problem, path, _settles(refine, problem, path)
     pull = np.full(hours, np.abs(outlook.buy).mean() + 1e-3)
     read, shortest, has_totals = search.costs.idle, np.ones(1), search.costs.has_totals
     for _ in range(_MOST_PLANS):
         # Marginal prices settle only if the plan does not jump with them.
         pulled = problem._replace(stiffness=pull, centre=read) if has_totals else problem
-        change, read = refine_path(posed := search.posed(pulled), path), path.read.copy()
+        change, read = refine(posed := search.posed(pulled), path), path.read.copy()
         search.learn(posed, path)
         # A month that has settled still moves a little, and twelve are seldom still at once.
         shortest = np.minimum(shortest, search.strides)
@@ -116,12 +120,12 @@ def solve(
             return posed, path, True
     # A search that still moves so little is in a valley that is all but level.
     is_level = max(search.stride, search.drift) < 100 * precision
-    if is_level or (best := search.finish(problem)) is None:
+    if is_level or (best := search.finish(problem, stays)) is None:
         return posed, path, is_level
     posed = search.posed(problem._replace(stiffness=pull, centre=best) if has_totals else problem)
-    return posed, path, _refine(posed, path)
+    return posed, path, _settles(refine, posed, path)
 
 
-def _refine(problem: Problem, path: Path) -> bool:
+def _settles(refine: Callable[[Problem, Path], float], problem: Problem, path: Path) -> bool:
     """Refine a path until it stops changing, and say whether it did."""
-    return any(refine_path(problem, path) < 1e-6 for _ in range(_MOST_PASSES))
+    return any(refine(problem, path) < 1e-6 for _ in range(_MOST_PASSES))

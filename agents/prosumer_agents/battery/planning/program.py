@@ -19,6 +19,7 @@ from prosumer_agents.battery.physics import draw
 from prosumer_agents.battery.planning.cycle import FREE, REPEATS, Problem
 from prosumer_agents.battery.planning.margins import Margins
 from prosumer_agents.battery.planning.rules import MonthlyCosts
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.homes.monthly import BUYING
@@ -40,17 +41,24 @@ class Optimum(NamedTuple):
 
 
 def cheapest(
-    problem: Problem, costs: MonthlyCosts, top: float, netted_with: Array | None = None
+    problem: Problem,
+    costs: MonthlyCosts,
+    top: float,
+    netted_with: Array | None = None,
+    stays: Stays | None = None,
 ) -> Optimum | None:
     """Find the plan with the least bill, or return None if the solver fails.
 
-    `netted_with` numbers the steps, so that those whose energy is netted together are equal.
+    `netted_with` numbers the steps, so that those whose energy is netted together are equal. With
+    `stays`, the device is a vehicle that has those sessions.
     """
     (buy, sell, _, floor), terms = problem.outlook, costs.terms
     net, margins = problem.outlook.net[:, 0], Margins(costs)
     by_month = 2 * (costs.rises.size + costs.limits.size)
-    program = _Program((2 * _SIZES_WITH_FADE + 3) * len(net) + by_month)
-    steps, change = _battery(program, problem)
+    program = _Program(
+        (2 * _SIZES_WITH_FADE + 3) * len(net) + by_month + (4 * stays.starts[-1] if stays else 0)
+    )
+    steps, change = _vehicle(program, problem, stays) if stays else _battery(program, problem)
     if (spilling := np.flatnonzero(net < floor)).size:
         spilled = program.variables(len(spilling))
         program.at_most(spilled, floor - net[spilling])
@@ -194,6 +202,23 @@ def _battery(program: _Program, problem: Problem) -> tuple[Linear, Linear]:
     if problem.first_charge != REPEATS and problem.last_charge != FREE:
         program.equal(charge[[-1]], np.array([problem.last_charge]))
     return steps, sum(draw(physics, size) * share for size, share in amounts)
+
+
+def _vehicle(program: _Program, problem: Problem, stays: Stays) -> tuple[Linear, Linear]:
+    """Add a vehicle's sessions, and return what they gain and what they draw, by hour."""
+    (owner, hours, plugged), sessions = stays.by_slot(), stays.sessions
+    own, lasts = sessions[owner], stays.starts[1:] - 1
+    taking, giving, missing = (program.variables(len(owner)) for _ in range(3))
+    program.at_most(taking + giving, plugged)
+    program.at_most(missing, np.maximum(own["depth"], own["energy"]))
+    taken, given = taking.multiply(own["power"][:, None]), giving.multiply(own["giving"][:, None])
+    gained, is_first = taken - given / problem.physics.efficiency**2, np.diff(owner, prepend=-1) > 0
+    before = sparse.diags_array(1.0 * ~is_first[1:], offsets=-1) @ missing
+    program.equal(Linear(missing - before + gained), is_first * own["missing"])
+    # An import limit may leave a session short, so the last slot's energy is only made very dear.
+    program.pay(missing[lasts], 1e3 * np.abs(problem.outlook.buy).max() + 1e6)
+    by_hour = _summing(hours, len(problem.centre))
+    return by_hour @ gained, by_hour @ (taken - given)
 
 
 def _peaks(program: _Program, costs: MonthlyCosts, change: Linear, net: Array) -> Linear:

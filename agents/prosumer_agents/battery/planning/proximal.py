@@ -20,6 +20,7 @@ from prosumer_agents.battery.planning.cycle import (
     typical_price,
 )
 from prosumer_agents.battery.planning.month import Search
+from prosumer_agents.battery.planning.sessions import Stays, refine_sessions
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.kernels import formula, in_parallel, kernel
@@ -54,7 +55,7 @@ class ProximalSteps:
 
     Each row has a home, whose tariff must follow the market, and that home's problem at any
     prices. Under a monthly tariff it also has a search, which takes one step with each plan.
-    `flatness` is what each row adds to the usual one.
+    `flatness` is what each row adds to the usual one. A row that has `stays` is a vehicle.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class ProximalSteps:
         problems: Sequence[Problem],
         searches: Sequence[Search | None],
         flatness: Array,
+        stays: Sequence[Stays | None],
     ) -> None:
         self._homes, self._searches, self._flatness, self._rounds = homes, searches, flatness, 0
         rows, hours = len(problems), len(problems[0].centre)
@@ -81,6 +83,11 @@ class ProximalSteps:
             ceiling[: len(problem.caps.ceiling)] = problem.caps.ceiling
         self._penalty = self._stack.numbers[:, _PENALTY].copy()
         self._is_limited = np.array([home.top < NO_TOP for home in homes])
+        self._is_vehicle = [each is not None for each in stays]
+        self._firsts = np.cumsum([0, *(len(each.sessions) if each else 0 for each in stays)])
+        if parked := [each for each in stays if each]:
+            sessions, _, _, smoothing = zip(*parked, strict=True)
+            self._stays = Stays.of(np.concatenate(sessions), np.concatenate(smoothing))
         self._paths, self._hours = np.zeros((rows, 4, hours)), np.arange(hours)
 
     def take(self, lmp: Array, stiffness: Array, centre: Array) -> Array:
@@ -106,13 +113,22 @@ class ProximalSteps:
         settled = search is None or search.stride < _NEARLY_FOUND
         return search, _problem_in(self._stack, row), Path(*self._paths[row]), settled
 
+    def slots(self, row: int) -> Array:
+        """Give the latest `Stays.slots` of a vehicle's row."""
+        return self._stays.slots[:, slice(*self._stays.starts[self._firsts[row : row + 2]])]
+
     def _plan(self, rows: range, lmp: Array) -> None:
         """Solve these rows' problems once, and move their searches one step."""
         self._price(rows, lmp)
         searches = [(row, search) for row in rows if (search := self._searches[row])]
         for row, search in searches:
             self._pose(row, search.posed(_problem_in(self._stack, row)))
-        _refine_rows(self._stack, self._paths, rows.start, rows.stop)
+        for is_vehicle, (first, *others) in groupby(rows, self._is_vehicle.__getitem__):
+            alike = self._stack, self._paths, first, first + len(others) + 1
+            if is_vehicle:
+                _refine_vehicles(*alike, self._stays, self._firsts)
+            else:
+                _refine_rows(*alike)
         for row, search in searches:
             search.learn(_problem_in(self._stack, row), Path(*self._paths[row]))
 
@@ -149,6 +165,7 @@ def _problem_in(stack: _Stack, row: int) -> Problem:
         numbers[_FIRST_CHARGE],
         numbers[_LAST_CHARGE],
         ImportCaps(stack.ceiling[row], numbers[_PENALTY]),
+        stack.net[row, :0],
     )
 
 
@@ -157,3 +174,12 @@ def _refine_rows(stack: _Stack, paths: Array, first: int, stop: int) -> None:
     for row in range(first, stop):
         path = paths[row]
         refine_path(_problem_in(stack, row), Path(path[0], path[1], path[2], path[3]))
+
+
+@kernel
+def _refine_vehicles(
+    stack: _Stack, paths: Array, first: int, stop: int, stays: Stays, firsts: Array
+) -> None:
+    for row in range(first, stop):
+        path = Path(paths[row, 0], paths[row, 1], paths[row, 2], paths[row, 3])
+        refine_sessions(_problem_in(stack, row), path, stays, firsts[row], firsts[row + 1])

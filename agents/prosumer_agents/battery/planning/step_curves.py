@@ -28,7 +28,7 @@ _NARROWEST = 1e-9
 
 
 class Hour(NamedTuple):
-    """One hour of an `Outlook` with a single net load, and the pull's k and centre, and its cap."""
+    """One hour of an `Outlook` with one net load, and its pull, its cap and its step's range."""
 
     buy: float
     sell: float
@@ -38,6 +38,8 @@ class Hour(NamedTuple):
     centre: float
     ceiling: float
     penalty: float
+    low: float
+    high: float
 
 
 @inner
@@ -51,7 +53,7 @@ def metered(physics: Physics, hour: Hour, step: float) -> float:
     """
     least, slope = _chord(physics, hour)
     own = reading(hour.net + draw(physics, step), hour.floor)
-    return max(own, min(_cheapest_reading(hour), least + slope * (step + physics.limit)))
+    return max(own, min(_cheapest_reading(hour), least + slope * (step - hour.low)))
 
 
 @inner
@@ -85,31 +87,32 @@ def trace_curve(
     curve
         The output, as [point, 2], with room for two points for each knot.
     """
-    limit, cheapest = physics.limit, _cheapest_reading(hour)
+    low, high, cheapest = hour.low, hour.high, _cheapest_reading(hour)
     least, slope = _chord(physics, hour)
-    to_balance = step_that_draws(physics, -hour.net) if hour.buy != hour.sell else -limit
-    to_floor = step_that_draws(physics, hour.floor - hour.net) if least <= hour.floor else -limit
-    to_ceiling = step_that_draws(physics, hour.ceiling - hour.net) if hour.penalty else limit
-    knots[0], knots[1], knots[2] = -limit, 0.0, limit
-    count = _with_knot(knots, whole(3), to_balance)
+    to_balance = step_that_draws(physics, -hour.net) if hour.buy != hour.sell else low
+    to_floor = step_that_draws(physics, hour.floor - hour.net) if least <= hour.floor else low
+    to_ceiling = step_that_draws(physics, hour.ceiling - hour.net) if hour.penalty else high
+    knots[0], knots[1] = low, high
+    count = _with_knot(knots, whole(2), 0.0)
+    count = _with_knot(knots, count, to_balance)
     count = _with_knot(knots, count, to_floor)
     count = _with_knot(knots, count, to_ceiling)
     if cheapest > least and slope > 0:
         count = _with_knot(knots, count, step_that_draws(physics, cheapest - hour.net))
-        count = _with_knot(knots, count, (cheapest - least) / slope - limit)
+        count = _with_knot(knots, count, (cheapest - least) / slope + low)
         if hour.buy != hour.sell:
-            count = _with_knot(knots, count, -least / slope - limit)
+            count = _with_knot(knots, count, -least / slope + low)
         if cheapest > hour.ceiling:
-            count = _with_knot(knots, count, (hour.ceiling - least) / slope - limit)
+            count = _with_knot(knots, count, (hour.ceiling - least) / slope + low)
     count = _with_knot(knots, count, last_step)
     for knot in range(1, even_knots + 1):
-        count = _with_knot(knots, count, limit * (2 * knot / (even_knots + 1) - 1))
+        count = _with_knot(knots, count, low + (high - low) * knot / (even_knots + 1))
 
     size = 0
     for piece in range(count - 1):
         middle = (knots[piece] + knots[piece + 1]) / 2
         price = hour.buy if middle > to_balance else hour.sell
-        wasting = least + slope * (middle + limit)
+        wasting = least + slope * (middle - low)
         wasting_price = hour.buy if wasting > 0 else hour.sell
         price += hour.penalty if middle > to_ceiling else 0.0
         wasting_price += hour.penalty if wasting > hour.ceiling else 0.0
@@ -118,7 +121,7 @@ def trace_curve(
             if middle > to_floor:
                 pulled = price + hour.stiffness * (hour.net + draw(physics, step) - hour.centre)
                 worth += max(pulled, 0.0) * marginal_draw(physics, step, middle > 0)
-            most = least + slope * (step + limit)
+            most = least + slope * (step - low)
             worth += min(wasting_price + hour.stiffness * (most - hour.centre), 0.0) * slope
             if size and worth <= curve[size - 1, WORTH] and step == curve[size - 1, STEP]:
                 continue
@@ -152,9 +155,9 @@ def between(line: Array, point: int, known: int, value: float, wanted: int) -> f
 @inner
 def _chord(physics: Physics, hour: Hour) -> tuple[float, float]:
     """Find the reading at full discharge, and the slope of the line from there to full charge."""
-    least = reading(hour.net + draw(physics, -physics.limit), hour.floor)
-    most = reading(hour.net + draw(physics, physics.limit), hour.floor)
-    return least, (most - least) / (2 * physics.limit)
+    least = reading(hour.net + draw(physics, hour.low), hour.floor)
+    most = reading(hour.net + draw(physics, hour.high), hour.floor)
+    return least, (most - least) / max(hour.high - hour.low, _NARROWEST)
 
 
 @inner

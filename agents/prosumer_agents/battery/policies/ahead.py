@@ -4,7 +4,7 @@ Both plan for the day played twice, from their present charge to a free end, and
 They are this project's.
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -78,14 +78,20 @@ class DayAhead(_PlansAhead):
         return [fleet.respond(prices[:, [bus]]) for fleet, bus in zip(fleets, buses, strict=True)]
 
 
-class Bidding(_PlansAhead):
-    """Follows its part in the equilibrium of all who bid.
+class Bidder(ABC):
+    """A policy that bids. As each day opens, the market takes its `fleets`, and sets `awarded`."""
 
-    As each day opens, the day-ahead market takes its `fleets` for bids, and sets `awarded`.
-    """
-
+    groups: int
     awarded: Sequence[CycleResponse] = ()
     """Each group's plan for today, as the market cleared it."""
+
+    @abstractmethod
+    def fleets(self, known: Known, weight: float = 1.0) -> Sequence[CycleFleet]:
+        """Pose each group's problem as a day begins."""
+
+
+class Bidding(_PlansAhead, Bidder):
+    """Follows its part in the equilibrium of all who bid."""
 
     def plans(self, known: Known) -> Sequence[CycleResponse]:
         return self.awarded

@@ -44,7 +44,7 @@ class Ceilings:
     def of_homes(self, known: Known, homes: Sequence[Home]) -> list[Home]:
         """Give each group's home today's ceilings, and the penalty for passing them."""
         self._begin_day(known)
-        penalty = _BREACH_SHARE * 1000 * float(known.demand_prices @ known.demand_hours.any(axis=0))
+        penalty = breach_penalty(known)
         return [
             replace(home, ceiling=np.resize(ceiling, len(home.net)), penalty=penalty)
             for home, ceiling in zip(homes, self._today.T, strict=True)
@@ -128,6 +128,11 @@ class Shaving(Policy):
 def held_under(known: Known, steps: Array, ceiling: Array) -> Array:
     """Lower each step until its meter reads no more than `ceiling`, in shares of capacity."""
     return np.minimum(steps, steps_that_draw(known.physics, ceiling - known.net))
+
+
+def breach_penalty(known: Known) -> float:
+    """Give the price in $/MWh at which planners count a reading above today's ceilings."""
+    return _BREACH_SHARE * 1000 * float(known.demand_prices @ known.demand_hours.any(axis=0))
 
 
 def _paid_for(known: Known) -> Array:

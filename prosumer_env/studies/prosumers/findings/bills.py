@@ -8,7 +8,7 @@ import numpy as np
 
 from prosumer_agents.battery.fleets.base import BatteryFleet, BatteryResponse
 from prosumer_agents.battery.population import Batteries
-from prosumer_agents.calendar import DAY_HOURS, Calendar
+from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.accounts import Months, RunAccounts
 from prosumer_agents.homes.households import Households
@@ -20,6 +20,7 @@ from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.studies.network.market import CycleMarket
 from prosumer_env.studies.prosumers.findings.months import describe_months
 from prosumer_env.studies.prosumers.model import Model
+from prosumer_env.studies.prosumers.scoring import holdings_of
 from prosumer_env.studies.prosumers.window import ProsumerRun
 
 PERCENTILES = np.arange(101)
@@ -48,7 +49,7 @@ def bills_in_run(model: Model, run: ProsumerRun) -> list[Bills]:
     batteries = {id(owners.homes): each for owners, each in pairs}
     published = run.published()
     return [
-        _in_run(run.calendar, homes, run.prices, published, batteries.get(id(homes)))
+        _in_run(model, homes, run.prices, published, batteries.get(id(homes)))
         for homes in model.households
     ]
 
@@ -59,10 +60,11 @@ def bills_if_idle(model: Model, scored_lmp: Array) -> list[Bills]:
     lmp, published = np.r_[np.zeros((first, scored_lmp.shape[1])), scored_lmp], None
     if first and any(homes.tariff.monthly for homes in model.households):
         earlier = model.exogenous.occurred(range(first), model.shocks)
-        lmp[:first] = CycleMarket(model.engine, earlier).base_prices
+        idle_mw = model.idle_mw(model.owners, np.arange(first))
+        lmp[:first] = CycleMarket(model.engine, earlier, idle_mw).base_prices
     if model.pays_published:
         published = np.vstack([model.forecasts.market(n).base_prices for n in range(calendar.days)])
-    return [_in_run(calendar, homes, lmp, published, None) for homes in model.households]
+    return [_in_run(model, homes, lmp, published, None) for homes in model.households]
 
 
 def paid_by_all(model: Model, bills: Sequence[Bills]) -> float:
@@ -108,9 +110,12 @@ def describe_stored(model: Model, run: ProsumerRun) -> Findings:
     """
     scored, energy, value = model.calendar.scored, {}, {}
     for owners, batteries in zip(model.owners, run.populations, strict=True):
+        held = holdings_of(owners, batteries)
         buy, sell = (price[scored.start :] for price in run.billed_prices(owners.homes))
-        worth = (buy + np.minimum(sell, buy)).mean(axis=0)[batteries.bus] / 2000
-        gained = (batteries.charge - batteries.first_charge) * ~batteries.restarted
+        worth = (buy + np.minimum(sell, buy)).mean(axis=0).repeat(
+            owners.homes.agents_per_bus
+        ) / 2000
+        gained = (held.last_charge - held.first_charge) * ~held.restarted
         daily_kwh = gained * owners.battery.capacity_kwh * DAY_HOURS / len(scored)
         energy[owners.fields.name] = float(daily_kwh.mean())
         value[owners.fields.name] = float((daily_kwh * worth).mean())
@@ -127,31 +132,34 @@ def of_real_homes(model: Model, bills: Sequence[Bills]) -> dict[str, dict[str, f
         size, figures = group.agents / homes.agents_per_bus, found[group.name]
         paid, idle = float(own.paid.mean()) / size, float(own.idle.mean()) / size
         figures |= {"daily_bill": paid, "idle_daily_bill": idle}
-        if battery := group.battery:
+        if group.device:
             gain = _YEAR_DAYS * (idle - paid - own.wear / size)
             figures |= {"devices": group.agents * len(homes.channels), "yearly_gain": gain}
-            if battery.cost_per_kwh is not None and gain > 0:
+            if (battery := group.battery) and battery.cost_per_kwh is not None and gain > 0:
                 figures["payback_years"] = battery.cost_per_kwh * battery.capacity_kwh / gain
     return found
 
 
 def _in_run(
-    calendar: Calendar,
+    model: Model,
     homes: Households,
     lmp: Array,
     published: Array | None,
     batteries: Batteries | None,
 ) -> Bills:
     """Take what the batteries earned from the bills of the same homes without them."""
-    scored, days = calendar.scored, len(calendar.scored) / DAY_HOURS
+    scored, days = model.calendar.scored, len(model.calendar.scored) / DAY_HOURS
     if batteries and homes.tariff.monthly:
         idle = batteries.accounts
     else:  # A run works out the homes' own load only where the batteries need it.
-        size = homes.count // homes.metered_kw(0).size
+        parts, idle_kw = homes.metered_kw(0).size, _on_arrival_kw(model, homes)
         idle = _played_back(
             homes,
             homes.billed_prices(np.arange(len(lmp)), lmp, published),
-            lambda step: homes.metered_kw(step).ravel() / size,
+            lambda step: (
+                homes.metered_kw(step).ravel() * parts / homes.count
+                + idle_kw[step].repeat(parts // idle_kw.shape[1])
+            ),
             first_scored=scored.start,
         )
     own, idle_bills = batteries.accounts if batteries else idle, idle.scored_idle_bill / days
@@ -170,13 +178,14 @@ def _in_cycle(model: Model, lmp: Array, homes: Households, groups: _Plans) -> Bi
         tariff = replace(tariff, monthly=tariff.monthly or Monthly.plain(model.calendar))
     hours, rows = len(lmp), len(homes.channels) * homes.homes
     net_kw = homes.foreseen_kw(steps).reshape(hours, rows, -1)
-    draws_kw = np.column_stack([_draw_kw(*group) for group in groups] or [np.zeros(hours)])
+    idle_kw = _on_arrival_kw(model, homes)[:hours]
+    draws_kw = np.column_stack([_draw_kw(*group) for group in groups] or list(idle_kw.T))
     draws_kw = draws_kw.repeat(rows // draws_kw.shape[1], axis=1)
     accounts = _played_back(
         replace(homes, tariff=tariff),
         tariff.billed_prices(np.arange(hours), lmp[:, homes.channels]),
-        lambda step: reading(net_kw[step].ravel(), homes.floor_kw),
-        None if steps is None else draws_kw,
+        lambda step: (reading(net_kw[step], homes.floor_kw) + idle_kw[step, :, None]).ravel(),
+        None if steps is None else draws_kw - idle_kw,
     )
     idle, earned = accounts.scored_idle_bill.reshape(rows, -1).mean(axis=1), accounts.earnings
     if steps is None:  # A mean day's fleet may be spread out, so that its mean draw is not billed.
@@ -189,6 +198,12 @@ def _in_cycle(model: Model, lmp: Array, homes: Households, groups: _Plans) -> Bi
     paid = idle - earned.repeat(rows // len(earned))
     wear = float(np.mean([_wear(*group) for group in groups] or [0.0])) / days
     return Bills(idle / days, paid / days, wear, accounts.months, over_limit)
+
+
+def _on_arrival_kw(model: Model, homes: Households) -> Array:
+    """Find what these homes' vehicles add to their meters on arrival, as [hour, row or 1]."""
+    own = (each.on_arrival[1] for each in model.owners if each.homes is homes and each.parking)
+    return next(own, np.zeros((model.calendar.steps, 1)))
 
 
 def _played_back(

@@ -1,6 +1,8 @@
 """The prosumers' equilibrium, as a result holds it."""
 
 import warnings
+from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +28,7 @@ from prosumer_env.studies.prosumers.findings.system import (
     daily_gains,
     describe_emissions,
     describe_peaks,
+    describe_vehicles,
     hourly_variables,
 )
 from prosumer_env.studies.prosumers.game import by_owners, wasted_mw
@@ -60,8 +63,9 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
         "daily_generation_cost": ONE_DAY.daily(hours.cost),
         "idle_daily_generation_cost": ONE_DAY.daily(market.idle.cost),
         "daily_gains": daily_gains(market, hours, prices, storage_mw, paid),
-        **describe_peaks(conditions, storage_mw),
+        **describe_peaks(market, storage_mw),
         **describe_emissions(model, market, output_mw),
+        **describe_vehicles(model, 0, _shortfalls(model, equilibrium)),
         "daily_curtailed_mwh": ONE_DAY.daily(hours.curtailed_mw),
         "daily_wasted_mwh": ONE_DAY.daily(paid_waste_mw.sum(axis=1)),
         "largest_effect": float(np.abs(prices - market.base_prices).max()),
@@ -91,6 +95,18 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     found = Findings(summary, variables | _solutions(model, equilibrium))
     found |= describe_bills(model, bills, "equilibrium_")
     return on_history(model, found, 0, prices, storage_mw)
+
+
+def _shortfalls(model: Model, equilibrium: Equilibrium) -> Iterator[float]:
+    for owners, groups in zip(model.owners, by_owners(model, equilibrium), strict=True):
+        if parking := owners.parking:
+            stored = np.mean(
+                [cast(CycleResponse, plan).path.steps.sum() for _, ((_, plan),) in groups]
+            )
+            yield (
+                parking.sessions["energy"].sum() / parking.vehicles
+                - stored / owners.battery.efficiency
+            )
 
 
 def _draws_mw(model: Model, equilibrium: Equilibrium, waste_pays: Array) -> Array:
@@ -129,6 +145,8 @@ def _solutions(model: Model, equilibrium: Equilibrium) -> Variables:
 
 def _solution(player: Player, mixture: Mixture, prices: Array, points: int) -> list[Array]:
     (_, response), *_ = mixture
+    if isinstance(response, CycleResponse) and response.stays:  # A session has no one charge.
+        return [np.full((DAY_HOURS, points), np.nan)] * 3
     if isinstance(response, CycleResponse):
         steps, worth = response.tables(0, len(prices), points)
         charges = np.ascontiguousarray(ONE_DAY.by_day(response.path.charge).T)

@@ -62,7 +62,7 @@ def describe_approximation(model: Model, lmp: Array, *, hindsight: bool = False)
         tariff = owners.homes.tariff
         tariff = tariff if len(lmp) == model.calendar.steps else tariff.on_mean_day()
         buy, sell = tariff.billed_prices(np.arange(len(lmp)), lmp[:, owners.homes.channels])
-        reasons += tariff.inexact_parts(buy, sell, hindsight)
+        reasons += tariff.inexact_parts(buy, sell, hindsight and not owners.parking)
     because = ", ".join(dict.fromkeys(reasons)) or None
     return {"optimum_is_approximate": bool(reasons), "approximate_because": because}
 

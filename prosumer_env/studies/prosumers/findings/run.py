@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from prosumer_agents.battery.vehicles import Vehicles
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.ac_check import ac_checks
@@ -20,6 +21,7 @@ from prosumer_env.studies.prosumers.findings.history import on_history
 from prosumer_env.studies.prosumers.findings.system import (
     describe_emissions,
     describe_peaks,
+    describe_vehicles,
     hourly_variables,
 )
 from prosumer_env.studies.prosumers.model import Model
@@ -53,8 +55,13 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
         "curtailed_mwh": float(logs["curtailed"].sum()),
         "daily_generation_cost": calendar.daily(logs["cost"][first:]),
         "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
-        **describe_peaks(scored.conditions, storage_mw[first:]),
+        **describe_peaks(scored, storage_mw[first:]),
         **describe_emissions(model, scored, output_mw[first:]),
+        **describe_vehicles(
+            model,
+            first,
+            (v.chargers.shortfall.mean() for v in run.populations if isinstance(v, Vehicles)),
+        ),
         "homes": homes_read(model),
     }
     if model.scenario.network.ac_check:

@@ -1,11 +1,12 @@
 """What the devices do to the power system: its peaks, its emissions, and who gains."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from prosumer_agents.calendar import ONE_DAY
+from prosumer_agents.battery.sessions import cut
+from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
 from prosumer_env.findings import Facts, Variable, Variables
 from prosumer_env.studies.network.exogenous import Conditions
@@ -16,13 +17,14 @@ from prosumer_grids import Clearings
 _SLIGHT_MW = 1e-6
 
 
-def describe_peaks(conditions: Conditions, storage_mw: Array) -> dict[str, float]:
-    """Report the peaks and the ramp with the devices' draw, as [hour, bus], and without it.
+def describe_peaks(market: CycleMarket, storage_mw: Array) -> dict[str, float]:
+    """Report the peaks and the ramp with the devices' draw, as [hour, bus], and with them idle.
 
     The gross peak is what the wires must carry. The net peak is what plants must meet.
     """
-    draw_mw, gross_mw = storage_mw.sum(axis=1), conditions.load_mw.sum(axis=1)
-    net_mw = conditions.net_demand_mw()
+    idle_mw, conditions = market.idle_mw.sum(axis=1), market.conditions
+    draw_mw, gross_mw = storage_mw.sum(axis=1) - idle_mw, conditions.load_mw.sum(axis=1) + idle_mw
+    net_mw = conditions.net_demand_mw() + idle_mw
     found = {
         "peak_demand_mw": (gross_mw + draw_mw).max(),
         "peak_without_storage_mw": gross_mw.max(),
@@ -86,11 +88,33 @@ def daily_gains(
     homes_mw, idle = market.conditions.homes_mw, market.idle
     before, after = market.surpluses(idle, idle.lmp), market.surpluses(hours, lmp)
     others = {name: ONE_DAY.daily(after[name] - before[name]) for name in after}
-    energy = ONE_DAY.daily((lmp * (homes_mw + storage_mw) - idle.lmp * homes_mw).sum(axis=1))
+    energy = ONE_DAY.daily(
+        (lmp * (homes_mw + storage_mw) - idle.lmp * (homes_mw + market.idle_mw)).sum(axis=1)
+    )
     # The congestion rent is what is left when everybody has paid, or been paid, at their own bus.
     rent = ONE_DAY.daily(market.saving(hours)) + energy - sum(others.values())
     paid = bills[1] - bills[0]
     return {"homes": stored - paid, "retailers": paid - energy, **others, "lines": rent}
+
+
+def describe_vehicles(model: Model, first_hour: int, shortfalls: Iterable[float]) -> Facts:
+    """Report the sessions' energy on a mean day from an hour on, and what they did not get.
+
+    `shortfalls` has each population's that has vehicles, as a mean share of nominal capacity.
+    """
+    hours, energy_mwh, short_mwh = model.calendar.steps - first_hour, 0.0, 0.0
+    parked = [(each, each.parking) for each in model.owners if each.parking]
+    for (owners, parking), short in zip(parked, shortfalls, strict=True):
+        full_mwh = owners.count * owners.battery.capacity_kwh / 1000
+        energy_mwh += (
+            full_mwh * cut(parking.sessions, first_hour, np.inf)["energy"].sum() / parking.vehicles
+        )
+        short_mwh += full_mwh * short
+    found = {
+        "daily_vehicle_mwh": DAY_HOURS * energy_mwh / hours,
+        "vehicle_shortfall_mwh": round(short_mwh, 6) + 0.0,
+    }
+    return {key: float(mwh) for key, mwh in found.items() if parked}
 
 
 def warn_of_shedding(market: CycleMarket) -> bool:
