@@ -99,12 +99,7 @@ class Game:
     def best_responses(self, prices: Array, players: Sequence[int]) -> list[Response]:
         """Find the best plan of each of these players, and warn if any did not settle."""
         found = map_in_parallel(lambda n: self.players[n].respond(prices), players, self.grain)
-        if not all(response.settled for response in found):
-            warnings.warn(
-                "A fleet's best response did not settle, so exploitability and the scores that "
-                "rest on it are approximate. Lower discount, or give the batteries some fade.",
-                stacklevel=1,
-            )
+        _warn_unless([response.settled for response in found])
         return found
 
     def regret(self, mixture: Mixture, best: Response) -> float:
@@ -129,8 +124,14 @@ class Game:
         The best plans are solved afresh at `prices`, so this checks the solver. It is zero at an
         equilibrium.
         """
-        pairs = zip(mixtures, self.best_responses(prices, range(len(mixtures))), strict=True)
-        gain = sum(max(self.regret(plans, best), 0.0) for plans, best in pairs)
+
+        def lost(player: int) -> tuple[float, bool]:  # A year's plans are too large to keep.
+            best = self.players[player].respond(prices)
+            return max(self.regret(mixtures[player], best), 0.0), best.settled
+
+        found = map_in_parallel(lost, range(len(mixtures)), self.grain)
+        _warn_unless([settled for _, settled in found])
+        gain = sum(regret for regret, _ in found)
         return gain / self.days / max(self.devices, 1)
 
 
@@ -152,3 +153,12 @@ class Offer:
 def rms(values: Array) -> float:
     # Not by a dot product: BLAS would wake threads that spin on the cores that the fleets need.
     return math.sqrt(np.square(values).sum() / values.size)
+
+
+def _warn_unless(settled: Sequence[bool]) -> None:
+    if not all(settled):
+        warnings.warn(
+            "A fleet's best response did not settle, so exploitability and the scores that "
+            "rest on it are approximate. Lower discount, or give the batteries some fade.",
+            stacklevel=1,
+        )

@@ -60,6 +60,11 @@ def seen_from(sessions: Array, hour: int, now: int = 0) -> Array:
     return left
 
 
+def missing_at_first(sessions: Array) -> float:
+    """Add up the energy that is missing in the sessions that are plugged in during hour 0."""
+    return float(sessions["missing"][sessions["arrival"] < 1].sum())
+
+
 @kernel
 def charge_on_arrival(sessions: Array, net: Array, draws: Array) -> None:
     """Add to `draws` what one home's sessions take at full power, and lower what they miss by it.

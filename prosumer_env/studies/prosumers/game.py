@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from prosumer_agents.battery.fleets.cycle import CycleFleet, CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicFleet
 from prosumer_agents.battery.fleets.sessions import SessionFleet
 from prosumer_agents.battery.planning.cycle import REPEATS
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.meter import NO_TOP, floor_of, top_of
 from prosumer_env.equilibrium import Elastic, Equilibrium, Game, Player
@@ -62,15 +64,19 @@ def players_of(
     points: int | None = None,
     first_charge: float = REPEATS,
     hours: range = range(0),
+    before: Sequence[tuple[Player, Mixture]] = (),
 ) -> list[Player]:
     """Make a fleet of each group. With `points`, its density spreads over that many charges.
 
-    Vehicles have the sessions of these `hours` of the run, and no discount.
+    Vehicles have the sessions of these `hours` of the run, and no discount. They have charged
+    on arrival until then, unless `before` gives each group's plan for the whole run.
     """
     count = owners.weight * owners.count / len(homes)
     if owners.parking:
+        plans = [cast(Stays, cast(CycleResponse, plan).stays) for _, ((_, plan),) in before]
+        left = [plan.left_at(hours.start, owners.battery.efficiency) for plan in plans]
         sessions = [
-            each[each["arrival"] < len(hours)] for each in owners.sessions_from(hours.start)
+            own[own["arrival"] < len(hours)] for own in left or owners.sessions_from(hours.start)
         ]
         parked = [
             SessionFleet(owners.battery, count, 1.0, home, sessions=own, hours=len(hours))

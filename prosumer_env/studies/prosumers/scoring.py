@@ -12,12 +12,13 @@ import numpy as np
 
 from prosumer_agents.battery.behind_meter import Outlook, caps_of
 from prosumer_agents.battery.fleets.cycle import CycleResponse
+from prosumer_agents.battery.fleets.sessions import SessionFleet
 from prosumer_agents.battery.planning import hindsight
 from prosumer_agents.battery.planning.cycle import FREE, Path
 from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.battery.population import Batteries, Regenerated
-from prosumer_agents.battery.sessions import seen_from
+from prosumer_agents.battery.sessions import missing_at_first, seen_from
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.accounts import WITH, scored_bills
@@ -72,7 +73,7 @@ def holdings_of(owners: Owners, devices: Batteries) -> Holdings:
     accounts, last_charge = devices.accounts, devices.charge
     if owners.parking:
         left = [] if devices.is_episode else owners.sessions_from(accounts.first_scored)
-        idle = [1 - own["missing"][own["arrival"] < 1].sum() for own in left]
+        idle = [1 - missing_at_first(own) for own in left]
         last_charge = (
             np.repeat(idle, len(last_charge) // len(idle)) if idle else devices.first_charge
         )
@@ -156,13 +157,18 @@ class Profits(NamedTuple):
 class Scorer:
     """Scores what was played in one window. The optima that all plays share are found once.
 
-    `solve` finds an equilibrium, and may report its progress.
+    `solve` finds an equilibrium, and may report its progress. `whole` gives that of the whole
+    run, from which the best plan takes its vehicles' state as the scored hours begin.
     """
 
     def __init__(
-        self, window: Window, solve: Callable[[Game], Equilibrium] = find_equilibrium
+        self,
+        window: Window,
+        solve: Callable[[Game], Equilibrium] = find_equilibrium,
+        whole: Callable[[], Equilibrium] | None = None,
     ) -> None:
-        self.window, self._solve = window, solve
+        is_lent = window.scored.start > 0 and any(owners.parking for owners in window.owners)
+        self.window, self._solve, self._whole = window, solve, whole if is_lent else None
         self._best_at_given_prices: dict[int, Array] = {}
 
     @cached_property
@@ -176,7 +182,9 @@ class Scorer:
         equilibrium of the planner's game, which minimises ΣC.
         """
         if self._planned.converged:
-            return self._saving_by(self._planned.demand_mw)
+            saving = self._saving_by(self._planned.demand_mw)
+            saving[-1] += self._worth_of_waiting() if self._whole else 0.0
+            return saving
         week = self.window.scored.start // WEEK_HOURS
         where, advice = (f" in week {week}", "") if self.window.is_episode else ("", _FEWER_DAYS)
         warnings.warn(
@@ -225,7 +233,9 @@ class Scorer:
 
     @cached_property
     def _planned(self) -> Equilibrium:
-        return self._solve(self.window.game(as_planner=True))
+        return self._solve(
+            self.window.game(as_planner=True, before=self._whole() if self._whole else None)
+        )
 
     @cached_property
     def _full_worth(self) -> list[Array]:
@@ -240,6 +250,20 @@ class Scorer:
             ]
             worths.append(np.array(own) * owners.battery.capacity_kwh / 1000)
         return worths
+
+    def _worth_of_waiting(self) -> float:
+        """Credit the best plan with what its vehicles miss at first, as `saving` does others."""
+        fleets, total = (player.fleet for player in self._planned.game.players), 0.0
+        for owners, value in zip(self.window.owners, self._full_worth, strict=True):
+            own = [cast(SessionFleet, next(fleets)) for _ in value]
+            idle = owners.sessions_from(self.window.scored.start) if owners.parking else []
+            for fleet, sessions, worth in zip(own, idle, value[:, 0], strict=False):
+                total += (
+                    fleet.count
+                    * worth
+                    * (missing_at_first(fleet.sessions) - missing_at_first(sessions))
+                )
+        return total
 
     def _saving_by(self, storage_mw: Array) -> Array:
         return self.window.market.saving(self.window.market.clearings(storage_mw))

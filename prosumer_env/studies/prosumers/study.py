@@ -94,7 +94,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
     @cached_property
     def scorer(self) -> Scorer:
         """The scorer of the scenario's own run, which all kinds of agent share."""
-        return Scorer(Window.of_run(self.model), partial(self.solved, task="best saving"))
+        solve = partial(self.solved, task="best saving")
+        return Scorer(Window.of_run(self.model), solve, lambda: self.equilibrium)
 
     def axes(self) -> Variables:
         model, days = self.model, np.arange(self.calendar.days)

@@ -1,7 +1,7 @@
 """The fields of a population's vehicles, and their sessions laid on a run."""
 
 import math
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -9,11 +9,16 @@ from pydantic import BeforeValidator, Field
 from prosumer_agents.battery.physics import Battery
 from prosumer_agents.battery.sessions import NOMINAL_KWH, SESSION, Parking
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar
+from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import top_of
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.fields import Positive, Section, Size
 from prosumer_env.scenarios.files import require_table
 from prosumer_env.scenarios.sessions import SessionsFile
+from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
+
+if TYPE_CHECKING:
+    from prosumer_env.series.sessions import Sessions
 
 
 class GivingBack(Section):
@@ -54,32 +59,31 @@ class VehicleFields(Section):
         found["energy"] = found["missing"] = np.minimum(log.energy_kwh, most_kwh) / NOMINAL_KWH
         found["power"] = self.power_kw / NOMINAL_KWH
         if v2g:
-            found["giving"], found["depth"] = (
-                v2g.power_kw / NOMINAL_KWH,
-                v2g.depth_kwh / NOMINAL_KWH,
-            )
-        is_played = (found["departure"] > 0) & (found["arrival"] < calendar.steps)
-        span = " to ".join(
-            str(t.astype("datetime64[D]")) for t in (log.arrival.min(), log.departure.max())
-        )
-        if found["departure"].max() <= 0 or found["arrival"].min() >= calendar.steps:
-            raise InputError(
-                f"{self.sessions.file} covers {span}, and the run none of that. Change `start`."
-            )
-        is_cut = is_played & ((found["arrival"] < 0) | (found["departure"] > calendar.steps))
-        counts = {f"{why} are dropped": count for why, count in log.dropped.items()}
-        counts["need more than the charger can give, and get all that it can"] = int(
-            (is_played & (log.energy_kwh > most_kwh + 1e-9)).sum()
-        )
-        said = [f"{count:,} {what}" for what, count in counts.items() if count]
-        if max(found["arrival"].min(), calendar.steps - found["departure"].max()) > WEEK_HOURS:
-            said.append(f"all lie within {span}, so on the run's other days nobody charges")
-        if said:
-            said += [
-                f"{is_cut.sum():,} that the run's ends cut keep their energy in proportion"
-            ] * bool(is_cut.any())
-            self.sessions.warn(f"of its sessions, {'; '.join(said)}.")
+            found["giving"] = v2g.power_kw / NOMINAL_KWH
+            found["depth"] = v2g.depth_kwh / NOMINAL_KWH
+        self._check(log, found, calendar.steps)
         found = found[(found["departure"] > -WEEK_HOURS) & (found["arrival"] < calendar.steps)]
         found = found[np.argsort(found["arrival"], kind="stable")]
         round_trip = v2g.round_trip if v2g else 1.0
         return Parking(found, len(log.vehicles), [0, calendar.steps], round_trip, self.timer_hours)
+
+    def _check(self, log: "Sessions", found: Array, hours: int) -> None:
+        """Refuse sessions that miss a run of so many hours, and count those that had to change."""
+        arrival, departure = found["arrival"], found["departure"]
+        span = f"{log.arrival.min()!s:.10} to {log.departure.max()!s:.10}"
+        if departure.max() <= 0 or arrival.min() >= hours:
+            raise InputError(
+                f"{self.sessions.file} covers {span}, and the run none of that. Change `start`."
+            )
+        is_played = (departure > 0) & (arrival < hours)
+        is_capped = is_played & (log.energy_kwh > NOMINAL_KWH * found["energy"] + 1e-9)
+        is_cut = is_played & ((arrival < 0) | (departure > hours))
+        counts = {f"{why} are dropped": count for why, count in log.dropped.items()}
+        counts["need more than the charger can give, and get all that it can"] = is_capped.sum()
+        if self.sessions.file.path.parent != BUILT_IN_FOLDER:  # Any run cuts some of those.
+            counts["that the run's ends cut keep their energy in proportion"] = is_cut.sum()
+        said = [f"{count:,} {what}" for what, count in counts.items() if count]
+        if max(arrival.min(), hours - departure.max()) > WEEK_HOURS:
+            said.append(f"all lie within {span}, so on the run's other days nobody charges")
+        if said:
+            self.sessions.warn(f"of its sessions, {'; '.join(said)}.")

@@ -6,7 +6,7 @@ simulation of its days, and the game whose equilibrium is the best that could be
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
@@ -18,16 +18,22 @@ from prosumer_agents.battery.policies.ahead import Bidder
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.vehicles import Vehicles
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar
-from prosumer_agents.contracts import Array
+from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.homes.households import Households
 from prosumer_agents.homes.meter import floor_of, top_of
-from prosumer_env.equilibrium import Game, Player
+from prosumer_env.equilibrium import Equilibrium, Game, Player
 from prosumer_env.scenarios.fields import Solver
 from prosumer_env.simulation import MarketRecord, Simulation
 from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.network.market import CycleMarket, HourlyMarket
 from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
-from prosumer_env.studies.prosumers.game import billed_by_month, game_of, homes_of, players_of
+from prosumer_env.studies.prosumers.game import (
+    billed_by_month,
+    by_owners,
+    game_of,
+    homes_of,
+    players_of,
+)
 from prosumer_env.studies.prosumers.gauges import gauges_of
 from prosumer_env.studies.prosumers.model import Model, Owners
 
@@ -141,13 +147,16 @@ class Window:
             *parts, operator=operator, pays_published=model.pays_published, owners=self.owners
         )
 
-    def game(self, *, as_planner: bool = False) -> Game:
+    def game(self, *, as_planner: bool = False, before: Equilibrium | None = None) -> Game:
         """Set up the batteries' game over the scored hours, with hindsight and no discount.
 
         An episode runs from empty to a free end, and any other window is one cycle. The
-        equilibrium of the planner's game minimises the system's cost.
+        equilibrium of the planner's game minimises the system's cost. Vehicles start as the whole
+        run's equilibrium `before` leaves them, or else as charging on arrival does.
         """
-        players = [each for owners in self.owners for each in self._players(owners, as_planner)]
+        plans = by_owners(self.model, before) if before else [[] for _ in self.owners]
+        planned = [owners.as_planned() if as_planner else owners for owners in self.owners]
+        players = [each for part in map(self._players, planned, plans) for each in part]
         return game_of(self.market, players, _EXACTING)
 
     def plans(self, owners: Owners) -> int:
@@ -157,11 +166,8 @@ class Window:
         their own noise: as many of each home as can be afforded.
         """
         homes = owners.homes
-        most = (
-            _MOST_PLANNED // owners.groups
-            if homes.is_noisy and homes.feels_own_load and not owners.parking
-            else 1
-        )
+        is_spilled = homes.is_noisy and homes.feels_own_load and not owners.parking
+        most = _MOST_PLANNED // owners.groups if is_spilled else 1
         return owners.groups * next(n for n in range(most or 1, 0, -1) if homes.per_home % n == 0)
 
     def outlooks(
@@ -188,8 +194,7 @@ class Window:
         top = top_of(owners.homes.import_limit_kw, capacity_kwh)
         return MeterRules(tariff.terms if tariff.feels_month else None, capacity_kwh, top)
 
-    def _players(self, owners: Owners, as_planner: bool) -> list[Player]:
-        owners = owners.as_planned() if as_planner else owners
+    def _players(self, owners: Owners, before: Sequence[tuple[Player, Mixture]]) -> list[Player]:
         homes, steps, net_kw = owners.homes, np.r_[self.scored], None
         if homes.feels_own_load and homes.is_noisy:
             net_kw = homes.net_loads_kw(
@@ -199,8 +204,9 @@ class Window:
             net_kw = owners.net_kw(steps)
         alone = replace(owners, homes=homes.during(self.scored))
         planned = billed_by_month(homes_of(alone, steps, net_kw))
+        first_charge = 0.0 if self.is_episode else REPEATS
         return players_of(
-            owners, planned, 1.0, None, 0.0 if self.is_episode else REPEATS, self.scored
+            owners, planned, 1.0, None, first_charge, self.scored, before if owners.parking else ()
         )
 
     def _batteries(self, owners: Owners, policy: Policy, operator: DayAheadMarket) -> Batteries:
@@ -211,34 +217,15 @@ class Window:
         else:
             before = model.first_prices if self.prices_before is None else self.prices_before
             charge = owners.first_charges()
-        rest = policy, before[:, homes.channels], self.calendar
-        if not owners.parking:
-            return Batteries(
-                homes,
-                owners.battery,
-                charge,
-                *rest,
-                owners.weight,
-                operator,
-                stream,
-                self.is_episode,
-            )
-        # Vehicles start alike, so those that are treated alike stay so, and one can stand for all.
-        is_shared = policy.treats_alike and not (homes.is_noisy and homes.is_billed_by_home)
-        weight = owners.weight * (homes.per_home if is_shared else 1)
-        homes = homes.one_per_home() if is_shared else homes
-        return Vehicles(
-            homes,
-            owners.battery,
-            np.ones(homes.count),
-            *rest,
-            weight,
-            operator,
-            stream,
-            self.is_episode,
-            parking=owners.parking.during(self.hours),
-            idle_kw=owners.on_arrival[0][self.hours.start :],
-        )
+        weight, kind = owners.weight, cast(Callable[..., Batteries], Batteries)
+        if owners.parking:
+            # Vehicles start alike, so those that are treated alike stay so, and one stands for all.
+            if policy.treats_alike and not (homes.is_noisy and homes.is_billed_by_home):
+                weight, homes = weight * homes.per_home, homes.one_per_home()
+            parking, idle_kw = owners.parking.during(self.hours), owners.on_arrival[0][self.hours]
+            charge, kind = np.ones(homes.count), partial(Vehicles, parking=parking, idle_kw=idle_kw)
+        parts = homes, owners.battery, charge, policy, before[:, homes.channels], self.calendar
+        return kind(*parts, weight, operator, stream, self.is_episode)
 
     def _conditions(self, step: int) -> Conditions:
         return self.model.occurred(self.hours.start + step)

@@ -14,7 +14,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import ImportCaps, Outlook
 from prosumer_agents.battery.physics import Physics
 from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
-from prosumer_agents.battery.sessions import plugged_share
+from prosumer_agents.battery.sessions import plugged_share, seen_from
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import kernel
@@ -49,6 +49,12 @@ class Stays(NamedTuple):
     def draws(self, efficiency: float) -> Array:
         """Give what each slot takes from the charger."""
         return np.maximum(self.slots[_STEP] / efficiency, self.slots[_STEP] * efficiency)
+
+    def left_at(self, hour: int, efficiency: float) -> Array:
+        """Give the sessions as these plans leave them at an hour, on a clock that starts then."""
+        (owner, hours, _), left = self.by_slot(), self.sessions.copy()
+        left["missing"] -= np.bincount(owner, self.slots[_STEP] * (hours < hour)) / efficiency
+        return seen_from(left, hour)
 
     def refine(self, problem: Problem, path: Path) -> float:
         """Plan every session once, as `refine_path` plans a battery."""
