@@ -21,8 +21,12 @@ from prosumer_grids.revealed.fitting import SupplyCurve
 
 _PRICE, _DEMAND, _CENTRE, _SCALE, _POINTS = range(5)
 """The columns of an hour's row. From `_POINTS` on stand its curve's demands, then its heights."""
-_STEEPEST = 30.0
-"""The largest argument of sinh, which keeps a price finite however far demand goes."""
+_STEEPEST = 5.0
+"""The argument of sinh beyond which its tangent takes over, unless the hour's own price lies there.
+
+That is 74 times the prices' usual deviation. A large fleet would otherwise meet prices that grow
+exponentially, far past any that a market allows.
+"""
 
 
 def one_bus(name: str) -> Grid:
@@ -81,13 +85,8 @@ class RevealedMarket:
 def _clear_hours(curves: Floats, bids: Floats, by_bus: Floats, totals: Floats) -> None:
     """Solve x = demand − slope·(price(x) − reference) by Newton's method, within a bracket."""
     for hour in range(len(curves)):
-        row, wanted_mw, slope_mw, reference = (
-            curves[hour],
-            bids[0, hour],
-            bids[1, hour],
-            bids[2, hour],
-        )
-        cleared_mw = wanted_mw
+        wanted_mw, slope_mw, reference = bids[0, hour], bids[1, hour], bids[2, hour]
+        row, cleared_mw = curves[hour], wanted_mw
         price, rise, area = _along(row, cleared_mw)
         retreat_mw = slope_mw * (price - reference)
         low_mw, high_mw = wanted_mw - max(retreat_mw, 0.0), wanted_mw - min(retreat_mw, 0.0)
@@ -110,7 +109,7 @@ def _along(row: Floats, demand_mw: float) -> tuple[float, float, float]:
     """Follow an hour's curve from its known point. Return the price, its slope, and the area."""
     count, scale, start_mw = (len(row) - _POINTS) // 2, row[_SCALE], row[_DEMAND]
     first = np.arcsinh((row[_PRICE] - row[_CENTRE]) / scale)
-    angle, area, slope = first, 0.0, 0.0
+    angle, beyond, area, slope, most = first, 0.0, 0.0, 0.0, max(abs(first), _STEEPEST)
     for turn in range(count - 1):
         piece = turn if demand_mw >= start_mw else count - 2 - turn
         left, height = _POINTS + piece, _POINTS + count + piece
@@ -120,8 +119,15 @@ def _along(row: Floats, demand_mw: float) -> tuple[float, float, float]:
         own = (row[height + 1] - row[height]) / (row[left + 1] - row[left])
         slope = own if low_mw <= demand_mw <= high_mw else slope
         if width_mw:
-            half = (min(max(angle + own * width_mw / scale, -_STEEPEST), _STEEPEST) - angle) / 2
+            # The argument moves by 2·half along sinh, and then by `straight` along the tangent.
+            end = angle + beyond + own * width_mw / scale
+            bent = min(max(end, -most), most)
+            half, straight = (bent - angle) / 2, end - bent - beyond
             mean = np.sinh(angle + half) * (np.sinh(half) / half if half else 1.0)
-            area, angle = area + width_mw * (row[_CENTRE] + scale * mean), angle + 2 * half
-    price = row[_PRICE] + scale * (np.sinh(angle) - np.sinh(first))
+            if end != bent:
+                on_tangent = np.sinh(bent) + np.cosh(bent) * (beyond + straight / 2)
+                mean += (on_tangent - mean) * (straight / (2 * half + straight) if half else 1.0)
+            area += width_mw * (row[_CENTRE] + scale * mean)
+            angle, beyond = bent, end - bent
+    price = row[_PRICE] + scale * (np.sinh(angle) - np.sinh(first) + np.cosh(angle) * beyond)
     return price, slope * np.cosh(angle), area
