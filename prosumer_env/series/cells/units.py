@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from prosumer_env.series.cells.names import words
 from prosumer_env.series.options import Quantity, Unit
 
-StatedUnit = Unit | Literal["MW", "MWh"]
+StatedUnit = Unit | Literal["MW", "MWh", "GW", "GWh"]
 
 
 class Measure(NamedTuple):
@@ -22,9 +22,11 @@ MEASURES: dict[StatedUnit, Measure] = {
     "kW": Measure("power", 1000),
     "W": Measure("power", 1),
     "MW": Measure("power", 1_000_000),
+    "GW": Measure("power", 1_000_000_000),
     "kWh": Measure("power", 1000, is_energy=True),
     "Wh": Measure("power", 1, is_energy=True),
     "MWh": Measure("power", 1_000_000, is_energy=True),
+    "GWh": Measure("power", 1_000_000_000, is_energy=True),
     "per-MWh": Measure("price", 1000),
     "per-kWh": Measure("price", 1_000_000),
     "cents-per-kWh": Measure("price", 10_000),
@@ -37,7 +39,7 @@ _TORN = re.compile(
     r"(?<![a-z])(k[ _]?w|m[ _]?w)[ _·⋅-]?(h)(?:rs?|ours?)?(?![a-z])|\b(k)[ _](w)\b", re.I
 )
 _UNIT = re.compile(
-    r"(?P<unit>(?i:kwh?)|(?<![^\W\d_])(?i:m?wh?)|(?<=[a-jln-z])M?Wh?)(?![^\W_])"
+    r"(?P<unit>(?i:kwh?)|(?<![^\W\d_])(?i:[mg]?wh?)|(?<=[a-jln-z])M?Wh?)(?![^\W_])"
     r"(?i:[ _]?(?:/|per[ _])\s?(?P<per>\w+))?"
 )
 _NO_STEP = re.compile(r"(m[2²]?|sq\w*|kwp?|d|day|tag|month|y|yr|year|a)(_.*)?", re.I)
@@ -83,7 +85,7 @@ def _unit_at(match: re.Match[str], is_price: bool, is_large: bool) -> StatedUnit
     is_rating = re.search(rf"(?<![\w.])[\d.]+{gap}$", before)
     if is_per or is_rating or _NO_STEP.fullmatch(per) or match["unit"] in ("mW", "mWh"):
         return None
-    is_plain = letters[0] == "k" or match["unit"] in ("Wh", "MWh", "wh", "mwh")
+    is_plain = letters[0] == "k" or match["unit"] in ("Wh", "MWh", "GWh", "wh", "mwh", "gwh")
     is_vouched = re.search(r"[(\[][^)\]]*$", before) or _POWER.search(words(before))
     if not (is_plain or is_vouched or (is_large and letters[0] == "w")):
         return None

@@ -26,6 +26,8 @@ NAMES = {
     ],
     "Wh": ["energy_wh", "Ash (Wh)", "Watt-hours", "energyWh"],
     "MW": ["Load [MW]", "demand_mw"],
+    "GW": ["Load [GW]", "solar_gw"],
+    "GWh": ["Wind (GWh)"],
     "per-kWh": ["Price (EUR/kWh)", "$/kWh", "SEK_per_kWh", "price_eur_kwh", "Preis € pro kWh"],
     "per-MWh": ["Day-ahead [€/MWh]", "LMP ($/MWh)"],
     "cents-per-kWh": [
@@ -40,6 +42,7 @@ NAMES = {
         *(
             "Flat W",
             "MW",
+            "GW",
             "BMW",
             "Walsh",
             "Watts",
