@@ -64,7 +64,7 @@ def fit_curve(demand_mw: Floats, price: Floats, *, compresses: bool = True) -> S
     from scipy.optimize import nnls
 
     if (span_mw := np.ptp(demand_mw)) <= 0:
-        raise GridError("net demand never changes in the days that a supply curve is fitted to.")
+        raise GridError("net demand never changes, so it reveals no curve. Check its columns.")
     shares = np.linspace(0, 1, _PIECES + 1)
     knots_mw = np.quantile(demand_mw, shares) + 1e-6 * span_mw * shares  # No two may be equal.
     centre = float(np.median(price))

@@ -1,5 +1,6 @@
 """The scenario's fields that describe a market by its history."""
 
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated
@@ -74,14 +75,16 @@ class HistoryFields(Section):
             with blaming("history.curve"):
                 PriceCurve(*np.transpose(self.curve))
         for key, file in self.sources():
-            with blaming(key):
+            with blaming(key), warnings.catch_warnings(action="ignore"):
                 file.require_unit("price" if file is self.price else None)
-                if not file.series.first_day:
-                    raise InputError(f"{file.file} has no dates, by which to line it up.")
-            if (factor := to_mw(file)) != 1:
-                file.warn(
-                    f"its values are multiplied by {factor:g}, to give MW as its header implies."
-                )
+                # A copy is read, so that only a file which can serve gives its warnings, below.
+                series = file.model_copy().series
+                if not series.has_year or len(series.whole_days()) < 2:
+                    raise InputError(
+                        f"{file.file} must hold two whole days or more, with their dates and year, "
+                        "to be lined up with the other files. Export it again with those."
+                    )
+        _ = [file.series for _, file in self.sources()]
 
 
 def to_mw(file: SeriesFile) -> float:

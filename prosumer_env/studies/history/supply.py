@@ -83,9 +83,9 @@ class Supply:
 
     @property
     def stand_in_days(self) -> int:
-        """How many of the run's first days have a curve that was fitted to them or later ones."""
-        late = (w for w in self.weeks if len(w.fitted) and w.fitted[-1] >= w.served[0])
-        return sum(len(week.served) for week in late)
+        """How many of the run's first days have a curve or a level that was fitted to them."""
+        is_fitted = bool(self.fields.backtest or not self.fields.curve)
+        return is_fitted * int((self.run <= self._held[:_ENOUGH_DAYS][-1]).sum())
 
     def explained(self) -> Array:
         """Find the prices that the curves give at each day's own level, as [day of the run, hour].
@@ -108,19 +108,22 @@ class Supply:
         return float(1 - left / whole) if whole > 0 else None
 
     def warn_of_doubts(self) -> None:
-        """Warn if the curves explain little, or had to be fitted to the run's own days."""
+        """Warn of units that were converted, of days that stand in, and of a poor fit."""
+        for _, file in self.fields.sources():
+            if (factor := to_mw(file)) != 1:
+                file.warn(f"its values are multiplied by {factor:g}, from its header's unit to MW.")
         if self.stand_in_days:
             warnings.warn(
-                f"The history has under {_ENOUGH_DAYS} days before the run, so the curves of its "
-                f"first {count_of(self.stand_in_days, 'day')} are fitted to its own first days. "
+                f"The history's files share under {_ENOUGH_DAYS} days before the run, so its first "
+                f"{count_of(self.stand_in_days, 'day')} had to help fit its own supply curves. "
                 "Start later, or use longer files.",
                 stacklevel=1,
             )
         if (fit := self.fit()) is not None and fit < _POOR_FIT:
             warnings.warn(
-                f"The history's supply curves explain only {fit:.0%} of how prices vary within a "
-                "day, so storage's effect on them is uncertain. Check that the files are of one "
-                "market and one clock, and that renewables holds all its sun and wind.",
+                f"The history's supply curves explain only {max(fit, 0):.0%} of how prices vary "
+                "within a day, so storage's effect on them is uncertain. Check that the files are "
+                "of one market and one clock, and that renewables holds all its sun and wind.",
                 stacklevel=1,
             )
 
@@ -128,6 +131,11 @@ class Supply:
         if self.fields.curve:
             demand_mw, price = np.transpose(self.fields.curve)
             return Week(SupplyCurve(demand_mw, price), np.zeros(0, int), served)
+        if len(self._held) < _FEWEST_DAYS:
+            raise InputError(
+                f"history: its files share {count_of(len(self._held), 'whole day')} near the run, "
+                f"and a supply curve needs {_FEWEST_DAYS}. Use longer files, or give history.curve."
+            )
         fitted = self._days_before(served[0], FITTED_DAYS)
         hours = self.demand_mw[fitted], self.price[fitted]
         with blaming("history"):
@@ -136,11 +144,6 @@ class Supply:
 
     def _days_before(self, day: int, count: int) -> Array:
         """List up to `count` days on record before one, or else the first days that there are."""
-        if len(self._held) < _FEWEST_DAYS:
-            raise InputError(
-                f"history: its files share {count_of(len(self._held), 'whole day')} near the run, "
-                f"and a supply curve needs {_FEWEST_DAYS}. Use longer files, or give history.curve."
-            )
         return self._held[: max(np.searchsorted(self._held, day), _ENOUGH_DAYS)][-count:]
 
     def _level(self, curve: SupplyCurve, day: int) -> float:

@@ -1,5 +1,6 @@
 """What a result says of a history: its curves, how far they can be trusted, and a backtest."""
 
+import re
 import warnings
 
 import numpy as np
@@ -11,8 +12,8 @@ from prosumer_env.scenarios.forecasts import forecast_of
 from prosumer_env.studies.history.supply import FITTED_DAYS, Supply
 from prosumer_env.studies.prosumers.model import Model
 
-_OF_A_GRID = ("generation_cost", "shed", "spilled", "curtailed", "plant_output")
-"""The words in the names of results that mean nothing without a grid."""
+_OF_A_GRID = re.compile(r"generation_cost|^shed|spilled|curtailed|plant_output")
+"""It matches the names of results that mean nothing without a grid."""
 _FAR = 0.1
 """How far beyond the demand that was seen a fleet may reach, as a share of that demand's range."""
 _YEAR_DAYS = 366
@@ -29,11 +30,11 @@ def on_history(
         return found
     days, fields = supply.run[first_day:], supply.fields
     lmp, draw_mw = (np.resize(each, (len(days), DAY_HOURS)) for each in (lmp, draw_mw))
-    _warn_of_reach(supply, supply.net_mw[days] + draw_mw)
+    _warn_of_reach(model, supply.net_mw, supply.net_mw[days] + draw_mw)
     foreseen = [
         k for k, file in fields.sources() if file.is_its_own_forecast and not forecast_of(file)
     ]
-    summary: Facts = {k: v for k, v in found.summary.items() if not _is_of_a_grid(k)}
+    summary: Facts = {k: v for k, v in found.summary.items() if not _OF_A_GRID.search(k)}
     summary |= {
         "curve_fit": supply.fit(),
         "stand_in_days": supply.stand_in_days,
@@ -50,7 +51,7 @@ def on_history(
                 _as_last_year(model, supply)[first_day:], real_mw
             ),
         }
-    return Findings(summary, {k: v for k, v in found.variables.items() if not _is_of_a_grid(k)})
+    return Findings(summary, {k: v for k, v in found.variables.items() if not _OF_A_GRID.search(k)})
 
 
 def history_axes(supply: Supply) -> Variables:
@@ -82,17 +83,16 @@ def history_axes(supply: Supply) -> Variables:
     return found
 
 
-def _is_of_a_grid(name: str) -> bool:
-    return any(word in name.split("_") or name.endswith(word) for word in _OF_A_GRID)
-
-
-def _warn_of_reach(supply: Supply, demand_mw: Array) -> None:
-    low_mw, high_mw = np.nanmin(supply.net_mw), np.nanmax(supply.net_mw)
-    if max(low_mw - demand_mw.min(), demand_mw.max() - high_mw) > _FAR * (high_mw - low_mw):
+def _warn_of_reach(model: Model, seen_mw: Array, demand_mw: Array) -> None:
+    low_mw, high_mw = np.nanmin(seen_mw), np.nanmax(seen_mw)
+    beyond_mw = max(low_mw - demand_mw.min(), demand_mw.max() - high_mw)
+    # A fleet that dwarfs its market only levels it, so files in GW would otherwise pass unnoticed.
+    power_mw = sum(each.count * each.battery.power_kw for each in model.owners) / 1000
+    if max(beyond_mw / _FAR, power_mw) > high_mw - low_mw:
         warnings.warn(
-            f"The devices take net demand far beyond the {low_mw:,.0f} to {high_mw:,.0f} MW that "
-            "the history holds, where its supply curve is a guess. Try other values of "
-            "history.steepness, to see how much rests on that.",
+            f"The devices can take net demand far beyond the {low_mw:,.0f} to {high_mw:,.0f} MW "
+            "that the history holds, where its supply curve is a guess. Check that its files are "
+            "in MW, and try other values of history.steepness to see how much rests on that.",
             stacklevel=1,
         )
 
