@@ -1,5 +1,6 @@
 """A scenario with batteries on a grid, and the fleets that learners take over."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -29,6 +30,7 @@ def changed_scenario(scenario: ScenarioOrTable, keywords: Mapping[str, object]) 
         raise InputError("An environment is seeded when it is reset. Call reset(seed=…) instead.")
     if not isinstance(scenario, Mapping):
         return with_batteries(load_scenario(scenario, changes))
+    changes = {"grid": None, **changes} if "history" in scenario else changes
     try:  # A saved table states every field, and so leaves nothing of the default's.
         return with_batteries(load_scenario(DEFAULT_SCENARIO, {**scenario, **changes}))
     except InputError as error:
@@ -42,7 +44,7 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
         group.battery for group in loaded.residents
     ):
         raise InputError(
-            "Environments, evaluate and train need prosumers with batteries on a grid. "
+            "Environments, evaluate and train need prosumers with batteries. "
             "Choose a scenario such as ieee14-homes or ieee14."
         )
     return loaded
@@ -59,9 +61,9 @@ class RunTask:
     def stretch(self, first_day: int, changes: Mapping[str, object]) -> "RunTask":
         """Make the task of a run that begins on a later day, at this scenario's equilibrium."""
         start = self.scenario.calendar.date_of(DAY_HOURS * first_day)
-        part = RunTask(
-            load_scenario(self.scenario, {"start": start, **changes} if start else changes)
-        )
+        changes = {"start": start, **changes} if start else changes
+        with warnings.catch_warnings(action="ignore"):  # The whole run has given its own.
+            part = RunTask(load_scenario(self.scenario, changes))
         part._whole = self._whole
         return part
 

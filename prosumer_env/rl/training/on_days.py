@@ -45,11 +45,8 @@ class OnDays:
         days = _DAYS + 2 * live
         self._days = min(days, task.scenario.days) if self._days_differ else days
         self._scored_days = min(_DAYS, self._days)
-        self._changes: dict[str, object] = {
-            "days": self._days,
-            "scored_days": self._scored_days,
-            "grid.ac_check": [],
-        }
+        self._changes: dict[str, object] = {"days": self._days, "scored_days": self._scored_days}
+        self._changes |= {"grid.ac_check": []} if task.scenario.grid else {}
         if live:
             batteries = sum(owners.count for owners in task.study.model.owners)
             self._changes["split"] = task.scenario.split * min(1.0, self._learners / batteries)
