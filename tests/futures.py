@@ -9,12 +9,22 @@ BUILT_IN = "ieee14-homes"
 
 
 def with_future(
-    changed_from=None, *, days=3, past_days=3, forecasts=True, published="after", seed=0, **changes
+    changed_from=None,
+    *,
+    days=3,
+    past_days=3,
+    forecasts=True,
+    published="after",
+    market="grid",
+    seed=0,
+    **changes,
 ):
     """A small dated run, whose every series is replaced from the hour `changed_from` on.
 
     What is known earlier changes later: forecasts from the next midnight, the homes' own load from
     the next hour, and prices that are published ahead from a day later. Every file keeps its peak.
+    In the `market` "history", the file's prices are known from their day's midnight. In "backtest"
+    they are not known until the day is over, and nor is what the real storage did.
     """
     index = pd.date_range("2020-06-10", periods=24 * (past_days + days + 2), freq="h")
     index, wave = index - pd.Timedelta(days=past_days), np.sin(np.arange(len(index)) * np.pi / 12)
@@ -31,9 +41,9 @@ def with_future(
         values[0] = size
         return {"file": pd.DataFrame(values, index, columns), **options}
 
-    def of_the_grid():
-        forecast = file(1.0, lambda hour: hour // 24 * 24 + 24)
-        return file(1.0) | ({"forecast": forecast} if forecasts else {})
+    def of_the_grid(size=1.0):
+        forecast = file(size, lambda hour: hour // 24 * 24 + 24)
+        return file(size) | ({"forecast": forecast} if forecasts else {})
 
     def of_the_homes(size):
         return file(size, lambda hour: hour + 1, ("a", "b"))
@@ -51,4 +61,13 @@ def with_future(
         "population.homes.homes": {"load": of_the_homes(3.0), "solar": of_the_homes(2.5)},
         "tariffs.dynamic.buy": {"lmp": 0.5, "day_ahead": 0.5, "price": price},
     }
+    if market != "grid":
+        is_ahead = market == "history"
+        history = {
+            "price": file(80.0, lambda hour: hour // 24 * 24 + 24 * is_ahead),
+            "load": of_the_grid(4000.0),
+            "renewables": [of_the_grid(1000.0)],
+            "backtest": None if is_ahead else {"draws": file(50.0, lambda hour: hour // 24 * 24)},
+        }
+        fields |= {"grid": None, "history": history, "population.homes.buses": "all"}
     return load_scenario(BUILT_IN, fields | changes)

@@ -12,6 +12,7 @@ import warnings
 
 import numpy as np
 
+from histories import history_of, records
 from prosumer_env import compare, load_scenario
 
 EVENING = [16, 17, 18, 19]
@@ -135,24 +136,35 @@ FEATURES = {
             for kind in ("bidding", "day-ahead")
         },
     },
+    "market": {"grid": {}, "history": {}, "backtest": {}},
 }
+OF_A_GRID = "weather", "plants", "lines"
+"""The features that a history excludes."""
 EXPECTED_WARNINGS = "leaves the homes' noise out|only approximate under this tariff"
+
+
+def can_meet(*choices):
+    """Whether these pairs of a feature and an option can stand in one scenario."""
+    row = dict(choices)
+    is_excluded = row.get("market", "grid") != "grid" and any(name in row for name in OF_A_GRID)
+    return len(row) == len(choices) and not is_excluded
 
 
 def crossings(seed):
     """Choose an option of each feature, again and again, until every pair of options has met."""
     random, names = np.random.default_rng(seed), list(FEATURES)
     options = [(name, option) for name in names for option in FEATURES[name]]
-    unmet = {frozenset(pair) for pair in itertools.combinations(options, 2) if len(dict(pair)) == 2}
+    unmet = {frozenset(pair) for pair in itertools.combinations(options, 2) if can_meet(*pair)}
     while unmet:
         row = dict(min(map(sorted, unmet)))
         for name in random.permutation([name for name in names if name not in row]).tolist():
-            row[name] = max(
-                random.permutation(list(FEATURES[name])).tolist(),
-                key=lambda option: sum({(name, option), each} in unmet for each in row.items()),
-            )
+            if allowed := [each for each in FEATURES[name] if can_meet((name, each), *row.items())]:
+                row[name] = max(
+                    random.permutation(allowed).tolist(),
+                    key=lambda option: sum({(name, option), each} in unmet for each in row.items()),
+                )
         unmet -= set(map(frozenset, itertools.combinations(row.items(), 2)))
-        yield {name: row[name] for name in names}
+        yield {name: row[name] for name in names if name in row}
 
 
 def scenario_of(row, seed):
@@ -163,7 +175,21 @@ def scenario_of(row, seed):
     fields = {"seed": seed, "split": 1 / 6000, "population": homes, "solver.charge_points": 41}
     for name, option in row.items():
         fields |= FEATURES[name][option]
+    if row["market"] != "grid":
+        fields |= in_a_history(fields, is_backtest=row["market"] == "backtest")
     return load_scenario("ieee14-year", fields)
+
+
+def in_a_history(fields, is_backtest):
+    """The changes that move a scenario's homes to a history. The backtest has no forecasts."""
+    table = records(fields["start"], fields["days"])
+    return {
+        "grid": None,
+        "history": history_of(table, forecasts=not is_backtest, backtest=is_backtest),
+        "shock": [shock for shock in fields.get("shock", []) if shock["target"] == "load"],
+        OWN + "buses": "all",
+        "population.other.buses": "all",
+    }
 
 
 def check(row, seed):
@@ -183,8 +209,11 @@ def check(row, seed):
     for summary in run, result.equilibrium:
         check_bills(scenario, summary)
         assert np.isclose(sum(summary["daily_gains"].values()), summary["daily_saving"], atol=1e-3)
-    supplied = data["plant_output"].sum("plant") + data["shed"] - data["curtailed"]
-    assert np.allclose(supplied, data["net_demand"], atol=1e-3)
+    if scenario.grid:
+        supplied = data["plant_output"].sum("plant") + data["shed"] - data["curtailed"]
+        assert np.allclose(supplied, data["net_demand"], atol=1e-3)
+    else:  # With no lines there is no rent, so the other parts must add up by themselves.
+        assert np.isclose(run["daily_gains"]["lines"], 0, atol=1e-3)
     assert np.allclose(data["population_draw"].sum("population"), data["storage"].sum("bus"))
 
 

@@ -15,6 +15,7 @@ import xarray as xr
 import prosumer_agents
 import prosumer_env
 import prosumer_grids
+from histories import history_of, on_history, records
 from prosumer_agents.battery.observing.observation import FEATURES
 from prosumer_env import InputError, compare, load_result, load_scenario, simulate
 from prosumer_env.cli import app
@@ -171,6 +172,22 @@ def test_released_fields_defaults_and_keys_remain(current):
 def test_every_study_takes_a_zone_and_a_forecast_needs_no_file_and_takes_its_issue():
     assert {fields["timezone"] for fields in scenario_fields().values()} == {""}
     assert [ForecastFile.model_fields[key].default for key in ("file", "issued")] == [None, None]
+
+
+def test_the_fields_of_a_history_and_the_keys_of_its_results():
+    fields = scenario_fields()["prosumers"]
+    defaults = {"grid": "", "history": "", "currency": '"$"', "history.steepness": "1.0"}
+    defaults |= {"history.price": "required", "history.load": "required"}
+    optional = "renewables", "curve", "backtest", "backtest.draws", "backtest.gives"
+    defaults |= {f"history.{key}": "" for key in optional}
+    assert {key: fields[key] for key in defaults} == defaults
+    result = compare(on_history(history_of(records(), backtest=True)), ["idle"])
+    scores = "storage_correlation price_correlation given_mwh real_given_mwh last_year_correlation"
+    for summary in result.equilibrium, result.results["idle"]:
+        assert {"curve_fit", "stand_in_days", "own_forecasts"} <= set(summary)
+        assert set(summary["backtest"]) == set(scores.split())
+    arrays = "record_demand record_price curve_fitted_days curve_demand curve_price real_lmp"
+    assert {*arrays.split(), "explained_lmp", "real_storage"} <= set(result.data)
 
 
 def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):

@@ -49,12 +49,16 @@ def played(env, hours):
     return steps
 
 
-@pytest.mark.parametrize("name", RUNS | WEEKS)
-@pytest.mark.parametrize("seed", range(2))
-def test_no_environment_depends_on_later_data(name, seed, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "seed", "market"),
+    [(name, seed, "grid") for name in RUNS | WEEKS for seed in range(2)]
+    + [(name, 1, "history") for name in RUNS | WEEKS if name.endswith("-v0")],
+)
+def test_no_environment_depends_on_later_data(name, seed, market, monkeypatch):
     hour, first = [5, 47][seed], WEEK_2 * (name in WEEKS)
     own = {"days": 21 if first else 3, "published": ["after", "ahead"][seed], "seed": seed}
     own |= {"forecasts": bool(seed), "solver.horizon": ["day", "run"][seed]}
+    own |= {"market": market, "past_days": 3 if market == "grid" else 14}
     if name.startswith("Prosumer"):  # An equilibrium's prices hang on the future by definition.
         fixed, real = RunTask(with_future(**own)).study, RunTask.equilibrium_prices
 

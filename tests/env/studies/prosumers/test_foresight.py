@@ -12,12 +12,15 @@ from prosumer_env import View, load_scenario, simulate
 from prosumer_env.jobs import open_study
 from prosumer_env.studies.prosumers.fields import KINDS
 
+pytestmark = pytest.mark.filterwarnings("ignore:The history's supply curves explain only")
 FIELDS = {*(field.name for field in dataclasses.fields(View)), *dir(View)}
 WORLDS = {
     "with forecasts": {},
     "with usual values": {"forecasts": False, "published": "ahead"},
     "with no days before": {"past_days": 0},
     "on the mean day": {"solver.horizon": "day"},
+    "in a history": {"market": "history", "past_days": 14},
+    "in a backtest": {"market": "backtest", "past_days": 14},
 }
 
 

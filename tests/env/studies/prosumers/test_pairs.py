@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from pairs import FEATURES, check, crossings
+from pairs import FEATURES, OF_A_GRID, check, crossings
 
 SEED = 0
 ROWS = list(crossings(SEED))
@@ -12,8 +12,9 @@ ROWS = list(crossings(SEED))
 
 def test_every_option_meets_every_option_of_every_other_feature():
     for one, other in itertools.combinations(FEATURES, 2):
-        met = {(row[one], row[other]) for row in ROWS}
-        assert met == set(itertools.product(FEATURES[one], FEATURES[other]))
+        met = {(row[one], row[other]) for row in ROWS if one in row and other in row}
+        options = ["grid"] if one in OF_A_GRID and other == "market" else FEATURES[other]
+        assert met == set(itertools.product(FEATURES[one], options))
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: ", ".join(row.values()))
