@@ -51,6 +51,7 @@ class Shared:
     ] = None
     force: Force = False
     as_json: Json = False
+    in_full: Annotated[bool, Option("--all", help="Print every table, and not just one.")] = False
 
     def load(self, name: str, ac_check: str | None = None) -> "Scenario":
         """Load a scenario, with the changes of `--set`, `--days`, `--seed` and `--ac-check`."""
@@ -66,7 +67,8 @@ class Shared:
         """Give the job its `out`, `force` and `progress`, and print what it finds."""
         from prosumer_env.cli.terminal import run_and_show
 
-        return run_and_show(partial(job, out=self.out, force=self.force), self.out, self.as_json)
+        job = partial(job, out=self.out, force=self.force)
+        return run_and_show(job, self.out, self.as_json, self.in_full)
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -116,6 +118,19 @@ def parse_list(text: str) -> list[object]:
 
     values = parse_value(f"[{text}]")
     return values if isinstance(values, list) else [parse_value(part) for part in text.split(",")]
+
+
+def parse_tuples(text: str) -> list[list[object]]:
+    """Parse text such as 0:900,300:600. Within quotes or brackets, neither sign separates."""
+    from prosumer_env.scenarios.overrides import parse_value
+
+    rows, start = [list[object]()], 0
+    for cut in re.finditer(r"[:,]|\Z", text):
+        value = parse_value(piece := text[start : cut.start()].strip())
+        if not (cut[0] and value == piece and piece.startswith(tuple("'\"[{"))):
+            rows[-1].append(value)
+            rows, start = rows + [[]] * (cut[0] == ","), cut.end()
+    return rows
 
 
 def agents_from(text: str) -> dict[str, "Agents"]:

@@ -13,7 +13,7 @@ from prosumer_env.cli import options
 from prosumer_env.cli.options import AcCheck, ScenarioName, Shared, with_shared_options
 from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
 
-_KINDS = "built-in kinds such as belief or idle, policy files, or your own module:Class"
+_KINDS = "built-in kinds such as belief, idle or scenario, policy files, or your own module:Class"
 _AgentNames = Annotated[
     str | None, Option(metavar="A,B", help=f"Which to run: {_KINDS}. Default: the study's own.")
 ]
@@ -140,7 +140,9 @@ def sweep(
     vary: Annotated[
         list[str] | None,
         Option(
-            metavar="KEY=A,B", help="Try each of these values. Repeat it for a grid of settings."
+            metavar="KEY=A,B",
+            help="Try each of these values. Repeat it for a grid of settings. "
+            "KEY+KEY=0:900,300:600 moves two fields together.",
         ),
     ] = None,
     job: Annotated[
@@ -161,8 +163,13 @@ def sweep(
 
     With --out, runs are saved as they finish, and the same command skips them next time.
     """
+    from prosumer_env.sweeps.plan import keys_in
+
     loaded = shared.load(scenario)
-    varied = {key: options.parse_list(text) for key, text in options.pairs("--vary", vary).items()}
+    varied = {
+        key: options.parse_tuples(text) if keys_in(key, loaded)[1:] else options.parse_list(text)
+        for key, text in options.pairs("--vary", vary).items()
+    }
     where = partial(prosumer_env.sweep, scheduler=scheduler, workers=workers, wait_s=wait)
     kinds = None if agents is None else options.agents_from(agents)
     result = shared.run(partial(where, loaded, seeds, varied, job=job, agents=kinds))

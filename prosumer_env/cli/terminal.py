@@ -14,7 +14,8 @@ import rich.table
 import typer
 from rich import box
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
+from rich.segment import Segment, SegmentLines
 from rich.text import Text
 
 from prosumer_env.errors import ConvergenceError
@@ -27,21 +28,25 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 _GAP = 2
 _NARROWEST_LABELS = 22
+_MOST_LINES, _LAST_LINES = 40, 8
+"""The lines that the findings and their table may take, and those kept from the end of a cut."""
 
 
-def run_and_show(job: partial["Result"], out: Path | None, as_json: bool) -> "Result":
+def run_and_show(
+    job: partial["Result"], out: Path | None, as_json: bool, in_full: bool
+) -> "Result":
     """Run a job under progress bars, and print what it found, even if it did not converge."""
     try:
         with progress_bars() as progress:
             result = job(progress=progress)
     except ConvergenceError as error:
         if error.result:
-            _show(error.result, out, as_json)
+            _show(error.result, out, as_json, in_full)
         raise
     except KeyboardInterrupt as interrupt:
         print(f"Stopped. {interrupt}".strip(), file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
-    _show(result, out, as_json)
+    _show(result, out, as_json, in_full)
     return result
 
 
@@ -58,21 +63,25 @@ def print_report_path(out: Path | None, as_json: bool) -> None:
         print(f"\nReport: {(out / REPORT_NAME).absolute()}", file=where)
 
 
-def print_tables(tables: Iterable["TextTable"], answer: str = "", *, numeric: bool = True) -> None:
+def print_tables(
+    tables: Iterable["TextTable"], answer: str = "", *, numeric: bool = True, brief: bool = False
+) -> None:
     """Print the `answer`, and then each table.
 
     A `numeric` table has its values aligned right, and is split if it is wider than the terminal.
+    If it is all to be `brief`, lines that would overfill the screen are left out.
     """
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
-    for index, line in enumerate(answer.splitlines()):
-        console.print(Text(line, "" if index else "bold"))
+    sentences = enumerate(answer.splitlines())
+    shown: list[RenderableType] = [Text(line, "" if index else "bold") for index, line in sentences]
     for table in tables:
-        console.print()
-        console.print(Text(table.title, "bold"))
         for index, part in enumerate(_fitted(table, console.width) if numeric else [table]):
-            if index:
-                console.print()
-            console.print(_drawn(part, console.width, numeric))
+            shown += ["", *[Text(table.title, "bold")] * (not index)]
+            shown.append(_drawn(part, console.width, numeric))
+    lines = console.render_lines(Group(*shown), pad=False)
+    if brief and len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - _LAST_LINES - 1 : -_LAST_LINES] = [[Segment("(lines left out)")]]
+    console.print(SegmentLines(lines, new_lines=True))
 
 
 def _fitted(table: "TextTable", width: int) -> Iterator["TextTable"]:
@@ -172,13 +181,17 @@ def _reporting_compiles(progress: Progress) -> Iterator[None]:
         yield
 
 
-def _show(result: "Result", out: Path | None, as_json: bool) -> None:
+def _show(result: "Result", out: Path | None, as_json: bool, in_full: bool) -> None:
     from prosumer_env.jobs.result import presentation_of
-    from prosumer_env.report.tables import tables, verdict
+    from prosumer_env.report.tables import ac_tables, main_table, tables, verdict
 
+    shown = result, presentation_of(result.study)
     if as_json:
         print_json(result.summary)
+    elif in_full:
+        print_tables(tables(*shown), verdict(*shown))
     else:
-        presentation = presentation_of(result.study)
-        print_tables(tables(result, presentation), verdict(result, presentation))
+        print_tables(main_table(*shown), verdict(*shown), brief=True)
+        print_tables(ac_tables(result.summary))
+        print("Add --all for every table.")
     print_report_path(out, as_json)

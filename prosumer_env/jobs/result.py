@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 from prosumer_env.errors import suggest, writable
 from prosumer_env.findings import RESULTS_AS_OF, Findings, Record, dataset_of
 from prosumer_env.report.contents import charts
-from prosumer_env.report.presentation import Presentation
+from prosumer_env.report.presentation import Presentation, currency_of
 from prosumer_env.results import netcdf
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import REPORT_NAME, Folder, OutputFolder
-from prosumer_env.results.spreadsheet import csv_files
+from prosumer_env.results.spreadsheet import SCORES_NAME, csv_files, scores_csv
 from prosumer_env.scenarios.fields import Scenario, path_of
 from prosumer_env.studies.registry import STUDIES, study_named
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_SELECTORS = "bus", "hour", "fleet", "week", "setting"
+_SELECTORS = "bus", "hour", "fleet", "week", "setting", "agents"
 
 
 class Result(Record):
@@ -62,13 +62,15 @@ class Result(Record):
         Parameters
         ----------
         **choices
-            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week` or a sweep's
-            `setting`, as in `figures(bus=3, hour=18)`. A chart with no such selector ignores it.
+            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week`, `agents` or a
+            sweep's `setting`, as in `figures(bus=3, hour=18)`. A chart with no such selector
+            ignores it.
 
         Returns
         -------
         dict
-            The figures by name. Which there are depends on the study and the job.
+            The figures by name. Which there are depends on the study and the job. With the package
+            `kaleido`, a figure's `write_image("name.svg")` saves it as an image.
 
         Examples
         --------
@@ -125,6 +127,11 @@ class Result(Record):
 
 def result_of(command: str, scenario: Scenario, findings: Findings, identity: str = "") -> Result:
     """Build a job's `Result`. xarray is slow to import, so the dataset is built on first use."""
+    sign = currency_of(findings.summary)
+    variables = {
+        name: each._replace(units=each.units and each.units.replace("$", sign))
+        for name, each in findings.variables.items()
+    }
     return Result(
         command,
         scenario.study,
@@ -132,7 +139,7 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
         scenario.seed,
         dict(findings.summary),
         identity,
-        partial(dataset_of, findings.variables),
+        partial(dataset_of, variables),
         scenario.inputs(),
         str(findings.summary.get("resumed_from", RESULTS_AS_OF)),
     )
@@ -173,7 +180,7 @@ def presentation_of(study: str) -> Presentation:
 
 def exports_of(study: str) -> Mapping[str, Sequence[str]]:
     """Return a study's CSV files with their variables, or none if the study is unknown."""
-    return presentation_of(study).exports if study in STUDIES else {}
+    return {**presentation_of(study).exports, SCORES_NAME: ()} if study in STUDIES else {}
 
 
 @contextmanager
@@ -195,6 +202,8 @@ def store(
     if folder is None:
         return
     tables = csv_files(result.data, exports_of(result.study))
+    if result.command in ("compare", "evaluate", "sweep"):
+        tables[SCORES_NAME] = scores_csv(result.summary, result.seed)
     # `results.nc` is written last, since it marks the job as finished.
     own = {REPORT_NAME: _page(result), netcdf.FILE_NAME: netcdf.to_netcdf(result)}
     folder.save({**extras, **tables, **own}, exports_of)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -83,6 +83,21 @@ class Chart:
         title = {"title": {"text": plain(self.title + where)}, "margin": {"t": 90}}
         layout = {**self.layout, **title, "template": "plotly_white"}
         return Figure([*self.backdrop, *traces], layout)
+
+    def in_currency(self, sign: str) -> "Chart":
+        """Put `sign` for "$" in the titles of axes and colour bars, and in the hover labels.
+
+        Users' text is elsewhere, in the names of traces and frames and in the categories.
+        """
+
+        def changed(value: Any, is_label: bool = False) -> Any:
+            if isinstance(value, Mapping):
+                return {k: changed(v, k in ("text", "hovertemplate")) for k, v in value.items()}
+            if isinstance(value, list | tuple):
+                return [changed(item) for item in value]
+            return value.replace("$", plain(sign)) if is_label and isinstance(value, str) else value
+
+        return replace(self, frames=changed(self.frames), layout=changed(self.layout))
 
     def _key(self, control: str, options: Mapping[str, object], choice: object) -> str:
         key = next(iter(options)) if choice is None else str(choice)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from prosumer_agents.contracts import Array
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record
 from prosumer_env.report.charts import Chart, Settings, Trace, lines
 
 if TYPE_CHECKING:
@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 _MOST_FLEETS = 8
 
 
-def gap_verdict(summary: Summary, key: str, owners: str, quantity: str, scale: str) -> str:
+def gap_verdict(result: Record, key: str, owners: str, quantity: str, scale: str) -> str:
     """State how far each kind of agent's `quantity` is from the equilibrium's.
 
     The distance is the score under `key`, which is a share of `scale`.
     """
-    gaps = ", ".join(f"{run[key]:.1%} ({name})" for name, run in summary["results"].items())
+    gaps = ", ".join(f"{run[key]:.1%} ({name})" for name, run in result.summary["results"].items())
     distance = f"The {owners}' largest distance from the equilibrium's {quantity}"
     return f"{distance}, as a share of {scale}: {gaps}."
 

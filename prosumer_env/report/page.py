@@ -1,6 +1,7 @@
 """Render a report as one HTML file, which includes Plotly so that it opens offline."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.resources import files
 
 import jinja2
@@ -9,22 +10,24 @@ from prosumer_env.findings import Record
 from prosumer_env.report.charts import Chart
 from prosumer_env.report.contents import charts
 from prosumer_env.report.packing import Packer
-from prosumer_env.report.presentation import Presentation
-from prosumer_env.report.tables import TextTable, tables, verdict
+from prosumer_env.report.presentation import GAINS, Presentation
+from prosumer_env.report.tables import TextTable, main_table, tables, verdict
+
+_OPEN_CHARTS = 4
 
 
 def render(result: Record, presentation: Presentation) -> str:
-    """Render a job's result as the HTML of its report."""
-    title = f"{presentation.title}: {result.command}"
-    shown = result, presentation
-    every = list(tables(*shown))
-    # A comparison is read for its scores and its charts, so its other tables wait until the end.
-    first = 1 if result.command == "compare" else len(every)
-    if result.summary.get("job") == "compare" and len(result.summary["by_setting"]) > 1:
-        first = 0  # Even its scores are a row for each setting and kind.
-    leading, closing = every[:first], every[first:]
-    answer, scenario = verdict(*shown), result.scenario_toml
-    return render_page(title, answer, leading, charts(*shown), scenario, closing)
+    """Render a job's result as the HTML of its report, with all but its findings folded away."""
+    title, shown = f"{presentation.title}: {result.command}", (result, presentation)
+    rest = list(charts(*shown))
+    gains = [chart for chart in rest if chart.name == GAINS]
+    rest, count = [chart for chart in rest if chart.name != GAINS], _OPEN_CHARTS - len(gains)
+    first, rest = rest[:count] + gains, rest[count:]
+    if sum(not chart.wide for chart in first) % 2:  # No half of a row stays empty.
+        first[-1] = replace(first[-1], wide=not first[-1].wide)
+    folds = {"More charts": ([], rest), "All tables": (list(tables(*shown)), [])}
+    toml, closing = result.scenario_toml, main_table(*shown)
+    return render_page(title, verdict(*shown), [], first, toml, closing, folds)
 
 
 def render_page(
@@ -34,14 +37,19 @@ def render_page(
     charts: Iterable[Chart],
     scenario: str = "",
     closing_tables: Iterable[TextTable] = (),
+    folds: Mapping[str, tuple[list[TextTable], list[Chart]]] = {},
 ) -> str:
-    """Render an HTML page of an answer, tables, charts, closing tables and a scenario's TOML."""
+    """Render an HTML page of an answer, tables, charts and closing tables.
+
+    Below them lie the `folds`, each with its tables and charts, and a scenario's TOML.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("prosumer_env.report"), autoescape=True, trim_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     shown, packer = list(charts), Packer()
-    specifications = {chart.name: packer.packed(_specification(chart)) for chart in shown}
+    every = shown + [chart for _, folded in folds.values() for chart in folded]
+    specifications = {chart.name: packer.packed(_specification(chart)) for chart in every}
     return environment.get_template("page.html").render(
         title=title,
         answer=answer,
@@ -49,6 +57,7 @@ def render_page(
         charts=shown,
         closing_tables=list(closing_tables),
         data={"charts": specifications, "arrays": packer.arrays},
+        folds=folds,
         scenario=scenario,
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )

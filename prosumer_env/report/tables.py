@@ -1,13 +1,14 @@
 """A result's answer and tables as plain text, for both the terminal and the page."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Record, Summary
 from prosumer_env.report.cells import TextTable as TextTable
-from prosumer_env.report.cells import cell
-from prosumer_env.report.presentation import Presentation, Score
-from prosumer_env.report.sweep.tables import sweep_tables, sweep_verdict
+from prosumer_env.report.presentation import Presentation, Score, currency_of
+from prosumer_env.report.sweep.rows import Row, ScoreColumn, columns_of, in_order, in_users_terms
+from prosumer_env.report.sweep.tables import about_runs, extremes, row_tables, sweep_tables
 
 _LONGEST_LIST = 6
 _COMMON = {
@@ -35,20 +36,49 @@ _SIZES = {"days": Score("Days", "{:,.0f}"), "agents": Score("Agents", "{:,.0f}")
 
 
 def verdict(result: Record, presentation: Presentation) -> str:
-    """State a result's conclusion in a sentence or a few. Lines after the first add detail."""
-    release = result.summary.get("resumed_from")
-    caveat = f"\nThis includes work of release {release}, some of whose results differ."
-    return _answer(result, presentation) + (caveat if release else "")
+    """State a result's findings, a sentence or two to a line. The first line is its conclusion."""
+    summary, (rows, columns) = result.summary, _main(result, presentation)
+    lines = ["The solver did not converge, so these prices are not an equilibrium."]
+    if summary.get("equilibrium", summary).get("converged", True):
+        if result.command == "sweep" and len({row.kind for row in rows}) == 1:
+            rows = [replace(row, kind="") for row in rows]  # Only the settings need naming.
+        findings = presentation.findings(result, {(row.kind, row.name): row.mean for row in rows})
+        if result.command == "sweep":
+            lines = [*extremes(rows, columns), *findings, about_runs(summary)]
+        else:
+            lines = [_answer(result, presentation), *findings]
+    if release := summary.get("resumed_from"):
+        lines.append(f"This includes work of release {release}, some of whose results differ.")
+    return "\n".join(lines)
+
+
+def main_table(result: Record, presentation: Presentation) -> list[TextTable]:
+    """Return the one table that goes with the findings, in a list that is empty if none does."""
+    if result.command == "sweep" or (presentation.goals and result.command != "train"):
+        return list(row_tables("Main scores", *_main(result, presentation)))[:1]
+    return list(tables(result, presentation))[:1]
+
+
+def _main(result: Record, presentation: Presentation) -> tuple[list[Row], list[ScoreColumn]]:
+    """Arrange any result in a row for each setting and kind, with its main scores as columns."""
+    summary, scores = result.summary, scores_of(presentation, currency_of(result.summary))
+    if result.command == "sweep":
+        by_setting, by_kind, _ = in_users_terms(result, presentation)
+        rows = by_kind or by_setting
+    else:
+        runs = summary.get("results") or {"": summary.get("equilibrium", summary)}
+        rows = [Row("", kind, run, {}, {}) for kind, run in ranked(runs, presentation).items()]
+    goal = [key for key in presentation.goals if columns_of(rows, {key: scores[key]})][:1]
+    keys = [*goal, *(presentation.main_scores or in_order(scores))]
+    return rows, columns_of(rows, {key: scores[key] for key in keys})
 
 
 def _answer(result: Record, presentation: Presentation) -> str:
     summary = result.summary
-    if not summary.get("equilibrium", summary).get("converged", True):
-        return "The solver did not converge, so these prices are not an equilibrium."
     match result.command:
         case "solve":
             rounds = count_of(summary["iterations"], "round")
-            return f"The equilibrium converged in {rounds}.{_saving(summary, presentation)}"
+            return f"The equilibrium converged in {rounds}.{_saving(summary)}"
         case "simulate":
             agents, days = count_of(summary["agents"], "agent"), count_of(summary["days"], "day")
             since = f" from {summary['start']}" if summary.get("start") else ""
@@ -57,14 +87,12 @@ def _answer(result: Record, presentation: Presentation) -> str:
             return _training_verdict(summary)
         case "evaluate":
             return _evaluation_verdict(summary)
-        case "sweep":
-            return sweep_verdict(summary)
-    return presentation.verdict(summary)
+    return presentation.verdict(result)
 
 
 def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
     """Yield a result's tables, which depend on the command that made it."""
-    summary, scores = result.summary, scores_of(presentation)
+    summary, scores = result.summary, scores_of(presentation, currency_of(result.summary))
     if result.command == "compare":
         yield from _comparison(summary, presentation)
     elif result.command == "evaluate":
@@ -73,6 +101,11 @@ def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
         yield from sweep_tables(summary, scores)
     else:
         yield side_by_side("Summary", {"": summary}, scores)
+    yield from ac_tables(summary)
+
+
+def ac_tables(summary: Summary) -> Iterator[TextTable]:
+    """Yield a table for each run of which an AC power flow was asked."""
     for label, run in summary.get("results", {"": summary}).items():
         if "ac_check" in run:
             yield _ac_table(label, run["ac_check"])
@@ -80,16 +113,12 @@ def tables(result: Record, presentation: Presentation) -> Iterator[TextTable]:
 
 def _comparison(summary: Summary, presentation: Presentation) -> Iterator[TextTable]:
     """Tabulate the scores that tell the kinds of agent apart, and then what they all share."""
-    results, scores = ranked(summary["results"], presentation), scores_of(presentation)
+    results = ranked(summary["results"], presentation)
+    scores = scores_of(presentation, currency_of(summary))
     own = {key: score for key, score in scores.items() if key not in _SETTING}
     if results:
-        telling = {
-            key: score
-            for key, score in own.items()
-            if not all(
-                _is_blank(run.get(key), key in presentation.scores) for run in results.values()
-            )
-        }
+        found = {k: [score.of(run, k) for run in results.values()] for k, score in own.items()}
+        telling = {k: own[k] for k in own if not _is_blank(found[k], k in presentation.scores)}
         yield side_by_side("Scores", results, telling)
     yield side_by_side("Equilibrium", {"": summary["equilibrium"]}, own)
     if results:
@@ -99,30 +128,33 @@ def _comparison(summary: Summary, presentation: Presentation) -> Iterator[TextTa
 
 def _is_blank(value: object, is_detail: bool) -> bool:
     """Return whether a value says nothing: a flag that is not set, or a detail that is zero."""
-    if isinstance(value, dict):
-        return all(_is_blank(each, is_detail) for each in value.values())
+    if isinstance(value, dict | list):
+        parts = value.values() if isinstance(value, dict) else value
+        return all(_is_blank(each, is_detail) for each in parts)
     return value is False or (is_detail and value == 0)
 
 
-def _saving(summary: Summary, presentation: Presentation) -> str:
+def _saving(summary: Summary) -> str:
     if not (saving := round(summary.get("daily_saving") or 0)):
         return ""
-    change = "lowers" if saving > 0 else "raises"
-    amount = f"{presentation.money_unit}{abs(saving):,}"
-    return f" Storage {change} the cost of generation by {amount} a day."
+    change, amount = "lower" if saving > 0 else "raise", f"{currency_of(summary)}{abs(saving):,}"
+    return f" There the devices {change} the cost of generation by {amount} a day."
 
 
-def scores_of(presentation: Presentation) -> dict[str, Score]:
-    """Return every score that a study's tables may show, with the units filled into its label."""
+def scores_of(presentation: Presentation, currency: str = "$") -> dict[str, Score]:
+    """Return every score that a study's tables may show, with its units in this `currency`."""
     units = {"price": presentation.price_unit, "money": presentation.money_unit}
     scores = {**presentation.leading_scores, **_COMMON, **presentation.scores, **_SIZES}
-    return {key: score._replace(label=score.label.format(**units)) for key, score in scores.items()}
+    return {
+        key: score._replace(label=score.label.format(**units).replace("$", currency))
+        for key, score in scores.items()
+    }
 
 
 def ranked(results: Mapping[str, Summary], presentation: Presentation) -> dict[str, Summary]:
-    """Sort the results from best to worst by the study's first leading score, if it has one."""
-    key = next(iter(presentation.leading_scores), "")
-    return dict(sorted(results.items(), key=lambda pair: -(pair[1].get(key) or 0)))
+    """Sort the results from best to worst, by those of the study's goals that are shares."""
+    keys = [key for key in presentation.goals if key.endswith("_share")]
+    return dict(sorted(results.items(), key=lambda pair: [-(pair[1].get(k) or 0) for k in keys]))
 
 
 def ranked_shares(results: Mapping[str, Summary], key: str) -> str:
@@ -140,17 +172,12 @@ def side_by_side(
 
     A score that is a mapping has a row for each name in it. A long list is left out.
     """
-    rows, first = [], next(iter(summaries.values()))
-    for key, score in scores.items():
-        values = [summary.get(key) for summary in summaries.values()]
-        if isinstance(first.get(key), dict):
-            for name in first[key]:
-                cells = (cell((value or {}).get(name), score) for value in values)
-                rows.append([f"{score.label}: {name}", *cells])
-        elif any(value is not None for value in values) and not (
-            isinstance(first.get(key), list) and len(first[key]) > _LONGEST_LIST
-        ):
-            rows.append([score.label, *(cell(value, score) for value in values)])
+    runs = [Row("", "", summary, {}, {}) for summary in summaries.values()]
+    rows = [
+        [": ".join(filter(None, [column.score.label, column.name])), *column.cells]
+        for column in columns_of(runs, scores)
+        if not any(isinstance(each, list) and len(each) > _LONGEST_LIST for each in column.means)
+    ]
     return TextTable(title, ["", *summaries], rows)
 
 
@@ -162,7 +189,7 @@ def _training_verdict(summary: Summary) -> str:
         where = "test weeks' prices"
     stopped = "Training was stopped early. " if summary["interrupted"] else ""
     if share is None:
-        return f"{stopped}At the {where}, a battery has nothing to earn."
+        return f"{stopped}At the {where}, a device has nothing to earn."
     steps, name = count_of(summary["steps"], "step"), summary["algorithm"].upper()
     policy = f"After {steps}, the best {name} policy"
     if summary.get("picked_at_step") == 0:
@@ -178,7 +205,7 @@ def _evaluation_verdict(summary: Summary) -> str:
     results, weeks = summary["results"], f"{summary['weeks']} weeks".replace("train", "training")
     key, verb = ("saving_share", "save") if summary.get("live") else ("profit_share", "earn")
     if any(run[key] is None for run in results.values()):
-        return f"At these prices, a battery has nothing to {verb}."
+        return f"At these prices, a device has nothing to {verb}."
     listed = ranked_shares(results, key)
     done = "saved" if summary.get("live") else "earned"
     return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}."

@@ -24,8 +24,14 @@ from prosumer_env.sweeps.statistics import mean_and_half_width
 from prosumer_env.version import __version__
 
 TARIFFS = ("wholesale", "dynamic", "time-of-use")
-_LIVE_SCORES = {"saving_share": 3, "profit_share": 3, "peak_rise_mw": 0}
-"""The scores that are kept from a run, each with the number of decimals to show."""
+_LIVE_SCORES = {
+    "saving_share": ("Saving share", 3),
+    "profit_share": ("Profit share", 3),
+    "net_peak_rise_mw": ("Net peak rise (MW)", 0),
+    "peak_rise_mw": ("Gross peak rise (MW)", 0),
+    "largest_ramp_mw": ("Largest ramp (MW)", 0),
+}
+"""The scores that are kept from a run, each with its heading and the number of decimals to show."""
 _A_THIRD = {"population.homes.agents": 6000}
 
 
@@ -81,13 +87,13 @@ class Board:
         rows = [
             [
                 each.label(True),
-                *(_cell(runs, key, decimals) for key, decimals in _LIVE_SCORES.items()),
+                *(_cell(runs, key, decimals) for key, (_, decimals) in _LIVE_SCORES.items()),
                 _cell(fewer, "saving_share"),
             ]
             for each, runs, fewer in zip(entrants, whole, third, strict=True)
         ]
         rows.sort(key=lambda row: -_mean_in(row[1]))
-        scores = "Saving share", "Profit share", "Rise in the peak (MW)", "Saving share, at a third"
+        scores = *(heading for heading, _ in _LIVE_SCORES.values()), "Saving share, at a third"
         return TextTable("Crowd-v0", ["Crowd-v0", *scores], rows)
 
     def _home_cell(self, entrant: Entrant, tariff: str) -> str:
@@ -145,8 +151,8 @@ def reproduce(folder: Path, quick: bool, progress: Progress) -> Page:
     board = Board(folder, quick, progress)
     answer = (
         "All scores are over the test weeks. Learners show the mean of seeds 0 to "
-        f"{board.seeds - 1} and its 95% confidence interval. The other rows are one run each, with "
-        "seed 0."
+        f"{board.seeds - 1} and its 95% confidence interval, which covers the luck of training "
+        "and not the choice of weeks. The other rows are one run each, with seed 0."
     )
     tables = board.crowd_table(CROWD_ENTRANTS), board.home_table(HOME_ENTRANTS)
     return Page("The learning benchmarks", answer, [*tables])

@@ -122,7 +122,7 @@ def _by_size(
     yield Chart(
         "gap_by_size",
         "The price gap against the number of agents",
-        "The market is the same at every size. Bars are 95% confidence intervals.",
+        "The market is the same at every size. Bars are 95% intervals of the mean over seeds.",
         single(trace | {"error_y": error_bars(half_widths)}),
         axes(
             "Prosumers at each bus",

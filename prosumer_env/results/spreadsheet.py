@@ -1,11 +1,16 @@
-"""Export a result's main arrays as CSV files."""
+"""Export a result's scores and its main arrays as CSV files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
+
+from prosumer_env.findings import Summary
 
 if TYPE_CHECKING:
     import xarray as xr
 
+SCORES_NAME = "scores.csv"
+_RUNS, _LONG = ("results", "equilibrium"), ("volatility", "monthly_bill", "agent_fingerprint")
+"""The keys of a summary that hold other runs, and those that go by bus, month or kind."""
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -20,6 +25,33 @@ def csv_files(data: "xr.Dataset", exports: Mapping[str, Sequence[str]]) -> dict[
         if variable := next((key for key in candidates if key in data), None):
             files[name] = _to_csv(data[variable])
     return files
+
+
+def scores_csv(summary: Summary, seed: int) -> bytes:
+    """Write a row for each run and kind of agent, and a column for each setting and each score."""
+    import pandas as pd
+
+    rows = [
+        {key: _as_cell(value) for key, value in run.get("settings", {}).items()}
+        | dict(_cells({"kind": kind, "seed": seed} | run | own))
+        for run in summary.get("runs", [summary])
+        for kind, own in run.get("results", {None: {}}).items()
+    ]
+    table = pd.DataFrame(rows, dtype=object).dropna(axis=1, how="all")
+    return table.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
+
+
+def _cells(summary: Summary, prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Yield a summary's single values by their dotted keys."""
+    for key, value in summary.items():
+        if not isinstance(value, Mapping | list):
+            yield prefix + key, _as_cell(value)
+        elif isinstance(value, Mapping) and (prefix or key not in (*_RUNS, *_LONG, "settings")):
+            yield from _cells(value, f"{prefix}{key}.")
+
+
+def _as_cell(value: object) -> object:
+    return _as_text(value) if isinstance(value, str) else value
 
 
 def _to_csv(array: "xr.DataArray") -> bytes:

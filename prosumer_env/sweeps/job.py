@@ -48,7 +48,8 @@ def sweep(
     seeds
         How many seeds to run for each setting, counting up from the scenario's.
     vary
-        Lists of values by dotted key. Every combination is one setting.
+        Lists of values by dotted key. Every combination is one setting. Keys that a plus joins
+        move together, as in `{"days+scored_days": [(14, 7), (28, 21)]}`.
     scheduler
         The address of a Dask scheduler. By default, a new cluster starts on this machine.
     workers
@@ -70,7 +71,8 @@ def sweep(
     -------
     Result
         `runs` holds each run's summary with its `seed` and `settings`, and `failed` each error.
-        `by_setting` holds means over the seeds, and the half-widths of their intervals.
+        `by_setting` holds means over the seeds, and the half-widths of their 95% confidence
+        intervals, which cover the random draws alone.
 
     Raises
     ------

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import cast
@@ -55,6 +56,30 @@ def unseeded(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"seed": 0})
 
 
+def keys_in(joined: str, scenario: Scenario) -> list[str]:
+    """Split the dotted keys that plus signs join.
+
+    A plus joins keys if one of the scenario's fields follows it, unless it is in a name there.
+    """
+    joint, toml = rf"\+(?=({'|'.join(type(scenario).model_fields)})(\+|$))", scenario.to_toml()
+    parts = (part if part in toml else re.sub(joint, "\0", part) for part in joined.split("."))
+    return ".".join(parts).split("\0")
+
+
+def _choices(joined: str, values: Sequence[object], base: Scenario) -> list[Facts]:
+    """List the settings that one entry of `vary` gives, each with a value for each of its keys."""
+    keys = keys_in(joined, base)
+    rows = [as_toml_value("", value) if len(keys) > 1 else [value] for value in values]
+    for row in rows:
+        if not isinstance(row, list) or len(row) != len(keys):
+            raise InputError(
+                f"{joined} takes {len(keys)} values at a time, but got {row}. In --vary, put a "
+                "colon between them, and quotes around any value that holds a colon itself."
+            )
+    pairs = (zip(keys, cast(list[object], row), strict=True) for row in rows)
+    return [cast(Facts, {key: as_toml_value(key, value) for key, value in each}) for each in pairs]
+
+
 def plan_runs(
     job: Job, base: Scenario, seeds: int, vary: Mapping[str, Sequence[object]]
 ) -> SweepPlan:
@@ -67,10 +92,11 @@ def plan_runs(
         raise InputError("There is nothing to run. Give 1 seed or more, and a value for each key.")
     count = seeds * math.prod(len(values) for values in vary.values())
     require_at_most(count, MOST_RUNS, "runs", "Split the sweep.")
-    plan = SweepPlan()
-    for index, values in enumerate(itertools.product(*vary.values())):
-        pairs = zip(vary, values, strict=True)
-        settings = cast(Facts, {key: as_toml_value(key, value) for key, value in pairs})
+    plan, choices = SweepPlan(), [_choices(key, values, base) for key, values in vary.items()]
+    for index, parts in enumerate(itertools.product(*choices)):
+        settings = {key: value for part in parts for key, value in part.items()}
+        if len(settings) < sum(map(len, parts)):
+            raise InputError(f"A key is varied twice in {', '.join(vary)}. Name each once.")
         try:
             varied = load_scenario(base, settings)
         except InputError as error:

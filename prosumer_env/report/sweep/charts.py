@@ -1,6 +1,6 @@
 """Chart each score of a sweep against the numeric field that was varied, or else by setting.
 
-Throughout, `number` is the dotted key of that field, and is empty if there is none.
+Throughout, `number` is the dotted key of that field or its `Unit`, and is empty if there is none.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record, Summary
 from prosumer_env.report.cells import cell
 from prosumer_env.report.charts import (
     BASELINE,
@@ -23,24 +23,25 @@ from prosumer_env.report.charts import (
     error_bars,
     plain,
 )
-from prosumer_env.report.presentation import Reference, Score
+from prosumer_env.report.presentation import GAINS, Presentation, Reference, Score
 from prosumer_env.report.sweep.rows import (
     CERTIFICATE,
+    INTERVAL,
     SIZES,
     Row,
     ScoreColumn,
+    Unit,
     columns_of,
     in_order,
+    in_users_terms,
     labels_of,
     most_seeds,
-    rows_of,
     short_name,
-    varied,
 )
 
 _EQUILIBRIUM = "equilibrium"
 _LOGARITHMIC_FROM = 20
-"""The ratio of the largest value tried to the smallest, from which the x axis is logarithmic."""
+"""The ratio of the largest value to the smallest, from which the x axis may be logarithmic."""
 _MOST_TICKS = 20
 _DEEPEST = 0.5
 """The depth below zero at which a y axis is cut off, as a share of its highest value."""
@@ -62,18 +63,19 @@ class _Curve:
 
 
 def sweep_charts(
-    summary: Summary, scores: Mapping[str, Score], references: Mapping[str, Reference | None]
+    sweep: Record, presentation: Presentation, scores: Mapping[str, Score]
 ) -> Iterator[Chart]:
     """Yield a chart for each score, with a line or markers for each kind of agent.
 
     A score that is a mapping, such as a bill by population, has a line for each of its names.
+    The chart of who gains has a line for each party, and a frame for each kind.
     """
-    by_setting, by_kind = rows_of(summary)
-    keys, number = varied(summary), _varied_number(by_setting)
-    frames = _frames(by_setting, number)
-    caption = f"By {number or ' and '.join(keys)}." if keys else ""
-    if most_seeds(summary) > 1:
-        caption += " The mean over seeds, with its 95% confidence interval."
+    by_setting, by_kind, moving = in_users_terms(sweep, presentation)
+    keys, number = [key for row in by_setting[:1] for key in row.settings], next(iter(moving), "")
+    frames, references = _frames(by_setting, moving), presentation.references
+    caption = f"By {' with '.join(moving) or ' and '.join(keys)}." if keys else ""
+    if most_seeds(sweep.summary) > 1:
+        caption += f" Points are means over seeds. {INTERVAL}"
     for key in dict.fromkeys([*references, *in_order(scores)]):
         score = scores[key]
         if not (curves := _curves(key, score, by_setting, by_kind)):
@@ -82,52 +84,55 @@ def sweep_charts(
         span = _span(curves)
         note = " Values too far below zero are written at the foot." if span else ""
         drawn = {name: _frame(curves, each, number, span) for name, each in frames.items()}
+        control, label = "setting" if len(frames) > 1 else "", plain(score.label)
+        if key == GAINS and by_kind:
+            span, note, control = None, "", "agents"
+            drawn = {
+                ", ".join(filter(None, [kind, name])): _frame(parts, each, number, None)
+                for kind, rows in _groups(key, by_setting, by_kind).items()
+                for parts in [_curves(key, score, rows, [])]
+                for name, each in frames.items()
+            }
         yaxis = {"range": span} if span else None
         if number:
-            layout = axes(plain(number), score.label, xaxis=_scale(by_setting, number), yaxis=yaxis)
+            title = short_name(moving) if isinstance(number, Unit) else number
+            layout = axes(plain(title), label, xaxis=_scale(by_setting, number), yaxis=yaxis)
         else:
             names = plain(short_name(keys))
-            layout = bar_axes(names, score.label, yaxis=yaxis, scattermode="group", scattergap=0.6)
-        control = "setting" if len(frames) > 1 else ""
-        wide = bool(number and by_kind) and key in references
-        yield Chart(key, score.label, (caption + note).strip(), drawn, layout, control, wide=wide)
+            layout = bar_axes(names, label, yaxis=yaxis, scattermode="group", scattergap=0.6)
+        yield Chart(key, score.label, (caption + note).strip(), drawn, layout, control)
 
 
-def _varied_number(rows: Sequence[Row]) -> str:
-    """Return the numeric key that takes the most distinct values, or "" if none takes two."""
-    counts = {"": 1}
-    for key in rows[0].settings if rows else ():
-        values = [row.settings[key] for row in rows]
-        if all(type(value) in (int, float) for value in values):
-            counts[key] = len(set(values))
-    return max(counts, key=counts.__getitem__)
-
-
-def _frames(rows: Sequence[Row], number: str) -> dict[str, list[Summary]]:
-    """Group the settings into frames: one for each choice of the keys other than `number`."""
-    others = [{"settings": {k: v for k, v in row.settings.items() if k != number}} for row in rows]
+def _frames(rows: Sequence[Row], moving: Sequence[str]) -> dict[str, list[Summary]]:
+    """Group the settings into frames: one for each choice of the keys that are not `moving`."""
+    others = [{k: v for k, v in row.settings.items() if k not in moving} for row in rows]
     frames: dict[str, list[Summary]] = {}
     for row, label in zip(rows, labels_of(others), strict=True):
-        frames.setdefault(label if number else "", []).append(row.settings)
+        frames.setdefault(label if moving else "", []).append(row.settings)
     return frames if len(frames) > 1 else {"": [row.settings for row in rows]}
 
 
-def _curves(key: str, score: Score, by_setting: list[Row], by_kind: list[Row]) -> list[_Curve]:
-    """Build a score's curves. A kind keeps one colour in all charts where each has one line."""
+def _groups(key: str, by_setting: list[Row], by_kind: list[Row]) -> dict[str, list[Row]]:
+    """Group the rows by kind of agent, with the settings' own rows as the equilibrium's."""
     groups: dict[str, list[Row]] = {}
     for row in by_kind:
         groups.setdefault(row.kind, []).append(row)
     if key not in CERTIFICATE:
         groups[_EQUILIBRIUM if by_kind else ""] = by_setting
-    curves: list[_Curve] = []
+    return groups
+
+
+def _curves(key: str, score: Score, by_setting: list[Row], by_kind: list[Row]) -> list[_Curve]:
+    """Build a score's curves. A kind keeps one colour in all charts where each has one line."""
+    groups, curves = _groups(key, by_setting, by_kind), list[_Curve]()
     for place, (kind, rows) in enumerate(groups.items() if key not in SIZES else ()):
         columns = columns_of(rows, {key: score})
         for column in columns:
             is_theory = kind == _EQUILIBRIUM and len(columns) == 1
             style = THEORY if is_theory else colour(max(place, len(curves)))
             if not any(isinstance(mean, bool) for mean in column.means):
-                name = ", ".join(filter(None, [kind, column.name]))
-                curves.append(_Curve(name, rows, column, style))
+                name = ", ".join(filter(None, [kind, column.name * (len(columns) > 1)]))
+                curves.append(_Curve(name or column.name or score.label, rows, column, style))
     return curves
 
 
@@ -201,10 +206,10 @@ def _line(curve: _Curve, settings: Sequence[Summary], number: str) -> Trace:
 
 
 def _scale(rows: Sequence[Row], number: str) -> Settings:
-    """Choose a linear or logarithmic x axis, with ticks at the values tried if they have room."""
+    """Choose the x axis that keeps the values furthest apart, with ticks at them if they fit."""
     values = sorted({row.settings[number] for row in rows})
     is_wide = values[0] > 0 and values[-1] >= _LOGARITHMIC_FROM * values[0]
-    places = np.log(values) if is_wide else np.array(values, float)
-    are_apart = np.diff(places).min() >= np.ptp(places) / _MOST_TICKS
+    gaps = [np.diff(x).min() / np.ptp(x) for x in (values, np.log(values) if is_wide else values)]
+    is_wide, are_apart = gaps[1] > gaps[0], max(gaps) >= 1 / _MOST_TICKS
     ticks = {"tickvals": values, "ticktext": [f"{value:,}" for value in values]}
     return {"type": "log" if is_wide else "linear"} | (ticks if are_apart else {})

@@ -1,18 +1,23 @@
 """Arrange a sweep's statistics in rows by setting and kind of agent, and in columns by score."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record, Summary
 from prosumer_env.report.cells import cell
-from prosumer_env.report.presentation import Score
+from prosumer_env.report.presentation import Presentation, Score
 
 CERTIFICATE = ("iterations", "price_residual", "residual_mw", "exploitability")
 """The keys of a summary that say how well the solver converged."""
 SIZES = ("days", "agents")
+INTERVAL = "Each 95% confidence interval is of that mean, and covers the random draws alone."
 _DETAILS = ("largest_effect", "daily_generation_cost")
 """The scores that come last, so that the first table holds those that settings are compared by."""
+
+
+class Unit(str):
+    """Words such as "batteries in all", which stand in a row's settings in place of a key."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,17 @@ class Row:
     mean: Summary
     half_width: Summary
     settings: Summary
+
+    @property
+    def name(self) -> str:
+        """The row in words, such as "belief at 6,600 batteries"."""
+        words = " and ".join(
+            f"{value:,}{' ' * (key[0] != '%')}{key.removesuffix(' in all')}"
+            if isinstance(key, Unit)
+            else f"{short_name([key])} {_text(value)}"
+            for key, value in self.settings.items()
+        )
+        return " at ".join(filter(None, [self.kind, words]))
 
     def part(self, key: str) -> "Row":
         """Return the row of the statistics that are nested under `key`."""
@@ -77,36 +93,32 @@ def most_seeds(summary: Summary) -> int:
     return max((group["runs"] for group in summary["by_setting"]), default=0)
 
 
-def varied(summary: Summary) -> list[str]:
-    """Return the dotted keys that the sweep varied."""
-    return list([*summary["by_setting"], *summary["failed"]][0]["settings"])
-
-
-def short_name(keys: Sequence[str]) -> str:
+def short_name(keys: Iterable[str]) -> str:
     """Join the last parts of dotted keys into a heading."""
-    return ", ".join(key.rpartition(".")[2] for key in keys) or "Setting"
+    names = (k[0].upper() + k[1:] if isinstance(k, Unit) else k.rpartition(".")[2] for k in keys)
+    return ", ".join(names) or "Setting"
 
 
-def labels_of(entries: Sequence[Summary]) -> list[str]:
-    """Label each entry by the values of its settings, without their keys.
+def labels_of(settings: Sequence[Summary]) -> list[str]:
+    """Label each of these settings by its values, without their keys.
 
     An absolute path is shortened to its file's name, unless two labels would then be the same.
     """
-
-    def file_name(value: object) -> str:
-        path = PurePath(str(value))
-        return path.name if path.is_absolute() else str(value)
-
-    settings = [entry["settings"].values() for entry in entries]
-    whole, short = ([", ".join(map(text, each)) for each in settings] for text in (str, file_name))
+    values = [[f"{v:,}" if isinstance(k, Unit) else v for k, v in s.items()] for s in settings]
+    whole, short = ([", ".join(map(text, each)) for each in values] for text in (str, _text))
     return [label or "as given" for label in (short if len({*short}) == len({*whole}) else whole)]
+
+
+def _text(value: object) -> str:
+    path = PurePath(str(value))
+    return path.name if path.is_absolute() else str(value)
 
 
 def rows_of(summary: Summary) -> tuple[list[Row], list[Row]]:
     """Return a row for each setting and, for a comparison, one for each setting and kind."""
     groups, by_setting, by_kind = summary["by_setting"], [], []
     runs = {str(run["settings"]): run for run in reversed(summary["runs"])}
-    for label, group in zip(labels_of(groups), groups, strict=True):
+    for label, group in zip(labels_of([each["settings"] for each in groups]), groups, strict=True):
         row = Row(label, "", group["mean"], group["half_width"], group["settings"])
         solved, results = row.part("equilibrium"), row.part("results")
         mean, half_width = {**solved.mean, **row.mean}, {**solved.half_width, **row.half_width}
@@ -118,16 +130,50 @@ def rows_of(summary: Summary) -> tuple[list[Row], list[Row]]:
     return by_setting, by_kind
 
 
+def moving_keys(rows: Sequence[Row]) -> list[str]:
+    """Return the numeric key that takes the most values, and then any keys that move with it.
+
+    The list is empty if no numeric key takes two values.
+    """
+
+    def count(*keys: str) -> int:
+        return len({str([row.settings[key] for key in keys]) for row in rows})
+
+    keys = [key for row in rows[:1] for key in row.settings if count(key) > 1]
+    numbers = [key for key in keys if all(type(row.settings[key]) in (int, float) for row in rows)]
+    best = sorted(numbers, key=count, reverse=True)[:1]
+    return best + [k for n in best for k in keys if k != n and count(n, k) == count(n)]
+
+
+def in_users_terms(
+    sweep: Record, presentation: Presentation
+) -> tuple[list[Row], list[Row], list[str]]:
+    """Return the rows of `rows_of` and their `moving_keys`, which may have become one `Unit`."""
+    by_setting, by_kind = rows_of(sweep.summary)
+    keys, found = moving_keys(by_setting), {}
+    for row in by_setting if keys else ():
+        if quantity := presentation.quantity(sweep, keys, row.mean):
+            rest = {key: value for key, value in row.settings.items() if key not in keys}
+            found[row.setting] = {(unit := Unit(quantity[0])): quantity[1]} | rest
+    labels = dict(zip(found, labels_of([*found.values()]), strict=True))
+    if not found or len({*labels.values()}) < len(by_setting):  # It must tell the settings apart.
+        return by_setting, by_kind, keys
+    by_setting, by_kind = (
+        [replace(row, setting=labels[row.setting], settings=found[row.setting]) for row in rows]
+        for rows in (by_setting, by_kind)
+    )
+    return by_setting, by_kind, [unit]
+
+
 def columns_of(rows: Sequence[Row], scores: Mapping[str, Score]) -> list[ScoreColumn]:
     """Build a column for each score that any row has, or for each name in one that is a mapping."""
     columns = []
     for key, score in scores.items():
-        found = [row.mean[key] for row in rows if key in row.mean]
-        names = dict.fromkeys(name for each in found if isinstance(each, dict) for name in each)
-        for name in names or [""] * bool(found):
-            places, inner = ([row.part(key) for row in rows], name) if names else (rows, key)
-            means = [place.mean.get(inner) for place in places]
-            half_widths = [place.half_width.get(inner) for place in places]
+        found = [(score.of(row.mean, key), score.of(row.half_width, key)) for row in rows]
+        named = [[v if isinstance(v, dict) else {"": v} for v in pair] for pair in found]
+        names = {name: 0 for mean, _ in named for name in mean if mean[name] is not None}
+        for name in names:
+            means, half_widths = ([pair[side].get(name) for pair in named] for side in (0, 1))
             heading = f"{score.label}: {name}" if len(names) > 1 else score.label
             columns.append(ScoreColumn(key, name, heading, score, means, half_widths))
     return columns

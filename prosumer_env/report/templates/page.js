@@ -40,17 +40,31 @@ function draw(section) {
   const chart = charts[section.id];
   const choice = section.querySelector(".frame")?.value ?? "";
   section.querySelector("output")?.replaceChildren(choice);
+  // A folded chart has no width to be drawn in. It is drawn when its fold opens.
+  if (section.closest("details:not([open])")) return;
   const week = chart.weeks[section.querySelector("[name=week]")?.value];
   const cut = (trace) => (week ? { ...trace, x0: week.x0, y: trace.y.slice(week.first_step, week.stop_step) } : trace);
   const traces = [...unpacked(chart.backdrop), ...unpacked(chart.frames[choice]).map(cut)];
   // The page sets the height. One in the layout would stop the width from following the window.
   const { height, ...layout } = unpacked(chart.layout);
-  const options = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "resetScale2d"]] };
-  Plotly.react(section.querySelector(".plot"), traces, layout, options);
+  const plot = section.querySelector(".plot");
+  const saver = (format, icon, scale) => ({
+    name: format,
+    title: `Save as ${format.toUpperCase()}`,
+    icon,
+    click: () => Plotly.downloadImage(plot, { format, scale, filename: section.id, width: plot.clientWidth, height: plot.clientHeight }),
+  });
+  const buttons = [saver("png", Plotly.Icons.camera, 3), saver("svg", Plotly.Icons.disk, 1), "resetScale2d"];
+  Plotly.react(plot, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: [buttons] });
 }
 
 // One task each, so that the first can be read while the rest are drawn.
-for (const section of document.querySelectorAll(".chart")) setTimeout(draw, 0, section);
+function drawAll(part) {
+  for (const section of part.querySelectorAll(".chart")) setTimeout(draw, 0, section);
+}
+
+drawAll(document);
+for (const fold of document.querySelectorAll("details")) fold.addEventListener("toggle", () => drawAll(fold));
 
 // Controls of the same name move together, so that every chart shows the same bus, hour or week.
 function choose(name, value) {

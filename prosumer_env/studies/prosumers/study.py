@@ -100,6 +100,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         owners = np.array([each.fields.name for each in model.owners], str)
         names = np.repeat(owners, [len(each.homes.channels) for each in model.owners])
         populations = np.array([group.name for group in self.scenario.residents], str)
+        sizes = [g.agents / g.agents_per_bus(self.scenario.split) for g in self.scenario.residents]
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
         cells = "hour bus" if model.cycle_steps is None else "time bus"
         own = {
@@ -107,6 +108,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "scored": Variable("day", days >= self.calendar.first_scored_day, "1", "Whether it is"),
             "charge_bin": Variable("charge_bin", bins, "1", "Middle of a bin of charge"),
             "population": Variable("population", populations, "1", "Its name"),
+            "homes_per_agent": Variable("population", sizes, "1", "Real homes in one agent"),
             "fleet_population": Variable("fleet", names, "1", "The fleet's owners"),
             "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
             "shocked": Variable("day", model.shocks.struck_days, "1", "Whether a shock struck"),

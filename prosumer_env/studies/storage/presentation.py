@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
 from prosumer_env.report.daily import gap_verdict, mean_days, per_fleet
@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 _CHARGE = "Charge (share of capacity)"
 
 
-def verdict(summary: Summary) -> str:
+def verdict(result: Record) -> str:
     """State each kind's demand gap or, under a receding horizon, its mean daily profit."""
-    results = summary["results"]
+    results = result.summary["results"]
     if all(name.startswith("receding") for name in results):
         profits = (
             f"£{sum(run['daily_profit'].values()) / len(run['daily_profit']):.3f} ({name})"
             for name, run in results.items()
         )
         return f"A device's mean daily profit, by the forecast's error in MW: {', '.join(profits)}."
-    return gap_verdict(summary, "demand_gap", "devices", "demand", "the fleet's power")
+    return gap_verdict(result, "demand_gap", "devices", "demand", "the fleet's power")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:

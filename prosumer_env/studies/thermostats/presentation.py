@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record
 from prosumer_env.report import charts as draw
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, axes, day_axes, line, single
 from prosumer_env.report.daily import gap_verdict, mean_days, per_fleet
@@ -23,9 +23,9 @@ _SERIES = {
 }
 
 
-def verdict(summary: Summary) -> str:
+def verdict(result: Record) -> str:
     """State how far each kind of agent's load is from the equilibrium's."""
-    return gap_verdict(summary, "load_gap", "devices", "half-hourly load", "its peak")
+    return gap_verdict(result, "load_gap", "devices", "half-hourly load", "its peak")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:

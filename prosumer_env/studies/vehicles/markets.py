@@ -172,15 +172,18 @@ class GridMarket(ChargingMarket):
         )
 
     def _totals(self, charging_mw: Array, priced: Clearings | None = None) -> dict[str, float]:
-        """Total the day's generation cost, peak demand, congestion and shed load.
+        """Total the day's generation cost, peaks, largest ramp, congestion and shed load.
 
         The cost is that of exactly `charging_mw`. Congestion is taken from the `priced` clearings,
         if they are given.
         """
         hours = self._day.clearings(charging_mw)
         priced, demand_mw = priced or hours, self._day.conditions.load_mw + charging_mw
+        net_mw = self._day.conditions.net_demand_mw() + charging_mw.sum(axis=1)
         return {
             "generation_cost": float(hours.cost.sum()),
+            "net_peak_mw": float(net_mw.max()),
+            "largest_ramp_mw": float((net_mw - np.roll(net_mw, 1)).max()),  # The day repeats.
             "peak_demand_mw": float(demand_mw.sum(axis=1).max()),
             "congestion_rent": float(np.vdot(priced.shadow_price, np.abs(priced.flow_mw))),
             "binding_line_hours": int((priced.shadow_price > BINDING).sum()),

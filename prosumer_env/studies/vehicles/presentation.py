@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosumer_agents.calendar import DAY_HOURS
-from prosumer_env.findings import Summary
+from prosumer_env.findings import Record
 from prosumer_env.report.charts import (
     BASELINE,
     THEORY,
@@ -31,9 +31,9 @@ BAND = 1.96
 _PRICE = "Price ($/MWh)"
 
 
-def verdict(summary: Summary) -> str:
+def verdict(result: Record) -> str:
     """State how far each kind of agent's charging is from the equilibrium's."""
-    return gap_verdict(summary, "demand_gap", "vehicles", "charging", "the fleet's power")
+    return gap_verdict(result, "demand_gap", "vehicles", "charging", "the fleet's power")
 
 
 def charts(data: "xr.Dataset") -> Iterator[Chart]:
@@ -125,7 +125,9 @@ def _on_grid(data: "xr.Dataset") -> Iterator[Chart]:
 
 _TOTALS = {
     "generation_cost": Score("Generation ($/day)", "{:,.0f}"),
-    "peak_demand_mw": Score("Peak demand (MW)", "{:,.0f}"),
+    "net_peak_mw": Score("Net peak, for plants (MW)", "{:,.0f}"),
+    "peak_demand_mw": Score("Gross peak, for wires (MW)", "{:,.0f}"),
+    "largest_ramp_mw": Score("Largest ramp (MW)", "{:,.0f}"),
     "congestion_rent": Score("Congestion rent ($/day)", "{:,.0f}"),
     "binding_line_hours": Score("Binding line-hours", "{:,.0f}"),
 }

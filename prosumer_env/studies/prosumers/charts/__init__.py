@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OF_THE_DAYS = (
-    totals.saving,
     hourly.price_map,
     hourly.week,
     homes.week,
@@ -30,12 +29,10 @@ _OF_THE_DAYS = (
     totals.binding_hours,
     hourly.storage_map,
     day_ahead.published,
-    day_ahead.peak,
+    day_ahead.ramp,
 )
 _OF_THE_MEAN_DAY = (
-    mean_day.prices,
     mean_day.grid,
-    learning.price_gap,
     learning.belief_error,
     learning.beliefs,
     mean_day.storage,
@@ -53,8 +50,9 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     days differ do.
     """
     result = ChartedResult(data)
+    peaks, usual = (day_ahead.net_peak, day_ahead.peak), (mean_day.prices, learning.price_gap)
     if result.is_whole_run or "date" in data:
-        makers = [*_OF_THE_DAYS, *_OF_THE_MEAN_DAY, hourly.prices]
+        makers = [totals.saving, *peaks, *_OF_THE_DAYS, *usual, *_OF_THE_MEAN_DAY, hourly.prices]
     else:
-        makers = [hourly.prices, *_OF_THE_MEAN_DAY, *_OF_THE_DAYS]
+        makers = [*usual, *peaks, hourly.prices, *_OF_THE_MEAN_DAY, totals.saving, *_OF_THE_DAYS]
     return filter(None, (make(result) for make in makers))

@@ -1,11 +1,12 @@
-"""Charts of day-ahead prices beside those that cleared, and of the peak that batteries made."""
+"""Charts of day-ahead prices beside those that cleared, and of the peaks that the devices made."""
 
 import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
+from prosumer_agents.contracts import Array
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, day_axes, in_panel, line, single
 from prosumer_env.studies.prosumers.charts.hourly import week_chart
-from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, ChartedResult
+from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, ChartedResult, Curve
 
 
 def published(result: ChartedResult) -> Chart | None:
@@ -26,32 +27,51 @@ def published(result: ChartedResult) -> Chart | None:
     title = "Published prices, and those that cleared"
     caption = (
         f"At bus {result.first_bus}. They differ by the forecast's error, and by whatever the "
-        "batteries drew that the operator did not expect."
+        "devices drew that the operator did not expect."
     )
     return week_chart(result, "published", title, caption, frames, [PRICE, "Draw (MW)"])
 
 
 def peak(result: ChartedResult) -> Chart | None:
-    """Chart the demand on each kind of agent's day of highest demand.
+    """Chart the gross demand on each kind of agent's day of highest demand."""
+    title, meaning = "The gross peak, which wires must carry", "Load less homes' solar"
+    return _worst_days(result, "peak", "demand", title, meaning)
 
-    Each kind has its own day, since a peak that batteries make seldom falls on the day of the peak
-    without them.
+
+def net_peak(result: ChartedResult) -> Chart | None:
+    """Chart the net demand on each kind of agent's day of highest net demand."""
+    title, meaning = "The net peak, which plants must meet", "Load less all sun and wind"
+    return _worst_days(result, "net_peak", "net_demand", title, meaning)
+
+
+def ramp(result: ChartedResult) -> Chart | None:
+    """Chart the hourly rise in net demand on each kind of agent's day of the largest."""
+    title, meaning = "The largest ramp, which plants must follow", "The hour's rise in net load"
+    return _worst_days(result, "ramp", "net_demand", title, meaning)
+
+
+def _worst_days(
+    result: ChartedResult, name: str, variable: str, title: str, meaning: str
+) -> Chart | None:
+    """Chart a demand, or for "ramp" its rise, on the day on which it is highest.
+
+    Each kind has its own day, since a peak that devices make seldom falls on the day of the peak
+    without them. The equilibrium is drawn if no agents ran.
     """
-    if not (result.ran and result.has_fleets):
+    scored, hours, traces = result.scored, np.arange(DAY_HOURS), []
+    variable = variable if result.ran else f"equilibrium_{variable}"
+    if not (result.has_fleets and variable in result.data):
         return None
-    scored, hours = result.scored, np.arange(DAY_HOURS)
-    demand_mw = result.data["demand"].values[:, scored.steps]
-    idle_mw = demand_mw[0] - result.data["storage"].values[0, scored.steps].sum(axis=1)
-    traces = []
-    for label, values, style in [*result.by_kind(demand_mw), (NO_STORAGE, idle_mw, BASELINE)]:
-        day = int(values.argmax()) // DAY_HOURS
-        name = f"{label}: {values.max():,.0f} MW, {scored.day_label(scored.days[day])}"
-        traces.append(line(name, hours, values[DAY_HOURS * day + hours], style))
-    return Chart(
-        "peak",
-        "The day of the highest demand",
-        f"Load less homes' solar, plus batteries, on each kind's worst of {result.scored_phrase}.",
-        single(*traces),
-        day_axes("Demand (MW)", showlegend=True),
-        wide=True,
-    )
+    draws = result.draws(scored)[: len(result.kinds) or None]
+    demand_mw: Array = np.atleast_2d(result.data[variable].values)[:, scored.steps]
+    first_mw = demand_mw[result.kinds[0].place if result.ran else 0]
+    idle_mw = np.resize(first_mw, len(draws[0].values)) - draws[0].values
+    for label, draw_mw, style in [*draws, Curve(NO_STORAGE, 0 * idle_mw, BASELINE)]:
+        mw = np.diff(idle_mw + draw_mw, prepend=np.nan) if name == "ramp" else idle_mw + draw_mw
+        day = int(np.nanargmax(mw)) // DAY_HOURS
+        when = f", {scored.day_label(scored.days[day])}" * result.has_hours
+        shown = f"{label}: {np.nanmax(mw):,.0f} MW{when}"
+        traces.append(line(shown, hours, mw[DAY_HOURS * day + hours], style))
+    days = f"each line's worst of {result.scored_phrase}" if result.has_hours else "the mean day"
+    layout = day_axes("Ramp (MW)" if name == "ramp" else "Demand (MW)", showlegend=True, height=440)
+    return Chart(name, title, f"{meaning}, with the devices, on {days}.", single(*traces), layout)

@@ -12,7 +12,6 @@ from prosumer_env.studies.prosumers.charts.result import (
 )
 
 _MOST_POPULATIONS = 20
-_ONE_HOME = "which is one home unless the scenario sets split"
 
 
 def bills(result: ChartedResult) -> Chart | None:
@@ -41,7 +40,7 @@ def bills(result: ChartedResult) -> Chart | None:
     return Chart(
         "bills",
         "The spread of bills over homes",
-        f"Over {days}, for one agent, {_ONE_HOME}. Each line sorts the homes anew. "
+        f"Over {days}, for {result.one_home}. Each line sorts the homes anew. "
         f"“No battery” is at the prices of {whose}.",
         frames,
         axes("Homes with a lower bill (%)", "Bill ($/day)", yaxis={"hoverformat": ",.2f"}),
@@ -60,8 +59,8 @@ def week(result: ChartedResult) -> Chart | None:
         for kind in result.kinds
     }
     caption = (
-        f"The population's first agent, {_ONE_HOME}. Charging is positive, so its meter reads the "
-        "sum of the upper two lines, within any export limit."
+        f"The population's first, as {result.one_home}. Charging is positive, so its meter reads "
+        "the sum of the upper two lines, within any export limit."
     )
     panel_titles = ["Power (kW)", "Charge (share)", PRICE]
     return week_chart(result, "home_week", "One home's week", caption, frames, panel_titles)

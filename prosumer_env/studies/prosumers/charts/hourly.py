@@ -51,7 +51,7 @@ def week(result: ChartedResult) -> Chart | None:
         trace | in_panel(1) | {"showlegend": False} for trace in _grouped(days, result.draws(days))
     ]
     frames = {str(bus): _grouped(days, result.prices(bus, days)) + draws for bus in result.buses}
-    caption = "The price at one bus, and the draw of all batteries together. Charging is positive."
+    caption = "The price at one bus, and the draw of all devices together. Charging is positive."
     if not result.is_whole_run:
         caption += " Broken lines repeat the theory's mean day."
     chart = week_chart(result, "week", "A week up close", caption, frames, [PRICE, "Draw (MW)"])
@@ -97,7 +97,8 @@ def price_map(result: ChartedResult) -> Chart | None:
             _map(days, series, PRICE) | scale | in_panel(index) | {"showscale": not index}
             for index, series in enumerate(shown)
         ]
-    titles = [f"<b>{plain(series.label)}</b><br>Time of day (h)" for series in shown]
+    # In an axis's title, a plain "$" would be taken for the currency's sign.
+    titles = [f"<b>{plain(s.label).replace('$', '&#36;')}</b><br>Time of day (h)" for s in shown]
     return Chart(
         "price_map",
         "Prices by day and hour",
@@ -122,7 +123,7 @@ def storage_map(result: ChartedResult) -> Chart | None:
     return Chart(
         "storage_map",
         "Charging by day and hour",
-        "All batteries together. Blue is charging, and orange is discharging." + result.hourly_note,
+        "All devices together. Blue is charging, and orange is discharging." + result.hourly_note,
         {series.label: [_map(days, series, "Draw (MW)") | scale] for series in shown},
         days.daily_axes("Time of day (h)", _HOUR_AXIS),
         "agents",

@@ -18,7 +18,7 @@ def price_gap(result: ChartedResult) -> Chart | None:
     traces = [days.line(*series, hourly=False) for series in gaps]
     if not result.is_whole_run:
         traces.append(days.line("reached", [REACHED] * len(days.days), BASELINE, hourly=False))
-    caption = "0 is the equilibrium, and 1 is no batteries. Days with a shock are left out."
+    caption = "0 is the equilibrium, and 1 is idle devices. Days with a shock are left out."
     scale = {"type": "log", "dtick": 1, "tickformat": "~g"}
     layout = days.daily_axes("Price gap (share of storage's effect)", scale)
     return Chart("price_gap", "The price gap, day by day", caption, single(*traces), layout)

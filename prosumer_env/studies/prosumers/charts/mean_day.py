@@ -55,7 +55,7 @@ def storage(result: ChartedResult) -> Chart | None:
         return None
     traces = _lines(result, _means(result.draws(result.scored)))
     days = f"the mean of {result.scored_phrase}" if result.has_hours else "the mean day"
-    caption = f"All batteries together, on {days}. Charging is positive."
+    caption = f"All devices together, on {days}. Charging is positive."
     layout = day_axes("Draw (MW)")
     return Chart("storage", "Charging and discharging", caption, single(*traces), layout)
 
@@ -65,7 +65,7 @@ def demand(result: ChartedResult) -> Chart | None:
     if not result.ran:
         return None
     scored = result.by_kind(result.data["demand"].values[:, result.scored.steps])
-    caption = f"Load less homes' solar, plus the batteries, on the mean of {result.scored_phrase}."
+    caption = f"Load less homes' solar, plus the devices, on the mean of {result.scored_phrase}."
     traces = _lines(result, _means(scored))
     return Chart("demand", "Demand", caption, single(*traces), day_axes("Demand (MW)"))
 
@@ -82,7 +82,7 @@ def density(result: ChartedResult) -> Chart | None:
     caption = "The transport equation's solution" + (
         ", as a mean over all the days of the run."
         if result.is_whole_run
-        else ". Batteries that meet a bound move as one after it."
+        else ". Devices that meet a bound move as one after it."
     )
     title = "The equilibrium's density of charge"
     return Chart("density", title, caption, frames, day_axes(_CHARGE), "fleet")
@@ -105,7 +105,7 @@ def charge(result: ChartedResult) -> Chart | None:
     if result.solved and result.is_whole_run and result.scored != result.all_days:
         caption += " The PDE's is over the whole run."
     title = "The agents' distribution of charge"
-    layout = axes(_CHARGE, "Share of the batteries", yaxis={"range": [0, 1.02]})
+    layout = axes(_CHARGE, "Share of the devices", yaxis={"range": [0, 1.02]})
     return Chart("charge", title, caption, frames, layout, "hour", slider=True, first="19")
 
 

@@ -13,7 +13,7 @@ _MOST_MONTHS = 120
 
 
 def bills(result: ChartedResult) -> Chart | None:
-    """Chart one agent's bill for each month, as a stack of its parts."""
+    """Chart one home's bill for each month, as a stack of its parts."""
     frames = {
         label + owners: [
             bars(part, _months(result), values[-_MOST_MONTHS:, index], index)
@@ -28,8 +28,8 @@ def bills(result: ChartedResult) -> Chart | None:
     return Chart(
         "monthly_bills",
         "The bill by month and by part",
-        "For one agent, over the whole run. A month that is covered in part bears that part of its "
-        "charges. What tops a bill up to a minimum counts as fixed.",
+        f"For {result.one_home}, over the whole run. A month that is covered in part bears that "
+        "part of its charges. What tops a bill up to a minimum counts as fixed.",
         frames,
         bar_axes("Month", "Bill ($)", yaxis={"hoverformat": ",.2f"}, barmode="relative"),
         "agents",
@@ -52,8 +52,8 @@ def peaks(result: ChartedResult) -> Chart | None:
     return Chart(
         "home_peaks",
         "The homes' peaks, alone and together",
-        "Solid: the mean of each agent's own highest import, which is what a demand charge bills. "
-        "Dashed: the highest that they import at once, for each agent, which is what the bus sees.",
+        "Solid: the mean of their own highest imports, which a demand charge bills. Dashed: the "
+        f"most that they import at once, which the bus sees. Both are for {result.one_home}.",
         frames,
         bar_axes("Month", "Peak (kW)", yaxis={"hoverformat": ",.2f", "rangemode": "tozero"}),
         "bus",

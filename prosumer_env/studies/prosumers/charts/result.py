@@ -4,6 +4,7 @@
 storage. It covers either the mean day or every hour of the run.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -66,6 +67,16 @@ class Curve(NamedTuple):
     style: Settings
 
 
+def _of_real_homes(data: "xr.Dataset") -> "xr.Dataset":
+    """Scale the bills and the powers of one agent down to those of one real home."""
+    if (sizes := data.get("homes_per_agent")) is None:
+        return data
+    own = {n: each / sizes for n, each in data.items() if re.search("bill|_peak$", str(n))}
+    for name in {"home_net_load", "home_battery"} & {*data}:
+        own[name] = data[name] / sizes.sel(population=data["owners"].values).values[:, None]
+    return data.assign(own)
+
+
 class ChartedResult:
     """A result's dataset, with the kinds of agent, the days and the buses that its charts show.
 
@@ -74,7 +85,9 @@ class ChartedResult:
     """
 
     def __init__(self, data: "xr.Dataset") -> None:
-        self.data, self.all_days = data, DayRange.of(data)
+        self.data, self.all_days = _of_real_homes(data), DayRange.of(data)
+        self.one_home = "one real home" if "homes_per_agent" in data else "one agent"
+        """Whose bills and peaks `data` holds. Earlier releases did not store an agent's size."""
         self.ran, self.solved = "lmp" in data, "equilibrium_lmp" in data
         self.has_fleets = data.sizes["fleet"] > 0
         self.is_whole_run = "time" in data["lmp_without_storage"].dims

@@ -26,9 +26,7 @@ def saving(result: ChartedResult) -> Chart | None:
     def means(by_day: Array) -> Array:
         return np.array([by_day[days.start : days.stop].mean() for days in spans.values()])
 
-    caption = (
-        f"By how much the batteries lower the cost of generation, over {result.scored_phrase}."
-    )
+    caption = f"By how much the devices lower the cost of generation, over {result.scored_phrase}."
     best, theory = (
         means(data[name].values) if name in data and data[name].notnull().any() else None
         for name in ("best_saving", "equilibrium_saving")
