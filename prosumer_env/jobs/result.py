@@ -129,6 +129,8 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
     """Build a job's `Result`. xarray is slow to import, so the dataset is built on first use."""
     if (currency := getattr(scenario, "currency", "$")) != "$":
         findings |= Findings({"currency": currency})
+    if supply := getattr(scenario, "supply", None):  # Every job on a history rests on its curves.
+        findings |= Findings(supply.facts())
     sign = currency_of(findings.summary)
     variables = {
         name: each._replace(units=each.units and each.units.replace("$", sign))

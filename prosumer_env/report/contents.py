@@ -48,7 +48,7 @@ def _gains(result: Record, presentation: Presentation, score: Score) -> Iterator
         for kind, parts in gains.items()
         if any(round(gain, 2) for gain in parts.values())
     ]
-    caption = "Each party's change from idle devices. The six add up to the saving."
+    caption = "Each party's change from idle devices. They add up to the saving."
     layout = bar_axes("Party", plain(score.label), showlegend=True)
     yield from [Chart(GAINS, "Who gains", caption, single(*traces), layout)] if traces else ()
 

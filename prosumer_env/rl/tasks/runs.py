@@ -44,8 +44,8 @@ def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
         group.battery for group in loaded.residents
     ):
         raise InputError(
-            "Environments, evaluate and train need prosumers with batteries. "
-            "Choose a scenario such as ieee14-homes or ieee14."
+            "Environments, evaluate and train need prosumers with batteries on a grid or in a "
+            "history. Choose a scenario such as ieee14-homes or ieee14."
         )
     return loaded
 

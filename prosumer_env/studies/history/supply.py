@@ -9,10 +9,11 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, count_of
+from prosumer_env.findings import Facts
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import SeriesFile
-from prosumer_env.scenarios.forecasts import RunColumn
+from prosumer_env.scenarios.forecasts import RunColumn, forecast_of
 from prosumer_env.studies.history.fields import HistoryFields, to_mw
 from prosumer_grids.revealed.fitting import SupplyCurve, fit_curve
 
@@ -106,6 +107,12 @@ class Supply:
         judged = np.isfinite(explained[:, 0])
         whole, left = (each[judged].var(axis=1).sum() for each in (price, price - explained))
         return float(1 - left / whole) if whole > 0 else None
+
+    def facts(self) -> Facts:
+        """Say how far the curves can be trusted, and which series are their own forecasts."""
+        files = self.fields.sources()
+        own = [key for key, file in files if file.is_its_own_forecast and not forecast_of(file)]
+        return {"curve_fit": self.fit(), "stand_in_days": self.stand_in_days, "own_forecasts": own}
 
     def warn_of_doubts(self) -> None:
         """Warn of units that were converted, of days that stand in, and of a poor fit."""

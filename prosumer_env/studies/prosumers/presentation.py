@@ -18,6 +18,10 @@ def _of_real_homes(key: str, label: str, form: str) -> dict[str, Score]:
     return {key: Score(label, form, read)}
 
 
+def _of_a_backtest(key: str, label: str, form: str) -> dict[str, Score]:
+    return {key: Score(label, form, lambda run: run.get("backtest", {}).get(key))}
+
+
 PRESENTATION = Presentation(
     title="Prosumers and their market",
     price_unit="$/MWh",
@@ -29,6 +33,12 @@ PRESENTATION = Presentation(
         "scored_while_learning": Score("Scored while learning", "{}"),
     },
     scores={
+        **_of_a_backtest("storage_correlation", "Correlation with real storage", "{:.3f}"),
+        **_of_a_backtest("last_year_correlation", "That of last year's mean day", "{:.3f}"),
+        **_of_a_backtest("price_correlation", "Correlation with real prices", "{:.3f}"),
+        **_of_a_backtest("given_mwh", "Energy given (MWh)", "{:,.0f}"),
+        **_of_a_backtest("real_given_mwh", "Real storage gave (MWh)", "{:,.0f}"),
+        "curve_fit": Score("Fit of the supply curves", "{:.3f}"),
         "reached_on_day": Score("Reached on day", "{}"),
         "largest_effect": Score("Storage's largest price effect ($/MWh)", "{:.4g}"),
         "mean_volatility": Score("Mean volatility ($/MWh)", "{:.3f}"),
@@ -69,6 +79,7 @@ PRESENTATION = Presentation(
     },
     goals=("saving_share", "daily_saving", "daily_generation_cost", "profit_share"),
     main_scores=(
+        *("storage_correlation", "price_correlation", "given_mwh"),
         *("net_peak_rise_mw", "peak_rise_mw", "largest_ramp_mw", "yearly_gain", "profit_share"),
         *("payback_years", "price_gap", "daily_bill", "daily_saving", "daily_co2_change_t"),
         *("daily_curtailed_mwh", "net_peak_mw", "peak_demand_mw", "shed_mwh", "mean_volatility"),

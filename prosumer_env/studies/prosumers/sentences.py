@@ -33,7 +33,9 @@ def findings(result: Record, cases: Cases) -> Iterator[str]:
     """Say what becomes of the peaks, and who gains in the best case and in the worst.
 
     The best is the one that saves most without foresight, and the worst has the lowest share.
+    A history's caveats come first, since all the rest hangs on them.
     """
+    yield from _of_a_history(result.summary)
     whose = "A mean week's" if result.command == "evaluate" else "The"
     for peak, key, idle in _PEAKS:
         if rises := {case: run[key] - run[idle] for case, run in cases.items() if idle in run}:
@@ -64,8 +66,30 @@ def quantity(sweep: Record, keys: Sequence[str], means: Summary) -> tuple[str, f
 
 
 def gains_of(run: Summary) -> dict[str, float]:
-    """Return what each party gains in a day, by its name in words."""
-    return {party.replace("_", " "): gain for party, gain in run.get(GAINS, {}).items()}
+    """Return what each party gains in a day, by its name in words. A history has no lines."""
+    gains, absent = run.get(GAINS, {}), "lines" if "stand_in_days" in run else None
+    return {party.replace("_", " "): gain for party, gain in gains.items() if party != absent}
+
+
+def _of_a_history(summary: Summary) -> Iterator[str]:
+    """Say how like real storage a backtest is, how good the curves are, and what flatters."""
+    if test := summary.get("equilibrium", summary).get("backtest"):
+        said = {key: "–" if value is None else f"{value:.2f}" for key, value in test.items()}
+        whose = "The equilibrium's" if "equilibrium" in summary else "The modelled"
+        rival = f" (last year's mean day: {said['last_year_correlation']})"
+        yield (
+            f"{whose} storage has a correlation of {said['storage_correlation']} with the real one"
+            f"{rival * ('–' not in rival)}, and its prices one of {said['price_correlation']}. "
+            f"It gives {test['given_mwh']:,.0f} MWh, against {test['real_given_mwh']:,.0f}."
+        )
+    runs = [run for run in summary.get("runs", [summary]) if "curve_fit" in run]
+    if fits := sorted(max(run["curve_fit"], 0) for run in runs if run["curve_fit"] is not None):
+        share = " to ".join(dict.fromkeys(f"{fit:.0%}" for fit in (fits[0], fits[-1])))
+        yield f"The supply curves explain {share} of how prices vary within a day."
+    if days := max((run["stand_in_days"] for run in runs), default=0):
+        yield f"The curves were fitted to the run's first {count_of(days, 'day')}, which flatters."
+    if own := ", ".join(dict.fromkeys(key for run in runs for key in run["own_forecasts"])):
+        yield f"With no forecast, {own} had to be known a day ahead, which flatters the agents."
 
 
 def _devices(result: Record) -> str:

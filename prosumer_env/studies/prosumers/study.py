@@ -121,11 +121,9 @@ class ProsumerStudy(Study[ProsumerScenario]):
             own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
         own |= month_axes(model) if model.has_months else {}
-        if supply := self.scenario.supply:
-            own |= history_axes(supply)
-        else:
-            own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
-        return self.time_axes() | grid_axes(model.grid) | own
+        own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
+        own = self.time_axes() | grid_axes(model.grid) | own
+        return history_axes(supply, own) if (supply := self.scenario.supply) else own
 
     def describe_equilibrium(self) -> Findings:
         self._has_warned_of_shedding = warn_of_shedding(self.model.cycle)

@@ -1,11 +1,13 @@
 """The prosumer study's charts. Each appears when the result holds what it needs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from prosumer_env.report.charts import Chart
 from prosumer_env.studies.prosumers.charts import (
     day_ahead,
+    history,
     homes,
     hourly,
     learning,
@@ -47,7 +49,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     """Yield a result's charts, with the most useful first.
 
     If the run repeats one day, the charts of the mean day lead. Otherwise those that show how the
-    days differ do.
+    days differ do. A history's own charts come before all, and it has none of buses or lines.
     """
     result = ChartedResult(data)
     peaks, usual = (day_ahead.net_peak, day_ahead.peak), (mean_day.prices, learning.price_gap)
@@ -55,4 +57,11 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
         makers = [totals.saving, *peaks, *_OF_THE_DAYS, *usual, *_OF_THE_MEAN_DAY, hourly.prices]
     else:
         makers = [*usual, *peaks, hourly.prices, *_OF_THE_MEAN_DAY, totals.saving, *_OF_THE_DAYS]
-    return filter(None, (make(result) for make in makers))
+    if not result.has_grid:
+        first = history.backtest_week, history.backtest_day, history.curves, history.fit
+        rest = [make for make in makers if make not in (mean_day.grid, totals.volatility)]
+        makers = [*first, rest[0], history.explained, *rest[1:]]
+    for chart in filter(None, (make(result) for make in makers)):
+        if not result.has_grid and chart.control == "bus" and [*chart.frames] == ["1"]:
+            chart = replace(chart, frames={"": chart.frames["1"]}, control="", first=None)
+        yield chart

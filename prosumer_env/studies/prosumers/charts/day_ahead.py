@@ -25,9 +25,9 @@ def published(result: ChartedResult) -> Chart | None:
             draw | in_panel(1) | {"showlegend": False},
         ]
     title = "Published prices, and those that cleared"
-    caption = (
-        f"At bus {result.first_bus}. They differ by the forecast's error, and by whatever the "
-        "devices drew that the operator did not expect."
+    caption = f"At bus {result.first_bus}. " * result.has_grid + (
+        "They differ by the forecast's error, and by whatever the devices drew that the operator "
+        "did not expect."
     )
     return week_chart(result, "published", title, caption, frames, [PRICE, "Draw (MW)"])
 

@@ -36,7 +36,7 @@ def prices(result: ChartedResult) -> Chart | None:
     layout = axes(days.title, PRICE, xaxis=days.axis(hourly=True), showlegend=True)
     if result.ran:
         layout["legend"]["traceorder"] = "reversed"  # The first kind is drawn last, on top.
-    caption = "Drag to zoom, and click a name to hide it. prices.csv holds every bus and hour."
+    caption = "Drag to zoom, and click a name to hide it. prices.csv holds every price."
     caption += result.hourly_note
     title = "Prices, hour by hour"
     return Chart("prices", title, caption, frames, layout, "bus", first=result.first_bus, wide=True)
@@ -51,7 +51,7 @@ def week(result: ChartedResult) -> Chart | None:
         trace | in_panel(1) | {"showlegend": False} for trace in _grouped(days, result.draws(days))
     ]
     frames = {str(bus): _grouped(days, result.prices(bus, days)) + draws for bus in result.buses}
-    caption = "The price at one bus, and the draw of all devices together. Charging is positive."
+    caption = "The price, and the draw of all devices together. Charging is positive."
     if not result.is_whole_run:
         caption += " Broken lines repeat the theory's mean day."
     chart = week_chart(result, "week", "A week up close", caption, frames, [PRICE, "Draw (MW)"])

@@ -89,7 +89,7 @@ class ChartedResult:
         self.one_home = "one real home" if "homes_per_agent" in data else "one agent"
         """Whose bills and peaks `data` holds. Earlier releases did not store an agent's size."""
         self.ran, self.solved = "lmp" in data, "equilibrium_lmp" in data
-        self.has_fleets = data.sizes["fleet"] > 0
+        self.has_fleets, self.has_grid = data.sizes["fleet"] > 0, "real_lmp" not in data
         self.is_whole_run = "time" in data["lmp_without_storage"].dims
         """Whether the theory covers every hour of the run, and not its mean day."""
         self.has_hours = self.ran or self.is_whole_run
@@ -162,7 +162,7 @@ class ChartedResult:
     def fleets(self) -> dict[str, int]:
         """The index of each fleet that is drawn, by a label that names its population and bus."""
         names, buses = self.data["fleet_population"].values, self.data["fleet_bus"].values
-        labels = [f"{name} at bus {bus}" for name, bus in zip(names, buses, strict=True)]
+        labels = [f"{n}{f' at bus {b}' * self.has_grid}" for n, b in zip(names, buses, strict=True)]
         return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
 
     def by_kind(self, values: Array, width: float = 2) -> Iterator[Curve]:
@@ -215,8 +215,8 @@ class ChartedResult:
         """The number of hourly series that the page holds whatever its number of buses.
 
         They are the draws, the published prices, and for each home its net load and four series for
-        each kind.
+        each kind. A history's charts take the room of about six more.
         """
         homes = min(self.data.sizes["owners"], MOST_HOMES) if "home_battery" in self.data else 0
-        by_kind = 1 + 4 * homes
-        return by_kind * len(self.kinds) + self.solved + homes + len(self.published_kinds)
+        by_kind, shared = 1 + 4 * homes, homes + (0 if self.has_grid else 6)
+        return by_kind * len(self.kinds) + self.solved + shared + len(self.published_kinds)

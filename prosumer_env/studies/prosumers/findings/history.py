@@ -7,12 +7,11 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.findings import Facts, Findings, Variable, Variables
-from prosumer_env.scenarios.forecasts import forecast_of
+from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.studies.history.supply import FITTED_DAYS, Supply
 from prosumer_env.studies.prosumers.model import Model
 
-_OF_A_GRID = re.compile(r"generation_cost|^shed|spilled|curtailed|plant_output")
+_OF_A_GRID = re.compile(r"generation_cost|^shed|spilled|curtailed|plant|^line_|shadow|binding")
 """It matches the names of results that mean nothing without a grid."""
 _FAR = 0.1
 """How far beyond the demand that was seen a fleet may reach, as a share of that demand's range."""
@@ -28,19 +27,11 @@ def on_history(
     """
     if not (supply := model.scenario.supply):
         return found
-    days, fields = supply.run[first_day:], supply.fields
+    days = supply.run[first_day:]
     lmp, draw_mw = (np.resize(each, (len(days), DAY_HOURS)) for each in (lmp, draw_mw))
     _warn_of_reach(model, supply.net_mw, supply.net_mw[days] + draw_mw)
-    foreseen = [
-        k for k, file in fields.sources() if file.is_its_own_forecast and not forecast_of(file)
-    ]
-    summary: Facts = {k: v for k, v in found.summary.items() if not _OF_A_GRID.search(k)}
-    summary |= {
-        "curve_fit": supply.fit(),
-        "stand_in_days": supply.stand_in_days,
-        "own_forecasts": foreseen,
-    }
-    if fields.backtest:
+    summary = {k: v for k, v in found.summary.items() if not _OF_A_GRID.search(k)} | supply.facts()
+    if supply.fields.backtest:
         real_mw = supply.real_draw_mw[days]
         summary["backtest"] = {
             "storage_correlation": _correlation(draw_mw, real_mw),
@@ -54,8 +45,8 @@ def on_history(
     return Findings(summary, {k: v for k, v in found.variables.items() if not _OF_A_GRID.search(k)})
 
 
-def history_axes(supply: Supply) -> Variables:
-    """Lay out the curves, the hours that they were fitted to, and what really occurred."""
+def history_axes(supply: Supply, axes: Variables) -> Variables:
+    """Take a grid's own out of a result's axes, and add the curves and what really occurred."""
     run, weeks, record = supply.run, supply.weeks, "record_day hour"
     spans = [(w.fitted if len(w.fitted) else w.served)[[0, -1]] for w in weeks]
     demands_mw = [np.linspace(w.curve.demand_mw[0], w.curve.demand_mw[-1], 101) for w in weeks]
@@ -80,7 +71,7 @@ def history_axes(supply: Supply) -> Variables:
     if supply.fields.backtest:
         real_mw = supply.real_draw_mw[run].ravel()
         found["real_storage"] = Variable("time", real_mw, "MW", "The real storage's draw")
-    return found
+    return {k: v for k, v in axes.items() if not _OF_A_GRID.search(k)} | found
 
 
 def _warn_of_reach(model: Model, seen_mw: Array, demand_mw: Array) -> None:

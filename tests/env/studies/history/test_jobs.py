@@ -1,5 +1,7 @@
 """What runs on a grid runs on a history, and what needs a grid is refused or left out."""
 
+import warnings
+
 import gymnasium
 import numpy as np
 import pytest
@@ -112,11 +114,12 @@ def test_an_environments_saved_spec_makes_it_again(saved):
     assert np.array_equal(again.reset(seed=0)[0], env.reset(seed=0)[0])
 
 
-@pytest.mark.filterwarnings("ignore:No trained policy beat")
 def test_training_on_days_from_a_history_saves_a_policy_that_plays_in_it(tmp_path):
     pytest.importorskip("stable_baselines3")
     scenario = on_history(history_of(records(days=12)), {"solver.horizon": "day"}, days=12)
-    trained = prosumer_env.train(scenario, steps=1, out=tmp_path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No trained policy beat")
+        trained = prosumer_env.train(scenario, steps=1, out=tmp_path)
     (run,) = compare(scenario, [trained.policy]).results.values()
     assert np.isfinite(run["profit_share"])
     assert run["profit_share"] <= 1
