@@ -2,6 +2,7 @@
 
 import logging
 import os
+import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -57,7 +58,9 @@ class Cluster:
             monitor = ClusterMonitor(client, self.scheduler, self.wait_s)
             monitor.check()
             arrivals: SimpleQueue[Future[Outcome]] = SimpleQueue()
-            with monitor.reaching_the_scheduler():
+            with monitor.reaching_the_scheduler(), warnings.catch_warnings():
+                # A run carries its scenario's files, and a user can do nothing about their size.
+                warnings.filterwarnings("ignore", "Sending large graph")
                 keys = {client.submit(task, pure=False): key for key, task in tasks.items()}
             for future in keys:
                 future.add_done_callback(arrivals.put)
