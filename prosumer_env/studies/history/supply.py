@@ -9,10 +9,11 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, count_of
+from prosumer_env.findings import Facts
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import SeriesFile
-from prosumer_env.scenarios.forecasts import RunColumn
+from prosumer_env.scenarios.forecasts import RunColumn, forecast_of
 from prosumer_env.studies.history.fields import HistoryFields, to_mw
 from prosumer_grids.revealed.fitting import SupplyCurve, fit_curve
 
@@ -83,9 +84,9 @@ class Supply:
 
     @property
     def stand_in_days(self) -> int:
-        """How many of the run's first days have a curve that was fitted to them or later ones."""
-        late = (w for w in self.weeks if len(w.fitted) and w.fitted[-1] >= w.served[0])
-        return sum(len(week.served) for week in late)
+        """How many of the run's first days have a curve or a level that was fitted to them."""
+        is_fitted = bool(self.fields.backtest or not self.fields.curve)
+        return is_fitted * int((self.run <= self._held[:_ENOUGH_DAYS][-1]).sum())
 
     def explained(self) -> Array:
         """Find the prices that the curves give at each day's own level, as [day of the run, hour].
@@ -107,20 +108,29 @@ class Supply:
         whole, left = (each[judged].var(axis=1).sum() for each in (price, price - explained))
         return float(1 - left / whole) if whole > 0 else None
 
+    def facts(self) -> Facts:
+        """Say how far the curves can be trusted, and which series are their own forecasts."""
+        files = self.fields.sources()
+        own = [key for key, file in files if file.is_its_own_forecast and not forecast_of(file)]
+        return {"curve_fit": self.fit(), "stand_in_days": self.stand_in_days, "own_forecasts": own}
+
     def warn_of_doubts(self) -> None:
-        """Warn if the curves explain little, or had to be fitted to the run's own days."""
+        """Warn of units that were converted, of days that stand in, and of a poor fit."""
+        for _, file in self.fields.sources():
+            if (factor := to_mw(file)) != 1:
+                file.warn(f"its values are multiplied by {factor:g}, from its header's unit to MW.")
         if self.stand_in_days:
             warnings.warn(
-                f"The history has under {_ENOUGH_DAYS} days before the run, so the curves of its "
-                f"first {count_of(self.stand_in_days, 'day')} are fitted to its own first days. "
+                f"The history's files share under {_ENOUGH_DAYS} days before the run, so its first "
+                f"{count_of(self.stand_in_days, 'day')} had to help fit its own supply curves. "
                 "Start later, or use longer files.",
                 stacklevel=1,
             )
         if (fit := self.fit()) is not None and fit < _POOR_FIT:
             warnings.warn(
-                f"The history's supply curves explain only {fit:.0%} of how prices vary within a "
-                "day, so storage's effect on them is uncertain. Check that the files are of one "
-                "market and one clock, and that renewables holds all its sun and wind.",
+                f"The history's supply curves explain only {max(fit, 0):.0%} of how prices vary "
+                "within a day, so storage's effect on them is uncertain. Check that the files are "
+                "of one market and one clock, and that renewables holds all its sun and wind.",
                 stacklevel=1,
             )
 
@@ -128,6 +138,11 @@ class Supply:
         if self.fields.curve:
             demand_mw, price = np.transpose(self.fields.curve)
             return Week(SupplyCurve(demand_mw, price), np.zeros(0, int), served)
+        if len(self._held) < _FEWEST_DAYS:
+            raise InputError(
+                f"history: its files share {count_of(len(self._held), 'whole day')} near the run, "
+                f"and a supply curve needs {_FEWEST_DAYS}. Use longer files, or give history.curve."
+            )
         fitted = self._days_before(served[0], FITTED_DAYS)
         hours = self.demand_mw[fitted], self.price[fitted]
         with blaming("history"):
@@ -136,11 +151,6 @@ class Supply:
 
     def _days_before(self, day: int, count: int) -> Array:
         """List up to `count` days on record before one, or else the first days that there are."""
-        if len(self._held) < _FEWEST_DAYS:
-            raise InputError(
-                f"history: its files share {count_of(len(self._held), 'whole day')} near the run, "
-                f"and a supply curve needs {_FEWEST_DAYS}. Use longer files, or give history.curve."
-            )
         return self._held[: max(np.searchsorted(self._held, day), _ENOUGH_DAYS)][-count:]
 
     def _level(self, curve: SupplyCurve, day: int) -> float:

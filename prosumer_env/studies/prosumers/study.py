@@ -102,6 +102,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
         owners = np.array([each.fields.name for each in model.owners], str)
         names = np.repeat(owners, [len(each.homes.channels) for each in model.owners])
         populations = np.array([group.name for group in self.scenario.residents], str)
+        sizes = [g.agents / g.agents_per_bus(self.scenario.split) for g in self.scenario.residents]
         bins = (np.arange(CHARGE_BINS) + 0.5) / CHARGE_BINS
         cells = "hour bus" if model.cycle_steps is None else "time bus"
         own = {
@@ -109,6 +110,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "scored": Variable("day", days >= self.calendar.first_scored_day, "1", "Whether it is"),
             "charge_bin": Variable("charge_bin", bins, "1", "Middle of a bin of charge"),
             "population": Variable("population", populations, "1", "Its name"),
+            "homes_per_agent": Variable("population", sizes, "1", "Real homes in one agent"),
             "fleet_population": Variable("fleet", names, "1", "The fleet's owners"),
             "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
             "shocked": Variable("day", model.shocks.struck_days, "1", "Whether a shock struck"),
@@ -120,11 +122,9 @@ class ProsumerStudy(Study[ProsumerScenario]):
             own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
         own |= month_axes(model) if model.has_months else {}
-        if supply := self.scenario.supply:
-            own |= history_axes(supply)
-        else:
-            own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
-        return self.time_axes() | grid_axes(model.grid) | own
+        own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
+        own = self.time_axes() | grid_axes(model.grid) | own
+        return history_axes(supply, own) if (supply := self.scenario.supply) else own
 
     def describe_equilibrium(self) -> Findings:
         self._has_warned_of_shedding = warn_of_shedding(self.model.cycle)

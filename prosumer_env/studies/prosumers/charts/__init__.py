@@ -1,11 +1,13 @@
 """The prosumer study's charts. Each appears when the result holds what it needs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from prosumer_env.report.charts import Chart
 from prosumer_env.studies.prosumers.charts import (
     day_ahead,
+    history,
     homes,
     hourly,
     learning,
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OF_THE_DAYS = (
-    totals.saving,
     hourly.price_map,
     hourly.week,
     homes.week,
@@ -30,12 +31,10 @@ _OF_THE_DAYS = (
     totals.binding_hours,
     hourly.storage_map,
     day_ahead.published,
-    day_ahead.peak,
+    day_ahead.ramp,
 )
 _OF_THE_MEAN_DAY = (
-    mean_day.prices,
     mean_day.grid,
-    learning.price_gap,
     learning.belief_error,
     learning.beliefs,
     mean_day.storage,
@@ -50,11 +49,19 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     """Yield a result's charts, with the most useful first.
 
     If the run repeats one day, the charts of the mean day lead. Otherwise those that show how the
-    days differ do.
+    days differ do. A history's own charts come before all, and it has none of buses or lines.
     """
     result = ChartedResult(data)
+    peaks, usual = (day_ahead.net_peak, day_ahead.peak), (mean_day.prices, learning.price_gap)
     if result.is_whole_run or "date" in data:
-        makers = [*_OF_THE_DAYS, *_OF_THE_MEAN_DAY, hourly.prices]
+        makers = [totals.saving, *peaks, *_OF_THE_DAYS, *usual, *_OF_THE_MEAN_DAY, hourly.prices]
     else:
-        makers = [hourly.prices, *_OF_THE_MEAN_DAY, *_OF_THE_DAYS]
-    return filter(None, (make(result) for make in makers))
+        makers = [*usual, *peaks, hourly.prices, *_OF_THE_MEAN_DAY, totals.saving, *_OF_THE_DAYS]
+    if not result.has_grid:
+        first = history.backtest_week, history.backtest_day, history.curves, history.fit
+        rest = [make for make in makers if make not in (mean_day.grid, totals.volatility)]
+        makers = [*first, rest[0], history.explained, *rest[1:]]
+    for chart in filter(None, (make(result) for make in makers)):
+        if not result.has_grid and chart.control == "bus" and [*chart.frames] == ["1"]:
+            chart = replace(chart, frames={"": chart.frames["1"]}, control="", first=None)
+        yield chart
