@@ -21,12 +21,15 @@ if TYPE_CHECKING:
         crowd_parallel_env,
         crowd_vec_env,
         home_vec_env,
+        mean_field_parallel_env,
+        mean_field_vec_env,
         parallel_env,
         shape_reward,
         vec_env,
     )
     from prosumer_env.rl.training.export import export_policy
     from prosumer_env.rl.training.job import train
+    from prosumer_env.saved_policies.file import load_policy
     from prosumer_env.scenarios.fields import Scenario
     from prosumer_env.sweeps.job import sweep
 
@@ -44,8 +47,11 @@ __all__ = [
     "evaluate",
     "export_policy",
     "home_vec_env",
+    "load_policy",
     "load_result",
     "load_scenario",
+    "mean_field_parallel_env",
+    "mean_field_vec_env",
     "observations",
     "parallel_env",
     "shape_reward",
@@ -69,6 +75,7 @@ _HOMES = {
         "shape_reward",
     ],
     "prosumer_env.rl.training.job": ["train"],
+    "prosumer_env.saved_policies.file": ["load_policy"],
     "prosumer_env.scenarios.fields": ["Scenario"],
     "prosumer_env.sweeps.job": ["sweep"],
 }

@@ -11,7 +11,17 @@ ENVIRONMENTS = {
 # A vector form becomes the default of `make_vec`, which then refuses `wrappers`. Released programs
 # may pass those to Prosumer-v0, so its vector form has an id of its own.
 VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.envs:ProsumerVectorEnv"}
-HOMES_SCENARIO, CROWD_SCENARIO = "ieee14-homes", "ieee14-crowd"
+HOMES_SCENARIO, CROWD_SCENARIO, VEHICLES_SCENARIO = (
+    "ieee14-homes",
+    "ieee14-crowd",
+    "ieee14-vehicles",
+)
+SCENARIOS = {
+    "Home-v0": HOMES_SCENARIO,
+    "Crowd-v0": CROWD_SCENARIO,
+    "MeanField-v0": VEHICLES_SCENARIO,
+}
+"""The environments whose episodes are weeks, with their default scenarios."""
 
 
 def register_environments() -> None:
@@ -22,10 +32,10 @@ def register_environments() -> None:
             vector_entry_point=VECTOR_FORMS.get(name),
         )
     # These get no time limit, which would flag a week that terminates as truncated too.
-    for name, scenario in ("Home", HOMES_SCENARIO), ("Crowd", CROWD_SCENARIO):
+    for name, scenario in SCENARIOS.items():
         gymnasium.register(
-            f"prosumer_env/{name}-v0",
-            f"prosumer_env.rl.envs:{name}Env",
-            vector_entry_point=f"prosumer_env.rl.envs:{name}VectorEnv",
+            f"prosumer_env/{name}",
+            f"prosumer_env.rl.envs:{name.removesuffix('-v0')}Env",
+            vector_entry_point=f"prosumer_env.rl.envs:{name.removesuffix('-v0')}VectorEnv",
             kwargs={"scenario": scenario},
         )

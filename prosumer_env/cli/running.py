@@ -11,11 +11,18 @@ from typer import Argument, Exit, Option
 import prosumer_env
 from prosumer_env.cli import options
 from prosumer_env.cli.options import AcCheck, ScenarioName, Shared, with_shared_options
-from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
+from prosumer_env.registration import HOMES_SCENARIO, SCENARIOS
 
 _KINDS = "built-in kinds such as belief, idle or scenario, policy files, or your own module:Class"
 _AgentNames = Annotated[
     str | None, Option(metavar="A,B", help=f"Which to run: {_KINDS}. Default: the study's own.")
+]
+
+
+_Task = Annotated[str | None, Option(metavar="|".join(SCENARIOS), help="The benchmark.")]
+_TasksScenario = Annotated[
+    str | None,
+    Argument(metavar="SCENARIO", help="A built-in name or a TOML file. Default: the task's own."),
 ]
 
 
@@ -67,14 +74,17 @@ def solve(shared: Shared, scenario: ScenarioName = "ieee14") -> None:
 @with_shared_options
 def train(
     shared: Shared,
-    scenario: ScenarioName = "ieee14",
-    algorithm: Annotated[str, Option(metavar="ppo|sac", help="The baseline to train.")] = "ppo",
+    scenario: _TasksScenario = None,
+    algorithm: Annotated[
+        str, Option(metavar="ppo|sac|gradient|linear", help="The last two need a live task.")
+    ] = "ppo",
     steps: Annotated[
         int | None, Option(metavar="N", help="How long to train. Default: the algorithm's own.")
     ] = None,
     live: Annotated[
         bool, Option("--live", help="Learn in the live market, not as price-takers.")
     ] = False,
+    task: _Task = None,
     tensorboard: Annotated[
         Path | None, Option(metavar="DIR", help="Write TensorBoard logs here.")
     ] = None,
@@ -82,13 +92,15 @@ def train(
     """Train a policy that --agents accepts. Needs the extra 'rl'.
 
     The best policy so far goes to --out, or to a new folder under runs/, even after Ctrl-C.
-    With the horizon "run", it trains on Home-v0, or with --live on Crowd-v0, and reports the test
-    weeks. Otherwise episodes have a fixed length, and are drawn from the run if its days differ.
+    With a --task or the horizon "run", it trains on a benchmark's weeks and reports its test weeks.
+    That is Home-v0 by default, or Crowd-v0 with --live. Otherwise episodes have a fixed length, and
+    are drawn from the run if its days differ. With no task, the default scenario is ieee14.
     """
     from prosumer_env.results.folder import new_run_folder
 
-    loaded, shared = shared.load(scenario), replace(shared, out=shared.out or new_run_folder())
-    job = partial(prosumer_env.train, steps=steps, live=live, tensorboard=tensorboard)
+    loaded = shared.load(scenario or (_scenario_of(task, live) if task else "ieee14"))
+    shared = replace(shared, out=shared.out or new_run_folder())
+    job = partial(prosumer_env.train, steps=steps, live=live, task=task, tensorboard=tensorboard)
     result = shared.run(partial(job, loaded, algorithm))
     if not shared.as_json:
         print(f"Policy: {result.policy}")
@@ -97,13 +109,7 @@ def train(
 @with_shared_options
 def evaluate(
     shared: Shared,
-    scenario: Annotated[
-        str | None,
-        Argument(
-            metavar="SCENARIO",
-            help="A built-in name or a TOML file. Default: ieee14-homes, or ieee14-crowd if live.",
-        ),
-    ] = None,
+    scenario: _TasksScenario = None,
     agents: Annotated[
         str | None,
         Option(metavar="A,B", help=f"Which to run: {_KINDS}. Default: three without foresight."),
@@ -117,17 +123,30 @@ def evaluate(
     live: Annotated[
         bool, Option("--live", help="Play Crowd-v0, in which the batteries move the prices.")
     ] = False,
+    task: _Task = None,
 ) -> None:
-    """Score agents on Home-v0 or Crowd-v0, against the most that hindsight allows.
+    """Score agents on a benchmark's weeks, against the most that hindsight allows.
 
-    Runs every home through every week of the split, as a price-taker unless --live.
+    The default task is Home-v0, in which every home takes its prices.
     """
-    loaded = shared.load(scenario or (CROWD_SCENARIO if live else HOMES_SCENARIO))
+    own = _scenario_of(task, live)
     usual = (
-        "bidding,day-ahead,belief" if live else "self-consumption,belief,value-iteration-learned"
+        "self-consumption,belief,value-iteration-learned"
+        if own == HOMES_SCENARIO
+        else "bidding,day-ahead,belief"
     )
-    kinds = options.agents_from(usual if agents is None else agents)
-    shared.run(partial(prosumer_env.evaluate, kinds, loaded, weeks, prices=prices, live=live))
+    job = partial(prosumer_env.evaluate, prices=prices, live=live, task=task)
+    loaded, kinds = (
+        shared.load(scenario or own),
+        options.agents_from(usual if agents is None else agents),
+    )
+    shared.run(partial(job, kinds, loaded, weeks))
+
+
+def _scenario_of(task: str | None, live: bool) -> str:
+    from prosumer_env.rl.tasks.mean_field import task_named
+
+    return SCENARIOS[task_named(task, live)]
 
 
 @with_shared_options

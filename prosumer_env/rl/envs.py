@@ -4,14 +4,16 @@ Each is an adapter and the function that makes its batch from the id's arguments
 `scenario`, `render_mode`, `overrides`, and any of the scenario's top-level fields.
 """
 
-from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO, VEHICLES_SCENARIO
 from prosumer_env.rl.adapters.gymnasium_env import BatchEnv
 from prosumer_env.rl.adapters.gymnasium_vector import BatchVectorEnv
 from prosumer_env.rl.batches.base import Batch
 from prosumer_env.rl.batches.crowd import Crowd, Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Aggregator, WholeMarket
+from prosumer_env.rl.batches.mean_field import live_batch
 from prosumer_env.rl.batches.prosumer import Prosumers
+from prosumer_env.rl.tasks.mean_field import AGENTS, open_mean_field
 from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, RunTask, ScenarioOrTable, changed_scenario
 from prosumer_env.rl.tasks.weekly import PRICES, Prices, WeeklyTask
 
@@ -207,3 +209,40 @@ class CrowdVectorEnv(BatchVectorEnv):
     """
 
     make_batch = staticmethod(CrowdEnv.make_batch)
+
+
+class MeanFieldEnv(BatchEnv):
+    """`MeanField-v0`: hundreds of drawn batteries and vehicles in a live market, for one week.
+
+    It takes the arguments of `mean_field_vec_env`. Observations are [agent, feature], and actions
+    are [agent]. The reward is the hour's saving in the cost of generation, in dollars. With
+    `against`, it is the mean of the agents' own profits.
+
+    Examples
+    --------
+    >>> import gymnasium, numpy as np, prosumer_env
+    >>> env = gymnasium.make("prosumer_env/MeanField-v0", days=63)
+    >>> observations, info = env.reset(seed=0, options={"week": 8})
+    >>> observations.shape, env.step(np.ones(256))[1] < 0
+    ((256, 67), True)
+    """
+
+    @staticmethod
+    def make_batch(
+        size: int,
+        /,
+        scenario: ScenarioOrTable = VEHICLES_SCENARIO,
+        weeks: str = "train",
+        agents: int = AGENTS,
+        against: object = None,
+        action: str = "power",
+        **changes: object,
+    ) -> Batch:
+        task = open_mean_field(changed_scenario(scenario, changes), agents)
+        return Crowd(live_batch(task, weeks, size, action, against))
+
+
+class MeanFieldVectorEnv(BatchVectorEnv):
+    """Many copies of `MeanField-v0`, whose markets clear in one call."""
+
+    make_batch = staticmethod(MeanFieldEnv.make_batch)

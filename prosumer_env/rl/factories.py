@@ -8,12 +8,14 @@ import gymnasium
 
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra
-from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
+from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO, VEHICLES_SCENARIO
 from prosumer_env.rl.batches.base import Batch
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
 from prosumer_env.rl.batches.market import Market
+from prosumer_env.rl.batches.mean_field import live_batch
 from prosumer_env.rl.shaping import ShapedReward, VectorShapedReward
+from prosumer_env.rl.tasks.mean_field import AGENTS, open_mean_field
 from prosumer_env.rl.tasks.runs import RunTask, ScenarioOrTable, changed_scenario
 from prosumer_env.rl.tasks.weekly import Prices, WeeklyTask
 
@@ -161,9 +163,8 @@ def crowd_vec_env(
     >>> prosumer_env.crowd_vec_env(2, days=63).reset().shape
     (22, 83)
     """
-    task = WeeklyTask.open(
-        changed_scenario(scenario, {"overrides": overrides, **changes}), live=True
-    )
+    loaded = changed_scenario(scenario, {"overrides": overrides, **changes})
+    task = WeeklyTask.open(loaded, live=True)
     return _as_vec_env("crowd_vec_env", Groups(task, weeks, markets, action), render_mode)
 
 
@@ -186,10 +187,70 @@ def crowd_parallel_env(
     """
     from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
 
-    task = WeeklyTask.open(
-        changed_scenario(scenario, {"overrides": overrides, **changes}), live=True
+    loaded = changed_scenario(scenario, {"overrides": overrides, **changes})
+    return BatchParallelEnv(
+        Groups(WeeklyTask.open(loaded, live=True), weeks, 1, action), render_mode
     )
-    return BatchParallelEnv(Groups(task, weeks, 1, action), render_mode)
+
+
+def mean_field_vec_env(
+    markets: int = 4,
+    scenario: ScenarioOrTable = VEHICLES_SCENARIO,
+    weeks: str = "train",
+    *,
+    agents: int = AGENTS,
+    against: object = None,
+    action: str = "power",
+    render_mode: str | None = None,
+    **changes: object,
+) -> "VecEnv":
+    """Make `MeanField-v0` as a Stable-Baselines3 `VecEnv`, in which each agent is a learner.
+
+    An agent is paid the profit of all the devices that it stands for, in dollars. The arguments
+    that are not listed here are those of `crowd_vec_env`, with `overrides` among the `changes`.
+
+    Parameters
+    ----------
+    agents
+        How many batteries and vehicles each episode draws to stand for the fleet.
+    against
+        A policy that the crowd plays, or a list of them, in equal shares. Each is a function of
+        observations, a model or a saved file. The learners are then as many agents again, who
+        have no weight in the market, and each is paid the profit of one device.
+
+    Examples
+    --------
+    >>> import prosumer_env
+    >>> prosumer_env.mean_field_vec_env(2, agents=16, days=63).reset().shape
+    (32, 67)
+    """
+    task = open_mean_field(changed_scenario(scenario, changes), agents)
+    batch = live_batch(task, weeks, markets, action, against)
+    return _as_vec_env("mean_field_vec_env", batch, render_mode)
+
+
+def mean_field_parallel_env(
+    scenario: ScenarioOrTable = VEHICLES_SCENARIO,
+    weeks: str = "train",
+    *,
+    agents: int = AGENTS,
+    against: object = None,
+    action: str = "power",
+    render_mode: str | None = None,
+    **changes: object,
+) -> "BatchParallelEnv":
+    """Make one market of `mean_field_vec_env` as a PettingZoo `ParallelEnv`.
+
+    Examples
+    --------
+    >>> import prosumer_env
+    >>> prosumer_env.mean_field_parallel_env(agents=6, days=63).possible_agents[:2]
+    ['homes_0', 'drivers_0']
+    """
+    from prosumer_env.rl.adapters.petting_zoo import BatchParallelEnv
+
+    task = open_mean_field(changed_scenario(scenario, changes), agents)
+    return BatchParallelEnv(live_batch(task, weeks, 1, action, against), render_mode)
 
 
 def shape_reward(env: Any, scale: float | Array = 1.0, *, settle: bool | None = None) -> Any:

@@ -7,17 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from prosumer_agents.battery.departure import ACTIONS
-from prosumer_agents.battery.observing.features import HOME_FEATURES
+from prosumer_agents.battery.observing.features import HOME_FEATURES, MEAN_FIELD_BOUNDS
 from prosumer_agents.battery.observing.observation import ALL_FEATURES, FEATURES
 from prosumer_agents.battery.policies.network import ACTIVATIONS, Layer
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_env.errors import InputError
 from prosumer_env.results.files import pack, unpack
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The newest format of a policy file.
 
-Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds later features.
+Version 2 adds `Home-v0`'s features and what an action means. Version 3 adds those of `Crowd-v0` and
+the peak, and version 4 those of `MeanField-v0`.
 """
 _REMEDY = "Name a file that `train` or `export_policy` wrote."
 
@@ -30,9 +31,10 @@ def policy_bytes(policy: TrainedPolicy) -> memoryview:
     """
     is_first = policy.action == ACTIONS[0] and set(policy.features) <= set(FEATURES)
     is_second = set(policy.features) <= {*FEATURES, *HOME_FEATURES}
+    is_third = MEAN_FIELD_BOUNDS.keys().isdisjoint(policy.features)
     header = {
         "kind": "policy",
-        "format_version": 1 if is_first else 2 if is_second else FORMAT_VERSION,
+        "format_version": 1 if is_first else 2 if is_second else 3 if is_third else FORMAT_VERSION,
         "features": policy.features,
         "activations": [layer.activation for layer in policy.layers],
         "clip": policy.clip,
@@ -44,7 +46,26 @@ def policy_bytes(policy: TrainedPolicy) -> memoryview:
 
 
 def load_policy(path: str | os.PathLike[str]) -> TrainedPolicy:
-    """Open a policy file. It holds only numbers and names, so opening it runs no code."""
+    """Open a policy that `train` or `export_policy` saved, as a function that needs no PyTorch.
+
+    The file holds only numbers and names, so opening it runs no code.
+
+    Returns
+    -------
+    Callable
+        A function from observations as [agent, feature] to actions as [agent], which is also an
+        `Agent`. Its `features` names what it observes, and its `action` says whether its actions
+        are shares of `"power"` or a `"departure"`. Make the environment with the same `action`.
+
+    Examples
+    --------
+    >>> import gymnasium, tempfile, prosumer_env, stable_baselines3
+    >>> model = stable_baselines3.PPO("MlpPolicy", prosumer_env.home_vec_env(2))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     policy = prosumer_env.load_policy(prosumer_env.export_policy(model, f"{folder}/p.npz"))
+    >>> policy(gymnasium.make_vec("prosumer_env/Home-v0", num_envs=8).reset()[0]).shape
+    (8,)
+    """
     if Path(path).suffix.lower() == ".zip" and not _has_header(path):
         raise InputError(
             f"{path} is not opened, since loading a Stable-Baselines3 file runs the code pickled "

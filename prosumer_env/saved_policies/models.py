@@ -10,14 +10,14 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Protocol, Self, TypeGuard, cast
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.observing.observation import LAYOUTS, observations, observe
 from prosumer_agents.battery.policies.network import Layer
-from prosumer_agents.battery.policies.rules import checked_actions
+from prosumer_agents.battery.policies.rules import checked_actions, tell_of_episode
 from prosumer_agents.battery.policies.trained import TrainedPolicy, as_power
 from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.contracts import Array, State
@@ -94,6 +94,37 @@ class Recurrent(Reactive):
 
     def state(self) -> State:
         return {"memory": self.memory}
+
+
+class Observer(NamedTuple):
+    """A policy of observations, set to read some `columns` of one environment's."""
+
+    policy: TrainedPolicy | Reactive
+    columns: list[int]
+
+    @property
+    def action(self) -> str:
+        return self.policy.action
+
+    def begun(self, agents: int) -> Observer:
+        """Give it ready for a new episode of so many agents."""
+        tell_of_episode(getattr(self.policy, "function", None))
+        is_recurrent = isinstance(self.policy, Recurrent)
+        return (
+            self._replace(policy=cast(Recurrent, self.policy).begun(agents))
+            if is_recurrent
+            else self
+        )
+
+    def actions(self, observations: Array) -> Array:
+        return self.policy.actions(observations.take(self.columns, axis=1))
+
+
+def observer_in(kind: object, features: list[str]) -> Observer | None:
+    """Set a kind of agent to act on these features, or return None if it needs more than those."""
+    if isinstance(kind, TrainedPolicy | Reactive) and set(kind.features or ()) <= set(features):
+        return Observer(kind, [features.index(name) for name in kind.features or features])
+    return None
 
 
 def is_model(agent: object) -> TypeGuard[BaseAlgorithm]:

@@ -168,10 +168,9 @@ def observe_slots(of_loads: Array, of_fleets: Array, slots: Array, observations:
 
 @lean_kernel
 def show_fleets(features: Array, fleets: Array, first: int, observations: Array) -> None:
-    """Write features as [feature, market, fleet] into observations as [market, home, feature]."""
-    for market in range(len(observations)):
-        for home, fleet in enumerate(fleets):
-            _copy(features[:, market, fleet], observations[market, home, first:])
+    """Write features as [feature, fleet] into observations as [home, feature]."""
+    for home, fleet in enumerate(fleets):
+        _copy(features[:, fleet], observations[home, first:])
 
 
 @inner

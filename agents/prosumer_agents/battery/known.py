@@ -27,6 +27,8 @@ from prosumer_agents.homes.households import Households
 from prosumer_agents.homes.ledger import IMPORTED, ends_month, peak_at, peaks_kw
 from prosumer_agents.homes.meter import Tariff, floor_of, top_of
 
+CROWD_BINS = 10
+
 
 class Forecast(NamedTuple):
     """The operator's forecast of one day, for the whole grid."""
@@ -37,9 +39,16 @@ class Forecast(NamedTuple):
     """All batteries' power, as a share of the day's mean load."""
     storage_mw: float
 
+    def scaled(self, size: float) -> "Forecast":
+        """Give the forecast for a fleet that is `size` times as large."""
+        return Forecast(self.net_demand_mw, size * self.storage_share, size * self.storage_mw)
+
 
 class Operator(Protocol):
     """The market's operator, as agents hear from it. Days and steps count from the run's start."""
+
+    crowd: Array
+    """The share of all devices in each of `CROWD_BINS` bins of charge, as the last hour ended."""
 
     def published(self, day: int) -> Array:
         """Give the prices that were published for a day, as [hour, channel]."""
@@ -201,6 +210,11 @@ class Known:
     def forecast(self) -> Forecast:
         """The operator's forecast of today."""
         return self._sources.operator.forecast(self.day)
+
+    @property
+    def crowd(self) -> Array:
+        """The `Operator.crowd`."""
+        return self._sources.operator.crowd
 
     @property
     def forecast_error_mw(self) -> float:

@@ -46,6 +46,8 @@ class Policy(ABC):
     """Whether the policy improves with experience, so that its first days are not its best."""
     idle_until = 0
     """The first step at which the policy is asked to act. It learns from the earlier ones too."""
+    sees_crowd = False
+    """Whether it may ask for the `Operator.crowd`, which is counted only then."""
     treats_alike = False
     """Whether like homes with like charges always take the same step.
 
@@ -95,8 +97,8 @@ class Batteries:
     weight
         How many real batteries each of these stands for.
     is_episode
-        Whether the batteries are emptied as the scored steps begin, and are then told that what
-        they hold at the end is lost.
+        Whether the batteries are set to `episode_charge` as the scored steps begin, and are then
+        told that what they hold at the end is lost.
     """
 
     homes: Households
@@ -109,6 +111,7 @@ class Batteries:
     operator: Operator | None = None
     stream: Stream = field(default_factory=lambda: Stream(0))
     is_episode: bool = False
+    episode_charge: float = 0.0
 
     def __post_init__(self) -> None:
         homes, hours = self.homes, self.calendar.step_hours
@@ -184,7 +187,7 @@ class Batteries:
         if (step + 1) % self.calendar.steps_per_day == 0:
             self._hand_back()
         if self.is_episode and step + 1 == self.accounts.first_scored:
-            self.charge[:] = 0.0
+            self.charge[:] = self.episode_charge
 
     def histogram(self, bins: int) -> Array:
         """Find the share of each bus's batteries in each of some even bins of charge."""

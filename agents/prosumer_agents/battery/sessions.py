@@ -13,6 +13,7 @@ from typing import Self
 
 import numpy as np
 
+from prosumer_agents.calendar import WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import formula, kernel
 
@@ -122,12 +123,19 @@ class Parking:
             vacant[int(arrival) : int(np.ceil(departure)), vehicle] = index
         return np.stack(lanes, axis=2)
 
-    def take(self, vehicles: Array) -> Self:
-        """Make the parking of homes that have these vehicles, which may repeat."""
-        sessions, homes = np.nonzero(self.logged["vehicle"][:, None] == vehicles)
-        logged = self.logged[sessions]
+    def take(self, vehicles: Array, hours: range | None = None) -> Self:
+        """Make the parking of homes that have these vehicles, in all hours or only in some.
+
+        The vehicles may repeat. The ends of the `hours` must be among the `edges`.
+        """
+        edges = [edge for edge in self.edges if not hours or hours.start <= edge <= hours.stop]
+        is_near = (self.logged["departure"] > edges[0] - WEEK_HOURS) & (
+            self.logged["arrival"] < edges[-1]
+        )
+        sessions, homes = np.nonzero(self.logged["vehicle"][is_near, None] == vehicles)
+        logged = self.logged[is_near][sessions]
         logged["vehicle"] = homes
-        return replace(self, logged=logged, vehicles=len(vehicles))
+        return replace(self, logged=logged, vehicles=len(vehicles), edges=edges)
 
     def during(self, hours: range) -> Self:
         """Give the parking of a run of these hours alone."""
@@ -191,6 +199,11 @@ class Chargers:
         missing -= gain
         self.shortfall += (missing * (later == 0)).sum(axis=1)
         return np.asarray(np.maximum(gain, gain * self._round_trip).sum(axis=1))
+
+    def reach(self) -> Array:
+        """Give the least and the most that the chargers' power lets each vehicle gain this hour."""
+        limits = np.array([-self.now["giving"] / self._round_trip, self.now["power"]])
+        return np.asarray((limits * self.plugged).sum(axis=2))
 
     def wanted(self, actions: Array) -> Array:
         """Convert actions, in shares of the power limits, to what each lane wants."""

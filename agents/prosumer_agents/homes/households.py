@@ -188,17 +188,15 @@ class Households:
         """Keep one agent in each home at each bus."""
         return replace(self, agents_per_bus=self.homes)
 
+    def take(self, bus: int, homes: Array) -> Self:
+        """Keep one agent in each of these homes, which may repeat, at one of the buses."""
+        load, solar = (p.changed(lambda kw: kw[:, homes]) for p in (self.load, self.solar))
+        there = replace(self, channels=self.channels[[bus]], scale=self.scale[[bus]])
+        return replace(there, agents_per_bus=len(homes), load=load, solar=solar)
+
     def first_agent(self) -> Self:
         """Keep only the first agent, with the same random draws."""
-        load, solar = (p.changed(lambda kw: kw[:, :1]) for p in (self.load, self.solar))
-        return replace(
-            self,
-            agents_per_bus=1,
-            load=load,
-            solar=solar,
-            channels=self.channels[:1],
-            scale=self.scale[:1],
-        )
+        return self.take(0, np.zeros(1, int))
 
     def net_load_kw(self, step: int) -> Array:
         """Find each agent's load less its solar in one step, as it occurs."""

@@ -21,6 +21,8 @@ _NOT_THE_SCENARIOS = {
     "prices",
     "action",
     "terminate",
+    "agents",
+    "against",
     "autoreset_mode",
     "num_envs",
     "vectorization_mode",

@@ -5,15 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from prosumer_agents.battery.observing.observation import HOME, MEAN_FIELD
 from prosumer_env.errors import InputError
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.jobs.running import by_label
 from prosumer_env.progress import Progress, silent
-from prosumer_env.registration import CROWD_SCENARIO, HOMES_SCENARIO
+from prosumer_env.registration import SCENARIOS
 from prosumer_env.results.folder import Folder
-from prosumer_env.rl.evaluation.scores import WeeklyScores, best_daily_saving, play
+from prosumer_env.rl.evaluation.scores import WeeklyScores, best_daily_saving
 from prosumer_env.rl.evaluation.week_runs import foresees
+from prosumer_env.rl.tasks.mean_field import AGENTS, MeanFieldTask, open_mean_field, task_named
 from prosumer_env.rl.tasks.weekly import PRICES, Prices, WeeklyTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.scenarios.loading import ScenarioLike
@@ -30,6 +32,8 @@ def evaluate(
     *,
     prices: Prices = "without-storage",
     live: bool = False,
+    task: str | None = None,
+    agents: int = AGENTS,
     out: Folder | None = None,
     force: bool = False,
     progress: Progress = silent,
@@ -43,8 +47,7 @@ def evaluate(
         observations as [home, feature] to actions as [home], from -1 to 1. It may also be a list of
         those, or a dictionary of them by name.
     scenario
-        A name, a path or a `Scenario`, of homes with batteries. The default is `ieee14-homes`, or
-        with `live`, `ieee14-crowd`.
+        A name, a path or a `Scenario`, of homes with batteries. The default is the task's own.
     weeks
         `"train"`, `"validation"`, `"test"` or `"all"`.
     prices
@@ -52,6 +55,10 @@ def evaluate(
         or [hour, bus] for the whole run. A day's or a week's are repeated.
     live
         Plays `Crowd-v0` in place of `Home-v0`: all batteries run the agent, and move the prices.
+    task
+        `"Home-v0"`, `"Crowd-v0"` or `"MeanField-v0"`. The last two are live.
+    agents
+        How many agents each episode of `MeanField-v0` draws.
     out
         A folder for the result and its report. By default nothing is written.
     force
@@ -65,8 +72,11 @@ def evaluate(
         `results` holds each agent's scores, and a lone agent's are attributes too. `profit_share`
         is the total fall in the bills, less wear, over the most that hindsight allows.
         `daily_profit` and `best_daily_profit` are those two in dollars, for a home in a day.
-        With `live`, `saving_share` is `daily_saving` over `best_daily_saving`: the fall in the cost
-        of generation, over the most that hindsight allows.
+        In a live task, `saving_share` is `daily_saving` over `best_daily_saving`: the fall in the
+        cost of generation, over the most that hindsight allows. `exploitability` and
+        `exploitability_no_foresight` bracket what one device could gain by leaving the crowd. Each
+        share has a 95% interval over the weeks, such as `saving_share_interval`. `MeanField-v0`
+        adds `large_fleet_saving_share` and, on a grid, `congested_saving_share`.
 
     Examples
     --------
@@ -76,37 +86,50 @@ def evaluate(
     >>> result.profit_share, result.episodes
     (0.0, 132)
     """
+    live = (name := task_named(task, live)) != HOME
     if live and not (isinstance(prices, str) and prices == PRICES[0]):
         raise InputError("With live, the agents make the prices. Leave prices out.")
-    if scenario is None:
-        scenario = CROWD_SCENARIO if live else HOMES_SCENARIO
-    task = WeeklyTask.open(scenario, prices, live=live)
-    numbers = weeks_of(weeks, task.scenario.days)
-    kinds = {label: resolve(each, task.model) for label, each in by_label(agent).items()}
-    with claim(out, task.scenario.study, force=force) as folder:
+    if agents != AGENTS and name != MEAN_FIELD:
+        raise InputError(f"Only {MEAN_FIELD} draws its agents. Leave agents out.")
+    scenario = SCENARIOS[name] if scenario is None else scenario
+    own = (
+        open_mean_field(scenario, agents)
+        if name == MEAN_FIELD
+        else WeeklyTask.open(scenario, prices, live=live)
+    )
+    numbers = weeks_of(weeks, own.scenario.days)
+    kinds = {label: resolve(each, own.model) for label, each in by_label(agent).items()}
+    with claim(out, own.scenario.study, force=force) as folder:
         plays, results = list[WeeklyScores](), dict[str, Facts]()
+        parts = own.other_parts if isinstance(own, MeanFieldTask) else {}
         for label, kind in kinds.items():
-            plays.append(play(task, weeks, kind, partial(progress, label)))
+            plays.append(WeeklyScores(own, weeks, kind, partial(progress, label), bracketed=True))
             results[label] = {
                 **plays[-1].summary(),
-                "episodes": len(numbers) * (1 if live else task.count),
-                "knows_future": any(foresees(owners, kind) for owners in task.owners),
-                **({"unconverged_days": plays[-1].unconverged_days} if live else {}),
+                "episodes": len(numbers) * (1 if live else own.count),
+                "knows_future": any(foresees(owners, kind) for owners in own.owners),
             }
+            for prefix, part in parts.items():
+                report = partial(progress, f"{label}, {prefix.replace('_', ' ').strip()}")
+                results[label] |= WeeklyScores(part, weeks, kind, report).saving_facts(prefix)
         is_lone = not isinstance(agent, list | tuple | Mapping)
-        summary: Facts = {**(next(iter(results.values())) if is_lone else {}), "weeks": weeks}
+        summary: Facts = {
+            **(next(iter(results.values())) if is_lone else {}),
+            "weeks": weeks,
+            "task": name,
+        }
         variables = {
             "agents": Variable("agents", list(kinds), "1", "Kind of agent"),
             "week": Variable("week", numbers, "1", "Week of the run, from 0"),
-            "home": Variable("home", np.arange(task.count), "1", "By population, bus and column"),
+            "home": Variable("home", np.arange(own.count), "1", "By population, bus and column"),
             **_profits(plays, live),
         }
         if live:
-            summary |= {"live": True, "best_daily_saving": best_daily_saving(task, numbers)}
+            summary |= {"live": True, "best_daily_saving": best_daily_saving(own, numbers)}
             variables |= _savings(plays)
-        summary |= describe_approximation(task.model, task.lmp, hindsight=True)
+        summary |= describe_approximation(own.model, own.lmp, hindsight=True)
         findings = Findings(summary | {"results": results}, variables)
-        result = result_of("evaluate", task.scenario, findings)
+        result = result_of("evaluate", own.scenario, findings)
         store(result, folder)
     return result
 

@@ -3,6 +3,7 @@
 The run begins two weeks early. Agents learn from those, and their batteries are then emptied.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -11,6 +12,8 @@ import numpy as np
 
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.known import Known
+from prosumer_agents.battery.policies.charging import Replaying
+from prosumer_agents.battery.policies.rules import tell_of_episode
 from prosumer_agents.battery.policies.tables import Foreseeing
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.battery.population import Policy
@@ -50,6 +53,8 @@ class WeekRun:
 
     def play(self) -> ProsumerRun:
         """Run the history and the week."""
+        for kind in self._kind.values() if isinstance(self._kind, Mapping) else [self._kind]:
+            tell_of_episode(kind)
         run = self._window.simulation(self._policy, recorded=False)
         run.run()
         return run
@@ -74,19 +79,23 @@ class WeekRun:
     def _foreseeing(self, owners: Owners) -> Policy:
         task, window, size = self._task, self._window, owners.count // owners.groups
         if task.is_live:
-            place = [each is owners for each in task.owners].index(True)
-            first = sum(each.groups for each in task.owners[:place])
-            return _Replaying(self._equilibrium_steps[first:][: owners.groups].repeat(size, axis=0))
+            place = [each is owners for each in window.owners].index(True)
+            plans = self._plans[sum(each.groups for each in window.owners[:place]) :][
+                : owners.groups
+            ]
+            if owners.parking:
+                return Replaying(plans, owners.parking.during(window.hours), HISTORY_HOURS)
+            return _Replaying(np.repeat([plan.path.steps for plan in plans], size, axis=0))
         prices = task.prices_in(hours_of([self._week]))
         outlooks = window.outlooks(owners, np.arange(0, owners.count, size), *prices)
         points = task.scenario.solver.charge_points
         return Foreseeing(outlooks, HISTORY_HOURS, points, window.rules(owners))
 
     @cached_property
-    def _equilibrium_steps(self) -> Array:
-        """Each group's steps in the week's equilibrium with hindsight, as [group, hour]."""
+    def _plans(self) -> list[CycleResponse]:
+        """Each group's plan in the week's equilibrium with hindsight."""
         found = find_equilibrium(self._window.game()).require_converged()
-        return np.array([cast(CycleResponse, plan).path.steps for ((_, plan),) in found.mixtures])
+        return [cast(CycleResponse, plan) for ((_, plan),) in found.mixtures]
 
 
 def foresees(owners: Owners, kind: Kinds) -> bool:

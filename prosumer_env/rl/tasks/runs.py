@@ -29,28 +29,31 @@ def changed_scenario(scenario: ScenarioOrTable, keywords: Mapping[str, object]) 
     if "seed" in changes:
         raise InputError("An environment is seeded when it is reset. Call reset(seed=…) instead.")
     if not isinstance(scenario, Mapping):
-        return with_batteries(load_scenario(scenario, changes))
+        return with_devices(load_scenario(scenario, changes))
     changes = {"grid": None, **changes} if "history" in scenario else changes
     try:  # A saved table states every field, and so leaves nothing of the default's.
-        return with_batteries(load_scenario(DEFAULT_SCENARIO, {**scenario, **changes}))
+        return with_devices(load_scenario(DEFAULT_SCENARIO, {**scenario, **changes}))
     except InputError as error:
         raise InputError(str(error).replace(f"{DEFAULT_SCENARIO}:", "scenario:", 1)) from None
 
 
-def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
-    """Load a scenario, and refuse it unless it has prosumers with batteries."""
+def with_devices(scenario: ScenarioLike) -> ProsumerScenario:
+    """Load a scenario, and refuse it unless it has prosumers with batteries or vehicles."""
     loaded = load_scenario(scenario)
-    if not isinstance(loaded, ProsumerScenario) or not any(
-        group.battery for group in loaded.residents
-    ):
+    if not isinstance(loaded, ProsumerScenario) or not any(g.device for g in loaded.residents):
         raise InputError(
             "Environments, evaluate and train need prosumers with batteries on a grid or in a "
             "history. Choose a scenario such as ieee14-homes or ieee14."
         )
-    for name in loaded.parkings:
+    return loaded
+
+
+def with_batteries(scenario: ScenarioLike) -> ProsumerScenario:
+    """Load a scenario, and refuse it unless it has batteries and no vehicles."""
+    for name in (loaded := with_devices(scenario)).parkings:
         raise InputError(
             f"population.{name} has vehicles, and this environment plays only batteries. Set its "
-            "agents to 0."
+            "agents to 0, or use MeanField-v0."
         )
     return loaded
 

@@ -6,21 +6,24 @@ from time import perf_counter
 
 import numpy as np
 
+from prosumer_agents.battery.observing.observation import HOME
 from prosumer_agents.battery.policies.trained import TrainedPolicy
 from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError, require_extra, suggest
 from prosumer_env.findings import Facts, Findings, Variable
 from prosumer_env.jobs.result import Result, claim, result_of, store
 from prosumer_env.progress import Progress, silent
+from prosumer_env.registration import SCENARIOS
 from prosumer_env.results.checkpoint import deferred_interrupt
 from prosumer_env.results.folder import POLICY_NAME, Folder, new_run_folder
-from prosumer_env.rl.tasks.runs import RunTask
+from prosumer_env.rl.tasks.mean_field import task_named
+from prosumer_env.rl.tasks.runs import DEFAULT_SCENARIO, RunTask, with_devices
 from prosumer_env.rl.training.on_days import OnDays
-from prosumer_env.rl.training.on_weeks import OnWeeks
+from prosumer_env.rl.training.on_weeks import WIDTHS, OnWeeks
 from prosumer_env.saved_policies.file import policy_bytes
 from prosumer_env.scenarios.loading import ScenarioLike
 
-ALGORITHMS = ("ppo", "sac")
+ALGORITHMS = ("ppo", "sac", *WIDTHS)
 _NO_GAIN = (
     "No trained policy beat the untrained one in validation, so the untrained one is saved. "
     "Train for more steps."
@@ -53,17 +56,18 @@ class LearningCurve:
 
 
 def train(
-    scenario: ScenarioLike = "ieee14",
+    scenario: ScenarioLike | None = None,
     algorithm: str = "ppo",
     *,
     steps: int | None = None,
     live: bool = False,
+    task: str | None = None,
     tensorboard: Folder | None = None,
     out: Folder | None = None,
     force: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Train one policy with `"ppo"` or `"sac"`, and save the best that it reaches.
+    """Train one policy for all devices, and save the best that it reaches.
 
     If the scenario's horizon is `"run"`, it trains on `Home-v0`'s training weeks, picks by the
     validation weeks, and reports the test weeks' `profit_share`. Otherwise the learners take the
@@ -73,13 +77,17 @@ def train(
     ----------
     scenario
         A name, a path or a `Scenario`, of prosumers with batteries. Its `seed` seeds the training.
+        The default is the `task`'s own, or else `ieee14`.
     algorithm
-        `"ppo"` or `"sac"`.
+        `"ppo"` or `"sac"`. In a live task it may be `"gradient"`, which follows the gradient that
+        the LMPs give, or `"linear"`, which does that with no hidden layer.
     steps
         How many to train for, over all learners. The default suits the algorithm and the horizon.
     live
         Makes the learners all the prosumers of a market whose prices they move. With the horizon
         `"run"` that is `Crowd-v0`, and the policy is picked by its `saving_share`.
+    task
+        `"Home-v0"`, `"Crowd-v0"` or `"MeanField-v0"`, on whose weeks to train at any horizon.
     tensorboard
         A folder for TensorBoard's logs. By default there are none.
     out
@@ -109,11 +117,18 @@ def train(
     if steps is not None and steps < 1:
         raise InputError(f"--steps is {steps}. Give 1 or more.")
     require_extra("rl", "train", "stable_baselines3", *(["tensorboard"] if tensorboard else []))
-    task = RunTask(scenario)
-    is_dated = task.scenario.solver.horizon == "run"
-    setup = OnWeeks(task.scenario, algorithm, live) if is_dated else OnDays(task, algorithm, live)
+    live = (name := task_named(task, live)) != HOME
+    if algorithm in WIDTHS and not live:
+        raise InputError(
+            f"'{algorithm}' learns from a live market's prices. Add --live or --task MeanField-v0."
+        )
+    loaded = with_devices(scenario or (SCENARIOS[name] if task else DEFAULT_SCENARIO))
+    by_weeks = task or algorithm in WIDTHS or loaded.solver.horizon == "run"
+    setup = (
+        OnWeeks(loaded, algorithm, name) if by_weeks else OnDays(RunTask(loaded), algorithm, live)
+    )
     out = Path(out) if out else new_run_folder()
-    with claim(out, task.scenario.study, force=force) as folder:
+    with claim(out, loaded.study, force=force) as folder:
         started = perf_counter()
         label, steps = f"training {algorithm}", steps or setup.steps
         record, interrupted = _learn(setup, label, steps, tensorboard, progress)
@@ -121,6 +136,7 @@ def train(
         summary: Facts = {
             "algorithm": algorithm,
             "live": live,
+            **({"task": name} if by_weeks else {}),
             **setup.shares(policy, "test"),
             **{f"untrained_{k}": v for k, v in setup.shares(record.policies[0], "test").items()},
             **{f"validation_{key}": share for key, share in picked.items()},
@@ -140,7 +156,7 @@ def train(
             curve = record.curve("saving_share")
             variables["saving_curve"] = Variable("steps", curve, "1", "Saving share")
         findings = Findings(summary, variables) | setup.findings()
-        result = result_of("train", task.scenario, findings)
+        result = result_of("train", loaded, findings)
         store(result, folder, {POLICY_NAME: policy_bytes(policy)})
     return result
 
@@ -158,7 +174,7 @@ def _learn(
     record = LearningCurve(setup.goal)
 
     def evaluate(done: int) -> None:
-        policy = setup.policy(model)
+        policy = setup.policy(model)  # type: ignore[arg-type]
         record.add(done, policy, setup.shares(policy, "validation"))
 
     def keep_going(done: int) -> bool:

@@ -11,6 +11,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
+from prosumer_env.rl.training.gradient import GradientLearner
+
 
 class _Common(TypedDict):
     seed: int
@@ -97,14 +99,20 @@ FOR_WEEKS: _Makers = {"ppo": _ppo_for_weeks, "sac": _sac_for_weeks}
 FOR_A_CROWD: _Makers = {"ppo": partial(_ppo_for_weeks, live=True), "sac": _sac_for_weeks}
 
 
-def learn(model: BaseAlgorithm, steps: int, keep_going: Callable[[int], bool]) -> None:
+def learn(
+    model: BaseAlgorithm | GradientLearner, steps: int, keep_going: Callable[[int], bool]
+) -> None:
     """Train a model for `steps`, or until `keep_going`, given the steps so far, returns False."""
+
+    if isinstance(model, GradientLearner):
+        return model.learn(steps, keep_going)
 
     class Watcher(BaseCallback):
         def _on_step(self) -> bool:
             return keep_going(self.num_timesteps)
 
     model.learn(steps, callback=Watcher())
+    return None
 
 
 @contextmanager

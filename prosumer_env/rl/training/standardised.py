@@ -13,7 +13,8 @@ from prosumer_env.saved_policies.wrappers import Wrapping
 
 
 class StandardisedBatch(Batch):
-    """Observations are standardised, and a week's shaped rewards add up to `scale` × its profit.
+    """Observations are standardised, and a week's shaped rewards add up to `scale` × one
+    device's profit.
 
     This is `VecNormalize(shape_reward(...))` with fixed statistics and no `info`, whose
     dictionaries cost more than the step. All places must start together.
@@ -21,7 +22,7 @@ class StandardisedBatch(Batch):
 
     keys, has_true_end, terminates = (), True, True
 
-    def __init__(self, weeks: Batch, seen: Wrapping, scale: float | Array, seed: int) -> None:
+    def __init__(self, weeks: Batch, seen: Wrapping, scale: float, seed: int) -> None:
         self._weeks, self._seen, self._scale = weeks, seen, scale
         self.size, self.learners, self.hours = weeks.size, weeks.learners, weeks.hours
         self.observation_space = Box(-np.inf, np.inf, seen.mean.shape, np.float32)
@@ -40,7 +41,11 @@ class StandardisedBatch(Batch):
         observations, paid, _ = self._weeks.step(actions)
         self._played += 1
         money = dict(zip(self._weeks.keys, paid[1:], strict=True))
-        due = self._scale * self._totals.pay(money, self._played == self.hours)
+        due = (
+            self._scale
+            / getattr(self._weeks, "weights", 1)
+            * self._totals.pay(money, self._played == self.hours)
+        )
         return self._standard(observations), np.array([due]), {}
 
     def picture(self, place: int) -> Array:

@@ -69,6 +69,11 @@ class Conditions(NamedTuple):
         """Pick one or several hours out of many, which repeat. None gives their mean day."""
         return Conditions._make(None if part is None else _at(part, step) for part in self)
 
+    def with_farms(self, farms_mw: Array) -> "Conditions":
+        """Give the same hours under other weather."""
+        curtailable_mw = np.maximum(self.curtailable_mw - self.farms_mw, 0) + farms_mw
+        return self._replace(farms_mw=farms_mw, curtailable_mw=curtailable_mw)
+
     @classmethod
     def joined(cls, spans: Sequence["Conditions"]) -> "Conditions":
         """Put the conditions of some spans of hours end to end."""
@@ -151,18 +156,22 @@ class ExogenousInputs:
 
     def foreseen(self, steps: Array | None) -> Conditions:
         """Give these steps with neither noise nor shocks or, for None, the mean day."""
-        farms_mw = self._wind.foreseen_mw(steps) + self._solar.foreseen_mw(steps)
-        return self._conditions(
-            steps, 1.0, farms_mw, [h.foreseen_mw(steps) for h in self.households]
-        )
+        homes_mw = [homes.foreseen_mw(steps) for homes in self.households]
+        return self._conditions(steps, 1.0, self.weather_mw(steps).sum(axis=0), homes_mw)
+
+    def weather_mw(self, steps: Array | None, shocks: ShockCalendar | None = None) -> Array:
+        """Give the wind and the sun as [2, hour, bus]: as foreseen, or with noise and shocks."""
+        if shocks is None or steps is None:
+            return np.array([self._wind.foreseen_mw(steps), self._solar.foreseen_mw(steps)])
+        wind = shocks.factors["wind"][steps, None]
+        return np.array([self._wind.occurred_mw(steps, wind), self._solar.occurred_mw(steps, 1)])
 
     def _day(self, day: int, shocks: ShockCalendar) -> Conditions:
         """Give a day as it occurs. It is kept, since every kind of agent and score needs it."""
         if (day, shocks) in self._days:
             return self._days[day, shocks]
         steps = DAY_HOURS * day + np.arange(DAY_HOURS)
-        load, wind = shocks.factors["load"][steps], shocks.factors["wind"][steps]
-        farms_mw = self._wind.occurred_mw(steps, wind[:, None]) + self._solar.occurred_mw(steps, 1)
+        load, farms_mw = shocks.factors["load"][steps], self.weather_mw(steps, shocks).sum(axis=0)
         homes_mw = [homes.metered_mw(steps) for homes in self.households]
         self._days[day, shocks] = self._conditions(steps, load[:, None], farms_mw, homes_mw)
         return self._days[day, shocks]

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from prosumer_agents.battery.fleets.cycle import CycleResponse
-from prosumer_agents.battery.known import Forecast
+from prosumer_agents.battery.known import CROWD_BINS, Forecast
 from prosumer_agents.battery.policies.ahead import Bidder, planned_hours
 from prosumer_agents.battery.population import Batteries
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
@@ -40,6 +40,8 @@ class DayAheadMarket:
         The scenario's day on which the run begins.
     live
         If false, the batteries take prices: what is published is cleared without them.
+    fleet_size
+        The run's fleet, as a multiple of the scenario's.
     """
 
     def __init__(
@@ -49,9 +51,11 @@ class DayAheadMarket:
         channels: Sequence[Array | None],
         first_day: int = 0,
         live: bool = True,
+        fleet_size: float = 1.0,
     ) -> None:
         self._forecasts, self._record, self._channels = forecasts, record, channels
-        self._first_day, self._live = first_day, live
+        self._first_day, self._live, self._fleet_size = first_day, live, fleet_size
+        self.crowd = np.zeros(CROWD_BINS)
         self.has_bids = any(buses is None for buses in channels)
         self.cleared, self.unconverged = np.zeros((2, len(record.prices) // DAY_HOURS), bool)
         """For each day, whether its prices are out, and whether its bids failed to converge."""
@@ -67,6 +71,13 @@ class DayAheadMarket:
         if bidders and not self.cleared[day]:
             self._publish(day, self._clear_bids(day, bidders))
 
+    def count_crowd(self, populations: Sequence[Batteries]) -> None:
+        """Set `crowd` from the devices' charges, before any of them moves in the coming hour."""
+        counts = sum(
+            p.weight * p.homes.count * p.histogram(CROWD_BINS).mean(axis=0) for p in populations
+        )
+        self.crowd[:] = counts / np.sum(counts)
+
     def published(self, day: int) -> Array:
         """Give the prices that were published for a day, as [hour, bus]."""
         day = min(day, len(self.cleared) - 1)  # An episode's last observation is past its end.
@@ -81,7 +92,7 @@ class DayAheadMarket:
 
     def forecast(self, day: int) -> Forecast:
         """Give the forecast on which a day's prices were cleared."""
-        return self._forecasts.summary(self._first_day + day)
+        return self._forecasts.summary(self._first_day + day).scaled(self._fleet_size)
 
     def lmp(self, step: int) -> Array:
         """Give the prices at which an earlier step cleared, by bus."""

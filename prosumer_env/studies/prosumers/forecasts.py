@@ -58,7 +58,7 @@ class Forecasts:
 
     def market(self, day: int) -> CycleMarket:
         """Make the day's market on the forecasts as they are given."""
-        return self._market(self._given.foreseen(self._steps(day)))
+        return self._market(self.given.foreseen(self._steps(day)))
 
     def corrected_market(self, day: int, hours: Array, expected_mw: Array) -> CycleMarket:
         """Make the market of these hours of the day on corrected forecasts, with a draw added."""
@@ -68,7 +68,7 @@ class Forecasts:
     def summary(self, day: int) -> Forecast:
         """Give what agents are told of a day's forecast."""
         if day not in self._summaries:
-            conditions = self._given.foreseen(self._steps(day))
+            conditions = self.given.foreseen(self._steps(day))
             load_mw = float(np.abs(conditions.load_mw.sum(axis=1)).mean())
             share = self._storage_mw / load_mw if load_mw else 0.0
             self._summaries[day] = Forecast(conditions.net_demand_mw(), share, self._storage_mw)
@@ -79,7 +79,8 @@ class Forecasts:
         return float(self._occurred(step).net_demand_mw())
 
     @cached_property
-    def _given(self) -> ExogenousInputs:
+    def given(self) -> ExogenousInputs:
+        """The run's load and weather on the forecasts as they are given."""
         return self._exogenous(as_forecast, range(self.scenario.days))
 
     @cached_property

@@ -37,19 +37,23 @@ class Owners:
     """How many such homes and batteries each agent stands for in the market."""
     parking: Parking | None = None
     """The sessions of its vehicles, whose `battery` is then the nominal one."""
+    episode_charge: float = 0.0
+    """The charge at which its batteries start an episode."""
 
     @cached_property
     def on_arrival(self) -> tuple[Array, Array]:
         """What idle vehicles draw, and what that adds to their meters, in kW as [hour, group]."""
         assert self.parking
-        net_kw = self.net_kw(np.arange(self.parking.edges[-1]))
-        draws, full_kwh = np.zeros(net_kw.shape[::-1]), self.battery.capacity_kwh
-        for group, own in enumerate(draws):
-            charge_on_arrival(
-                self.parking.of(group % self.homes.homes), net_kw[:, group] / full_kwh, own
-            )
-        draws_kw, floor_kw = full_kwh * draws.T, self.homes.floor_kw
-        return draws_kw, reading(net_kw + draws_kw, floor_kw) - reading(net_kw, floor_kw)
+        first, *_, stop = self.parking.edges
+        net_kw, full_kwh = self.net_kw(np.arange(first, stop)), self.battery.capacity_kwh
+        draws_kw, added_kw = np.zeros((2, stop, self.groups))
+        for group, own_kw in enumerate(net_kw.T):
+            sessions, draws = self.parking.of(group % self.homes.homes), np.zeros(len(net_kw))
+            charge_on_arrival(seen_from(sessions, first), own_kw / full_kwh, draws)
+            draws_kw[first:, group] = full_kwh * draws
+        floor_kw = self.homes.floor_kw
+        added_kw[first:] = reading(net_kw + draws_kw[first:], floor_kw) - reading(net_kw, floor_kw)
+        return draws_kw, added_kw
 
     def sessions_from(self, hour: int) -> list[Array]:
         """Give each group's sessions from an hour on, as charging on arrival leaves them then."""

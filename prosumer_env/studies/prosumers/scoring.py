@@ -5,7 +5,7 @@ It takes a run and a benchmark's week alike. Its scores are this project's.
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -14,7 +14,8 @@ from prosumer_agents.battery.behind_meter import Outlook, caps_of
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.fleets.sessions import SessionFleet
 from prosumer_agents.battery.planning import hindsight
-from prosumer_agents.battery.planning.cycle import FREE, Path
+from prosumer_agents.battery.planning.cycle import FREE
+from prosumer_agents.battery.planning.receding import receding_path
 from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.battery.population import Batteries, Regenerated
@@ -27,6 +28,7 @@ from prosumer_agents.homes.meter import cost, reading
 from prosumer_agents.kernels import map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
 from prosumer_env.studies.prosumers.model import Owners
+from prosumer_env.studies.prosumers.price_forecast import expected_by, usual_net_kw
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
 
 _MOST_SAMPLED = 256
@@ -50,7 +52,7 @@ class Holdings(NamedTuple):
 
     @classmethod
     def of_episode(cls, profit: Array) -> Self:
-        """Describe batteries that started empty, and whose last charges count for nothing."""
+        """Describe the devices of an episode, whose own charges need no record."""
         return cls(profit, 0 * profit, 0 * profit, np.zeros(len(profit), bool))
 
 
@@ -113,6 +115,8 @@ class Profits(NamedTuple):
     days: Array
     is_approximate: Array
     """Whether `best` comes from a plan that may be beaten."""
+    forecasting: Array
+    """What a device earns by planning on forecasts, or NaN if there were none."""
 
     @property
     def excess(self) -> float:
@@ -133,6 +137,13 @@ class Profits(NamedTuple):
         """What a battery could have earned beyond its profit, in dollars a day."""
         is_known = self.weight.any() and self.excess <= _MOST_EXCESS
         return self.daily(self.best - self.earned) if is_known else None
+
+    @property
+    def exploitability_no_foresight(self) -> float | None:
+        """What a device that plans on forecasts earns beyond the others, in dollars a day."""
+        if self.exploitability is None or np.isnan(self.forecasting).any():
+            return None
+        return max(self.daily(self.forecasting - self.earned), 0.0)
 
     def by_population(self, owners: Sequence[Owners]) -> "list[Profits]":
         """Cut these profits apart among the populations whose batteries they are."""
@@ -216,13 +227,16 @@ class Scorer:
                 saving[step - first] -= added @ value[agents // size, step - first]
         return saving
 
-    def profits(self, played: Played) -> Profits:
+    def profits(self, played: Played, forecasts: Array | None = None) -> Profits:
         """Set each battery's profit beside its best in hindsight, at the prices that were played.
 
         Batteries that regenerated are left out. Where a run's bills depend on the home and more
         than 256 batteries differ, a fixed sample of 256 stands for their population.
+        `forecasts` are those of `forecast_prices`, for the device that has no foresight.
         """
-        parts = [self._profits(place, played) for place in range(len(played.populations))]
+        parts = [
+            self._profits(place, played, forecasts) for place in range(len(played.populations))
+        ]
         return Profits(*np.hstack([np.zeros((len(Profits._fields), 0)), *parts]))
 
     def best_alone(self, owners: Owners, agent: int, lmp: Array, published: Array | None) -> float:
@@ -268,14 +282,14 @@ class Scorer:
     def _saving_by(self, storage_mw: Array) -> Array:
         return self.window.market.saving(self.window.market.clearings(storage_mw))
 
-    def _profits(self, place: int, played: Played) -> Array:
+    def _profits(self, place: int, played: Played, forecasts: Array | None) -> Array:
         """Make one population's columns of `Profits`."""
         window, owners, held = self.window, self.window.owners[place], played.populations[place]
         groups, weight = _peers(owners, played, held.restarted, sample=not window.is_episode)
         leaders = np.array([agents[0] for agents in groups], int)
         outlooks = window.outlooks(owners, leaders, played.lmp, played.published)
         columns, rules = np.zeros((len(Profits._fields), owners.count)), window.rules(owners)
-        earned, best, stored, turnover, weights, days, is_approximate = columns
+        earned, best, stored, turnover, weights, days, is_approximate, forecasting = columns
         earned[:], days[:] = held.profit, len(played.lmp) / DAY_HOURS
         for agents, (buy, sell, _, _) in zip(groups, outlooks, strict=True):
             worth = owners.battery.capacity_kwh * (buy + np.minimum(sell, buy)) / 2000
@@ -286,9 +300,25 @@ class Scorer:
                 owners.homes.tariff.inexact_parts(buy, sell, not owners.parking)
             )
 
+        forecasting[:] = np.nan if forecasts is None else 0.0
+        prices = (
+            None
+            if forecasts is None
+            else expected_by(owners, window.scored, forecasts, played.published)
+        )
+
         def search(group: int) -> None:
-            peers = groups[group]
-            best[peers] = self._best_profit(owners, rules, outlooks[group], held, peers)
+            peers, own = groups[group], (owners, rules, outlooks[group], held)
+            best[peers] = self._best_profit(*own, peers)
+            if prices is not None:
+                net = usual_net_kw(owners, window.scored, peers[0]) / rules.capacity_kwh
+                expected = np.array([*prices[..., peers[0] // owners.homes.agents_per_bus], net])
+                found = self._planned_profit(
+                    *own, peers if rules.terms or owners.parking else peers[:1], expected
+                )
+                # The peers' ends differ a little, so each is taken to fall as short as the first.
+                # Hindsight can do all that a forecast can, whatever its grid of charge made of it.
+                forecasting[peers] = best[peers] - max(best[peers[0]] - found, 0.0)
 
         if place in self._best_at_given_prices:
             best[:] = self._best_at_given_prices[place]
@@ -301,75 +331,68 @@ class Scorer:
     def _best_profit(
         self, owners: Owners, rules: MeterRules, outlook: Outlook, held: Holdings, agents: Array
     ) -> Array | float:
-        """Find the most that each of some peers could have earned, in dollars.
-
-        Under a monthly tariff, one plan from the peers' mean state stands for them all.
-        """
-        window, physics, mwh = self.window, owners.battery.physics(), rules.capacity_kwh / 1000
-        first, last = held.first_charge[agents], held.last_charge[agents]
-        if owners.parking:
-            return self._best_charging(owners, rules, outlook, held, agents)
-        if rules.terms is None and window.is_episode:
-            return mwh * hindsight.best_from_empty(physics, outlook, caps_of(outlook, rules.top))
-        if rules.terms is None:
-            return mwh * hindsight.best_earnings(
-                physics, outlook, first, last, caps_of(outlook, rules.top)
-            )
-        end, idle = FREE if window.is_episode else last.mean(), outlook.net[:, 0]
-        plan = partial(hindsight.best_path, physics, outlook, first=first.mean(), last=end)
-        return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
-
-    def _best_charging(
-        self, owners: Owners, rules: MeterRules, outlook: Outlook, held: Holdings, agents: Array
-    ) -> float:
-        """Find the most that some like vehicles could have saved in the scored hours."""
-        assert owners.parking
-        scored, group = self.window.scored, agents[0] // owners.homes.per_home
-        sessions = seen_from(owners.parking.of(group % owners.homes.homes), scored.start)
-        sessions = sessions[sessions["arrival"] < len(scored)]
-        if not self.window.is_episode and (is_present := sessions["arrival"] < 1).any():
-            most = np.maximum(sessions["energy"], sessions["depth"])[is_present] + 1e-12
-            sessions["missing"][is_present] = (
-                (1 - held.first_charge[agents].mean()) * most / most.sum()
-            )
-        idle = outlook.net[:, 0] + owners.on_arrival[0][scored, group] / rules.capacity_kwh
-        plan = partial(
-            hindsight.best_path,
+        """Find the most that each of some peers could have earned, in dollars."""
+        if owners.parking or rules.terms:
+            return self._planned_profit(owners, rules, outlook, held, agents)
+        physics, mwh, caps = (
             owners.battery.physics(),
-            outlook,
-            first=0.0,
-            stays=Stays.of(sessions),
+            rules.capacity_kwh / 1000,
+            caps_of(outlook, rules.top),
         )
-        return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
+        if self.window.is_episode:
+            return mwh * hindsight.best_to_free_end(physics, outlook, caps, owners.episode_charge)
+        ends = held.first_charge[agents], held.last_charge[agents]
+        return mwh * hindsight.best_earnings(physics, outlook, *ends, caps)
 
-    def _profit_of(
+    def _planned_profit(
         self,
-        plan: Callable[..., Path],
         owners: Owners,
         rules: MeterRules,
         outlook: Outlook,
         held: Holdings,
         agents: Array,
-        idle: Array,
+        expected: Array | None = None,
     ) -> float:
-        """Find what the path that `plan` makes saves, against the meter's `idle` readings."""
-        window, idle = self.window, reading(idle, outlook.floor)
-        if rules.terms is None:
-            before, after = (
-                cost(outlook.buy, outlook.sell, x).sum() for x in (idle, plan(rules=rules).read)
+        """Find what one plan from some peers' mean state earns, in dollars.
+
+        It is the best plan in hindsight, or else that of `receding_path` on what is `expected`.
+        """
+        window, physics, idle = self.window, owners.battery.physics(), outlook.net[:, 0]
+        first, last, stays = held.first_charge[agents].mean(), held.last_charge[agents].mean(), None
+        if owners.parking:
+            group = agents[0] // owners.homes.per_home
+            idle = idle + owners.on_arrival[0][window.scored, group] / rules.capacity_kwh
+            stays = self._stays(owners.parking.of(group % owners.homes.homes), 1 - first)
+        if window.is_episode or stays:
+            first, last = owners.episode_charge, FREE
+        if rules.terms:
+            terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
+            books = np.zeros((2, 1, book_columns(terms)))
+            books = books if held.opening_books is None else held.opening_books[:, agents]
+            scored = window.calendar.scored.start
+            if (share := float(terms.scored_shares(scored)[terms.month[scored]])) < 1:
+                rules = rules._replace(book=books[WITH].mean(axis=0), share=share)
+        if expected is None:
+            path = hindsight.best_path(physics, outlook, rules, first, last, stays)
+        else:
+            problem = hindsight.convex_problem(physics, outlook, rules, first, last)
+            path = receding_path(problem, expected, rules.top, stays)
+        read_kw = rules.capacity_kwh * np.array([reading(idle, outlook.floor), path.read])
+        before, least = cost(outlook.buy, outlook.sell, read_kw).sum(axis=1) / 1000
+        if rules.terms:
+            before, least = scored_bills(
+                terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw
             )
-            return float(before - after) * rules.capacity_kwh / 1000
-        terms = owners.homes.tariff.during(slice(window.hours.start, window.hours.stop)).terms
-        books = np.zeros((2, 1, book_columns(terms)))
-        books = books if held.opening_books is None else held.opening_books[:, agents]
-        scored = window.calendar.scored.start
-        if (share := float(terms.scored_shares(scored)[terms.month[scored]])) < 1:
-            rules = rules._replace(book=books[WITH].mean(axis=0), share=share)
-        path = plan(rules=rules)
-        read_kw = rules.capacity_kwh * np.array([idle, path.read])
-        before, least = scored_bills(terms, books.mean(axis=1), outlook.buy, outlook.sell, read_kw)
-        wear = hindsight.wear_of(owners.battery.physics(), path) * rules.capacity_kwh / 1000
-        return float(before - least) - wear
+        return float(before - least) - hindsight.wear_of(physics, path) * rules.capacity_kwh / 1000
+
+    def _stays(self, sessions: Array, missing: float) -> Stays:
+        """Give a vehicle's sessions in the scored hours, at whose start so much was `missing`."""
+        sessions = seen_from(sessions, self.window.scored.start)
+        sessions = sessions[sessions["arrival"] < len(self.window.scored)]
+        if not self.window.is_episode and (is_present := sessions["arrival"] < 1).any():
+            most = np.maximum(sessions["energy"], sessions["depth"])[is_present] + 1e-12
+            sessions["missing"][is_present] = missing * most / most.sum()
+        return Stays.of(sessions)
 
 
 def saving_share(scorers: Sequence[Scorer], saved: float) -> float | None:

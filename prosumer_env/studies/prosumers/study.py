@@ -37,6 +37,7 @@ from prosumer_env.studies.prosumers.game import day_methods, scenario_game, wast
 from prosumer_env.studies.prosumers.gauges import CHARGE_BINS
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
+from prosumer_env.studies.prosumers.price_forecast import FEWEST_DAYS, forecast_prices
 from prosumer_env.studies.prosumers.scoring import Played, Scorer, played_in, saving_share
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
 from prosumer_env.studies.study import Agents, Run, Study
@@ -190,7 +191,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
         """Score a finished run against the best saving, hindsight and the equilibrium."""
         calendar, played = self.calendar, played_in(run)
         saving, (gap, daily_gaps) = self.scorer.saving(played), self._price_gaps(run)
-        profits = self.scorer.profits(played)
+        records = [run.price_record()] if calendar.first_scored_day >= FEWEST_DAYS else []
+        profits = self.scorer.profits(played, *forecast_prices(records, len(played.lmp)))
         populations, shares = (
             of_real_homes(self.model, bills),
             profits.by_population(self.model.owners),
@@ -218,6 +220,7 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "price_gap": gap,
             "profit_share": profits.share,
             "exploitability": profits.exploitability,
+            "exploitability_no_foresight": profits.exploitability_no_foresight,
             "reached_on_day": scores.first_day_reached(daily_gaps) if reached else None,
         }
         summary |= describe_approximation(self.model, run.prices, hindsight=True)

@@ -58,9 +58,18 @@ class ProsumerRun(Simulation[Batteries]):
         if not self.finished:
             self.operator.open_day(self.time // DAY_HOURS, self.populations)
 
+    def step(self) -> Array:
+        if any(each.policy.acting.sees_crowd for each in self.populations):
+            self.operator.count_crowd(self.populations)
+        return super().step()
+
     def billed_prices(self, homes: Households) -> tuple[Array, Array]:
         """Find what imports cost and exports earned in the finished run, each as [step, bus]."""
         return homes.billed_prices(np.arange(len(self.prices)), self.prices, self.published())
+
+    def price_record(self) -> Array:
+        """Give the finished run's LMPs and then its published prices, as [2, step, bus]."""
+        return np.array([self.prices, self.operator.all_published()])
 
     def published(self) -> Array | None:
         """Give the finished run's day-ahead prices as [step, bus], if any tariff passes them on."""
@@ -78,7 +87,8 @@ class Window:
     calendar, first_day
         The window's own days, and the scenario's day on which they begin.
     is_episode
-        Whether batteries start the scored days empty, and lose what they hold at the end.
+        Whether batteries start the scored days at their `episode_charge`, and lose what they hold
+        at the end.
         Otherwise they start at random charges, and are credited with what they hold at the end.
     given_prices
         LMPs that the batteries cannot move, as a cycle of [hour of the scenario, bus].
@@ -87,6 +97,8 @@ class Window:
         them too, unless there are `given_prices`.
     prices_before
         What agents take for the day before the first, as [hour, bus], if not the usual prices.
+    fleet_size
+        What the `owners` stand for, as a multiple of the scenario's devices.
     """
 
     model: Model
@@ -97,6 +109,7 @@ class Window:
     given_prices: Array | None = None
     is_live: bool = True
     prices_before: Array | None = None
+    fleet_size: float = 1.0
 
     @classmethod
     def of_run(cls, model: Model) -> Self:
@@ -131,7 +144,9 @@ class Window:
         pairs = zip(policies, channels, strict=True)
         unbid = [None if isinstance(policy.acting, Bidder) else own for policy, own in pairs]
         is_moved = self.given_prices is None
-        operator = DayAheadMarket(model.forecasts, record, unbid, self.first_day, is_moved)
+        operator = DayAheadMarket(
+            model.forecasts, record, unbid, self.first_day, is_moved, self.fleet_size
+        )
         populations = [
             self._batteries(owners, policy, operator)
             for owners, policy in zip(self.owners, policies, strict=True)
@@ -150,7 +165,7 @@ class Window:
     def game(self, *, as_planner: bool = False, before: Equilibrium | None = None) -> Game:
         """Set up the batteries' game over the scored hours, with hindsight and no discount.
 
-        An episode runs from empty to a free end, and any other window is one cycle. The
+        An episode runs from given charges to a free end, and any other window is one cycle. The
         equilibrium of the planner's game minimises the system's cost. Vehicles start as the whole
         run's equilibrium `before` leaves them, or else as charging on arrival does.
         """
@@ -204,7 +219,7 @@ class Window:
             net_kw = owners.net_kw(steps)
         alone = replace(owners, homes=homes.during(self.scored))
         planned = billed_by_month(homes_of(alone, steps, net_kw))
-        first_charge = 0.0 if self.is_episode else REPEATS
+        first_charge = owners.episode_charge if self.is_episode else REPEATS
         return players_of(
             owners, planned, 1.0, None, first_charge, self.scored, before if owners.parking else ()
         )
@@ -225,7 +240,7 @@ class Window:
             parking, idle_kw = owners.parking.during(self.hours), owners.on_arrival[0][self.hours]
             charge, kind = np.ones(homes.count), partial(Vehicles, parking=parking, idle_kw=idle_kw)
         parts = homes, owners.battery, charge, policy, before[:, homes.channels], self.calendar
-        return kind(*parts, weight, operator, stream, self.is_episode)
+        return kind(*parts, weight, operator, stream, self.is_episode, owners.episode_charge)
 
     def _conditions(self, step: int) -> Conditions:
         return self.model.occurred(self.hours.start + step)

@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from prosumer_agents.battery.history import Recent
+from prosumer_agents.battery.known import CROWD_BINS
+from prosumer_agents.battery.sessions import Chargers
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import inner, kernel
@@ -68,6 +70,12 @@ MARKET_BOUNDS = {
     "hours_left": _SHARE,
 }
 """The further features that a group of `Crowd-v0` observes, with their ranges."""
+
+
+SESSION_FEATURES = ("session_hours", "session_need", "session_rank")
+CROWD_FEATURES = tuple(f"crowd_{tenth}" for tenth in range(CROWD_BINS))
+MEAN_FIELD_BOUNDS = dict.fromkeys(("is_vehicle", *SESSION_FEATURES, *CROWD_FEATURES), _SHARE)
+"""The further features that an agent of `MeanField-v0` observes, with their ranges."""
 
 
 class DayAheadNews(NamedTuple):
@@ -138,6 +146,21 @@ def market_features(ahead: DayAheadNews) -> list[Array]:
         *(squashed(np.asarray(each)) for each in unbounded),
         np.asarray(1 - DAY_HOURS / (DAY_HOURS + ahead.hours_left)),
     ]
+
+
+def session_features(chargers: Chargers, net_demand_mw: Array, market: Array | int) -> list[Array]:
+    """Compute `SESSION_FEATURES` for each vehicle. They are 0 while it is unplugged.
+
+    They are the hours left, the share of those that charging will take, and the share of them in
+    which net demand is forecast to be lower than now. The forecast runs from this hour on, as
+    [hour, market], and `market` says which column is each vehicle's.
+    """
+    hours = chargers.hours_left.max(axis=1)
+    most = chargers.now["power"] * (chargers.plugged + (chargers.hours_left - 1).clip(0))
+    need = chargers.missing.sum(axis=1) / (most.sum(axis=1) + 1e-9)
+    ahead = np.ceil(hours).astype(int).clip(1, DAY_HOURS)
+    lower = (net_demand_mw < net_demand_mw[0]).cumsum(axis=0)[ahead - 1, market]
+    return [squashed(hours / _HALF_DAY), need.clip(0, 1), lower / ahead]
 
 
 def _outline(day: Sequence[Array]) -> list[Array]:

@@ -10,19 +10,24 @@ from prosumer_agents.battery.history import Recent
 from prosumer_agents.battery.known import Known
 from prosumer_agents.battery.observing.features import (
     CALENDAR_FEATURES,
+    CROWD_FEATURES,
     HOME_BOUNDS,
     LOAD_FEATURES,
     MARKET_BOUNDS,
+    MEAN_FIELD_BOUNDS,
     PEAK,
+    SESSION_FEATURES,
     TARIFF_FEATURES,
     DayAheadNews,
     calendar_features,
     load_features,
     market_features,
+    session_features,
     squashed,
     tariff_features,
 )
 from prosumer_agents.battery.physics import Battery, Physics, draw
+from prosumer_agents.battery.sessions import Chargers
 from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
@@ -41,29 +46,43 @@ BOUNDS = {
 """Each feature of `Prosumer-v0`, in order, with its range. The manual says what they mean."""
 
 FEATURES = tuple(BOUNDS)
-OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES, PEAK})
+OWN_FEATURES = frozenset({"charge", "net_load", *LOAD_FEATURES, PEAK, *SESSION_FEATURES})
 """The features in which the batteries at one bus differ."""
+HOME, CROWD, MEAN_FIELD = TASKS = "Home-v0", "Crowd-v0", "MeanField-v0"
+"""The environments whose episodes are weeks."""
+_OF_METERS = "net_", "sell_", "tariff_"
 _OF_THE_LAST_DAY = FEATURES[FEATURES.index("price_spread") :]
 
 
-def layout(env: str, has_peak: bool = False) -> dict[str, tuple[float, float]]:
-    """List an environment's features, in order, with their ranges."""
+def layout(
+    env: str, has_peak: bool = False, has_meters: bool = True
+) -> dict[str, tuple[float, float]]:
+    """List an environment's features, in order, with their ranges.
+
+    Unless some home `has_meters` that make its own load matter, `MeanField-v0` leaves that load
+    out, and with it the selling prices, which then repeat the buying prices.
+    """
     home = HOME_BOUNDS | ({PEAK: (0.0, 1.0)} if has_peak else {})
+    lean = {name: home[name] for name in home if has_meters or not name.startswith(_OF_METERS)}
     layouts = {"Home-v0": home, "Crowd-v0": home | MARKET_BOUNDS, "Prosumer-v0": BOUNDS}
+    layouts[MEAN_FIELD] = lean | MARKET_BOUNDS | MEAN_FIELD_BOUNDS
     if env not in layouts:
         raise DeviceError(f"No observation is that of {env!r}. Choose from: {', '.join(layouts)}.")
     return layouts[env]
 
 
-LAYOUTS = {env: layout(env) for env in ("Home-v0", "Crowd-v0", "Prosumer-v0")} | {
-    f"{env} with a peak": layout(env, has_peak=True) for env in ("Home-v0", "Crowd-v0")
+LAYOUTS = {
+    **{env: layout(env) for env in (*TASKS, "Prosumer-v0")},
+    **{f"{env} with a peak": layout(env, has_peak=True) for env in TASKS},
+    f"{MEAN_FIELD} at one price": layout(MEAN_FIELD, has_meters=False),
 }
 ALL_FEATURES = frozenset().union(*LAYOUTS.values())
 
 
 def observations(view: View, env: str = "Home-v0") -> Array:
-    """What a policy of `"Home-v0"`, `"Crowd-v0"` or `"Prosumer-v0"` would observe in this view.
+    """What a policy of an environment would observe in this view.
 
+    `env` is `"Home-v0"`, `"Crowd-v0"`, `"MeanField-v0"` or `"Prosumer-v0"`.
     The result is `float32`, as [battery, feature], and has no units.
 
     >>> import prosumer_env
@@ -76,7 +95,9 @@ def observations(view: View, env: str = "Home-v0") -> Array:
     >>> watcher.seen.shape
     (42, 55)
     """
-    return observe(known_in(view), tuple(layout(env, view.peak_kw is not None)))
+    known = known_in(view)
+    has_meters = known.tariff.feels_own_load(*known.limits_kw)
+    return observe(known, tuple(layout(env, view.peak_kw is not None, has_meters)))
 
 
 def _absent() -> NoReturn:
@@ -101,6 +122,8 @@ class FeatureInputs(NamedTuple):
     """Gives the expected buying prices, with a first axis of 24 hours from this one on."""
     day_ahead: Callable[[], DayAheadNews] = _absent
     peak_kw: Callable[[], Array] = _absent
+    chargers: Chargers | None = None
+    crowd: Callable[[], Array] = _absent
 
 
 def feature_inputs(known: Known) -> FeatureInputs:
@@ -130,6 +153,8 @@ def feature_inputs(known: Known) -> FeatureInputs:
         lambda: from_now(known.coming_prices[0]),
         day_ahead,
         lambda: 0 * known.charge if (peak_kw := known.peak_kw) is None else peak_kw,
+        known.chargers,
+        lambda: known.crowd,
     )
 
 
@@ -138,10 +163,12 @@ _MAKERS: dict[tuple[str, ...], Callable[[FeatureInputs], Iterable[Array | float]
     (PEAK,): lambda e: [squashed(e.peak_kw() / e.battery.power_kw)],
     LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
     ("hour_sin", "hour_cos"): lambda e: clock(e.step),
-    ("power_limit", "round_trip_loss"): lambda e: _battery_features(e.battery.physics()),
+    ("power_limit", "round_trip_loss"): lambda e: battery_features(e.battery.physics()),
     CALENDAR_FEATURES: lambda e: calendar_features(np.asarray(e.step), e.start),
     TARIFF_FEATURES: lambda e: tariff_features(e.recent_prices()),
     tuple(MARKET_BOUNDS): lambda e: market_features(e.day_ahead()),
+    ("is_vehicle", *SESSION_FEATURES): lambda e: _vehicle_features(e),
+    CROWD_FEATURES: lambda e: e.crowd(),
     _OF_THE_LAST_DAY: lambda e: price_features(e.coming_buy_prices()),
 }
 
@@ -194,5 +221,12 @@ def price_features(coming: Array) -> list[Array]:
     return [spread, *(coming - mean) / (deviation + 1e-6 * np.abs(mean) + 1e-9)]
 
 
-def _battery_features(physics: Physics) -> tuple[float, float]:
+def _vehicle_features(inputs: FeatureInputs) -> list[Array | float]:
+    if inputs.chargers is None:
+        return [0.0] * (1 + len(SESSION_FEATURES))
+    return [1.0, *session_features(inputs.chargers, inputs.day_ahead().net_demand_mw[:, None], 0)]
+
+
+def battery_features(physics: Physics) -> tuple[float, float]:
+    """Compute the power limit as a share of capacity, and the round trip's loss at that power."""
     return physics.limit, 1 + draw(physics, -physics.limit) / draw(physics, physics.limit)

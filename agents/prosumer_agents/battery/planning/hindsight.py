@@ -23,10 +23,12 @@ _ENDS = 9
 _POINTS_IF_FREE = 401
 
 
-def best_from_empty(physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CAPS) -> float:
-    """Find `best_earnings` for a battery that starts empty, if what it has left is worthless."""
+def best_to_free_end(
+    physics: Physics, outlook: Outlook, caps: ImportCaps = NO_CAPS, first: float = 0.0
+) -> float:
+    """Find `best_earnings` from one `first` charge, if what is left at the end is worthless."""
     value = plan_to_free_end(physics, outlook, np.empty((1, 1, _POINTS_IF_FREE)), caps)
-    return outlook.idle_bill() + float(value[0])
+    return outlook.idle_bill() + float(np.interp(first, np.linspace(0, 1, len(value)), value))
 
 
 def best_path(
@@ -38,7 +40,7 @@ def best_path(
     stays: Stays | None = None,
 ) -> Path:
     """Find the plan with the least bill, between two charges or for a vehicle's `stays`."""
-    problem = _convex_problem(physics, outlook, rules, first, last)
+    problem = convex_problem(physics, outlook, rules, first, last)
     _, path, settled = solve(problem, search_for(rules, problem.outlook), stays=stays)
     if not settled:
         warnings.warn(
@@ -60,7 +62,7 @@ def best_readings(
     from prosumer_agents.battery.planning.program import cheapest
 
     assert rules.terms
-    problem = _convex_problem(physics, outlook, rules, 0.0, FREE)
+    problem = convex_problem(physics, outlook, rules, 0.0, FREE)
     costs = MonthlyCosts(rules.terms, rules, problem.outlook)
     best = cheapest(problem, costs, rules.top, netted_with)
     if best is None:
@@ -70,7 +72,7 @@ def best_readings(
     return np.where(problem.outlook.sell < 0, best.read, thrifty)
 
 
-def _convex_problem(
+def convex_problem(
     physics: Physics, outlook: Outlook, rules: MeterRules, first: float, last: float
 ) -> Problem:
     """Pose a plan between two charges, with no discount.

@@ -42,6 +42,7 @@ class Agent(Protocol):
     Pass the class or an instance to `simulate` or `compare`. To make its runs resumable, also give
     it `state()`, which returns a dictionary of the NumPy arrays that it changes in place.
     They must be all that it remembers, or a resumed run starts again from its first day.
+    `evaluate` calls its `new_episode()`, if it has one, before each episode.
 
     Examples
     --------
@@ -75,6 +76,8 @@ class Agent(Protocol):
 class UsersAgent(Policy):
     """Runs an `Agent`, and checks what it returns."""
 
+    sees_crowd = True
+
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
         self.resumable = callable(getattr(agent, "state", None))
@@ -91,6 +94,12 @@ class UsersAgent(Policy):
             if not any(array.dtype.hasobject for array in state.values()):
                 return state
         raise DeviceError("An agent's state() must return a dictionary of arrays of numbers.")
+
+
+def tell_of_episode(agent: object) -> None:
+    """Call an agent's `new_episode()`, if it has one, so that it can clear its memory."""
+    if not isinstance(agent, type):
+        getattr(agent, "new_episode", lambda: None)()
 
 
 def steps_for(known: Known, actions: Array) -> Array:

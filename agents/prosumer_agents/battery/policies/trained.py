@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from prosumer_agents.battery.departure import departing_steps
 from prosumer_agents.battery.observing.observation import columns
 from prosumer_agents.battery.policies.network import Layer, Network, forward, packed
 from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.contracts import Array, State
+from prosumer_agents.errors import DeviceError
 
 _NO_LAYER = Layer(np.ones((1, 1), np.float32), np.zeros(1, np.float32), "identity")
 
@@ -37,6 +39,16 @@ class TrainedPolicy:
             row[:] = column
         offsets = np.einsum("bf,fu->bu", signal, self._layers[0].weights)
         return as_power(view, self._outputs(tuple(rows), inputs, offsets), self.action)
+
+    def __call__(self, observations: ArrayLike) -> Array:
+        """Map observations as [..., feature] to actions as [...], from -1 to 1."""
+        seen, width = np.asarray(observations), len(self.features)
+        if seen.shape[-1:] != (width,):
+            raise DeviceError(
+                f"This policy observes {width} features, and the observations have shape "
+                f"{seen.shape}. Use it in the environment that it was trained in."
+            )
+        return self.actions(seen.reshape(-1, width)).reshape(seen.shape[:-1] or 1)
 
     def actions(self, observations: Array) -> Array:
         """Compute the network's outputs, for observations as [battery, feature]."""
