@@ -39,6 +39,7 @@ nav:
   - tutorial.md
   - How to:
       - crowd.md
+      - own-market.md
       - train.md
       - benchmark.md
       - own-agent.md
@@ -56,6 +57,7 @@ nav:
   - Models:
       - models/prosumers.md
       - models/day-ahead.md
+      - models/history.md
       - models/storage.md
       - models/thermostats.md
       - models/vehicles.md

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import bills, crowd, learning, parts, real, release
+from benchmarks import bills, crowd, history, learning, parts, real, release
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -13,6 +13,7 @@ PARTS = {
         parts.solve,
         real.year,
         real.month,
+        history.history,
         real.many_hours,
         real.planners,
         real.solver_scaling,

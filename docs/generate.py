@@ -45,7 +45,8 @@ grid, a profile is averaged to hours and divided by its largest hour. Dated file
 triangular draw from 0.8 to 1.2.
 
 A field of type *file* takes the same options, and reads every column in its own units.
-Only homes take `column` there.
+Only homes take `column` there. A *column*, as in [a history](../models/history.md), is one column
+of a dated file or a sum of several, and is never rescaled. *Columns* are a list of them.
 In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file. A tariff's `sell`
 has the fields of its `buy`, or is `"buy"`.
 """
@@ -87,6 +88,8 @@ def field_rows(section: type[Section], prefix: str = "") -> Iterator[list[str]]:
         many = list in parts or dict in parts
         kind = ("tables" if many else "table") if inner else _kind(parts, field)
         kind = "price" if _has(parts, SeriesFile) and inner else kind
+        if prefix.startswith("history.") and kind == "profile":  # Only a file will do there.
+            kind = "columns" if many else "column"
         yield [f"`{prefix}{key}`", kind, _default(field), field.description or ""]
         for each in inner if Literal not in parts else ():  # `sell` has the fields of `buy`.
             yield from field_rows(each, f"{prefix}{key}.{'*.' if many else ''}")

@@ -57,7 +57,7 @@ class ForecastSeries(SeriesFile):
     """A column of a file, and perhaps its day-ahead forecasts."""
 
     forecast: _Forecast | None = Field(
-        None, description="For the grid: the file of its day-ahead forecasts"
+        None, description="For the grid or a history: the file of its day-ahead forecasts"
     )
 
 
