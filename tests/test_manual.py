@@ -67,12 +67,11 @@ def test_the_readme(clone):
     printed = follow("README.md", clone)
     report = Path(re.search(r"^Report: (.*)", printed, re.M)[1])
     assert report.is_relative_to(clone / "runs")
-    *_, crowded = load_result(report.parent).runs
-    assert (
-        crowded["results"]["day-ahead"]["peak_rise_mw"]
-        > 0
-        > crowded["results"]["bidding"]["peak_rise_mw"]
-    )
+    _, some, _, crowded = (run["results"] for run in load_result(report.parent).runs)
+    assert some["day-ahead"]["peak_rise_mw"] > 0 > some["day-ahead"]["net_peak_rise_mw"]
+    for key in "peak_rise_mw", "net_peak_rise_mw":
+        assert crowded["day-ahead"][key] > 0 > crowded["bidding"][key]
+    assert "left out" not in printed
     assert float(printed.split()[-1]) == pytest.approx(0.610, abs=0.001)
 
 
@@ -83,7 +82,9 @@ def test_the_tutorial(clone):
 
 
 def test_the_guide_to_the_crowd(clone):
-    assert "day-ahead by 543 MW" in follow("docs/crowd.md", clone)
+    printed = " ".join(follow("docs/crowd.md", clone).split())
+    assert "rises by 22 MW for day-ahead" in printed
+    assert "543 MW for day-ahead" in printed
 
 
 def test_the_page_on_own_data(clone):

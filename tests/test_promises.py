@@ -46,7 +46,7 @@ FUNCTIONS = {
     "observations": "view env",
     "export_policy": "model path force",
 }
-SCENARIO_FLAGS = "--days --seed --set --out --force --json"
+SCENARIO_FLAGS = "--days --seed --set --out --force --json --all"
 FILE_FLAGS = (
     "--column --where --sheet --time-column --date-order --decimal --stamps --step-minutes "
     "--encoding --timezone --repeat --unit --values --missing"
@@ -173,6 +173,25 @@ def test_every_study_takes_a_zone_and_a_forecast_needs_no_file_and_takes_its_iss
     assert [ForecastFile.model_fields[key].default for key in ("file", "issued")] == [None, None]
 
 
+def test_the_fields_keys_and_arrays_of_peaks_gains_and_real_homes():
+    fields = scenario_fields()["prosumers"]
+    defaults = {"population.*.smoothing": "0.0", "population.*.battery.cost_per_kwh": ""}
+    plants = {"name": "", "min_mw": "0.0", "co2_t_per_mwh": ""}
+    defaults |= {f"grid.generators.*.{key}": value for key, value in plants.items()}
+    assert defaults.items() <= fields.items()
+    result = compare(load_scenario("ieee14-crowd", {"days": 1, "split": 1e-6}), ["scenario"])
+    keys = "net_peak_mw net_peak_without_storage_mw net_peak_rise_mw peak_rise_mw largest_ramp_mw"
+    keys += " largest_ramp_without_storage_mw daily_co2_t daily_co2_change_t"
+    of_a_home = {"devices", "daily_bill", "idle_daily_bill", "yearly_gain", "payback_years"}
+    for run, more in (result.equilibrium, set()), (result.results["scenario"], {"profit_share"}):
+        assert set(keys.split()) <= set(run)
+        assert " ".join(run["daily_gains"]) == "homes retailers other_load plants renewables lines"
+        assert set(run["populations"]["homes"]) == of_a_home | more
+    hourly = {"plant_output", "population_draw", "net_demand"}
+    assert {*hourly, *(f"equilibrium_{n}" for n in hourly), "homes_per_agent"} <= {*result.data}
+    assert {"net_peak", "peak", "ramp", "daily_gains"} <= set(result.figures())
+
+
 def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):
     later = STORED.with_name("2")
     stored = load_result(later)
@@ -212,6 +231,8 @@ def test_the_stored_policy_of_the_crowd_scores_as_it_did_in_its_release():
     month = load_scenario("ieee14-crowd", {"days": 28})
     result = prosumer_env.evaluate(STORED.with_name("1.2.0") / "policy.npz", month, live=True)
     assert result.saving_share == pytest.approx(0.9277, abs=0.001)
+    assert result.data["net_peak_rise"].mean() == pytest.approx(result.net_peak_rise_mw)
+    assert {"weekly_savings", "weekly_net_peak_rises", "weekly_peak_rises"} <= {*result.figures()}
 
 
 def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):

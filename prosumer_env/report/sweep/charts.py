@@ -42,7 +42,7 @@ from prosumer_env.report.sweep.rows import (
 _EQUILIBRIUM = "equilibrium"
 _LOGARITHMIC_FROM = 20
 """The ratio of the largest value to the smallest, from which the x axis may be logarithmic."""
-_MOST_TICKS = 20
+_MOST_TICKS = 10
 _DEEPEST = 0.5
 """The depth below zero at which a y axis is cut off, as a share of its highest value."""
 _Span = tuple[float, float]

@@ -54,9 +54,24 @@ def test_compare_prints_one_json_object_and_saves_it_with_units(cli, tmp_path):
 
 
 def test_the_table_leads_with_the_answer(cli):
-    lines = cli("compare", *COARSE, "--days", 30).out.splitlines()
+    lines = cli("compare", *COARSE, "--days", 30, "--all").out.splitlines()
     assert lines[0].startswith("Reached the equilibrium: belief")
     assert next(line for line in lines if line.startswith("Price gap")).endswith("1.000")
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate", "compare"])
+def test_findings_and_one_table_fit_a_screen(cli, monkeypatch, command):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("TTY_COMPATIBLE", "0")
+    small = "--days", 2, "--set", "split=1e-6", "--set", "population.homes.buses=[2]"
+    printed = cli(command, "ieee14-homes", *small).out
+    lines = printed.splitlines()
+    assert len(lines) <= 45 - 3  # A report's path may take three more.
+    assert max(map(len, lines)) <= 80
+    assert lines.count("") == lines.count("Main scores") == 1
+    assert "left out" not in printed
+    assert all(words in printed for words in ("net peak", "gross peak", "largest ramp", "--all"))
 
 
 @pytest.mark.parametrize("command", ["solve", "compare"])

@@ -31,16 +31,17 @@ def browser():
 def open_page(browser):
     context, problems = browser.new_context(offline=True), []
 
-    def opened(path):
+    def opened(path, unfolded=True):
         page = context.new_page()
         page.on("console", lambda note: note.type == "error" and problems.append(note.text))
         page.on("pageerror", problems.append)
         page.on("request", lambda sent: sent.url.startswith("http") and problems.append(sent.url))
         page.goto(path.as_uri())
         assert page.locator(".plot").count() > 0
-        page.wait_for_function(
-            "!document.querySelector('.plot:not(.js-plotly-plot)')", timeout=120_000
-        )
+        if unfolded:
+            page.locator("details").evaluate_all("all => all.forEach(each => each.open = true)")
+        waiting = ":not(details:not([open]) *).plot:not(.js-plotly-plot)"
+        page.wait_for_function(f"!document.querySelector('{waiting}')", timeout=120_000)
         return page
 
     yield opened

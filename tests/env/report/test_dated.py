@@ -18,7 +18,7 @@ from prosumer_env.report.timeline import DayRange
 from support import coarse
 
 KNOWING = "value-iteration (knows the future)"
-OF_A_RUN = ["saving", "price_map", "week", "price_duration", "binding_hours", "storage_map"]
+OF_A_RUN = ["price_map", "week", "price_duration", "binding_hours", "storage_map"]
 WEEK = 7 * DAY_HOURS
 
 
@@ -103,8 +103,10 @@ def test_kinds_are_ranked_marked_and_keep_their_colours(homes):
 
 def test_the_spread_of_bills_holds_the_mean_bill(homes):
     lines, run = by_name(homes.figures()["bills"]), homes.results["belief"]
-    assert np.array_equal(lines["belief"].y, homes.data["bill_spread"].sel(agents="belief")[0])
-    assert lines["belief"].y.mean() == pytest.approx(run["daily_bill"]["homes"], rel=0.03)
+    of_agents = homes.data["bill_spread"].sel(agents="belief")[0]
+    assert np.array_equal(lines["belief"].y, of_agents / 100)  # Each stands for a hundred homes.
+    bill = run["populations"]["homes"]["daily_bill"]
+    assert lines["belief"].y.mean() == pytest.approx(bill, rel=0.03)
     assert lines["no battery"].y.mean() > lines["belief"].y.mean()
     assert "equilibrium" not in lines  # Its bills take in a day that was not scored.
 
@@ -125,7 +127,7 @@ def test_any_week_of_a_year_shows_its_own_hours(open_page, plotted, homes, enlar
     assert prices["y"] == pytest.approx(week["lmp"].sel(bus=9).values, abs=0.0051)
     for name, variable in [("battery", "home_battery"), ("load less solar", "home_net_load")]:
         shown = plotted(page, "home_week", name)["y"]
-        assert shown == pytest.approx(week[variable].values[0], abs=0.051)
+        assert shown == pytest.approx(week[variable].values[0] / 100, abs=0.00051)
     mapped = np.ravel(plotted(page, "price_map", "equilibrium")["z"])
     assert mapped == pytest.approx(data["equilibrium_lmp"].sel(bus=9).values, abs=0.0051)
     page.set_viewport_size({"width": 390, "height": 800})
@@ -157,7 +159,8 @@ def test_the_page_stays_small(homes, enlarged, days, buses, kinds, fewest_buses)
 def test_a_solve_has_the_charts_of_a_run_and_dated_prices(tmp_path):
     result = solve(coarse("ieee14-year", start="2020-04-10", days=7), out=tmp_path)
     figures = load_result(tmp_path).figures()
-    assert list(figures)[: len(OF_A_RUN)] == OF_A_RUN
+    assert list(figures)[:7] == ["saving", "net_peak", *OF_A_RUN]
+    assert max(figures["net_peak"].data[0].y) == pytest.approx(result.net_peak_mw)
     assert figures["saving"].data[0].y.mean() == pytest.approx(result.daily_saving)
     *_, row = csv.DictReader(io.StringIO((tmp_path / "prices.csv").read_text("utf-8-sig")))
     assert row["datetime"] == "2020-04-16 23:00:00"
@@ -168,7 +171,7 @@ def test_a_solve_has_the_charts_of_a_run_and_dated_prices(tmp_path):
 def test_a_simulation_has_them_on_either_horizon(horizon):
     result = simulate(coarse("ieee14-year", days=7, **{"solver.horizon": horizon}))
     figures = result.figures(bus=3)
-    assert list(figures)[: len(OF_A_RUN) - 1] == OF_A_RUN[1:]
+    assert list(figures)[:7] == ["net_peak", "peak", *OF_A_RUN]
     assert np.array_equal(figures["price_map"].data[-1].z.ravel(), result.data["lmp"][0].sel(bus=3))
     assert {len(trace.y) for trace in figures["week"].data} == {WEEK}
 

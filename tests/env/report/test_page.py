@@ -56,7 +56,7 @@ def test_the_page_is_small_and_fits_a_phone(open_page, folder):
 
 def test_names_stay_text_in_the_page_the_csv_and_the_terminal(open_page, folder, cli):
     page = open_page(folder / "report.html")
-    assert f"Bill ($/day): {MARKUP}" in page.locator("table").first.inner_text()
+    assert f"Bill ($/day): {MARKUP}" in page.locator("details table").first.inner_text()
     assert page.locator("#beliefs option").first.inner_text() == f"{MARKUP} at bus 1"
     assert page.locator("b").count() == 0
     with (folder / "bills.csv").open(encoding="utf-8-sig") as bills:
@@ -85,7 +85,7 @@ def test_charts_are_figures_for_notebooks_and_their_axes_are_titled(folder):
     result = load_result(folder)
     figures = result.figures(bus=3, hour=18)
     assert np.array_equal(figures["mean_day"].data[-1].y, result.data["equilibrium_lmp"].sel(bus=3))
-    assert list(figures)[:3] == ["prices", "mean_day", "grid"]
+    assert list(figures)[:3] == ["mean_day", "price_gap", "net_peak"]
     assert {*figures} >= {*RELEASED_CHARTS}
     del figures["grid"]
     assert all(

@@ -24,7 +24,7 @@ def printed(capsys, monkeypatch):
 
 
 def test_the_answer_ranks_the_kinds_and_marks_foresight(homes):
-    best, shares, learning = verdict(homes, presentation_of(homes.study)).splitlines()
+    best, shares, learning, *_ = verdict(homes, presentation_of(homes.study)).splitlines()
     assert f"${homes.best_daily_saving:,.0f} a day" in best
     share = homes.results["value-iteration"]["saving_share"]
     assert f"value-iteration {share:.1%} (knows the future)" in shares

@@ -93,14 +93,14 @@ def test_the_best_saving_is_cvxpys_and_bidding_and_saved_policies_keep_their_pub
     policies = sorted((ROOT / "tests" / "env" / "rl" / "policies").glob("crowd-ppo-*.npz"))
     result = evaluate(["bidding", *policies], live=True)
     assert result.best_daily_saving == pytest.approx(66_281.9, rel=0.002)
-    keys = "saving_share", "profit_share", "peak_rise_mw"
+    keys = "saving_share", "profit_share", "net_peak_rise_mw", "peak_rise_mw", "largest_ramp_mw"
     bidding, *seeds = ([run[key] for key in keys] for run in result.results.values())
     for name, scores in ("bidding", bidding), ("PPO trained live", np.mean(seeds, axis=0)):
-        assert (np.abs(np.subtract(scores, published(name)[:3])) <= [0.001, 0.002, 1]).all()
+        assert (np.abs(np.subtract(scores, published(name)[:5])) <= [0.001, 0.002, 1, 1, 1]).all()
     assert (bidding[0] > 0.91, min(seeds)[0] > 0.88, len(seeds)) == (True, True, 5)
     third = load_scenario("ieee14-crowd", {"population.homes.agents": 6000})
     shares = [run["saving_share"] for run in evaluate(policies, third, live=True).results.values()]
-    assert np.mean(shares) == pytest.approx(published("PPO trained live")[3], abs=0.001)
+    assert np.mean(shares) == pytest.approx(published("PPO trained live")[5], abs=0.001)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

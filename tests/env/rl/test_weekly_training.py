@@ -80,7 +80,7 @@ def test_the_leaderboard_resumes_and_writes_the_manuals_table(tmp_path, monkeypa
         "belief", load_scenario(small_crowd(70), {"population.homes.agents": 6000}), live=True
     )
     home = few_homes(tariff="wholesale", buses=[2], **{"homes.columns": ["home1"]})
-    assert rows["belief"][3] == f"{third.saving_share:.3f}" != rows["belief"][0]
+    assert rows["belief"][5] == f"{third.saving_share:.3f}" != rows["belief"][0]
     assert homes["belief"] == [f"{evaluate('belief', home).profit_share:.3f}"]
     assert all("±" in cell for cell in rows["SAC trained live, 1 steps"] + homes["SAC, 1 steps"])
 

@@ -136,6 +136,14 @@ def test_charging_on_the_grid_matches_the_reference():
     assert result.peak_demand_mw < result.peak_demand_mw_on_arrival
 
 
+def test_with_no_wind_the_net_peak_and_the_ramp_are_those_of_demand():
+    result = solve(load_scenario("ev-ieee14", {"grid.wind": []}))
+    demand_mw = (result.data["other_demand"] + result.data["demand_on_arrival"]).values
+    assert result.net_peak_mw_on_arrival == pytest.approx(demand_mw.max())
+    assert result.largest_ramp_mw_on_arrival == pytest.approx(np.diff(np.tile(demand_mw, 2)).max())
+    assert solve("ev-ieee14").net_peak_mw < result.net_peak_mw
+
+
 def test_congestion_rent_is_what_buyers_pay_beyond_what_sellers_get():
     scenario = load_scenario("ev-ieee14", {"grid.line_limit_mw": 500, "grid.wind": []})
     result = solve(scenario)

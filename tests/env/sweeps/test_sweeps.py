@@ -84,9 +84,10 @@ def test_each_job_gives_its_own_output_and_keeps_its_own_runs(cli, tmp_path):
         finished.unlink()  # As if the sweep had been stopped before its end.
     compared = sweep(scenario, 2, vary | {"solver.max_iterations": [99]}, job="compare", out="o")
     assert compared.skipped == 0
-    bills = [run["results"]["belief"]["daily_bill"]["prosumers"] for run in compared.runs[:2]]
+    homes = [run["results"]["belief"]["populations"]["prosumers"] for run in compared.runs[:2]]
+    bills = [each["daily_bill"] for each in homes]
     mean, half_width = (
-        compared.by_setting[0][key]["results"]["belief"]["daily_bill"]["prosumers"]
+        compared.by_setting[0][key]["results"]["belief"]["populations"]["prosumers"]["daily_bill"]
         for key in ("mean", "half_width")
     )
     assert [mean - half_width, mean + half_width] == pytest.approx(
@@ -110,6 +111,7 @@ def test_each_job_gives_its_own_output_and_keeps_its_own_runs(cli, tmp_path):
         "compare",
         "--out",
         "o",
+        "--all",
     )
     assert f"{mean:,.2f} ± {half_width:,.2f}" in shown.out
     in_tables = [line for line in shown.out.splitlines() if "  " in line or "──" in line]
@@ -123,9 +125,9 @@ def test_the_first_table_compares_tariffs_by_saving_peak_curtailment_and_bills(c
     found |= {"daily_bill": {"homes": -0.17}, "idle_daily_bill": {"homes": 0.16}}
     monkeypatch.setattr(Cluster, "run", lambda _, tasks: ((key, Outcome(found)) for key in tasks))
     vary = "--vary", "population.homes.tariff=wholesale,net-metering"
-    shown = cli("sweep", "ieee14-homes", "--job", "solve", "--days", 7, *vary).out
+    shown = cli("sweep", "ieee14-homes", "--job", "solve", "--days", 7, *vary, "--all").out
     rows = [line.split()[1:] for line in shown.splitlines() if line.startswith("net-metering")]
-    assert sorted(rows[0]) == ["-0.17", "0.16", "2,523.6", "2,696.5", "27,237"]
+    assert sorted(rows[0]) == ["-0.17", "0.16", "2,523.6", "2,696.5", "27,237", "33"]
     assert rows[-1] == ["23"]
     assert "confidence" not in shown
 

@@ -126,7 +126,7 @@ def saving_shares(kinds, agents, **changes):
     return saved / best
 
 
-@pytest.mark.parametrize(("agents", "shares"), [(6000, (0.954, 0.85)), (18_000, (0.945, 0.58))])
+@pytest.mark.parametrize(("agents", "shares"), [(6000, (0.954, 0.85)), (18_000, (0.946, 0.58))])
 def test_the_published_shares_of_the_four_fortnights(agents, shares):
     bidding, day_ahead = saving_shares(["bidding", "day-ahead"], agents)
     assert bidding == pytest.approx(shares[0], abs=0.002)
