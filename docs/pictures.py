@@ -7,28 +7,28 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 from plotly.subplots import make_subplots
 
-from prosumer_env import load_result, load_scenario
+from prosumer_env import load_result
 
-PANELS = {"daily_saving": "Saving in generation ($ a day)", "peak_demand_mw": "Peak demand (MW)"}
-WIDTH, HEIGHT = 1000, 400
+PANELS = {
+    "daily_saving": "Saving in generation ($ a day)",
+    "net_peak_mw": "Net peak, which plants meet (MW)",
+    "peak_demand_mw": "Gross peak, which wires carry (MW)",
+}
+WIDTH, HEIGHT = 1100, 380
 
 
 def picture(folder: str) -> str:
-    """The sweep's own charts side by side, against the number of batteries on the whole grid."""
-    figures, page = (
-        load_result(folder).figures(),
-        make_subplots(1, 2, subplot_titles=[*PANELS.values()]),
-    )
-    buses = len(load_scenario("ieee14-crowd").population[0].buses)
+    """The sweep's own charts side by side."""
+    figures = load_result(folder).figures()
+    page = make_subplots(1, len(PANELS), subplot_titles=[*PANELS.values()])
     for column, name in enumerate(PANELS, 1):
         for trace in figures[name].data:
             if trace.name != "equilibrium" and "lines" in trace.mode:
-                is_new = all(trace.name != drawn.name for drawn in page.data)
-                trace.update(x=[buses * x for x in trace.x], showlegend=is_new)
+                trace.showlegend = all(trace.name != drawn.name for drawn in page.data)
                 if trace.name == "the most possible":
                     trace.line.dash = "dot"
                 page.add_trace(trace, 1, column)
-    page.update_xaxes(title="Batteries").update_yaxes(tickformat=",")
+    page.update_xaxes(title="Batteries in all").update_yaxes(tickformat=",")
     page.update_layout(
         template="plotly_white",
         width=WIDTH,
