@@ -132,3 +132,18 @@ def test_the_tariffs_of_the_guide_are_valid(tmp_path):
     for name in tariffs["tariffs"]:
         changes = tariffs | {"days": 1, "population.homes.tariff": name}
         assert solve(load_scenario("ieee14-homes", changes)).converged
+
+
+def test_the_guide_to_your_own_market(tmp_path, monkeypatch, capsys):
+    """Its commands need SMARD's files, so `test_germany.py` holds those figures."""
+    monkeypatch.chdir(tmp_path)
+    exec(dict(blocks("docs/own-market.md"))["python"], {})
+    printed = capsys.readouterr().out
+    page = (ROOT / "docs" / "own-market.md").read_text("utf-8")
+    said = re.search(r"fit of ([\d.]+), and \$([\d,]+) a day against the grid's \$([\d,]+)", page)
+    found, expected = (
+        [float(number.replace(",", "")) for number in numbers]
+        for numbers in (re.findall(r"\d[\d,]*(?:\.\d+)?", printed), said.groups())
+    )
+    assert found == pytest.approx(expected, rel=1e-3)
+    assert (tmp_path / "runs" / "market" / "report.html").exists()

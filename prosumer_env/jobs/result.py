@@ -23,7 +23,7 @@ from prosumer_env.studies.registry import STUDIES, study_named
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_SELECTORS = "bus", "hour", "fleet", "week", "setting", "agents"
+_SELECTORS = "bus", "curve", "hour", "fleet", "week", "setting", "agents"
 
 
 class Result(Record):
@@ -62,9 +62,9 @@ class Result(Record):
         Parameters
         ----------
         **choices
-            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week`, `agents` or a
-            sweep's `setting`, as in `figures(bus=3, hour=18)`. A chart with no such selector
-            ignores it.
+            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week`, `agents`, a
+            history's `curve` or a sweep's `setting`, as in `figures(bus=3, hour=18)`. A chart with
+            no such selector ignores it.
 
         Returns
         -------

@@ -30,11 +30,11 @@ def curves(result: ChartedResult) -> Chart:
         traces.append(line("curve", own["curve_demand"], own["curve_price"], THEORY))
         frames[days.day_label(start - 1)] = traces
     caption = (
-        "A week's curve, over any days that it was fitted to and over that week. It is drawn at "
-        "the blue days' median level, with a steepness of 1."
+        "The curve of the week from this day, over that week and any days that it was fitted to. "
+        "It is drawn at the blue days' median level, with a steepness of 1."
     )
     layout = charts.axes("Net demand (MW)", PRICE)
-    return Chart("curves", "The supply curves", caption, frames, layout, "week from")
+    return Chart("curves", "The supply curves", caption, frames, layout, "curve")
 
 
 def fit(result: ChartedResult) -> Chart | None:
@@ -57,7 +57,7 @@ def explained(result: ChartedResult) -> Chart:
     """Chart the file's prices beside those that the curves give, a week at a time."""
     days = result.hourly
     own = Curve("curve", result.data["explained_lmp"].values[days.steps], colour(0))
-    frames = single(*(days.line(*each) for each in (_real(result, "real_lmp", days.steps), own)))
+    frames = {"": [days.line(*each) for each in (_real(result, "real_lmp", days.steps), own)]}
     caption = "Each curve takes the day's own level. Days that it was fitted to are left out."
     title = "Real prices, and those on the curves"
     return replace(week_chart(result, "explained", title, caption, frames, [PRICE]), control="")
@@ -72,7 +72,7 @@ def backtest_week(result: ChartedResult) -> Chart | None:
     prices = [_real(result, "real_lmp", days.steps), *result.prices(1, days)]
     traces = [days.line(*each) for each in draws]
     traces += [days.line(*each) | below for each in prices if each.label != NO_STORAGE]
-    frames = single(*(trace | {"legendgroup": trace["name"]} for trace in traces))
+    frames = {"": [trace | {"legendgroup": trace["name"]} for trace in traces]}
     title, panels = "Real and modelled storage, for a week", ["Draw (MW)", PRICE]
     caption = "Charging is positive. No curve is shifted to the real price."
     return replace(week_chart(result, "backtest_week", title, caption, frames, panels), control="")
