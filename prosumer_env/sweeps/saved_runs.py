@@ -25,8 +25,12 @@ class SavedRuns:
                 f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
                 "--force to drop it."
             )
+        # A sweep that went on from an earlier release has that one's mark, and today's identity.
         folder.require_same_job(
-            lambda saved: saved._identity == job.identity(fingerprint_as_of(base, saved._as_of))
+            lambda saved: (
+                saved._identity
+                in map(job.identity, (base.fingerprint(), fingerprint_as_of(base, saved._as_of)))
+            )
         )
         self._path, self._job = folder.path / RUNS_NAME, job
         self._path.mkdir(exist_ok=True)
