@@ -7,7 +7,7 @@ import numpy as np
 from prosumer_env.errors import count_of
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.ac_check import ac_checks
-from prosumer_env.studies.network.market import BINDING, CycleMarket
+from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
 from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.findings import scores
@@ -33,9 +33,10 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
     model, calendar, logs, storage_mw = window.model, run.calendar, run.logs, run.total_demand_mw()
     first, scored = calendar.scored.start, window.market
     conditions = model.exogenous.occurred(window.hours, model.shocks)
-    if (unlogged := np.flatnonzero(np.isnan(logs["generation"][:, 0]))).size:
-        earlier = CycleMarket(model.engine, conditions.hour(unlogged))
-        logs["generation"][unlogged] = earlier.clearings(storage_mw[unlogged]).generation_mw
+    # Checkpoints lack this log. Only the run's own market, hour by hour, repeats it exactly.
+    for step in np.flatnonzero(np.isnan(logs["generation"][:, 0])).tolist():
+        run.market(step, storage_mw[step])
+        logs["generation"][step] = run.gauges["generation"].read()
     output_mw = model.plants.output_mw(run.prices, logs["generation"], conditions.available_mw)
     prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
     summary: Facts = {
