@@ -55,7 +55,7 @@ class Presentation:
     goals: Sequence[str] = ()
     """The scores by which runs are judged. The first that a result has leads its main table."""
     main_scores: Sequence[str] = ()
-    """The scores that follow it there, as far as they fit. By default all do."""
+    """The scores that follow it there, as far as they fit. By default, all but the solver's."""
     findings: Callable[[Record, Cases], Iterable[str]] = lambda *_: ()
     """A function that writes the sentences which follow the conclusion of any job."""
     quantity: Callable[[Record, Sequence[str], Summary], tuple[str, float] | None] = lambda *_: None

@@ -7,7 +7,7 @@ from prosumer_env.errors import count_of
 from prosumer_env.findings import Record, Summary
 from prosumer_env.report.cells import TextTable as TextTable
 from prosumer_env.report.presentation import Presentation, Score, currency_of
-from prosumer_env.report.sweep.rows import Row, ScoreColumn, columns_of, in_order, in_users_terms
+from prosumer_env.report.sweep.rows import CERTIFICATE, Row, ScoreColumn, columns_of, in_users_terms
 from prosumer_env.report.sweep.tables import about_runs, extremes, row_tables, sweep_tables
 
 _LONGEST_LIST = 6
@@ -69,7 +69,7 @@ def _main(result: Record, presentation: Presentation) -> tuple[list[Row], list[S
         runs = summary.get("results") or {"": summary.get("equilibrium", summary)}
         rows = [Row("", kind, run, {}, {}) for kind, run in ranked(runs, presentation).items()]
     goal = [key for key in presentation.goals if columns_of(rows, {key: scores[key]})][:1]
-    keys = [*goal, *(presentation.main_scores or in_order(scores))]
+    keys = [*goal, *(presentation.main_scores or (k for k in scores if k not in CERTIFICATE))]
     return rows, columns_of(rows, {key: scores[key] for key in keys})
 
 
