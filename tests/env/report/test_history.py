@@ -60,16 +60,17 @@ def test_a_backtest_draws_real_and_modelled_storage(backtest, figures, table):
     assert week[3][1] == pytest.approx(table["price"].values[-72:])
 
 
-def test_the_page_opens_with_the_backtest_and_the_fit(backtest, open_page):
+def test_the_page_opens_with_the_backtest_and_the_fit(backtest, figures):
     result, path = backtest
-    page = open_page(path, unfolded=False)
-    text = page.inner_text("body")
+    said = verdict(result, PRESENTATION)
     correlation = result.equilibrium["backtest"]["storage_correlation"]
-    assert f"storage has a correlation of {correlation:.2f} with the real one" in text
-    assert f"curves explain {result.curve_fit:.0%} of how prices vary" in text
-    assert "Price (€/MWh)" in page.inner_text("#curves")
-    assert "lines" not in page.inner_text("#daily_gains")
-    assert "flatters" not in text
+    assert f"storage has a correlation of {correlation:.2f} with the real one" in said
+    assert f"curves explain {result.curve_fit:.0%} of how prices vary" in said
+    assert "flatters" not in said
+    opened = path.read_text("utf-8").partition("More charts")[0]
+    assert all(f'id="{name}"' in opened for name in ("backtest_week", "backtest_day", "curves"))
+    assert figures["curves"].layout.yaxis.title.text == "Price (€/MWh)"
+    assert "lines" not in figures["daily_gains"].data[0].x
 
 
 def test_no_chart_has_a_bus_or_a_grid(backtest):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from prosumer_env import compare, load_scenario, simulate, solve
+from prosumer_env import compare, load_scenario, simulate, solve, sweep
 from support import ROOT, SHARED, needs_public_files, price_error
 
 pytestmark = [needs_public_files, pytest.mark.filterwarnings("error::UserWarning")]
@@ -76,3 +76,12 @@ def test_ten_gigawatts_of_bidders_keep_most_of_the_best_saving(germany):
     assert f"curves explain {result.curve_fit:.0%} of" in GUIDE
     gains = [run["populations"]["homes"]["yearly_gain"] for run in result.results.values()]
     assert gains == pytest.approx(row_of(GUIDE, "10 GW")[::3], abs=1)
+
+
+def test_a_sweep_varies_the_steepness_and_says_nothing_of_its_large_files(pumped):
+    pytest.importorskip("distributed")
+    month, factors = load_scenario(pumped, {"days": 28}), [0.5, 2]
+    found = sweep(month, 1, {"history.steepness": factors}, workers=1, job="solve")
+    for run, factor in zip(found.runs, factors, strict=True):
+        alone = solve(load_scenario(month, {"history.steepness": factor}))
+        assert run["backtest"] == pytest.approx(alone.backtest)

@@ -49,15 +49,6 @@ def test_a_resumed_run_of_bidders_is_the_unbroken_one(saved, tmp_path):
     xr.testing.assert_equal(resumed.data, simulate(scenario, "bidding").data)
 
 
-def test_a_sweep_varies_the_steepness(saved):
-    pytest.importorskip("distributed")
-    factors = [0.5, 2]
-    found = prosumer_env.sweep(saved, 1, {"history.steepness": factors}, workers=1, job="solve")
-    alone = [solve(load_scenario(saved, {"history.steepness": each})) for each in factors]
-    for run, expected in zip(found.runs, alone, strict=True):
-        assert run["backtest"] == pytest.approx(expected.backtest)
-
-
 def test_results_leave_out_what_only_a_grid_has(saved):
     result = compare(saved, ["idle"])
     names = [*result.equilibrium, *result.results["idle"], *map(str, result.data.variables)]
