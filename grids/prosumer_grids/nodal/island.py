@@ -1,6 +1,7 @@
 """One connected part of a grid, and the order in which solvers are tried on it."""
 
 import copy
+from threading import get_ident
 
 import numpy as np
 
@@ -18,13 +19,17 @@ class Island:
     def __init__(self, name: str, layout: hourly.Layout, network: Topology, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
         self._offers = Offers._make(part.copy() for part in offers)
-        self._active = active_set.allocate(network, len(offers.node))
+        self._active, self._twins = (
+            active_set.allocate(network, len(offers.node)),
+            dict[int, Island](),
+        )
 
     def for_thread(self) -> "Island":
-        """Copy the arrays that clearing changes, so that another thread may clear blocks."""
-        twin = copy.copy(self)
-        twin._offers = Offers._make(map(np.copy, self._offers))
-        twin._active = active_set.ActiveSet._make(copy.copy(part) for part in self._active)
+        """Give this thread its own copy of the arrays that clearing changes, to clear blocks."""
+        if (twin := self._twins.get(thread := get_ident())) is None:
+            twin = self._twins[thread] = copy.copy(self)
+            twin._offers = Offers._make(map(np.copy, self._offers))
+            twin._active = active_set.ActiveSet._make(copy.copy(part) for part in self._active)
         return twin
 
     def clear(self, bids: Bids, results: Results, first: int, end: int, in_blocks: bool) -> None:

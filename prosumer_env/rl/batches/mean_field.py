@@ -6,21 +6,21 @@ from typing import cast
 import numpy as np
 from numpy.random import Generator
 
+from prosumer_agents.battery.episodes import show_fleets
 from prosumer_agents.battery.known import CROWD_BINS
 from prosumer_agents.battery.observing import features
-from prosumer_agents.battery.observing.observation import battery_features
+from prosumer_agents.battery.observing.observation import write_laws
 from prosumer_agents.battery.policies.rules import checked_actions
 from prosumer_agents.battery.sessions import NOMINAL_KWH, Chargers
-from prosumer_agents.calendar import WEEK_HOURS
+from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import reading
 from prosumer_env.errors import InputError
 from prosumer_env.rl.batches.base import Hour, checked_size
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.tasks.live import LiveMarket
-from prosumer_env.rl.tasks.mean_field import Draw, MeanFieldTask, Weeks
+from prosumer_env.rl.tasks.mean_field import Draw, Episode, MeanFieldTask, resized
 from prosumer_env.rl.tasks.weekly import WeeklyTask
-from prosumer_env.rl.tasks.weeks import hours_of
 from prosumer_env.saved_policies.models import Observer, observer_in
 from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.prosumers.agents import resolve
@@ -46,64 +46,77 @@ class Devices(Groups):
         tables = task.tables._replace(homes=task.tables.homes.take(rows), fleets=0 * rows)
         super().__init__(task, weeks, size, action, tables)
         self._drawn, self._teams, self._column = task, teams, names.index
-        self.draws, self._weeks = dict[int, Draw](), dict[int, Weeks]()
+        self.draws, self._episodes = dict[int, Draw](), dict[int, Episode]()
         self._rows, self._charge = rows, np.zeros(len(rows))
-        self._own = np.zeros((len(rows), 2), np.float32)
-        shape = len(features.MARKET_BOUNDS), self.size, WEEK_HOURS + 1, len(task.tables.prices)
-        self._news = np.zeros(shape, np.float32)
+        self._own, self._law = (
+            np.zeros((4, len(rows)), np.float32),
+            np.zeros((2, len(rows)), np.float32),
+        )
+        """The features of each device's kind and session, and those of its battery."""
+        shape = self.size, WEEK_HOURS + 1, len(features.MARKET_BOUNDS), len(task.tables.prices)
+        self._news, self._demand_mw = np.zeros(shape, np.float32), np.zeros((*shape[:2], DAY_HOURS))
         self._parked = [
-            (place, slots, Chargers(owners.parking, len(slots)))
-            for place, owners in enumerate(task.owners)
+            (owners, first, slots, Chargers(owners.parking, len(slots)))
+            for owners, first in zip(task.owners, task.first_rows, strict=False)
             if owners.parking
-            for slots in [np.flatnonzero(population == place)]
+            for slots in [np.flatnonzero(rows == first)]
         ]
 
     def play(self, weeks: Array, places: Array, generators: Sequence[Generator] = ()) -> None:
-        task, draws, before = self._drawn, list[Draw](), list[Array]()
-        for index, (week, place) in enumerate(zip(weeks.tolist(), places.tolist(), strict=True)):
-            if generators:
-                in_training = self._split.name == "train"
-                draws += [
-                    task.draw(generators[index], week, in_training=in_training)
-                    for _ in range(self._teams)
-                ]
-            else:
-                draws.append(task.suite_draw(week))
-            self.draws[place] = draws[-self._teams]
-            market, published, news = self._weeks[place] = task.weeks(self.draws[place])
-            self._news[:, place] = np.broadcast_arrays(*features.market_features(news))
-            past = market.base_prices[:WEEK_HOURS], published[:WEEK_HOURS]
-            before.append(task.rates(hours_of([week - 1]), *past))
+        task, in_training = self._drawn, self._split.name == "train"
+        pairs = zip(
+            np.repeat(np.array(generators), self._teams),
+            weeks.repeat(self._teams).tolist(),
+            strict=False,
+        )
+        draws = [task.draw(*pair, in_training=in_training) for pair in pairs]
+        draws = draws or list(map(task.suite_draw, weeks.tolist()))
+        for place, draw in zip(places.tolist(), draws[:: self._teams], strict=True):
+            self.draws[place], self._episodes[place] = draw, (episode := task.episode(draw))
+            news = np.broadcast_arrays(*features.market_features(episode.news))
+            self._news[place], self._demand_mw[place] = (
+                np.stack(news, axis=1),
+                episode.news.net_demand_mw.T[0],
+            )
         self._equip(slots := self._slots_of(places), draws)
-        self._seat(weeks, places, slots, self._charge[slots], np.stack(before, axis=1))
-        markets = [self._weeks.get(n, self._weeks[places[0]]).market for n in range(self.size)]
-        idle_cost = np.concatenate([each.system_cost(each.idle) for each in markets])
-        conditions = Conditions.joined([each.conditions for each in markets])
-        self._market = LiveMarket(task.model.engine, conditions, idle_cost)
-        self._published = np.concatenate([self._weeks[n].published for n in sorted(self._weeks)])
+        conditions, cost, published, _, before = zip(
+            *map(self._episodes.get, range(self.size)), strict=True
+        )
+        self._seat(weeks, places, slots, self._charge[slots], np.stack(before, axis=1)[:, places])
+        self._market = LiveMarket(
+            task.model.engine, Conditions.joined(conditions), np.concatenate(cost)
+        )
+        self._published = np.concatenate(published)
 
     def observe(self) -> Array:
-        seen, column, slots = super().observe(), self._column, self._slots
-        played = (slots["hour"] - slots["start"])[:: self._seats].tolist()
-        self._show(self._news[:, range(self.size), played], column("published_spread"), seen)
-        seen[:, [column("power_limit"), column("round_trip_loss")]] = self._own
-        seen[:, (first := column("is_vehicle")) :] = 0.0
-        demand_mw = np.hstack(
-            [self._weeks[n].news.net_demand_mw[:, t] for n, t in enumerate(played)]
+        seen, column, hours, every = (
+            super().observe(),
+            self._column,
+            self._slots["hour"],
+            np.arange(len(self._rows)),
         )
-        for place, own, chargers in self._parked:
-            vehicles = self._rows[own] - self._drawn.first_rows[place]
-            chargers.plug_in(slots["hour"][own], vehicles % self._drawn.owners[place].homes.homes)
-            session = features.session_features(chargers, demand_mw, self._places[own])
-            seen[own, 0], seen[own, first] = chargers.charge, 1.0
-            seen[own, first + 1 : -CROWD_BINS] = np.transpose(session)
-        bins = self._places * CROWD_BINS + np.minimum(
-            self._charge * CROWD_BINS, CROWD_BINS - 1
+        now = np.arange(self.size), (hours - self._slots["start"])[:: self._seats]
+        for owners, first, own, chargers in self._parked:
+            chargers.plug_in(hours[own], (self._rows[own] - first) % owners.homes.homes)
+            session = features.session_features(chargers, self._demand_mw[now].T, self._places[own])
+            seen[own, 0], self._own[0, own], self._own[1:, own] = chargers.charge, 1.0, session
+        bins = CROWD_BINS * self._places + (self._charge * CROWD_BINS).clip(
+            max=CROWD_BINS - 1
         ).astype(int)
-        crowd = np.bincount(
-            bins, self._tables.homes.rows["weight"], self.size * CROWD_BINS
-        ).reshape(self.size, -1)
-        seen[:, -CROWD_BINS:] = (crowd / crowd.sum(axis=1, keepdims=True))[self._places]
+        crowd = (
+            np.bincount(bins, self._tables.homes.rows["weight"], self.size * CROWD_BINS)
+            .reshape(self.size, -1)
+            .T
+        )
+        show_fleets(
+            np.array(crowd / crowd.sum(axis=0), np.float32, order="C"),
+            self._places,
+            column("crowd_0"),
+            seen,
+        )
+        show_fleets(self._own, every, column("is_vehicle"), seen)
+        show_fleets(self._law, every, column("power_limit"), seen)
+        self._show(self._news[now].swapaxes(0, 1), column("published_spread"), seen)
         return seen
 
     def names(self) -> list[str]:
@@ -119,7 +132,7 @@ class Devices(Groups):
 
     def reach(self) -> Array:
         reach = super().reach()
-        for _, own, chargers in self._parked:
+        for _, _, own, chargers in self._parked:
             reach[:, own] = chargers.reach()
         return reach
 
@@ -131,10 +144,12 @@ class Devices(Groups):
         homes.rows[slots], fleets[slots] = task.tables.homes.rows[rows], task.tables.fleets[rows]
         sizes = [each.fleet_size * (n % self._teams == 0) for n, each in enumerate(draws)]
         homes.rows["weight"][slots] = np.outer(sizes, task.weights).ravel()
-        batteries = [battery for each in draws for battery in task.batteries(each.capacity)]
-        kinds = {each: (each.record(), battery_features(each.physics())) for each in set(batteries)}
-        homes.devices[slots] = [kinds[each][0] for each in batteries]
-        self._own[slots] = [kinds[each][1] for each in batteries]
+        homes.devices[slots] = task.tables.homes.devices[rows]
+        usual = [task.owners[each].battery for each in task.population.tolist()] * len(draws)
+        capacity = np.concatenate([each.capacity for each in draws])
+        for index in np.flatnonzero(capacity != 1).tolist():
+            homes.devices[slots[index]] = resized(usual[index], capacity[index]).record()
+        write_laws(homes.devices, self._law)
 
     def _move(self, actions: Array) -> None:
         """Move the batteries, and then put the chargers' own moves in place of the vehicles'.
@@ -142,19 +157,15 @@ class Devices(Groups):
         A vehicle is billed against charging on arrival, so the bank counts its lead over that.
         """
         super()._move(actions)
-        bank, slots, task = self._bank, self._slots, self._drawn
+        bank, slots = self._bank, self._slots
         self._charge[:] = bank.charge
-        for place, own, chargers in self._parked:
-            owners, net_kw, homes = (
-                task.owners[place],
-                self._net_kw[own],
-                self._task.owners[place].homes,
-            )
+        for owners, first, own, chargers in self._parked:
+            net_kw, homes = self._net_kw[own], owners.homes
             shares = self._steps[own] * NOMINAL_KWH / owners.battery.power_kw
             limited = None if homes.import_limit_kw is None else net_kw / NOMINAL_KWH
             draw_kw = NOMINAL_KWH * chargers.move(chargers.wanted(shares), limited)
             hours = np.minimum(slots["hour"][own], slots["end"][own] - 1)
-            idle_kw = owners.on_arrival[0][hours, self._rows[own] - task.first_rows[place]]
+            idle_kw = owners.on_arrival[0][hours, self._rows[own] - first]
             added_kw = reading(net_kw + draw_kw, homes.floor_kw) - reading(net_kw, homes.floor_kw)
             bank.demand_mw[own] = self._tables.homes.rows["weight"][own] * added_kw / 1000
             self._net_kw[own], bank.draw_kw[own] = net_kw + idle_kw, draw_kw - idle_kw
@@ -167,7 +178,7 @@ class Devices(Groups):
         return paid
 
     def _clear(self, hours: Array) -> tuple[tuple[Array, Array], Array | None]:
-        own = (2 * np.arange(self.size) + 1) * WEEK_HOURS + hours % WEEK_HOURS
+        own = np.arange(self.size) * WEEK_HOURS + hours % WEEK_HOURS
         return self._market.clear(own, self.storage_mw), self._published[own]
 
 

@@ -40,19 +40,19 @@ def whole_run(model: Model) -> CycleMarket:
 
 
 def news_of(
-    first: int, published: Array, forecast_mw: Array, occurred_mw: Array, days: list[Forecast]
+    published: Array, forecast_mw: Array, occurred_mw: Array, days: list[Forecast]
 ) -> DayAheadNews:
-    """Lay out the day-ahead market's news for each hour from `first` on, and one past the end.
+    """Lay out the day-ahead market's news for each hour of some `days`, and one past their end.
 
-    The prices are [hour, bus], and the two net demands are [hour]. All span the same whole `days`.
+    The prices are [hour, bus]. The two net demands are [hour], and begin an hour earlier.
     """
-    seen = np.arange(first, len(published) + 1)
+    seen = np.arange(len(published) + 1)
     today = np.minimum(seen // DAY_HOURS, len(days) - 1)
     coming = DAY_HOURS * today + (seen + np.arange(DAY_HOURS)[:, None]) % DAY_HOURS
     return DayAheadNews(
         published[coming],
-        forecast_mw[coming, None],
-        np.r_[0.0, occurred_mw - forecast_mw][seen, None],
+        forecast_mw[1 + coming, None],
+        (occurred_mw - forecast_mw)[:, None],
         days[0].storage_mw,
         np.array([each.storage_share for each in days])[today, None],
         (WEEK_HOURS - seen % WEEK_HOURS)[:, None],
@@ -74,5 +74,6 @@ def live_quotes(
     ]
     days = [model.forecasts.summary(day) for day in range(model.calendar.days)]
     forecast_mw = np.concatenate([each.net_demand_mw for each in days])
-    news = news_of(HISTORY_HOURS, own, forecast_mw, occurred_mw, days)
+    demands_mw = forecast_mw[HISTORY_HOURS - 1 :], occurred_mw[HISTORY_HOURS - 1 :]
+    news = news_of(own[HISTORY_HOURS:], *demands_mw, days[HISTORY_HOURS // DAY_HOURS :])
     return Quotes(rates, np.r_[np.repeat(worth, DAY_HOURS, axis=0), worth[-1:]], day_ahead=news)

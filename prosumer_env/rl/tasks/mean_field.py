@@ -48,13 +48,16 @@ class Draw(NamedTuple):
     charge: Array
 
 
-class Weeks(NamedTuple):
-    """The market of an episode's week, and of the week before it."""
+class Episode(NamedTuple):
+    """The market of one draw, by hour of its week."""
 
-    market: CycleMarket
+    conditions: Conditions
+    idle_cost: Array
     published: Array
     news: DayAheadNews
-    """The news in each hour of the second week, for each fleet's bus."""
+    """The day-ahead market's news, for each fleet's bus."""
+    rates_before: Array
+    """Each fleet's `Quotes.rates` in the week before, with idle devices."""
 
 
 class MeanFieldTask(WeeklyTask):
@@ -89,7 +92,8 @@ class MeanFieldTask(WeeklyTask):
         self.weights = (devices / counts)[self.population]
         self.first_rows = np.cumsum([0, *(each.count for each in self.owners)])
         self.is_vehicle = np.array([bool(each.parking) for each in self.owners])[self.population]
-        self.batteries(np.full(agents, _CAPACITIES[0]))  # It refuses fades that are impossible.
+        for each in self.owners:  # This refuses a fade that a smaller battery could not have.
+            resized(each.battery, _CAPACITIES[0])
 
     def draw(self, generator: np.random.Generator, week: int, *, in_training: bool = False) -> Draw:
         """Draw an episode of a week. Only in training, and on a grid, does the weather change."""
@@ -121,37 +125,43 @@ class MeanFieldTask(WeeklyTask):
         """
         return self.draw(np.random.default_rng(week // 2), week)
 
-    def batteries(self, capacity: Array) -> list[Battery]:
-        """Make each agent's battery, from its `Draw.capacity`. A vehicle keeps its nominal one."""
-        usual = [self.owners[each].battery for each in self.population.tolist()]
-        return [
-            own if factor == 1 else replace(own, capacity_kwh=factor * own.capacity_kwh)
-            for own, factor in zip(usual, capacity.tolist(), strict=True)
-        ]
-
-    def weeks(self, draw: Draw) -> Weeks:
-        """Lay out an episode's market. Its weather brings its own forecasts and its own past."""
-        model, around = self.model, np.arange(-WEEK_HOURS, WEEK_HOURS)
-        hours, (wind, sun) = WEEK_HOURS * draw.week + around, WEEK_HOURS * np.array(draw.weather)
-        occurred, forecast = (
-            run.hour(hours).with_farms(wind_mw[wind + around] + sun_mw[sun + around])
-            if self.scenario.grid
-            else run.hour(hours)
-            for run, (wind_mw, sun_mw) in self._runs
+    def episode(self, draw: Draw) -> Episode:
+        """Lay out a draw's market. Its weather brings its own forecasts and its own past."""
+        model, both, week = self.model, np.arange(-WEEK_HOURS, WEEK_HOURS), np.s_[-WEEK_HOURS:]
+        hours, occurred = WEEK_HOURS * draw.week + both, self._under(draw, both, *self._runs[0])
+        forecast = self._under(
+            draw, both if self.pays_published else both[-WEEK_HOURS - 1 :], *self._runs[1]
         )
-        idle_mw, buses = np.zeros_like(occurred.load_mw), self.tables.homes.rows["channel"]
-        weights = np.bincount(draw.rows, draw.fleet_size * self.weights, len(buses))
-        for owners, first in zip(self.owners, self.first_rows, strict=False):
+        idle_mw, weights = np.zeros_like(occurred.load_mw), draw.fleet_size * self.weights
+        by_row = np.bincount(draw.rows, weights / 1000, self.first_rows[-1])
+        for owners, own in zip(self.owners, np.split(by_row, self.first_rows[1:]), strict=False):
             if owners.parking:
-                own = slice(first, first + owners.count)
-                at_bus = weights[own, None] * np.eye(idle_mw.shape[1])[buses[own]]
-                idle_mw += owners.on_arrival[1][hours] @ at_bus / 1000
-        published = CycleMarket(model.engine, forecast).base_prices
-        days = [model.forecasts.summary(hour // DAY_HOURS) for hour in hours[::DAY_HOURS].tolist()]
-        demands_mw = forecast.net_demand_mw(), occurred.net_demand_mw()
+                by_home = (owners.on_arrival[1][hours] * own).reshape(
+                    len(hours), -1, owners.homes.homes
+                )
+                idle_mw[:, owners.homes.channels] += by_home.sum(axis=2)
+        market, published = (
+            CycleMarket(model.engine, occurred, idle_mw),
+            CycleMarket(model.engine, forecast).base_prices,
+        )
+        days = [model.forecasts.summary(hour // DAY_HOURS) for hour in hours[week][::DAY_HOURS]]
+        forecast_mw, occurred_mw = (
+            c.net_demand_mw()[-WEEK_HOURS - 1 :] for c in (forecast, occurred)
+        )
         days = [each.scaled(draw.fleet_size) for each in days]
-        news = news_of(WEEK_HOURS, published[:, model.fleet_buses], *demands_mw, days)
-        return Weeks(CycleMarket(model.engine, occurred, idle_mw), published, news)
+        news = news_of(published[week][:, model.fleet_buses], forecast_mw, occurred_mw, days)
+        before = hours[:WEEK_HOURS], market.base_prices[:WEEK_HOURS], published[:WEEK_HOURS]
+        conditions, cost = occurred.hour(np.arange(-WEEK_HOURS, 0)), market.system_cost(market.idle)
+        return Episode(conditions, cost[week], published[week], news, self.rates(*before))
+
+    def _under(self, draw: Draw, hours: Array, run: Conditions, weather_mw: Array) -> Conditions:
+        """Give hours that count from a draw's start, under its own wind and sun."""
+        own, (wind, sun) = (
+            run.hour(WEEK_HOURS * draw.week + hours),
+            WEEK_HOURS * np.array(draw.weather),
+        )
+        farms_mw = weather_mw[0, wind + hours] + weather_mw[1, sun + hours]
+        return own.with_farms(farms_mw) if self.scenario.grid else own
 
     @cached_property
     def _runs(self) -> list[tuple[Conditions, Array]]:
@@ -163,7 +173,7 @@ class MeanFieldTask(WeeklyTask):
     def _as_played(self, window: Window, week: int) -> Window:
         """Make a population of each battery in the week's suite, and of each bus's vehicles."""
         draw, drawn = self.suite_draw(week), list[Owners]()
-        batteries, fleets = self.batteries(draw.capacity), self.tables.fleets[draw.rows]
+        fleets = self.tables.fleets[draw.rows]
         for _, (first, *others) in groupby(
             range(self.count), lambda n: fleets[n] if self.is_vehicle[n] else ~n
         ):
@@ -172,7 +182,11 @@ class MeanFieldTask(WeeklyTask):
                 draw.rows[[first, *others]] - self.first_rows[place], owners.homes.homes
             )
             parking = owners.parking and owners.parking.take(homes, window.hours)
-            own = owners.homes.take(buses[0], homes), batteries[first], owners.stream.child(first)
+            own = (
+                owners.homes.take(buses[0], homes),
+                resized(owners.battery, draw.capacity[first]),
+                owners.stream.child(first),
+            )
             weight = draw.fleet_size * self.weights[first]
             drawn.append(Owners(owners.fields, *own, weight, parking, draw.charge[first]))
         return replace(window, owners=drawn, given_prices=None, fleet_size=draw.fleet_size)
@@ -192,6 +206,11 @@ def task_named(task: str | None, live: bool) -> str:
     if live and name == HOME:
         raise InputError(f"{HOME} is not live. Leave out either live or the task.")
     return name
+
+
+def resized(battery: Battery, factor: float) -> Battery:
+    """Give a battery a multiple of its capacity, and the same power."""
+    return replace(battery, capacity_kwh=float(factor) * battery.capacity_kwh)
 
 
 def _without_noise(owners: Owners) -> Owners:

@@ -26,12 +26,13 @@ from prosumer_agents.battery.observing.features import (
     squashed,
     tariff_features,
 )
-from prosumer_agents.battery.physics import Battery, Physics, draw
+from prosumer_agents.battery.physics import Battery, Physics, draw, physics_of
 from prosumer_agents.battery.sessions import Chargers
 from prosumer_agents.battery.view import View, known_in
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.errors import DeviceError
+from prosumer_agents.kernels import formula, kernel
 
 BOUNDS = {
     "charge": (0.0, 1.0),
@@ -163,7 +164,7 @@ _MAKERS: dict[tuple[str, ...], Callable[[FeatureInputs], Iterable[Array | float]
     (PEAK,): lambda e: [squashed(e.peak_kw() / e.battery.power_kw)],
     LOAD_FEATURES: lambda e: load_features(e.recent_net_load_kw(), e.battery.power_kw),
     ("hour_sin", "hour_cos"): lambda e: clock(e.step),
-    ("power_limit", "round_trip_loss"): lambda e: battery_features(e.battery.physics()),
+    ("power_limit", "round_trip_loss"): lambda e: _battery_features(e.battery.physics()),
     CALENDAR_FEATURES: lambda e: calendar_features(np.asarray(e.step), e.start),
     TARIFF_FEATURES: lambda e: tariff_features(e.recent_prices()),
     tuple(MARKET_BOUNDS): lambda e: market_features(e.day_ahead()),
@@ -227,6 +228,14 @@ def _vehicle_features(inputs: FeatureInputs) -> list[Array | float]:
     return [1.0, *session_features(inputs.chargers, inputs.day_ahead().net_demand_mw[:, None], 0)]
 
 
-def battery_features(physics: Physics) -> tuple[float, float]:
+@kernel
+def write_laws(batteries: Array, found: Array) -> None:
+    """Write the `_battery_features` of each record of `BATTERY`, as [feature, battery]."""
+    for index, battery in enumerate(batteries):
+        found[0, index], found[1, index] = _battery_features(physics_of(battery))
+
+
+@formula
+def _battery_features(physics: Physics) -> tuple[float, float]:
     """Compute the power limit as a share of capacity, and the round trip's loss at that power."""
     return physics.limit, 1 + draw(physics, -physics.limit) / draw(physics, physics.limit)
