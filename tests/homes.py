@@ -8,10 +8,16 @@ from prosumer_agents.homes.households import Households
 from prosumer_env import load_scenario
 
 HOME, CROWD = "prosumer_env/Home-v0", "prosumer_env/Crowd-v0"
+MEAN_FIELD = "prosumer_env/MeanField-v0"
 
 
 def small_crowd(days=28):
     return load_scenario("ieee14-crowd", {"days": days, "split": 1e-6})
+
+
+def small_fleet(days=28, **changes):
+    """The batteries and the vehicles of `ieee14-vehicles`, for `MeanField-v0`."""
+    return load_scenario("ieee14-vehicles", {"days": days, "split": 1e-6} | changes)
 
 
 def few_homes(days=70, **fields):

@@ -187,35 +187,35 @@ class Crowd(Batch):
     keys = ("total_gain", "potential")
 
     def __init__(self, groups: Groups) -> None:
-        self._groups, self.size = groups, groups.size
+        self.groups, self.size = groups, groups.size
         self.observation_space, self._saved = groups.state_space(), np.zeros(groups.size)
         self.action_space = type(groups.action_space)(-1.0, 1.0, (groups.learners,), np.float32)
 
     def checked_options(self, options: Options) -> Columns:
-        return self._groups.checked_options(options)
+        return self.groups.checked_options(options)
 
     def start(self, sources: Mapping[int, EpisodeSeeds], options: Columns) -> Columns:
         self._saved[list(sources)] = 0.0
-        return self._groups.start(sources, options)
+        return self.groups.start(sources, options)
 
     def observe(self) -> Array:
-        return self._groups.observe().reshape(self.size, *self.observation_space.shape)
+        return self.groups.observe().reshape(self.size, *self.observation_space.shape)
 
     def step(self, actions: Array) -> Hour:
-        observations, paid, _ = self._groups.step(actions)
+        observations, paid, _ = self.groups.step(actions)
         _, _, profit, stored, _, potential, saving = paid.reshape(len(paid), self.size, -1)
         reward, potential = saving[:, 0], potential.sum(axis=1)
-        if self._groups.takes_prices:
+        if self.groups.takes_prices:
             reward, potential = profit.mean(axis=1), potential / profit.shape[1]
         self._saved += reward
         return (
             observations.reshape(self.size, *self.observation_space.shape),
             np.array([reward, self._saved, potential]),
-            {"lmp": self._groups.lmp, "battery_profit": profit, "stored_value": stored},
+            {"lmp": self.groups.lmp, "battery_profit": profit, "stored_value": stored},
         )
 
     def picture(self, place: int) -> Array:
-        return self._groups.picture(place)
+        return self.groups.picture(place)
 
 
 def _stacked(space: Box, count: int) -> Box:

@@ -21,6 +21,7 @@ from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.tasks.live import LiveMarket
 from prosumer_env.rl.tasks.mean_field import Draw, Episode, MeanFieldTask, resized
 from prosumer_env.rl.tasks.weekly import WeeklyTask
+from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.saved_policies.models import Observer, observer_in
 from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.prosumers.agents import resolve
@@ -41,6 +42,7 @@ class Devices(Groups):
     def __init__(
         self, task: MeanFieldTask, weeks: str, size: int, action: str, teams: int = 1
     ) -> None:
+        weeks_of(weeks, task.scenario.days)  # A run that is too short has no tables.
         population = np.tile(task.population, checked_size(size) * teams)
         rows, names = task.first_rows[population], list(task.bounds)
         tables = task.tables._replace(homes=task.tables.homes.take(rows), fleets=0 * rows)
@@ -87,6 +89,7 @@ class Devices(Groups):
             task.model.engine, Conditions.joined(conditions), np.concatenate(cost)
         )
         self._published = np.concatenate(published)
+        self._plug_in()
 
     def observe(self) -> Array:
         seen, column, hours, every = (
@@ -96,8 +99,7 @@ class Devices(Groups):
             np.arange(len(self._rows)),
         )
         now = np.arange(self.size), (hours - self._slots["start"])[:: self._seats]
-        for owners, first, own, chargers in self._parked:
-            chargers.plug_in(hours[own], (self._rows[own] - first) % owners.homes.homes)
+        for _, _, own, chargers in self._parked:
             session = features.session_features(chargers, self._demand_mw[now].T, self._places[own])
             seen[own, 0], self._own[0, own], self._own[1:, own] = chargers.charge, 1.0, session
         bins = CROWD_BINS * self._places + (self._charge * CROWD_BINS).clip(
@@ -175,7 +177,13 @@ class Devices(Groups):
     def _pay(self) -> Array:
         hours, paid = self._slots["hour"] % WEEK_HOURS, super()._pay()
         self._charges[hours, np.arange(len(hours))] = self._charge
+        self._plug_in()
         return paid
+
+    def _plug_in(self) -> None:
+        for owners, first, own, chargers in self._parked:
+            vehicles = (self._rows[own] - first) % owners.homes.homes
+            chargers.plug_in(self._slots["hour"][own], vehicles)
 
     def _clear(self, hours: Array) -> tuple[tuple[Array, Array], Array | None]:
         own = np.arange(self.size) * WEEK_HOURS + hours % WEEK_HOURS

@@ -67,20 +67,21 @@ def _todays_from(hours: Array) -> Array:
 
 
 def _with_usual(record: Array) -> Array:
-    """Give a record's LMPs and errors, the week's mean of each by hour, and what was published."""
+    """Give a record's LMPs and errors, each hour's means of those, and then what was published.
+
+    The means are over the week so far, and over all days so far.
+    """
     own = np.array([ONE_DAY.by_day(each) for each in (record[0], record[0] - record[1])])
-    usual = [
-        own[:, max(day - WEEK_DAYS, 0) : day].mean(axis=1) for day in range(1, own.shape[1] + 1)
-    ]
-    return np.r_[
-        own.reshape(record.shape), np.stack(usual, axis=1).reshape(record.shape), record[1:]
-    ]
+    totals, days = own.cumsum(axis=1), np.arange(1, own.shape[1] + 1)[:, None, None]
+    weekly = totals - np.roll(totals, WEEK_DAYS, axis=1) * (days > WEEK_DAYS)
+    means = np.r_[own, weekly / days.clip(max=WEEK_DAYS), totals / days]
+    return np.r_[means.reshape(-1, *record.shape[1:]), record[1:]]
 
 
 def _signs(series: Array, ahead: int) -> Array:
     """Gather what is known of a later price in each hour after the first day: [hour, bus, sign]."""
     now = np.arange(DAY_HOURS, series.shape[1])
-    of_that_hour = [*series[:4, now + ahead - DAY_HOURS], series[4, _todays_from(now)[:, ahead]]]
+    of_that_hour = [*series[:-1, now + ahead - DAY_HOURS], series[-1, _todays_from(now)[:, ahead]]]
     of_that_hour.append(np.ones_like(series[0, now]))
     is_today = (now % DAY_HOURS + ahead < DAY_HOURS)[:, None]
     lately = [series[1, now - back] for back in (1, 2, 3)]

@@ -3,13 +3,15 @@
 TorchRL is imported inside the tests, so that only the worker which runs them waits for it.
 """
 
+from functools import partial
+
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
-from homes import CROWD, HOME, small_crowd
-from prosumer_env import crowd_parallel_env, parallel_env, shape_reward
+from homes import CROWD, HOME, MEAN_FIELD, small_crowd, small_fleet
+from prosumer_env import crowd_parallel_env, mean_field_parallel_env, parallel_env, shape_reward
 from support import coarse
 
 pytestmark = pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
@@ -19,13 +21,20 @@ BATCH, HOURS = "prosumer_env/ProsumerBatch-v0", 5
 @pytest.fixture(scope="module")
 def scenarios():
     crowd = small_crowd()
-    return {HOME: crowd, CROWD: crowd, BATCH: coarse(days=1, split=1e-4)}
+    return {HOME: crowd, CROWD: crowd, MEAN_FIELD: small_fleet(), BATCH: coarse(days=1, split=1e-4)}
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.SAME_STEP, AutoresetMode.DISABLED])
 @pytest.mark.parametrize(
     ("name", "form"),
-    [(HOME, "own"), (CROWD, "own"), (BATCH, "own"), (HOME, "sync"), (HOME, "shaped")],
+    [
+        (HOME, "own"),
+        (CROWD, "own"),
+        (MEAN_FIELD, "own"),
+        (BATCH, "own"),
+        (HOME, "sync"),
+        (HOME, "shaped"),
+    ],
 )
 def test_a_rollout_through_a_vector_is_what_the_vector_plays(scenarios, name, form, mode):
     from torchrl.envs import GymWrapper, check_env_specs
@@ -62,7 +71,14 @@ def test_torchrl_is_told_of_the_mode_that_it_cannot_follow(scenarios):
         GymWrapper(gymnasium.make_vec(HOME, 2, scenario=scenarios[HOME]))
 
 
-@pytest.mark.parametrize(("make", "name"), [(crowd_parallel_env, CROWD), (parallel_env, BATCH)])
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (crowd_parallel_env, CROWD),
+        (partial(mean_field_parallel_env, agents=8), MEAN_FIELD),
+        (parallel_env, BATCH),
+    ],
+)
 def test_a_rollout_through_a_parallel_environment_is_what_it_plays(scenarios, make, name):
     from torchrl.envs import PettingZooWrapper, check_env_specs
 
@@ -78,7 +94,7 @@ def test_a_rollout_through_a_parallel_environment_is_what_it_plays(scenarios, ma
         after = step["next", "all"]
         assert after["reward"][:, 0].numpy() == pytest.approx([*rewards.values()])
         assert np.array_equal(step["next", "state"], plain.state())
-        for key in ("week", "saving") if name == CROWD else ():
+        for key in ("week", "saving") if name != BATCH else ():
             assert after["info", key].numpy() == pytest.approx([infos[a][key] for a in agents])
 
 
