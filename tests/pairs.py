@@ -13,6 +13,7 @@ import warnings
 import numpy as np
 
 from histories import history_of, records
+from parked import V2G, awkward_rows, vehicle_of
 from prosumer_env import compare, load_scenario
 
 EVENING = [16, 17, 18, 19]
@@ -78,7 +79,7 @@ FEATURES = {
         kind: {OWN + "agent": kind}
         for kind in (
             *("belief", "value-iteration", "value-iteration-learned", "value-iteration-yesterday"),
-            *("day-ahead", "bidding", "self-consumption"),
+            *("day-ahead", "bidding", "self-consumption", "timer"),
         )
     },
     "energy": {
@@ -136,11 +137,12 @@ FEATURES = {
             for kind in ("bidding", "day-ahead")
         },
     },
+    "vehicles": {"none": {}, "charging": {}, "giving back": {}},
     "market": {"grid": {}, "history": {}, "backtest": {}},
 }
 OF_A_GRID = "weather", "plants", "lines"
 """The features that a history excludes."""
-EXPECTED_WARNINGS = "leaves the homes' noise out|only approximate under this tariff"
+EXPECTED_WARNINGS = "leaves the homes' noise out|only approximate under this tariff|run's ends cut"
 
 
 def can_meet(*choices):
@@ -177,7 +179,21 @@ def scenario_of(row, seed):
         fields |= FEATURES[name][option]
     if row["market"] != "grid":
         fields |= in_a_history(fields, is_backtest=row["market"] == "backtest")
+    if row["vehicles"] != "none":
+        fields |= with_drivers(fields, V2G if row["vehicles"] == "giving back" else None)
     return load_scenario("ieee14-year", fields)
+
+
+def with_drivers(fields, v2g):
+    """The changes that add homes like those of `own`, but with vehicles for their batteries."""
+    vehicle = vehicle_of(awkward_rows(fields["days"]), fields["start"], v2g=v2g)
+    drivers = {"name": "drivers", "buses": [4], "tariff": "t", "agents": 36_000, "vehicle": vehicle}
+    alike = {
+        key.replace(OWN, "population.drivers."): value
+        for key, value in fields.items()
+        if key.startswith(OWN) and "battery" not in key
+    }
+    return {"population": [*fields["population"], drivers]} | alike
 
 
 def in_a_history(fields, is_backtest):
@@ -207,6 +223,8 @@ def check(row, seed):
     if "home_charge" in data:  # A run on wholesale terms alone records no home.
         check_energy_and_limits(scenario.population[0], data.sel(owners="own"))
     for summary in run, result.equilibrium:
+        if scenario.population[0].import_limit_kw is None:
+            assert not summary.get("vehicle_shortfall_mwh")
         check_bills(scenario, summary)
         assert np.isclose(sum(summary["daily_gains"].values()), summary["daily_saving"], atol=1e-3)
     if scenario.grid:
@@ -219,9 +237,10 @@ def check(row, seed):
 
 def check_shares(run, said):
     assert run["saving_share"] <= 1.001
-    if run["profit_share"] is not None:
-        assert run["profit_share"] <= (1.02 if run.get("optimum_is_approximate") else 1.001)
-    elif any("only approximate" in text for text in said):
+    most = 1.02 if run.get("optimum_is_approximate") else 1.001
+    for each in run, run["populations"].get("drivers", run):
+        assert (each["profit_share"] or 0) <= most
+    if any("only approximate" in text for text in said):
         assert run["optimum_is_approximate"]
 
 

@@ -123,6 +123,14 @@ class Proximal:
             # Ever more seldom, since the method is sure to converge only under fixed slopes.
             self._next_rebalance += max(3, self._round // 40)
 
+    def soften(self) -> None:
+        """Undo all stiffening, once the prices agree and some fleet still has a better plan.
+
+        On a jump in price a bus's total is fixed, so its bids stiffen until its fleets can no
+        longer trade that hour among themselves.
+        """
+        self._softness = np.maximum(self._softness, 1.0)
+
     def _mixtures(self) -> list[Mixture]:
         moving = self._batch.responses() if self._batch else []
         plans = self._fixed | dict(zip(self._moving.tolist(), moving, strict=True))

@@ -126,6 +126,8 @@ def find_equilibrium(
             if last:
                 return replace(found, converged=False)
         rule.learn(prices)
+        if isinstance(rule, Proximal) and next_check == len(rounds) + _ROUNDS_BETWEEN_CHECKS:
+            rule.soften()
         if rule.stalled:
             rule = Mixing(game, prices)
 

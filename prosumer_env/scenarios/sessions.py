@@ -1,12 +1,14 @@
 """The field that names a file of charging sessions, with the options that say how to read it."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator
 
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.files import DataFile, Label
+from prosumer_env.scenarios.sources import is_in_memory
 
 if TYPE_CHECKING:
     from prosumer_env.series.sessions import Sessions
@@ -22,6 +24,15 @@ class SessionsFile(DataFile):
     departure: Label | None = Field(None, description="The column of unplugging, or `date, time`")
     energy: Label | None = Field(None, description="The column of each session's energy")
     unit: Literal["kWh", "Wh", "MWh"] | None = Field(None, description="Else the header's, or kWh")  # type: ignore[assignment]
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _with_any_index(cls, file: Any) -> object:
+        """Give a pandas table the index of times that sources need, and keep its own as columns."""
+        if not is_in_memory(file):
+            return file
+        named = [name for name in file.index.names if name and name not in file]
+        return file.reset_index(named).set_axis(np.zeros(len(file), "M8[s]"))
 
     @cached_property
     def _read(self) -> "list[Sessions]":

@@ -160,10 +160,8 @@ class Batteries:
         """Move every battery through one step, and return their demand in MW by bus."""
         self._begin(step)
         known, bank = self.known(step), self.bank
-        self._known, self._net_kw = (
-            known,
-            known.net_load_kw if self.homes.is_billed_by_home else None,
-        )
+        self._known = known
+        self._net_kw = known.net_load_kw if self.homes.is_billed_by_home else None
         acts = step >= self.policy.idle_until
         bank.move(self.policy.steps(known) if acts else np.zeros(len(bank.charge)), self._net_kw)
         self._billed_kw = bank.draw_kw

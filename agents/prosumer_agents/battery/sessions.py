@@ -40,23 +40,18 @@ def cut(sessions: Array, start: float, end: float) -> Array:
     """Cut sessions to a span of time. Each keeps its energy in proportion to its time."""
     kept = sessions[(sessions["departure"] > start) & (sessions["arrival"] < end)]
     length = kept["departure"] - kept["arrival"]
-    kept["arrival"], kept["departure"] = (
-        kept["arrival"].clip(start),
-        kept["departure"].clip(max=end),
-    )
-    kept["missing"] = kept["energy"] = (
-        kept["energy"] * (kept["departure"] - kept["arrival"]) / length
-    )
+    kept["arrival"] = kept["arrival"].clip(start)
+    kept["departure"] = kept["departure"].clip(max=end)
+    kept["energy"] *= (kept["departure"] - kept["arrival"]) / length
+    kept["missing"] = kept["energy"]
     return kept
 
 
 def seen_from(sessions: Array, hour: int, now: int = 0) -> Array:
     """Give what is left of sessions at `now`, on a clock that starts at `hour` of the run."""
     left = sessions[sessions["departure"] > hour + now]
-    left["arrival"], left["departure"] = (
-        (left["arrival"] - hour).clip(now),
-        left["departure"] - hour,
-    )
+    left["arrival"] = (left["arrival"] - hour).clip(now)
+    left["departure"] -= hour
     return left
 
 
@@ -66,15 +61,31 @@ def missing_at_first(sessions: Array) -> float:
 
 
 @kernel
+def spare_power(sessions: Array, net: Array) -> Array:
+    """Find the power to which the import limit holds one home's sessions, in each hour of `net`.
+
+    `net` is the home's load less its solar. Sessions that share an hour share the room under the
+    limit, in proportion to their time. So what one of them takes never holds another back.
+    """
+    room, plugged = np.zeros(len(net)), np.full(len(net), 1e-30)
+    for own in sessions:
+        for hour in range(int(own["arrival"]), min(int(np.ceil(own["departure"])), len(net))):
+            room[hour] = max(own["top"] - net[hour], 0.0)
+            plugged[hour] += plugged_share(own["arrival"], own["departure"], hour)
+    return room / plugged
+
+
+@kernel
 def charge_on_arrival(sessions: Array, net: Array, draws: Array) -> None:
     """Add to `draws` what one home's sessions take at full power, and lower what they miss by it.
 
     `net` is the home's load less its solar. Both arrays are [hour], and may end before a session.
     """
+    spare = spare_power(sessions, net)
     for own in sessions:
         for hour in range(int(own["arrival"]), min(int(np.ceil(own["departure"])), len(draws))):
-            most = own["power"] * plugged_share(own["arrival"], own["departure"], hour)
-            taken = max(min(most, own["missing"], own["top"] - net[hour] - draws[hour]), 0.0)
+            plugged = plugged_share(own["arrival"], own["departure"], hour)
+            taken = min(min(own["power"], spare[hour]) * plugged, own["missing"])
             draws[hour] += taken
             own["missing"] -= taken
 
@@ -171,26 +182,34 @@ class Chargers:
         """Each vehicle's charge as agents see it, which is 1 while it is unplugged."""
         return np.maximum(1 - self.missing.sum(axis=1), 0)
 
-    def move(self, wanted: Array, net: Array | None) -> Array:
+    def move(self, wanted: Array, net: Array | None, *, is_trusted: bool = False) -> Array:
         """Take or give what is `wanted` as far as the rules allow, and return each agent's draw.
 
         A charger overrides its agent as soon as the session's energy would fall out of reach. Under
         an import limit, it takes the home's present load `net` to last. With none, `net` is None.
+        A plan that `is_trusted` was made for the load to come, so the charger need not guess that.
         """
         now, missing, later = self.now, self.missing, (self.hours_left - 1).clip(0)
         most, to_come = np.minimum(now["power"] * self.plugged, missing), now["power"] * later
         if net is not None:
-            room, (part, whole) = (now["top"] - net[:, None]).clip(0), np.modf(later)
-            to_come = whole * np.minimum(now["power"], room) + np.minimum(now["power"] * part, room)
+            room, power = (now["top"] - net[:, None]).clip(0), now["power"]
+            # As in `spare_power`, sessions that share an hour share its room.
+            share = self.plugged / self.plugged.sum(axis=1, keepdims=True).clip(1e-30)
+            most, (part, whole) = np.minimum(most, room * share), np.modf(later)
+            room = np.inf if is_trusted else room / (later > 0).sum(axis=1, keepdims=True).clip(1)
+            to_come = whole * np.minimum(power, room) + np.minimum(power * part, room)
         allowed = np.minimum(to_come, np.maximum(now["depth"], now["energy"]))
         wanted = np.maximum(wanted, -now["giving"] * self.plugged)
         gain = np.minimum(wanted, wanted / self._round_trip)
         gain = np.minimum(np.maximum(gain, missing - allowed), most)
-        if net is not None:  # Sessions that share a meter share its room, lane by lane.
-            gain = np.minimum(gain, (room - gain.clip(0).cumsum(axis=1) + gain.clip(0)).clip(0))
         missing -= gain
         self.shortfall += (missing * (later == 0)).sum(axis=1)
         return np.asarray(np.maximum(gain, gain * self._round_trip).sum(axis=1))
+
+    def to_miss(self, missing: Array) -> Array:
+        """Find what each lane must want, if this much is to be missing as the hour ends."""
+        gain = self.missing - missing
+        return np.asarray(np.maximum(gain, gain * self._round_trip))
 
     def wanted(self, actions: Array) -> Array:
         """Convert actions, in shares of the power limits, to what each lane wants."""

@@ -25,6 +25,8 @@ class Vehicles(Batteries):
         What each row of the table draws if it charges on arrival, as [hour, row].
     first_charge
         As the scored steps began, 1 less the missing energy, which unlike `charge` may be negative.
+    earlier_shortfall
+        The chargers' shortfall by then. Only a comparison reads it, so it is not in `state`.
     """
 
     parking: Parking
@@ -34,6 +36,7 @@ class Vehicles(Batteries):
         super().__post_init__()
         self._one_per_row, self.chargers = None, Chargers(self.parking, self.homes.count)
         self._vehicle = np.arange(self.homes.count) // self.homes.per_home % self.homes.homes
+        self.earlier_shortfall = self.chargers.shortfall.copy()
 
     def known(self, step: int) -> Known:
         self.chargers.plug_in(step, self._vehicle)
@@ -45,13 +48,14 @@ class Vehicles(Batteries):
         known, homes, chargers = self.known(step), self.homes, self.chargers
         if step == self.accounts.first_scored:
             self.first_charge[:] = 1 - chargers.missing.sum(axis=1)
+            self.earlier_shortfall = chargers.shortfall.copy()
         acts, full_kw = step >= self.policy.idle_until, self.battery.capacity_kwh
         steps = self.policy.steps(known) if acts else np.ones_like(chargers.missing)
-        wanted = (
-            steps if steps.ndim > 1 else chargers.wanted(steps * full_kw / self.battery.power_kw)
-        )
-        limited = None if homes.import_limit_kw is None else known.net
-        self.bank.draw_kw[:] = draw_kw = full_kw * chargers.move(wanted, limited)
+        if steps.ndim == 1:
+            steps = chargers.wanted(steps * full_kw / self.battery.power_kw)
+        net = None if homes.import_limit_kw is None else known.net
+        is_trusted = self.policy.knows_future and not homes.is_noisy
+        self.bank.draw_kw[:] = draw_kw = full_kw * chargers.move(steps, net, is_trusted=is_trusted)
         self.charge[:], idle_kw = chargers.charge, self.idle_kw[step].repeat(homes.per_home)
         self._known, self._net_kw, self._billed_kw = known, None, draw_kw - idle_kw
         if homes.is_billed_by_home:
@@ -60,7 +64,5 @@ class Vehicles(Batteries):
         return np.asarray(draw_kw.reshape(len(self.channels), -1).sum(axis=1) * self.weight / 1000)
 
     def state(self) -> State:
-        return super().state() | {
-            "missing": self.chargers.missing,
-            "shortfall": self.chargers.shortfall,
-        }
+        own = {"missing": self.chargers.missing, "shortfall": self.chargers.shortfall}
+        return super().state() | own

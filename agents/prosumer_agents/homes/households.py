@@ -241,11 +241,14 @@ class Households:
             return np.array([self.metered_kw(step).sum(axis=1) for step in steps.tolist()]) / 1000
         return self._by_home_kw(steps).sum(axis=2) / 1000
 
-    def _by_home_kw(self, steps: Array) -> Array:
+    def summed_net_kw(self, steps: Array) -> Array:
+        """Add up `net_load_kw` over each home's agents, as [hour, bus, home]."""
         shape = len(self.channels), self.per_home
         load_kw = self.load.by_home_kw(steps, *shape) * self.load_factor(steps)[:, None, None]
-        net_kw = (load_kw - self.solar.by_home_kw(steps, *shape)) * self.scale[:, None]
-        return reading(net_kw, self.floor_kw * self.per_home)
+        return np.asarray((load_kw - self.solar.by_home_kw(steps, *shape)) * self.scale[:, None])
+
+    def _by_home_kw(self, steps: Array) -> Array:
+        return reading(self.summed_net_kw(steps), self.floor_kw * self.per_home)
 
     def foreseen_kw(self, steps: Array | None, load_factor: Array | float = 1.0) -> Array:
         """Find the net load that an equilibrium plans for, as [hour, bus, home, sample].

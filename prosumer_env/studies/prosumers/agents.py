@@ -146,14 +146,12 @@ def _for_vehicles(
     known = partial(_usual_homes, owners, first_day, np.arange(DAY_HOURS)), parking
     match kind:
         case "belief":
-            learning = replace(
-                _learning(model, owners, first_day), regeneration=0.0, usual_net=None
-            )
+            learning = _learning(model, owners, first_day)
+            learning = replace(learning, regeneration=0.0, usual_net=None)
             return charging.AtBelieved(*known, Beliefs(learning, owners.groups, owners.stream))
         case "value-iteration":
-            return charging.Replaying(
-                cast(list[CycleResponse], _plans(model, owners, equilibrium())), parking
-            )
+            plans = cast(list[CycleResponse], _plans(model, owners, equilibrium()))
+            return charging.Replaying(plans, parking)
         case "value-iteration-learned" | "value-iteration-yesterday":
             return charging.AtRecent(*known, WEEK_DAYS if kind == LEARNED else 1)
         case "day-ahead":

@@ -75,9 +75,8 @@ def players_of(
     if owners.parking:
         plans = [cast(Stays, cast(CycleResponse, plan).stays) for _, ((_, plan),) in before]
         left = [plan.left_at(hours.start, owners.battery.efficiency) for plan in plans]
-        sessions = [
-            own[own["arrival"] < len(hours)] for own in left or owners.sessions_from(hours.start)
-        ]
+        left = left or owners.sessions_from(hours.start)
+        sessions = [own[own["arrival"] < len(hours)] for own in left]
         parked = [
             SessionFleet(owners.battery, count, 1.0, home, sessions=own, hours=len(hours))
             for home, own in zip(homes, sessions, strict=True)
@@ -137,17 +136,10 @@ def scenario_game(model: Model, points: int | None) -> Game:
                 f"tariffs.{group.tariff} is billed by the month, and the equilibrium of "
                 'solver.horizon = "day" holds only a mean day. Set solver.horizon = "run".'
             )
-    players = [
-        player
-        for owners in model.owners
-        for player in players_of(
-            owners,
-            billed_by_month(homes_of(owners, steps)),
-            scenario.discount,
-            points,
-            hours=range(model.calendar.steps),
-        )
-    ]
+    players, hours = list[Player](), range(model.calendar.steps)
+    for owners in model.owners:
+        planned = billed_by_month(homes_of(owners, steps))
+        players += players_of(owners, planned, scenario.discount, points, hours=hours)
     return game_of(model.cycle, players, scenario.solver)
 
 

@@ -41,30 +41,42 @@ class Owners:
     @cached_property
     def on_arrival(self) -> tuple[Array, Array]:
         """What idle vehicles draw, and what that adds to their meters, in kW as [hour, group]."""
-        assert self.parking
-        net_kw = self.net_kw(np.arange(self.parking.edges[-1]))
-        draws, full_kwh = np.zeros(net_kw.shape[::-1]), self.battery.capacity_kwh
-        for group, own in enumerate(draws):
-            charge_on_arrival(
-                self.parking.of(group % self.homes.homes), net_kw[:, group] / full_kwh, own
-            )
-        draws_kw, floor_kw = full_kwh * draws.T, self.homes.floor_kw
+        net_kw, draws_kw, _ = self._charge_on_arrival(None)
+        floor_kw = self.homes.floor_kw
         return draws_kw, reading(net_kw + draws_kw, floor_kw) - reading(net_kw, floor_kw)
 
     def sessions_from(self, hour: int) -> list[Array]:
         """Give each group's sessions from an hour on, as charging on arrival leaves them then."""
-        assert self.parking
-        found, net = [], self.net_kw(np.arange(hour)) / self.battery.capacity_kwh
-        for group in range(self.groups):
-            sessions = self.parking.of(group % self.homes.homes)
-            charge_on_arrival(sessions, net[:, group].copy(), np.zeros(hour))
-            found.append(seen_from(sessions, hour))
-        return found
+        return [seen_from(sessions, hour) for sessions in self._charge_on_arrival(hour)[2]]
+
+    def least_shortfall(self, hours: range) -> Array:
+        """Find what each group's sessions that end in these hours miss, if they never wait."""
+        left = (seen_from(own, hours.start) for own in self._charge_on_arrival(hours.stop)[2])
+        return np.array([own["missing"] @ (own["departure"] <= len(hours)) for own in left])
+
+    @cached_property
+    def foreseen(self) -> Self:
+        """These owners with neither noise nor shocks, wherever those would change their draw."""
+        load, solar = (replace(part, noise=0.0) for part in (self.homes.load, self.homes.solar))
+        calm = replace(self.homes, load=load, solar=solar, load_factors=np.ones(1))
+        return replace(self, homes=calm) if self.homes.feels_own_load else self
 
     def net_kw(self, steps: Array) -> Array:
-        """Find each home's net load with shocks but no noise, as [hour, bus and then home]."""
-        net_kw = self.homes.foreseen_kw(steps, self.homes.load_factor(steps))
-        return net_kw.reshape(len(steps), len(self.homes.channels) * self.homes.homes)
+        """Find each home's net load as it occurs, in the mean of its agents, as [hour, row]."""
+        homes = self.homes
+        rows = len(homes.channels) * homes.homes
+        return homes.summed_net_kw(steps).reshape(len(steps), rows) / homes.per_home
+
+    def _charge_on_arrival(self, hours: int | None) -> tuple[Array, Array, list[Array]]:
+        """Play the first hours, or all. Give the net loads, the draws and each group's sessions."""
+        assert self.parking
+        steps, full_kwh = np.arange(self.parking.edges[-1])[:hours], self.battery.capacity_kwh
+        draws = np.zeros((self.groups, len(steps)))
+        net_kw = self.net_kw(steps) if self.homes.feels_own_load else 0 * draws.T
+        sessions = [self.parking.of(group % self.homes.homes) for group in range(self.groups)]
+        for own, own_kw, drawn in zip(sessions, net_kw.T, draws, strict=True):
+            charge_on_arrival(own, own_kw / full_kwh, drawn)
+        return net_kw, full_kwh * draws.T, sessions
 
     @property
     def count(self) -> int:
@@ -91,20 +103,16 @@ class Owners:
     @property
     def groups(self) -> int:
         """How many plans they need: one for each bus, or for each home at each bus."""
-        return len(self.homes.channels) * (
-            self.homes.homes if self.parking or self.homes.feels_own_load else 1
-        )
+        differ = self.parking or self.homes.feels_own_load
+        return len(self.homes.channels) * (self.homes.homes if differ else 1)
 
 
 class Model:
     """The grid, homes and conditions that every run of one scenario and seed shares."""
 
     def __init__(self, scenario: ProsumerScenario, seed: int) -> None:
-        self.scenario, self.grid, self.calendar = (
-            scenario,
-            scenario.network.network,
-            scenario.calendar,
-        )
+        self.scenario, self.calendar = scenario, scenario.calendar
+        self.grid, parkings = scenario.network.network, scenario.parkings
         # Weather and load have streams apart from the agents', so all kinds meet the same days.
         weather, agents = Stream(seed).child("weather"), Stream(seed).child("agents")
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
@@ -116,9 +124,7 @@ class Model:
             for index, group in groups
         ]
         self.owners = [
-            Owners(
-                group, homes, battery, agents.child(index), 1.0, scenario.parkings.get(group.name)
-            )
+            Owners(group, homes, battery, agents.child(index), 1.0, parkings.get(group.name))
             for (index, group), homes in zip(groups, self.households, strict=True)
             if group.device
             for battery in [group.device.scaled(group.agents / homes.agents_per_bus)]
@@ -165,9 +171,8 @@ class Model:
 
     def foreseen(self, steps: Array | None) -> CycleMarket:
         """Make the market of these steps with neither noise nor shocks, or the mean day's."""
-        return CycleMarket(
-            self.engine, self.exogenous.foreseen(steps), self.idle_mw(self.owners, steps)
-        )
+        idle_mw = self.idle_mw([each.foreseen for each in self.owners], steps)
+        return CycleMarket(self.engine, self.exogenous.foreseen(steps), idle_mw)
 
     def idle_mw(self, owners: Sequence[Owners], steps: Array | None) -> Array:
         """Find what idle devices draw in these steps or on the mean day, as [hour, bus].
@@ -176,9 +181,8 @@ class Model:
         """
         total_mw = np.zeros((DAY_HOURS if steps is None else len(steps), len(self.grid.buses)))
         for each in (each for each in owners if each.parking):
-            by_row_kw = (
-                ONE_DAY.mean_day(each.on_arrival[1]) if steps is None else each.on_arrival[1][steps]
-            )
+            _, added_kw = each.on_arrival
+            by_row_kw = ONE_DAY.mean_day(added_kw) if steps is None else added_kw[steps]
             by_bus_kw = by_row_kw.reshape(len(total_mw), -1, each.homes.homes).sum(axis=2)
             total_mw[:, each.homes.channels] += by_bus_kw * each.homes.per_home * each.weight / 1000
         return total_mw

@@ -19,6 +19,7 @@ from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.battery.population import Batteries, Regenerated
 from prosumer_agents.battery.sessions import missing_at_first, seen_from
+from prosumer_agents.battery.vehicles import Vehicles
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.accounts import WITH, scored_bills
@@ -47,6 +48,8 @@ class Holdings(NamedTuple):
     regenerated: Sequence[Regenerated] = ()
     opening_books: Array | None = None
     """The meters' `Accounts.books` as the scored hours began. None stands for empty ones."""
+    shortfall: Array | None = None
+    """What each vehicle's sessions missed as they left, if an import limit could cause that."""
 
     @classmethod
     def of_episode(cls, profit: Array) -> Self:
@@ -70,18 +73,21 @@ def holdings_of(owners: Owners, devices: Batteries) -> Holdings:
     A vehicle's last charge is what it would have had at the first of those hours by charging on
     arrival. So the energy that it was still missing then is valued as if it had stored it.
     """
-    accounts, last_charge = devices.accounts, devices.charge
-    if owners.parking:
+    accounts, first, last = devices.accounts, devices.first_charge, devices.charge
+    size, short = owners.count // len(first), None
+    if isinstance(devices, Vehicles):
         left = [] if devices.is_episode else owners.sessions_from(accounts.first_scored)
         idle = [1 - missing_at_first(own) for own in left]
-        last_charge = (
-            np.repeat(idle, len(last_charge) // len(idle)) if idle else devices.first_charge
-        )
-    own = accounts.earnings - accounts.wear, devices.first_charge, last_charge, devices.restarted
-    if (size := owners.count // len(last_charge)) == 1:
-        return Holdings(*own, devices.regenerated, accounts.opening_books)
+        last = np.repeat(idle, len(first) // len(idle)) if idle else first
+        if owners.homes.import_limit_kw is not None:
+            short = (devices.chargers.shortfall - devices.earlier_shortfall).repeat(size)
+    own = accounts.earnings - accounts.wear, first, last, devices.restarted
+    if size == 1:
+        return Holdings(*own, devices.regenerated, accounts.opening_books, short)
     profit, first, last, restarted = (each.repeat(size) for each in own)
-    return Holdings(profit, first, last, restarted, (), accounts.opening_books.repeat(size, axis=1))
+    return Holdings(
+        profit, first, last, restarted, (), accounts.opening_books.repeat(size, 1), short
+    )
 
 
 def played_in(run: ProsumerRun) -> Played:
@@ -204,8 +210,14 @@ class Scorer:
         For each fleet, E is the energy in store and G the energy that regeneration adds, in MWh,
         and ν is the worth in the best cycle, in $/MWh. By duality, the total cannot exceed the best
         cycle's, up to the solver's tolerance.
+
+        In any window, what vehicles forgo by waiting under an import limit is no saving. It is
+        charged at the best plan's highest price.
         """
         saving, first = self._saving_by(played.storage_mw), self.window.calendar.scored.start
+        for owners, held in zip(self.window.owners, played.populations, strict=True):
+            if forgone_mwh := owners.weight * self._forgone_mwh(owners, held).sum():
+                saving[-1] -= forgone_mwh * self._planned.prices[:, owners.homes.channels].max()
         if self.window.is_episode:
             return saving
         for value, held in zip(self._full_worth, played.populations, strict=True):
@@ -233,9 +245,8 @@ class Scorer:
 
     @cached_property
     def _planned(self) -> Equilibrium:
-        return self._solve(
-            self.window.game(as_planner=True, before=self._whole() if self._whole else None)
-        )
+        before = self._whole() if self._whole else None
+        return self._solve(self.window.game(as_planner=True, before=before))
 
     @cached_property
     def _full_worth(self) -> list[Array]:
@@ -258,12 +269,16 @@ class Scorer:
             own = [cast(SessionFleet, next(fleets)) for _ in value]
             idle = owners.sessions_from(self.window.scored.start) if owners.parking else []
             for fleet, sessions, worth in zip(own, idle, value[:, 0], strict=False):
-                total += (
-                    fleet.count
-                    * worth
-                    * (missing_at_first(fleet.sessions) - missing_at_first(sessions))
-                )
+                waiting = missing_at_first(fleet.sessions) - missing_at_first(sessions)
+                total += fleet.count * worth * waiting
         return total
+
+    def _forgone_mwh(self, owners: Owners, held: Holdings) -> Array:
+        """Find each vehicle's shortfall beyond that of charging on arrival."""
+        if held.shortfall is None:
+            return np.zeros(owners.count)
+        least = owners.least_shortfall(self.window.scored).repeat(owners.homes.per_home)
+        return np.asarray((held.shortfall - least) * owners.battery.capacity_kwh / 1000)
 
     def _saving_by(self, storage_mw: Array) -> Array:
         return self.window.market.saving(self.window.market.clearings(storage_mw))
@@ -277,14 +292,15 @@ class Scorer:
         columns, rules = np.zeros((len(Profits._fields), owners.count)), window.rules(owners)
         earned, best, stored, turnover, weights, days, is_approximate = columns
         earned[:], days[:] = held.profit, len(played.lmp) / DAY_HOURS
+        forgone_mwh = self._forgone_mwh(owners, held)
         for agents, (buy, sell, _, _) in zip(groups, outlooks, strict=True):
+            earned[agents] -= forgone_mwh[agents] * buy.max()
             worth = owners.battery.capacity_kwh * (buy + np.minimum(sell, buy)) / 2000
             gained = 0 if window.is_episode else (held.last_charge - held.first_charge)[agents]
             stored[agents], turnover[agents] = gained * worth.mean(), np.abs(worth).mean()
             weights[agents] = weight * (owners.weight if window.is_live else 1.0)
-            is_approximate[agents] = bool(
-                owners.homes.tariff.inexact_parts(buy, sell, not owners.parking)
-            )
+            inexact = owners.homes.tariff.inexact_parts(buy, sell, not owners.parking)
+            is_approximate[agents] = bool(inexact)
 
         def search(group: int) -> None:
             peers = groups[group]
@@ -312,9 +328,8 @@ class Scorer:
         if rules.terms is None and window.is_episode:
             return mwh * hindsight.best_from_empty(physics, outlook, caps_of(outlook, rules.top))
         if rules.terms is None:
-            return mwh * hindsight.best_earnings(
-                physics, outlook, first, last, caps_of(outlook, rules.top)
-            )
+            caps = caps_of(outlook, rules.top)
+            return mwh * hindsight.best_earnings(physics, outlook, first, last, caps)
         end, idle = FREE if window.is_episode else last.mean(), outlook.net[:, 0]
         plan = partial(hindsight.best_path, physics, outlook, first=first.mean(), last=end)
         return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
@@ -325,21 +340,17 @@ class Scorer:
         """Find the most that some like vehicles could have saved in the scored hours."""
         assert owners.parking
         scored, group = self.window.scored, agents[0] // owners.homes.per_home
-        sessions = seen_from(owners.parking.of(group % owners.homes.homes), scored.start)
-        sessions = sessions[sessions["arrival"] < len(scored)]
-        if not self.window.is_episode and (is_present := sessions["arrival"] < 1).any():
-            most = np.maximum(sessions["energy"], sessions["depth"])[is_present] + 1e-12
-            sessions["missing"][is_present] = (
-                (1 - held.first_charge[agents].mean()) * most / most.sum()
-            )
+        whole = owners.parking.of(group % owners.homes.homes)
+        whole = whole[(whole["departure"] > scored.start) & (whole["arrival"] < scored.stop)]
+        sessions, began = seen_from(whole, scored.start), whole["arrival"] < scored.start
+        # Sessions that began earlier share whatever the agents had taken by then.
+        taken = missing_at_first(sessions) - 1 + held.first_charge[agents].mean()
+        most = np.maximum(sessions["energy"], sessions["depth"])[began] + 1e-12
+        left = sessions["missing"][began].sum() - taken
+        sessions["missing"][began] = left * most / most.sum()
         idle = outlook.net[:, 0] + owners.on_arrival[0][scored, group] / rules.capacity_kwh
-        plan = partial(
-            hindsight.best_path,
-            owners.battery.physics(),
-            outlook,
-            first=0.0,
-            stays=Stays.of(sessions),
-        )
+        physics, stays = owners.battery.physics(), Stays.of(sessions)
+        plan = partial(hindsight.best_path, physics, outlook, first=0.0, stays=stays)
         return self._profit_of(plan, owners, rules, outlook, held, agents, idle)
 
     def _profit_of(

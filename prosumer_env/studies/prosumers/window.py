@@ -15,6 +15,8 @@ from prosumer_agents.battery.behind_meter import Outlook
 from prosumer_agents.battery.planning.cycle import REPEATS
 from prosumer_agents.battery.planning.rules import MeterRules
 from prosumer_agents.battery.policies.ahead import Bidder
+from prosumer_agents.battery.policies.charging import OnSurplus
+from prosumer_agents.battery.policies.rules import UsersAgent
 from prosumer_agents.battery.population import Batteries, Policy
 from prosumer_agents.battery.vehicles import Vehicles
 from prosumer_agents.calendar import DAY_HOURS, WEEK_HOURS, Calendar
@@ -163,7 +165,7 @@ class Window:
         """Count the plans that a population has in a `game`.
 
         Noise spills solar that a device could use. So where it matters, real agents plan with
-        their own noise: as many of each home as can be afforded.
+        their own noise: as many of each home as can be afforded. Vehicles plan with the mean.
         """
         homes = owners.homes
         is_spilled = homes.is_noisy and homes.feels_own_load and not owners.parking
@@ -196,18 +198,15 @@ class Window:
 
     def _players(self, owners: Owners, before: Sequence[tuple[Player, Mixture]]) -> list[Player]:
         homes, steps, net_kw = owners.homes, np.r_[self.scored], None
-        if homes.feels_own_load and homes.is_noisy:
-            net_kw = homes.net_loads_kw(
-                steps, np.arange(0, homes.count, homes.count // self.plans(owners))
-            )
+        if homes.feels_own_load and homes.is_noisy and not owners.parking:
+            agents = np.arange(0, homes.count, homes.count // self.plans(owners))
+            net_kw = homes.net_loads_kw(steps, agents)
         elif homes.feels_own_load:
             net_kw = owners.net_kw(steps)
         alone = replace(owners, homes=homes.during(self.scored))
         planned = billed_by_month(homes_of(alone, steps, net_kw))
         first_charge = 0.0 if self.is_episode else REPEATS
-        return players_of(
-            owners, planned, 1.0, None, first_charge, self.scored, before if owners.parking else ()
-        )
+        return players_of(owners, planned, 1.0, None, first_charge, self.scored, before)
 
     def _batteries(self, owners: Owners, policy: Policy, operator: DayAheadMarket) -> Batteries:
         model, homes, stream = self.model, owners.homes, owners.stream.child("own")
@@ -220,7 +219,8 @@ class Window:
         weight, kind = owners.weight, cast(Callable[..., Batteries], Batteries)
         if owners.parking:
             # Vehicles start alike, so those that are treated alike stay so, and one stands for all.
-            if policy.treats_alike and not (homes.is_noisy and homes.is_billed_by_home):
+            reads_load = homes.is_billed_by_home or isinstance(policy, OnSurplus | UsersAgent)
+            if policy.treats_alike and not (homes.is_noisy and reads_load):
                 weight, homes = weight * homes.per_home, homes.one_per_home()
             parking, idle_kw = owners.parking.during(self.hours), owners.on_arrival[0][self.hours]
             charge, kind = np.ones(homes.count), partial(Vehicles, parking=parking, idle_kw=idle_kw)

@@ -44,11 +44,8 @@ class SessionFleet(CycleFleet):
     @cached_property
     def _plugged_mw(self) -> Array:
         _, hours, plugged = self._slots
-        return (
-            (np.bincount(hours, plugged, self.hours) + _ABSENT)
-            * self.capacity_mwh
-            * self.physics.limit
-        )
+        full_mw = self.capacity_mwh * self.physics.limit
+        return full_mw * (np.bincount(hours, plugged, self.hours) + _ABSENT)
 
     @cached_property
     def _slots(self) -> tuple[Array, Array, Array]:
@@ -58,7 +55,5 @@ class SessionFleet(CycleFleet):
         if not (self.smoothing and stays):
             return 0.0
         owner, _, plugged = self._slots
-        draws = stays.draws(self.physics.efficiency)
-        return (
-            self.smoothing * float((draws**2 / (self.sessions["power"][owner] * plugged)).sum()) / 2
-        )
+        draws, most = stays.draws(self.physics.efficiency), self.sessions["power"][owner] * plugged
+        return self.smoothing * float((draws**2 / most).sum()) / 2

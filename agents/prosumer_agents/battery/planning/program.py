@@ -20,6 +20,7 @@ from prosumer_agents.battery.planning.cycle import FREE, REPEATS, Problem
 from prosumer_agents.battery.planning.margins import Margins
 from prosumer_agents.battery.planning.rules import MonthlyCosts
 from prosumer_agents.battery.planning.sessions import Stays
+from prosumer_agents.battery.sessions import spare_power
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.homes.monthly import BUYING
@@ -55,9 +56,8 @@ def cheapest(
     (buy, sell, _, floor), terms = problem.outlook, costs.terms
     net, margins = problem.outlook.net[:, 0], Margins(costs)
     by_month = 2 * (costs.rises.size + costs.limits.size)
-    program = _Program(
-        (2 * _SIZES_WITH_FADE + 3) * len(net) + by_month + (4 * stays.starts[-1] if stays else 0)
-    )
+    by_slot = 4 * stays.starts[-1] if stays else 0
+    program = _Program((2 * _SIZES_WITH_FADE + 3) * len(net) + by_month + by_slot)
     steps, change = _vehicle(program, problem, stays) if stays else _battery(program, problem)
     if (spilling := np.flatnonzero(net < floor)).size:
         spilled = program.variables(len(spilling))
@@ -143,20 +143,15 @@ class _Program:
     def solve(self) -> bool:
         blocks, bounds = zip(*self._equal, *self._at_most, strict=True)
         rows = sparse.csc_matrix(sparse.vstack(blocks, "csr")[:, : self._count])
-        equalities = sum(len(values) for _, values in self._equal)
-        cones = (
-            clarabel.ZeroConeT(equalities),
-            clarabel.NonnegativeConeT(rows.shape[0] - equalities),
-        )
-        cost, linear = (
-            self._cost[:, : self._count].toarray()[0],
-            sparse.csc_matrix((self._count,) * 2),
-        )
+        equalities, bound = sum(len(values) for _, values in self._equal), np.concatenate(bounds)
+        cones = clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(bound) - equalities)
+        cost = self._cost[:, : self._count].toarray()[0]
+        linear = sparse.csc_matrix((self._count,) * 2)
         # Refining each iteration's equations triples the time, and is seldom needed.
         for refines in False, True:
             settings = clarabel.DefaultSettings()
             settings.verbose, settings.iterative_refinement_enable = False, refines
-            program = linear, cost, rows, np.concatenate(bounds), [*cones], settings
+            program = linear, cost, rows, bound, [*cones], settings
             found = _solve_interruptibly(clarabel.DefaultSolver(*program))
             self._values, self._duals = np.array(found.x), np.array(found.z)[equalities:]
             if str(found.status) == "Solved":
@@ -212,6 +207,8 @@ def _vehicle(program: _Program, problem: Problem, stays: Stays) -> tuple[Linear,
     program.at_most(taking + giving, plugged)
     program.at_most(missing, np.maximum(own["depth"], own["energy"]))
     taken, given = taking.multiply(own["power"][:, None]), giving.multiply(own["giving"][:, None])
+    spare = spare_power(sessions, problem.outlook.net[:, 0].copy())[hours]
+    program.at_most(Linear(taken - given), np.minimum(own["power"], spare) * plugged)
     gained, is_first = taken - given / problem.physics.efficiency**2, np.diff(owner, prepend=-1) > 0
     before = sparse.diags_array(1.0 * ~is_first[1:], offsets=-1) @ missing
     program.equal(Linear(missing - before + gained), is_first * own["missing"])

@@ -142,9 +142,8 @@ class ProximalSteps:
             series[:, _BUY], series[:, _SELL] = buy, sell
             numbers[:, _FLATNESS] = FLATNESS * typical_price(buy) + self._flatness[own]
             if (is_limited := self._is_limited[own]).any():
-                numbers[:, _PENALTY] = self._penalty[own] + is_limited * forbidding_penalty(
-                    buy, sell
-                )
+                forbidding = is_limited * forbidding_penalty(buy, sell)
+                numbers[:, _PENALTY] = self._penalty[own] + forbidding
 
     def _pose(self, row: int, problem: Problem) -> None:
         stack, (ceiling, penalty) = self._stack, problem.caps

@@ -12,14 +12,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from prosumer_agents.battery.behind_meter import ImportCaps, Outlook
-from prosumer_agents.battery.physics import Physics
+from prosumer_agents.battery.physics import Physics, draw, step_that_draws
 from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
-from prosumer_agents.battery.sessions import plugged_share, seen_from
+from prosumer_agents.battery.sessions import plugged_share, seen_from, spare_power
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import kernel
 
-_CHANGE, _STEP = range(2)
+_DRAW, _STEP = range(2)
 
 
 class Stays(NamedTuple):
@@ -29,7 +29,7 @@ class Stays(NamedTuple):
     starts: Array
     """Each session's first slot, and then the number of slots."""
     slots: Array
-    """The change in the meter's reading and the step in stored energy, as [2, slot]."""
+    """The draw, with any waste, and the step in stored energy, as [2, slot]."""
     smoothing: Array
     """Each session's `SessionFleet.smoothing`."""
 
@@ -50,6 +50,12 @@ class Stays(NamedTuple):
         """Give what each slot takes from the charger."""
         return np.maximum(self.slots[_STEP] / efficiency, self.slots[_STEP] * efficiency)
 
+    def missing(self, efficiency: float) -> Array:
+        """Give what each slot leaves its session missing."""
+        gained = np.r_[0, self.slots[_STEP].cumsum()] / efficiency
+        at_first = self.sessions["missing"] + gained[self.starts[:-1]]
+        return np.asarray(at_first.repeat(np.diff(self.starts)) - gained[1:])
+
     def left_at(self, hour: int, efficiency: float) -> Array:
         """Give the sessions as these plans leave them at an hour, on a clock that starts then."""
         (owner, hours, _), left = self.by_slot(), self.sessions.copy()
@@ -64,76 +70,58 @@ class Stays(NamedTuple):
 @kernel
 def refine_sessions(problem: Problem, path: Path, stays: Stays, first: int, stop: int) -> float:
     """Plan sessions `first` to `stop` into the meter's path, and return the largest change."""
-    change, read = 0.0, path.read
+    change, read, net = 0.0, path.read, problem.outlook.net[:, 0].copy()
+    # Until the end, readings ignore the floor, and `steps` adds up the sessions' draws.
     for hour in range(len(read)):
-        read[hour], path.steps[hour], path.worth[hour] = problem.outlook.net[hour, 0], 0.0, 0.0
+        read[hour], path.steps[hour], path.worth[hour] = net[hour], 0.0, 0.0
     for index in range(first, stop):
         start = int(stays.sessions[index]["arrival"]) - stays.starts[index]
         for slot in range(stays.starts[index], stays.starts[index + 1]):
-            read[start + slot] += stays.slots[_CHANGE, slot]
+            read[start + slot] += stays.slots[_DRAW, slot]
+    spare = spare_power(stays.sessions[first:stop], net)
     for index in range(first, stop):
-        change = max(change, _refine_session(problem, path, stays, index))
-    for hour in range(
-        len(read)
-    ):  # A session's change is in the reading, which starts at the floor.
-        net = problem.outlook.net[hour, 0]
-        read[hour] += reading(net, problem.outlook.floor) - net
+        change = max(change, _refine_session(problem, path, stays, index, spare))
+    for hour in range(len(read)):
+        read[hour] = reading(read[hour], problem.outlook.floor)
+        path.steps[hour] = step_that_draws(problem.physics, path.steps[hour])
     return change
 
 
 @kernel
-def _refine_session(problem: Problem, path: Path, stays: Stays, index: int) -> float:
+def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, spare: Array) -> float:
+    """Plan one session as a battery that holds the most that it may miss, whose `size` is 1."""
     own, outlook, eta = stays.sessions[index], problem.outlook, problem.physics.efficiency
     slot, count = stays.starts[index], stays.starts[index + 1] - stays.starts[index]
     start, deepest = int(own["arrival"]), max(own["depth"], own["energy"], 1e-6)
     size, work, reach = eta * deepest, np.zeros((8, count)), np.empty((count, 2))
     net, ceiling, stiffness, centre = work[0], work[1], work[2], work[3]
-    plan, charge = Path(work[4], work[5], work[6], work[7]), max(1 - own["missing"] / deepest, 0.0)
-    fullest = charge
-    for place in range(count):
-        hour = start + place
-        others = path.read[hour] - stays.slots[_CHANGE, slot + place]
+    plan, draws = Path(work[4], work[5], work[6], work[7]), stays.slots[_DRAW, slot:]
+    fullest = charge = max(1 - own["missing"] / deepest, 0.0)
+    for place, hour in enumerate(range(start, start + count)):
+        path.read[hour] -= draws[place]
         plugged = plugged_share(own["arrival"], own["departure"], hour)
         reach[place, 0] = -own["giving"] * plugged / eta / size
-        reach[place, 1] = min(own["power"] * plugged, max(own["top"] - others, 0.0)) / deepest
+        reach[place, 1] = min(own["power"], spare[hour]) * plugged / deepest
+        fullest += reach[place, 1]
         # Smoothing is one more pull, toward the reading with no draw.
         pull, smoothing = problem.stiffness[hour], stays.smoothing[index] / (own["power"] * plugged)
-        idle = reading(others, outlook.floor)
+        idle = reading(path.read[hour], outlook.floor)
         share = pull / (pull + smoothing) if smoothing else 1.0
-        stiffness[place] = (pull + smoothing) * size
-        net[place], centre[place] = (
-            others / size,
-            (idle + share * (problem.centre[hour] - idle)) / size,
-        )
+        stiffness[place], net[place] = (pull + smoothing) * size, path.read[hour] / size
+        centre[place] = (idle + share * (problem.centre[hour] - idle)) / size
         ceiling[place] = problem.caps.ceiling[hour, 0] / size if problem.caps.penalty else 0.0
-        plan.steps[place], fullest = (
-            stays.slots[_STEP, slot + place] / size,
-            fullest + reach[place, 1],
-        )
+        plan.steps[place] = stays.slots[_STEP, slot + place] / size
     buy, sell = outlook.buy[start : start + count], outlook.sell[start : start + count]
-    alone = Problem(
-        Physics(1.0, eta, 0.0, 0.0, False, 0.0, 0.0, 0.0),
-        Outlook(buy, sell, net.reshape(count, 1), outlook.floor / size),
-        stiffness,
-        centre,
-        1.0,
-        problem.flatness,
-        charge,
-        min(fullest, 1.0),
-        ImportCaps(ceiling.reshape(count, 1), problem.caps.penalty),
-        reach,
-    )
+    physics, floor = Physics(1.0, eta, 0.0, 0.0, False, 0.0, 0.0, 0.0), outlook.floor / size
+    posed = physics, Outlook(buy, sell, net.reshape(count, 1), floor), stiffness, centre, 1.0
+    caps = ImportCaps(ceiling.reshape(count, 1), problem.caps.penalty)
+    alone = Problem(*posed, problem.flatness, charge, min(fullest, 1.0), caps, reach)
     change = size * refine_path(alone, plan)
-    for place in range(count):
-        hour, moved = (
-            start + place,
-            size * (plan.read[place] - reading(net[place], alone.outlook.floor)),
-        )
-        path.read[hour] += moved - stays.slots[_CHANGE, slot + place]
-        stays.slots[_CHANGE, slot + place], stays.slots[_STEP, slot + place] = (
-            moved,
-            size * plan.steps[place],
-        )
-        path.steps[hour] += size * plan.steps[place]
+    for place, hour in enumerate(range(start, start + count)):
+        taken, read = draw(physics, plan.steps[place]), plan.read[place]
+        draws[place] = size * (read - net[place] if read > floor else taken)
+        stays.slots[_STEP, slot + place] = size * plan.steps[place]
+        path.read[hour] += draws[place]
+        path.steps[hour] += size * taken
         path.worth[hour] = plan.worth[place]
     return change

@@ -1,6 +1,7 @@
 """How the built-in kinds of agent charge a vehicle. These rules are this project's.
 
 A *group* is all the vehicles of one home at one bus. They have the same sessions and one plan.
+A plan says what is to be missing after each hour, so a vehicle that a limit held back catches up.
 """
 
 from abc import abstractmethod
@@ -24,6 +25,7 @@ from prosumer_agents.homes.meter import NO_TOP, Rate
 
 LEAST_SMOOTHING = 2.0
 """With less, bidders at a bid's flat prices would all take the hour that is cheapest by a cent."""
+_HomesOn = Callable[[int], Sequence[Home]]
 
 
 class OnArrival(Policy):
@@ -73,19 +75,16 @@ class Replaying(Policy):
         self, plans: Sequence[CycleResponse], parking: Parking, first_step: int = 0
     ) -> None:
         lanes = parking.timetable[first_step:]
-        self._draws, self._first_step = (
-            np.zeros((len(lanes), len(plans), lanes.shape[2])),
-            first_step,
-        )
+        self._missing = np.zeros((len(lanes), len(plans), lanes.shape[2]))
+        self._first_step = first_step
         for group, plan in enumerate(plans):
             assert plan.stays
             (owner, hours, _), own = plan.stays.by_slot(), lanes[:, group % parking.vehicles]
             lane = (own[hours] == np.unique(own[own >= 0])[owner, None]).argmax(axis=1)
-            self._draws[hours, group, lane] = plan.stays.draws(plan.problem.physics.efficiency)
+            self._missing[hours, group, lane] = plan.stays.missing(plan.problem.physics.efficiency)
 
     def steps(self, known: Known) -> Array:
-        draws = self._draws[known.step - self._first_step]
-        return np.asarray(draws.repeat(len(known.charge) // len(draws), axis=0))
+        return _to_miss(known, self._missing[known.step - self._first_step])
 
 
 class _Planning(Policy):
@@ -96,9 +95,7 @@ class _Planning(Policy):
 
     treats_alike = True
 
-    def __init__(
-        self, homes_on: Callable[[int], Sequence[Home]], parking: Parking, smoothing: float = 0.0
-    ) -> None:
+    def __init__(self, homes_on: _HomesOn, parking: Parking, smoothing: float = 0.0) -> None:
         self._homes_on, self._parking, self._smoothing = homes_on, parking, smoothing
         self._homes, self.groups = homes_on(0), len(homes_on(0))
         self._today = np.zeros((DAY_HOURS, self.groups, parking.timetable.shape[2]))
@@ -119,10 +116,10 @@ class _Planning(Policy):
             prices = np.r_[prices, np.resize(prices[-DAY_HOURS:], fleet.hours)][: fleet.hours]
             stays = fleet.respond(prices[:, None]).stays
             assert stays
-            (owner, hours, _), draws = stays.by_slot(), stays.draws(known.physics.efficiency)
+            (owner, hours, _), missing = stays.by_slot(), stays.missing(known.physics.efficiency)
             today = hours < DAY_HOURS
-            self._today[hours[today], group, np.flatnonzero(lanes)[owner[today]]] = draws[today]
-        return np.asarray(self._today[known.hour].repeat(size, axis=0))
+            self._today[hours[today], group, np.flatnonzero(lanes)[owner[today]]] = missing[today]
+        return _to_miss(known, self._today[known.hour])
 
     def _bus(self, known: Known, group: int) -> int:
         return int(group * known.past_prices.shape[1] // self.groups)
@@ -147,9 +144,8 @@ class _Planning(Policy):
             )
             home = replace(home, tariff=replace(tariff, buy=buy, sell=sell))
         if home.net is not None and known.demand_hours.any():
-            ceiling = _ceiling(
-                known, group * len(known.charge) // self.groups, sessions, home.net[:, 0]
-            )
+            first = group * len(known.charge) // self.groups
+            ceiling = _ceiling(known, first, sessions, home.net[:, 0])
             home = replace(home, ceiling=ceiling, penalty=breach_penalty(known))
         parts = known.battery, bid_for or 1.0, 1.0, home, 0.0, self._smoothing
         return SessionFleet(*parts, sessions=sessions, hours=hours)
@@ -165,9 +161,7 @@ class AtPublished(_Planning):
 class AtRecent(_Planning):
     """Expects each hour's mean LMP over the last few `days`."""
 
-    def __init__(
-        self, homes_on: Callable[[int], Sequence[Home]], parking: Parking, days: int
-    ) -> None:
+    def __init__(self, homes_on: _HomesOn, parking: Parking, days: int) -> None:
         super().__init__(homes_on, parking)
         self._past = np.full((days, DAY_HOURS, self.groups // parking.vehicles), np.nan)
         self.learns = days == WEEK_DAYS
@@ -188,9 +182,7 @@ class AtBelieved(_Planning):
 
     learns = True
 
-    def __init__(
-        self, homes_on: Callable[[int], Sequence[Home]], parking: Parking, beliefs: Beliefs
-    ) -> None:
+    def __init__(self, homes_on: _HomesOn, parking: Parking, beliefs: Beliefs) -> None:
         super().__init__(homes_on, parking)
         self._beliefs = beliefs
 
@@ -220,10 +212,8 @@ class AtBid(_Planning, Bidder):
             present = self._plugged_in(known, group)
             # What could be taken after the bid's last hour is left for then.
             beyond = present["power"] * (present["departure"] - hours).clip(0)
-            present["missing"], present["departure"] = (
-                (present["missing"] - beyond).clip(0),
-                present["departure"].clip(max=hours),
-            )
+            present["missing"] = (present["missing"] - beyond).clip(0)
+            present["departure"] = present["departure"].clip(max=hours)
             sessions = np.r_[present, likely[likely["vehicle"] == group % self._parking.vehicles]]
             fleets.append(self._fleet(known, group, sessions, hours, count))
         return fleets
@@ -237,17 +227,19 @@ def _chargers(known: Known) -> Chargers:
     return known.chargers
 
 
+def _to_miss(known: Known, missing: Array) -> Array:
+    """Want what leaves each group's lanes missing this much."""
+    return _chargers(known).to_miss(missing.repeat(len(known.charge) // len(missing), axis=0))
+
+
 def _ceiling(known: Known, agent: int, sessions: Array, net: Array) -> Array:
     """Find each hour's ceiling: the peaks already paid for, raised as little as will do."""
     hours = np.arange(len(net))
     paid = known.peaks_kw[agent] / known.battery.capacity_kwh
     paid = np.where(known.demand_hours[hours % DAY_HOURS], paid, NO_TOP).min(axis=1)
-    power = (
-        plugged_share(sessions["arrival"], sessions["departure"], hours[:, None])
-        @ sessions["power"]
-    )
+    plugged = plugged_share(sessions["arrival"], sessions["departure"], hours[:, None])
+    power = plugged @ sessions["power"]
     rises = np.linspace(0, power.max() + (net - paid).clip(0).max(), 100)
     within = (paid + rises[:, None] - net).clip(0, power).sum(axis=1)
-    return np.asarray(
-        paid + rises.take(np.searchsorted(within, sessions["missing"].sum()), mode="clip")
-    )
+    least = np.searchsorted(within, sessions["missing"].sum())
+    return np.asarray(paid + rises.take(least, mode="clip"))

@@ -17,7 +17,9 @@ from prosumer_agents.homes.monthly import Monthly
 from prosumer_agents.homes.table import HomeTable
 from prosumer_env.equilibrium import Player
 from prosumer_env.findings import Facts, Findings, Variable
+from prosumer_env.simulation import MarketRecord
 from prosumer_env.studies.network.market import CycleMarket
+from prosumer_env.studies.prosumers.day_ahead import DayAheadMarket
 from prosumer_env.studies.prosumers.findings.months import describe_months
 from prosumer_env.studies.prosumers.model import Model
 from prosumer_env.studies.prosumers.scoring import holdings_of
@@ -58,12 +60,13 @@ def bills_if_idle(model: Model, scored_lmp: Array) -> list[Bills]:
     """Find the bills of a run with idle devices, in which the scored hours have this LMP."""
     calendar, first = model.calendar, model.calendar.scored.start
     lmp, published = np.r_[np.zeros((first, scored_lmp.shape[1])), scored_lmp], None
+    idle_mw = model.idle_mw(model.owners, np.arange(calendar.steps))
     if first and any(homes.tariff.monthly for homes in model.households):
         earlier = model.exogenous.occurred(range(first), model.shocks)
-        idle_mw = model.idle_mw(model.owners, np.arange(first))
-        lmp[:first] = CycleMarket(model.engine, earlier, idle_mw).base_prices
-    if model.pays_published:
-        published = np.vstack([model.forecasts.market(n).base_prices for n in range(calendar.days)])
+        lmp[:first] = CycleMarket(model.engine, earlier, idle_mw[:first]).base_prices
+    if model.pays_published:  # The operator may come to expect the charging of idle vehicles.
+        record, buses = MarketRecord(lmp, [idle_mw]), np.arange(lmp.shape[1])
+        published = DayAheadMarket(model.forecasts, record, [buses]).all_published()
     return [_in_run(model, homes, lmp, published, None) for homes in model.households]
 
 
@@ -112,9 +115,8 @@ def describe_stored(model: Model, run: ProsumerRun) -> Findings:
     for owners, batteries in zip(model.owners, run.populations, strict=True):
         held = holdings_of(owners, batteries)
         buy, sell = (price[scored.start :] for price in run.billed_prices(owners.homes))
-        worth = (buy + np.minimum(sell, buy)).mean(axis=0).repeat(
-            owners.homes.agents_per_bus
-        ) / 2000
+        by_bus = (buy + np.minimum(sell, buy)).mean(axis=0) / 2000
+        worth = by_bus.repeat(owners.homes.agents_per_bus)
         gained = (held.last_charge - held.first_charge) * ~held.restarted
         daily_kwh = gained * owners.battery.capacity_kwh * DAY_HOURS / len(scored)
         energy[owners.fields.name] = float(daily_kwh.mean())
@@ -178,7 +180,7 @@ def _in_cycle(model: Model, lmp: Array, homes: Households, groups: _Plans) -> Bi
         tariff = replace(tariff, monthly=tariff.monthly or Monthly.plain(model.calendar))
     hours, rows = len(lmp), len(homes.channels) * homes.homes
     net_kw = homes.foreseen_kw(steps).reshape(hours, rows, -1)
-    idle_kw = _on_arrival_kw(model, homes)[:hours]
+    idle_kw = _on_arrival_kw(model, homes, is_foreseen=True)[:hours]
     draws_kw = np.column_stack([_draw_kw(*group) for group in groups] or list(idle_kw.T))
     draws_kw = draws_kw.repeat(rows // draws_kw.shape[1], axis=1)
     accounts = _played_back(
@@ -200,10 +202,12 @@ def _in_cycle(model: Model, lmp: Array, homes: Households, groups: _Plans) -> Bi
     return Bills(idle / days, paid / days, wear, accounts.months, over_limit)
 
 
-def _on_arrival_kw(model: Model, homes: Households) -> Array:
+def _on_arrival_kw(model: Model, homes: Households, *, is_foreseen: bool = False) -> Array:
     """Find what these homes' vehicles add to their meters on arrival, as [hour, row or 1]."""
-    own = (each.on_arrival[1] for each in model.owners if each.homes is homes and each.parking)
-    return next(own, np.zeros((model.calendar.steps, 1)))
+    for each in model.owners:
+        if each.homes is homes and each.parking:
+            return (each.foreseen if is_foreseen else each).on_arrival[1]
+    return np.zeros((model.calendar.steps, 1))
 
 
 def _played_back(

@@ -8,6 +8,7 @@ import numpy as np
 
 from prosumer_agents.battery.fleets.cycle import CycleResponse
 from prosumer_agents.battery.fleets.periodic import PeriodicResponse
+from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.battery.planning.table import integral
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array, Mixture
@@ -99,14 +100,10 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
 
 def _shortfalls(model: Model, equilibrium: Equilibrium) -> Iterator[float]:
     for owners, groups in zip(model.owners, by_owners(model, equilibrium), strict=True):
-        if parking := owners.parking:
-            stored = np.mean(
-                [cast(CycleResponse, plan).path.steps.sum() for _, ((_, plan),) in groups]
-            )
-            yield (
-                parking.sessions["energy"].sum() / parking.vehicles
-                - stored / owners.battery.efficiency
-            )
+        if owners.parking:
+            stays = [cast(Stays, cast(CycleResponse, plan).stays) for _, ((_, plan),) in groups]
+            ends = [own.missing(owners.battery.efficiency)[own.starts[1:] - 1] for own in stays]
+            yield float(np.concatenate(ends).sum()) / len(groups)
 
 
 def _draws_mw(model: Model, equilibrium: Equilibrium, waste_pays: Array) -> Array:

@@ -41,6 +41,7 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
         logs["generation"][unlogged] = earlier.clearings(storage_mw[unlogged]).generation_mw
     output_mw = model.plants.output_mw(run.prices, logs["generation"], conditions.available_mw)
     prices, volatility = run.prices[first:], scores.volatility(run.prices[first:])
+    shortfalls = (v.chargers.shortfall.mean() for v in run.populations if isinstance(v, Vehicles))
     summary: Facts = {
         "days": calendar.days,
         "scored_days": calendar.days - calendar.first_scored_day,
@@ -57,11 +58,7 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
         "daily_curtailed_mwh": calendar.daily(logs["curtailed"][first:]),
         **describe_peaks(scored, storage_mw[first:]),
         **describe_emissions(model, scored, output_mw[first:]),
-        **describe_vehicles(
-            model,
-            first,
-            (v.chargers.shortfall.mean() for v in run.populations if isinstance(v, Vehicles)),
-        ),
+        **describe_vehicles(model, first, shortfalls),
         "homes": homes_read(model),
     }
     if model.scenario.network.ac_check:

@@ -106,14 +106,11 @@ def describe_vehicles(model: Model, first_hour: int, shortfalls: Iterable[float]
     parked = [(each, each.parking) for each in model.owners if each.parking]
     for (owners, parking), short in zip(parked, shortfalls, strict=True):
         full_mwh = owners.count * owners.battery.capacity_kwh / 1000
-        energy_mwh += (
-            full_mwh * cut(parking.sessions, first_hour, np.inf)["energy"].sum() / parking.vehicles
-        )
+        energy = cut(parking.sessions, first_hour, np.inf)["energy"].sum() / parking.vehicles
+        energy_mwh += full_mwh * energy
         short_mwh += full_mwh * short
-    found = {
-        "daily_vehicle_mwh": DAY_HOURS * energy_mwh / hours,
-        "vehicle_shortfall_mwh": round(short_mwh, 6) + 0.0,
-    }
+    found = {"daily_vehicle_mwh": DAY_HOURS * energy_mwh / hours}
+    found["vehicle_shortfall_mwh"] = round(short_mwh, 6) + 0.0  # Rounding may leave -0.0.
     return {key: float(mwh) for key, mwh in found.items() if parked}
 
 
