@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from oracles.prosumers import battery_flows, spread_over
+from oracles.sessions import on_arrival_kw, rows_of, vehicle_flows
 
 
 class Optimum(NamedTuple):
@@ -61,6 +62,7 @@ def planner_problem(scenario, *, batteries=True):
     """The problem, and a function that gives its `Optimum` once it is solved.
 
     A tariff may add a fee and demand charges to the LMP, which the planner then counts as costs.
+    Without `batteries`, vehicles charge on arrival. They must have no tariff and no limit.
     """
     fields, grid, hours = scenario.grid, scenario.grid.network, 24 * scenario.days
     units, lines, buses = grid.generators, grid.lines, len(grid.buses)
@@ -101,6 +103,10 @@ def planner_problem(scenario, *, batteries=True):
             fees += 1000 * group.battery.wear_per_kwh * capacity_mwh * cp.sum(down)
             if not tariff.is_wholesale:
                 fees += cp.sum(hourly(scenario, tariff.buy.fixed) @ cp.pos(net))
+        for place in places if group.vehicle else ():
+            draw_kw = _charging_kw(scenario, group, constraints if batteries else None)
+            at_place = np.eye(buses)[[place]] * group.agents / 1000
+            bids, at_meters = bids + draw_kw @ at_place, at_meters + draw_kw @ at_place
         bids, at_meters = bids + net @ at_bus, at_meters + net @ at_bus
     output, angle = cp.Variable((hours, len(units))), cp.Variable((hours, buses))
     curtailed, shed = (cp.Variable((hours, buses), nonneg=True) for _ in range(2))
@@ -138,6 +144,16 @@ def planner_problem(scenario, *, batteries=True):
         return Optimum(cost.value / scenario.days, lmp, output.value, daily)
 
     return problem, optimum
+
+
+def _charging_kw(scenario, group, constraints):
+    """The mean draw of a population's vehicles at one bus, as [hour, 1]."""
+    rows, hours = rows_of(scenario, group), 24 * scenario.days
+    vehicles = sorted({row[0] for row in rows})
+    mean = np.full((len(vehicles), 1), 1 / len(vehicles))
+    if constraints is None:
+        return on_arrival_kw(rows, hours, group.vehicle.power_kw, vehicles) @ mean
+    return vehicle_flows(rows, hours, group.vehicle, vehicles, constraints) @ mean
 
 
 def planner_optimum(scenario, *, batteries=True):

@@ -17,7 +17,7 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.kernels import formula, kernel
 
 NOMINAL_KWH = 60.0
-_COLUMNS = "arrival", "departure", "energy", "missing", "power", "giving", "depth", "top"
+_COLUMNS = "arrival", "departure", "energy", "missing", "power", "giving", "depth", "top", "pace"
 SESSION = np.dtype([("vehicle", np.int64), *((name, np.float64) for name in _COLUMNS)])
 """One session.
 
@@ -27,6 +27,7 @@ energy, missing      What it must take in all, and what of that it has yet to ta
 power, giving        The most that it can take in an hour, and give back
 depth                The most that may be missing, unless its own energy is more
 top                  The highest reading to which it may raise the meter
+pace                 Its energy over its hours, by which it shares an import limit with another
 """
 
 
@@ -61,18 +62,18 @@ def missing_at_first(sessions: Array) -> float:
 
 
 @kernel
-def spare_power(sessions: Array, net: Array) -> Array:
-    """Find the power to which the import limit holds one home's sessions, in each hour of `net`.
+def fastest_pace(sessions: Array, net: Array) -> Array:
+    """Find the multiple of their `pace` to which the import limit holds one home's sessions.
 
-    `net` is the home's load less its solar. Sessions that share an hour share the room under the
-    limit, in proportion to their time. So what one of them takes never holds another back.
+    `net` is the home's load less its solar, as [hour]. Sessions that share an hour share its room
+    under the limit in fixed parts, so what one of them takes never holds another back.
     """
-    room, plugged = np.zeros(len(net)), np.full(len(net), 1e-30)
+    room, wanted = np.zeros(len(net)), np.full(len(net), 1e-30)
     for own in sessions:
         for hour in range(int(own["arrival"]), min(int(np.ceil(own["departure"])), len(net))):
             room[hour] = max(own["top"] - net[hour], 0.0)
-            plugged[hour] += plugged_share(own["arrival"], own["departure"], hour)
-    return room / plugged
+            wanted[hour] += own["pace"] * plugged_share(own["arrival"], own["departure"], hour)
+    return room / wanted
 
 
 @kernel
@@ -81,11 +82,11 @@ def charge_on_arrival(sessions: Array, net: Array, draws: Array) -> None:
 
     `net` is the home's load less its solar. Both arrays are [hour], and may end before a session.
     """
-    spare = spare_power(sessions, net)
+    fastest = fastest_pace(sessions, net)
     for own in sessions:
         for hour in range(int(own["arrival"]), min(int(np.ceil(own["departure"])), len(draws))):
             plugged = plugged_share(own["arrival"], own["departure"], hour)
-            taken = min(min(own["power"], spare[hour]) * plugged, own["missing"])
+            taken = min(min(own["power"], own["pace"] * fastest[hour]) * plugged, own["missing"])
             draws[hour] += taken
             own["missing"] -= taken
 
@@ -193,10 +194,10 @@ class Chargers:
         most, to_come = np.minimum(now["power"] * self.plugged, missing), now["power"] * later
         if net is not None:
             room, power = (now["top"] - net[:, None]).clip(0), now["power"]
-            # As in `spare_power`, sessions that share an hour share its room.
-            share = self.plugged / self.plugged.sum(axis=1, keepdims=True).clip(1e-30)
-            most, (part, whole) = np.minimum(most, room * share), np.modf(later)
-            room = np.inf if is_trusted else room / (later > 0).sum(axis=1, keepdims=True).clip(1)
+            # As in `fastest_pace`, sessions that share an hour share its room.
+            most = np.minimum(most, room * _shares(now["pace"] * self.plugged))
+            room = np.inf if is_trusted else room * _shares(now["pace"] * (later > 0))
+            part, whole = np.modf(later)
             to_come = whole * np.minimum(power, room) + np.minimum(power * part, room)
         allowed = np.minimum(to_come, np.maximum(now["depth"], now["energy"]))
         wanted = np.maximum(wanted, -now["giving"] * self.plugged)
@@ -215,3 +216,7 @@ class Chargers:
         """Convert actions, in shares of the power limits, to what each lane wants."""
         shares = actions[:, None]
         return np.asarray(shares * np.where(shares > 0, self.now["power"], self.now["giving"]))
+
+
+def _shares(by_lane: Array) -> Array:
+    return np.asarray(by_lane / by_lane.sum(axis=1, keepdims=True).clip(1e-30))

@@ -58,6 +58,7 @@ class VehicleFields(Section):
         most_kwh = self.power_kw * (found["departure"] - found["arrival"])
         found["energy"] = found["missing"] = np.minimum(log.energy_kwh, most_kwh) / NOMINAL_KWH
         found["power"] = self.power_kw / NOMINAL_KWH
+        found["pace"] = found["power"] * (found["energy"] * NOMINAL_KWH / most_kwh).clip(1e-6)
         if v2g:
             found["giving"] = v2g.power_kw / NOMINAL_KWH
             found["depth"] = v2g.depth_kwh / NOMINAL_KWH

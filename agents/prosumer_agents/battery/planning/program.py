@@ -20,7 +20,7 @@ from prosumer_agents.battery.planning.cycle import FREE, REPEATS, Problem
 from prosumer_agents.battery.planning.margins import Margins
 from prosumer_agents.battery.planning.rules import MonthlyCosts
 from prosumer_agents.battery.planning.sessions import Stays
-from prosumer_agents.battery.sessions import spare_power
+from prosumer_agents.battery.sessions import fastest_pace
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import NO_TOP
 from prosumer_agents.homes.monthly import BUYING
@@ -207,7 +207,7 @@ def _vehicle(program: _Program, problem: Problem, stays: Stays) -> tuple[Linear,
     program.at_most(taking + giving, plugged)
     program.at_most(missing, np.maximum(own["depth"], own["energy"]))
     taken, given = taking.multiply(own["power"][:, None]), giving.multiply(own["giving"][:, None])
-    spare = spare_power(sessions, problem.outlook.net[:, 0].copy())[hours]
+    spare = own["pace"] * fastest_pace(sessions, problem.outlook.net[:, 0].copy())[hours]
     program.at_most(Linear(taken - given), np.minimum(own["power"], spare) * plugged)
     gained, is_first = taken - given / problem.physics.efficiency**2, np.diff(owner, prepend=-1) > 0
     before = sparse.diags_array(1.0 * ~is_first[1:], offsets=-1) @ missing

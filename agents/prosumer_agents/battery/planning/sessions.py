@@ -14,7 +14,7 @@ import numpy as np
 from prosumer_agents.battery.behind_meter import ImportCaps, Outlook
 from prosumer_agents.battery.physics import Physics, draw, step_that_draws
 from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
-from prosumer_agents.battery.sessions import plugged_share, seen_from, spare_power
+from prosumer_agents.battery.sessions import fastest_pace, plugged_share, seen_from
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import reading
 from prosumer_agents.kernels import kernel
@@ -69,8 +69,11 @@ class Stays(NamedTuple):
 
 @kernel
 def refine_sessions(problem: Problem, path: Path, stays: Stays, first: int, stop: int) -> float:
-    """Plan sessions `first` to `stop` into the meter's path, and return the largest change."""
-    change, read, net = 0.0, path.read, problem.outlook.net[:, 0].copy()
+    """Plan sessions `first` to `stop` into the meter's path, and return its largest change.
+
+    Sessions that share a meter may go on trading hours long after its path has settled.
+    """
+    before, read, net = path.steps.copy(), path.read, problem.outlook.net[:, 0].copy()
     # Until the end, readings ignore the floor, and `steps` adds up the sessions' draws.
     for hour in range(len(read)):
         read[hour], path.steps[hour], path.worth[hour] = net[hour], 0.0, 0.0
@@ -78,17 +81,18 @@ def refine_sessions(problem: Problem, path: Path, stays: Stays, first: int, stop
         start = int(stays.sessions[index]["arrival"]) - stays.starts[index]
         for slot in range(stays.starts[index], stays.starts[index + 1]):
             read[start + slot] += stays.slots[_DRAW, slot]
-    spare = spare_power(stays.sessions[first:stop], net)
+    change, pace = 0.0, fastest_pace(stays.sessions[first:stop], net)
     for index in range(first, stop):
-        change = max(change, _refine_session(problem, path, stays, index, spare))
+        _refine_session(problem, path, stays, index, pace)
     for hour in range(len(read)):
         read[hour] = reading(read[hour], problem.outlook.floor)
         path.steps[hour] = step_that_draws(problem.physics, path.steps[hour])
+        change = max(change, abs(path.steps[hour] - before[hour]))
     return change
 
 
 @kernel
-def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, spare: Array) -> float:
+def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, pace: Array) -> None:
     """Plan one session as a battery that holds the most that it may miss, whose `size` is 1."""
     own, outlook, eta = stays.sessions[index], problem.outlook, problem.physics.efficiency
     slot, count = stays.starts[index], stays.starts[index + 1] - stays.starts[index]
@@ -101,7 +105,7 @@ def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, spar
         path.read[hour] -= draws[place]
         plugged = plugged_share(own["arrival"], own["departure"], hour)
         reach[place, 0] = -own["giving"] * plugged / eta / size
-        reach[place, 1] = min(own["power"], spare[hour]) * plugged / deepest
+        reach[place, 1] = min(own["power"], own["pace"] * pace[hour]) * plugged / deepest
         fullest += reach[place, 1]
         # Smoothing is one more pull, toward the reading with no draw.
         pull, smoothing = problem.stiffness[hour], stays.smoothing[index] / (own["power"] * plugged)
@@ -116,7 +120,7 @@ def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, spar
     posed = physics, Outlook(buy, sell, net.reshape(count, 1), floor), stiffness, centre, 1.0
     caps = ImportCaps(ceiling.reshape(count, 1), problem.caps.penalty)
     alone = Problem(*posed, problem.flatness, charge, min(fullest, 1.0), caps, reach)
-    change = size * refine_path(alone, plan)
+    refine_path(alone, plan)
     for place, hour in enumerate(range(start, start + count)):
         taken, read = draw(physics, plan.steps[place]), plan.read[place]
         draws[place] = size * (read - net[place] if read > floor else taken)
@@ -124,4 +128,3 @@ def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, spar
         path.read[hour] += draws[place]
         path.steps[hour] += size * taken
         path.worth[hour] = plan.worth[place]
-    return change
