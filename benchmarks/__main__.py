@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import bills, crowd, learning, parts, real, release
+from benchmarks import bills, crowd, learning, parts, real, release, sessions
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -20,6 +20,7 @@ PARTS = {
         release.release,
         crowd.bidding,
         bills.demand_charge,
+        sessions.sessions,
         parts.first_run,
         parts.start_up,
         parts.environments,

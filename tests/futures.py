@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from parked import V2G, awkward_rows, vehicle_of
 from prosumer_env import load_scenario
 
 BUILT_IN = "ieee14-homes"
@@ -16,6 +17,7 @@ def with_future(
     forecasts=True,
     published="after",
     market="grid",
+    vehicles=False,
     seed=0,
     **changes,
 ):
@@ -25,6 +27,7 @@ def with_future(
     the next hour, and prices that are published ahead from a day later. Every file keeps its peak.
     In the `market` "history", the file's prices are known from their day's midnight. In "backtest"
     they are not known until the day is over, and nor is what the real storage did.
+    With `vehicles` for the batteries, the sessions that plug in after that hour change too.
     """
     index = pd.date_range("2020-06-10", periods=24 * (past_days + days + 2), freq="h")
     index, wave = index - pd.Timedelta(days=past_days), np.sin(np.arange(len(index)) * np.pi / 12)
@@ -70,4 +73,10 @@ def with_future(
             "backtest": None if is_ahead else {"draws": file(50.0, lambda hour: hour // 24 * 24)},
         }
         fields |= {"grid": None, "history": history, "population.homes.buses": "all"}
+    if vehicles:
+        rows, last = awkward_rows(days, seed), np.inf if changed_from is None else changed_from
+        rows = [row for row in rows if row[1] < last + 1]
+        rows += [row for row in awkward_rows(days, seed + 1) if row[1] >= last + 1]
+        vehicle = vehicle_of(rows, "2020-06-10", v2g=V2G)
+        fields |= {"population.homes.battery": None, "population.homes.vehicle": vehicle}
     return load_scenario(BUILT_IN, fields | changes)

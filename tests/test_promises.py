@@ -21,6 +21,7 @@ from prosumer_env import InputError, compare, load_result, load_scenario, simula
 from prosumer_env.cli import app
 from prosumer_env.results.files import pack, unpack
 from prosumer_env.scenarios.forecasts import ForecastFile
+from prosumer_env.scenarios.sessions import SessionsFile
 from prosumer_env.studies.registry import STUDIES, study_named
 from support import ROOT, by_hour
 
@@ -118,6 +119,7 @@ def test_what_an_agent_sees():
     seen += " buy_prices sell_prices recent_buy_prices recent_sell_prices recent_net_load_kw"
     seen += " day_ahead_prices net_demand_forecast_mw forecast_error_mw storage_share hours_left"
     seen += " import_limit_kw peak_kw peaks_kw demand_hours demand_prices month_import_kwh"
+    seen += " session_hours_left session_kwh_left"
     assert {name for name in {*fields, *dir(prosumer_env.View)} if name[0] != "_"} == set(
         seen.split()
     )
@@ -188,6 +190,18 @@ def test_the_fields_of_a_history_and_the_keys_of_its_results():
         assert set(summary["backtest"]) == set(scores.split())
     arrays = "record_demand record_price curve_fitted_days curve_demand curve_price real_lmp"
     assert {*arrays.split(), "explained_lmp", "real_storage"} <= set(result.data)
+
+
+def test_the_fields_of_a_vehicle_and_the_keys_of_its_results():
+    fields, required = scenario_fields()["prosumers"], "v2g.power_kw v2g.depth_kwh v2g.round_trip"
+    defaults = dict.fromkeys(["sessions", "power_kw", *required.split()], "required")
+    defaults |= {"timer_hours": "[23, 0, 1, 2, 3, 4, 5, 6]", "v2g": ""}
+    assert {key: fields[f"population.*.vehicle.{key}"] for key in defaults} == defaults
+    assert {"vehicle", "arrival", "departure", "energy", "unit"} <= set(SessionsFile.model_fields)
+    result = compare(load_scenario("ieee14-vehicles", {"days": 2, "split": 1e-6}), ["timer"])
+    for summary in result.equilibrium, result.results["timer"]:
+        assert {"daily_vehicle_mwh", "vehicle_shortfall_mwh"} <= set(summary)
+    assert "charging" in result.figures()
 
 
 def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp_path):

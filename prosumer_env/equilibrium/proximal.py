@@ -43,6 +43,8 @@ class _Pace(NamedTuple):
 _SMOOTH = _Pace(1.6, 5.0, Acceleration.strictness)
 _TIED = _Pace(1.3, 2.0, 1.0)
 """Without fade the rounds spiral about the answer, and less relaxation damps that sooner."""
+_BY_HOUR = _Pace(1.5, 10.0, 1.0)
+"""Slopes that already follow the power plugged in, as those of vehicles do, need less adapting."""
 
 
 def take_proximal_steps(players: Sequence[Player]) -> bool:
@@ -62,12 +64,13 @@ class Proximal:
     def __init__(self, game: Game, prices: Array) -> None:
         self._game, self._round, self._window, self._next_rebalance = game, 0, 0, 3
         pace = _TIED if steepest_slopes(game, prices) is None else _SMOOTH
-        self._relaxation, self._imbalance, self.strictness = pace
         fleets = [cast(ProximalFleet, player.fleet) for player in game.players]
         suggested = [np.ravel(fleet.suggested_slope_mw(game.typical_price)) for fleet in fleets]
         slopes_mw = np.empty((len(fleets), max(map(len, suggested))))
         for row, own_mw in zip(slopes_mw, suggested, strict=True):
             row[:] = own_mw
+        pace = _BY_HOUR if slopes_mw.shape[1] > 1 else pace
+        self._relaxation, self._imbalance, self.strictness = pace
         fixed, self._moving = (
             np.flatnonzero(slopes_mw[:, 0] == 0).tolist(),
             np.flatnonzero(slopes_mw[:, 0]),

@@ -10,7 +10,7 @@ from prosumer_agents.battery.planning.cycle import Path
 from prosumer_agents.battery.planning.sessions import Stays
 from prosumer_agents.contracts import Array
 
-_HOURS_OF_POWER = 2.0
+_HOURS_OF_POWER = 3.0
 _ABSENT = 1e-4
 """The share of its slope that a bid keeps while unplugged, since the solver divides by slopes."""
 

@@ -36,7 +36,7 @@ class Stays(NamedTuple):
     @classmethod
     def of(cls, sessions: Array, smoothing: Array | float = 0.0) -> Self:
         hours = np.ceil(sessions["departure"]).astype(int) - sessions["arrival"].astype(int)
-        starts = np.r_[0, hours.cumsum()]
+        starts = np.append(0, hours.cumsum())
         return cls(sessions, starts, np.zeros((2, starts[-1])), smoothing + np.zeros(len(hours)))
 
     def by_slot(self) -> tuple[Array, Array, Array]:
@@ -52,7 +52,7 @@ class Stays(NamedTuple):
 
     def missing(self, efficiency: float) -> Array:
         """Give what each slot leaves its session missing."""
-        gained = np.r_[0, self.slots[_STEP].cumsum()] / efficiency
+        gained = np.append(0, self.slots[_STEP].cumsum()) / efficiency
         at_first = self.sessions["missing"] + gained[self.starts[:-1]]
         return np.asarray(at_first.repeat(np.diff(self.starts)) - gained[1:])
 

@@ -113,7 +113,7 @@ class _Planning(Policy):
             sessions, lanes = self._plugged_in(known, group), own.plugged[group * size] > 0
             fleet = self._fleet(known, group, sessions, int(np.ceil(sessions["departure"].max())))
             prices = self.expected(known, group)
-            prices = np.r_[prices, np.resize(prices[-DAY_HOURS:], fleet.hours)][: fleet.hours]
+            prices = np.append(prices, np.resize(prices[-DAY_HOURS:], fleet.hours))[: fleet.hours]
             stays = fleet.respond(prices[:, None]).stays
             assert stays
             (owner, hours, _), missing = stays.by_slot(), stays.missing(known.physics.efficiency)

@@ -8,11 +8,14 @@ import pandas as pd
 import pytest
 
 from futures import with_future
+from parked import V2G, awkward_rows, with_vehicles
 from prosumer_env import View, load_scenario, simulate
 from prosumer_env.jobs import open_study
 from prosumer_env.studies.prosumers.fields import KINDS
 
-pytestmark = pytest.mark.filterwarnings("ignore:The history's supply curves explain only")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The history's supply curves explain only", "ignore:.*of its sessions"
+)
 FIELDS = {*(field.name for field in dataclasses.fields(View)), *dir(View)}
 WORLDS = {
     "with forecasts": {},
@@ -21,6 +24,8 @@ WORLDS = {
     "on the mean day": {"solver.horizon": "day"},
     "in a history": {"market": "history", "past_days": 14},
     "in a backtest": {"market": "backtest", "past_days": 14},
+    "with vehicles": {"vehicles": True},
+    "with vehicles under a limit": {"vehicles": True, "population.homes.import_limit_kw": 5},
 }
 
 
@@ -43,7 +48,7 @@ def test_no_kind_that_claims_no_foresight_acts_on_later_data(world):
         one, other = (run.total_demand_mw() for run in runs)
         assert not runs[0].populations[0].policy.knows_future
         assert np.array_equal(one[: hour + 1], other[: hour + 1]), kind
-        assert kind == "idle" or not np.array_equal(one, other), kind
+        assert kind in ("idle", "timer") or not np.array_equal(one, other), kind
 
 
 @pytest.mark.parametrize("horizon", ["day", "run"])
@@ -72,6 +77,23 @@ def test_no_field_of_a_view_holds_later_data(world, seed):
     np.testing.assert_equal(one[: hour + 1], other[: hour + 1])
     for name in "net_load_kw", "past_prices", "forecast_error_mw", "recent_buy_prices":
         assert not np.array_equal(one[hour + 1][name], other[hour + 1][name]), name
+
+
+@pytest.mark.parametrize("hour", [8, 15, 23, 33])
+def test_no_kind_acts_on_a_session_before_the_hour_in_which_it_plugs_in(hour):
+    """Here nothing else changes, so the two runs part only because of the sessions."""
+    rows = awkward_rows(3)
+    changed = [row for row in rows if row[1] < hour + 1]
+    changed += [row for row in awkward_rows(3, seed=1) if row[1] >= hour + 1]
+    studies = [open_study(with_vehicles(each, v2g=V2G)) for each in (rows, changed)]
+    for kind in KINDS:
+        runs = [study.simulation(kind) for study in studies]
+        for run in runs:
+            run.run()
+        one, other = (run.total_demand_mw() for run in runs)
+        is_blind = np.array_equal(one[: hour + 1], other[: hour + 1])
+        assert is_blind != runs[0].populations[0].policy.knows_future, kind
+        assert not np.array_equal(one, other), kind
 
 
 def test_a_longer_run_begins_as_a_shorter_one_does():

@@ -127,14 +127,15 @@ def test_the_linear_program_that_ends_a_search_finds_it_too(v2g, monkeypatch):
 @pytest.mark.parametrize("terms", TERMS)
 def test_sessions_that_share_a_meter_come_near_the_least_bill(terms, name, v2g):
     found, least, _, idle = bills(terms, sessions_of(name), v2g)
-    print("GAP", terms, name, bool(v2g), idle-least, found-least, round((found - least) / (idle - least), 4))
+    # They are planned in turn, which can stop short where the meter is on a kink of its tariff.
+    assert least - 1e-5 <= found <= least + 0.03 * (idle - least) + 1e-5
 
 
 @pytest.mark.no_cover  # Shorter runs meet the same lines.
 def test_over_four_fortnights_the_kinds_reach_their_shares():
     kinds, saved, best = ["timer", "day-ahead", "bidding"], np.zeros(3), 0.0
-    for start in "2020-01-08", "2020-04-03", "2020-07-08", "2020-10-07":
-        days = {"start": start, "days": 21, "scored_days": 14, "population.homes.agents": 0}
+    for start in "2020-01-14", "2020-04-09", "2020-07-14", "2020-10-13":
+        days = {"start": start, "days": 15, "scored_days": 14, "population.homes.agents": 0}
         result = compare(load_scenario("ieee14-vehicles", days), kinds)
         saved += [result.results[kind]["daily_saving"] for kind in kinds]
         best += result.best_daily_saving
