@@ -67,12 +67,11 @@ def test_the_readme(clone):
     printed = follow("README.md", clone)
     report = Path(re.search(r"^Report: (.*)", printed, re.M)[1])
     assert report.is_relative_to(clone / "runs")
-    *_, crowded = load_result(report.parent).runs
-    assert (
-        crowded["results"]["day-ahead"]["peak_rise_mw"]
-        > 0
-        > crowded["results"]["bidding"]["peak_rise_mw"]
-    )
+    _, some, _, crowded = (run["results"] for run in load_result(report.parent).runs)
+    assert some["day-ahead"]["peak_rise_mw"] > 0 > some["day-ahead"]["net_peak_rise_mw"]
+    for key in "peak_rise_mw", "net_peak_rise_mw":
+        assert crowded["day-ahead"][key] > 0 > crowded["bidding"][key]
+    assert "left out" not in printed
     assert float(printed.split()[-1]) == pytest.approx(0.610, abs=0.001)
 
 
@@ -83,7 +82,9 @@ def test_the_tutorial(clone):
 
 
 def test_the_guide_to_the_crowd(clone):
-    assert "day-ahead by 543 MW" in follow("docs/crowd.md", clone)
+    printed = " ".join(follow("docs/crowd.md", clone).split())
+    assert "rises by 22 MW for day-ahead" in printed
+    assert "543 MW for day-ahead" in printed
 
 
 def test_the_page_on_own_data(clone):
@@ -131,3 +132,18 @@ def test_the_tariffs_of_the_guide_are_valid(tmp_path):
     for name in tariffs["tariffs"]:
         changes = tariffs | {"days": 1, "population.homes.tariff": name}
         assert solve(load_scenario("ieee14-homes", changes)).converged
+
+
+def test_the_guide_to_your_own_market(tmp_path, monkeypatch, capsys):
+    """Its commands need SMARD's files, so `test_germany.py` holds those figures."""
+    monkeypatch.chdir(tmp_path)
+    exec(dict(blocks("docs/own-market.md"))["python"], {})
+    printed = capsys.readouterr().out
+    page = (ROOT / "docs" / "own-market.md").read_text("utf-8")
+    said = re.search(r"fit of ([\d.]+), and \$([\d,]+) a day against the grid's \$([\d,]+)", page)
+    found, expected = (
+        [float(number.replace(",", "")) for number in numbers]
+        for numbers in (re.findall(r"\d[\d,]*(?:\.\d+)?", printed), said.groups())
+    )
+    assert found == pytest.approx(expected, rel=1e-3)
+    assert (tmp_path / "runs" / "market" / "report.html").exists()

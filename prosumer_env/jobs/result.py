@@ -23,7 +23,7 @@ from prosumer_env.studies.registry import STUDIES, study_named
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_SELECTORS = "bus", "hour", "fleet", "week", "setting", "agents"
+_SELECTORS = "bus", "curve", "hour", "fleet", "week", "setting", "agents"
 
 
 class Result(Record):
@@ -62,9 +62,9 @@ class Result(Record):
         Parameters
         ----------
         **choices
-            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week`, `agents` or a
-            sweep's `setting`, as in `figures(bus=3, hour=18)`. A chart with no such selector
-            ignores it.
+            A value for any of the report's selectors: `bus`, `hour`, `fleet`, `week`, `agents`, a
+            history's `curve` or a sweep's `setting`, as in `figures(bus=3, hour=18)`. A chart with
+            no such selector ignores it.
 
         Returns
         -------
@@ -129,6 +129,8 @@ def result_of(command: str, scenario: Scenario, findings: Findings, identity: st
     """Build a job's `Result`. xarray is slow to import, so the dataset is built on first use."""
     if (currency := getattr(scenario, "currency", "$")) != "$":
         findings |= Findings({"currency": currency})
+    if supply := getattr(scenario, "supply", None):  # Every job on a history rests on its curves.
+        findings |= Findings(supply.facts())
     sign = currency_of(findings.summary)
     variables = {
         name: each._replace(units=each.units and each.units.replace("$", sign))

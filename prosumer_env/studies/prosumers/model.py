@@ -37,21 +37,27 @@ class Owners:
     """How many such homes and batteries each agent stands for in the market."""
     parking: Parking | None = None
     """The sessions of its vehicles, whose `battery` is then the nominal one."""
+    episode_charge: float = 0.0
+    """The charge at which its batteries start an episode."""
 
     @cached_property
     def on_arrival(self) -> tuple[Array, Array]:
         """What idle vehicles draw, and what that adds to their meters, in kW as [hour, group]."""
-        net_kw, draws_kw, _ = self._charge_on_arrival(None)
-        floor_kw = self.homes.floor_kw
-        return draws_kw, reading(net_kw + draws_kw, floor_kw) - reading(net_kw, floor_kw)
+        assert self.parking
+        net_kw, draws_kw, _ = self._charge_on_arrival(self.parking.edges[-1])
+        before, after = (reading(kw, self.homes.floor_kw) for kw in (net_kw, net_kw + draws_kw))
+        earlier = (self.parking.edges[0], 0), (0, 0)
+        return np.pad(draws_kw, earlier), np.pad(after - before, earlier)
 
     def sessions_from(self, hour: int) -> list[Array]:
         """Give each group's sessions from an hour on, as charging on arrival leaves them then."""
-        return [seen_from(sessions, hour) for sessions in self._charge_on_arrival(hour)[2]]
+        net_kw, _, sessions = self._charge_on_arrival(hour)
+        return [seen_from(own, len(net_kw)) for own in sessions]
 
     def least_shortfall(self, hours: range) -> Array:
         """Find what each group's sessions that end in these hours miss, if they never wait."""
-        left = (seen_from(own, hours.start) for own in self._charge_on_arrival(hours.stop)[2])
+        net_kw, _, sessions = self._charge_on_arrival(hours.stop)
+        left = (seen_from(own, len(net_kw) - len(hours)) for own in sessions)
         return np.array([own["missing"] @ (own["departure"] <= len(hours)) for own in left])
 
     @cached_property
@@ -67,13 +73,16 @@ class Owners:
         rows = len(homes.channels) * homes.homes
         return homes.summed_net_kw(steps).reshape(len(steps), rows) / homes.per_home
 
-    def _charge_on_arrival(self, hours: int | None) -> tuple[Array, Array, list[Array]]:
-        """Play the first hours, or all. Give the net loads, the draws and each group's sessions."""
+    def _charge_on_arrival(self, stop: int) -> tuple[Array, Array, list[Array]]:
+        """Play from the parking's first hour to `stop`, on a clock that starts at that hour.
+
+        The results are the net loads and the draws, in kW, and each group's sessions as they end.
+        """
         assert self.parking
-        steps, full_kwh = np.arange(self.parking.edges[-1])[:hours], self.battery.capacity_kwh
-        draws = np.zeros((self.groups, len(steps)))
-        net_kw = self.net_kw(steps) if self.homes.feels_own_load else 0 * draws.T
-        sessions = [self.parking.of(group % self.homes.homes) for group in range(self.groups)]
+        first, full_kwh, homes = self.parking.edges[0], self.battery.capacity_kwh, self.homes
+        draws = np.zeros((self.groups, stop - first))
+        net_kw = self.net_kw(np.arange(first, stop)) if homes.feels_own_load else 0 * draws.T
+        sessions = [seen_from(self.parking.of(n % homes.homes), first) for n in range(self.groups)]
         for own, own_kw, drawn in zip(sessions, net_kw.T, draws, strict=True):
             charge_on_arrival(own, own_kw / full_kwh, drawn)
         return net_kw, full_kwh * draws.T, sessions

@@ -247,7 +247,9 @@ def test_the_operator_sees_vehicles_only_through_bids_or_expects_days():
 
 def test_idle_vehicles_gain_nobody_anything_when_the_operator_expects_them():
     changes = {"tariffs.own.buy.day_ahead": 1, OWN + "tariff": "own", "day_ahead.expects_days": 1}
-    gains = compare(with_vehicles(awkward_rows(3), changes), ["idle"]).results["idle"]["daily_gains"]
+    gains = compare(with_vehicles(awkward_rows(3), changes), ["idle"]).results["idle"][
+        "daily_gains"
+    ]
     assert list(gains.values()) == pytest.approx([0] * 6, abs=1e-3)
 
 
@@ -264,18 +266,20 @@ def test_each_population_may_have_its_own_kind():
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_resumed_run_equals_an_unbroken_one(kind, tmp_path):
     changes = {OWN + "load": EVENING_LOAD | {"noise": 0.2}, OWN + "import_limit_kw": 5}
-    changes |= {"split": 1e-4, "scored_days": 2}
+    changes |= {"split": 1e-4, "scored_days": 1}
     scenario, steps = with_vehicles(awkward_rows(3), changes, v2g=V2G), []
 
     def interrupt(task, done, total):
-        if total == 72 and done > 50:
+        if total == 72 and done > 30:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         simulate(scenario, kind, out=tmp_path, progress=interrupt)
-    resumed = simulate(scenario, kind, out=tmp_path, resume=True, progress=lambda *a: steps.append(a))
+    resumed = simulate(
+        scenario, kind, out=tmp_path, resume=True, progress=lambda *a: steps.append(a)
+    )
     whole = simulate(scenario, kind)
-    assert next(done for _, done, total in steps if total == 72) == 48
+    assert next(done for _, done, total in steps if total == 72) == 24
     assert np.array_equal(resumed.data["storage"], whole.data["storage"])
     assert resumed.summary == whole.summary
     assert whole.vehicle_shortfall_mwh > 0
