@@ -44,31 +44,48 @@ class Owners:
     def on_arrival(self) -> tuple[Array, Array]:
         """What idle vehicles draw, and what that adds to their meters, in kW as [hour, group]."""
         assert self.parking
-        first, *_, stop = self.parking.edges
-        net_kw, full_kwh = self.net_kw(np.arange(first, stop)), self.battery.capacity_kwh
-        draws_kw, added_kw = np.zeros((2, stop, self.groups))
-        for group, own_kw in enumerate(net_kw.T):
-            sessions, draws = self.parking.of(group % self.homes.homes), np.zeros(len(net_kw))
-            charge_on_arrival(seen_from(sessions, first), own_kw / full_kwh, draws)
-            draws_kw[first:, group] = full_kwh * draws
-        floor_kw = self.homes.floor_kw
-        added_kw[first:] = reading(net_kw + draws_kw[first:], floor_kw) - reading(net_kw, floor_kw)
-        return draws_kw, added_kw
+        net_kw, draws_kw, _ = self._charge_on_arrival(self.parking.edges[-1])
+        before, after = (reading(kw, self.homes.floor_kw) for kw in (net_kw, net_kw + draws_kw))
+        earlier = (self.parking.edges[0], 0), (0, 0)
+        return np.pad(draws_kw, earlier), np.pad(after - before, earlier)
 
     def sessions_from(self, hour: int) -> list[Array]:
         """Give each group's sessions from an hour on, as charging on arrival leaves them then."""
-        assert self.parking
-        found, net = [], self.net_kw(np.arange(hour)) / self.battery.capacity_kwh
-        for group in range(self.groups):
-            sessions = self.parking.of(group % self.homes.homes)
-            charge_on_arrival(sessions, net[:, group].copy(), np.zeros(hour))
-            found.append(seen_from(sessions, hour))
-        return found
+        net_kw, _, sessions = self._charge_on_arrival(hour)
+        return [seen_from(own, len(net_kw)) for own in sessions]
+
+    def least_shortfall(self, hours: range) -> Array:
+        """Find what each group's sessions that end in these hours miss, if they never wait."""
+        net_kw, _, sessions = self._charge_on_arrival(hours.stop)
+        left = (seen_from(own, len(net_kw) - len(hours)) for own in sessions)
+        return np.array([own["missing"] @ (own["departure"] <= len(hours)) for own in left])
+
+    @cached_property
+    def foreseen(self) -> Self:
+        """These owners with neither noise nor shocks, wherever those would change their draw."""
+        load, solar = (replace(part, noise=0.0) for part in (self.homes.load, self.homes.solar))
+        calm = replace(self.homes, load=load, solar=solar, load_factors=np.ones(1))
+        return replace(self, homes=calm) if self.homes.feels_own_load else self
 
     def net_kw(self, steps: Array) -> Array:
-        """Find each home's net load with shocks but no noise, as [hour, bus and then home]."""
-        net_kw = self.homes.foreseen_kw(steps, self.homes.load_factor(steps))
-        return net_kw.reshape(len(steps), len(self.homes.channels) * self.homes.homes)
+        """Find each home's net load as it occurs, in the mean of its agents, as [hour, row]."""
+        homes = self.homes
+        rows = len(homes.channels) * homes.homes
+        return homes.summed_net_kw(steps).reshape(len(steps), rows) / homes.per_home
+
+    def _charge_on_arrival(self, stop: int) -> tuple[Array, Array, list[Array]]:
+        """Play from the parking's first hour to `stop`, on a clock that starts at that hour.
+
+        The results are the net loads and the draws, in kW, and each group's sessions as they end.
+        """
+        assert self.parking
+        first, full_kwh, homes = self.parking.edges[0], self.battery.capacity_kwh, self.homes
+        draws = np.zeros((self.groups, stop - first))
+        net_kw = self.net_kw(np.arange(first, stop)) if homes.feels_own_load else 0 * draws.T
+        sessions = [seen_from(self.parking.of(n % homes.homes), first) for n in range(self.groups)]
+        for own, own_kw, drawn in zip(sessions, net_kw.T, draws, strict=True):
+            charge_on_arrival(own, own_kw / full_kwh, drawn)
+        return net_kw, full_kwh * draws.T, sessions
 
     @property
     def count(self) -> int:
@@ -95,20 +112,16 @@ class Owners:
     @property
     def groups(self) -> int:
         """How many plans they need: one for each bus, or for each home at each bus."""
-        return len(self.homes.channels) * (
-            self.homes.homes if self.parking or self.homes.feels_own_load else 1
-        )
+        differ = self.parking or self.homes.feels_own_load
+        return len(self.homes.channels) * (self.homes.homes if differ else 1)
 
 
 class Model:
     """The grid, homes and conditions that every run of one scenario and seed shares."""
 
     def __init__(self, scenario: ProsumerScenario, seed: int) -> None:
-        self.scenario, self.grid, self.calendar = (
-            scenario,
-            scenario.network.network,
-            scenario.calendar,
-        )
+        self.scenario, self.calendar = scenario, scenario.calendar
+        self.grid, parkings = scenario.network.network, scenario.parkings
         # Weather and load have streams apart from the agents', so all kinds meet the same days.
         weather, agents = Stream(seed).child("weather"), Stream(seed).child("agents")
         self.shocks = ShockCalendar(scenario.shock, scenario.days, weather.child("shocks"))
@@ -120,9 +133,7 @@ class Model:
             for index, group in groups
         ]
         self.owners = [
-            Owners(
-                group, homes, battery, agents.child(index), 1.0, scenario.parkings.get(group.name)
-            )
+            Owners(group, homes, battery, agents.child(index), 1.0, parkings.get(group.name))
             for (index, group), homes in zip(groups, self.households, strict=True)
             if group.device
             for battery in [group.device.scaled(group.agents / homes.agents_per_bus)]
@@ -169,9 +180,8 @@ class Model:
 
     def foreseen(self, steps: Array | None) -> CycleMarket:
         """Make the market of these steps with neither noise nor shocks, or the mean day's."""
-        return CycleMarket(
-            self.engine, self.exogenous.foreseen(steps), self.idle_mw(self.owners, steps)
-        )
+        idle_mw = self.idle_mw([each.foreseen for each in self.owners], steps)
+        return CycleMarket(self.engine, self.exogenous.foreseen(steps), idle_mw)
 
     def idle_mw(self, owners: Sequence[Owners], steps: Array | None) -> Array:
         """Find what idle devices draw in these steps or on the mean day, as [hour, bus].
@@ -180,9 +190,8 @@ class Model:
         """
         total_mw = np.zeros((DAY_HOURS if steps is None else len(steps), len(self.grid.buses)))
         for each in (each for each in owners if each.parking):
-            by_row_kw = (
-                ONE_DAY.mean_day(each.on_arrival[1]) if steps is None else each.on_arrival[1][steps]
-            )
+            _, added_kw = each.on_arrival
+            by_row_kw = ONE_DAY.mean_day(added_kw) if steps is None else added_kw[steps]
             by_bus_kw = by_row_kw.reshape(len(total_mw), -1, each.homes.homes).sum(axis=2)
             total_mw[:, each.homes.channels] += by_bus_kw * each.homes.per_home * each.weight / 1000
         return total_mw
