@@ -49,13 +49,10 @@ class Source:
         if not 0 < frame.size <= MAX_CELLS:
             raise InputError(f"the {label} has {frame.size:,} values. Give 1 to {MAX_CELLS:,}.")
         columns = [_cells(frame.iloc[:, index]) for index in range(frame.shape[1])]
-        header = list(map(str, frame.columns))
-        # A log of sessions has its two times in columns, and needs none in its index.
-        if frame.index.dtype.kind != "i" or sum(each.kind == "M" for each in frame.dtypes) < 2:
-            header, columns = ["time index", *header], [[*_stamps(frame.index, label)], *columns]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerows([header, *zip(*columns, strict=True)])
+        writer.writerow(["time index", *map(str, frame.columns)])
+        writer.writerows(zip(_stamps(frame.index, label), *columns, strict=True))
         name = label if named is None else f"{label} {str(named)[:60]!r}"
         return cls(Path(name), text.getvalue().encode(errors="replace"), from_pandas=True)
 

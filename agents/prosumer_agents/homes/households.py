@@ -184,6 +184,10 @@ class Households:
             load_factors=np.roll(self.load_factors, -hours.start),
         )
 
+    def without_noise(self) -> Self:
+        load, solar = (replace(part, noise=0.0) for part in (self.load, self.solar))
+        return replace(self, load=load, solar=solar)
+
     def one_per_home(self) -> Self:
         """Keep one agent in each home at each bus."""
         return replace(self, agents_per_bus=self.homes)

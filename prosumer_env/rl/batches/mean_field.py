@@ -132,6 +132,14 @@ class Devices(Groups):
     def charge(self) -> Array:
         return self._charge
 
+    @property
+    def shortfall(self) -> Array:
+        """What each vehicle's sessions have missed as they left, in all episodes so far."""
+        found = np.zeros(len(self._charge))
+        for _, _, own, chargers in self._parked:
+            found[own] = chargers.shortfall
+        return found
+
     def reach(self) -> Array:
         reach = super().reach()
         for _, _, own, chargers in self._parked:

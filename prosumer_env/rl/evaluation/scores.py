@@ -158,8 +158,10 @@ def _all_at_once(task: WeeklyTask, weeks: Array, observer: Observer) -> Iterator
         observations, _, _ = batch.step(observer.actions(observations))
         if isinstance(batch, Groups):
             lmp[:, hour], storage_mw[:, hour] = batch.lmp, batch.storage_mw
-    for place, earned in enumerate(batch.earned.reshape(len(weeks), -1)):
-        cuts = np.cumsum([each.count for each in task.scorer(int(weeks[place])).window.owners])[:-1]
-        holdings = list(map(Holdings.of_episode, np.split(earned, cuts)))
+    money = np.array([batch.earned, getattr(batch, "shortfall", 0 * batch.earned)])
+    for place, own in enumerate(np.split(money, len(weeks), axis=1)):
+        owners = task.scorer(int(weeks[place])).window.owners
+        parts = np.split(own, np.cumsum([each.count for each in owners])[:-1], axis=1)
+        holdings = [Holdings.of_episode(*part) for part in parts]
         published = task.prices_in(hours_of(weeks[[place]]))[1]
         yield Played(lmp[place], published, storage_mw[place], holdings)

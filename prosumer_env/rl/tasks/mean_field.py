@@ -78,7 +78,8 @@ class MeanFieldTask(WeeklyTask):
         self, scenario: ProsumerScenario, agents: int = AGENTS, fleet_size: float | None = None
     ) -> None:
         super().__init__(scenario, PRICES[0], MEAN_FIELD)
-        self.owners, self._fleet_size = list(map(_without_noise, self.owners)), fleet_size
+        self.owners = [replace(each, homes=each.homes.without_noise()) for each in self.owners]
+        self._fleet_size = fleet_size
         if not isinstance(agents, int | np.integer) or agents < len(self.owners):
             raise InputError(f"agents is {agents!r}. Give {len(self.owners)} or more.")
         require_at_most(agents, _MOST_AGENTS, "agents", "Use fewer.")
@@ -211,8 +212,3 @@ def task_named(task: str | None, live: bool) -> str:
 def resized(battery: Battery, factor: float) -> Battery:
     """Give a battery a multiple of its capacity, and the same power."""
     return replace(battery, capacity_kwh=float(factor) * battery.capacity_kwh)
-
-
-def _without_noise(owners: Owners) -> Owners:
-    load, solar = (replace(part, noise=0.0) for part in (owners.homes.load, owners.homes.solar))
-    return replace(owners, homes=replace(owners.homes, load=load, solar=solar))

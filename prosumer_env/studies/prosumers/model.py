@@ -46,8 +46,9 @@ class Owners:
         assert self.parking
         net_kw, draws_kw, _ = self._charge_on_arrival(self.parking.edges[-1])
         before, after = (reading(kw, self.homes.floor_kw) for kw in (net_kw, net_kw + draws_kw))
-        earlier = (self.parking.edges[0], 0), (0, 0)
-        return np.pad(draws_kw, earlier), np.pad(after - before, earlier)
+        found = np.zeros((2, self.parking.edges[-1], self.groups))  # Unused hours take no memory.
+        found[:, self.parking.edges[0] :] = draws_kw, after - before
+        return found[0], found[1]
 
     def sessions_from(self, hour: int) -> list[Array]:
         """Give each group's sessions from an hour on, as charging on arrival leaves them then."""
@@ -63,8 +64,7 @@ class Owners:
     @cached_property
     def foreseen(self) -> Self:
         """These owners with neither noise nor shocks, wherever those would change their draw."""
-        load, solar = (replace(part, noise=0.0) for part in (self.homes.load, self.homes.solar))
-        calm = replace(self.homes, load=load, solar=solar, load_factors=np.ones(1))
+        calm = replace(self.homes.without_noise(), load_factors=np.ones(1))
         return replace(self, homes=calm) if self.homes.feels_own_load else self
 
     def net_kw(self, steps: Array) -> Array:

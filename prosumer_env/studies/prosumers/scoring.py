@@ -54,9 +54,9 @@ class Holdings(NamedTuple):
     """What each vehicle's sessions missed as they left, if an import limit could cause that."""
 
     @classmethod
-    def of_episode(cls, profit: Array) -> Self:
+    def of_episode(cls, profit: Array, shortfall: Array | None = None) -> Self:
         """Describe the devices of an episode, whose own charges need no record."""
-        return cls(profit, 0 * profit, 0 * profit, np.zeros(len(profit), bool))
+        return cls(profit, 0 * profit, 0 * profit, np.zeros(len(profit), bool), shortfall=shortfall)
 
 
 class Played(NamedTuple):
@@ -289,7 +289,7 @@ class Scorer:
 
     def _forgone_mwh(self, owners: Owners, held: Holdings) -> Array:
         """Find each vehicle's shortfall beyond that of charging on arrival."""
-        if held.shortfall is None:
+        if held.shortfall is None or not owners.parking or owners.homes.import_limit_kw is None:
             return np.zeros(owners.count)
         least = owners.least_shortfall(self.window.scored).repeat(owners.homes.per_home)
         return np.asarray((held.shortfall - least) * owners.battery.capacity_kwh / 1000)
