@@ -116,12 +116,17 @@ class ProsumerStudy(Study[ProsumerScenario]):
             "fleet_bus": Variable("fleet", model.grid.buses[model.fleet_buses], "1", "Its bus"),
             "shocked": Variable("day", model.shocks.struck_days, "1", "Whether a shock struck"),
             "lmp_without_storage": Variable(
-                cells, model.cycle.base_prices, "$/MWh", "Price with no batteries, without noise"
+                cells, model.cycle.base_prices, "$/MWh", "Price with idle devices, without noise"
             ),
         }
         if model.has_retail:
-            own["owners"] = Variable("owners", owners, "1", "A population that has batteries")
+            own["owners"] = Variable("owners", owners, "1", "A population that has devices")
             own["percentile"] = Variable("percentile", PERCENTILES, "%", "Of the homes, by bill")
+        if parked := list(self.scenario.parkings):
+            is_parked = np.isin(populations, parked)
+            own["has_vehicles"] = Variable("population", is_parked, "1", "Whether it has")
+            idle_mw = model.idle_mw(model.owners, np.arange(self.calendar.steps)).sum(axis=1)
+            own["idle_draw"] = Variable("time", idle_mw, "MW", "Vehicles' draw on arrival")
         own |= month_axes(model) if model.has_months else {}
         own["plant"] = Variable("plant", np.array(model.plants.names, str), "1", "Its name")
         own = self.time_axes() | grid_axes(model.grid) | own

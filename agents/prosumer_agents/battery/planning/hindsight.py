@@ -44,7 +44,7 @@ def best_path(
     _, path, settled = solve(problem, search_for(rules, problem.outlook), stays=stays)
     if not settled:
         warnings.warn(
-            "The search for a battery's best plan under this tariff did not settle, so the most "
+            "The search for a device's best plan under this tariff did not settle, so the most "
             "that it could have saved is understated.",
             stacklevel=1,
         )

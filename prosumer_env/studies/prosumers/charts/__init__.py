@@ -57,6 +57,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
         makers = [totals.saving, *peaks, *_OF_THE_DAYS, *usual, *_OF_THE_MEAN_DAY, hourly.prices]
     else:
         makers = [*usual, *peaks, hourly.prices, *_OF_THE_MEAN_DAY, totals.saving, *_OF_THE_DAYS]
+    makers.insert(0, mean_day.charging)
     if not result.has_grid:
         first = history.backtest_week, history.backtest_day, history.curves, history.fit
         rest = [make for make in makers if make not in (mean_day.grid, totals.volatility)]

@@ -6,7 +6,7 @@ from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
 from prosumer_env.report.charts import BASELINE, THEORY, Chart, day_axes, in_panel, line, single
 from prosumer_env.studies.prosumers.charts.hourly import week_chart
-from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, ChartedResult, Curve
+from prosumer_env.studies.prosumers.charts.result import PRICE, ChartedResult, Curve
 
 
 def published(result: ChartedResult) -> Chart | None:
@@ -66,7 +66,8 @@ def _worst_days(
     demand_mw: Array = np.atleast_2d(result.data[variable].values)[:, scored.steps]
     first_mw = demand_mw[result.kinds[0].place if result.ran else 0]
     idle_mw = np.resize(first_mw, len(draws[0].values)) - draws[0].values
-    for label, draw_mw, style in [*draws, Curve(NO_STORAGE, 0 * idle_mw, BASELINE)]:
+    on_arrival_mw = result.data["idle_draw"].values[scored.steps] if result.drivers else 0 * idle_mw
+    for label, draw_mw, style in [*draws, Curve(result.no_storage, on_arrival_mw, BASELINE)]:
         mw = np.diff(idle_mw + draw_mw, prepend=np.nan) if name == "ramp" else idle_mw + draw_mw
         day = int(np.nanargmax(mw)) // DAY_HOURS
         when = f", {scored.day_label(scored.days[day])}" * result.has_hours

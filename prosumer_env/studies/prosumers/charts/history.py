@@ -8,7 +8,7 @@ from prosumer_agents.calendar import ONE_DAY
 from prosumer_env.report import charts
 from prosumer_env.report.charts import COLOURS, THEORY, Chart, colour, line, single
 from prosumer_env.studies.prosumers.charts.hourly import week_chart
-from prosumer_env.studies.prosumers.charts.result import NO_STORAGE, PRICE, ChartedResult, Curve
+from prosumer_env.studies.prosumers.charts.result import PRICE, ChartedResult, Curve
 
 _MOST_CURVES = 14
 """A year's page offers every fourth curve, since each brings eight weeks of hours with it."""
@@ -71,7 +71,7 @@ def backtest_week(result: ChartedResult) -> Chart | None:
     draws = [_real(result, "real_storage", days.steps), *result.draws(days)]
     prices = [_real(result, "real_lmp", days.steps), *result.prices(1, days)]
     traces = [days.line(*each) for each in draws]
-    traces += [days.line(*each) | below for each in prices if each.label != NO_STORAGE]
+    traces += [days.line(*each) | below for each in prices if each.label != result.no_storage]
     frames = {"": [trace | {"legendgroup": trace["name"]} for trace in traces]}
     title, panels = "Real and modelled storage, for a week", ["Draw (MW)", PRICE]
     caption = "Charging is positive. No curve is shifted to the real price."

@@ -29,7 +29,7 @@ def bills(result: ChartedResult) -> Chart | None:
             idle = own["idle_bill_spread"].values[result.kinds[0].place]
         else:
             series, idle = [], own["equilibrium_idle_bill_spread"].values
-        series.append(Curve("no battery", idle, BASELINE))
+        series.append(Curve(result.no_battery, idle, BASELINE))
         if result.solved and (same_days or not result.ran):
             series.append(Curve(EQUILIBRIUM, own["equilibrium_bill_spread"].values, THEORY))
         frames[str(name)] = [
@@ -41,7 +41,7 @@ def bills(result: ChartedResult) -> Chart | None:
         "bills",
         "The spread of bills over homes",
         f"Over {days}, for {result.one_home}. Each line sorts the homes anew. "
-        f"“No battery” is at the prices of {whose}.",
+        f"“{result.no_battery.capitalize()}” is at the prices of {whose}.",
         frames,
         axes("Homes with a lower bill (%)", "Bill ($/day)", yaxis={"hoverformat": ",.2f"}),
         "population",
@@ -68,10 +68,10 @@ def week(result: ChartedResult) -> Chart | None:
 
 def _home(result: ChartedResult, kind: AgentKind, owners: int) -> list[Trace]:
     home, days = result.data.isel(agents=kind.place, owners=owners), result.hourly
-    held = {"shape": "hv"}
+    held, is_driver = {"shape": "hv"}, home["owners"].item() in result.drivers
     lines = [
         ("load less solar", "home_net_load", {"color": "#888888", "width": 2} | held, 0),
-        ("battery", "home_battery", kind.style() | held, 0),
+        ("vehicle" if is_driver else "battery", "home_battery", kind.style() | held, 0),
         ("charge as the hour ends", "home_charge", kind.style(1), 1),
         ("buying price", "home_buy_price", {"color": "#222222", "width": 1.5} | held, 2),
         ("selling price", "home_sell_price", THEORY | {"width": 1.5} | held, 2),

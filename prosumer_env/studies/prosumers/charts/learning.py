@@ -20,7 +20,7 @@ def price_gap(result: ChartedResult) -> Chart | None:
         traces.append(days.line("reached", [REACHED] * len(days.days), BASELINE, hourly=False))
     caption = "0 is the equilibrium, and 1 is idle devices. Days with a shock are left out."
     scale = {"type": "log", "dtick": 1, "tickformat": "~g"}
-    layout = days.daily_axes("Price gap (share of storage's effect)", scale)
+    layout = days.daily_axes("Price gap (share of the devices' effect)", scale)
     return Chart("price_gap", "The price gap, day by day", caption, single(*traces), layout)
 
 

@@ -7,9 +7,19 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
-from prosumer_env.report.charts import THEORY, Chart, Trace, axes, day_axes, heatmap, line, single
+from prosumer_env.report.charts import (
+    BASELINE,
+    THEORY,
+    Chart,
+    Trace,
+    axes,
+    day_axes,
+    heatmap,
+    line,
+    single,
+)
 from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map
-from prosumer_env.studies.prosumers.charts.result import PRICE, ChartedResult, Curve
+from prosumer_env.studies.prosumers.charts.result import EQUILIBRIUM, PRICE, ChartedResult, Curve
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,6 +70,23 @@ def storage(result: ChartedResult) -> Chart | None:
     return Chart("storage", "Charging and discharging", caption, single(*traces), layout)
 
 
+def charging(result: ChartedResult) -> Chart | None:
+    """Chart the vehicles' mean draw in each hour, for each kind of agent and in the equilibrium."""
+    if not result.drivers:
+        return None
+    data, steps = result.data.sel(population=result.drivers), result.scored.steps
+    series: list[Curve] = []
+    if result.ran:
+        series += result.by_kind(data["population_draw"].values[:, steps].sum(axis=2))
+    if result.solved:
+        draw_mw = data["equilibrium_population_draw"].values[steps].sum(axis=1)
+        series.append(Curve(EQUILIBRIUM, draw_mw, THEORY))
+    series.append(Curve("on arrival", data["idle_draw"].values[steps], BASELINE))
+    caption = f"All vehicles together, on the mean of {result.scored_phrase}."
+    frames, layout = single(*_lines(result, _means(series))), day_axes("Draw (MW)")
+    return Chart("charging", "When the vehicles charge", caption, frames, layout)
+
+
 def demand(result: ChartedResult) -> Chart | None:
     """Chart the mean total demand in each hour, for each kind of agent."""
     if not result.ran:
@@ -72,7 +99,7 @@ def demand(result: ChartedResult) -> Chart | None:
 
 def density(result: ChartedResult) -> Chart | None:
     """Chart the equilibrium's density of charge in each hour, as a heat map for each fleet."""
-    if not (result.has_fleets and result.solved):
+    if not (result.fleets and result.solved):
         return None
     data, shares = result.data, _binned_density(result.data)
     frames = {
@@ -90,9 +117,9 @@ def density(result: ChartedResult) -> Chart | None:
 
 def charge(result: ChartedResult) -> Chart | None:
     """Chart the agents' distribution of charge in each hour, beside the equilibrium's."""
-    if not (result.has_fleets and result.ran):
+    if not (result.fleets and result.ran):
         return None
-    data, frames = result.data, {}
+    data, frames = result.data.isel(fleet=result.battery_fleets), {}
     shares, bins = data["charge_share"].mean("fleet").values, data["charge_bin"].values
     theory = _binned_density(data).mean(axis=0) if result.solved else None
     for hour in range(DAY_HOURS):
@@ -100,12 +127,12 @@ def charge(result: ChartedResult) -> Chart | None:
         series += [] if theory is None else [Curve("PDE", theory[hour], THEORY)]
         frames[str(hour)] = [line(label, bins, values, style) for label, values, style in series]
     caption = (
-        f"As each hour starts, over {result.scored_phrase} and all fleets, in {len(bins)} bins."
+        f"As each hour starts, over {result.scored_phrase} and all batteries, in {len(bins)} bins."
     )
     if result.solved and result.is_whole_run and result.scored != result.all_days:
         caption += " The PDE's is over the whole run."
     title = "The agents' distribution of charge"
-    layout = axes(_CHARGE, "Share of the devices", yaxis={"range": [0, 1.02]})
+    layout = axes(_CHARGE, "Share of the batteries", yaxis={"range": [0, 1.02]})
     return Chart("charge", title, caption, frames, layout, "hour", slider=True, first="19")
 
 

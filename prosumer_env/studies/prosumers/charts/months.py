@@ -87,9 +87,9 @@ def _cases(result: ChartedResult, name: str) -> Iterator[tuple[str, Array]]:
         yield from ((kind.label, data[name].values[kind.place]) for kind in result.kinds)
     if f"equilibrium_{name}" in data:
         yield EQUILIBRIUM, data[f"equilibrium_{name}"].values
-        yield "no battery", data[f"equilibrium_idle_{name}"].values
+        yield result.no_battery, data[f"equilibrium_idle_{name}"].values
     elif name in data:
-        yield "no battery", data[f"idle_{name}"].values[result.kinds[0].place]
+        yield result.no_battery, data[f"idle_{name}"].values[result.kinds[0].place]
 
 
 def _populations(result: ChartedResult) -> list[tuple[int, str]]:

@@ -93,6 +93,11 @@ class ChartedResult:
         self.is_whole_run = "time" in data["lmp_without_storage"].dims
         """Whether the theory covers every hour of the run, and not its mean day."""
         self.has_hours = self.ran or self.is_whole_run
+        self.drivers = data["population"].values[data.get("has_vehicles", [])].tolist()
+        """The populations that have vehicles. When those are idle, they charge on arrival."""
+        self.no_storage = "idle devices" if self.drivers else NO_STORAGE
+        self.no_battery = "idle device" if self.drivers else "no battery"
+        self.battery_fleets = np.flatnonzero(~np.isin(data["fleet_population"], self.drivers))
 
     @cached_property
     def kinds(self) -> list[AgentKind]:
@@ -160,10 +165,10 @@ class ChartedResult:
 
     @property
     def fleets(self) -> dict[str, int]:
-        """The index of each fleet that is drawn, by a label that names its population and bus."""
+        """The index of each fleet of batteries that is drawn, by its population and bus."""
         names, buses = self.data["fleet_population"].values, self.data["fleet_bus"].values
         labels = [f"{n}{f' at bus {b}' * self.has_grid}" for n, b in zip(names, buses, strict=True)]
-        return {label: index for index, label in enumerate(labels[:_MOST_FLEETS])}
+        return {labels[index]: index for index in self.battery_fleets[:_MOST_FLEETS].tolist()}
 
     def by_kind(self, values: Array, width: float = 2) -> Iterator[Curve]:
         """Split `values`, whose first dimension is `agents`, into a curve for each kind."""
@@ -176,7 +181,7 @@ class ChartedResult:
 
     def theory_prices(self, bus: int, days: DayRange) -> Iterator[Curve]:
         """Yield a bus's hourly prices over `days` without storage, and at any equilibrium."""
-        lines = [(NO_STORAGE, "lmp_without_storage", BASELINE)]
+        lines = [(self.no_storage, "lmp_without_storage", BASELINE)]
         lines += [(EQUILIBRIUM, "equilibrium_lmp", THEORY)] if self.solved else []
         for label, name, style in lines:
             yield Curve(label, self._over(days, self.data[name].sel(bus=bus).values), style)

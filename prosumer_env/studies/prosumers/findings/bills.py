@@ -96,7 +96,7 @@ def describe_bills(model: Model, bills: list[Bills], prefix: str = "") -> Findin
         summary[key] = {name: float(each[place]) for name, each in over.items()}
     variables = {"daily_bill": Variable("population", paid, "$", "One agent's bill for a day")}
     if model.has_retail:
-        meanings = "The same with no battery, at the same prices", "Daily bills over the homes"
+        meanings = "The same with an idle device, at these prices", "Daily bills over the homes"
         for name, side, meaning in zip(("idle_bill", "bill"), (0, 1), meanings, strict=True):
             spread = [np.percentile((each.idle, each.paid)[side], PERCENTILES) for each in bills]
             variables[f"{name}_spread"] = Variable("population percentile", spread, "$", meaning)

@@ -23,7 +23,7 @@ def describe_months(model: Model, months: Sequence[Sequence[Months]]) -> Finding
     names, (labels, days) = [group.name for group in model.scenario.residents], _months(model)
     summary: Facts = {}
     variables: Variables = {}
-    for side, (prefix, whose) in enumerate([("idle_", ", with no battery"), ("", "")]):
+    for side, (prefix, whose) in enumerate([("idle_", ", with an idle device"), ("", "")]):
         bills = np.array([pair[side].statements[..., : len(PARTS)].mean(axis=1) for pair in months])
         meaning = f"One agent's bill{whose}"
         variables[f"{prefix}monthly_bill"] = Variable("population month part", bills, "$", meaning)

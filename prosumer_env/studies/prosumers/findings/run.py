@@ -73,8 +73,8 @@ def describe_run(window: Window, published: bool, bills: list[Bills], run: Prosu
     variables = {
         "knows_future": Variable("", foresight, "1", "Whether these agents know the future"),
         "lmp": Variable("time bus", run.prices, "$/MWh", "Locational marginal price"),
-        "storage": Variable("time bus", storage_mw, "MW", "The batteries' draw"),
-        "demand": Variable("time", logs["load"], "MW", "Load less homes' solar, plus batteries"),
+        "storage": Variable("time bus", storage_mw, "MW", "The devices' draw"),
+        "demand": Variable("time", logs["load"], "MW", "Load less homes' solar, plus devices"),
         "generation_cost": Variable("time", logs["cost"], "$/h", "Cost of generation"),
         "shed": Variable("time", logs["shed"], "MW", "Load shed"),
         "curtailed": Variable("time", logs["curtailed"], "MW", "Wind and solar curtailed"),
@@ -129,7 +129,7 @@ def _first_homes(model: Model, run: ProsumerRun) -> Variables:
     (buy, sell), cells = np.swapaxes(prices, 0, 1), "owners time"
     return {
         "home_net_load": Variable(cells, nets_kw, "kW", "One home's load less its solar"),
-        "home_battery": Variable(cells, draws * capacity_kwh, "kW", "Its battery's draw"),
+        "home_battery": Variable(cells, draws * capacity_kwh, "kW", "Its device's draw"),
         "home_charge": Variable(cells, charges, "1", "Its charge as the hour ends"),
         "home_buy_price": Variable(cells, buy, "$/MWh", "What it pays to import"),
         "home_sell_price": Variable(cells, sell, "$/MWh", "What it is paid to export"),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from oracles import dated
+from pairs import check
 from prosumer_agents.battery.planning import month
 from prosumer_env import compare, load_scenario, simulate, solve
 from prosumer_env.jobs import open_study
@@ -93,3 +94,35 @@ def test_bidders_on_a_stepped_supply_curve_lose_only_by_the_forecasts_errors():
 
     assert gain("southwest-2020-day-ahead.csv") < 0
     assert gain("southwest-2020.csv") > 0
+
+
+def crossed(options):
+    """A row of `pairs.FEATURES`, from its options in this order."""
+    names = "agent energy month limits homes battery dates weather plants lines shocks neighbours"
+    usual = {"smoothing": "none", "vehicles": "none", "market": "grid"}
+    return dict(zip(names.split(), options.split(", "), strict=True)) | usual
+
+
+def test_bids_converge_where_a_jump_in_price_fixes_a_buss_total():
+    """Two homes at one bus must trade some hours, though the bus's own bid has no more to move."""
+    row = "bidding, sell above buy, minimum, no exports, measured, fades, spring, negative prices"
+    check(crossed(row + ", quadratic, congested, some, day-ahead"), seed=17)
+
+
+@pytest.mark.parametrize(
+    ("seed", "row"),
+    [
+        (
+            16,
+            "self-consumption, wholesale, two charges, no exports, noisy, wears, part of a month, "
+            "mild, quadratic, congested, some, on the same tariff",
+        ),
+        (
+            32,
+            "value-iteration-yesterday, netted, two charges, both, noisy, plain, spring, mild, "
+            "linear, wide, none, day-ahead",
+        ),
+    ],
+)
+def test_the_best_saving_uses_the_solar_that_each_homes_noise_would_spill(seed, row):
+    check(crossed(row), seed)

@@ -1,5 +1,6 @@
 """Vehicles in a run: the rules of a session, the kinds of agent, and the accounts."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 from oracles.sessions import on_arrival_kw, slots_of, within
 from parked import POWER_KW, V2G, awkward_rows, log_of, with_vehicles
-from prosumer_env import InputError, compare, load_scenario, simulate, solve, sweep
+from prosumer_env import InputError, compare, load_scenario, simulate, solve
+from prosumer_env.report.page import render
 from prosumer_env.studies.prosumers.fields import KINDS
+from prosumer_env.studies.prosumers.presentation import PRESENTATION
 from support import ROOT, SHARED, needs_public_files
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its sessions")
@@ -265,7 +268,7 @@ def test_each_population_may_have_its_own_kind():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_resumed_run_equals_an_unbroken_one(kind, tmp_path):
-    changes = {OWN + "load": EVENING_LOAD | {"noise": 0.2}, OWN + "import_limit_kw": 5}
+    changes = {OWN + "load": EVENING_LOAD | {"noise": 0.2}, OWN + "import_limit_kw": 4}
     changes |= {"split": 1e-4, "scored_days": 1}
     scenario, steps = with_vehicles(awkward_rows(3), changes, v2g=V2G), []
 
@@ -285,11 +288,22 @@ def test_a_resumed_run_equals_an_unbroken_one(kind, tmp_path):
     assert whole.vehicle_shortfall_mwh > 0
 
 
-def test_a_sweep_varies_the_vehicles(tmp_path):
-    scenario, vary = with_vehicles(NIGHT, days=2), {OWN + "agents": [0, 1000, 2000]}
-    rows = sweep(scenario, vary=vary, workers=1, job="compare", agents=["timer"], out=tmp_path)
-    assert "vehicles in all" in (tmp_path / "report.html").read_text("utf-8")
-    assert rows.data.sizes["run"] == 3
+@pytest.mark.parametrize("batteries", [[], [BATTERIES]], ids=["alone", "beside batteries"])
+def test_the_report_draws_each_kinds_charging_and_takes_charging_on_arrival_for_idle(batteries):
+    (drivers,) = with_vehicles(NIGHT).population
+    changes = {"population": [drivers, *batteries], "scored_days": 2, "tariffs.own.buy.lmp": 1.1}
+    changes["population"][0] = drivers.model_copy(update={"tariff": "own"})
+    result = compare(with_vehicles(NIGHT, changes, days=2), ["timer", "belief"])
+    figures, timer = result.figures(), result.results["timer"]
+    lines = {trace.name: np.array(trace.y) for trace in figures["charging"].data}
+    assert set(lines) == {"timer", "belief", "equilibrium", "on arrival"}
+    assert lines["timer"] / 30 == by_hour({23: 7, 0: 7, 1: 6}, 24)
+    assert lines["on arrival"] / 30 == by_hour({18: 3.5, 19: 7, 20: 7, 21: 2.5}, 24)
+    (idle,) = (trace for trace in figures["net_peak"].data if trace.name.startswith("idle devices"))
+    assert max(idle.y) == pytest.approx(timer["net_peak_without_storage_mw"])
+    assert ("density" in figures) == ("charge" in figures) == bool(batteries)
+    page = render(result, PRESENTATION)
+    assert not re.search(r'":NaN|no (battery|storage)|without storage', page, re.IGNORECASE)
 
 
 def warnings_of(scenario):
@@ -342,7 +356,7 @@ def test_what_cannot_be_solved_is_refused_with_its_cause(changes, words):
 
 def test_sessions_need_a_dated_run():
     vehicle = {"sessions": {"file": log_of(NIGHT)}, "power_kw": POWER_KW}
-    with pytest.raises(InputError, match="need a dated run. Set start"):
+    with pytest.raises(InputError, match=r"need a dated run\. Set start"):
         load_scenario("ieee14", {"population": [{"name": "a", "agents": 1, "vehicle": vehicle}]})
 
 
