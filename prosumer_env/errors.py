@@ -1,5 +1,6 @@
-"""The failures that a user can act on."""
+"""The failures and warnings that a user can act on."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
@@ -41,6 +42,11 @@ class ConvergenceError(RuntimeError):
         super().__init__(message)
         self.result: Any = result
         """The `Result` that the solver had reached, if the job makes one."""
+
+
+def warn(message: str) -> None:
+    """Give the user a warning that is attributed to the calling line."""
+    warnings.warn(message, stacklevel=2)
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

@@ -2,13 +2,12 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
 from prosumer_env import code_pages
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -148,10 +147,9 @@ def _warn_of_other_alphabets(values: bytes, path: Path) -> None:
     """
     for word in re.findall(rb"[A-Za-z\x80-\xff]+", values):
         if len({word.decode(name, "replace") for name in _LATIN_ENCODINGS[:3]}) > 1:
-            warnings.warn(
+            warn(
                 f"{path} is not UTF-8, and is read as Windows-1252, which gives "
-                f"'{word.decode('cp1252')}'. If that is wrong, save it again as UTF-8.",
-                stacklevel=1,
+                f"'{word.decode('cp1252')}'. If that is wrong, save it again as UTF-8."
             )
             return
 

@@ -1,7 +1,6 @@
 """Read a meter's file and a tariff, and compute the bill for each month."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -13,7 +12,7 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import PARTS, STATEMENT, statements
 from prosumer_agents.homes.meter import Rate, Tariff
 from prosumer_env.billing.meters import StampedFile
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
 from prosumer_env.scenarios.loading import MOST_BYTES, explain, parse_toml
@@ -102,10 +101,9 @@ class Billing:
             with blaming(key):
                 file.require_unit("price")
         if meter.is_in_utc and reads_hours(fields):
-            warnings.warn(
+            warn(
                 f"{meter.file.file.name} is stamped in UTC, so the tariff's hours are read in UTC. "
-                "Give the home's zone, with --timezone or the option timezone.",
-                stacklevel=1,
+                "Give the home's zone, with --timezone or the option timezone."
             )
 
         def rate_of(prices: Array | SeriesFile) -> Rate:

@@ -4,7 +4,6 @@ A bill is computed at the meter's own step, such as a quarter of an hour. A file
 solar may have another step, time zone or year, so it is averaged over each of the meter's steps.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
@@ -12,7 +11,7 @@ from math import gcd
 import numpy as np
 
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 from prosumer_env.scenarios.files import SeriesFile
 from prosumer_env.series.clock.standard_time import in_standard_time, stated_offsets
 from prosumer_env.series.zones import standard_minutes
@@ -43,7 +42,7 @@ class StampedFile:
         if offsets is None:
             return None
         for doubt in in_standard_time(series, series.zone, self._year)[1] if series.zone else ():
-            warnings.warn(f"{self.file.file.name}: {doubt}", stacklevel=1)
+            warn(f"{self.file.file.name}: {doubt}")
         # Use the stamps' exact minutes only if they fall on whole steps in UTC, as India's do.
         is_exact = (series.lag_minutes - offsets[0]) % series.step_minutes == 0
         return np.asarray(self._stamps + series.lag_minutes * is_exact - offsets)

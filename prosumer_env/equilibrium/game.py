@@ -1,7 +1,6 @@
 """A cycle's game between one market and some fleets. Arrays are [step, channel]."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ import numpy as np
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array, Fleet, Mixture, Response
 from prosumer_agents.kernels import map_in_parallel
+from prosumer_env.errors import warn
 
 _FEW_DAYS = 3
 """In a cycle this short, a fleet's answer is mostly Python, which threads cannot share."""
@@ -157,8 +157,7 @@ def rms(values: Array) -> float:
 
 def _warn_unless(settled: Sequence[bool]) -> None:
     if not all(settled):
-        warnings.warn(
+        warn(
             "A fleet's best response did not settle, so exploitability and the scores that "
-            "rest on it are approximate. Lower discount, or give the batteries some fade.",
-            stacklevel=1,
+            "rest on it are approximate. Lower discount, or give the batteries some fade."
         )

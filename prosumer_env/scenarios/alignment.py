@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -12,7 +11,7 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, count_of
+from prosumer_env.errors import InputError, count_of, warn
 from prosumer_env.scenarios import day_map
 from prosumer_env.scenarios.clocks import RECENT_YEAR
 from prosumer_env.scenarios.fields import blaming
@@ -345,7 +344,7 @@ class AlignedSeries:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            warnings.warn(message, stacklevel=1)
+            warn(message)
 
 
 def _spanning_series(key: str, file: _File) -> "Series":

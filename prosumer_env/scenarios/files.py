@@ -1,6 +1,5 @@
 """The fields that name a file of series, with the options that say how to read it."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, cast, get_
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from prosumer_env.errors import InputError, count_of, suggest
+from prosumer_env.errors import InputError, count_of, suggest, warn
 from prosumer_env.scenarios.fields import Section, Zone
 from prosumer_env.scenarios.sources import SeriesInput, SeriesSource, is_in_memory
 
@@ -138,7 +137,7 @@ class DataFile(Section):
 
     def warn(self, message: str) -> None:
         """Give a warning about this file, under its name."""
-        warnings.warn(f"{self.file.name}: {message}", stacklevel=1)
+        warn(f"{self.file.name}: {message}")
 
 
 class SeriesFile(DataFile):
@@ -182,9 +181,7 @@ class SeriesFile(DataFile):
                 "and this profile cannot be negative. Correct it, or choose another column."
             )
         if negative := int((values < 0).sum()):
-            warnings.warn(
-                f"{self.file}: {negative} slightly negative values count as 0.", stacklevel=1
-            )
+            warn(f"{self.file}: {negative} slightly negative values count as 0.")
 
 
 class PowerFile(SeriesFile):

@@ -1,7 +1,6 @@
 """Profiles: a built-in shape, a list that spans a day, or a column of a user's file."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -12,7 +11,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, suggest
+from prosumer_env.errors import InputError, suggest, warn
 from prosumer_env.scenarios.clocks import in_zone
 from prosumer_env.scenarios.fields import Size
 from prosumer_env.scenarios.files import Column, Columns, SeriesFile, TableFile
@@ -63,12 +62,11 @@ def _warn_if_many_days(values: list[float]) -> list[float]:
     days, spare_hours = divmod(len(values), DAY_HOURS)
     is_fine_day = DAY_HOURS * 3600 / len(values) in _USUAL_STEPS_SECONDS
     if (days >= 7 and not spare_hours and not is_fine_day) or 364 <= days <= 366:
-        warnings.warn(
+        warn(
             f"A profile's list always spans one day, so these {len(values):,} values are squeezed "
             f"into one. If they are the hours of {days:,} days, save them one to a line and write "
             'profile = { file = "hours.csv", step_minutes = 60 }, or pass a pandas.Series with a '
-            "time index.",
-            stacklevel=1,
+            "time index."
         )
     return values
 

@@ -1,13 +1,12 @@
 """Check that a Dask cluster can still run a sweep: it needs a scheduler, and suitable workers."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 from prosumer_env.version import __version__
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ class ClusterMonitor:
         state = f"The Dask scheduler at {self._address} {trouble}"
         if self._no_worker_since is None:
             self._no_worker_since = time.monotonic()
-            warnings.warn(f"{state}. Waiting up to {self._wait_s:g} s for one.", stacklevel=1)
+            warn(f"{state}. Waiting up to {self._wait_s:g} s for one.")
         if time.monotonic() - self._no_worker_since >= self._wait_s:
             raise ClusterError(
                 f"{state}, and none came in {self._wait_s:g} s. Start one with "

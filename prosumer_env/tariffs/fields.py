@@ -1,6 +1,5 @@
 """The fields of a tariff."""
 
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -9,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from prosumer_agents.calendar import DAY_HOURS
+from prosumer_env.errors import warn
 from prosumer_env.scenarios.fields import Number, Positive, Section, Size
 from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.scenarios.sources import SeriesInput
@@ -138,10 +138,9 @@ class TariffFields(Section):
             rate.warn_of_mistakes(prefix + side, buying=side == "buy")
         for index, charge in enumerate(self.demand):
             if not charge.timetable().any():
-                warnings.warn(
+                warn(
                     f"{prefix}demand.{index} can never hold, since one of its lists is empty. "
-                    "Leave a list out to mean all.",
-                    stacklevel=1,
+                    "Leave a list out to mean all."
                 )
 
     def warn_of_unpaid_exports(self, prefix: str) -> None:
@@ -152,10 +151,9 @@ class TariffFields(Section):
         )
         if is_the_records and not any(Schedule(self.sides["sell"].price).listed_prices):
             what = "a month's surplus" if own.netting == "month" else "exports"
-            warnings.warn(
+            warn(
                 f"{prefix}urdb: the record has no selling price, so the home is paid nothing for "
-                f"{what}. If the utility pays for exports, write a tariff with both urdb and sell.",
-                stacklevel=1,
+                f"{what}. If the utility pays for exports, write a tariff with both urdb and sell."
             )
 
     def _written_sides(self) -> Iterator[tuple[str, RateFields]]:

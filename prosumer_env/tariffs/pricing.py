@@ -1,6 +1,5 @@
 """Turn a tariff's fields into prices and charges for each step of a run or of a meter's file."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from prosumer_agents.calendar import DAY_HOURS, ONE_DAY, WEEK_DAYS, Calendar
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import Rate, Tariff
 from prosumer_agents.homes.monthly import Demand, Monthly, Tiers
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.files import PriceFile
@@ -99,11 +98,10 @@ def _zone(fields: TariffFields, key: str, calendar: Calendar, timezone: str | No
     if fields.clock == "local":
         raise InputError(f'{key}.clock = "local" needs a dated run with a timezone. {remedy}')
     if reads_hours(fields):
-        warnings.warn(
+        warn(
             f"{key}: a URDB record's hours are on the local clock, which this run does not know, "
             f"so they are read with no summer time. {remedy} If that is meant, set clock = "
-            '"standard".',
-            stacklevel=1,
+            '"standard".'
         )
     return None
 
@@ -185,11 +183,10 @@ def warn_of_two_years(monthly: Monthly, prefix: str) -> None:
     first, last = monthly.months[[0, -1]].astype("datetime64[Y]")
     starts_late = monthly.months[0] != first.astype("datetime64[M]")
     if monthly.yearly_minimum and first != last and starts_late:
-        warnings.warn(
+        warn(
             f"{prefix}yearly_minimum (a URDB record's annualmincharge) is met in each calendar "
             f"year, so the months of {first} and of {last} each bear their part of it. A utility "
-            "that takes all twelve months together may charge less.",
-            stacklevel=1,
+            "that takes all twelve months together may charge less."
         )
 
 
@@ -231,7 +228,4 @@ def _check_demand_minutes(fields: TariffFields, prefix: str, step_minutes: int) 
             "the readings over that time, or remove the key."
         )
     if minutes and minutes < step_minutes:
-        warnings.warn(
-            f"{said}, so steps of {step_minutes} minutes may understate the demand charges.",
-            stacklevel=1,
-        )
+        warn(f"{said}, so steps of {step_minutes} minutes may understate the demand charges.")

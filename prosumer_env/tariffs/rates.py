@@ -1,6 +1,5 @@
 """The fields of a price for energy: its forms, its periods and their tiers."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Self
@@ -10,6 +9,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_env.errors import warn
 from prosumer_env.scenarios.fields import Number, Positive, Section, Size
 from prosumer_env.scenarios.files import PriceFile
 from prosumer_env.tariffs.times import TIMETABLE, Times
@@ -150,19 +150,15 @@ class RateFields(Section):
         for name, price in self.terms.items():
             schedule = Schedule(price)
             for index in np.setdiff1d(range(len(schedule.periods)), schedule.index):
-                _warn(
+                warn(
                     f"{key}.{name}.{index} can never hold, since it names no hour that the periods "
                     "before it leave. The first that matches holds, so put narrow periods first."
                 )
             largest = max(schedule.listed_prices, key=abs)
             if 0 < abs(largest) < (_LOOKS_PER_KWH_ALONE if stands_alone else _LOOKS_PER_KWH):
-                _warn(
+                warn(
                     f"{key}.{name}: {largest:g} looks like a price per kWh, but prices are per "
                     f"MWh. If it is, write {1000 * largest:g}."
                 )
         if self.tax >= 1:
-            _warn(f"{key}.tax is a share. For {self.tax:g}%, write {self.tax / 100:g}.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)
+            warn(f"{key}.tax is a share. For {self.tax:g}%, write {self.tax / 100:g}.")

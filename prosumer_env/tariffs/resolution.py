@@ -1,10 +1,11 @@
 """Warn when an hourly run misses the peaks of a file with finer steps."""
 
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
+
+from prosumer_env.errors import warn
 
 if TYPE_CHECKING:
     from prosumer_env.series import Series
@@ -19,12 +20,11 @@ def warn_of_hidden_peaks(key: str, loads: Iterable["Series"]) -> None:
         return
     own, hourly = np.sum([_monthly_peaks(series) for series in finer], axis=0)
     if own > 0 and hourly < (1 - _SLIGHT) * own:
-        warnings.warn(
+        warn(
             f"{key}: a run works by the hour, and this file's monthly peaks are "
             f"{1 - hourly / own:.0%} lower by the hour than by its steps of "
             f"{finer[0].step_minutes} minutes, so demand charges are understated. "
-            "`prosumer-env bill` works at a file's own step.",
-            stacklevel=1,
+            "`prosumer-env bill` works at a file's own step."
         )
 
 

@@ -3,7 +3,6 @@
 A *timetable* is an array of [month, weekday, hour]. A `Clock` lays one on the steps to be billed.
 """
 
-import warnings
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
@@ -14,6 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS, Calendar
 from prosumer_agents.contracts import Array
+from prosumer_env.errors import warn
 from prosumer_env.scenarios.fields import Section
 
 TIMETABLE = 12, WEEK_DAYS, DAY_HOURS
@@ -24,10 +24,9 @@ _A_MONDAY = date(1970, 1, 5)
 
 def _checked_weekdays(days: object) -> object:
     if days == [1, 2, 3, 4, 5]:
-        warnings.warn(
+        warn(
             "weekdays count from Monday = 0, so [1, 2, 3, 4, 5] is Tuesday to Saturday. For the "
-            'working week, write ["mon", "tue", "wed", "thu", "fri"].',
-            stacklevel=1,
+            'working week, write ["mon", "tue", "wed", "thu", "fri"].'
         )
     for day in days if isinstance(days, list) else ():
         _weekday(day)

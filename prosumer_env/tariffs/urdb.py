@@ -4,7 +4,6 @@ Records are read as NREL's System Advisor Model reads them. Their prices are in 
 """
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, suggest
+from prosumer_env.errors import InputError, suggest, warn
 from prosumer_env.scenarios.fields import blaming
 from prosumer_env.scenarios.sources import SeriesSource
 from prosumer_env.text import decode
@@ -99,10 +98,9 @@ def fields_of(downloaded: object, name: str, written: Table | None = None) -> Ta
             fields["demand_minutes"] = minutes
     for key in record.keys() - _BILLING_KEYS:
         for meant in get_close_matches(key, _BILLING_KEYS, n=1, cutoff=0.9):
-            warnings.warn(
+            warn(
                 f"{name}: {key!r} is no key of a URDB record, and is left out. If it means "
-                f"'{meant}', correct it.",
-                stacklevel=1,
+                f"'{meant}', correct it."
             )
     return fields
 

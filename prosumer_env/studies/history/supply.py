@@ -1,6 +1,5 @@
 """A history's supply curves through a run, each fitted to the weeks before its own."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS, WEEK_DAYS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, count_of
+from prosumer_env.errors import InputError, count_of, warn
 from prosumer_env.findings import Facts
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import blaming
@@ -120,18 +119,16 @@ class Supply:
             if (factor := to_mw(file)) != 1:
                 file.warn(f"its values are multiplied by {factor:g}, from its header's unit to MW.")
         if self.stand_in_days:
-            warnings.warn(
+            warn(
                 f"The history's files share under {_ENOUGH_DAYS} days before the run, so its first "
                 f"{count_of(self.stand_in_days, 'day')} had to help fit its own supply curves. "
-                "Start later, or use longer files.",
-                stacklevel=1,
+                "Start later, or use longer files."
             )
         if (fit := self.fit()) is not None and fit < _POOR_FIT:
-            warnings.warn(
+            warn(
                 f"The history's supply curves explain only {max(fit, 0):.0%} of how prices vary "
                 "within a day, so storage's effect on them is uncertain. Check that the files are "
-                "of one market and one clock, and that renewables holds all its sun and wind.",
-                stacklevel=1,
+                "of one market and one clock, and that renewables holds all its sun and wind."
             )
 
     def _week(self, served: Array) -> Week:
