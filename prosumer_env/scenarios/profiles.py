@@ -20,20 +20,7 @@ from prosumer_env.scenarios.forecasts import ForecastSeries
 if TYPE_CHECKING:
     from prosumer_env.series import Series
 
-__all__ = [
-    "Column",
-    "Columns",
-    "GridProfile",
-    "Profile",
-    "SeriesFile",
-    "TableFile",
-    "built_in_shapes",
-    "check_generation",
-    "check_profile",
-    "hourly_shape",
-    "mean_day",
-    "resample",
-]
+__all__ = ["Column", "Columns", "SeriesFile", "TableFile"]  # passed on from `files`
 
 STANDBY_SHARE = 0.02
 """The share of its peak by which generation may dip below zero.

@@ -22,7 +22,7 @@ STEPS_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_series`. None leaves the choice to the reader."""
+    """The options that say how to read a file. None leaves the choice to the reader."""
 
     column: str | Sequence[str] | None = None
     where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)

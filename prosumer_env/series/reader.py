@@ -1,11 +1,11 @@
 """Run the steps that turn a file into a series, or into one for each of its columns."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -34,17 +34,7 @@ from prosumer_env.series.columns.values import (
 from prosumer_env.series.formats.opening import open_sheet
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.limits import MAX_COLUMNS
-from prosumer_env.series.options import (
-    DateOrder,
-    DecimalMark,
-    MissingRule,
-    Options,
-    Remarks,
-    StampSide,
-    Unit,
-    ValueKind,
-    setting,
-)
+from prosumer_env.series.options import Options, Remarks, setting
 from prosumer_env.series.repair.logs import UNKNOWN
 from prosumer_env.series.repair.sums import summed
 from prosumer_env.series.series import Series
@@ -63,45 +53,17 @@ class Columns(NamedTuple):
     """The warnings about the table as a whole. Each series carries its own too."""
 
 
-def read_series(
-    path: Path,
-    column: str | Sequence[str] | None,
-    *,
-    where: Mapping[str, str | Sequence[str]] | None = None,
-    sheet: str | None = None,
-    date_order: DateOrder | None = None,
-    decimal: DecimalMark | None = None,
-    stamps: StampSide | None = None,
-    time_column: str | None = None,
-    step_minutes: int | None = None,
-    encoding: str | None = None,
-    timezone: str | None = None,
-    unit: Unit | None = None,
-    values: ValueKind | None = None,
-    missing: MissingRule | None = None,
-) -> Series:
+def read_series(path: Path, column: str | Sequence[str] | None, **settings: Any) -> Series:
     """Read one series from a file of any format that `formats` knows.
 
-    `column` may be None if the file has only one column of values, and a list is summed. `where`
-    selects rows by the value in other columns. The remaining options settle what the file leaves
-    open; see docs/reference/time-series.md. Every failure is an `InputError`.
+    `column` may be None if the file has only one column of values, and a list is summed. The
+    `settings` are fields of `Options`: `where` selects rows by the value in other columns, and the
+    rest settle what the file leaves open. See docs/reference/time-series.md. Every failure is an
+    `InputError`.
     """
+    settings["where"] = settings.get("where") or {}
     with naming(path):
-        options = Options(
-            column=column,
-            where=where or {},
-            sheet=sheet,
-            date_order=date_order,
-            decimal=decimal,
-            stamps=stamps,
-            time_column=time_column,
-            step_minutes=step_minutes,
-            encoding=encoding,
-            timezone=timezone,
-            unit=unit,
-            values=values,
-            missing=missing,
-        )
+        options = Options(column, **settings)
     return parse_series(Source.of_file(path), options)
 
 

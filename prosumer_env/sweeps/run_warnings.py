@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TextIO
+from typing import Any
 
 CaughtWarnings = dict[str, type[Warning]]
 """Each warning's text, with its nearest built-in category, which any machine can unpickle."""
@@ -39,16 +39,9 @@ def _catch() -> None:
     _catching.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
     show = warnings.showwarning
 
-    def route(
-        message: Warning | str,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
+    def route(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if (caught := _by_thread.get(threading.get_ident())) is None:
-            show(message, category, filename, lineno, file, line)
+            show(message, category, *place, **more)
         else:
             caught[str(message)] = next(c for c in category.__mro__ if c.__module__ == "builtins")
 

@@ -1,7 +1,6 @@
 """MATLAB's operations on matrices, as far as case files use them. Every value has two axes."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -10,19 +9,9 @@ from prosumer_grids.readers import limits
 from prosumer_grids.readers.matpower.tokens import StatementError, WorkBudget
 
 CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
-FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-}
+_SHARED_NAMES = "sqrt", "abs", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan"
+FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _SHARED_NAMES}
+"""The functions that a case file may call. MATLAB and NumPy give them the same names."""
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
 
