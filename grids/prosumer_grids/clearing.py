@@ -85,6 +85,42 @@ class Results(NamedTuple):
     totals: Floats  # [COST, SHED, SPILLED or CURTAILED, hour]
     dc_flow_mw: Floats  # [hour, DC line]
 
+    @classmethod
+    def blank(cls, grid: Grid, hours: int) -> "Results":
+        """Make tables of zeros for so many hours on this grid."""
+        by_bus = np.zeros((3, hours, len(grid.buses)))
+        by_line = np.zeros((2, hours, len(grid.lines)))
+        return cls(by_bus, by_line, np.zeros((4, hours)), np.zeros((hours, len(grid.dc_lines))))
+
+    def settle_dead_buses(self, grid: Grid, bids: Bids) -> None:
+        """Count demand at out-of-service buses as shed, and surplus as curtailed or spilled.
+
+        No power reaches or leaves such a bus, and its price stays 0.
+        """
+        for bus in np.flatnonzero(~grid.in_service):
+            surplus_mw = np.maximum(-bids.demand_mw[:, bus], 0)
+            curtailed_mw = np.minimum(surplus_mw, bids.curtailable_mw[:, bus])
+            self.totals[SHED] += np.maximum(bids.demand_mw[:, bus], 0)
+            self.totals[CURTAILED] += curtailed_mw
+            self.totals[SPILLED] += surplus_mw - curtailed_mw
+
+    def to_clearings(self) -> Clearings:
+        """Convert the tables of many hours to `Clearings`."""
+        generation_mw, injection_mw, lmp = self.by_bus
+        cost, shed_mw, spilled_mw, curtailed_mw = self.totals
+        return Clearings(
+            lmp, cost, shed_mw, spilled_mw, curtailed_mw, generation_mw, injection_mw, *self.by_line
+        )
+
+    def to_clearing(self) -> Clearing:
+        """Convert the tables of a single hour to a `Clearing`."""
+        cost, shed_mw, spilled_mw, curtailed_mw = self.totals[:, 0].tolist()
+        buses = self.by_bus[GENERATION, 0], self.by_bus[INJECTION, 0]
+        lines = self.by_line[FLOW, 0], self.by_line[SHADOW_PRICE, 0]
+        return Clearing(
+            self.by_bus[LMP, 0], cost, shed_mw, spilled_mw, curtailed_mw, *buses, *lines
+        )
+
 
 def check_market(grid: Grid, lost_load_price: float, curtailment_price: float) -> None:
     """Raise `GridError` if the grid has no costs, or a penalty price is out of range."""
@@ -100,51 +136,3 @@ def check_market(grid: Grid, lost_load_price: float, curtailment_price: float) -
             f"curtailment_price is {curtailment_price:g}. Give one between minus and plus the "
             f"lost-load price, {lost_load_price:g}."
         )
-
-
-def blank_results(grid: Grid, hours: int) -> Results:
-    return Results(
-        np.zeros((3, hours, len(grid.buses))),
-        np.zeros((2, hours, len(grid.lines))),
-        np.zeros((4, hours)),
-        np.zeros((hours, len(grid.dc_lines))),
-    )
-
-
-def settle_dead_buses(grid: Grid, bids: Bids, results: Results) -> None:
-    """Count demand at out-of-service buses as shed, and surplus as curtailed or spilled.
-
-    No power reaches or leaves such a bus, and its price stays 0.
-    """
-    for bus in np.flatnonzero(~grid.in_service):
-        surplus_mw = np.maximum(-bids.demand_mw[:, bus], 0)
-        curtailed_mw = np.minimum(surplus_mw, bids.curtailable_mw[:, bus])
-        results.totals[SHED] += np.maximum(bids.demand_mw[:, bus], 0)
-        results.totals[CURTAILED] += curtailed_mw
-        results.totals[SPILLED] += surplus_mw - curtailed_mw
-
-
-def to_clearings(results: Results) -> Clearings:
-    """Convert the tables of many hours to `Clearings`."""
-    generation_mw, injection_mw, lmp = results.by_bus
-    cost, shed_mw, spilled_mw, curtailed_mw = results.totals
-    return Clearings(
-        lmp, cost, shed_mw, spilled_mw, curtailed_mw, generation_mw, injection_mw, *results.by_line
-    )
-
-
-def to_clearing(results: Results) -> Clearing:
-    """Convert the tables of a single hour to a `Clearing`."""
-    by_bus, by_line = results.by_bus, results.by_line
-    cost, shed_mw, spilled_mw, curtailed_mw = results.totals[:, 0].tolist()
-    return Clearing(
-        by_bus[LMP, 0],
-        cost,
-        shed_mw,
-        spilled_mw,
-        curtailed_mw,
-        by_bus[GENERATION, 0],
-        by_bus[INJECTION, 0],
-        by_line[FLOW, 0],
-        by_line[SHADOW_PRICE, 0],
-    )

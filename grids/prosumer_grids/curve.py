@@ -52,12 +52,9 @@ class PriceCurve:
             ρ in MW per unit of price, and p, each shaped like D. Without it, λ = Π(D).
         """
         slope_mw, anchor = elastic or (np.zeros_like(demand_mw), np.zeros_like(demand_mw))
-        # How much is bid, beyond what the curve supplies, at each of the curve's points.
-        excess_mw = (
-            demand_mw[..., None]
-            - slope_mw[..., None] * (self.price - anchor[..., None])
-            - self.demand_mw
-        )
+        # At each of the curve's points: what is bid, and how far that exceeds the supply.
+        bid_mw = demand_mw[..., None] - slope_mw[..., None] * (self.price - anchor[..., None])
+        excess_mw = bid_mw - self.demand_mw
         piece = (excess_mw[..., 1:-1] > 0).sum(axis=-1)
         low, high = (np.take_along_axis(excess_mw, (piece + end)[..., None], -1) for end in (0, 1))
         along = (low / (low - high))[..., 0]

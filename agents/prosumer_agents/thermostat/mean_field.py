@@ -129,9 +129,8 @@ class ThermostatFleet:
     @cached_property
     def _discomfort(self) -> Discomfort:
         appliance, comfort, hours = self.appliance, self.comfort, self.step_s / 3600
-        of_target, of_swing, of_end = (
-            np.array(comfort[:3]) * [hours, hours, 1] * appliance.band_c**2
-        )
+        weights = np.array(comfort[:3]) * [hours, hours, 1] * appliance.band_c**2
+        of_target, of_swing, of_end = weights
         wishes = appliance.warmth(comfort.target_c), comfort.swing_c / appliance.band_c
         return Discomfort(of_target, of_swing, of_end, *wishes)
 

@@ -132,12 +132,10 @@ class MeanFieldFleet(VehicleFleet):
         def rates(time: float, moments: Array) -> list[float]:
             (curvature, slope), (mean, variance, _) = value_at(time), moments
             charging = -(curvature * mean + slope + price) / self.effort
-            return [
-                charging - vehicle.driving_kwh[index],
-                self.noise_kwh**2 - 2 * curvature / self.effort * variance,
-                self.effort * charging**2 / 2
-                + vehicle.weight[index] * (mean - vehicle.wish_kwh[index]) ** 2,
-            ]
+            mean_rate = charging - vehicle.driving_kwh[index]
+            variance_rate = self.noise_kwh**2 - 2 * curvature / self.effort * variance
+            miss_cost = vehicle.weight[index] * (mean - vehicle.wish_kwh[index]) ** 2
+            return [mean_rate, variance_rate, self.effort * charging**2 / 2 + miss_cost]
 
         return rates
 

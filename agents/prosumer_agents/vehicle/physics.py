@@ -111,10 +111,7 @@ class VehicleFleet:
     def _response(
         self, prices: Array, charging_kwh: Array, charge_kwh: Array, cost: float
     ) -> Charging:
+        demand_mw, own_cost = self.mw_per_kwh * charging_kwh[:, None], self.count * cost
         return Charging(
-            prices=prices,
-            demand_mw=self.mw_per_kwh * charging_kwh[:, None],
-            own_cost=self.count * cost,
-            charging_kwh=charging_kwh,
-            charge_kwh=charge_kwh,
+            prices, demand_mw, own_cost, charging_kwh=charging_kwh, charge_kwh=charge_kwh
         )

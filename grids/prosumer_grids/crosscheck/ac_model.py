@@ -66,9 +66,8 @@ def _from_case(name: str, case: Case, grid: Grid) -> AcModel:
     for unit in gen[(gen[:, matpower.GEN_STATUS] > 0) & (gen[:, matpower.GEN_VOLTAGE] > 0)]:
         setpoint_pu[grid.position(unit[matpower.GEN_BUS])] = unit[matpower.GEN_VOLTAGE]
     is_reference = bus[:, matpower.BUS_TYPE] == matpower.REFERENCE
-    return AcModel(
-        net, rows, bus[:, matpower.LOAD_MVAR], np.zeros(len(bus)), setpoint_pu, is_reference
-    )
+    load_mvar = bus[:, matpower.LOAD_MVAR]
+    return AcModel(net, rows, load_mvar, np.zeros(len(bus)), setpoint_pu, is_reference)
 
 
 def _from_net(name: str, net: Net, grid: Grid) -> AcModel:
@@ -94,7 +93,5 @@ def _from_net(name: str, net: Net, grid: Grid) -> AcModel:
     model = bare_copy(net, INJECTORS)
     model.ward["ps_mw"] = model.xward["ps_mw"] = 0.0  # the cleared injections hold these
     model.user_pf_options = {}
-    fixed_mvar = total_mvar("storage") - static_mvar
-    return AcModel(
-        model, grid.lines.source_row, total_mvar("load"), fixed_mvar, setpoint_pu, is_reference
-    )
+    fixed_mvar, load_mvar = total_mvar("storage") - static_mvar, total_mvar("load")
+    return AcModel(model, grid.lines.source_row, load_mvar, fixed_mvar, setpoint_pu, is_reference)

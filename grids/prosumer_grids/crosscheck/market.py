@@ -8,31 +8,11 @@ import pandapower
 from numpy.typing import ArrayLike
 from pandapower.pypower.idx_brch import MU_SF, MU_ST, PF
 
+from prosumer_grids import clearing
 from prosumer_grids.arrays import Floats, Ints, sum_by
 from prosumer_grids.bids import Bids, bids_of_hour
-from prosumer_grids.clearing import (
-    COST,
-    CURTAILED,
-    FLOW,
-    GENERATION,
-    INJECTION,
-    LMP,
-    SHADOW_PRICE,
-    SHED,
-    SPILLED,
-    Clearing,
-    Results,
-    blank_results,
-    check_market,
-    settle_dead_buses,
-    to_clearing,
-)
-from prosumer_grids.crosscheck.export import (
-    dc_flow_mw,
-    dc_injection_mw,
-    export_wiring,
-    set_generators,
-)
+from prosumer_grids.clearing import Clearing, Results, check_market
+from prosumer_grids.crosscheck import export
 from prosumer_grids.dispatch_warnings import DispatchWarnings
 from prosumer_grids.elements import DcLines, Generators, UnitKind
 from prosumer_grids.errors import ClearingError
@@ -72,7 +52,7 @@ class PandapowerMarket:
         self.curtailment_price = float(curtailment_price)
         self._warnings = DispatchWarnings(grid)
         with quiet_pandapower():
-            self._net, self._branch_rows = export_wiring(grid)
+            self._net, self._branch_rows = export.export_wiring(grid)
 
     def clear(
         self,
@@ -86,13 +66,15 @@ class PandapowerMarket:
         bids = bids_of_hour(grid, demand_mw, curtailable_mw, None, available_mw)
         demand = self._net.load["p_mw"] = bids.demand_mw[0] * grid.in_service
         usual = {
-            COST: grid.availability.applied(grid.generators, bids.available_mw[0]),
-            CURTAILED: _steps(-bids.curtailable_mw[0] * grid.in_service, self.curtailment_price),
+            clearing.COST: grid.availability.applied(grid.generators, bids.available_mw[0]),
+            clearing.CURTAILED: _steps(
+                -bids.curtailable_mw[0] * grid.in_service, self.curtailment_price
+            ),
         }
         # Prices as far apart as these slow the solver, so they enter only when they must.
         for offers in (usual, usual | self._last_resorts(demand)):
             if self._solve(offers) and (len(offers) > len(usual) or self._prices_are_usual()):
-                return to_clearing(self._results(bids, offers))
+                return self._results(bids, offers).to_clearing()
         raise ClearingError(
             f"{self.grid.name}: pandapower's rundcopp did not converge. Use the fast engine."
         )
@@ -108,13 +90,13 @@ class PandapowerMarket:
         surplus_mw = np.abs(demand_mw + grid.fixed_demand_mw).sum() + must_run_mw + 1
         sheddable_mw = np.maximum(demand_mw, 0) + grid.fixed_draw_mw
         return {
-            SHED: _steps(sheddable_mw, self.lost_load_price),
-            SPILLED: _steps(-surplus_mw * grid.in_service, -self.lost_load_price),
+            clearing.SHED: _steps(sheddable_mw, self.lost_load_price),
+            clearing.SPILLED: _steps(-surplus_mw * grid.in_service, -self.lost_load_price),
         }
 
     def _solve(self, offers: Offers) -> bool:
         with quiet_pandapower():
-            set_generators(self._net, self.grid, reduce(add, offers.values()))
+            export.set_generators(self._net, self.grid, reduce(add, offers.values()))
             try:
                 pandapower.rundcopp(self._net)
             except Exception:  # a singular or empty program fails in many ways, not just one
@@ -133,26 +115,26 @@ class PandapowerMarket:
 
     def _results(self, bids: Bids, offers: Offers) -> Results:
         grid, net, buses = self.grid, self._net, len(self.grid.buses)
-        results = blank_results(grid, 1)
+        results = Results.blank(grid, 1)
         by_bus, by_line, totals = results.by_bus[:, 0], results.by_line[:, 0], results.totals[:, 0]
-        by_bus[LMP] = np.clip(self._prices(), -self.lost_load_price, self.lost_load_price)
-        flow_mw = results.dc_flow_mw[0] = dc_flow_mw(net, grid)
-        by_bus[INJECTION] = dc_injection_mw(grid, flow_mw) - grid.fixed_demand_mw
-        by_bus[INJECTION] -= net.load["p_mw"].to_numpy()
+        by_bus[clearing.LMP] = np.clip(self._prices(), -self.lost_load_price, self.lost_load_price)
+        flow_mw = results.dc_flow_mw[0] = export.dc_flow_mw(net, grid)
+        by_bus[clearing.INJECTION] = export.dc_injection_mw(grid, flow_mw) - grid.fixed_demand_mw
+        by_bus[clearing.INJECTION] -= net.load["p_mw"].to_numpy()
         ends = np.cumsum([len(units) for units in offers.values()])
         outputs_mw = np.split(net.res_gen["p_mw"].to_numpy(), ends[:-1])
         for (row, units), output_mw in zip(offers.items(), outputs_mw, strict=True):
             supply_mw = sum_by(units.bus, output_mw, buses)
-            by_bus[INJECTION] += supply_mw
-            if row == COST:
-                by_bus[GENERATION] = supply_mw
-                totals[COST] = _cost(units, output_mw) + _cost(grid.dc_lines, flow_mw)
+            by_bus[clearing.INJECTION] += supply_mw
+            if row == clearing.COST:
+                by_bus[clearing.GENERATION] = supply_mw
+                totals[clearing.COST] = _cost(units, output_mw) + _cost(grid.dc_lines, flow_mw)
             else:
                 totals[row] = _size(supply_mw).sum()
-        settle_dead_buses(grid, bids, results)
+        results.settle_dead_buses(grid, bids)
         solved = branch_results(net, self._branch_rows, [PF, MU_SF, MU_ST])
-        by_line[FLOW], forward, backward = solved
-        by_line[SHADOW_PRICE] = _size(forward - backward)
+        by_line[clearing.FLOW], forward, backward = solved
+        by_line[clearing.SHADOW_PRICE] = _size(forward - backward)
         self._warnings.check(results)
         return results
 

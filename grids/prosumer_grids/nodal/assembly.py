@@ -54,11 +54,9 @@ def assemble(
         lost_load_price=lost_load_price,
     )
     node = np.append(bus_node[units.bus], real_nodes + flows.bus)
-    return (
-        layout,
-        _network(grid, line, local_node, local_node[reference[has_node]], links),
-        _offers(units + flows, node, bus_node[bus], lost_load_price, curtailment_price),
-    )
+    network = _network(grid, line, local_node, local_node[reference[has_node]], links)
+    offers = _offers(units + flows, node, bus_node[bus], lost_load_price, curtailment_price)
+    return layout, network, offers
 
 
 def trade_within_a_bus(units: Generators) -> bool:
@@ -134,16 +132,11 @@ def _offers(
 
 def _network(grid: Grid, line: Ints, local_node: Ints, reference: Ints, links: Links) -> Topology:
     lines = grid.lines
+    start, end = local_node[lines.from_node[line]], local_node[lines.to_node[line]]
+    susceptance_mw = np.clip(lines.susceptance_mw[line], -STIFFEST_MW, STIFFEST_MW)
+    shift_rad, limit_mw = lines.shift_rad[line], lines.limit_mw[line]
     try:
-        return build_network(
-            reference,
-            local_node[lines.from_node[line]],
-            local_node[lines.to_node[line]],
-            np.clip(lines.susceptance_mw[line], -STIFFEST_MW, STIFFEST_MW),
-            lines.shift_rad[line],
-            lines.limit_mw[line],
-            links,
-        )
+        return build_network(reference, start, end, susceptance_mw, shift_rad, limit_mw, links)
     except np.linalg.LinAlgError:
         suspect = lines.names[line[np.argmin(lines.susceptance_mw[line])]]
         raise GridError(

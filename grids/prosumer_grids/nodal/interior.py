@@ -36,14 +36,11 @@ def solve_interior(name: str, network: Topology, offers: Offers, demand_mw: Floa
     slope_mw = offers.slope_mw[moving]
     linear[: len(moving)] = offers.price[moving]
     np.divide(1, slope_mw, out=curvature[: len(moving)], where=slope_mw > 0)
-    result = clarabel.DefaultSolver(
-        sparse.diags_array(curvature, format="csc"),
-        linear,
-        sparse.vstack([equations, sparse.vstack([picker, -picker]).tocsr()[near]], format="csc"),
-        np.concatenate([right, bounds[near]]),
-        [clarabel.ZeroConeT(len(right)), clarabel.NonnegativeConeT(len(near))],
-        _settings(),
-    ).solve()
+    hessian = sparse.diags_array(curvature, format="csc")
+    rows = sparse.vstack([equations, sparse.vstack([picker, -picker]).tocsr()[near]], format="csc")
+    limits = np.concatenate([right, bounds[near]])
+    cones = [clarabel.ZeroConeT(len(right)), clarabel.NonnegativeConeT(len(near))]
+    result = clarabel.DefaultSolver(hessian, linear, rows, limits, cones, _settings()).solve()
 
     dual, bound_dual = np.array(result.z), np.zeros(len(bounds))
     bound_dual[near] = dual[len(right) :]
@@ -77,12 +74,9 @@ def _equations(
     across = leaving.T.tocsc()[:, np.flatnonzero(network.reference != np.arange(nodes))]
     driven = sparse.diags_array(network.susceptance_mw, shape=(lines, lines)) @ across
     deliver(links, fixed_injection_mw)
-    matrix = sparse.block_array(
-        [
-            [at_node[:, offers.node[moving]], -leaving, None],
-            [None, sparse.eye_array(lines), -driven],
-        ]
-    )
+    balances = [at_node[:, offers.node[moving]], -leaving, None]
+    flows = [None, sparse.eye_array(lines), -driven]
+    matrix = sparse.block_array([balances, flows])
     return matrix, np.concatenate([-fixed_injection_mw[:nodes], network.loop_flow_mw])
 
 

@@ -19,10 +19,8 @@ class Island:
     def __init__(self, name: str, layout: hourly.Layout, network: Topology, offers: Offers) -> None:
         self._name, self._layout, self._network = name, layout, network
         self._offers = Offers._make(part.copy() for part in offers)
-        self._active, self._twins = (
-            active_set.allocate(network, len(offers.node)),
-            dict[int, Island](),
-        )
+        self._active = active_set.allocate(network, len(offers.node))
+        self._twins: dict[int, Island] = {}
 
     def for_thread(self) -> "Island":
         """Give this thread its own copy of the arrays that clearing changes, to clear blocks."""

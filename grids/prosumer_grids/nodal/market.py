@@ -4,17 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from prosumer_grids.bids import Bids, Elastic, bids_of_hour, bids_of_hours
-from prosumer_grids.clearing import (
-    GENERATION,
-    Clearing,
-    Clearings,
-    Results,
-    blank_results,
-    check_market,
-    settle_dead_buses,
-    to_clearing,
-    to_clearings,
-)
+from prosumer_grids.clearing import GENERATION, Clearing, Clearings, Results, check_market
 from prosumer_grids.dispatch_warnings import DispatchWarnings
 from prosumer_grids.errors import ClearingError
 from prosumer_grids.grid import Grid
@@ -71,13 +61,9 @@ class NodalMarket:
         self.lost_load_price = float(lost_load_price)
         self.curtailment_price = float(curtailment_price)
         label, reference = grid.islands(across_dc_lines=True), grid.islands()
+        prices = self.lost_load_price, self.curtailment_price
         self._islands = [
-            Island(
-                grid.name,
-                *assemble(
-                    grid, label == island, reference, self.lost_load_price, self.curtailment_price
-                ),
-            )
+            Island(grid.name, *assemble(grid, label == island, reference, *prices))
             for island in sorted(set(label[grid.node[grid.in_service]].tolist()))
         ]
         self._warnings = DispatchWarnings(grid)
@@ -128,11 +114,11 @@ class NodalMarket:
         (4.6, 500)
         """
         bids = bids_of_hour(self.grid, demand_mw, curtailable_mw, elastic, available_mw)
-        results = blank_results(self.grid, 1)
+        results = Results.blank(self.grid, 1)
         for island in self._islands:
             island.clear(bids, results, 0, 1, in_blocks=False)
         self._finish(bids, results)
-        return to_clearing(results)
+        return results.to_clearing()
 
     def clear_many(
         self,
@@ -161,7 +147,7 @@ class NodalMarket:
 
         bids = bids_of_hours(self.grid, demand_mw, curtailable_mw, elastic, available_mw)
         hours, buses = bids.demand_mw.shape
-        results = blank_results(self.grid, hours)
+        results = Results.blank(self.grid, hours)
 
         def clear_span(first: int, end: int) -> None:
             for island in self._islands:
@@ -169,7 +155,7 @@ class NodalMarket:
 
         share_hours(clear_span, hours, buses)
         self._finish(bids, results)
-        return to_clearings(results)
+        return results.to_clearings()
 
     def reset(self) -> None:
         """Forget earlier hours, so that later results equal a new market's bit for bit.
@@ -190,7 +176,7 @@ class NodalMarket:
 
     def _finish(self, bids: Bids, results: Results) -> None:
         if self._has_dead_buses:
-            settle_dead_buses(self.grid, bids, results)
+            results.settle_dead_buses(self.grid, bids)
         if self._endless_mw and (
             self._trades_within_a_bus
             or (np.abs(results.by_bus[GENERATION]) > self._endless_mw).any()

@@ -74,13 +74,10 @@ def build_network(
     values = np.concatenate([susceptance_mw, susceptance_mw, -susceptance_mw, -susceptance_mw])
     nodes, fixed = len(reference), np.unique(reference)
     free = (reference[rows] != rows) & (reference[columns] != columns)
-    entries = (
-        np.append(values[free], np.ones(len(fixed))),
-        np.append(rows[free], fixed),
-        np.append(columns[free], fixed),
-    )
+    values = np.append(values[free], np.ones(len(fixed)))
+    rows, columns = np.append(rows[free], fixed), np.append(columns[free], fixed)
     dense = nodes <= _DENSE_NODES and (susceptance_mw > 0).all()
-    factors = (_factorise_dense if dense else _factorise_sparse)(nodes, *entries)
+    factors = (_factorise_dense if dense else _factorise_sparse)(nodes, values, rows, columns)
 
     shifted_mw = susceptance_mw * shift_rad
     network = Topology(

@@ -3,17 +3,7 @@
 import numpy as np
 
 from prosumer_grids.arrays import Floats, no_floats, no_ints
-from prosumer_grids.clearing import (
-    COST,
-    GENERATION,
-    LMP,
-    Clearing,
-    Clearings,
-    Results,
-    blank_results,
-    to_clearing,
-    to_clearings,
-)
+from prosumer_grids.clearing import COST, GENERATION, LMP, Clearing, Clearings, Results
 from prosumer_grids.elements import Generators, Lines
 from prosumer_grids.grid import Grid
 from prosumer_grids.nodal.numerics.compiling import inner, kernel
@@ -34,10 +24,8 @@ def one_bus(name: str) -> Grid:
     ends = no_ints(), no_ints(), no_ints(), no_ints()
     lines = Lines((), *ends, no_floats(), no_floats(), no_floats(), no_ints())
     plants, bus = Generators(no_ints(), no_ints(), *np.zeros((5, 0))), np.ones(1, np.int64)
-    nothing = np.zeros(1)
-    return Grid(
-        name, bus, bus > 0, 0 * bus, nothing, nothing, nothing, nothing, lines, plants, True
-    )
+    zero = np.zeros(1)
+    return Grid(name, bus, bus > 0, 0 * bus, zero, zero, zero, zero, lines, plants, True)
 
 
 def hourly_curves(curve: SupplyCurve, demand_mw: Floats, price: Floats) -> Floats:
@@ -60,12 +48,12 @@ class RevealedMarket:
         self.grid = grid
 
     def clear(self, demand_mw: Floats, _: Floats, *, curves: Floats) -> Clearing:
-        return to_clearing(self._results(demand_mw[None], None, curves[None]))
+        return self._results(demand_mw[None], None, curves[None]).to_clearing()
 
     def clear_many(
         self, demand_mw: Floats, _: Floats, *, elastic: tuple[Floats, Floats] | None, curves: Floats
     ) -> Clearings:
-        return to_clearings(self._results(demand_mw, elastic, curves))
+        return self._results(demand_mw, elastic, curves).to_clearings()
 
     def reset(self) -> None:
         """Do nothing, since no hour depends on another."""
@@ -73,7 +61,7 @@ class RevealedMarket:
     def _results(
         self, demand_mw: Floats, elastic: tuple[Floats, Floats] | None, curves: Floats
     ) -> Results:
-        results, bids = blank_results(self.grid, len(demand_mw)), np.zeros((3, len(demand_mw)))
+        results, bids = Results.blank(self.grid, len(demand_mw)), np.zeros((3, len(demand_mw)))
         bids[0] = demand_mw[:, 0]
         if elastic:
             bids[1], bids[2] = (part[:, 0] for part in elastic)

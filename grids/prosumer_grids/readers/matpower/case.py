@@ -123,9 +123,8 @@ def _bus_numbers(name: str, bus: Floats) -> Ints:
     numbers = bus[:, BUS_NUMBER]
     whole = (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
     _require(name, "bus", "the number", numbers, whole, "a whole number that is not negative")
-    _require(
-        name, "bus", "the number", numbers, is_first(numbers), "a number that no other bus has"
-    )
+    unique = is_first(numbers)
+    _require(name, "bus", "the number", numbers, unique, "a number that no other bus has")
     return numbers.astype(np.int64)
 
 

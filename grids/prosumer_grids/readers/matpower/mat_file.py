@@ -45,11 +45,9 @@ def parse_mat(name: str, data: bytes) -> Case:
     except Exception as error:  # SciPy, zlib and struct share no base class
         raise GridError(f"{name} is damaged or cut short. Save the case again.") from error
     fields = _case_fields(name, {k: v for k, v in variables.items() if not k.startswith("__")})
-    return Case(
-        {field: _table(name, field, fields[field]) for field in TABLES if field in fields},
-        frozenset(field for field, value in fields.items() if value.size),
-        _first_texts(fields.get("gen_name", np.zeros(0))),
-    )
+    tables = {field: _table(name, field, fields[field]) for field in TABLES if field in fields}
+    filled = frozenset(field for field, value in fields.items() if value.size)
+    return Case(tables, filled, _first_texts(fields.get("gen_name", np.zeros(0))))
 
 
 def _case_fields(name: str, variables: _Variables) -> _Variables:

@@ -71,12 +71,11 @@ def parse_case(name: str, text: str) -> Case:
     # Version 1 of the format returns bare variables in place of a structure.
     if not (header and header[1]) and f"{prefix}bus" not in workspace.variables:
         prefix = ""
-    filled = unread | {target for target, value in workspace.variables.items() if value.size}
-    return Case(
-        {f: workspace.variables[prefix + f] for f in TABLES if prefix + f in workspace.variables},
-        frozenset(target.removeprefix(prefix) for target in filled if target.startswith(prefix)),
-        names.get(f"{prefix}gen_name", ()),
-    )
+    variables = workspace.variables
+    filled = unread | {target for target, value in variables.items() if value.size}
+    tables = {f: variables[prefix + f] for f in TABLES if prefix + f in variables}
+    fields = frozenset(each.removeprefix(prefix) for each in filled if each.startswith(prefix))
+    return Case(tables, fields, names.get(f"{prefix}gen_name", ()))
 
 
 def _first_cells(body: str) -> tuple[str, ...]:

@@ -29,18 +29,16 @@ class WorkBudget:
     def count_numbers(self, count: float) -> None:
         self.numbers += int(min(count, 2 * limits.MOST_COMPUTED_NUMBERS))
         if self.numbers > limits.MOST_COMPUTED_NUMBERS:
-            raise StatementError(
-                f"takes the file past the limit of {limits.MOST_COMPUTED_NUMBERS:,} computed "
-                "numbers"
-            )
+            raise _past_limit(limits.MOST_COMPUTED_NUMBERS, "computed numbers")
 
     def count_token(self) -> None:
         self.tokens += 1
         if self.tokens > limits.MOST_TOKENS:
-            raise StatementError(
-                f"takes the file past the limit of {limits.MOST_TOKENS:,} words and signs of "
-                "arithmetic"
-            )
+            raise _past_limit(limits.MOST_TOKENS, "words and signs of arithmetic")
+
+
+def _past_limit(limit: int, what: str) -> StatementError:
+    return StatementError(f"takes the file past the limit of {limit:,} {what}")
 
 
 class Token(NamedTuple):

@@ -59,15 +59,10 @@ def read_wiring(name: str, net: Net, numbers: Ints, in_service: Bools) -> Wiring
     parameters = branches.dc_parameters(where, branch[rows], float(net.sn_mva))
     _, node = np.unique(np.append(bus_node, ends[rows].T), return_inverse=True)
     node, from_node, to_node = np.split(node, [len(numbers), len(numbers) + len(rows)])
-    lines = Lines(
-        tuple(f"{numbers[start]}-{numbers[end]} ({element})" for element, start, end in labels),
-        np.array([label.from_bus for label in labels], dtype=np.int64),
-        np.array([label.to_bus for label in labels], dtype=np.int64),
-        from_node,
-        to_node,
-        *parameters,
-        source_row=rows,
-    )
+    names = tuple(f"{numbers[start]}-{numbers[end]} ({element})" for element, start, end in labels)
+    from_bus = np.array([label.from_bus for label in labels], dtype=np.int64)
+    to_bus = np.array([label.to_bus for label in labels], dtype=np.int64)
+    lines = Lines(names, from_bus, to_bus, from_node, to_node, *parameters, source_row=rows)
     shunt_mw = np.zeros(len(numbers))
     first = np.unique(bus_node, return_index=True)[1]
     shunt_mw[first] = case.bus[bus_node[first], GS]
