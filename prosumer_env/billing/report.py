@@ -139,14 +139,10 @@ class BillReport:
             name: [bars(part, labels, months[part], index) for index, part in enumerate(PARTS)]
             for name, (months, _) in cases.items()
         }
-        yield Chart(
-            "monthly_bills",
-            "The bill by month and by part",
-            "What tops a bill up to a minimum counts as fixed.",
-            frames,
-            bar_axes("Month", "Bill", barmode="relative"),
-            "meter" if self.battery else "",
-        )
+        title, control = "The bill by month and by part", "meter" if self.battery else ""
+        caption = "What tops a bill up to a minimum counts as fixed."
+        layout = bar_axes("Month", "Bill", barmode="relative")
+        yield Chart("monthly_bills", title, caption, frames, layout, control)
         peaks, days = [], []
         times, place, counts = np.unique(hours, return_inverse=True, return_counts=True)
         for index, (name, (months, kw)) in enumerate(cases.items()):

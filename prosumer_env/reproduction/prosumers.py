@@ -65,14 +65,11 @@ def _herding_table(herding: Result) -> TextTable:
 def _ten_days(result: Result, which: str, hours: slice, what: str = "Prices") -> Chart:
     prices = result.data["lmp"].sel(bus=_BUS).isel(time=hours)
     traces = lines(prices["agents"].values, prices["time"] / DAY_HOURS, prices.values, width=1.3)
-    return Chart(
-        f"{what[:4].lower()}_{which}_days",
-        f"{what} at bus {_BUS} over the {which} ten days",
-        "Every kind of agent meets the same load, wind and shocks.",
-        single(*traces),
-        axes("Time (days)", "Price ($/MWh)"),
-        wide=True,
-    )
+    name = f"{what[:4].lower()}_{which}_days"
+    title = f"{what} at bus {_BUS} over the {which} ten days"
+    caption = "Every kind of agent meets the same load, wind and shocks."
+    layout = axes("Time (days)", "Price ($/MWh)")
+    return Chart(name, title, caption, single(*traces), layout, wide=True)
 
 
 def _volatilities(
@@ -94,9 +91,7 @@ def _interval(values: list[float]) -> str:
 
 
 def _volatility_table(found: dict[str, list[float]]) -> TextTable:
-    rows = [
-        [case, _interval(found[case]), f"{theirs:.3f}"] for case, (_, _, theirs) in _CASES.items()
-    ]
+    rows = [[case, _interval(found[case]), f"{paper:.3f}"] for case, (*_, paper) in _CASES.items()]
     effect = np.subtract(found["With notice"], found["Without notice"]).tolist()
     rows.append(["Effect of notice, seed by seed", _interval(effect), "-0.022"])
     title = f"Volatility at bus {_BUS} over {len(effect)} seeds ($/MWh)"
@@ -119,15 +114,9 @@ def _by_size(
     yield TextTable(f"Price gap by size, over {seeds} seeds", header, rows)
     means, half_widths = zip(*map(mean_and_half_width, gaps.values()), strict=True)
     (trace,) = marked_lines(["belief"], sizes, [means])
-    yield Chart(
-        "gap_by_size",
-        "The price gap against the number of agents",
-        "The market is the same at every size. Bars are 95% intervals of the mean over seeds.",
-        single(trace | {"error_y": error_bars(half_widths)}),
-        axes(
-            "Prosumers at each bus",
-            "Price gap (share of storage's effect)",
-            xaxis={"type": "log", "tickvals": sizes},
-            yaxis={"rangemode": "tozero"},
-        ),
-    )
+    frames = single(trace | {"error_y": error_bars(half_widths)})
+    caption = "The market is the same at every size. Bars are 95% intervals of the mean over seeds."
+    x, y = "Prosumers at each bus", "Price gap (share of storage's effect)"
+    layout = axes(x, y, xaxis={"type": "log", "tickvals": sizes}, yaxis={"rangemode": "tozero"})
+    title = "The price gap against the number of agents"
+    yield Chart("gap_by_size", title, caption, frames, layout)

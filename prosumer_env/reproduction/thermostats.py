@@ -9,6 +9,7 @@ from prosumer_env.progress import Progress
 from prosumer_env.report.charts import Chart, axes, bar_axes, bars, lines, single
 from prosumer_env.report.tables import TextTable
 from prosumer_env.reproduction.page import Page, retitled
+from prosumer_env.studies.thermostats.presentation import START_AXIS
 
 _MAIN = "fridge-freezer"
 _SHARES = (0.25, 0.5, 0.75)
@@ -70,13 +71,10 @@ def _savings_table(title: str, results: dict[str, Result]) -> TextTable:
 
 def _by_start(by_type: dict[str, Result]) -> Chart:
     savings = (100 * _savings(each) for each in by_type.values())
-    return Chart(
-        "figure_4",
-        "Figure 4: saving by starting temperature",
-        "A device's whole cost against an ordinary thermostat's bill.",
-        single(*lines(by_type, by_type[_MAIN].data["start"], savings)),
-        axes("Start (0 is the bottom of the band, 1 its top)", "Saving (%)"),
-    )
+    frames = single(*lines(by_type, by_type[_MAIN].data["start"], savings))
+    title = "Figure 4: saving by starting temperature"
+    caption = "A device's whole cost against an ordinary thermostat's bill."
+    return Chart("figure_4", title, caption, frames, axes(START_AXIS, "Saving (%)"))
 
 
 def _by_share(by_share: dict[str, Result]) -> Chart:
@@ -92,11 +90,7 @@ def _system_costs(by_type: dict[str, Result]) -> Chart:
     whole = by_type[_MAIN].inflexible_generation_cost / 1e6
     millions = np.transpose(saved) * whole
     names = "generation", "after response payments"
-    return Chart(
-        "figure_6",
-        "Figure 6: the system's saving",
-        f"Without flexibility, a day costs £{whole:.1f} million.",
-        single(*(bars(name, by_type, millions[index], index) for index, name in enumerate(names))),
-        bar_axes("Appliance", "Saving (£ million a day)"),
-        wide=True,
-    )
+    frames = single(*(bars(name, by_type, millions[i], i) for i, name in enumerate(names)))
+    caption = f"Without flexibility, a day costs £{whole:.1f} million."
+    layout = bar_axes("Appliance", "Saving (£ million a day)")
+    return Chart("figure_6", "Figure 6: the system's saving", caption, frames, layout, wide=True)

@@ -24,12 +24,10 @@ def reproduce(quick: bool, progress: Progress) -> Page:
     wardrop, mean_field, robust, grid = (solve(name, progress=progress) for name in names)
     evening = np.array([name == "Evening" for name in _SLICES])
     target = RobustDispatch(_TABLE_1, _TABLE_4[1], evening, risk=0.05).target(_TABLE_4[0])
+    fitted = "Table 3: Wardrop charging (fitted, so no evidence)"
+    scores = scores_of(PRESENTATION)
     parts: list[TextTable | Chart] = [
-        _table(
-            "Table 3: Wardrop charging (fitted, so no evidence)",
-            ours=wardrop.charging,
-            paper=_TABLE_3,
-        ),
+        _table(fitted, ours=wardrop.charging, paper=_TABLE_3),
         _table(
             "Table 4: mean-field charging (the paper's parameters are unpublished)",
             our_mean=mean_field.charging,
@@ -46,9 +44,7 @@ def reproduce(quick: bool, progress: Progress) -> Page:
             target=robust.target,
             price=robust.price,
         ),
-        side_by_side(
-            "Coordination on the 14-bus grid", {"": grid.summary}, scores_of(PRESENTATION)
-        ),
+        side_by_side("Coordination on the 14-bus grid", {"": grid.summary}, scores),
         *retitled(mean_field, charging="Mean-field charging"),
         *retitled(robust, price="Prices under robust dispatch", convergence="The robust loop"),
         *retitled(grid, demand="Demand on the 14-bus grid"),

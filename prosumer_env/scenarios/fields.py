@@ -317,6 +317,12 @@ def require_at_most(number: float, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{number:,.0f} {what} are beyond the limit of {limit:,}. {remedy}")
 
 
+def require_runnable(key: str, noun: str, simulated: int, recorded: int) -> None:
+    """Refuse a run that simulates too many of the devices under `key`, or records too much."""
+    require_at_most(simulated, MOST_AGENTS, f"simulated {noun}", f"Lower {key}.sample.")
+    require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
+
+
 def _as_table(section: Section, defaults: bool = True) -> Table:
     def plain(value: object) -> object:
         if isinstance(value, Section):

@@ -121,10 +121,8 @@ class Study(ABC, Generic[Fields]):
         base_prices: Array,
     ) -> Game:
         """Set up a game over one day, under the scenario's solver settings."""
-        solver, step_hours = self.scenario.solver, self.calendar.step_hours
-        return Game(
-            clear, players, base_prices, step_hours, solver.tolerance, solver.max_iterations
-        )
+        solver, hours = self.scenario.solver, self.calendar.step_hours
+        return Game(clear, players, base_prices, hours, solver.tolerance, solver.max_iterations)
 
     def time_axes(self) -> Variables:
         """Label each step by its start, over the whole run and over one day."""

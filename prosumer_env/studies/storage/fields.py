@@ -12,8 +12,6 @@ from prosumer_agents.contracts import Array
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
-    MOST_AGENTS,
-    MOST_RECORDED,
     Name,
     Positive,
     Section,
@@ -22,6 +20,7 @@ from prosumer_env.scenarios.fields import (
     Solver,
     blaming,
     require_at_most,
+    require_runnable,
     require_unique_names,
     steps_in_day,
 )
@@ -112,9 +111,8 @@ class StorageScenario(MeanDayScenario):
     def check(self) -> None:
         require_unique_names("fleet", (fleet.name for fleet in self.fleet))
         simulated = sum(min(fleet.devices, fleet.sample) for fleet in self.fleet)
-        require_at_most(simulated, MOST_AGENTS, "simulated devices", "Lower fleet.sample.")
         recorded = self.days * self.steps * (1 + len(self.fleet))
-        require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
+        require_runnable("fleet", "devices", simulated, recorded)
         cells = len(self.fleet) * self.steps * self.solver.charge_points
         require_at_most(cells, MOST_CELLS, "cells of policy", "Coarsen the solver's grids.")
         with blaming("market.demand"):

@@ -81,13 +81,10 @@ def _solution(data: "xr.Dataset") -> Iterator[Chart]:
     yield per_fleet(data, "policy", "The policy", caption, policy, layout)
     caption = "Devices that follow that policy."
     yield per_fleet(data, "paths", "Sample paths", caption, paths, layout)
-    yield Chart(
-        "profit",
-        "Profit by starting charge",
-        "The day's trading alone, so a device that ends emptier than it began shows more.",
-        single(*draw.lines(data["fleet"].values, data["start"], data["profit"].values)),
-        axes("Starting charge (share of capacity)", "Profit (£/day)", showlegend=True),
-    )
+    caption = "The day's trading alone, so a device that ends emptier than it began shows more."
+    profits = draw.lines(data["fleet"].values, data["start"], data["profit"].values)
+    layout = axes("Starting charge (share of capacity)", "Profit (£/day)", showlegend=True)
+    yield Chart("profit", "Profit by starting charge", caption, single(*profits), layout)
 
 
 PRESENTATION = Presentation(

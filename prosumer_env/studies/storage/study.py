@@ -121,23 +121,18 @@ class StorageStudy(Study[StorageScenario]):
         def policy(index: int) -> Policy:
             if forecaster:
                 return Replanning(forecaster, index)
-            prices = (
-                game.base_prices if kind in _NAIVE else self.equilibrium.require_converged().prices
-            )
+            if kind in _NAIVE:
+                return DayPolicy(self.fleets[index], game.base_prices, starts[index])
+            prices = self.equilibrium.require_converged().prices
             return DayPolicy(self.fleets[index], prices, starts[index])
 
-        populations = [
-            Batteries(
-                Households.without_load(len(starts[index])),
-                fleet.battery,
-                starts[index],
-                policy(index),
-                game.base_prices,
-                self.calendar,
-                _NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
+        populations, prices = [], game.base_prices
+        for index, (fleet, start) in enumerate(zip(self.fleets, starts, strict=True)):
+            homes = Households.without_load(len(start))
+            weight = _NAIVE.get(kind, 1) * fleet.count / len(start)
+            populations.append(
+                Batteries(homes, fleet.battery, start, policy(index), prices, self.calendar, weight)
             )
-            for index, fleet in enumerate(self.fleets)
-        ]
         if forecaster:
             forecaster.populations = populations
         curve, steps = self.scenario.market.curve, self.scenario.steps

@@ -11,8 +11,6 @@ from prosumer_agents.thermostat.physics import Appliance
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
-    MOST_AGENTS,
-    MOST_RECORDED,
     Name,
     Positive,
     Section,
@@ -21,6 +19,7 @@ from prosumer_env.scenarios.fields import (
     Solver,
     blaming,
     require_at_most,
+    require_runnable,
     require_unique_names,
     steps_in_day,
 )
@@ -155,9 +154,8 @@ class ThermostatScenario(MeanDayScenario):
         require_unique_names("appliance", (each.name for each in self.appliance))
         require_unique_names("market.technology", (each.name for each in self.market.technology))
         simulated = sum(min(each.devices, each.sample) for each in self.appliance)
-        require_at_most(simulated, MOST_AGENTS, "simulated devices", "Lower appliance.sample.")
         recorded = self.days * self.steps * 20 * len(self.appliance)
-        require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
+        require_runnable("appliance", "devices", simulated, recorded)
         grid_cells = self.solver.temperature_points * self.solver.cohorts
         cells = len(self.appliance) * self.steps * grid_cells
         require_at_most(cells, MOST_CELLS, "cells of policy", "Coarsen the solver's grids.")

@@ -11,14 +11,8 @@ from prosumer_env.equilibrium import Elastic
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.profiles import mean_day
 from prosumer_env.studies.thermostats.fields import CommitmentFields
-from prosumer_grids import GridError
-from prosumer_grids.commitment import (
-    Commitment,
-    CommitmentMarket,
-    Commitments,
-    FrequencyLimits,
-    Technology,
-)
+from prosumer_grids import GridError, commitment
+from prosumer_grids.commitment import Commitment, Commitments, Technology
 
 
 class CommitmentDay:
@@ -28,7 +22,8 @@ class CommitmentDay:
         plants = [
             Technology(*(getattr(t, key) for key in Technology._fields)) for t in fields.technology
         ]
-        self._market = CommitmentMarket(plants, FrequencyLimits(**fields.frequency.model_dump()))
+        limits = commitment.FrequencyLimits(**fields.frequency.model_dump())
+        self._market = commitment.CommitmentMarket(plants, limits)
         demand_mw = mean_day(fields.demand, steps, zone) * fields.demand_scale
         self.other_mw = np.column_stack([demand_mw, np.zeros(steps)])
         available = [

@@ -15,6 +15,7 @@ from prosumer_env.report.presentation import Presentation, Score
 if TYPE_CHECKING:
     import xarray as xr
 
+START_AXIS = "Start (0 is the bottom of the band, 1 its top)"
 _SERIES = {
     "load": ("The appliances' load", "Load (MW)"),
     "response": ("Their frequency response", "Response (MW)"),
@@ -56,18 +57,12 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
 def savings_by_start(data: "xr.Dataset") -> Chart:
     """Chart a device's saving against its starting temperature, for each appliance."""
     savings = 100 * (1 - data["device_cost"] / data["ordinary_bill"])
-    return Chart(
-        "savings",
-        "A device's saving, by starting temperature",
-        "Its whole cost against an ordinary thermostat's bill, both at the equilibrium's prices.",
-        single(*draw.lines(data["fleet"].values, data["start"], savings.values)),
-        axes(
-            "Start (0 is the bottom of the band, 1 its top)",
-            "Saving (%)",
-            showlegend=True,
-            yaxis={"rangemode": "tozero"},
-        ),
+    frames = single(*draw.lines(data["fleet"].values, data["start"], savings.values))
+    caption = (
+        "Its whole cost against an ordinary thermostat's bill, both at the equilibrium's prices."
     )
+    layout = axes(START_AXIS, "Saving (%)", showlegend=True, yaxis={"rangemode": "tozero"})
+    return Chart("savings", "A device's saving, by starting temperature", caption, frames, layout)
 
 
 def _temperatures(data: "xr.Dataset") -> Iterator[Chart]:

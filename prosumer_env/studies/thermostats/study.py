@@ -54,9 +54,8 @@ class ThermostatStudy(Study[ThermostatScenario]):
 
         Their cycles are out of step with each other, so their load is flat. They offer no response.
         """
-        watts = sum(
-            each.devices * each.appliance().mean_power_w for each in self.scenario.appliance
-        )
+        appliances = self.scenario.appliance
+        watts = sum(each.devices * each.appliance().mean_power_w for each in appliances)
         return np.tile([watts / 1e6, 0.0], (self.scenario.steps, 1))
 
     @cached_property
@@ -134,10 +133,8 @@ class ThermostatStudy(Study[ThermostatScenario]):
                 mixture = self.equilibrium.require_converged().mixtures[index]
                 populations.append(FlexibleThermostats(fleet, count, stream, mixture))
             if share < 1:
-                fleet, count = (
-                    scenario.fleet(fields, 1 - share),
-                    max(round((1 - share) * sample), 1),
-                )
+                fleet = scenario.fleet(fields, 1 - share)
+                count = max(round((1 - share) * sample), 1)
                 populations.append(OrdinaryThermostats(fleet, count, stream))
         latest: list[Commitment] = []
 

@@ -12,8 +12,6 @@ from prosumer_agents.vehicle.physics import Vehicle
 from prosumer_env.errors import InputError
 from prosumer_env.scenarios.clocks import MeanDayScenario
 from prosumer_env.scenarios.fields import (
-    MOST_AGENTS,
-    MOST_RECORDED,
     Name,
     OneOrMany,
     Positive,
@@ -21,7 +19,7 @@ from prosumer_env.scenarios.fields import (
     Share,
     Size,
     blaming,
-    require_at_most,
+    require_runnable,
     require_unique_names,
 )
 from prosumer_env.studies.network.fields import Buses, GridFields, Residents, distinct
@@ -146,11 +144,10 @@ class VehicleScenario(MeanDayScenario):
             with blaming(f"fleet.{fleet.name}"):
                 simulated += len(self.channels(fleet)) * min(fleet.vehicles, fleet.sample)
                 fleet.vehicle(self.slices)
-        require_at_most(simulated, MOST_AGENTS, "simulated vehicles", "Lower fleet.sample.")
         width = 5 * sum(len(self.channels(fleet)) for fleet in self.fleet)
         width += len(self.grid.network.buses) if self.grid else 1
         recorded = self.days * self.slices * width
-        require_at_most(recorded, MOST_RECORDED, "recorded values", "Lower days.")
+        require_runnable("fleet", "vehicles", simulated, recorded)
 
     def _check_dispatch(self, dispatch: Dispatch) -> None:
         if self.population or any(fleet.buses != "all" for fleet in self.fleet):

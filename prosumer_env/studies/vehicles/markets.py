@@ -100,10 +100,8 @@ class PriceRuleMarket(ChargingMarket):
 
     def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
         cost = float(self._cost @ charging_mw[:, 0] * DAY_HOURS / len(prices))
-        return Findings(
-            {"price": prices[:, 0].tolist(), "generation_cost": cost},
-            {"price": Variable("hour", prices[:, 0], "$/MWh", "Price on the mean day")},
-        )
+        variables = {"price": Variable("hour", prices[:, 0], "$/MWh", "Price on the mean day")}
+        return Findings({"price": prices[:, 0].tolist(), "generation_cost": cost}, variables)
 
     def _per_vehicle(self, charging_mw: Array) -> Array:
         return charging_mw[:, 0] / self._mw_per_kwh
@@ -166,10 +164,8 @@ class GridMarket(ChargingMarket):
         return Findings({**summary, "lmp": by_bus(self._grid, prices)}, variables)
 
     def describe_day(self, prices: Array, charging_mw: Array) -> Findings:
-        return Findings(
-            {**self._totals(charging_mw), "lmp": by_bus(self._grid, prices)},
-            {"lmp": Variable("hour bus", prices, "$/MWh", "Price on the mean day")},
-        )
+        variables = {"lmp": Variable("hour bus", prices, "$/MWh", "Price on the mean day")}
+        return Findings({**self._totals(charging_mw), "lmp": by_bus(self._grid, prices)}, variables)
 
     def _totals(self, charging_mw: Array, priced: Clearings | None = None) -> dict[str, float]:
         """Total the day's generation cost, peaks, largest ramp, congestion and shed load.

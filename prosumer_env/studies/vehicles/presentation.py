@@ -8,17 +8,8 @@ from numpy.typing import ArrayLike
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_env.findings import Record
-from prosumer_env.report.charts import (
-    BASELINE,
-    THEORY,
-    Chart,
-    Style,
-    Trace,
-    colour,
-    day_axes,
-    line,
-    single,
-)
+from prosumer_env.report import charts as draw
+from prosumer_env.report.charts import BASELINE, THEORY, Chart, Trace, day_axes, line, single
 from prosumer_env.report.daily import gap_verdict, per_fleet
 from prosumer_env.report.presentation import Presentation, Score
 from prosumer_env.studies.network.charts import MOST_BUSES_DRAWN, grid_map, selectable_buses
@@ -46,7 +37,7 @@ def charts(data: "xr.Dataset") -> Iterator[Chart]:
     yield from _on_grid(data) if "bus" in data.dims else [_price(data)]
 
 
-def _stairs(name: object, values: ArrayLike, style: Style, **more: object) -> Trace:
+def _stairs(name: object, values: ArrayLike, style: draw.Style, **more: object) -> Trace:
     """Build a step line that holds each value for one equal slice of the day."""
     levels = np.asarray(values)
     edges = np.linspace(0, DAY_HOURS, len(levels) + 1)
@@ -57,7 +48,7 @@ def _by_kind(data: "xr.Dataset", name: str) -> list[Trace]:
     if name not in data:
         return []
     rows = zip(data["agents"].values, data[name].values, strict=True)
-    return [_stairs(kind, row, colour(index)) for index, (kind, row) in enumerate(rows)]
+    return [_stairs(kind, row, draw.colour(index)) for index, (kind, row) in enumerate(rows)]
 
 
 def _band(low: Trace, high: Trace) -> list[Trace]:
@@ -81,12 +72,9 @@ def _charging(data: "xr.Dataset") -> Chart:
 def _charge(fleet: "xr.Dataset") -> list[Trace]:
     hours, mean, sd = fleet["hour"], fleet["equilibrium_charge"], fleet["equilibrium_charge_sd"]
     edges = (line("95% band", hours, mean + side * BAND * sd, {"width": 0}) for side in (-1, 1))
-    marker = {"color": colour(1)["color"], "size": 10, "symbol": "diamond"}
-    return [
-        *(_band(*edges) if sd.any() else []),
-        line("theory", hours, mean, THEORY),
-        line("wish", hours, fleet["wish"], {}, mode="markers", marker=marker),
-    ]
+    marker = {"color": draw.colour(1)["color"], "size": 10, "symbol": "diamond"}
+    wish = line("wish", hours, fleet["wish"], {}, mode="markers", marker=marker)
+    return [*(_band(*edges) if sd.any() else []), line("theory", hours, mean, THEORY), wish]
 
 
 def _price(data: "xr.Dataset") -> Chart:
@@ -113,8 +101,8 @@ def _on_grid(data: "xr.Dataset") -> Iterator[Chart]:
     other = data["other_demand"]
     demand = single(
         _stairs("no vehicles", other, BASELINE),
-        _stairs("on arrival", other + data["demand_on_arrival"], colour(1)),
-        _stairs("coordinated", other + data["equilibrium_demand"], colour(0)),
+        _stairs("on arrival", other + data["demand_on_arrival"], draw.colour(1)),
+        _stairs("coordinated", other + data["equilibrium_demand"], draw.colour(0)),
     )
     caption = "Load less solar, plus charging."
     yield Chart("demand", "Demand", caption, demand, day_axes("Demand (MW)"))

@@ -59,9 +59,8 @@ class VehicleStudy(Study[VehicleScenario]):
         for _, fleet, channel in self.groups:
             on_arrival_mw[:, channel] += fleet.mw_per_kwh * fleet.vehicle.on_arrival()[1]
         if grid:
-            return GridMarket(
-                grid, scenario.population, WholeFiles(scenario.timezone), on_arrival_mw
-            )
+            files = WholeFiles(scenario.timezone)
+            return GridMarket(grid, scenario.population, files, on_arrival_mw)
         assert scenario.dispatch
         mw_per_kwh = sum(group.fleet.mw_per_kwh for group in self.groups)
         return PriceRuleMarket(scenario.dispatch, mw_per_kwh, self._charging_sd_kwh, on_arrival_mw)
@@ -72,10 +71,8 @@ class VehicleStudy(Study[VehicleScenario]):
 
     def axes(self) -> Variables:
         names = [fields.name for fields in self.scenario.fleet]
-        wishes = [
-            np.where(g.fleet.vehicle.weight > 0, g.fleet.vehicle.wish_kwh, np.nan)
-            for g in self.groups
-        ]
+        vehicles = [group.fleet.vehicle for group in self.groups]
+        wishes = [np.where(each.weight > 0, each.wish_kwh, np.nan) for each in vehicles]
         own = {
             "fleet": Variable("fleet", names, "1", "Its name"),
             "wish": Variable("fleet hour", self._by_fleet(wishes), "kWh", "The wished charge"),
@@ -143,10 +140,8 @@ class VehicleStudy(Study[VehicleScenario]):
             "charging": Variable("hour", mean_kwh, "kWh", "A vehicle's mean charging"),
             "charging_sd": Variable("hour", np.sqrt(variance), "kWh", "Its deviation"),
         }
-        day = self.market.describe_day(
-            self.calendar.mean_day(run.prices), self.calendar.mean_day(run.total_demand_mw())
-        )
-        return Findings(summary, variables) | day
+        prices, charging_mw = map(self.calendar.mean_day, (run.prices, run.total_demand_mw()))
+        return Findings(summary, variables) | self.market.describe_day(prices, charging_mw)
 
     def score(self, run: Simulation[Vehicles]) -> Findings:
         return Findings({"demand_gap": self.demand_gap(run)})
@@ -196,7 +191,5 @@ def _mean_plan(mixture: Mixture) -> Charging:
 
 
 def _breach_summary(shares: Array) -> Facts:
-    return {
-        "negative_charging_share": float(shares[0]),
-        "impossible_charge_share": float(shares[1]),
-    }
+    negative, impossible = shares.tolist()
+    return {"negative_charging_share": negative, "impossible_charge_share": impossible}
