@@ -11,11 +11,9 @@ ENVIRONMENTS = {
 # A vector form becomes the default of `make_vec`, which then refuses `wrappers`. Released programs
 # may pass those to Prosumer-v0, so its vector form has an id of its own.
 VECTOR_FORMS = {"ProsumerBatch-v0": "prosumer_env.rl.envs:ProsumerVectorEnv"}
-HOMES_SCENARIO, CROWD_SCENARIO, VEHICLES_SCENARIO = (
-    "ieee14-homes",
-    "ieee14-crowd",
-    "ieee14-vehicles",
-)
+HOMES_SCENARIO = "ieee14-homes"
+CROWD_SCENARIO = "ieee14-crowd"
+VEHICLES_SCENARIO = "ieee14-vehicles"
 SCENARIOS = {
     "Home-v0": HOMES_SCENARIO,
     "Crowd-v0": CROWD_SCENARIO,
@@ -26,11 +24,8 @@ SCENARIOS = {
 
 def register_environments() -> None:
     for name, class_name in ENVIRONMENTS.items():
-        gymnasium.register(
-            f"prosumer_env/{name}",
-            f"prosumer_env.rl.envs:{class_name}",
-            vector_entry_point=VECTOR_FORMS.get(name),
-        )
+        entry = f"prosumer_env.rl.envs:{class_name}"
+        gymnasium.register(f"prosumer_env/{name}", entry, vector_entry_point=VECTOR_FORMS.get(name))
     # These get no time limit, which would flag a week that terminates as truncated too.
     for name, scenario in SCENARIOS.items():
         gymnasium.register(

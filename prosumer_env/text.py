@@ -10,13 +10,11 @@ from prosumer_env import code_pages
 from prosumer_env.errors import InputError, warn
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{4}")
 _NON_LATIN_ENCODINGS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
@@ -93,8 +91,8 @@ def decode(
 
 
 def _detect_encoding(data: bytes, expected: Sequence[str]) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
             return encoding
     # In UTF-16, every other byte of digits and Latin letters is zero.
     sample = data[:_SAMPLE_BYTES]

@@ -17,14 +17,8 @@ from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
 from prosumer_env.scenarios.loading import MOST_BYTES, explain, parse_toml
 from prosumer_env.scenarios.sources import is_in_memory
+from prosumer_env.tariffs import pricing
 from prosumer_env.tariffs.fields import RecordFields, TariffFields
-from prosumer_env.tariffs.pricing import (
-    covering,
-    monthly_of,
-    rates_of,
-    reads_hours,
-    warn_of_two_years,
-)
 from prosumer_env.tariffs.times import DAY_MINUTES
 from prosumer_env.tariffs.urdb import fields_of, is_record
 from prosumer_env.text import read_text
@@ -100,7 +94,7 @@ class Billing:
         for key, file in fields.files(""):
             with blaming(key):
                 file.require_unit("price")
-        if meter.is_in_utc and reads_hours(fields):
+        if meter.is_in_utc and pricing.reads_hours(fields):
             warn(
                 f"{meter.file.file.name} is stamped in UTC, so the tariff's hours are read in UTC. "
                 "Give the home's zone, with --timezone or the option timezone."
@@ -109,11 +103,12 @@ class Billing:
         def rate_of(prices: Array | SeriesFile) -> Rate:
             if isinstance(prices, SeriesFile):
                 return Rate(fixed=meter.align(prices))
-            return Rate(fixed=covering(prices, clock))
+            return Rate(fixed=pricing.covering(prices, clock))
 
         steps = np.arange(len(clock.billed))
-        rates, monthly = rates_of(fields, "", rate_of, len(steps)), monthly_of(fields, "", clock)
-        warn_of_two_years(monthly, "")
+        rates = pricing.rates_of(fields, "", rate_of, len(steps))
+        monthly = pricing.monthly_of(fields, "", clock)
+        pricing.warn_of_two_years(monthly, "")
         if meter.file.series.values.min() < 0:
             fields.warn_of_unpaid_exports("")
         self.netted_with = None

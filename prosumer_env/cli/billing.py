@@ -21,8 +21,7 @@ def bill(
         Path, Argument(metavar="FILE", help="The meter: load, less any solar that it holds.")
     ],
     tariff: Annotated[
-        Path,
-        Option(metavar="FILE", help="A URDB record, or a TOML file of one tariff's fields."),
+        Path, Option(metavar="FILE", help="A URDB record, or a TOML file of one tariff's fields.")
     ],
     solar: Annotated[
         Path | None,

@@ -39,7 +39,10 @@ class Plans:
         self._shares, self._unused = np.r_[self._shares[kept], 0], np.r_[self._unused[kept], 0]
 
     def _extend_products(self, kept: Array, move: Array) -> None:
-        """A new plan costs one row of products, where all of them would cost a hundred."""
+        """Keep the inner products of the `kept` plans, and add those of a new plan's `move`.
+
+        Only the new row is computed, which is far cheaper than computing the whole matrix again.
+        """
         count = len(kept)
         if count == len(self._moves):
             self._moves = np.concatenate([self._moves, np.empty_like(self._moves)])
@@ -140,9 +143,8 @@ class Mixing:
     def _reshare(self) -> None:
         for plans in self._plans:
             channels = plans.player.channels
-            self._demand_mw[:, channels] += plans.reshare(
-                self._implied_prices()[:, channels], self._game.step_hours
-            )
+            prices = self._implied_prices()[:, channels]
+            self._demand_mw[:, channels] += plans.reshare(prices, self._game.step_hours)
 
 
 def _minimise_on_simplex(curvature: Array, gradient: Array, start: Array) -> Array:

@@ -68,10 +68,8 @@ class Proximal:
         slopes_mw = np.empty((len(fleets), max(map(len, suggested))))
         for row, own_mw in zip(slopes_mw, suggested, strict=True):
             row[:] = own_mw
-        fixed, self._moving = (
-            np.flatnonzero(slopes_mw[:, 0] == 0).tolist(),
-            np.flatnonzero(slopes_mw[:, 0]),
-        )
+        fixed = np.flatnonzero(slopes_mw[:, 0] == 0).tolist()
+        self._moving = np.flatnonzero(slopes_mw[:, 0])
         self._fixed = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
         self._fixed_mw = game.demand_mw(
             [[(1.0, self._fixed[n])] if n in self._fixed else [] for n in range(len(fleets))]

@@ -25,6 +25,9 @@ class Resumption:
     """
 
     def __init__(self, folder: OutputFolder, identity: Identity, resume: bool, force: bool) -> None:
+        def is_own(saved: Record) -> bool:
+            return identity.matches(Provenance(saved._identity, saved._as_of), folder.path)
+
         self._folder, self._identity, path = folder, identity, folder.checkpoint_path
         self._continues = resume and (path.exists() or not force)
         self._saved = provenance_of(path) if self._continues and path.exists() else None
@@ -38,11 +41,7 @@ class Resumption:
                 "without --resume to start again, or choose another folder."
             )
         if not self._saved:
-            self.finished = folder.require_same_job(
-                lambda saved: identity.matches(
-                    Provenance(saved._identity, saved._as_of), folder.path
-                )
-            )
+            self.finished = folder.require_same_job(is_own)
         if self.finished:
             check_release(folder.path / netcdf.FILE_NAME, self.finished._as_of)
 

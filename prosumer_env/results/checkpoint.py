@@ -46,7 +46,10 @@ class Checkpoint:
         self._due = 0.0
 
     def restore(self) -> bool:
-        """Put the run back where it was saved, or leave it be if its agents would forget."""
+        """Restore the run from the checkpoint, and return whether that succeeded.
+
+        If a user's agents cannot be restored exactly, the run is left as it was.
+        """
         header, saved = unpack(self._path, "checkpoint", FORMAT_VERSION, _REMEDY)
         live, is_users = self._run.state(), bool(self._memory())
         for name, array in live.items():
@@ -79,7 +82,10 @@ class Checkpoint:
 
     @contextmanager
     def keeping(self, identity: str, as_of: str) -> Iterator[Callable[[], None]]:
-        """Give what to call after each step. Ctrl-C waits for midnight, and saves."""
+        """Yield the function to call after each step, which saves checkpoints at midnights.
+
+        After Ctrl-C, the run goes on to the end of its simulated day, saves, and then stops.
+        """
         with deferred_interrupt() as interrupted:
 
             def after_step() -> None:
@@ -100,7 +106,7 @@ def _copy(source: State, live: State) -> None:
 
 
 def _holds(state: State, saved: State) -> bool:
-    """Whether a run took back all that was saved. It did not if an agent handed out copies.
+    """Check that a run's state equals the saved one. It differs if `state()` returned copies.
 
     An earlier release may have saved more than a run now needs, but never more of an agent's own.
     """

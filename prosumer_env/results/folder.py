@@ -77,9 +77,7 @@ class OutputFolder:
         return record
 
     def save(
-        self,
-        files: Mapping[str, bytes | memoryview],
-        exports_of: Callable[[str], Iterable[str]],
+        self, files: Mapping[str, bytes | memoryview], exports_of: Callable[[str], Iterable[str]]
     ) -> None:
         """Write `files` in order, and then delete whatever else earlier jobs wrote here.
 

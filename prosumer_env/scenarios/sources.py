@@ -75,7 +75,7 @@ class SeriesSource(Input):
     def in_toml(self) -> str:
         if self._copied:
             return placeholder(str(self.path), self.digest())
-        return self.name if self._is_built_in else str(self.path)
+        return str(self)
 
     def __fspath__(self) -> str:
         return str(self.path)

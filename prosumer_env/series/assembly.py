@@ -16,27 +16,11 @@ from prosumer_env.series.clock.timeline import FROM_MIDNIGHT, Side, Timeline
 from prosumer_env.series.columns.mixed import refuse_overlapping_series
 from prosumer_env.series.columns.rows import Column
 from prosumer_env.series.options import Options, Remarks
-from prosumer_env.series.repair import logs, review
+from prosumer_env.series.repair import logs, resampling, review, units
 from prosumer_env.series.repair.gaps import fill_gaps, with_blank_ends, with_idle_ends
 from prosumer_env.series.repair.ordering import in_time_order
 from prosumer_env.series.repair.ranges import Ranges, find_ranges
-from prosumer_env.series.repair.resampling import (
-    Readings,
-    TimeGrid,
-    check_span,
-    find_step,
-    regular_step,
-    resample,
-)
-from prosumer_env.series.repair.units import (
-    as_power,
-    in_run_units,
-    is_energy,
-    readings_as_power,
-    settle_unit,
-    unit_by_name,
-    warn_of_missing_unit,
-)
+from prosumer_env.series.repair.resampling import Readings, TimeGrid, regular_step
 from prosumer_env.series.series import Series
 from prosumer_env.series.source import Source
 
@@ -51,7 +35,7 @@ class Assembler:
     options: Options
 
     def __post_init__(self) -> None:
-        check_span(self.times.wall, self.times.table.row_numbers)
+        resampling.check_span(self.times.wall, self.times.table.row_numbers)
         if self.options.values or (self.options.step_minutes and not regular_step(self.times.wall)):
             selected = map(self.times.table.find, self.options.where)
             refuse_overlapping_series(self.times.table, self.times.wall, {*self._used, *selected})
@@ -60,16 +44,16 @@ class Assembler:
         """Order, resample and convert one column, fill its gaps, and return it as a `Series`."""
         options, times, values = self.options, self.times, column.values
         has_value = ~np.isnan(values)
-        own_step = logs.log_step if options.values else find_step
+        own_step = logs.log_step if options.values else resampling.find_step
         timed = times.wall[np.isfinite(values)]
         ranges = self._ranges
         step = (options.step_minutes or 0) * MINUTE or (ranges.step if ranges else own_step(timed))
         is_hourly = bool(column.unit and options.unit) and regular_step(timed) == HOUR
         is_hourly &= not ranges or ranges.step == HOUR
-        unit = settle_unit(column.unit, is_hourly, options, remarks)
+        unit = units.settle_unit(column.unit, is_hourly, options, remarks)
         if options.measures == "power" and not (unit or column.unit or options.values):
             name = f"{remarks.notes['values']} {[*options.where.values()]}"
-            unit = unit_by_name(name, regular_step(timed) or step, remarks)
+            unit = units.unit_by_name(name, regular_step(timed) or step, remarks)
         read = {"counter": self._counted, "held": self._held, None: self._averaged}
         grid = read[options.values](Column(values, unit), step, remarks)
         if options.missing == "zero":
@@ -80,7 +64,7 @@ class Assembler:
             filled = fill_gaps(grid, step, times.dated, options, remarks)
 
         if unit is None:
-            warn_of_missing_unit(filled, options, remarks)
+            units.warn_of_missing_unit(filled, options, remarks)
         measured = ~np.isnan(grid.values)
         jumps = (np.diff(grid.wall) != step) & measured[1:] & measured[:-1]
         zone = options.timezone or self._named_zones[bool(jumps.any())]
@@ -88,10 +72,11 @@ class Assembler:
         first_day = int(grid.wall.min() // DAY)
         # Readings that are averaged over a longer step are still the energies of their own.
         lasts = step if options.values else min(regular_step(timed) or step, step)
-        one = as_power(np.ones(1), column.unit, lasts)
+        one = units.as_power(np.ones(1), column.unit, lasts)
+        is_unconverted = column.unit and not unit
         return Series(
             path=self.source.path,
-            values=in_run_units(filled, unit),
+            values=units.in_run_units(filled, unit),
             step_minutes=step // MINUTE,
             clock_minutes=(grid.wall - first_day * DAY) // MINUTE,
             notes=remarks.notes,
@@ -102,7 +87,7 @@ class Assembler:
             utc_offset_minutes=None if times.utc_offsets is None else grid.first_offset // MINUTE,
             zone=zone,
             lag_minutes=grid.lag // MINUTE,
-            kw_per_value=in_run_units(one, column.unit)[0] if column.unit and not unit else None,
+            kw_per_value=units.in_run_units(one, column.unit)[0] if is_unconverted else None,
         )
 
     @cached_property
@@ -145,10 +130,10 @@ class Assembler:
             )
             readings = replace(readings, offsets=offsets)
         if self._ranges:
-            readings = self._ranges.spread(readings, unit and is_energy(unit), remarks)
+            readings = self._ranges.spread(readings, unit and units.is_energy(unit), remarks)
         review.warn_of_logs(readings, step, remarks)
-        readings = readings_as_power(readings, unit, step, side.at)
-        return resample(readings, step, side.at, unit is not None, options, remarks)
+        readings = units.readings_as_power(readings, unit, step, side.at)
+        return resampling.resample(readings, step, side.at, unit is not None, options, remarks)
 
     def _counted(self, column: Column, step: int, remarks: Remarks) -> TimeGrid:
         """Put the rises of a meter's running total on the grid of time."""
@@ -162,11 +147,11 @@ class Assembler:
             readings = replace(readings, instants=readings.instants + later)
         idle_in_gaps = self.options.missing == "zero"
         grid = logs.counter_rises(readings, step, idle_in_gaps, remarks)
-        return replace(grid, values=as_power(grid.values, column.unit, step))
+        return replace(grid, values=units.as_power(grid.values, column.unit, step))
 
     def _held(self, column: Column, step: int, remarks: Remarks) -> TimeGrid:
         """Put a log of changes, whose values each hold until the next, on the grid of time."""
-        if is_energy(column.unit):
+        if units.is_energy(column.unit):
             raise InputError(
                 f"a value that holds is a power or a price, and no {column.unit}. "
                 "Give kW or W as the unit."

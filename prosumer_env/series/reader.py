@@ -208,10 +208,8 @@ class _ParsedFile:
 
     def _taken(self) -> set[int]:
         """Return the columns that give times, or that an option has put to another use."""
-        labels = [
-            *self.options.where,
-            *filter(None, [self.options.home_column, self.options.issued]),
-        ]
+        options = self.options
+        labels = [*options.where, *filter(None, [options.home_column, options.issued])]
         return {*self.time_columns.values(), *map(self.table.find, labels)}
 
     def _timed(self) -> Self:
@@ -219,10 +217,8 @@ class _ParsedFile:
         table, columns, notes = self.table, self.time_columns, self.remarks.notes
         if not columns:
             refuse_unread_times(table, self.value_columns)
-        notes["times"] = (
-            ", ".join(f"{table.names[index]} ({role.value})" for role, index in columns.items())
-            or "the order of the rows"
-        )
+        named = (f"{table.names[index]} ({role.value})" for role, index in columns.items())
+        notes["times"] = ", ".join(named) or "the order of the rows"
         if not self.options.time_column:
             warn_of_issue_times(table, columns, self.remarks)
         if others := self._unused(Role.MOMENT, Role.DATE):
@@ -244,9 +240,8 @@ class _ParsedFile:
         unused = [i for i in self._unused(Role.MOMENT, Role.DATE) if names_issue(table.names[i])]
         if unused and options.is_forecast:
             with suppress(InputError):  # The user has not asked for this column to be read.
-                self._issued_in_time(
-                    timed_rows(table, {Role.MOMENT: unused[0]}, 0, Remarks()), unused[0]
-                )
+                timed = timed_rows(table, {Role.MOMENT: unused[0]}, 0, Remarks())
+                self._issued_in_time(timed, unused[0])
         return self
 
     def _issued_in_time(self, table: RawTable, index: int) -> Bools:

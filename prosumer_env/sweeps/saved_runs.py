@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from prosumer_env.errors import InputError, count_of
-from prosumer_env.findings import RESULTS_AS_OF, Findings
+from prosumer_env.findings import RESULTS_AS_OF, Findings, Record
 from prosumer_env.jobs.earlier_releases import EARLIER_MARKS, check_release, fingerprint_as_of
 from prosumer_env.results.files import write_together
 from prosumer_env.results.folder import RUNS_NAME, OutputFolder
@@ -25,13 +25,13 @@ class SavedRuns:
                 f"{folder.path} holds an unfinished simulation. Choose another folder, or add "
                 "--force to drop it."
             )
-        # A sweep that went on from an earlier release has that one's mark, and today's identity.
-        folder.require_same_job(
-            lambda saved: (
-                saved._identity
-                in map(job.identity, (base.fingerprint(), fingerprint_as_of(base, saved._as_of)))
-            )
-        )
+
+        def is_own(saved: Record) -> bool:
+            # A sweep resumed from an earlier release has that release's mark, and today's identity.
+            fingerprints = base.fingerprint(), fingerprint_as_of(base, saved._as_of)
+            return saved._identity in map(job.identity, fingerprints)
+
+        folder.require_same_job(is_own)
         self._path, self._job = folder.path / RUNS_NAME, job
         self._path.mkdir(exist_ok=True)
 

@@ -65,11 +65,10 @@ class PandapowerMarket:
         grid = self.grid
         bids = bids_of_hour(grid, demand_mw, curtailable_mw, None, available_mw)
         demand = self._net.load["p_mw"] = bids.demand_mw[0] * grid.in_service
+        spare_mw = bids.curtailable_mw[0] * grid.in_service
         usual = {
             clearing.COST: grid.availability.applied(grid.generators, bids.available_mw[0]),
-            clearing.CURTAILED: _steps(
-                -bids.curtailable_mw[0] * grid.in_service, self.curtailment_price
-            ),
+            clearing.CURTAILED: _steps(-spare_mw, self.curtailment_price),
         }
         # Prices as far apart as these slow the solver, so they enter only when they must.
         for offers in (usual, usual | self._last_resorts(demand)):

@@ -71,10 +71,9 @@ def matches(name: str, choices: Sequence[str]) -> list[int]:
         wanted = spelling(name)
         if found := [i for i, choice in enumerate(choices) if spelling(choice) == wanted]:
             return found
+    folded = fold(name)
     for shortened in (without_unit, _before_unit):
-        if found := [
-            i for i, choice in enumerate(choices) if fold(shortened(choice)) == fold(name)
-        ]:
+        if found := [i for i, choice in enumerate(choices) if fold(shortened(choice)) == folded]:
             return found
     return []
 

@@ -198,9 +198,8 @@ def _clock(text: str) -> TimeOfDay | None:
     if hour > DAY_HOURS + 1:
         return None
     mark = found["letter"] or found["zone"] or ""
-    return TimeOfDay(
-        seconds, _utc_offset(found), found["until"] or "", bool(_SECOND_PASS.match(mark))
-    )
+    is_second_pass = bool(_SECOND_PASS.match(mark))
+    return TimeOfDay(seconds, _utc_offset(found), found["until"] or "", is_second_pass)
 
 
 def _utc_offset(found: re.Match[str]) -> int | None:

@@ -39,6 +39,7 @@ _ABBREVIATIONS = (
     ("hst", "", "-10:00", None),
 )
 _OFFSET = re.compile(r"(?:utc|gmt) ?[-+−]\d\d?(?::?\d\d)?", re.I)
+_ZONE_COLUMNS = ("time zone", "timezone", "tz")
 _REGION_AND_CITY = r"[a-z]+(?:/[a-z_]+){1,2}"
 
 
@@ -64,11 +65,7 @@ def wall_offsets(wall: Seconds, zone: str) -> Seconds:
 
 
 def find_offsets(
-    times: Timeline,
-    rows: Ints,
-    values: Floats,
-    step: int | None,
-    options: Options,
+    times: Timeline, rows: Ints, values: Floats, step: int | None, options: Options
 ) -> Seconds:
     """Return the clock's offset in seconds at each of `rows`, taken in that order.
 
@@ -141,9 +138,7 @@ def named_zone(times: Timeline, *, changes_clocks: bool) -> str | None:
     """Return the zone that the file names in its stamps, a column's name or its title, if any."""
     table, indices = times.table, [*times.columns.values()]
     names = [table.names[index] for index in indices]
-    indices += [
-        i for i, name in enumerate(table.names) if words(name) in ("time zone", "timezone", "tz")
-    ]
+    indices += [i for i, name in enumerate(table.names) if words(name) in _ZONE_COLUMNS]
     cells = [cell for index in indices for cell in table.sample(index)]
     if zone := _spelled_out(names, cells, table.title):
         return zone
@@ -164,9 +159,8 @@ def named_zone(times: Timeline, *, changes_clocks: bool) -> str | None:
 def _spelled_out(names: list[str], cells: list[str], title: str) -> str | None:
     found = re.findall(_REGION_AND_CITY, " ".join([*names, *cells[-1:]]), re.I)
     for name in names:
-        found += re.findall(
-            rf"\b{re.escape(name)} in ({_REGION_AND_CITY}|utc\b(?! ?[-+]))", title, re.I
-        )
+        in_title = rf"\b{re.escape(name)} in ({_REGION_AND_CITY}|utc\b(?! ?[-+]))"
+        found += re.findall(in_title, title, re.I)
     for text in found[:3]:
         with suppress(InputError):
             return zone_name(text)

@@ -64,9 +64,8 @@ def _by_name(times: Timeline) -> Side | None:
         return None
     if side := named_side(times.names[-1]):
         return Side(side, "as the column's name says")
-    return (
-        Side("end", "as the title says") if _TITLE_SAYS_ENDING.search(times.table.title) else None
-    )
+    says_ending = _TITLE_SAYS_ENDING.search(times.table.title)
+    return Side("end", "as the title says") if says_ending else None
 
 
 def _by_hour_numbers(times: Timeline) -> Side | None:
@@ -114,9 +113,8 @@ def _by_whole_days(times: Timeline, step: int) -> Side:
     for name, wall in clocks:
         if _ends_whole_days(wall, step):
             where = f"in column '{name}' " if name else ""
-            return Side(
-                "end", f"{where}the first is one step after midnight, and the last is midnight"
-            )
+            reason = f"{where}the first is one step after midnight, and the last is midnight"
+            return Side("end", reason)
     return usual
 
 

@@ -246,12 +246,8 @@ def _rank(table: RawTable, index: int) -> tuple[int, int, bool, int]:
     all_at_utc = all(stamp.clock and stamp.clock.utc_offset == 0 for stamp in stamps)
     in_utc = names_utc(name) or (stamps and all_at_utc)
     clock = 0 if "local" in words(name) else 2 if in_utc else 1
-    return (
-        clock,
-        {"start": 0, None: 1, "end": 2}[named_side(name)],
-        not _TARGET.search(words(name)),
-        index,
-    )
+    side = {"start": 0, None: 1, "end": 2}[named_side(name)]
+    return clock, side, not _TARGET.search(words(name)), index
 
 
 def _date_parts(best: TimeColumns) -> TimeColumns:

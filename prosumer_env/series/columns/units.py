@@ -44,9 +44,8 @@ def _statements(
     name = table.names[index]
     yield [table.units.get(index, "")]
     yield [name]
-    yield [
-        f"[{found[0]}]" for cell in table.sample(index)[:3] if (found := re.search(r"\D+$", cell))
-    ]
+    suffixes = (re.search(r"\D+$", cell) for cell in table.sample(index)[:3])
+    yield [f"[{found[0]}]" for found in suffixes if found]
     own = {*words(name).split(), "attributes"}  # as in Home Assistant's JSON
     for other, label in enumerate(table.names[:_MOST_COLUMNS_TO_SEARCH]):
         prefix = _unit_prefix(label)

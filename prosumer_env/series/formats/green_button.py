@@ -246,9 +246,8 @@ def _clock(entries: list[_Entry], options: Options, remarks: Remarks) -> _Clock:
     if not (local := next(found, {})).get("tzOffset"):
         return _Clock(zone=options.timezone)
     offset, summer = int(local["tzOffset"]), int(local.get("dstOffset") or 0)
-    with suppress(
-        ValueError
-    ):  # a rule that is not hexadecimal, or names a day that its month lacks
+    # A rule may not be hexadecimal, or may name a day that its month lacks.
+    with suppress(ValueError):
         begins, ends = (int(local.get(name) or "0", 16) for name in ("dstStartRule", "dstEndRule"))
         clock = _Clock(offset, summer, begins, ends)
         lacks_shift = "dstOffset" not in local and _rule_time(begins, 2001)

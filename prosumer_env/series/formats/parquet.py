@@ -10,13 +10,8 @@ import numpy as np
 
 from prosumer_env.errors import InputError, require_extra
 from prosumer_env.series.cells.numbers import TypedNumber
-from prosumer_env.series.formats.sheet import (
-    Sheet,
-    check_size,
-    check_unpacked,
-    sheet_of_records,
-    too_deep,
-)
+from prosumer_env.series.formats import sheet
+from prosumer_env.series.formats.sheet import Sheet, sheet_of_records
 from prosumer_env.series.limits import MAX_DEPTH
 
 if TYPE_CHECKING:
@@ -67,18 +62,18 @@ def _table(data: bytes, *, as_dictionaries: bool) -> "pa.Table":
     groups = [about.row_group(index) for index in range(about.num_row_groups)]
     fields = [about.schema.column(index) for index in range(about.num_columns)]
     rows = sum(abs(group.num_rows) for group in groups)
-    check_size(rows, len(fields), rows * len(fields))
+    sheet.check_size(rows, len(fields), rows * len(fields))
     fixed = rows * sum(max(field.length, 0) for field in fields)
-    check_unpacked(max(fixed, sum(abs(group.total_byte_size) for group in groups)))
+    sheet.check_unpacked(max(fixed, sum(abs(group.total_byte_size) for group in groups)))
     if any(field.path.count(".") >= MAX_DEPTH for field in fields):
-        raise too_deep()
+        raise sheet.too_deep()
     plain = [field.path for field in fields if not field.max_repetition_level]
     file = ParquetFile(BytesIO(data), read_dictionary=plain if as_dictionaries else None)
     batches, size = [], 0
     for batch in file.iter_batches(_BATCH_ROWS, columns=plain, use_threads=False):
         batches.append(batch)
         size += sum(each.nbytes for each in batch if not pa.types.is_dictionary(each.type))
-        check_unpacked(size)
+        sheet.check_unpacked(size)
     return pa.Table.from_batches(batches) if batches else pa.table({})
 
 

@@ -140,18 +140,14 @@ def _columns(node: dict[str, Json]) -> tuple[list[_Record], list[str]]:
     """Return the records of an object laid out by column or keyed by time, and its other keys."""
     names, index, data = node.get("columns"), node.get("index"), node.get("data")
     if isinstance(names, list) and isinstance(data, list):  # as pandas writes
-        rows = [
-            dict(zip(map(_text, names), map(_text, row), strict=False))
-            for row in data
-            if isinstance(row, list)
-        ]
+        listed = (row for row in data if isinstance(row, list))
+        rows = [dict(zip(map(_text, names), map(_text, row), strict=False)) for row in listed]
         times = index if isinstance(index, list) and len(index) == len(rows) else []
         return _with_keys([*map(_text, times)], rows) if times else rows, []
     if _is_keyed(node):
         return _with_keys([*node], [dict(_cells(cell, "", 1)) for cell in node.values()]), []
-    if keyed := {
-        name: cells for name, cells in node.items() if isinstance(cells, dict) and _is_keyed(cells)
-    }:
+    objects = {name: cells for name, cells in node.items() if isinstance(cells, dict)}
+    if keyed := {name: cells for name, cells in objects.items() if _is_keyed(cells)}:
         by_key: dict[str, _Record] = {}
         for name, column in keyed.items():
             for key, cell in column.items():

@@ -149,9 +149,8 @@ def _rises(readings: Readings, remarks: Remarks) -> Floats:
     falls = after < before
     leeway = np.where(after > 0.9 * before, 1, 10)
     unknown = falls & ((after > leeway * _largest_rises(readings)) | (after < 0))
-    remarks.notes["counter"] = (
-        f"read by its differences, with {count_of(int(falls.sum()), 'reset')}"
-    )
+    resets = count_of(int(falls.sum()), "reset")
+    remarks.notes["counter"] = f"read by its differences, with {resets}"
     if unknown.any():
         remarks.warnings.append(
             f"In row {readings.row_numbers[unknown.argmax() + 1]} the counter falls to a total "

@@ -149,13 +149,9 @@ def _rows_have_times(table: RawTable, headings: dict[int, str]) -> bool:
 
 def _unfold(table: RawTable, headings: dict[int, str], heading_name: str) -> RawTable:
     kept = [index for index in range(len(table.names)) if index not in headings]
-    cells = np.column_stack(
-        [
-            np.repeat(table.cells[:, kept], len(headings), axis=0),
-            np.tile(np.array(list(headings.values()), dtype=object), len(table)),
-            table.cells[:, list(headings)].ravel(),
-        ]
-    )
+    labels = np.repeat(table.cells[:, kept], len(headings), axis=0)
+    times = np.tile(np.array(list(headings.values()), dtype=object), len(table))
+    cells = np.column_stack([labels, times, table.cells[:, list(headings)].ravel()])
     names = [*(table.names[index] for index in kept), heading_name, VALUE]
     unit = " ".join([table.names[min(headings)], *re.findall(r"[(\[].{1,20}?[)\]]", table.title)])
     row_numbers = np.repeat(table.row_numbers, len(headings))

@@ -14,7 +14,10 @@ from prosumer_env.studies.network.exogenous import Conditions, ExogenousInputs
 
 
 class HistoryInputs(ExogenousInputs):
-    """What no price moves, in a history. The homes' own load is already part of the market's."""
+    """The load and the renewable output of a historical market, which do not respond to price.
+
+    The market's recorded load already includes the homes' own.
+    """
 
     def __init__(
         self, supply: Supply, households: Sequence[Households], cycles: AlignedSeries

@@ -20,7 +20,10 @@ from prosumer_env.studies.storage.receding import Forecaster, Replanning
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 _NAIVE = {"naive": 1, "naive-x10": 10}
-"""Devices that answer the price without storage, and how many times the fleet they are."""
+"""The kinds of naive device, which plan on the prices that would hold with no storage.
+
+Each kind's number is the factor by which it multiplies the size of the fleet.
+"""
 _STARTS = np.linspace(0, 1, 21)
 
 
@@ -121,9 +124,8 @@ class StorageStudy(Study[StorageScenario]):
         def policy(index: int) -> Policy:
             if forecaster:
                 return Replanning(forecaster, index)
-            if kind in _NAIVE:
-                return DayPolicy(self.fleets[index], game.base_prices, starts[index])
-            prices = self.equilibrium.require_converged().prices
+            is_naive = kind in _NAIVE
+            prices = game.base_prices if is_naive else self.equilibrium.require_converged().prices
             return DayPolicy(self.fleets[index], prices, starts[index])
 
         populations, prices = [], game.base_prices
