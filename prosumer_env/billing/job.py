@@ -1,7 +1,6 @@
 """Read a meter's file and a tariff, and compute the bill for each month."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -13,19 +12,13 @@ from prosumer_agents.contracts import Array
 from prosumer_agents.homes.ledger import PARTS, STATEMENT, statements
 from prosumer_agents.homes.meter import Rate, Tariff
 from prosumer_env.billing.meters import StampedFile
-from prosumer_env.errors import InputError
+from prosumer_env.errors import InputError, warn
 from prosumer_env.scenarios.fields import Section, blaming, path_of
 from prosumer_env.scenarios.files import PowerFile, SeriesFile
 from prosumer_env.scenarios.loading import MOST_BYTES, explain, parse_toml
 from prosumer_env.scenarios.sources import is_in_memory
+from prosumer_env.tariffs import pricing
 from prosumer_env.tariffs.fields import RecordFields, TariffFields
-from prosumer_env.tariffs.pricing import (
-    covering,
-    monthly_of,
-    rates_of,
-    reads_hours,
-    warn_of_two_years,
-)
 from prosumer_env.tariffs.times import DAY_MINUTES
 from prosumer_env.tariffs.urdb import fields_of, is_record
 from prosumer_env.text import read_text
@@ -101,21 +94,21 @@ class Billing:
         for key, file in fields.files(""):
             with blaming(key):
                 file.require_unit("price")
-        if meter.is_in_utc and reads_hours(fields):
-            warnings.warn(
+        if meter.is_in_utc and pricing.reads_hours(fields):
+            warn(
                 f"{meter.file.file.name} is stamped in UTC, so the tariff's hours are read in UTC. "
-                "Give the home's zone, with --timezone or the option timezone.",
-                stacklevel=1,
+                "Give the home's zone, with --timezone or the option timezone."
             )
 
         def rate_of(prices: Array | SeriesFile) -> Rate:
             if isinstance(prices, SeriesFile):
                 return Rate(fixed=meter.align(prices))
-            return Rate(fixed=covering(prices, clock))
+            return Rate(fixed=pricing.covering(prices, clock))
 
         steps = np.arange(len(clock.billed))
-        rates, monthly = rates_of(fields, "", rate_of, len(steps)), monthly_of(fields, "", clock)
-        warn_of_two_years(monthly, "")
+        rates = pricing.rates_of(fields, "", rate_of, len(steps))
+        monthly = pricing.monthly_of(fields, "", clock)
+        pricing.warn_of_two_years(monthly, "")
         if meter.file.series.values.min() < 0:
             fields.warn_of_unpaid_exports("")
         self.netted_with = None

@@ -71,10 +71,8 @@ class Proximal:
             row[:] = own_mw
         pace = _BY_HOUR if slopes_mw.shape[1] > 1 else pace
         self._relaxation, self._imbalance, self.strictness = pace
-        fixed, self._moving = (
-            np.flatnonzero(slopes_mw[:, 0] == 0).tolist(),
-            np.flatnonzero(slopes_mw[:, 0]),
-        )
+        fixed = np.flatnonzero(slopes_mw[:, 0] == 0).tolist()
+        self._moving = np.flatnonzero(slopes_mw[:, 0])
         self._fixed = dict(zip(fixed, game.best_responses(prices, fixed), strict=True))
         self._fixed_mw = game.demand_mw(
             [[(1.0, self._fixed[n])] if n in self._fixed else [] for n in range(len(fleets))]

@@ -1,11 +1,11 @@
 """Run the steps that turn a file into a series, or into one for each of its columns."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -34,17 +34,7 @@ from prosumer_env.series.columns.values import (
 from prosumer_env.series.formats.opening import open_sheet
 from prosumer_env.series.formats.sheet import Sheet
 from prosumer_env.series.limits import MAX_COLUMNS
-from prosumer_env.series.options import (
-    DateOrder,
-    DecimalMark,
-    MissingRule,
-    Options,
-    Remarks,
-    StampSide,
-    Unit,
-    ValueKind,
-    setting,
-)
+from prosumer_env.series.options import Options, Remarks, setting
 from prosumer_env.series.repair.logs import UNKNOWN
 from prosumer_env.series.repair.sums import summed
 from prosumer_env.series.series import Series
@@ -63,45 +53,17 @@ class Columns(NamedTuple):
     """The warnings about the table as a whole. Each series carries its own too."""
 
 
-def read_series(
-    path: Path,
-    column: str | Sequence[str] | None,
-    *,
-    where: Mapping[str, str | Sequence[str]] | None = None,
-    sheet: str | None = None,
-    date_order: DateOrder | None = None,
-    decimal: DecimalMark | None = None,
-    stamps: StampSide | None = None,
-    time_column: str | None = None,
-    step_minutes: int | None = None,
-    encoding: str | None = None,
-    timezone: str | None = None,
-    unit: Unit | None = None,
-    values: ValueKind | None = None,
-    missing: MissingRule | None = None,
-) -> Series:
+def read_series(path: Path, column: str | Sequence[str] | None, **settings: Any) -> Series:
     """Read one series from a file of any format that `formats` knows.
 
-    `column` may be None if the file has only one column of values, and a list is summed. `where`
-    selects rows by the value in other columns. The remaining options settle what the file leaves
-    open; see docs/reference/time-series.md. Every failure is an `InputError`.
+    `column` may be None if the file has only one column of values, and a list is summed. The
+    `settings` are fields of `Options`: `where` selects rows by the value in other columns, and the
+    rest settle what the file leaves open. See docs/reference/time-series.md. Every failure is an
+    `InputError`.
     """
+    settings["where"] = settings.get("where") or {}
     with naming(path):
-        options = Options(
-            column=column,
-            where=where or {},
-            sheet=sheet,
-            date_order=date_order,
-            decimal=decimal,
-            stamps=stamps,
-            time_column=time_column,
-            step_minutes=step_minutes,
-            encoding=encoding,
-            timezone=timezone,
-            unit=unit,
-            values=values,
-            missing=missing,
-        )
+        options = Options(column, **settings)
     return parse_series(Source.of_file(path), options)
 
 
@@ -246,10 +208,8 @@ class _ParsedFile:
 
     def _taken(self) -> set[int]:
         """Return the columns that give times, or that an option has put to another use."""
-        labels = [
-            *self.options.where,
-            *filter(None, [self.options.home_column, self.options.issued]),
-        ]
+        options = self.options
+        labels = [*options.where, *filter(None, [options.home_column, options.issued])]
         return {*self.time_columns.values(), *map(self.table.find, labels)}
 
     def _timed(self) -> Self:
@@ -257,10 +217,8 @@ class _ParsedFile:
         table, columns, notes = self.table, self.time_columns, self.remarks.notes
         if not columns:
             refuse_unread_times(table, self.value_columns)
-        notes["times"] = (
-            ", ".join(f"{table.names[index]} ({role.value})" for role, index in columns.items())
-            or "the order of the rows"
-        )
+        named = (f"{table.names[index]} ({role.value})" for role, index in columns.items())
+        notes["times"] = ", ".join(named) or "the order of the rows"
         if not self.options.time_column:
             warn_of_issue_times(table, columns, self.remarks)
         if others := self._unused(Role.MOMENT, Role.DATE):
@@ -282,9 +240,8 @@ class _ParsedFile:
         unused = [i for i in self._unused(Role.MOMENT, Role.DATE) if names_issue(table.names[i])]
         if unused and options.is_forecast:
             with suppress(InputError):  # The user has not asked for this column to be read.
-                self._issued_in_time(
-                    timed_rows(table, {Role.MOMENT: unused[0]}, 0, Remarks()), unused[0]
-                )
+                timed = timed_rows(table, {Role.MOMENT: unused[0]}, 0, Remarks())
+                self._issued_in_time(timed, unused[0])
         return self
 
     def _issued_in_time(self, table: RawTable, index: int) -> Bools:

@@ -20,7 +20,10 @@ from prosumer_env.studies.storage.receding import Forecaster, Replanning
 from prosumer_env.studies.study import Agents, Run, Study, run_of
 
 _NAIVE = {"naive": 1, "naive-x10": 10}
-"""Devices that answer the price without storage, and how many times the fleet they are."""
+"""The kinds of naive device, which plan on the prices that would hold with no storage.
+
+Each kind's number is the factor by which it multiplies the size of the fleet.
+"""
 _STARTS = np.linspace(0, 1, 21)
 
 
@@ -121,23 +124,17 @@ class StorageStudy(Study[StorageScenario]):
         def policy(index: int) -> Policy:
             if forecaster:
                 return Replanning(forecaster, index)
-            prices = (
-                game.base_prices if kind in _NAIVE else self.equilibrium.require_converged().prices
-            )
+            is_naive = kind in _NAIVE
+            prices = game.base_prices if is_naive else self.equilibrium.require_converged().prices
             return DayPolicy(self.fleets[index], prices, starts[index])
 
-        populations = [
-            Batteries(
-                Households.without_load(len(starts[index])),
-                fleet.battery,
-                starts[index],
-                policy(index),
-                game.base_prices,
-                self.calendar,
-                _NAIVE.get(kind, 1) * fleet.count / len(starts[index]),
+        populations, prices = [], game.base_prices
+        for index, (fleet, start) in enumerate(zip(self.fleets, starts, strict=True)):
+            homes = Households.without_load(len(start))
+            weight = _NAIVE.get(kind, 1) * fleet.count / len(start)
+            populations.append(
+                Batteries(homes, fleet.battery, start, policy(index), prices, self.calendar, weight)
             )
-            for index, fleet in enumerate(self.fleets)
-        ]
         if forecaster:
             forecaster.populations = populations
         curve, steps = self.scenario.market.curve, self.scenario.steps
