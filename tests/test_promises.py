@@ -29,14 +29,15 @@ STORED = ROOT / "tests" / "stored" / "1"
 IN_FIRST_RELEASE = 0.1044, 0.8853
 """The stored policy's price gap and profit share."""
 JOB = "out force progress"
+MEAN_FIELD = "scenario weeks agents against action render_mode overrides changes"
 FUNCTIONS = {
     "load_scenario": "scenario overrides",
     "load_result": "folder",
     "solve": f"scenario {JOB}",
     "simulate": "scenario agents out resume force progress",
     "compare": f"scenario agents {JOB}",
-    "train": f"scenario algorithm steps live tensorboard {JOB}",
-    "evaluate": f"agent scenario weeks prices live {JOB}",
+    "train": f"scenario algorithm steps live task tensorboard {JOB}",
+    "evaluate": f"agent scenario weeks prices live task agents {JOB}",
     "sweep": f"scenario seeds vary scheduler workers {JOB} wait_s job agents",
     "vec_env": "scenario render_mode overrides changes",
     "parallel_env": "scenario render_mode overrides changes",
@@ -44,6 +45,9 @@ FUNCTIONS = {
     "home_vec_env": "num_envs scenario weeks prices action terminate render_mode overrides changes",
     "crowd_vec_env": "markets scenario weeks action render_mode overrides changes",
     "crowd_parallel_env": "scenario weeks action render_mode overrides changes",
+    "mean_field_vec_env": f"markets {MEAN_FIELD}",
+    "mean_field_parallel_env": MEAN_FIELD,
+    "load_policy": "path",
     "bill": "net_kw tariff",
     "observations": "view env",
     "export_policy": "model path force",
@@ -57,9 +61,9 @@ COMMANDS = {
     "compare": f"--agents --ac-check {SCENARIO_FLAGS}",
     "simulate": f"--agents --ac-check --resume {SCENARIO_FLAGS}",
     "solve": SCENARIO_FLAGS,
-    "train": f"--algorithm --steps --live --tensorboard {SCENARIO_FLAGS}",
+    "train": f"--algorithm --steps --live --task --tensorboard {SCENARIO_FLAGS}",
     "sweep": f"--job --agents --wait --seeds --vary --scheduler --workers {SCENARIO_FLAGS}",
-    "evaluate": f"--agents --weeks --prices --live {SCENARIO_FLAGS}",
+    "evaluate": f"--agents --weeks --prices --live --task {SCENARIO_FLAGS}",
     "report": "--json",
     "scenarios": "--json",
     "clear": "--lost-load-price --json",
@@ -107,7 +111,7 @@ def test_the_run_script_knows_every_command():
 
 def test_the_environment_ids_and_the_observations_order():
     ids = {name for name in gymnasium.registry if name.startswith("prosumer_env/")}
-    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home", "Crowd"
+    names = "Market", "Prosumer", "ProsumerBatch", "Aggregator", "Home", "Crowd", "MeanField"
     assert ids == {f"prosumer_env/{name}-v0" for name in names}
     own = "charge net_load hour_sin hour_cos power_limit round_trip_loss price_spread"
     assert list(FEATURES) == own.split() + [f"price_{ahead}" for ahead in range(24)]
@@ -307,7 +311,7 @@ def test_the_stored_policy_scores_as_it_did_in_its_release():
 
 
 def test_files_from_a_newer_format_are_refused(tmp_path):
-    for kind, newer in ("checkpoint", 2), ("policy", 4):
+    for kind, newer in ("checkpoint", 2), ("policy", 5):
         header, arrays = unpack(STORED / f"{kind}.npz", kind, 1, "")
         (tmp_path / f"{kind}.npz").write_bytes(pack(header | {"format_version": newer}, arrays))
     xr.Dataset({"new": np.zeros(())}, attrs={"format_version": 2}).to_netcdf(
@@ -320,7 +324,7 @@ def test_files_from_a_newer_format_are_refused(tmp_path):
         lambda: simulate(STORED / "scenario.toml", tmp_path / "policy.npz"),
         lambda: simulate(STORED / "scenario.toml", out=tmp_path, resume=True),
     ]
-    for opener, newer in zip(openers, (2, 2, 4, 2), strict=True):
+    for opener, newer in zip(openers, (2, 2, 5, 2), strict=True):
         with pytest.raises(InputError, match=rf"format version {newer}.*Upgrade"):
             opener()
 

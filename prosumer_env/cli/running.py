@@ -136,10 +136,8 @@ def evaluate(
         else "bidding,day-ahead,belief"
     )
     job = partial(prosumer_env.evaluate, prices=prices, live=live, task=task)
-    loaded, kinds = (
-        shared.load(scenario or own),
-        options.agents_from(usual if agents is None else agents),
-    )
+    loaded = shared.load(scenario or own)
+    kinds = options.agents_from(usual if agents is None else agents)
     shared.run(partial(job, kinds, loaded, weeks))
 
 

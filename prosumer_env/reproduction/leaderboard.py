@@ -146,10 +146,8 @@ class Board:
 
         Learners train on the unchanged scenario, whatever the `changes`.
         """
-        scenario, name = (
-            self._scenario(SCENARIOS[task], {}),
-            "third.json" if changes else "scores.json",
-        )
+        scenario = self._scenario(SCENARIOS[task], {})
+        name = "third.json" if changes else "scores.json"
         changed, seeds = load_scenario(scenario, changes), range(min(self.seeds, _MOST_SEEDS[task]))
         if entrant.steps is None:
             path = self.folder / task / entrant.name / name

@@ -50,10 +50,8 @@ class Devices(Groups):
         self._drawn, self._teams, self._column = task, teams, names.index
         self.draws, self._episodes = dict[int, Draw](), dict[int, Episode]()
         self._rows, self._charge = rows, np.zeros(len(rows))
-        self._own, self._law = (
-            np.zeros((4, len(rows)), np.float32),
-            np.zeros((2, len(rows)), np.float32),
-        )
+        self._own = np.zeros((4, len(rows)), np.float32)
+        self._law = np.zeros((2, len(rows)), np.float32)
         """The features of each device's kind and session, and those of its battery."""
         shape = self.size, WEEK_HOURS + 1, len(features.MARKET_BOUNDS), len(task.tables.prices)
         self._news, self._demand_mw = np.zeros(shape, np.float32), np.zeros((*shape[:2], DAY_HOURS))
@@ -76,10 +74,8 @@ class Devices(Groups):
         for place, draw in zip(places.tolist(), draws[:: self._teams], strict=True):
             self.draws[place], self._episodes[place] = draw, (episode := task.episode(draw))
             news = np.broadcast_arrays(*features.market_features(episode.news))
-            self._news[place], self._demand_mw[place] = (
-                np.stack(news, axis=1),
-                episode.news.net_demand_mw.T[0],
-            )
+            self._news[place] = np.stack(news, axis=1)
+            self._demand_mw[place] = episode.news.net_demand_mw.T[0]
         self._equip(slots := self._slots_of(places), draws)
         conditions, cost, published, _, before = zip(
             *map(self._episodes.get, range(self.size)), strict=True
@@ -92,12 +88,10 @@ class Devices(Groups):
         self._plug_in()
 
     def observe(self) -> Array:
-        seen, column, hours, every = (
-            super().observe(),
-            self._column,
-            self._slots["hour"],
-            np.arange(len(self._rows)),
-        )
+        seen = super().observe()
+        column = self._column
+        hours = self._slots["hour"]
+        every = np.arange(len(self._rows))
         now = np.arange(self.size), (hours - self._slots["start"])[:: self._seats]
         for _, _, own, chargers in self._parked:
             session = features.session_features(chargers, self._demand_mw[now].T, self._places[own])

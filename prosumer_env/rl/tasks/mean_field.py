@@ -83,10 +83,8 @@ class MeanFieldTask(WeeklyTask):
         if not isinstance(agents, int | np.integer) or agents < len(self.owners):
             raise InputError(f"agents is {agents!r}. Give {len(self.owners)} or more.")
         require_at_most(agents, _MOST_AGENTS, "agents", "Use fewer.")
-        devices, counts = (
-            np.array([o.count * o.weight for o in self.owners]),
-            np.ones(len(self.owners), int),
-        )
+        devices = np.array([o.count * o.weight for o in self.owners])
+        counts = np.ones(len(self.owners), int)
         for _ in range(agents - len(counts)):  # Sainte-Laguë's rule shares seats in proportion.
             counts[np.argmax(devices / (counts + 0.5))] += 1
         self.count, self.population = int(agents), np.arange(len(counts)).repeat(counts)
@@ -141,10 +139,8 @@ class MeanFieldTask(WeeklyTask):
                     len(hours), -1, owners.homes.homes
                 )
                 idle_mw[:, owners.homes.channels] += by_home.sum(axis=2)
-        market, published = (
-            CycleMarket(model.engine, occurred, idle_mw),
-            CycleMarket(model.engine, forecast).base_prices,
-        )
+        market = CycleMarket(model.engine, occurred, idle_mw)
+        published = CycleMarket(model.engine, forecast).base_prices
         days = [model.forecasts.summary(hour // DAY_HOURS) for hour in hours[week][::DAY_HOURS]]
         forecast_mw, occurred_mw = (
             c.net_demand_mw()[-WEEK_HOURS - 1 :] for c in (forecast, occurred)
@@ -157,10 +153,8 @@ class MeanFieldTask(WeeklyTask):
 
     def _under(self, draw: Draw, hours: Array, run: Conditions, weather_mw: Array) -> Conditions:
         """Give hours that count from a draw's start, under its own wind and sun."""
-        own, (wind, sun) = (
-            run.hour(WEEK_HOURS * draw.week + hours),
-            WEEK_HOURS * np.array(draw.weather),
-        )
+        own = run.hour(WEEK_HOURS * draw.week + hours)
+        wind, sun = WEEK_HOURS * np.array(draw.weather)
         farms_mw = weather_mw[0, wind + hours] + weather_mw[1, sun + hours]
         return own.with_farms(farms_mw) if self.scenario.grid else own
 

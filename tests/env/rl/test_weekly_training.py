@@ -1,6 +1,6 @@
 import pytest
 
-from homes import few_homes, small_crowd
+from homes import few_homes, small_crowd, small_fleet
 from prosumer_env import InputError, compare, evaluate, load_scenario, train
 from prosumer_env.progress import silent
 from prosumer_env.reproduction import leaderboard, manual
@@ -34,7 +34,7 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
         monkeypatch.setattr(owner, name, noting)
 
     spy(Homes, "play", lambda batch, homes, weeks, _: started.append(set(weeks)))
-    spy(Groups, "play", lambda batch, weeks, _: started.append(set(weeks)))
+    spy(Groups, "play", lambda batch, weeks, *_: started.append(set(weeks)))
     spy(StandardisedBatch, "start", lambda *_: practising.append(len(started)))
     monkeypatch.setitem(on_weeks._LEARNERS, "ppo", 16)
     train(few_homes(), steps=3000, live=live, out=tmp_path)
@@ -73,14 +73,18 @@ def test_the_leaderboard_resumes_and_writes_the_manuals_table(tmp_path, monkeypa
     belief, sac = leaderboard.Entrant("belief"), leaderboard.Entrant("sac", 1)
     monkeypatch.setattr(leaderboard, "TARIFFS", ["wholesale"])
     monkeypatch.setattr(leaderboard, "HOME_ENTRANTS", [belief, sac])
-    monkeypatch.setattr(leaderboard, "CROWD_ENTRANTS", [belief, sac._replace(live=True)])
+    monkeypatch.setattr(leaderboard, "CROWD_ENTRANTS", [belief, sac._replace(task="Crowd-v0")])
+    monkeypatch.setattr(leaderboard, "MEAN_FIELD_ENTRANTS", [leaderboard.Entrant("timer")])
     page = leaderboard.reproduce(tmp_path, True, silent)
-    rows, homes = ({name: cells for name, *cells in table.rows} for table in page.parts)
+    drawn, rows, homes = ({name: cells for name, *cells in table.rows} for table in page.parts)
     third = evaluate(
         "belief", load_scenario(small_crowd(70), {"population.homes.agents": 6000}), live=True
     )
     home = few_homes(tariff="wholesale", buses=[2], **{"homes.columns": ["home1"]})
     assert rows["belief"][5] == f"{third.saving_share:.3f}" != rows["belief"][0]
+    timers = evaluate("timer", small_fleet(70), task="MeanField-v0")
+    low, high = timers.saving_share_interval
+    assert drawn["timer"][0] == f"{timers.saving_share:.3f} ({low:.2f} to {high:.2f})"
     assert homes["belief"] == [f"{evaluate('belief', home).profit_share:.3f}"]
     assert all("±" in cell for cell in rows["SAC trained live, 1 steps"] + homes["SAC, 1 steps"])
 

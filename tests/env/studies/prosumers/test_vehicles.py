@@ -113,7 +113,9 @@ def test_a_view_of_batteries_has_no_session():
 
 @pytest.mark.parametrize("v2g", [None, V2G], ids=["charging", "giving back"])
 @pytest.mark.parametrize(
-    "agents", [*KINDS, Always(-1), Always(0), Erratic, ROOT / "tests/stored/1/policy.npz"], ids=str
+    "agents",
+    [*KINDS, Always(-1), Always(0), Erratic, ROOT / "tests/stored/1/policy.npz"],
+    ids=[*KINDS, "giving", "resting", "erratic", "a policy"],
 )
 def test_every_session_has_its_energy_by_its_departure(agents, v2g):
     """No two of these share an hour, so the meter tells what each of them took."""
