@@ -29,7 +29,7 @@ STORED = ROOT / "tests" / "stored" / "1"
 IN_FIRST_RELEASE = 0.1044, 0.8853
 """The stored policy's price gap and profit share."""
 JOB = "out force progress"
-MEAN_FIELD = "scenario weeks agents against action render_mode overrides changes"
+MEAN_FIELD = "scenario weeks agents against action render_mode changes"
 FUNCTIONS = {
     "load_scenario": "scenario overrides",
     "load_result": "folder",

@@ -171,7 +171,7 @@ def test_any_number_of_agents_is_spread_evenly_over_the_vehicles(agents, split):
         assert draw_kw(scenario, kind) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("agents", [*KINDS, Always(-1)], ids=str)
+@pytest.mark.parametrize("agents", [*KINDS, Always(-1)], ids=[*KINDS, "giving"])
 def test_an_import_limit_holds_and_leaves_short_only_what_it_must(agents):
     rows = [("car", 2, 12, 20.0), ("car", 20, 24, 20.0)]
     result = simulate(one_vehicle(rows, load=LOAD, import_limit_kw=5), agents)
