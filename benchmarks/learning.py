@@ -14,7 +14,7 @@ from benchmarks.measure import ratios, seconds, spread
 from benchmarks.parts import Rows, Settings
 
 _STEPS, _VECTOR_STEPS, _HOMES = 20_000, 2_000, 1024
-_WEEKS, _CROWD_STEPS = 256, 338
+_WEEKS, _MARKETS, _CROWD_STEPS = 256, 16, 338
 _MAKING = """
 import time, gymnasium, prosumer_env
 started = time.perf_counter()
@@ -50,6 +50,8 @@ def learning(settings: Settings) -> Rows:
         yield ["  make, or import pandapower, s", *cells, "> 1×"]
     crowd = _vector("prosumer_env/Crowd-v0", _WEEKS, _CROWD_STEPS)
     yield beside(f"Crowd-v0, {_WEEKS} weeks, 1,000 group steps a second", crowd, "≥ 20×")
+    drawn = _vector("prosumer_env/MeanField-v0", _MARKETS, _CROWD_STEPS)
+    yield beside(f"MeanField-v0, {_MARKETS} markets, 1,000 agent steps a second", drawn, "≥ 30×")
 
 
 def policies(settings: Settings) -> Rows:
