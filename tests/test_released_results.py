@@ -9,6 +9,8 @@ from prosumer_env import simulate
 from released_results import CASES, INTERRUPTED, STORED, checkpoint_of, figures
 
 RELEASED = json.loads((STORED / "results.json").read_text("utf-8"))
+WITH_OWN_NOISE = "noise, wear and limits", "noise on the mean day"
+"""Here the best saving was corrected, as docs/changes.md says. It uses each home's own noise."""
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
@@ -18,6 +20,11 @@ def assert_as_released(name, result):
     for path, released in RELEASED[name].items():
         if released is None or isinstance(released, bool):
             assert now[path] is released, path
+            continue
+        if name in WITH_OWN_NOISE and path.endswith(("saving_share", "/best_saving")):
+            continue
+        if name in WITH_OWN_NOISE and path.endswith("best_daily_saving"):
+            assert 1 < now[path] / released < 1.0005
             continue
         size = released[0] if isinstance(released, list) else 0
         assert now[path] == pytest.approx(released, rel=1e-4, abs=1e-4 * size + 1e-5), path

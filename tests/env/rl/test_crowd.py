@@ -231,7 +231,9 @@ def test_a_function_saves_what_it_does_in_the_environment_and_as_an_agent(name):
         saved += saving
     by_function, by_agent = evaluate([rule, SameRule], scenario, live=True).results.values()
     assert by_function["daily_saving"] == pytest.approx(saved / 7)
-    assert by_agent == pytest.approx(by_function, rel=1e-5)
+    assert by_agent.keys() == by_function.keys()
+    for key, score in by_function.items():
+        assert by_agent[key] == (score and pytest.approx(score, rel=1e-5)), key
 
 
 def test_every_kind_of_agent_is_scored_live_and_none_beats_hindsight():

@@ -138,7 +138,7 @@ def test_a_policy_is_saved_in_the_oldest_format_that_holds_it(tmp_path):
         path.write_bytes(policy_bytes(policy))
         header, arrays = unpack(path, "policy", 2, "")
         assert (header["format_version"], load_policy(path).action) == (version, policy.action)
-    for change, words in ({"action": "kw"}, "'kw'"), ({"format_version": 4}, "Upgrade"):
+    for change, words in ({"action": "kw"}, "'kw'"), ({"format_version": 5}, "Upgrade"):
         path.write_bytes(pack(header | change, arrays))
         with pytest.raises(InputError, match=words):
             load_policy(path)

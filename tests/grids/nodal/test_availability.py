@@ -86,7 +86,7 @@ def test_changes_compose_in_any_order(tmp_path, seed):
         (NAMED.replace("2\t2\t50", "2\t4\t50"), ["Wind 2"], "row 2: its bus is out of service"),
         (NAMED.replace("1\t250\t0;\n]", "0\t9\t0;\n]").replace("0.05", "-1"), ["Wind 2"], "convex"),
         (PLAIN, ["Wind 2"], "no names.*gen_name"),
-        (PLAIN + "mpc.gen_name = {'Wind 2'};", ["Wind 2"], "a row of mpc.gen_name for each"),
+        (PLAIN + "mpc.gen_name = {'Wind 2'};", ["Wind 2"], "has no names for its generators"),
     ],
     ids=lambda value: str(value)[-20:],
 )

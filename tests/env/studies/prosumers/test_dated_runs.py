@@ -122,7 +122,8 @@ def test_a_file_that_starts_later_is_lined_up_by_date(tmp_path, horizon):
     series.iloc[-1], fields = 100, {"days": 4, "solver.horizon": horizon}
     cut = two_files(tmp_path / "cut", series, series[120:], **fields)
     whole = two_files(tmp_path / "whole", series, series, start="2023-04-06", **fields)
-    assert compare(cut).summary == compare(whole).summary
+    kinds = ["belief", "value-iteration", "self-consumption"]  # These read no earlier days.
+    assert compare(cut, kinds).summary == compare(whole, kinds).summary
 
 
 def test_a_file_in_utc_and_its_local_twin_give_the_same_run(tmp_path):

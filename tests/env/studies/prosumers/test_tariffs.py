@@ -312,10 +312,11 @@ def test_the_guide_gives_the_weeks_table():
     assert len(rows) == 6
     for tariff, cells in rows:
         result = solve(homes(tariff))
-        saving, *bills, peak, curtailed = map(float, cells.replace(",", "").split(" | "))
+        saving, bill, idle_bill, *megawatts = map(float, cells.replace(",", "").split(" | "))
         assert result.daily_saving == pytest.approx(saving, abs=6)
         found = result.daily_bill["homes"], result.idle_daily_bill["homes"]
-        assert found == pytest.approx(bills, abs=0.006)
-        assert (result.peak_demand_mw, result.daily_curtailed_mwh) == pytest.approx(
-            (peak, curtailed), abs=1
+        assert found == pytest.approx([bill, idle_bill], abs=0.006)
+        keys = "net_peak_mw", "peak_demand_mw", "largest_ramp_mw", "daily_curtailed_mwh"
+        assert [result.summary[key] for key in keys] == pytest.approx(megawatts, abs=1)
+abs=1
         )
