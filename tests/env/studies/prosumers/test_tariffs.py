@@ -318,6 +318,3 @@ def test_the_guide_gives_the_weeks_table():
         assert found == pytest.approx([bill, idle_bill], abs=0.006)
         keys = "net_peak_mw", "peak_demand_mw", "largest_ramp_mw", "daily_curtailed_mwh"
         assert [result.summary[key] for key in keys] == pytest.approx(megawatts, abs=1)
-
-
-abs = 1
