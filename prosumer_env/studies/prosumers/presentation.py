@@ -56,6 +56,8 @@ PRESENTATION = Presentation(
         "daily_co2_change_t": Score("Change in CO2 (t/day)", "{:,.1f}"),
         "unconverged_days": Score("Days whose bids did not converge", "{:,.0f}"),
         "daily_curtailed_mwh": Score("Curtailed (MWh/day)", "{:,.1f}"),
+        "daily_vehicle_mwh": Score("Vehicles' sessions (MWh/day)", "{:,.1f}"),
+        "vehicle_shortfall_mwh": Score("Vehicles left short (MWh)", "{:,.1f}"),
         "shed_mwh": Score("Load shed (MWh)", "{:,.1f}"),
         **_of_real_homes("profit_share", "Profit share", "{:.3f}"),
         **_of_real_homes("yearly_gain", "Owner's gain ($/year)", "{:,.0f}"),

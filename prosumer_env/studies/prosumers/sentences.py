@@ -33,9 +33,10 @@ def findings(result: Record, cases: Cases) -> Iterator[str]:
     """Say what becomes of the peaks, and who gains in the best case and in the worst.
 
     The best is the one that saves most without foresight, and the worst has the lowest share.
-    A history's caveats come first, since all the rest hangs on them.
+    The caveats of a history and of vehicles come first, since all the rest hangs on them.
     """
     yield from _of_a_history(result.summary)
+    yield from _of_vehicles([run for run in cases.values() if "daily_vehicle_mwh" in run])
     whose = "A mean week's" if result.command == "evaluate" else "The"
     for peak, key, idle in _PEAKS:
         if rises := {case: run[key] - run[idle] for case, run in cases.items() if idle in run}:
@@ -90,6 +91,17 @@ def _of_a_history(summary: Summary) -> Iterator[str]:
         yield f"The curves were fitted to the run's first {count_of(days, 'day')}, which flatters."
     if own := ", ".join(dict.fromkeys(key for run in runs for key in run["own_forecasts"])):
         yield f"With no forecast, {own} had to be known a day ahead, which flatters the agents."
+
+
+def _of_vehicles(runs: Sequence[Summary]) -> Iterator[str]:
+    """Say what vehicles are measured against, and whether a run's first hours count."""
+    if runs:
+        yield "Idle vehicles charge on arrival, and savings and changes are measured against that."
+    if whole := [run for run in runs if run.get("scored_days") == run.get("days")]:
+        remedy = " To leave it out, set scored_days below days." * ("days" in whole[0])
+        yield f"Those plugged in as the run begins start at once, which can make a peak.{remedy}"
+    if short_mwh := max((run["vehicle_shortfall_mwh"] for run in runs), default=0):
+        yield f"An import limit leaves vehicles short, by up to {short_mwh:,.4g} MWh in a run."
 
 
 def _devices(result: Record) -> str:

@@ -10,6 +10,7 @@ from oracles.sessions import on_arrival_kw, slots_of, within
 from parked import POWER_KW, V2G, awkward_rows, log_of, with_vehicles
 from prosumer_env import InputError, compare, load_scenario, simulate, solve
 from prosumer_env.report.page import render
+from prosumer_env.report.tables import verdict
 from prosumer_env.studies.prosumers.fields import KINDS
 from prosumer_env.studies.prosumers.presentation import PRESENTATION
 from support import ROOT, SHARED, needs_public_files
@@ -304,6 +305,20 @@ def test_the_report_draws_each_kinds_charging_and_takes_charging_on_arrival_for_
     assert ("density" in figures) == ("charge" in figures) == bool(batteries)
     page = render(result, PRESENTATION)
     assert not re.search(r'":NaN|no (battery|storage)|without storage', page, re.IGNORECASE)
+
+
+def test_the_findings_name_the_baseline_the_first_hours_and_a_shortfall():
+    def said(job, **changes):
+        return verdict(job(with_vehicles(NIGHT, changes, days=2)), PRESENTATION)
+
+    whole, later = said(simulate), said(simulate, scored_days=1)
+    assert "Idle vehicles charge on arrival" in later
+    assert "can make a peak. To leave it out, set scored_days" in whole
+    assert "can make a peak.\n" in said(solve)  # It takes the whole run, whatever is scored.
+    assert "can make a peak" not in later
+    assert "short" not in whole
+    limited = {OWN + "load": LOAD, OWN + "import_limit_kw": 2, OWN + "agents": 1000}
+    assert "leaves vehicles short, by up to 20 MWh" in said(simulate, **limited)
 
 
 def warnings_of(scenario):
