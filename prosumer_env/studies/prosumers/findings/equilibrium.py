@@ -49,7 +49,7 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     paid = [paid_by_all(model, each) for each in (bills_in_cycle(model, market.base_prices), bills)]
     saving, is_day = market.saving(hours), model.cycle_steps is None
     if model.meters_feel_noise and not is_day:
-        remedy = ' To include it, set solver.horizon = "day".'
+        remedy = "" if model.scenario.parkings else ' To include it, set solver.horizon = "day".'
         is_monthly = any(homes.tariff.feels_month for homes in model.households)
         warnings.warn(
             "The equilibrium of a whole run leaves the homes' noise out, though their meters feel "

@@ -369,6 +369,11 @@ def test_what_cannot_be_solved_is_refused_with_its_cause(changes, words):
         solve(with_vehicles(NIGHT, changes))
 
 
+def test_the_warning_of_noise_offers_vehicles_no_mean_day():
+    with pytest.warns(UserWarning, match=r"noise out.*The agents do meet it\.$"):
+        solve(one_vehicle(NIGHT, load=LOAD | {"noise": 0.2}, import_limit_kw=5))
+
+
 def test_sessions_need_a_dated_run():
     vehicle = {"sessions": {"file": log_of(NIGHT)}, "power_kw": POWER_KW}
     with pytest.raises(InputError, match=r"need a dated run\. Set start"):
