@@ -39,6 +39,7 @@ nav:
   - tutorial.md
   - How to:
       - crowd.md
+      - cars.md
       - own-market.md
       - train.md
       - benchmark.md
@@ -58,6 +59,7 @@ nav:
       - models/prosumers.md
       - models/day-ahead.md
       - models/history.md
+      - models/sessions.md
       - models/storage.md
       - models/thermostats.md
       - models/vehicles.md

@@ -15,6 +15,7 @@ from prosumer_env.scenarios.fields import Scenario, Section
 from prosumer_env.scenarios.files import DataFile, HomesFile, PriceFile, SeriesFile
 from prosumer_env.scenarios.forecasts import ForecastFile, ForecastSeries
 from prosumer_env.scenarios.loading import built_in_scenarios
+from prosumer_env.scenarios.sessions import SessionsFile
 from prosumer_env.studies.registry import STUDIES, study_named
 
 NOTICE = "<!-- Written by docs/generate.py. -->"
@@ -45,10 +46,17 @@ grid, a profile is averaged to hours and divided by its largest hour. Dated file
 triangular draw from 0.8 to 1.2.
 
 A field of type *file* takes the same options, and reads every column in its own units.
-Only homes take `column` there. A *column*, as in [a history](../models/history.md), is one column
+Only homes take `column` there, and [sessions](#a-file-of-sessions) have options of their own.
+A *column*, as in [a history](../models/history.md), is one column
 of a dated file or a sum of several, and is never rescaled. *Columns* are a list of them.
 In Python, a `pandas.Series` or `DataFrame` with a time index serves as a file. A tariff's `sell`
 has the fields of its `buy`, or is `"buy"`.
+"""
+SESSIONS = """## A file of sessions
+
+`vehicle.sessions` takes `file`, `where`, `sheet`, `date_order`, `decimal`, `encoding` and
+`timezone` as above, and these. [Charging sessions](time-series.md#charging-sessions) says how
+columns are guessed.
 """
 COMMANDS = """# Commands
 
@@ -157,6 +165,8 @@ def scenarios_page() -> str:
     }
     options |= {row[0]: row for row in field_rows(ForecastFile) if row[0] not in options}
     parts += ["## A profile from a file\n", table(header, list(options.values()))]
+    own = [row for row in field_rows(SessionsFile) if row != options.get(row[0])]
+    parts += [SESSIONS, table(header, own)]
     return "\n".join([f"{NOTICE}\n", *parts])
 
 

@@ -87,6 +87,11 @@ def test_the_guide_to_the_crowd(clone):
     assert "543 MW for day-ahead" in printed
 
 
+def test_the_guide_to_cars(clone):
+    printed = " ".join(follow("docs/cars.md", clone).split())
+    assert "plants must meet, rises by 32 MW" in printed
+
+
 def test_the_page_on_own_data(clone):
     shutil.copy(next((ROOT / "tests" / "grids" / "cases").rglob("plain.m")), clone / "grid.m")
     hours = (

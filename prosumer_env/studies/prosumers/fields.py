@@ -131,7 +131,7 @@ class PopulationFields(Residents):
         None, description="The battery never charges the meter above it. Load is served anyway"
     )
     battery: BatteryFields | None = Field(None, description="Each agent's battery")
-    vehicle: VehicleFields | None = Field(None, description="Each agent's vehicle, in its place")
+    vehicle: VehicleFields | None = Field(None, description="A vehicle, in place of a battery")
     agent: Annotated[str | Path, PlainValidator(_agent)] = Field(
         "belief", description=f"{', '.join(f'`{kind}`' for kind in KINDS)}, or a policy's path"
     )

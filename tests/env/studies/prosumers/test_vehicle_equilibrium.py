@@ -8,7 +8,7 @@ from oracles import dated
 from oracles.sessions import on_arrival_kw, vehicle_flows
 from parked import POWER_KW, V2G, awkward_rows, with_vehicles
 from prosumer_agents.battery.planning import month
-from prosumer_env import compare, load_scenario, solve
+from prosumer_env import compare, load_scenario, simulate, solve
 from support import by_hour, price_error, reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its sessions")
@@ -140,6 +140,19 @@ def test_over_four_fortnights_the_kinds_reach_their_shares():
         saved += [result.results[kind]["daily_saving"] for kind in kinds]
         best += result.best_daily_saving
     timer, day_ahead, bidding = saved / best
-    assert timer == pytest.approx(0.39, abs=0.03)
-    assert day_ahead == pytest.approx(0.865, abs=0.05)
-    assert 0.93 <= bidding <= 1
+    assert (timer, day_ahead, bidding) == pytest.approx((0.383, 0.860, 0.958), abs=0.005)
+
+
+def test_timers_make_a_new_net_peak_where_the_guide_says():
+    """This fortnight holds the year's net peak, with no vehicles and with these numbers of them."""
+
+    def peaks_mw(vehicles):
+        days = {"start": "2020-07-14", "days": 15, "scored_days": 14, "population.homes.agents": 0}
+        changes = days | {"population.drivers.agents": vehicles // 4}
+        run = simulate(load_scenario("ieee14-vehicles", changes), "timer")
+        return run.net_peak_mw, run.net_peak_without_storage_mw
+
+    assert peaks_mw(365_000)[0] == pytest.approx(3745, abs=0.5)
+    assert peaks_mw(370_000)[0] > 3746
+    assert np.less(*peaks_mw(630_000))
+    assert np.greater(*peaks_mw(635_000))
