@@ -43,6 +43,7 @@ nav:
       - own-market.md
       - train.md
       - benchmark.md
+      - mean-field.md
       - own-agent.md
       - own-data.md
       - real-year.md
@@ -55,6 +56,7 @@ nav:
       - Five tariffs: examples/tariffs.md
       - A learned policy: examples/policy.md
       - A crowd of batteries: examples/crowd.md
+      - Fictitious play: examples/fictitious-play.md
   - Models:
       - models/prosumers.md
       - models/day-ahead.md

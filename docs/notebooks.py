@@ -24,8 +24,11 @@ def read(name):
     return json.loads(NOTEBOOKS[name].read_text("utf-8"))
 
 
-def run(name):
-    """Run a notebook in an empty folder. Return it with new outputs, and its variables."""
+def run(name, changes=()):
+    """Run a notebook in an empty folder. Return it with new outputs, and its variables.
+
+    `changes` are pairs of a text in its code, and what to run in its place.
+    """
     import matplotlib
 
     matplotlib.use("agg")
@@ -33,8 +36,11 @@ def run(name):
     cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), matplotlib.rc_context():
         for count, cell in enumerate(cells, 1):
+            source = "".join(cell["source"])
+            for old, new in changes:
+                source = source.replace(old, new)
             with contextlib.redirect_stdout(io.StringIO()) as printed:
-                value = _evaluate("".join(cell["source"]), f"<{name}, cell {count}>", variables)
+                value = _evaluate(source, f"<{name}, cell {count}>", variables)
             cell["execution_count"] = count
             cell["outputs"] = [*_stream(printed.getvalue()), *_result(value, count), *_plots()]
     return notebook, variables

@@ -85,6 +85,20 @@ def test_ppo_in_the_crowd_lies_between_those_who_take_prices_and_those_who_bid()
     assert max(rule, planner) + 0.2 < policy < bidding
 
 
+def test_in_two_rounds_of_fictitious_play_a_herd_forms_and_breaks():
+    """This runs a shortened notebook, so it holds only the first two rounds' claims."""
+    changes = [
+        ("= 8, 340_000", "= 2, 250_000"),
+        ('load_scenario("ieee14-crowd")', 'load_scenario("ieee14-crowd", {"days": 182})'),
+        ("16, 64, 256, 1024, 4096", "16, 64"),
+    ]
+    _, found = notebooks.run("fictitious-play", changes)
+    herd, mixed = found["rounds"].to_dict("records")
+    assert mixed["at least"] < mixed["at most"] < herd["at least"] < herd["at most"]
+    assert mixed["saving_share"] > herd["saving_share"] + 0.1
+    assert np.corrcoef(*found["mean_charges"].values())[0, 1] > 0.8
+
+
 @pytest.mark.parametrize("name", notebooks.NOTEBOOKS)
 def test_a_notebook_is_stored_small_with_its_plots_and_no_paths(name):
     text, images = notebooks.page(name)

@@ -28,13 +28,8 @@ if TYPE_CHECKING:
     from prosumer_env.rl.training.gradient import GradientLearner
 
 STEPS = {"ppo": 2_000_000, "sac": 150_000}
-LIVE_STEPS = {"ppo": 3_000_000, "sac": 400_000, "gradient": 20_000_000, "linear": 20_000_000}
-MEAN_FIELD_STEPS = {
-    "ppo": 10_000_000,
-    "sac": 400_000,
-    "gradient": 150_000_000,
-    "linear": 50_000_000,
-}
+LIVE_STEPS = {"ppo": 3_000_000, "sac": 400_000, "gradient": 8_000_000, "linear": 8_000_000}
+MEAN_FIELD_STEPS = LIVE_STEPS | {"ppo": 5_000_000, "gradient": 100_000_000, "linear": 30_000_000}
 WIDTHS = {"gradient": (64, 64), "linear": ()}
 """The hidden layers of the algorithms that follow the market's gradient."""
 _TRAINING_AGENTS, _MARKETS = 64, 10
