@@ -53,6 +53,7 @@ class Devices(Groups):
         self._own = np.zeros((4, len(rows)), np.float32)
         self._law = np.zeros((2, len(rows)), np.float32)
         """The features of each device's kind and session, and those of its battery."""
+        self._own[0] = np.tile(task.is_vehicle, size * teams)
         shape = self.size, WEEK_HOURS + 1, len(features.MARKET_BOUNDS), len(task.tables.prices)
         self._news, self._demand_mw = np.zeros(shape, np.float32), np.zeros((*shape[:2], DAY_HOURS))
         self._parked = [
@@ -64,12 +65,8 @@ class Devices(Groups):
 
     def play(self, weeks: Array, places: Array, generators: Sequence[Generator] = ()) -> None:
         task, in_training = self._drawn, self._split.name == "train"
-        pairs = zip(
-            np.repeat(np.array(generators), self._teams),
-            weeks.repeat(self._teams).tolist(),
-            strict=False,
-        )
-        draws = [task.draw(*pair, in_training=in_training) for pair in pairs]
+        pairs = zip(generators, weeks.tolist(), strict=False)
+        draws = [task.draw(*p, in_training=in_training) for p in pairs for _ in range(self._teams)]
         draws = draws or list(map(task.suite_draw, weeks.tolist()))
         for place, draw in zip(places.tolist(), draws[:: self._teams], strict=True):
             self.draws[place], self._episodes[place] = draw, (episode := task.episode(draw))
@@ -77,39 +74,24 @@ class Devices(Groups):
             self._news[place] = np.stack(news, axis=1)
             self._demand_mw[place] = episode.news.net_demand_mw.T[0]
         self._equip(slots := self._slots_of(places), draws)
-        conditions, cost, published, _, before = zip(
-            *map(self._episodes.get, range(self.size)), strict=True
-        )
+        episodes = [self._episodes[place] for place in range(self.size)]
+        conditions, cost, published, _, before = zip(*episodes, strict=True)
         self._seat(weeks, places, slots, self._charge[slots], np.stack(before, axis=1)[:, places])
-        self._market = LiveMarket(
-            task.model.engine, Conditions.joined(conditions), np.concatenate(cost)
-        )
+        joined = Conditions.joined(conditions)
+        self._market = LiveMarket(task.model.engine, joined, np.concatenate(cost))
         self._published = np.concatenate(published)
         self._plug_in()
 
     def observe(self) -> Array:
-        seen = super().observe()
-        column = self._column
-        hours = self._slots["hour"]
-        every = np.arange(len(self._rows))
-        now = np.arange(self.size), (hours - self._slots["start"])[:: self._seats]
+        seen, column, every = super().observe(), self._column, np.arange(len(self._rows))
+        firsts = self._slots[:: self._seats]
+        now = np.arange(self.size), firsts["hour"] - firsts["start"]
         for _, _, own, chargers in self._parked:
             session = features.session_features(chargers, self._demand_mw[now].T, self._places[own])
-            seen[own, 0], self._own[0, own], self._own[1:, own] = chargers.charge, 1.0, session
-        bins = CROWD_BINS * self._places + (self._charge * CROWD_BINS).clip(
-            max=CROWD_BINS - 1
-        ).astype(int)
-        crowd = (
-            np.bincount(bins, self._tables.homes.rows["weight"], self.size * CROWD_BINS)
-            .reshape(self.size, -1)
-            .T
-        )
-        show_fleets(
-            np.array(crowd / crowd.sum(axis=0), np.float32, order="C"),
-            self._places,
-            column("crowd_0"),
-            seen,
-        )
+            rows = seen[:, 0], *self._own[1:]
+            for row, values in zip(rows, (chargers.charge, *session), strict=True):
+                row[own] = values
+        show_fleets(self._crowd(), self._places, column("crowd_0"), seen)
         show_fleets(self._own, every, column("is_vehicle"), seen)
         show_fleets(self._law, every, column("power_limit"), seen)
         self._show(self._news[now].swapaxes(0, 1), column("published_spread"), seen)
@@ -139,6 +121,13 @@ class Devices(Groups):
         for _, _, own, chargers in self._parked:
             reach[:, own] = chargers.reach()
         return reach
+
+    def _crowd(self) -> Array:
+        """Find the share of each place's devices in each bin of charge, as [bin, place]."""
+        bins = np.minimum(self._charge * CROWD_BINS, CROWD_BINS - 1).astype(int)
+        weights, cells = self._tables.homes.rows["weight"], self.size * CROWD_BINS
+        crowd = np.bincount(self.size * bins + self._places, weights, cells).reshape(-1, self.size)
+        return np.asarray(crowd / crowd.sum(axis=0), np.float32)
 
     def _equip(self, slots: Array, draws: Sequence[Draw]) -> None:
         """Write the drawn homes and devices into the table's rows for these slots."""
@@ -177,8 +166,9 @@ class Devices(Groups):
             self._charge[own] = chargers.charge
 
     def _pay(self) -> Array:
-        hours, paid = self._slots["hour"] % WEEK_HOURS, super()._pay()
-        self._charges[hours, np.arange(len(hours))] = self._charge
+        hours, paid = self._slots["hour"][:: self._seats] % WEEK_HOURS, super()._pay()
+        by_place = self._charges.reshape(WEEK_HOURS, self.size, -1)
+        by_place[hours, np.arange(self.size)] = self._charge.reshape(self.size, -1)
         self._plug_in()
         return paid
 

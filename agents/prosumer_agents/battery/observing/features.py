@@ -156,11 +156,12 @@ def session_features(chargers: Chargers, net_demand_mw: Array, market: Array | i
     [hour, market], and `market` says which column is each vehicle's.
     """
     hours = chargers.hours_left.max(axis=1)
-    most = chargers.now["power"] * (chargers.plugged + (chargers.hours_left - 1).clip(0))
+    most = chargers.now["power"] * (chargers.plugged + np.maximum(chargers.hours_left - 1, 0))
     need = chargers.missing.sum(axis=1) / (most.sum(axis=1) + 1e-9)
-    ahead = np.ceil(hours).astype(int).clip(1, DAY_HOURS)
-    lower = (net_demand_mw < net_demand_mw[0]).cumsum(axis=0)[ahead - 1, market]
-    return [squashed(hours / _HALF_DAY), need.clip(0, 1), lower / ahead]
+    ahead = np.ceil(hours).clip(1, DAY_HOURS).astype(int)
+    lower = (net_demand_mw < net_demand_mw[0]).cumsum(axis=0)
+    rank = lower.take((ahead - 1) * lower.shape[1] + market) / ahead
+    return [hours / (hours + _HALF_DAY), need.clip(0, 1), rank]
 
 
 def _outline(day: Sequence[Array]) -> list[Array]:
