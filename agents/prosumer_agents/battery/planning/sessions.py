@@ -17,9 +17,10 @@ from prosumer_agents.battery.planning.cycle import Path, Problem, refine_path
 from prosumer_agents.battery.sessions import fastest_pace, plugged_share, seen_from
 from prosumer_agents.contracts import Array
 from prosumer_agents.homes.meter import reading
-from prosumer_agents.kernels import kernel
+from prosumer_agents.kernels import inner, kernel
 
 _DRAW, _STEP = range(2)
+_ROUNDING = 1e-12
 
 
 class Stays(NamedTuple):
@@ -120,7 +121,8 @@ def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, pace
     posed = physics, Outlook(buy, sell, net.reshape(count, 1), floor), stiffness, centre, 1.0
     caps = ImportCaps(ceiling.reshape(count, 1), problem.caps.penalty)
     alone = Problem(*posed, problem.flatness, charge, min(fullest, 1.0), caps, reach)
-    refine_path(alone, plan)
+    if own["giving"] or eta < 1 or not _fill_valleys(alone, plan):
+        refine_path(alone, plan)
     for place, hour in enumerate(range(start, start + count)):
         taken, read = draw(physics, plan.steps[place]), plan.read[place]
         draws[place] = size * (read - net[place] if read > floor else taken)
@@ -128,3 +130,41 @@ def _refine_session(problem: Problem, path: Path, stays: Stays, index: int, pace
         path.read[hour] += draws[place]
         path.steps[hour] += size * taken
         path.worth[hour] = plan.worth[place]
+
+
+@inner
+def _fill_valleys(problem: Problem, plan: Path) -> bool:
+    """Solve a session that only charges, if each hour's cost is one parabola. Say whether it was.
+
+    The worth ν is then the same in all hours, and each step is linear in it until it meets a bound.
+    Each pass finds the ν at which the free hours take what is left, and fixes those that overshoot
+    on the side that overshoots more (Bitran and Hax, 1981). This is `refine_path`'s answer, sooner.
+    """
+    (buy, sell, net, floor), most = problem.outlook, problem.reach[:, 1]
+    price, give, left = plan.charge, plan.worth, problem.last_charge - problem.first_charge
+    for hour, pull in enumerate(problem.stiffness):
+        has_kink = net[hour, 0] < (floor if buy[hour] == sell[hour] else max(floor, 0.0))
+        if has_kink or problem.caps.penalty or not pull:
+            return False
+        price[hour] = buy[hour] + pull * (net[hour, 0] - problem.centre[hour])
+        give[hour] = 1 / (pull + problem.flatness)  # It is set to 0 once the hour is fixed.
+    for _ in give:
+        worth, total, excess = left, 0.0, 0.0
+        for hour in range(len(give)):
+            worth, total = worth + give[hour] * price[hour], total + give[hour]
+        if not total:
+            return False
+        worth /= total
+        for hour in range(len(give)):
+            if give[hour]:
+                wanted = give[hour] * (worth - price[hour])
+                plan.steps[hour] = min(max(wanted, 0.0), most[hour])
+                excess += plan.steps[hour] - wanted
+        if abs(excess) < _ROUNDING:
+            for hour, step in enumerate(plan.steps):
+                plan.worth[hour], plan.read[hour] = worth, net[hour, 0] + step
+            return True
+        for hour, step in enumerate(plan.steps):
+            if give[hour] and step == (0.0 if excess > 0 else most[hour]):
+                give[hour], left = 0.0, left - step
+    return False
