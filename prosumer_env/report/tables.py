@@ -190,7 +190,8 @@ def _training_verdict(summary: Summary) -> str:
     stopped = "Training was stopped early. " if summary["interrupted"] else ""
     if share is None:
         return f"{stopped}At the {where}, a device has nothing to earn."
-    steps, name = count_of(summary["steps"], "step"), summary["algorithm"].upper()
+    steps, name = count_of(summary["steps"], "step"), summary["algorithm"]
+    name = name.upper() if name in ("ppo", "sac") else name
     policy = f"After {steps}, the best {name} policy"
     if summary.get("picked_at_step") == 0:
         policy = (
@@ -208,7 +209,10 @@ def _evaluation_verdict(summary: Summary) -> str:
         return f"At these prices, a device has nothing to {verb}."
     listed = ranked_shares(results, key)
     done = "saved" if summary.get("live") else "earned"
-    return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}."
+    ends = {name: run.get(f"{key}_interval") for name, run in results.items()}
+    spans = ", ".join(f"{n} {own[0]:z.1%} to {own[1]:z.1%}" for n, own in ends.items() if own)
+    intervals = f"\nTheir 95% intervals over the choice of weeks: {spans}." * bool(spans)
+    return f"Share {done}, over {weeks}, of the most that hindsight allows: {listed}.{intervals}"
 
 
 def _ac_table(label: str, checks: Sequence[Summary]) -> TextTable:

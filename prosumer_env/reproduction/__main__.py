@@ -47,7 +47,7 @@ def reproduce(
 ) -> None:
     """Redraw the papers' figures and tables, one page for each paper.
 
-    The leaderboard trains 45 policies. It keeps each run in --out, and skips those next time.
+    The leaderboard trains 64 policies. It keeps each run in --out, and skips those next time.
     """
     folder = out or new_run_folder()
     makers = PAPERS | {LEADERBOARD: partial(leaderboard.reproduce, folder / LEADERBOARD)}

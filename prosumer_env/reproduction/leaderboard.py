@@ -29,13 +29,12 @@ from prosumer_env.version import __version__
 _MOST_SEEDS = {CROWD: 5, MEAN_FIELD: 3}
 TARIFFS = ("wholesale", "dynamic", "time-of-use")
 _LIVE_SCORES = {
-    "saving_share": ("Saving share", 3),
     "profit_share": ("Profit share", 3),
     "net_peak_rise_mw": ("Net peak rise (MW)", 0),
     "peak_rise_mw": ("Gross peak rise (MW)", 0),
     "largest_ramp_mw": ("Largest ramp (MW)", 0),
 }
-"""The scores that are kept from a run, each with its heading and the number of decimals to show."""
+"""The scores that follow the saving share on `Crowd-v0`, each with its heading and its decimals."""
 _MEAN_FIELD_SCORES = {
     "saving_share": "Saving share",
     "large_fleet_saving_share": "With three times the fleet",
@@ -65,11 +64,7 @@ class Entrant(NamedTuple):
 _BUILT_IN = [Entrant(kind) for kind in KINDS if kind != "timer"]
 HOME_ENTRANTS = [*(Entrant(name, steps) for name, steps in STEPS.items()), *_BUILT_IN]
 MEAN_FIELD_ENTRANTS = [
-    *(
-        Entrant(name, steps, MEAN_FIELD)
-        for name, steps in MEAN_FIELD_STEPS.items()
-        if name != "sac"
-    ),
+    *(Entrant(name, MEAN_FIELD_STEPS[name], MEAN_FIELD) for name in ("ppo", *WIDTHS)),
     *map(Entrant, ("bidding", "day-ahead", "belief", "timer")),
 ]
 CROWD_ENTRANTS = [
@@ -108,14 +103,15 @@ class Board:
         rows = [
             [
                 each.label(True),
+                _over_weeks(runs, "saving_share"),
                 *(_cell(runs, key, decimals) for key, (_, decimals) in _LIVE_SCORES.items()),
                 _cell(fewer, "saving_share"),
             ]
             for each, runs, fewer in zip(entrants, whole, third, strict=True)
         ]
         rows.sort(key=lambda row: -_mean_in(row[1]))
-        scores = *(heading for heading, _ in _LIVE_SCORES.values()), "Saving share, at a third"
-        return TextTable("Crowd-v0", ["Crowd-v0", *scores], rows)
+        scores = "Saving share", *(heading for heading, _ in _LIVE_SCORES.values())
+        return TextTable(CROWD, [CROWD, *scores, "Saving share, at a third"], rows)
 
     def mean_field_table(self, entrants: Sequence[Entrant]) -> TextTable:
         """Tabulate each entrant's scores on `MeanField-v0`, best saving share first."""
@@ -213,9 +209,8 @@ def _over_weeks(runs: Sequence[Summary], key: str) -> str:
     if runs[0][key] is None:
         return "–"
     ends = zip(*(run.get(f"{key}_interval") or () for run in runs), strict=True)
-    return _cell(runs, key) + f" ({' to '.join(f'{fmean(end):z.2f}' for end in ends)})".replace(
-        " ()", ""
-    )
+    span = " to ".join(f"{fmean(end):z.2f}" for end in ends)
+    return _cell(runs, key) + f" ({span})" * bool(span)
 
 
 def _mean_in(cell: str) -> float:

@@ -46,6 +46,8 @@ def _cells(summary: Summary, prefix: str = "") -> Iterator[tuple[str, object]]:
     for key, value in summary.items():
         if not isinstance(value, Mapping | list):
             yield prefix + key, _as_cell(value)
+        elif key.endswith("_share_interval"):
+            yield from zip((f"{prefix}{key}.low", f"{prefix}{key}.high"), value, strict=True)
         elif isinstance(value, Mapping) and (prefix or key not in (*_RUNS, *_LONG, "settings")):
             yield from _cells(value, f"{prefix}{key}.")
 

@@ -29,8 +29,8 @@ PRESENTATION = Presentation(
     leading_scores={
         "saving_share": Score("Saving share", "{:.3f}"),
         "saving_share_interval": Score("Its 95% interval over weeks", "{:.3f}"),
-        "large_fleet_saving_share": Score("Share with three times the fleet", "{:.3f}"),
-        "congested_saving_share": Score("Share with lines of 400 MW", "{:.3f}"),
+        "large_fleet_saving_share": Score("With three times the fleet", "{:.3f}"),
+        "congested_saving_share": Score("With lines of 400 MW", "{:.3f}"),
         "daily_saving": Score("Saving ($/day)", "{:,.0f}"),
         "knows_future": Score("Knows the future", "{}"),
         "scored_while_learning": Score("Scored while learning", "{}"),
@@ -66,7 +66,7 @@ PRESENTATION = Presentation(
         **_of_real_homes("idle_daily_bill", "Bill with an idle device ($/day)", "{:,.2f}"),
         "daily_stored_value": Score("Change in stored energy ($/agent/day)", "{:,.2f}"),
         "exploitability": Score("Exploitability ($/agent/day)", "{:.3g}"),
-        "exploitability_no_foresight": Score("The same with no foresight ($/agent/day)", "{:.3g}"),
+        "exploitability_no_foresight": Score("With no foresight ($/agent/day)", "{:.3g}"),
         "home_peak_kw": Score("Own monthly peak (kW/agent)", "{:,.2f}"),
         "joint_peak_kw": Score("Joint monthly peak (kW/agent)", "{:,.2f}"),
         "daily_hours_over_limit": Score("Over the import limit (h/day)", "{:,.2f}"),
@@ -85,6 +85,7 @@ PRESENTATION = Presentation(
     },
     goals=("saving_share", "daily_saving", "daily_generation_cost", "profit_share"),
     main_scores=(
+        *("large_fleet_saving_share", "congested_saving_share"),
         *("storage_correlation", "price_correlation", "given_mwh"),
         *("net_peak_rise_mw", "peak_rise_mw", "largest_ramp_mw", "yearly_gain", "profit_share"),
         *("payback_years", "price_gap", "daily_bill", "daily_saving", "daily_co2_change_t"),

@@ -37,6 +37,7 @@ def findings(result: Record, cases: Cases) -> Iterator[str]:
     """
     yield from _of_a_history(result.summary)
     yield from _of_vehicles([run for run in cases.values() if "daily_vehicle_mwh" in run])
+    yield from _exploitability(result.summary) if result.command == "evaluate" else ()
     whose = "A mean week's" if result.command == "evaluate" else "The"
     for peak, key, idle in _PEAKS:
         if rises := {case: run[key] - run[idle] for case, run in cases.items() if idle in run}:
@@ -102,6 +103,18 @@ def _of_vehicles(runs: Sequence[Summary]) -> Iterator[str]:
         yield f"Those plugged in as the run begins start at once, which can make a peak.{remedy}"
     if short_mwh := max((run["vehicle_shortfall_mwh"] for run in runs), default=0):
         yield f"An import limit leaves vehicles short, by up to {short_mwh:,.4g} MWh in a run."
+
+
+def _exploitability(summary: Summary) -> Iterator[str]:
+    """Give both bounds on exploitability, for each kind that has them."""
+    spans = [
+        f"{name} {lower:.3f} to {run['exploitability']:z.3f}"
+        for name, run in summary["results"].items()
+        if (lower := run.get("exploitability_no_foresight")) is not None
+    ]
+    if spans:
+        unit = f"{currency_of(summary)} a day"
+        yield f"What one device could gain by leaving the crowd, in {unit}: {', '.join(spans)}."
 
 
 def _devices(result: Record) -> str:

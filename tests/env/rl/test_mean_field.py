@@ -28,6 +28,7 @@ from prosumer_env import (
     evaluate,
     export_policy,
     load_policy,
+    load_result,
     load_scenario,
     mean_field_parallel_env,
     mean_field_vec_env,
@@ -397,3 +398,18 @@ def test_bad_arguments_get_one_clear_error(arguments, message):
 def test_evaluate_refuses_a_task_that_does_not_fit(arguments, message):
     with pytest.raises(InputError, match=message):
         evaluate("idle", **arguments)
+
+
+def test_the_command_states_the_intervals_and_both_bounds_and_saves_them(cli, tmp_path):
+    scenario = "ieee14-crowd", "--days", 84, "--set", "split=1e-6"
+    said = cli("evaluate", *scenario, "--live", "--agents", "idle", "--out", tmp_path).out
+    run, (_, row) = (
+        load_result(tmp_path).results["idle"],
+        next(pd.read_csv(tmp_path / "scores.csv").iterrows()),
+    )
+    bounds = f"idle {run['exploitability_no_foresight']:.3f} to {run['exploitability']:.3f}"
+    assert bounds in " ".join(said.split())
+    assert "over the choice of weeks: idle 0.0% to 0.0%" in said
+    assert [row[f"saving_share_interval.{end}"] for end in ("low", "high")] == pytest.approx(
+        [0, 0], abs=1e-9
+    )
