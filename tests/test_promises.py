@@ -16,7 +16,7 @@ import prosumer_agents
 import prosumer_env
 import prosumer_grids
 from histories import history_of, on_history, records
-from prosumer_agents.battery.observing.observation import FEATURES
+from prosumer_agents.battery.observing.observation import FEATURES, layout
 from prosumer_env import InputError, compare, load_result, load_scenario, simulate
 from prosumer_env.cli import app
 from prosumer_env.results.files import pack, unpack
@@ -144,6 +144,7 @@ def summary_keys():
         "ieee14": {"split": 0.001},
         "ieee14-homes": {"split": 0.001},
         "ieee14-crowd": {"split": 0.001},
+        "ieee14-vehicles": {"split": 1e-6},
         "gb-storage-cyclic": {"fleet.0.sample": 9, "step_hours": 1},
         "gb-fridges": {"step_s": 300, "solver.tolerance": 0.1, "appliance.0.sample": 9},
         "ev-robust": {"fleet.0.sample": 9},
@@ -168,7 +169,7 @@ def summary_keys():
 @pytest.mark.parametrize("current", [scenario_fields, summary_keys])
 def test_released_fields_defaults_and_keys_remain(current):
     now, paths = current(), list(STORED.parent.glob(f"*/{current.__name__}.json"))
-    assert len(paths) == 3
+    assert len(paths) == 4
     for path in paths:
         for name, entries in json.loads(path.read_text("utf-8")).items():
             optional = {key: now[name][key] for key in entries if entries[key] == "required"}
@@ -246,8 +247,9 @@ def test_the_stored_dated_result_opens_and_its_checkpoint_resumes_to_it(cli, tmp
     assert cli("report", tmp_path).status == 0
 
 
-def test_the_stored_run_of_bidders_under_a_demand_charge_resumes_to_its_result(cli, tmp_path):
-    latest, steps = STORED.with_name("1.2.0"), []
+@pytest.mark.parametrize("release", ["1.2.0", "1.3.0"], ids=["a demand charge", "vehicles"])
+def test_the_stored_run_of_bidders_resumes_to_its_result(cli, tmp_path, release):
+    latest, steps = STORED.with_name(release), []
     stored = load_result(latest)
     shutil.copy(latest / "checkpoint.npz", tmp_path)
     resumed = simulate(
@@ -268,6 +270,17 @@ def test_the_stored_policy_of_the_crowd_scores_as_it_did_in_its_release():
     assert result.saving_share == pytest.approx(0.9277, abs=0.001)
     assert result.data["net_peak_rise"].mean() == pytest.approx(result.net_peak_rise_mw)
     assert {"weekly_savings", "weekly_net_peak_rises", "weekly_peak_rises"} <= {*result.figures()}
+
+
+def test_the_stored_policy_of_the_mean_field_scores_as_it_did_and_pins_the_observations_order():
+    policy = prosumer_env.load_policy(STORED.with_name("1.3.0") / "policy.npz")
+    month = load_scenario("ieee14-vehicles", {"days": 28})
+    result = prosumer_env.evaluate(policy, month, task="MeanField-v0", agents=32)
+    parts = [result.summary[f"{part}saving_share"] for part in ("", "large_fleet_", "congested_")]
+    assert parts == pytest.approx([0, 0, 0], abs=0.001)
+    assert list(policy.features) == list(layout("MeanField-v0", has_meters=False))
+    intervals = (f"{part}_share_interval" for part in ("profit", "saving", "large_fleet_saving", "congested_saving"))
+    assert {"task", "exploitability", "exploitability_no_foresight", *intervals} <= {*result.summary}
 
 
 def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):
