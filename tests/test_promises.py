@@ -279,8 +279,13 @@ def test_the_stored_policy_of_the_mean_field_scores_as_it_did_and_pins_the_obser
     parts = [result.summary[f"{part}saving_share"] for part in ("", "large_fleet_", "congested_")]
     assert parts == pytest.approx([0, 0, 0], abs=0.001)
     assert list(policy.features) == list(layout("MeanField-v0", has_meters=False))
-    intervals = (f"{part}_share_interval" for part in ("profit", "saving", "large_fleet_saving", "congested_saving"))
-    assert {"task", "exploitability", "exploitability_no_foresight", *intervals} <= {*result.summary}
+    intervals = (
+        f"{part}_share_interval"
+        for part in ("profit", "saving", "large_fleet_saving", "congested_saving")
+    )
+    assert {"task", "exploitability", "exploitability_no_foresight", *intervals} <= {
+        *result.summary
+    }
 
 
 def test_the_stored_result_opens_whole_and_draws_its_page(cli, tmp_path):

@@ -350,11 +350,9 @@ class Scorer:
         """Find the most that each of some peers could have earned, in dollars."""
         if owners.parking or rules.terms:
             return self._planned_profit(owners, rules, outlook, held, agents)
-        physics, mwh, caps = (
-            owners.battery.physics(),
-            rules.capacity_kwh / 1000,
-            caps_of(outlook, rules.top),
-        )
+        physics = owners.battery.physics()
+        mwh = rules.capacity_kwh / 1000
+        caps = caps_of(outlook, rules.top)
         if self.window.is_episode:
             return mwh * hindsight.best_to_free_end(physics, outlook, caps, owners.episode_charge)
         ends = held.first_charge[agents], held.last_charge[agents]

@@ -198,10 +198,8 @@ class ProsumerStudy(Study[ProsumerScenario]):
         saving, (gap, daily_gaps) = self.scorer.saving(played), self._price_gaps(run)
         records = [run.price_record()] if calendar.first_scored_day >= FEWEST_DAYS else []
         profits = self.scorer.profits(played, *forecast_prices(records, len(played.lmp)))
-        populations, shares = (
-            of_real_homes(self.model, bills),
-            profits.by_population(self.model.owners),
-        )
+        populations = of_real_homes(self.model, bills)
+        shares = profits.by_population(self.model.owners)
         for figures in populations.values():
             figures["profit_share"] = None
         for owners, own in zip(self.model.owners, shares, strict=True):

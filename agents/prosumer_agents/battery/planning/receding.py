@@ -58,10 +58,8 @@ def _trade(problem: Problem, expected: Array, top: float, path: Path) -> None:
     for hour in range(total):
         hours = min(expected.shape[2], total - hour)
         last = problem.last_charge if hour + hours == total else FREE
-        ahead, plan = (
-            _ahead(problem, expected[:, hour], top, hours, charge, last),
-            np.zeros((4, hours)),
-        )
+        ahead = _ahead(problem, expected[:, hour], top, hours, charge, last)
+        plan = np.zeros((4, hours))
         for _ in range(_PASSES):
             refine_path(ahead, Path(plan[0], plan[1], plan[2], plan[3]))
         charge, path.steps[hour] = min(max(charge + plan[1, 0], 0.0), 1.0), plan[1, 0]
@@ -71,18 +69,14 @@ def _trade(problem: Problem, expected: Array, top: float, path: Path) -> None:
 @kernel
 def _charge(problem: Problem, expected: Array, top: float, sessions: Array, path: Path) -> None:
     for index in range(len(sessions)):
-        own, eta, first = (
-            sessions[index],
-            problem.physics.efficiency,
-            int(sessions[index]["arrival"]),
-        )
+        own = sessions[index]
+        eta = problem.physics.efficiency
+        first = int(sessions[index]["arrival"])
         own["arrival"], own["departure"] = own["arrival"] - first, own["departure"] - first
         for hour in range(first, first + int(np.ceil(own["departure"]))):
             hours, expected[2, hour, 0] = int(np.ceil(own["departure"])), path.read[hour]
-            ahead, plan = (
-                _ahead(problem, expected[:, hour], top, hours, 0.0, FREE),
-                np.zeros((4, hours)),
-            )
+            ahead = _ahead(problem, expected[:, hour], top, hours, 0.0, FREE)
+            plan = np.zeros((4, hours))
             alone = Stays(
                 sessions[index : index + 1], np.array([0, hours]), np.zeros((2, hours)), np.zeros(1)
             )

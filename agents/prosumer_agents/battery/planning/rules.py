@@ -61,10 +61,8 @@ class MonthlyCosts:
         firsts = np.searchsorted(terms.month, np.arange(months))
         self.idle_peaks = np.maximum.reduceat(self.idle[:, None] * terms.counts, firsts).clip(0)
         self.terms = terms = _with_convex_demand(terms, self.kw * self.idle_peaks)
-        self.rises, self.above = (
-            terms.demand_rise * 1000 / terms.step_hours,
-            terms.above_kw / self.kw,
-        )
+        self.rises = terms.demand_rise * 1000 / terms.step_hours
+        self.above = terms.above_kw / self.kw
         self.lowest = np.tile(terms.floor_kw / self.kw, (months, 1))
         self.weight = np.r_[rules.share, np.ones(months - 1)]
         self.limits = terms.above_kwh / self.capacity_kwh / self.weight.reshape(-1, 1, 1, 1)
