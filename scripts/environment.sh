@@ -8,7 +8,7 @@ install() {
     if [ ! -x "$bin/pip" ]; then
         python=$(command -v python3.11 || command -v python3 || true)
         if ! "${python:-false}" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-            echo "Error: prosumer-env needs Python 3.11. Install it, and put python3.11 on PATH." >&2
+            echo "Error: prosumer-env needs Python 3.11 or later. Install it, and put python3.11 on PATH." >&2
             exit 2
         fi
         "$python" -m venv "$root/.venv"

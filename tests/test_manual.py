@@ -42,12 +42,12 @@ def shell_lines(page):
     return [line.partition("  #")[0].strip() for line in lines]
 
 
-def follow(page, folder):
+def follow(page, folder, skipping=ALREADY_RUNNING):
     """Run a page's shell blocks, then its Python blocks as one script. Return their output."""
     commands = [
         line + next((flags for start, flags in SHORTER.items() if line.startswith(start)), "")
         for line in shell_lines(page)
-        if line not in ALREADY_RUNNING
+        if line not in skipping
     ]
     script = "\n".join(code for kind, code in blocks(page) if kind == "python")
     (folder / "page.py").write_text(script, "utf-8")
@@ -63,21 +63,27 @@ def follow(page, folder):
     return finished.stdout
 
 
-def test_the_readme(clone):
+def test_the_readme_whose_first_command_meets_its_scores_at_full_size(clone):
     printed = follow("README.md", clone)
+    assert printed.startswith("Reached the equilibrium: belief")
+    assert printed[: printed.index("Report: ")].count("\n") < 45
     report = Path(re.search(r"^Report: (.*)", printed, re.M)[1])
     assert report.is_relative_to(clone / "runs")
-    _, some, _, crowded = (run["results"] for run in load_result(report.parent).runs)
-    assert some["day-ahead"]["peak_rise_mw"] > 0 > some["day-ahead"]["net_peak_rise_mw"]
-    for key in "peak_rise_mw", "net_peak_rise_mw":
-        assert crowded["day-ahead"][key] > 0 > crowded["bidding"][key]
-    assert "left out" not in printed
-    assert float(printed.split()[-1]) == pytest.approx(0.610, abs=0.001)
+    results = load_result(report.parent).results
+    assert list(results) == ["belief", "value-iteration", "self-consumption", "idle"]
+    belief, planned, _, idle = results.values()
+    assert (belief["agents"], belief["days"]) == (84_000, 100)
+    assert (belief["price_gap"], belief["profit_share"]) == pytest.approx((0.017, 0.931), abs=1e-3)
+    assert (planned["price_gap"], planned["profit_share"]) == pytest.approx((0, 0.947), abs=1e-3)
+    assert (idle["price_gap"], idle["profit_share"]) == pytest.approx((1, 0), abs=1e-9)
+    assert belief["reached_on_day"] == 7
+    assert idle["saving_share"] == 0 < belief["saving_share"] < planned["saving_share"] < 1
+    assert idle["reached_on_day"] is None
+    assert belief["saving_share"] == pytest.approx(0.936, abs=0.001)
 
 
 def test_the_tutorial(clone):
-    printed = follow("docs/tutorial.md", clone)
-    assert printed.startswith("Reached the equilibrium: belief")
+    printed = follow("docs/tutorial.md", clone, skipping={"scripts/run"})  # As in the README.
     assert re.search(r"^\$0\.\d\d in ten days$", printed, re.M)
 
 
@@ -152,3 +158,9 @@ def test_the_guide_to_your_own_market(tmp_path, monkeypatch, capsys):
     )
     assert found == pytest.approx(expected, rel=1e-3)
     assert (tmp_path / "runs" / "market" / "report.html").exists()
+
+
+def test_the_page_on_the_mean_field(clone):
+    share, exploitability = map(float, follow("docs/mean-field.md", clone).split())
+    assert share < 1
+    assert exploitability > 0

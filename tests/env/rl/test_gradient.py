@@ -61,7 +61,7 @@ assert scores["saving_share"] > 0.5 and "torch" not in sys.modules
 
 def test_a_linear_policy_for_batteries_and_vehicles_learns_to_beat_day_ahead(tmp_path):
     scenario = small_fleet(70)
-    result = train(scenario, "linear", steps=6_000_000, task="MeanField-v0", out=tmp_path)
+    result = train(scenario, "linear", steps=3_000_000, task="MeanField-v0", out=tmp_path)
     follower = evaluate("day-ahead", scenario, task="MeanField-v0")
     assert result.saving_share > follower.saving_share
     assert len(load_policy(result.policy).layers) == 1

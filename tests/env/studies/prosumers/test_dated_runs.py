@@ -52,6 +52,19 @@ def test_random_dated_scenarios_match_the_planner(seed, kind):
 
 
 @pytest.mark.no_cover  # Shorter runs meet the same lines.
+def rises_mw(*runs):
+    return [run[key] for run in runs for key in ("net_peak_rise_mw", "peak_rise_mw")]
+
+
+def test_over_a_year_198000_followers_raise_both_peaks_and_lose_money_and_bidders_do_neither():
+    result = compare(load_scenario("ieee14-crowd", {"split": 1e-6}), ["day-ahead", "bidding"])
+    runs = list(result.results.values())
+    assert [run["saving_share"] for run in runs] == pytest.approx([0.567, 0.942], abs=0.002)
+    assert rises_mw(*runs) == pytest.approx([22, 464, -527, -219], abs=1)
+    gains = [run["populations"]["homes"]["yearly_gain"] for run in runs]
+    assert gains == pytest.approx([-15, 76], abs=1)
+
+
 def test_the_whole_year_is_solved_scored_and_ranked():
     kinds = ["belief", "value-iteration", "idle", "day-ahead", "bidding"]
     result = compare(load_scenario("ieee14-year", {"split": 0.02}), kinds)
@@ -60,6 +73,7 @@ def test_the_whole_year_is_solved_scored_and_ranked():
     belief, planned, idle, *ahead = result.results.values()
     assert [run["saving_share"] for run in ahead] == pytest.approx([0.835, 0.943], abs=0.002)
     assert ahead[1]["unconverged_days"] == 0
+    assert rises_mw(*ahead) == pytest.approx([-167, 47, -251, -93], abs=1)
     assert 0.999 <= planned["saving_share"] <= 1.002
     assert belief["saving_share"] == pytest.approx(0.901, abs=0.002)
     assert idle["saving_share"] == 0

@@ -13,19 +13,6 @@ from prosumer_env.studies.network.shocks import ShockCalendar
 from support import COMMAND, by_hour, coarse, reference
 
 
-def test_the_main_job_meets_its_scores_at_full_size():
-    results = compare("ieee14").results
-    assert list(results) == ["belief", "value-iteration", "self-consumption", "idle"]
-    belief, planned, _, idle = results.values()
-    assert (belief["agents"], belief["days"]) == (84_000, 100)
-    assert (belief["price_gap"], belief["profit_share"]) == pytest.approx((0.017, 0.931), abs=1e-3)
-    assert (planned["price_gap"], planned["profit_share"]) == pytest.approx((0, 0.947), abs=1e-3)
-    assert (idle["price_gap"], idle["profit_share"]) == pytest.approx((1, 0), abs=1e-9)
-    assert belief["reached_on_day"] == 7
-    assert idle["saving_share"] == 0 < belief["saving_share"] < planned["saving_share"] < 1
-    assert idle["reached_on_day"] is None
-
-
 def test_belief_agents_score_less_where_prices_jump():
     (run,) = compare(load_scenario("linear-costs", {"split": 0.05}), ["belief"]).results.values()
     assert (run["price_gap"], run["profit_share"]) == pytest.approx((0.23, 0.82), abs=0.01)
