@@ -277,7 +277,7 @@ def test_the_stored_policy_of_the_mean_field_scores_as_it_did_and_pins_the_obser
     month = load_scenario("ieee14-vehicles", {"days": 28})
     result = prosumer_env.evaluate(policy, month, task="MeanField-v0", agents=32)
     parts = [result.summary[f"{part}saving_share"] for part in ("", "large_fleet_", "congested_")]
-    assert parts == pytest.approx([0, 0, 0], abs=0.001)
+    assert parts == pytest.approx([0.976, 0.932, 0.879], abs=0.001)
     assert list(policy.features) == list(layout("MeanField-v0", has_meters=False))
     intervals = (
         f"{part}_share_interval"

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import warnings
 
 import cvxpy as cp
@@ -42,6 +43,7 @@ from prosumer_env.rl.tasks.mean_field import MeanFieldTask
 from prosumer_env.rl.tasks.weeks import weeks_of
 from prosumer_env.scenarios.sources import BUILT_IN_FOLDER
 from prosumer_env.studies.prosumers.agents import resolve
+from support import ROOT
 
 NAMES = list(layout("MeanField-v0", has_meters=False))
 IS_VEHICLE, LIMIT = NAMES.index("is_vehicle"), NAMES.index("power_limit")
@@ -413,3 +415,17 @@ def test_the_command_states_the_intervals_and_both_bounds_and_saves_them(cli, tm
     assert [row[f"saving_share_interval.{end}"] for end in ("low", "high")] == pytest.approx(
         [0, 0], abs=1e-9
     )
+
+
+@pytest.mark.no_cover  # A whole year would slow down under it, and add few lines.
+def test_the_gradient_learner_and_bidding_in_the_mean_field_keep_their_published_shares():
+    task = MeanFieldTask(load_scenario("ieee14-vehicles", {"solver.charge_points": 101}))
+    policies = sorted((ROOT / "tests" / "env" / "rl" / "policies").glob("mean-field-*.npz"))
+    bidding, *seeds = (
+        WeeklyScores(task, "test", resolve(kind, task.model)).saving_share
+        for kind in ("bidding", *policies)
+    )
+    board = (ROOT / "docs" / "benchmark.md").read_text("utf-8").partition("| MeanField-v0 |")[2]
+    for name, share in ("bidding", bidding), ("Gradient", np.mean(seeds)):
+        assert share == pytest.approx(float(re.search(rf"{name}.*?\| (\S+)", board)[1]), abs=0.002)
+    assert len(seeds) == 3
