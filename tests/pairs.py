@@ -14,7 +14,7 @@ import numpy as np
 
 from histories import history_of, records
 from parked import V2G, awkward_rows, vehicle_of
-from prosumer_env import compare, load_scenario
+from prosumer_env import compare, evaluate, load_scenario, observations
 
 EVENING = [16, 17, 18, 19]
 TIME_OF_USE = [{"price": 320, "hours": EVENING}, {"price": 120}]
@@ -169,7 +169,7 @@ def crossings(seed):
         yield {name: row[name] for name in names if name in row}
 
 
-def scenario_of(row, seed):
+def scenario_of(row, seed, changes=()):
     battery = {"capacity_kwh": 13.5, "power_kw": 5, "efficiency": 0.95}
     own = {"name": "own", "buses": [3, 9], "tariff": "t", "battery": battery}
     other = {"name": "other", "buses": [9, 14], "load": {"profile": "caiso-load", "peak_kw": 1.5}}
@@ -177,6 +177,7 @@ def scenario_of(row, seed):
     fields = {"seed": seed, "split": 1 / 6000, "population": homes, "solver.charge_points": 41}
     for name, option in row.items():
         fields |= FEATURES[name][option]
+    fields |= changes
     if row["market"] != "grid":
         fields |= in_a_history(fields, is_backtest=row["market"] == "backtest")
     if row["vehicles"] != "none":
@@ -235,6 +236,30 @@ def check(row, seed):
     assert np.allclose(data["population_draw"].sum("population"), data["storage"].sum("bus"))
 
 
+def check_mean_field(row, seed):
+    """In `MeanField-v0`, a rule scores alike as a function and as an agent, and at most 1."""
+
+    def rule(seen):
+        assert np.abs(seen).max() <= 5
+        return np.sin(7 * seen[:, 0] + seen[:, -26])
+
+    class SameRule:
+        def act(self, view):
+            return rule(observations(view, "MeanField-v0"))
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        # Only the operator of a run expects devices, so that would part the two.
+        scenario = scenario_of(row, seed, {"days": 28, "day_ahead.expects_days": 0})
+        runs = evaluate([rule, SameRule], scenario, task="MeanField-v0", agents=6).results.values()
+    said = [str(each.message) for each in caught]
+    assert not (unexpected := [t for t in said if not re.search(EXPECTED_WARNINGS, t)]), unexpected
+    for key in "saving_share", "large_fleet_saving_share", "profit_share":
+        by_function, by_agent = (run[key] or 0 for run in runs)
+        assert np.isclose(by_function, by_agent, atol=1e-3), key
+        assert by_function <= 1
+
+
 def check_shares(run, said):
     assert run["saving_share"] <= 1.001
     most = 1.02 if run.get("optimum_is_approximate") else 1.001
@@ -273,6 +298,7 @@ if __name__ == "__main__":
         for number, row in enumerate(crossings(seed)):
             try:
                 check(row, seed)
+                check_mean_field(row, seed)
             except Exception as error:
                 line = traceback.extract_tb(error.__traceback__)[-1].line
                 print(

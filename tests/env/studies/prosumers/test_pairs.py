@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from pairs import FEATURES, OF_A_GRID, check, crossings
+from pairs import FEATURES, OF_A_GRID, check, check_mean_field, crossings
 
 SEED = 0
 ROWS = list(crossings(SEED))
@@ -20,3 +20,9 @@ def test_every_option_meets_every_option_of_every_other_feature():
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: ", ".join(row.values()))
 def test_it_converges_and_keeps_its_shares_energy_limits_and_bills(row):
     check(row, SEED)
+
+
+@pytest.mark.parametrize("row", ROWS[::14], ids=lambda row: ", ".join(row.values()))
+def test_in_the_mean_field_a_function_and_an_agent_agree_and_beat_no_optimum(row):
+    """These runs are four weeks long, so only some rows take part. `pairs.py` runs them all."""
+    check_mean_field(row, SEED)
