@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 
 import pytest
 
@@ -37,6 +38,8 @@ def test_a_job_gives_what_it_gave_in_release_1_2_0(name):
 
 @pytest.mark.parametrize("name", INTERRUPTED)
 def test_a_checkpoint_of_release_1_2_0_resumes_to_that_releases_result(name, tmp_path):
+    if name == "own agent" and sys.version_info[:2] != (3, 11):
+        pytest.skip("An agent is known by its compiled code, which Python 3.11 made.")
     shutil.copy(checkpoint_of(name), tmp_path / "checkpoint.npz")
     steps = []
     resumed = simulate(

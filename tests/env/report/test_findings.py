@@ -139,7 +139,7 @@ def test_a_result_of_an_earlier_release_shows_the_bills_that_it_has(path):
         label.split()[:2] == ["Bill", "($/day)"] or "Bill ($/day):" in label for label in labels
     )
     assert "Main scores" in render(result, PRESENTATION)
-    assert "net peak" not in verdict(result, PRESENTATION)
+    assert ("net peak" in verdict(result, PRESENTATION)) == (path.parent.name == "1.3.0")
 
 
 def test_a_page_opens_with_four_charts_and_draws_the_rest_when_unfolded(open_page, crowd, tmp_path):
