@@ -38,7 +38,10 @@ def untraced(function):
     return call
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    for item in items if config.getoption("no_cov", False) else ():
+        for node in item.listchain():  # pytest-cov fails on this mark while it is switched off.
+            node.own_markers[:] = [mark for mark in node.own_markers if mark.name != "no_cover"]
     items.sort(key=lambda item: item.path.name not in FIRST)
 
 

@@ -33,7 +33,7 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
 
         monkeypatch.setattr(owner, name, noting)
 
-    spy(Homes, "play", lambda batch, episodes, _: started.append(set(episodes.weeks)))
+    spy(Homes, "play", lambda batch, homes, weeks, _: started.append(set(weeks)))
     spy(Groups, "play", lambda batch, weeks, _: started.append(set(weeks)))
     spy(StandardisedBatch, "start", lambda *_: practising.append(len(started)))
     monkeypatch.setitem(on_weeks._LEARNERS, "ppo", 16)
