@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 
 # The longest tests go first, so that the two workers end on short ones, and so end together.
 FIRST = "test_manual.py", "test_notebooks.py", "test_training.py", "test_weekly_training.py"
+FIRST += "test_gradient.py", "test_mean_field.py"
 # Coverage slows all Python by about half. These are long, and run only the libraries' own code.
 UNTRACED = {
     "numba.core.compiler": ["compile_extra"],

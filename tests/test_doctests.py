@@ -72,6 +72,7 @@ class Runner(doctest.DocTestRunner):
 
 
 @pytest.mark.parametrize("name", list(modules_with_examples()))
+@pytest.mark.no_cover
 def test_the_examples_run(name, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     module, failures, skips = load(name), [], []

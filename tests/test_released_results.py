@@ -12,7 +12,7 @@ from released_results import CASES, INTERRUPTED, STORED, checkpoint_of, figures
 RELEASED = json.loads((STORED / "results.json").read_text("utf-8"))
 WITH_OWN_NOISE = "noise, wear and limits", "noise on the mean day"
 """Here the best saving was corrected, as docs/changes.md says. It uses each home's own noise."""
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.no_cover]
 
 
 def assert_as_released(name, result):

@@ -31,6 +31,7 @@ def test_twenty_million_ordinary_fridge_freezers_draw_788_mw():
     assert 0 <= sample.extremes[0] < sample.extremes[1] <= 1
 
 
+@pytest.mark.no_cover
 def test_the_hjb_finds_the_best_of_all_switching_sequences():
     rng, steps, hours = np.random.default_rng(0), 12, 2.0
     slow = Appliance(100, 0, 10, 200_000, -60, 40)

@@ -13,6 +13,7 @@ from prosumer_grids.readers import snapshot
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 
+@pytest.mark.no_cover
 def test_prices_match_rundcopp_on_200_hours():
     net = pn.case30()
     grid = load_grid(net)

@@ -100,6 +100,7 @@ def test_the_grid_of_charge_finds_the_cycles_policy_and_its_bill(battery, limit_
 
 
 @pytest.mark.parametrize("name", ["worn", "no fade"])
+@pytest.mark.no_cover
 def test_the_bellman_equation_takes_the_expectation_over_the_net_load(name):
     physics, rng, charges = (
         BATTERIES[name].physics(),
@@ -128,6 +129,7 @@ def test_the_bellman_equation_takes_the_expectation_over_the_net_load(name):
     [*((name, 1) for name in BATTERIES), ("home", 0), ("worn", 0), ("no fade", 0)],
 )
 @each_limit
+@pytest.mark.no_cover
 def test_lanes_find_the_plain_planners_step_behind_a_meter(name, limit_kw, share):
     battery = BATTERIES[name]
     rng, physics, agents = np.random.default_rng(2), battery.physics(), 70

@@ -29,6 +29,7 @@ each_battery = pytest.mark.parametrize("battery", BATTERIES.values(), ids=BATTER
 @pytest.mark.parametrize("battery", [*BATTERIES.values(), WORN], ids=[*BATTERIES, "worn"])
 @pytest.mark.parametrize("spread", [3, 60])
 @pytest.mark.parametrize("shocked", [[], [0], [1, 2]], ids=["calm", "shock now", "shock ahead"])
+@pytest.mark.no_cover
 def test_lanes_find_the_plain_planners_step_from_any_warm_start(battery, spread, shocked):
     rng, physics, agents = np.random.default_rng(spread), battery.physics(), 150
     beliefs = rng.uniform(100 - spread, 100 + spread, (26, agents)).astype(np.float32)

@@ -20,6 +20,7 @@ def assert_is_the_planners(result, scenario):
 
 @needs_public_files
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.no_cover
 def test_a_fleet_with_no_fade_at_every_bus_of_a_congested_grid_converges():
     battery = {"capacity_kwh": 60, "power_kw": 30, "efficiency": 0.99}
     battery |= {"charge_fade": 0, "discharge_fade": 0}

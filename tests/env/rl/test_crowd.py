@@ -89,6 +89,7 @@ def published(name):
     return [float(cell.split()[0]) for cell in row.split("|")[2:-1]]
 
 
+@pytest.mark.no_cover
 def test_the_best_saving_is_cvxpys_and_bidding_and_saved_policies_keep_their_published_rows():
     policies = sorted((ROOT / "tests" / "env" / "rl" / "policies").glob("crowd-ppo-*.npz"))
     result = evaluate(["bidding", *policies], live=True)

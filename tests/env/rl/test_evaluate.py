@@ -65,6 +65,7 @@ def test_the_optimum_agrees_with_cvxpy(fields):
     ],
 )
 @pytest.mark.filterwarnings("error:Value iteration did not settle")
+@pytest.mark.no_cover
 def test_built_in_agents_come_near_an_independent_prototypes_scores(tariff, least):
     scenario = load_scenario("ieee14-homes", {"population.homes.tariff": tariff})
     column = ["wholesale", "dynamic", "time-of-use"].index(tariff)

@@ -42,6 +42,7 @@ def test_the_gradient_is_that_of_finite_differences_of_the_saving(make, name):
     assert played(0)[1] == pytest.approx(by_differences, rel=0.01)
 
 
+@pytest.mark.no_cover
 def test_a_short_training_in_the_crowd_nears_bidding_and_its_policy_needs_no_pytorch(tmp_path):
     scenario = small_crowd(70)
     result = train(scenario, "gradient", steps=1_000_000, live=True, out=tmp_path)
@@ -59,6 +60,7 @@ assert scores["saving_share"] > 0.5 and "torch" not in sys.modules
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.no_cover
 def test_a_linear_policy_for_batteries_and_vehicles_learns_to_beat_day_ahead(tmp_path):
     scenario = small_fleet(70)
     result = train(scenario, "linear", steps=3_000_000, task="MeanField-v0", out=tmp_path)

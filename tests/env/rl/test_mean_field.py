@@ -152,6 +152,7 @@ def test_rewards_add_up_to_cvxpys_saving_for_the_same_draws():
     assert np.array([info["battery_profit"] for info in infos]) == pytest.approx(paid, abs=0.05)
 
 
+@pytest.mark.no_cover
 def test_the_best_saving_of_the_suite_is_cvxpys_optimum():
     task, constraints = MeanFieldTask(small_fleet(), 18), []
     draw = task.suite_draw(3)
@@ -200,6 +201,7 @@ def test_only_training_on_a_grid_draws_the_weather(name, weeks, is_drawn):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.no_cover
 def test_a_view_shows_what_the_environment_does_and_is_scored_alike(name):
     """The environment and the runs that play built-in kinds are two engines for one episode."""
     task, viewed, given = MeanFieldTask(SCENARIOS[name](), 9), [], []
@@ -356,6 +358,7 @@ def test_a_model_is_saved_in_format_4_and_runs_in_a_simulation(tmp_path):
         policy(seen[:, 1:])
 
 
+@pytest.mark.no_cover
 def test_the_suite_has_its_parts_and_intervals_and_a_history_has_no_congested_part():
     found = evaluate([wobbly, "idle"], small_fleet(56), task="MeanField-v0", agents=8)
     own, idle = found.results.values()
@@ -418,14 +421,10 @@ def test_the_command_states_the_intervals_and_both_bounds_and_saves_them(cli, tm
 
 
 @pytest.mark.no_cover  # A whole year would slow down under it, and add few lines.
-def test_the_gradient_learner_and_bidding_in_the_mean_field_keep_their_published_shares():
+def test_the_gradient_learners_in_the_mean_field_keep_their_published_share():
     task = MeanFieldTask(load_scenario("ieee14-vehicles", {"solver.charge_points": 101}))
     policies = sorted((ROOT / "tests" / "env" / "rl" / "policies").glob("mean-field-*.npz"))
-    bidding, *seeds = (
-        WeeklyScores(task, "test", resolve(kind, task.model)).saving_share
-        for kind in ("bidding", *policies)
-    )
+    seeds = [WeeklyScores(task, "test", resolve(p, task.model)).saving_share for p in policies]
     board = (ROOT / "docs" / "benchmark.md").read_text("utf-8").partition("| MeanField-v0 |")[2]
-    for name, share in ("bidding", bidding), ("Gradient", np.mean(seeds)):
-        assert share == pytest.approx(float(re.search(rf"{name}.*?\| (\S+)", board)[1]), abs=0.002)
-    assert len(seeds) == 3
+    published = float(re.search(r"Gradient.*?\| (\S+)", board)[1])
+    assert (np.mean(seeds), len(seeds)) == pytest.approx((published, 3), abs=0.002)

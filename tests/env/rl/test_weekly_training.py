@@ -1,6 +1,8 @@
+import json
+
 import pytest
 
-from homes import few_homes, small_crowd, small_fleet
+from homes import few_homes, small_crowd
 from prosumer_env import InputError, compare, evaluate, load_scenario, train
 from prosumer_env.progress import silent
 from prosumer_env.reproduction import leaderboard, manual
@@ -10,6 +12,7 @@ from prosumer_env.rl.training import on_weeks
 from prosumer_env.rl.training.standardised import StandardisedBatch
 
 
+@pytest.mark.no_cover
 def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
     scenario = few_homes(140, tariff="wholesale")
     result = train(scenario, steps=400_000, out=tmp_path)
@@ -21,6 +24,7 @@ def test_a_short_training_learns_and_reports_the_test_weeks(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:No trained policy")
 @pytest.mark.parametrize("live", [False, True])
+@pytest.mark.no_cover
 def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, monkeypatch, live):
     started, practising = [], []
 
@@ -45,6 +49,7 @@ def test_training_keeps_to_its_weeks_and_meets_the_test_weeks_last(tmp_path, mon
     assert set().union(*started[:-tests]) - {2, 4, 5, 6, 8} == {9}
 
 
+@pytest.mark.no_cover
 def test_a_short_live_training_saves_the_market_money_and_reports_the_test_weeks(tmp_path):
     scenario = small_crowd(70)
     result = train(scenario, steps=250_000, live=True, out=tmp_path)
@@ -82,9 +87,9 @@ def test_the_leaderboard_resumes_and_writes_the_manuals_table(tmp_path, monkeypa
     )
     home = few_homes(tariff="wholesale", buses=[2], **{"homes.columns": ["home1"]})
     assert rows["belief"][5] == f"{third.saving_share:.3f}" != rows["belief"][0]
-    timers = evaluate("timer", small_fleet(70), task="MeanField-v0")
-    low, high = timers.saving_share_interval
-    assert drawn["timer"][0] == f"{timers.saving_share:.3f} ({low:.2f} to {high:.2f})"
+    timers = json.loads((tmp_path / "MeanField-v0/timer/scores.json").read_bytes())["scores"]
+    low, high = timers["congested_saving_share_interval"]
+    assert drawn["timer"][2] == f"{timers['congested_saving_share']:.3f} ({low:.2f} to {high:.2f})"
     assert homes["belief"] == [f"{evaluate('belief', home).profit_share:.3f}"]
     assert all("±" in cell for cell in rows["SAC trained live, 1 steps"] + homes["SAC, 1 steps"])
 

@@ -187,6 +187,7 @@ ODD = [
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.no_cover
 def test_mutated_scenarios_give_finite_results_or_one_message(cli, tmp_path, name):
     scenario = load_scenario(
         name, SMALL[name] | {"solver.max_iterations": 5, "solver.tolerance": 0.1}

@@ -59,6 +59,7 @@ def test_the_error_falls_as_the_grids_are_refined():
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
 
 
+@pytest.mark.no_cover
 def test_a_million_devices_match_the_pde_and_end_where_they_began():
     (run,) = compare("gb-storage-unequal-fleets", ["equilibrium"]).results.values()
     assert run["agents"] == 1_000_000
@@ -79,6 +80,7 @@ def test_naive_devices_earn_less_and_ten_times_as_many_make_a_new_peak():
     assert crowd["peak_demand_mw"] > 44_973 > planned["peak_demand_mw"]
 
 
+@pytest.mark.no_cover
 def test_replanning_without_error_to_a_fixed_end_is_the_one_shot_solution():
     changes = {"days": 1, "solver": {"charge_points": 501}, "fleet.homes.sample": 200_000}
     scenario = load_scenario(

@@ -105,6 +105,7 @@ def test_an_environments_saved_spec_makes_it_again(saved):
     assert np.array_equal(again.reset(seed=0)[0], env.reset(seed=0)[0])
 
 
+@pytest.mark.no_cover
 def test_training_on_days_from_a_history_saves_a_policy_that_plays_in_it(tmp_path):
     pytest.importorskip("stable_baselines3")
     scenario = on_history(history_of(records(days=12)), {"solver.horizon": "day"}, days=12)

@@ -22,6 +22,7 @@ def test_a_fortnight_matches_the_reference(answer):
 
 
 @needs_public_files
+@pytest.mark.no_cover
 def test_rts_gmlc_runs_from_its_own_files():
     (answer,), path = dated_answers("rts-gmlc"), SHARED / "reference" / "dated" / "rts-gmlc.toml"
     result = compare(load_scenario(path, {"split": 0.002}), ["value-iteration", "idle"])
@@ -56,6 +57,7 @@ def rises_mw(*runs):
     return [run[key] for run in runs for key in ("net_peak_rise_mw", "peak_rise_mw")]
 
 
+@pytest.mark.no_cover
 def test_over_a_year_198000_followers_raise_both_peaks_and_lose_money_and_bidders_do_neither():
     result = compare(load_scenario("ieee14-crowd", {"split": 1e-6}), ["day-ahead", "bidding"])
     runs = list(result.results.values())
@@ -65,6 +67,7 @@ def test_over_a_year_198000_followers_raise_both_peaks_and_lose_money_and_bidder
     assert gains == pytest.approx([-15, 76], abs=1)
 
 
+@pytest.mark.no_cover
 def test_the_whole_year_is_solved_scored_and_ranked():
     kinds = ["belief", "value-iteration", "idle", "day-ahead", "bidding"]
     result = compare(load_scenario("ieee14-year", {"split": 0.02}), kinds)
@@ -251,6 +254,7 @@ def test_the_terminal_ranks_by_saving_and_marks_foresight(cli):
     assert "Reached the equilibrium" not in printed
 
 
+@pytest.mark.no_cover
 def test_with_nothing_to_save_there_is_no_share():
     flat = {"grid": {"case": "case14"}, "population.prosumers.solar.peak_kw": 0}
     flat |= {f"population.{name}.load": {"peak_kw": 1} for name in ("prosumers", "consumers")}

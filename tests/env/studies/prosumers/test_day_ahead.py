@@ -127,6 +127,7 @@ def saving_shares(kinds, agents, **changes):
 
 
 @pytest.mark.parametrize(("agents", "shares"), [(6000, (0.954, 0.85)), (18_000, (0.946, 0.58))])
+@pytest.mark.no_cover
 def test_the_published_shares_of_the_four_fortnights(agents, shares):
     bidding, day_ahead = saving_shares(["bidding", "day-ahead"], agents)
     assert bidding == pytest.approx(shares[0], abs=0.002)
@@ -138,6 +139,7 @@ def test_smoothing_lifts_the_followers_of_the_four_fortnights():
     assert share == pytest.approx(0.83, abs=0.005)
 
 
+@pytest.mark.no_cover
 def test_on_perfect_forecasts_bidders_save_nearly_all():
     assert saving_shares(["bidding"], 18_000, **PERFECT) == pytest.approx([0.990], abs=0.002)
 
@@ -154,6 +156,7 @@ FEW = {"population.homes.buses": [3, 9]}
         ("ieee14-crowd", NEGATIVE | {"population.homes.agents": 100}),
     ],
 )
+@pytest.mark.no_cover
 def test_a_few_batteries_of_either_kind_earn_most_of_what_hindsight_allows(base, changes):
     scenario = crowd("2020-04-10", 4, base, scored_days=3, **changes)
     results = compare(scenario, ["day-ahead", "bidding"]).results
@@ -177,6 +180,7 @@ def test_a_day_whose_bids_did_not_converge_is_counted():
 
 
 @pytest.mark.parametrize("agent", ["day-ahead", "bidding"])
+@pytest.mark.no_cover
 def test_a_run_resumes_exactly(tmp_path, agent):
     homes = crowd(base="ieee14-homes").to_table()["population"][0] | {"buses": [3]}
     others = homes | {"name": "others", "agent": "belief"}

@@ -55,6 +55,7 @@ def profit_share(scenario, kind):
         ("wholesale", {"import_limit_kw": 2}, 0.6705, 24_279.94),
     ],
 )
+@pytest.mark.no_cover
 def test_a_week_across_two_months_gives_the_answers_of_cvxpy(
     tariff, limit, daily_bill, daily_saving
 ):

@@ -38,6 +38,7 @@ def earnings(day, tariff, tabular):
 
 @pytest.mark.parametrize("day", DAYS.values(), ids=DAYS)
 @pytest.mark.parametrize("fee", [0, 10])
+@pytest.mark.no_cover
 def test_the_fast_planner_earns_within_a_hundredth_of_the_table(day, fee):
     tariff = Tariff(Rate(1.0, np.full(24, float(fee))), Rate(1.0)) if fee else WHOLESALE
     assert (day < 0).sum() >= 8

@@ -6,6 +6,8 @@ import pytest
 
 from pairs import FEATURES, OF_A_GRID, check, check_mean_field, crossings
 
+pytestmark = pytest.mark.no_cover  # Tests of single features meet the same lines.
+
 SEED = 0
 ROWS = list(crossings(SEED))
 

@@ -76,6 +76,7 @@ def test_energy_balances_every_hour_against_each_agents_own_load(changes, lowest
     assert run.prices.min() > lowest if lowest > 0 else run.prices.min() == pytest.approx(lowest)
 
 
+@pytest.mark.no_cover
 def test_the_thread_count_changes_no_result():
     def printed(threads, *flags):
         command = [*COMMAND, "simulate", "ieee14-shocks", "--days", "3", "--json", *flags]
@@ -99,6 +100,7 @@ def test_split_keeps_each_buss_totals():
     assert by_hour(split.lmp) == pytest.approx(by_hour(whole.lmp), abs=1e-8)
 
 
+@pytest.mark.no_cover
 def test_both_engines_give_the_same_prices():
     fast, slow = (
         simulate(load_scenario("ieee14-congested", {"days": 2, "grid.engine": engine}))

@@ -120,6 +120,7 @@ def test_the_equilibrium_of_a_run_says_that_it_leaves_noise_out():
 
 
 @pytest.mark.parametrize("start", ["2020-01-01", "2020-04-10"])
+@pytest.mark.no_cover
 def test_agents_that_learn_beat_self_consumption_under_time_of_use(start):
     scenario = homes("time-of-use", start=start, days=28, scored_days=14, split=0.02)
     shares = {name: run["profit_share"] for name, run in compare(scenario).results.items()}
