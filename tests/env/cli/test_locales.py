@@ -35,7 +35,6 @@ def test_a_terminal_that_lacks_a_letter_shows_the_nearest(tmp_path):
     assert "Zoe ?" in run(command, tmp_path, {"PYTHONIOENCODING": "ascii"})
 
 
-@pytest.mark.no_cover
 def test_a_script_reads_and_saves_accented_paths_in_an_ascii_locale(tmp_path):
     (folder := tmp_path / "où").mkdir()
     (folder / "données.csv").write_text(LOAD, "utf-8")

@@ -52,7 +52,6 @@ def test_random_dated_scenarios_match_the_planner(seed, kind):
     assert idle.lmp.max() == pytest.approx(10_000) or "load" not in kind
 
 
-@pytest.mark.no_cover  # Shorter runs meet the same lines.
 def rises_mw(*runs):
     return [run[key] for run in runs for key in ("net_peak_rise_mw", "peak_rise_mw")]
 
