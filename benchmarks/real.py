@@ -133,13 +133,24 @@ def solver_scaling(settings: Settings) -> Rows:
             yield [name, spread(top), spread(bottom), spread(ratios(top, bottom)) + "×", "≤ 12×"]
 
 
+def beside_clarabel(
+    label: str, scenario: prosumer_env.Scenario, settings: Settings, bound: str
+) -> Rows:
+    """Time `solve` against one run of Clarabel, and say how far apart their savings are."""
+    found = prosumer_env.solve(scenario)
+    ours = [seconds(lambda: prosumer_env.solve(scenario)) for _ in range(settings.repeats)]
+    theirs, daily_cost = _clarabel(scenario)
+    yield versus(label, ours, [theirs] * len(ours), "≥ 10×")
+    yield _agreement(found, daily_cost, bound)
+
+
 def _clarabel(scenario: prosumer_env.Scenario) -> tuple[float, float]:
     problem, optimum = planner_problem(scenario)
     problem.solve("CLARABEL")
     return problem.solver_stats.solve_time, optimum().daily_cost
 
 
-def _agreement(found: prosumer_env.Result, daily_cost: float) -> list[str]:
+def _agreement(found: prosumer_env.Result, daily_cost: float, bound: str = "< 0.2%") -> list[str]:
     saving = found.idle_daily_generation_cost - daily_cost
     apart = f"{abs(found.daily_saving / saving - 1):.3%}"
     return [
@@ -147,7 +158,7 @@ def _agreement(found: prosumer_env.Result, daily_cost: float) -> list[str]:
         f"{found.daily_saving:,.1f}",
         f"{saving:,.1f}",
         apart,
-        "< 0.2%",
+        bound,
     ]
 
 

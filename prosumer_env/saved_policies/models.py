@@ -109,12 +109,9 @@ class Observer(NamedTuple):
     def begun(self, agents: int) -> Observer:
         """Give it ready for a new episode of so many agents."""
         tell_of_episode(getattr(self.policy, "function", None))
-        is_recurrent = isinstance(self.policy, Recurrent)
-        return (
-            self._replace(policy=cast(Recurrent, self.policy).begun(agents))
-            if is_recurrent
-            else self
-        )
+        if isinstance(self.policy, Recurrent):
+            return self._replace(policy=self.policy.begun(agents))
+        return self
 
     def actions(self, observations: Array) -> Array:
         return self.policy.actions(observations.take(self.columns, axis=1))

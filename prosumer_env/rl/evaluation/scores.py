@@ -1,6 +1,5 @@
 """One kind of agent in every week of a split, and its scores."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, repeat
@@ -9,7 +8,7 @@ import numpy as np
 
 from prosumer_agents.calendar import WEEK_DAYS, WEEK_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import count_of
+from prosumer_env.errors import count_of, warn
 from prosumer_env.findings import Facts
 from prosumer_env.rl.batches.crowd import Groups
 from prosumer_env.rl.batches.home import Homes
@@ -68,7 +67,7 @@ class WeeklyScores:
             self.unconverged_days += int(run.operator.unconverged[-WEEK_DAYS:].sum())
             report(len(self._plays), len(weeks))
         if days := self.unconverged_days:
-            warnings.warn(f"The bids did not converge on {count_of(days, 'day')}.", stacklevel=1)
+            warn(f"The bids did not converge on {count_of(days, 'day')}.")
 
     @cached_property
     def profits(self) -> Profits:

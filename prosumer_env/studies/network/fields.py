@@ -1,6 +1,5 @@
 """The scenario's fields that describe a grid, its plants, its households and its shocks."""
 
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ from pydantic import AfterValidator, Discriminator, Field, PlainValidator, Tag, 
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, suggest
+from prosumer_env.errors import InputError, suggest, warn
 from prosumer_env.scenarios.fields import (
     Name,
     Number,
@@ -313,10 +312,9 @@ def _warn_if_wrapped(hours: list[int]) -> list[int]:
     if 0 in hours and last in hours[: hours.index(0)]:
         cut = hours.index(0)
         onward = hours[:cut] + [hour + DAY_HOURS for hour in hours[cut:]]
-        warnings.warn(
+        warn(
             f"A shock with hours = {hours} strikes both ends of one day. To cross midnight, "
-            f"write hours = {onward}.",
-            stacklevel=1,
+            f"write hours = {onward}."
         )
     return hours
 

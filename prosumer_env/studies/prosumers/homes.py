@@ -1,13 +1,12 @@
 """The scenario's section for measured homes, each with a series of load and perhaps of solar."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
 from pydantic import Field
 
 from prosumer_agents.contracts import Array
-from prosumer_env.errors import InputError, suggest
+from prosumer_env.errors import InputError, suggest, warn
 from prosumer_env.scenarios.alignment import AlignedSeries
 from prosumer_env.scenarios.fields import Section, Share, blaming
 from prosumer_env.scenarios.files import Homes, Label
@@ -115,19 +114,17 @@ class MeasuredHomes(Section):
 
         file, usual_kw = self.load.file.name, np.median([kw.mean() for kw in loads.values()])
         if usual_kw > _LARGEST_HOME_KW and not self.load.unit:
-            warnings.warn(
+            warn(
                 f"{file}: the homes draw about {usual_kw:,.0f} kW each. If the values are watts, "
-                'set unit = "W". If they are right, set unit = "kW".',
-                stacklevel=1,
+                'set unit = "W". If they are right, set unit = "kW".'
             )
         if not self.columns and (found := suspects(loads)):
             reasons = "; ".join(f"'{name}' {why}" for name, why in [*found.items()][:_MOST_NAMES])
             more = ", …" if self.names[_MOST_NAMES:] else ""
             homes = ", ".join(self.names[:_MOST_NAMES]) + more
-            warnings.warn(
+            warn(
                 f"{file}: {reasons}. It may be no home, but all of these are read as homes: "
-                f"{homes}. List the right ones in {key}.columns.",
-                stacklevel=1,
+                f"{homes}. List the right ones in {key}.columns."
             )
 
 

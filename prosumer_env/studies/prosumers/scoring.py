@@ -3,7 +3,6 @@
 It takes a run and a benchmark's week alike. Its scores are this project's.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self, cast
@@ -28,6 +27,7 @@ from prosumer_agents.homes.ledger import book_columns
 from prosumer_agents.homes.meter import cost, reading
 from prosumer_agents.kernels import map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Game, find_equilibrium
+from prosumer_env.errors import warn
 from prosumer_env.studies.prosumers.model import Owners
 from prosumer_env.studies.prosumers.price_forecast import expected_by, usual_net_kw
 from prosumer_env.studies.prosumers.window import ProsumerRun, Window
@@ -159,11 +159,10 @@ class Profits(NamedTuple):
     def warn_if_beaten(self) -> None:
         """Say why there is no share, if that is because the batteries beat an approximate plan."""
         if self.excess > _MOST_EXCESS:
-            warnings.warn(
+            warn(
                 "The best profit in hindsight is only approximate under this tariff, and some "
                 f"agents beat it by more than {_MOST_EXCESS:.0%}. So their profit_share and "
-                "exploitability are left empty. Compare their bills instead.",
-                stacklevel=1,
+                "exploitability are left empty. Compare their bills instead."
             )
 
     def daily(self, amounts: Array) -> float:
@@ -204,10 +203,9 @@ class Scorer:
             return saving
         week = self.window.scored.start // WEEK_HOURS
         where, advice = (f" in week {week}", "") if self.window.is_episode else ("", _FEWER_DAYS)
-        warnings.warn(
+        warn(
             f"The search for the best saving did not converge{where}, so best_daily_saving and "
-            f"saving_share are left empty.{advice}",
-            stacklevel=1,
+            f"saving_share are left empty.{advice}"
         )
         return None
 

@@ -1,6 +1,5 @@
 """The prosumer study, as the shared jobs see it."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cache, cached_property, partial
 
@@ -10,6 +9,7 @@ from prosumer_agents.battery.precompile import precompiling
 from prosumer_agents.calendar import Calendar
 from prosumer_agents.contracts import Array
 from prosumer_env.equilibrium import Equilibrium, Game
+from prosumer_env.errors import warn
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.variables import grid_axes
 from prosumer_env.studies.prosumers.agents import OWN_AGENTS, chosen_for, policy_for, resolve
@@ -82,10 +82,9 @@ class ProsumerStudy(Study[ProsumerScenario]):
             return found
         spread = self.solved(scenario_game(model, self._methods[1]), "equilibrium")
         if found.converged and not spread.converged:
-            warnings.warn(
+            warn(
                 "At these negative prices, the equilibrium in which batteries take turns to waste "
-                "energy did not converge. This is the one in which each may waste it at will.",
-                stacklevel=1,
+                "energy did not converge. This is the one in which each may waste it at will."
             )
         return spread if spread.converged else found
 

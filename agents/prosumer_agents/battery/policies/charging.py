@@ -97,7 +97,8 @@ class _Planning(Policy):
 
     def __init__(self, homes_on: _HomesOn, parking: Parking, smoothing: float = 0.0) -> None:
         self._homes_on, self._parking, self._smoothing = homes_on, parking, smoothing
-        self._homes, self.groups = homes_on(0), len(homes_on(0))
+        self._homes = homes_on(0)
+        self.groups = len(self._homes)
         self._today = np.zeros((DAY_HOURS, self.groups, parking.timetable.shape[2]))
 
     @abstractmethod

@@ -1,6 +1,5 @@
 """The prosumers' equilibrium, as a result holds it."""
 
-import warnings
 from collections.abc import Iterator
 from typing import cast
 
@@ -14,6 +13,7 @@ from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array, Mixture
 from prosumer_agents.kernels import density_of, map_in_parallel
 from prosumer_env.equilibrium import Equilibrium, Player
+from prosumer_env.errors import warn
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.market import BINDING
 from prosumer_env.studies.network.variables import by_bus
@@ -51,10 +51,9 @@ def describe_equilibrium(model: Model, equilibrium: Equilibrium) -> Findings:
     if model.meters_feel_noise and not is_day:
         remedy = "" if model.scenario.parkings else ' To include it, set solver.horizon = "day".'
         is_monthly = any(homes.tariff.feels_month for homes in model.households)
-        warnings.warn(
+        warn(
             "The equilibrium of a whole run leaves the homes' noise out, though their meters feel "
-            f"it. The agents do meet it.{'' if is_monthly else remedy}",
-            stacklevel=1,
+            f"it. The agents do meet it.{'' if is_monthly else remedy}"
         )
     summary: Facts = {
         "horizon": model.scenario.solver.horizon,

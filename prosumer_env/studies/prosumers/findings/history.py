@@ -1,12 +1,12 @@
 """What a result says of a history: its curves, how far they can be trusted, and a backtest."""
 
 import re
-import warnings
 
 import numpy as np
 
 from prosumer_agents.calendar import DAY_HOURS
 from prosumer_agents.contracts import Array
+from prosumer_env.errors import warn
 from prosumer_env.findings import Findings, Variable, Variables
 from prosumer_env.studies.history.supply import FITTED_DAYS, Supply
 from prosumer_env.studies.prosumers.model import Model
@@ -80,11 +80,10 @@ def _warn_of_reach(model: Model, seen_mw: Array, demand_mw: Array) -> None:
     # A fleet that dwarfs its market only levels it, so files in GW would otherwise pass unnoticed.
     power_mw = sum(each.count * each.battery.power_kw for each in model.owners) / 1000
     if max(beyond_mw / _FAR, power_mw) > high_mw - low_mw:
-        warnings.warn(
+        warn(
             f"The devices can take net demand far beyond the {low_mw:,.0f} to {high_mw:,.0f} MW "
             "that the history holds, where its supply curve is a guess. Check that its files are "
-            "in MW, and try other values of history.steepness to see how much rests on that.",
-            stacklevel=1,
+            "in MW, and try other values of history.steepness to see how much rests on that."
         )
 
 

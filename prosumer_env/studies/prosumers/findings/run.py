@@ -1,11 +1,9 @@
 """What a finished run did, as a result holds it."""
 
-import warnings
-
 import numpy as np
 
 from prosumer_agents.battery.vehicles import Vehicles
-from prosumer_env.errors import count_of
+from prosumer_env.errors import count_of, warn
 from prosumer_env.findings import Facts, Findings, Variable, Variables
 from prosumer_env.studies.network.ac_check import ac_checks
 from prosumer_env.studies.network.market import BINDING
@@ -108,10 +106,9 @@ def homes_read(model: Model) -> Facts:
 def _day_ahead(market: DayAheadMarket) -> Findings:
     prices = Variable("time bus", market.all_published(), "$/MWh", "Published as the day began")
     if missed := int(market.unconverged.sum()):
-        warnings.warn(
+        warn(
             f"The bids did not converge on {count_of(missed, 'day')} of {len(market.cleared):,}, "
-            "and the last round's were used. Raise solver.max_iterations or solver.tolerance.",
-            stacklevel=1,
+            "and the last round's were used. Raise solver.max_iterations or solver.tolerance."
         )
     return Findings(
         {"unconverged_days": missed if market.has_bids else None}, {"day_ahead_lmp": prices}

@@ -1,6 +1,5 @@
 """What the devices do to the power system: its peaks, its emissions, and who gains."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from prosumer_agents.battery.sessions import cut
 from prosumer_agents.calendar import DAY_HOURS, ONE_DAY
 from prosumer_agents.contracts import Array
+from prosumer_env.errors import warn
 from prosumer_env.findings import Facts, Variable, Variables
 from prosumer_env.studies.network.exogenous import Conditions
 from prosumer_env.studies.network.market import CycleMarket
@@ -117,11 +117,10 @@ def describe_vehicles(model: Model, first_hour: int, shortfalls: Iterable[float]
 def warn_of_shedding(market: CycleMarket) -> bool:
     """Warn if load is shed while the devices are idle, and return whether it is."""
     if (shed_mw := market.idle.shed_mw).max() > _SLIGHT_MW:
-        warnings.warn(
+        warn(
             f"With idle devices this grid sheds {shed_mw.sum():,.4g} MWh of load, in "
             f"{(shed_mw > _SLIGHT_MW).sum():,} of {len(shed_mw):,} hours. Savings and bills count "
             "that at grid.lost_load_price, which may outweigh all else. Add capacity, or lower the "
-            "load, unless that is meant.",
-            stacklevel=1,
+            "load, unless that is meant."
         )
     return bool(shed_mw.max() > _SLIGHT_MW)
